@@ -1,0 +1,1 @@
+"""Data, inner products and the statistics built on them."""

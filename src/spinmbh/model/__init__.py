@@ -1,0 +1,1 @@
+"""The physics: sources, waveforms, the instrument, its response and its noise."""

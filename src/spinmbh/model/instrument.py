@@ -1,0 +1,97 @@
+"""The instrument as a value: orbit, TDI generation and noise."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinmbh._types import Complexes, Floats
+from spinmbh.errors import InputError
+from spinmbh.model.constants import LIGHT_SPEED
+from spinmbh.model.noise import AnalyticNoise, Noise, TabulatedNoise
+from spinmbh.model.orbit import AnalyticOrbit, Orbit
+
+
+@dataclass(frozen=True)
+class Instrument:
+    """A LISA. The defaults are the challenge's; change a preset with `dataclasses.replace`.
+
+    Attributes
+    ----------
+    orbit
+        An `AnalyticOrbit` or a `TabulatedOrbit`. It also gives the arm length.
+    generation
+        Of the TDI combinations: 1.5 (which the challenge calls first generation) or 2.
+    noise
+        An `AnalyticNoise` or a `TabulatedNoise`.
+    name
+        A label for reports.
+    """
+
+    orbit: Orbit = field(default_factory=AnalyticOrbit)
+    generation: float = 1.5
+    noise: Noise = field(default_factory=AnalyticNoise)
+    name: str = field(default="custom", compare=False)
+
+    def __post_init__(self) -> None:
+        if self.generation not in (1.5, 2):
+            raise InputError(f"the TDI generation must be 1.5 or 2, not {self.generation}")
+
+    @staticmethod
+    def preset(name: str) -> Instrument:
+        """Return `mldc`, `scird`, `sangria` or `spritz`."""
+        if name not in PRESETS:
+            raise InputError(f"unknown instrument {name!r:.40}: choose from {', '.join(PRESETS)}")
+        return PRESETS[name]
+
+    @property
+    def arm_length(self) -> float:
+        """Light-seconds."""
+        return self.orbit.arm_length
+
+    def psd(self, f: ArrayLike) -> Floats:
+        """Return the one-sided spectrum of A and of E, in 1/Hz, at positive frequencies."""
+        flat = np.array(f, dtype=float).ravel()
+        if isinstance(self.noise, TabulatedNoise):
+            return self.noise(flat).reshape(np.shape(f))
+        first = self.noise.instrumental(flat, self.arm_length)[0]
+        return (first * self.generation_gain(flat) + self.confusion(flat)).reshape(np.shape(f))
+
+    def confusion(self, f: Floats) -> Floats:
+        """Return the Galaxy's part of `psd`; zero where a table does not tell it apart."""
+        if isinstance(self.noise, TabulatedNoise):
+            return np.zeros_like(f)
+        return self.noise.confusion(f, self.arm_length) * self.generation_gain(f)
+
+    def generation_gain(self, f: Floats) -> Floats:
+        """Return the power in this generation's TDI over that in the first's."""
+        if self.generation == 2:
+            return 4 * np.sin(4 * np.pi * f * self.arm_length) ** 2
+        return np.ones_like(f)
+
+    def transfer(self, f: Floats) -> Complexes:
+        """Return the filter from the arms' differential strain H to TDI, for exp(+2πift).
+
+        In the first generation X(t) = H(t) − 2H(t − 2L) + H(t − 4L).
+        """
+        round_trip = np.exp(-4j * np.pi * self.arm_length * f)
+        first = (1 - round_trip) ** 2
+        return first * (1 - round_trip**2) if self.generation == 2 else first
+
+
+_TODAY = AnalyticOrbit(
+    arm_length=2.5e9 / LIGHT_SPEED,
+    radius=149_597_870_700.0 / LIGHT_SPEED,
+    period=31_558_149.7635,
+    order=1,
+)
+
+#: Noise levels and orbits of the later presets are those of lisa-data-challenge 1.2.5.
+PRESETS = {
+    "mldc": Instrument(name="mldc"),
+    "scird": Instrument(_TODAY, 1.5, AnalyticNoise.from_amplitudes(3e-15, 15e-12), "scird"),
+    "sangria": Instrument(_TODAY, 1.5, AnalyticNoise.from_amplitudes(2.4e-15, 7.9e-12), "sangria"),
+    "spritz": Instrument(_TODAY, 2, AnalyticNoise.from_amplitudes(2.4e-15, 7.9e-12, 0), "spritz"),
+}

@@ -1,0 +1,164 @@
+"""The fifteen parameters of a binary."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinmbh._types import Floats
+from spinmbh.errors import InputError
+
+#: The parameters' lisaXML names, in the order of `Source`'s fields and of parameter arrays.
+MLDC_NAMES = (
+    "Mass1",
+    "Mass2",
+    "CoalescenceTime",
+    "Distance",
+    "EclipticLatitude",
+    "EclipticLongitude",
+    "Spin1",
+    "Spin2",
+    "PolarAngleOfSpin1",
+    "AzimuthalAngleOfSpin1",
+    "PolarAngleOfSpin2",
+    "AzimuthalAngleOfSpin2",
+    "InitialPolarAngleL",
+    "InitialAzimuthalAngleL",
+    "PhaseAtCoalescence",
+)
+
+#: Keys hold twelve digits, so a value on a limit may be written just beyond it.
+_ROUNDING = 1e-9
+#: The precession takes steps in proportion to the mass ratio and to mass^(-3/8). These limits,
+#: far outside what the waveform describes, bound that work.
+MASS_LIMITS = (1e3, 1e10)
+MAX_MASS_RATIO = 100.0
+MAX_TIME = 1e10
+
+_ANY = (-np.inf, np.inf)
+_POLAR = (-_ROUNDING, np.pi + _ROUNDING)
+_SPIN = (0.0, 1 + _ROUNDING)
+_LOWER, _UPPER = np.transpose(
+    [
+        *(MASS_LIMITS, MASS_LIMITS, (-MAX_TIME, MAX_TIME), (1e-6, np.inf)),
+        *((-np.pi / 2 - _ROUNDING, np.pi / 2 + _ROUNDING), _ANY, _SPIN, _SPIN),
+        *(_POLAR, _ANY, _POLAR, _ANY, _POLAR, _ANY, _ANY),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A spinning, precessing binary, in the conventions of the challenge.
+
+    Angles are in radians and ecliptic axes. The directions of the spins and of the orbital
+    angular momentum hold at t = −900 s. An impossible value raises `InputError`.
+
+    Attributes
+    ----------
+    mass1, mass2
+        Redshifted masses in solar masses, in either order.
+    coalescence_time
+        Seconds, at the solar system's barycentre.
+    distance
+        Luminosity distance in parsecs.
+    latitude, longitude
+        The direction to the source.
+    spin1, spin2
+        Dimensionless spins, from 0 to 1.
+    spin1_polar, spin1_azimuth, spin2_polar, spin2_azimuth
+        The spins' initial directions.
+    orbit_polar, orbit_azimuth
+        The initial direction of the orbital angular momentum.
+    coalescence_phase
+        Orbital phase at coalescence.
+    """
+
+    mass1: float
+    mass2: float
+    coalescence_time: float
+    distance: float
+    latitude: float
+    longitude: float
+    spin1: float
+    spin2: float
+    spin1_polar: float
+    spin1_azimuth: float
+    spin2_polar: float
+    spin2_azimuth: float
+    orbit_polar: float
+    orbit_azimuth: float
+    coalescence_phase: float
+
+    def __post_init__(self) -> None:
+        for field, name in zip(fields(self), MLDC_NAMES, strict=True):
+            value = getattr(self, field.name)
+            try:
+                object.__setattr__(self, field.name, float(value))
+            except (TypeError, ValueError, OverflowError):
+                raise InputError(f"{name} must be a number, not {value!r:.40}") from None
+        as_parameters(self)
+
+    @classmethod
+    def from_mldc(cls, entry: Mapping[str, Any]) -> Source:
+        """Build a source from a mapping with the lisaXML names. Other names are ignored."""
+        if missing := [name for name in MLDC_NAMES if name not in entry]:
+            raise InputError(f"the source lacks {', '.join(missing)}")
+        return cls(*(entry[name] for name in MLDC_NAMES))
+
+    @classmethod
+    def from_array(cls, values: ArrayLike) -> Source:
+        """Build a source from fifteen numbers in the order of the fields."""
+        return cls(*np.asarray(values))
+
+    def to_mldc(self) -> dict[str, float]:
+        """Return the parameters under their lisaXML names."""
+        return dict(zip(MLDC_NAMES, astuple(self), strict=True))
+
+    def to_array(self) -> Floats:
+        """Return the parameters in the order of the fields, shape (15,)."""
+        return np.array([getattr(self, field.name) for field in fields(self)])
+
+    @property
+    def chirp_mass(self) -> float:
+        """Redshifted chirp mass in solar masses."""
+        return float((self.mass1 + self.mass2) * self.symmetric_mass_ratio**0.6)
+
+    @property
+    def symmetric_mass_ratio(self) -> float:
+        """η = m₁m₂/(m₁ + m₂)², never above 1/4."""
+        return min(0.25, self.mass1 * self.mass2 / (self.mass1 + self.mass2) ** 2)
+
+
+def component_masses(chirp_mass: ArrayLike, eta: ArrayLike) -> tuple[Floats, Floats]:
+    """Return m₁ ≥ m₂. An η that rounding has pushed above 1/4 means equal masses."""
+    eta = np.asarray(eta, dtype=float)
+    if not np.all((eta > 0) & (eta <= 0.25 + _ROUNDING)):
+        raise InputError("the symmetric mass ratio must be above 0 and at most 1/4")
+    total = np.asarray(chirp_mass) * np.minimum(eta, 0.25) ** -0.6
+    difference = np.sqrt(np.maximum(1 - 4 * eta, 0))
+    return total * (1 + difference) / 2, total * (1 - difference) / 2
+
+
+def as_parameters(sources: Source | ArrayLike) -> Floats:
+    """Return one source or many as a checked, contiguous array of shape (n, 15)."""
+    values = sources.to_array() if isinstance(sources, Source) else np.asarray(sources, float)
+    if values.ndim not in (1, 2) or values.shape[-1] != len(MLDC_NAMES):
+        raise InputError(f"parameters must have shape (15,) or (n, 15), not {values.shape}")
+    rows = np.ascontiguousarray(np.atleast_2d(values))
+    possible = np.isfinite(rows) & (rows >= _LOWER) & (rows <= _UPPER)
+    if not possible.all():
+        row, column = np.argwhere(~possible)[0]
+        limits = f" from {_LOWER[column]:.6g} to {_UPPER[column]:.6g}"
+        raise InputError(
+            f"{MLDC_NAMES[column]} is {rows[row, column]:.12g}, but must be a finite number"
+            + (limits if np.isfinite(_LOWER[column]) else "")
+        )
+    ratio = rows[:, 0] / rows[:, 1]
+    if np.any((ratio > MAX_MASS_RATIO) | (ratio < 1 / MAX_MASS_RATIO)):
+        raise InputError(f"Mass1 and Mass2 must be within a factor of {MAX_MASS_RATIO:g}")
+    return rows
