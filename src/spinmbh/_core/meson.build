@@ -7,3 +7,9 @@ py.extension_module(
   'noise', 'noise.pyx', 'noise_spectrum.c',
   dependencies: libm, install: true, subdir: 'spinmbh/_core',
 )
+
+py.install_sources('genes.pyi', subdir: 'spinmbh/_core')
+py.extension_module(
+  'genes', 'genes.pyx', 'genes_bits.c',
+  dependencies: libm, install: true, subdir: 'spinmbh/_core',
+)
