@@ -1,0 +1,7 @@
+"""A multimodal genetic algorithm that maximises any vectorised objective."""
+
+from spinmbh.ga.schedules import Cooling, Cycle, Stages
+from spinmbh.ga.selection import Spread, Thermostat
+from spinmbh.ga.strategy import Between, Evolving, Strategy
+
+__all__ = ["Between", "Cooling", "Cycle", "Evolving", "Spread", "Stages", "Strategy", "Thermostat"]
