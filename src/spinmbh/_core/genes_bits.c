@@ -79,8 +79,17 @@ static uint32_t flipped(Mutation mutation, unsigned bits, unsigned flips, double
 {
     uint32_t mask = 0;
     if (mutation == EACH_BIT) {
-        for (unsigned bit = 0; bit < bits; bit++)
-            mask |= (uint32_t)(uniform(random) < rate) << bit;
+        /* One draw for each flip instead of one for each bit: the next flip comes when the
+         * chance of having gone so far without one falls to the number drawn. */
+        double drawn = uniform(random), chance = 1;
+        for (unsigned bit = 0; bit < bits; bit++) {
+            chance *= 1 - rate;
+            if (chance <= drawn) {
+                mask |= UINT32_C(1) << bit;
+                drawn = uniform(random);
+                chance = 1;
+            }
+        }
         return mask;
     }
     if (flips == 0 || !(uniform(random) < rate))

@@ -29,6 +29,7 @@ class Box:
             if not (np.issubdtype(type(gene), np.integer) and 0 <= gene < self.genes):
                 raise InputError(f"periodic must list genes 0 to {self.genes - 1}, not {gene!r}")
             self.periodic[gene] = True
+        self._wraps = bool(self.periodic.any())
         self._period = np.where(self.periodic, self.span, np.inf)
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
@@ -44,8 +45,10 @@ class Box:
 
     def wrap(self, points: Floats) -> Floats:
         """Bring periodic genes into range. Values already there keep every digit."""
+        if not self._wraps:
+            return points
         stray = ((points < self.lower) | (points > self.upper)) & self.periodic
-        if not stray.any():
+        if not np.count_nonzero(stray):
             return points
         with np.errstate(invalid="ignore"):
             wrapped = np.minimum(self.lower + (points - self.lower) % self.span, self.upper)
@@ -59,7 +62,7 @@ class Box:
         """Wrap the periodic genes, and refuse points that are still outside."""
         points = self.wrap(points)
         inside = (points >= self.lower) & (points <= self.upper)
-        if not inside.all():
+        if np.count_nonzero(inside) < inside.size:
             row, gene = np.argwhere(~inside)[0]
             raise InputError(
                 f"gene {gene} of {name} is {points[row, gene]}, "
@@ -70,7 +73,7 @@ class Box:
     def distances(self, points: Floats, origin: Floats) -> Floats:
         """Return the distance along each gene, the short way round for periodic ones."""
         direct = np.abs(points - origin)
-        return np.minimum(direct, self._period - direct)
+        return np.minimum(direct, self._period - direct) if self._wraps else direct
 
 
 def as_floats(values: ArrayLike, name: str) -> Floats:

@@ -104,7 +104,9 @@ class Colony:
             return
         rng, reproduction = state.rng, self._reproduction
         state.generation += 1
-        weights = breeding_weights(state.scores, self.strategy.temperature, state.generation)
+        weights = breeding_weights(
+            state.scores.tolist(), self.strategy.temperature, state.generation
+        )
         parents = roulette(weights, 2 * self.size, rng)
         leaders = state.clones if len(state.clones) else state.scores.argmax(0, keepdims=True)
         leading = state.points.take(leaders, axis=0)

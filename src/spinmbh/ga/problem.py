@@ -69,8 +69,9 @@ class Problem:
                 f"improve must return points of shape {points.shape}, not {moved.shape}"
             )
         scores = _checked_scores(answer[1], len(points), "improve")
-        failed = (scores == -np.inf) | ~np.isfinite(moved).all(axis=1)
-        moved[failed], scores[failed] = points[failed], -np.inf
+        if not (_all_finite(scores) and _all_finite(moved)):
+            failed = (scores == -np.inf) | ~np.isfinite(moved).all(axis=1)
+            moved[failed], scores[failed] = points[failed], -np.inf
         return self.box.admit(moved, "an improved point"), scores
 
     def relatives(self, clones: Floats, rng: np.random.Generator) -> Floats:
@@ -78,7 +79,13 @@ class Problem:
         if self.brothers is None:
             return clones[:0]
         relatives = self.box.rows(self.brothers(clones.copy(), rng), "the brothers")
-        return self.box.confine(relatives[np.isfinite(relatives).all(axis=1)])
+        if not _all_finite(relatives):
+            relatives = relatives[np.isfinite(relatives).all(axis=1)]
+        return self.box.confine(relatives)
+
+
+def _all_finite(values: Floats) -> bool:
+    return bool(np.count_nonzero(np.isfinite(values)) == values.size)
 
 
 def _checked_scores(answer: ArrayLike, count: int, source: str) -> Floats:

@@ -1,6 +1,7 @@
 """Telling modes apart, and picking the best organism of each."""
 
 import math
+import sys
 from collections.abc import Callable
 
 import numpy as np
@@ -94,21 +95,26 @@ def pick_modes(
     At most `count` are kept. If `within` or `margin` is given, a mode must score no more than
     ``within * abs(best) + margin`` below the best. Scores of NaN or −∞ are never picked.
     """
-    candidates = (-scores).argsort(kind="stable")
-    keep = scores[candidates] > -np.inf
-    if (within is not None or margin is not None) and keep.any():
-        best = float(scores[candidates[0]])
-        slack = (within or 0) * abs(best) + (margin or 0) if math.isfinite(best) else 0
-        keep &= scores[candidates] >= best - slack
-    candidates = candidates[keep]
+    ranking = (-scores).argsort(kind="stable")
+    best = float(scores[ranking[0]]) if len(ranking) else -math.inf
+    if count == 0 or not best > -math.inf:
+        return ranking[:0]
+    if count == 1:
+        return ranking[:1]
+    level = -sys.float_info.max
+    if within is not None or margin is not None:
+        slack = (within or 0) * abs(best) + (margin or 0) if best < math.inf else 0
+        level = max(level, best - slack)
 
+    candidates = ranking[: np.count_nonzero(scores >= level)]
     picked: list[int] = []
-    while len(candidates) and len(picked) != count:
+    while len(candidates):
         mode, candidates = candidates[0], candidates[1:]
         picked.append(mode)
-        if len(candidates) and len(picked) != count:
-            candidates = candidates[apart(distinct, points[candidates], points[mode])]
-    return np.array(picked, dtype=np.intp)
+        if len(picked) == count or len(candidates) == 0:
+            break
+        candidates = candidates[apart(distinct, points.take(candidates, axis=0), points[mode])]
+    return np.array(picked)
 
 
 def apart(distinct: Distinct, points: Floats, mode: Floats) -> Booleans:
