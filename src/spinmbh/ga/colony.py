@@ -71,6 +71,8 @@ class Colony:
     """
 
     def __init__(self, problem: Problem, strategy: Strategy) -> None:
+        if not isinstance(strategy, Strategy):
+            raise InputError(f"a strategy must be a Strategy, not {strategy!r}")
         wanted = max(values_of(strategy.environment))
         if wanted >= len(problem.environments):
             raise InputError(

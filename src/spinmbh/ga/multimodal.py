@@ -87,7 +87,8 @@ def find_modes(
     max_evaluations
         A strict limit on the points evaluated; by default 50,000 for each gene.
     polish
-        Climb from each run's clones with L-BFGS-B. Not done when `improve` is given.
+        Climb with L-BFGS-B from each run's clones, and from two isolated organisms. Turn it off
+        for an objective that is not smooth. It is not done when `improve` is given.
     improve
         Replaces `objective`, which may then be None: `improve(points)` returns better points
         within the bounds, and their scores. The organisms move to them.

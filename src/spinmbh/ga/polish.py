@@ -1,4 +1,4 @@
-"""Climbing from a clone to the top of its peak."""
+"""Climbing from an organism to the top of its peak."""
 
 import contextlib
 import math
@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from spinmbh._types import Floats
+from spinmbh.ga.box import Box
 from spinmbh.ga.problem import Problem
 
 # Lengths are fractions of each gene's range. The first step is short, to stay on the clone's peak.
@@ -16,6 +17,19 @@ SLOPE_TOLERANCE = 1e-6
 GAIN_TOLERANCE = 1e-12
 MAX_GRADIENTS_PER_GENE = 100
 TYPICAL_GRADIENTS = 15  # for setting evaluations aside
+# Selection crowds the clones onto the highest peaks. So that low ones are found too, a run also
+# climbs from this many organisms of its first generation.
+SCOUTS = 2
+
+
+def isolated(points: Floats, scores: Floats, claimed: Floats, box: Box) -> Floats:
+    """Return the points furthest from any better or claimed one: likely, on peaks of their own."""
+    gaps = np.zeros(len(points))
+    for i in np.flatnonzero(scores > -np.inf):
+        rivals = np.concatenate([claimed, points[scores > scores[i]]])
+        gaps[i] = ((box.distances(rivals, points[i]) / box.span) ** 2).sum(axis=1).min()
+    furthest = (-gaps).argsort(kind="stable")[:SCOUTS]
+    return points[furthest[gaps[furthest] > 0]]
 
 
 class _Starved(Exception):
@@ -25,8 +39,8 @@ class _Starved(Exception):
 class Climb:
     """A quasi-Newton ascent that remembers the best point it evaluated.
 
-    After `run`, `arrived` says whether it could go no higher, and `starved` whether it stopped
-    for want of evaluations.
+    `score` is −∞ if the start has not been scored in this environment. After `run`, `arrived` says
+    whether it could go no higher, and `starved` whether it stopped for want of evaluations.
     """
 
     def __init__(self, problem: Problem, environment: int, point: Floats, score: float) -> None:
@@ -34,9 +48,9 @@ class Climb:
         self.point, self.score = point, score
         self.evaluations = 0
         self.arrived = self.starved = False
-        self._origin, self._origin_score = point, score
+        self._origin = point
         self._unit = FIRST_STEP * problem.box.span
-        self._steepness = 0.0
+        self._origin_score = self._steepness = 0.0
 
     def run(self, max_evaluations: int) -> None:
         from scipy.optimize import minimize  # slow to import, and only needed here
@@ -81,6 +95,7 @@ class Climb:
         with np.errstate(all="ignore"):
             slope = (scores[1:] - scores[0]) / step * self._unit
             slope[~np.isfinite(slope)] = 0
-            self._steepness = self._steepness or math.hypot(*slope)
+            if not self._steepness:
+                self._origin_score, self._steepness = scores[0], math.hypot(*slope)
             depth = (self._origin_score - scores[0]) / self._steepness
             return (depth, -slope / self._steepness) if math.isfinite(depth) else rebuff

@@ -7,7 +7,7 @@ import numpy as np
 
 from spinmbh._types import Booleans, Floats, Integers
 from spinmbh.ga.colony import Colony
-from spinmbh.ga.polish import TYPICAL_GRADIENTS, Climb
+from spinmbh.ga.polish import SCOUTS, TYPICAL_GRADIENTS, Climb, isolated
 from spinmbh.ga.separation import Distinct, apart, pick_modes
 
 
@@ -64,23 +64,33 @@ class Run:
 
     def __call__(self) -> Outcome:
         colony, problem = self.colony, self.colony.problem
-        state = colony.run(colony.start(self.seed, self.x0, self.allowance))
+        state = colony.start(self.seed, self.x0, self.allowance)
+        founders = state.points, state.scores
+        colony.run(state)
         points, scores = colony.modes(state)
         evaluations, complete = state.evaluations, not state.exhausted
-        if not self.polish:
+        if not self.polish or len(points) == 0:
             return Outcome(points, scores, evaluations, complete)
 
-        # Known modes have been climbed already. The best point is kept come what may, but another
-        # clone only at the top of its peak: part of the way up, it would pass for a mode.
-        keep = np.arange(len(points)) == 0
-        for i in np.flatnonzero(keep | unseen(points, self.known, problem.distinct)):
-            climb = Climb(problem, state.environment, points[i].copy(), scores[i])
+        # Known modes have been climbed already, but the run's best point is always climbed.
+        due = unseen(points, self.known, problem.distinct)
+        due[0] = True
+        scouts = isolated(*founders, np.concatenate([self.known, points]), problem.box)
+        starts = [*zip(points[due], scores[due], strict=True)]
+        starts += [(scout, -np.inf) for scout in scouts]
+        climbs = [Climb(problem, state.environment, *start) for start in starts]
+        for climb in climbs:
             climb.run(self.allowance - evaluations)
-            points[i], scores[i] = climb.point, climb.score
-            keep[i] |= climb.arrived or climb.score > scores[0]
             evaluations += climb.evaluations
             complete &= not climb.starved
-        return Outcome(points[keep], scores[keep], evaluations, complete)
+        # Part of the way up, a point would pass for a mode; only the best is kept regardless.
+        best = max(climbs, key=lambda climb: climb.score)
+        tops = [climb for climb in climbs if climb.arrived or climb is best]
+        points, scores = (
+            np.array([top.point for top in tops]),
+            np.array([top.score for top in tops]),
+        )
+        return Outcome(points, scores, evaluations, complete)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -160,8 +170,9 @@ class Rounds:
     def _cost(self, colony: Colony) -> int:
         """Estimate a run's evaluations, allowing one brother for each clone."""
         clones = max(colony.strategy.clones, 1)
-        climbs = clones * TYPICAL_GRADIENTS * (colony.problem.box.genes + 1) if self.polish else 0
-        return (colony.size + clones) * (colony.strategy.generations + 1) + 2 * clones + climbs
+        climbs = (clones + SCOUTS) * TYPICAL_GRADIENTS * (colony.problem.box.genes + 1)
+        evolution = (colony.size + clones) * (colony.strategy.generations + 1) + 2 * clones
+        return evolution + climbs if self.polish else evolution
 
 
 def unseen(points: Floats, known: Floats, distinct: Distinct) -> Booleans:

@@ -47,7 +47,8 @@ class Cooling(Schedule):
         return self.initial * (self.final / self.initial) ** progress
 
     def extremes(self) -> tuple[float, float]:
-        return self.initial, self.final
+        # As floats, so that a setting that needs whole numbers refuses this schedule.
+        return float(self.initial), float(self.final)
 
 
 @dataclass(frozen=True)
