@@ -1,0 +1,19 @@
+"""Files to objects and back. Whatever cannot be used raises a one-line `InputError`."""
+
+from spinmbh.io.atomic import atomic_write, write_text
+from spinmbh.io.instruments import instrument_from_dict, instrument_to_dict
+from spinmbh.io.keys import KeyEntry, read_key, write_key
+from spinmbh.io.native import write_data
+from spinmbh.io.reader import read
+
+__all__ = [
+    "KeyEntry",
+    "atomic_write",
+    "instrument_from_dict",
+    "instrument_to_dict",
+    "read",
+    "read_key",
+    "write_data",
+    "write_key",
+    "write_text",
+]

@@ -1,0 +1,169 @@
+"""Careful access to HDF5: nothing outside the file is opened, and no claim of size is trusted."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import h5py
+import numpy as np
+
+from spinmbh._types import Floats
+from spinmbh.errors import InputError
+from spinmbh.io import limits
+
+Node: TypeAlias = h5py.Group | h5py.Dataset
+
+
+@contextmanager
+def open_file(path: Path) -> Iterator[h5py.File]:
+    """Open a file for reading. The HDF5 library reports damage as any of several exceptions."""
+    try:
+        with h5py.File(path, "r") as file:
+            yield file
+    except InputError:
+        raise
+    except (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError) as error:
+        if isinstance(error, BlockingIOError):
+            raise InputError("is locked by a program that is writing it") from None
+        state = "cut short" if "truncated" in str(error) else "damaged"
+        raise InputError(f"the HDF5 file is {state} ({error!s:.160})") from None
+
+
+def find(group: Node, path: str) -> Node | None:
+    """Return the group or dataset at `path`, or None. Links to other files are refused."""
+    node, names, links_followed = group, path.split("/"), 0
+    while names:
+        if (name := names.pop(0)) in ("", "."):
+            continue
+        link = node.get(name, getlink=True) if isinstance(node, h5py.Group) else None
+        if link is None:
+            return None
+        if isinstance(link, h5py.HardLink):
+            node = node[name]
+        elif isinstance(link, h5py.SoftLink):
+            # Followed by hand, since its path may lead through an external link.
+            links_followed += 1
+            limits.check_count(links_followed, limits.MAX_NESTING, "links in a chain")
+            node = node.file if link.path.startswith("/") else node
+            names = link.path.split("/") + names
+        else:
+            raise InputError(f"{path:.80} is a link to another file, which is not followed")
+    if isinstance(node, h5py.Dataset) and (node.is_virtual or node.external):
+        raise InputError(f"{path:.80} is stored in other files, which are not opened")
+    return node if isinstance(node, Node) else None
+
+
+def dataset(group: Node, path: str) -> h5py.Dataset:
+    """Return a dataset that must be there."""
+    node = find(group, path)
+    if not isinstance(node, h5py.Dataset):
+        raise InputError(f"lacks the dataset {group.name.rstrip('/')}/{path}")
+    return node
+
+
+def members(group: h5py.Group) -> dict[str, Node]:
+    """Return what a group holds directly."""
+    limits.check_count(len(group), limits.MAX_COLUMNS, "entries in a group")
+    found = {name: find(group, name) for name in group if isinstance(name, str)}
+    return {name: node for name, node in found.items() if node is not None}
+
+
+def attribute(node: Node, name: str) -> Any:
+    """Return an attribute that holds one number or string, or None if it is absent."""
+    return _scalar(node.attrs[name], name) if name in node.attrs else None
+
+
+def setting(group: Node | None, name: str) -> Any:
+    """Return one number or string, stored as a dataset or as an attribute, or None."""
+    if group is None:
+        return None
+    node = find(group, name)
+    if not isinstance(node, h5py.Dataset):
+        return attribute(group, name)
+    if node.size != 1:
+        raise InputError(f"{name} must be one number or word")
+    check_size(node)
+    return _scalar(node[()], name)
+
+
+def _scalar(value: Any, name: str) -> Any:
+    array = np.asarray(value)
+    if array.size != 1:
+        raise InputError(f"{name} must be one number or word")
+    item = array.item()
+    return item.decode(errors="replace") if isinstance(item, bytes) else item
+
+
+def check_size(data: h5py.Dataset, max_rows: int = limits.MAX_SAMPLES) -> None:
+    """Refuse a dataset that is beyond the limits, or far larger than the bytes behind it."""
+    if data.shape is None:
+        raise InputError(f"{data.name} holds nothing")
+    limits.check_count(max(data.shape, default=1), max_rows, f"samples in {data.name}")
+    claimed = max(data.size, math.prod(data.chunks or ())) * data.dtype.itemsize
+    stored = min(data.id.get_storage_size(), data.file.id.get_filesize())
+    if claimed > max(limits.FREE_BYTES, limits.MAX_HDF5_RATIO * stored):
+        raise InputError(f"{data.name} claims {claimed:,} bytes, but only {stored:,} are stored")
+
+
+def float_type(dtype: np.dtype[Any], what: str) -> type[np.floating[Any]]:
+    """Return the type in which to hold real numbers: single precision stays single."""
+    if dtype.kind not in "fiub":
+        kind = "complex numbers, as a spectrum does" if dtype.kind == "c" else "no numbers"
+        raise InputError(f"{what} holds {kind}; a real time series is needed")
+    return np.float32 if dtype.kind == "f" and dtype.itemsize == 4 else np.float64
+
+
+def read_array(data: h5py.Dataset, max_rows: int = limits.MAX_SAMPLES) -> Floats:
+    """Return a whole dataset of real numbers."""
+    check_size(data, max_rows)
+    return np.asarray(data.astype(float_type(data.dtype, data.name))[()])
+
+
+def read_series(data: h5py.Dataset) -> Floats:
+    """Return a dataset of shape (n,), (n, 1) or (1, n) as a series."""
+    check_size(data)
+    if data.ndim == 0 or data.size != max(data.shape):
+        raise InputError(f"{data.name} has shape {data.shape}, which is not that of a series")
+    return read_array(data).ravel()
+
+
+def read_columns(data: h5py.Dataset) -> list[Floats]:
+    """Return the series in a 2-D dataset. Time runs along the longer axis."""
+    check_size(data)
+    if data.ndim != 2:
+        raise InputError(f"{data.name} has shape {data.shape}, which is not that of a table")
+    limits.check_count(min(data.shape), limits.MAX_COLUMNS, f"columns in {data.name}")
+    if data.shape[0] < data.shape[1]:
+        return list(read_array(data))
+    rows, width = data.shape
+    columns = [np.empty(rows, float_type(data.dtype, data.name)) for _ in range(width)]
+    for part in _row_chunks(data):
+        for column, values in zip(columns, data[part].T, strict=True):
+            column[part] = values
+    return list(columns)
+
+
+def read_fields(data: h5py.Dataset, names: Sequence[str]) -> list[Floats]:
+    """Return the named fields of a compound dataset of shape (n,) or (n, 1)."""
+    check_size(data)
+    if data.ndim == 0 or data.size != data.shape[0]:
+        raise InputError(f"{data.name} has shape {data.shape}, which is not that of a series")
+    if missing := [name for name in names if name not in (data.dtype.names or ())]:
+        raise InputError(f"{data.name} lacks the field {missing[0]}")
+    columns = [np.empty(data.size, float_type(data.dtype[name], name)) for name in names]
+    for part in _row_chunks(data):
+        rows = data[part].ravel()
+        for column, name in zip(columns, names, strict=True):
+            column[part] = rows[name]
+    return list(columns)
+
+
+def _row_chunks(data: h5py.Dataset) -> list[slice]:
+    """Cut along the file's own chunks, so that none is unpacked twice."""
+    stored = data.chunks[0] if data.chunks else 1
+    step = stored * math.ceil(limits.CHUNK / stored)
+    return [slice(start, start + step) for start in range(0, data.shape[0], step)]

@@ -1,0 +1,176 @@
+"""Keys: lists of sources under their lisaXML names, as JSON, lisaXML or CSV."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import logging
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from spinmbh.errors import InputError
+from spinmbh.io import limits, xsil
+from spinmbh.io.atomic import write_text
+from spinmbh.io.files import PathLike, kind_of, naming, one_line, read_document
+from spinmbh.io.json_text import check_version, parse_json
+from spinmbh.io.recording import number
+from spinmbh.model.source import MLDC_NAMES, Source
+
+logger = logging.getLogger(__name__)
+
+#: Of JSON keys, and so of catalogues.
+FORMAT_VERSION = 1
+
+_UNITS = dict.fromkeys(MLDC_NAMES, xsil.ANGLE) | {
+    "Mass1": xsil.MASS,
+    "Mass2": xsil.MASS,
+    "CoalescenceTime": xsil.TIME,
+    "Distance": xsil.DISTANCE,
+    "Spin1": xsil.SPIN,
+    "Spin2": xsil.SPIN,
+}
+#: What our waveform holds fixed, with the unit that lisaXML gives it.
+_WAVEFORM = {"TaperApplied": (7, "TotalMass"), "AmplPNorder": (0, "Unit")}
+
+
+@dataclass(frozen=True)
+class KeyEntry:
+    """One source of a key or a catalogue. `snr` is None where the file gives none."""
+
+    source: Source
+    name: str
+    snr: float | None = None
+
+
+def read_key(path: PathLike) -> list[KeyEntry]:
+    """Return the sources of a JSON key, a `catalog.json` or a lisaXML key, in the file's order.
+
+    A source without a name is called MBH-1, MBH-2, ... by its place. A file that cannot be used
+    raises `InputError`.
+    """
+    file = Path(path)
+    with naming(path):
+        match kind_of(file):
+            case "json":
+                return _from_json(parse_json(read_document(file)))
+            case "xml":
+                return _from_lisaxml(xsil.parse(file))
+            case kind:
+                what = "an HDF5 file" if kind == "hdf5" else "plain text or a table"
+                raise InputError(f"is {what}, but a key is JSON or lisaXML")
+
+
+def write_key(path: PathLike, entries: Iterable[KeyEntry]) -> None:
+    """Write sources atomically, as the suffix says: `.json`, `.xml` (lisaXML) or `.csv`."""
+    writers = {".json": _to_json, ".xml": _to_lisaxml, ".csv": _to_csv}
+    writer = writers.get(Path(path).suffix.lower())
+    if writer is None:
+        raise InputError(one_line(f"{path}: a key's name must end in .json, .xml or .csv"))
+    write_text(path, writer(list(entries)))
+
+
+def _entry(values: Mapping[str, Any], place: int) -> KeyEntry:
+    stated = {name: number(values[name], name) for name in MLDC_NAMES if name in values}
+    name, snr = values.get("Name"), values.get("SNR")
+    return KeyEntry(
+        Source.from_mldc(stated),
+        f"MBH-{place}" if name in (None, "") else one_line(name),
+        None if snr is None else number(snr, "SNR"),
+    )
+
+
+def _from_json(document: Any) -> list[KeyEntry]:
+    if isinstance(document, dict):
+        check_version(document.get("format_version"), FORMAT_VERSION)
+        document = [document] if "Mass1" in document else document.get("sources")
+    if not isinstance(document, list):
+        raise InputError('is JSON but not a key: it needs a list under "sources"')
+    limits.check_count(len(document), limits.MAX_SOURCES, "sources")
+    entries = []
+    for place, values in enumerate(document, 1):
+        with naming(f"source {place}"):
+            if not isinstance(values, dict):
+                raise InputError("must be an object of parameters under their lisaXML names")
+            entries.append(_entry(values, place))
+    return entries
+
+
+def _from_lisaxml(root: ElementTree.Element) -> list[KeyEntry]:
+    waves = xsil.sections(root, "PlaneWave")
+    if not waves and not xsil.sections(root, "SourceData"):
+        raise InputError("is lisaXML without sources, so not a key")
+    limits.check_count(len(waves), limits.MAX_SOURCES, "sources")
+    entries, others = [], ["PlaneWaveTable" for _ in xsil.sections(root, "PlaneWaveTable")]
+    for place, wave in enumerate(waves, 1):
+        with naming(f"source {place}"):
+            kind = xsil.word(wave, "SourceType") or "SpinBlackHoleBinary"
+            if kind == "BlackHoleBinary":
+                raise InputError(
+                    "is a non-spinning BlackHoleBinary of the first challenges, whose waveform "
+                    "and phase convention differ; only spinning binaries are read"
+                )
+            if kind.endswith("SpinBlackHoleBinary"):
+                entries.append(_entry(_parameters(wave), place))
+            else:
+                others.append(kind)
+    if others:
+        kinds = one_line(", ".join(dict.fromkeys(others)))[:120]
+        if not entries:
+            raise InputError(f"lists no spinning black-hole binary, only {kinds}")
+        logger.warning("left out the key's sources of other kinds: %s", kinds)
+    return entries
+
+
+def _parameters(wave: ElementTree.Element) -> dict[str, Any]:
+    for name, (ours, unit) in _WAVEFORM.items():
+        if (theirs := xsil.quantity(wave, name, {unit: 1.0, "1": 1.0})) not in (None, ours):
+            logger.warning("the key has %s = %g, but the waveform uses %g", name, theirs, ours)
+    values: dict[str, Any] = {name: xsil.quantity(wave, name, _UNITS[name]) for name in MLDC_NAMES}
+    values |= {"Name": wave.get("Name"), "SNR": xsil.word(wave, "SNR")}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _row(entry: KeyEntry) -> dict[str, Any]:
+    snr = {} if entry.snr is None else {"SNR": float(entry.snr)}
+    return {"Name": one_line(entry.name), **entry.source.to_mldc(), **snr}
+
+
+def _to_json(entries: list[KeyEntry]) -> str:
+    document = {"format_version": FORMAT_VERSION, "sources": [_row(entry) for entry in entries]}
+    return json.dumps(document, indent=1) + "\n"
+
+
+def _to_csv(entries: list[KeyEntry]) -> str:
+    text = io.StringIO()
+    # Quoted, so that a spreadsheet that splits at semicolons starts no cell inside a name.
+    writer = csv.DictWriter(text, ["Name", *MLDC_NAMES, "SNR"], quoting=csv.QUOTE_NONNUMERIC)
+    writer.writeheader()
+    for row in map(_row, entries):
+        if row["Name"].lstrip().startswith(tuple("=+-@＝＋－＠")):
+            row["Name"] = "'" + row["Name"]
+        writer.writerow(row)
+    return text.getvalue()
+
+
+def _to_lisaxml(entries: list[KeyEntry]) -> str:
+    def add(parent: ElementTree.Element, name: str, value: object, **attributes: str) -> None:
+        ElementTree.SubElement(parent, "Param", {"Name": name, **attributes}).text = str(value)
+
+    root = ElementTree.Element("XSIL")
+    add(root, "Author", "spinmbh")
+    sources = ElementTree.SubElement(root, "XSIL", Type="SourceData")
+    for row in map(_row, entries):
+        wave = ElementTree.SubElement(sources, "XSIL", Name=row["Name"], Type="PlaneWave")
+        add(wave, "SourceType", "FastSpinBlackHoleBinary")
+        for name in MLDC_NAMES:
+            add(wave, name, row[name], Unit=next(iter(_UNITS[name])))
+        for name, (value, unit) in _WAVEFORM.items():
+            add(wave, name, value, Unit=unit)
+        if "SNR" in row:
+            add(wave, "SNR", row["SNR"], Unit="1")
+    ElementTree.indent(root, "    ")
+    return f'<?xml version="1.0"?>\n{ElementTree.tostring(root, encoding="unicode")}\n'

@@ -1,0 +1,95 @@
+"""XSIL, the XML dialect of lisaXML: parsing it safely, and its parameters with their units."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from xml.etree.ElementTree import Element, ParseError, TreeBuilder
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import DefusedXMLParser
+
+from spinmbh.errors import InputError
+from spinmbh.io import limits
+from spinmbh.io.files import read_document
+from spinmbh.io.recording import number
+from spinmbh.model.constants import DAY, LIGHT_SPEED
+
+#: For each kind of quantity, its units in terms of the first, which is the one we write.
+ANGLE = {"Radian": 1.0, "rad": 1.0, "Degree": math.pi / 180, "deg": math.pi / 180}
+TIME = {"Second": 1.0, "s": 1.0, "Day": DAY}
+LENGTH = {"Second": 1.0, "s": 1.0, "Meter": 1 / LIGHT_SPEED, "m": 1 / LIGHT_SPEED}
+MASS = {"SolarMass": 1.0, "Msun": 1.0}
+SPIN = {"MassSquared": 1.0, "1": 1.0, "Unit": 1.0}
+DISTANCE = {
+    **{"Parsec": 1.0, "Kiloparsec": 1e3, "Megaparsec": 1e6, "Gigaparsec": 1e9},
+    **{"pc": 1.0, "kpc": 1e3, "Mpc": 1e6, "Gpc": 1e9},
+}
+
+
+class _BoundedBuilder(TreeBuilder):
+    """Stops at the limits while parsing, before a huge tree exists. Drops namespaces."""
+
+    depth = count = 0
+
+    def start(self, tag: str, attrs: dict[str, str], /) -> Element:  # type: ignore[override]
+        self.depth += 1
+        self.count += 1
+        limits.check_count(self.depth, limits.MAX_NESTING, "levels of nesting")
+        limits.check_count(self.count, limits.MAX_ELEMENTS, "XML elements")
+        return super().start(tag.rpartition("}")[2], attrs)
+
+    def end(self, tag: str, /) -> Element:
+        self.depth -= 1
+        return super().end(tag.rpartition("}")[2])
+
+
+def parse(path: Path) -> Element:
+    """Return the root of a lisaXML file. The DTD that it names is never fetched."""
+    text = read_document(path)
+    parser = DefusedXMLParser(target=_BoundedBuilder())
+    try:
+        parser.feed(text)
+        root: Element = parser.close()
+    except DefusedXmlException:
+        raise InputError("declares XML entities, which are not expanded") from None
+    except ParseError as error:
+        cut = "<XSIL" in text and str(error).startswith(("no element", "unclosed"))
+        raise InputError(f"the XML is {'cut short' if cut else 'malformed'} ({error})") from None
+    if root.tag != "XSIL":
+        raise InputError(f"is XML but not lisaXML: its root is <{root.tag:.40}>, not <XSIL>")
+    return root
+
+
+def sections(parent: Element, kind: str) -> list[Element]:
+    """Return the XSIL elements of one Type, at any depth."""
+    return [element for element in parent.iter("XSIL") if element.get("Type") == kind]
+
+
+def child(parent: Element, tag: str, name: str) -> Element | None:
+    """Return the child with this tag and Name, or None."""
+    found = [e for e in parent.findall(tag) if e.get("Name", "").strip().lower() == name.lower()]
+    if len(found) > 1:
+        raise InputError(f"gives {name} twice")
+    return found[0] if found else None
+
+
+def word(parent: Element, name: str) -> str | None:
+    """Return the text of a Param, or None."""
+    element = child(parent, "Param", name)
+    return None if element is None else (element.text or "").strip()
+
+
+def quantity(parent: Element, name: str, units: dict[str, float]) -> float | None:
+    """Return a Param in the first of `units`, which also holds where none is given; or None."""
+    element = child(parent, "Param", name)
+    if element is None:
+        return None
+    value = number((element.text or "").strip(), name)
+    unit = element.get("Unit", "").strip()
+    if not unit:
+        return value
+    for known, factor in units.items():
+        if unit.lower() in (known.lower(), known.lower() + "s" * (len(known) > 3)):
+            return value * factor
+    raise InputError(f"{name} is in {unit!r:.40}, but must be in one of {', '.join(units)}")
