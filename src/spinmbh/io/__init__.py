@@ -1,18 +1,24 @@
 """Files to objects and back. Whatever cannot be used raises a one-line `InputError`."""
 
 from spinmbh.io.atomic import atomic_write, write_text
+from spinmbh.io.description import describe
 from spinmbh.io.instruments import instrument_from_dict, instrument_to_dict
 from spinmbh.io.keys import KeyEntry, read_key, write_key
 from spinmbh.io.native import write_data
+from spinmbh.io.orbits import read_orbit
+from spinmbh.io.psd import read_psd
 from spinmbh.io.reader import read
 
 __all__ = [
     "KeyEntry",
     "atomic_write",
+    "describe",
     "instrument_from_dict",
     "instrument_to_dict",
     "read",
     "read_key",
+    "read_orbit",
+    "read_psd",
     "write_data",
     "write_key",
     "write_text",

@@ -11,8 +11,8 @@ from spinmbh._types import Floats
 from spinmbh.errors import InputError
 from spinmbh.io import limits
 from spinmbh.io.hdf5 import float_type
-from spinmbh.io.labels import from_columns, from_series, parse_label, seconds_in
-from spinmbh.io.recording import FRACTIONAL_FREQUENCY, Options, Recording, number
+from spinmbh.io.labels import from_columns, from_series, is_channel, parse_label, seconds_in
+from spinmbh.io.recording import FRACTIONAL_FREQUENCY, Options, Recording, number, positive
 from spinmbh.likelihood.data import TDIData
 
 _FORMAT = "arrays"
@@ -26,8 +26,8 @@ def read_arrays(source: Any, options: Options) -> list[Recording]:
         source = [source]
     if isinstance(source, Mapping):
         if any(map(_is_gwpy, source.values())):
-            named = [(str(name), series) for name, series in source.items()]
-            return [_from_gwpy(series, name) for name, series in named]
+            keys = [key for key in source if is_channel(str(key))] or list(source)
+            return [_from_gwpy(source[key], str(key)) for key in keys]
         return [_from_named(source, list(source), options)]
     if isinstance(source, list | tuple):
         if not source:
@@ -73,7 +73,7 @@ def _from_named(table: Any, keys: Sequence[Any], options: Options) -> Recording:
 
 
 def _is_gwpy(series: Any) -> bool:
-    return all(hasattr(type(series), name) or name in dir(series) for name in ("value", "dx", "x0"))
+    return all(name in dir(series) for name in ("value", "dx", "x0"))
 
 
 def _from_gwpy(series: Any, name: str) -> Recording:
@@ -89,7 +89,9 @@ def _from_gwpy(series: Any, name: str) -> Recording:
         for time in (start, step)
     )
     unit = getattr(series, "unit", "")
-    return from_series("gwpy series", _borrow(series.value, name), name, t0, dt, unit)
+    recording = from_series("gwpy series", _borrow(series.value, name), name, unit)
+    recording.t0, recording.dt = t0, positive(dt, "a series' cadence")
+    return recording
 
 
 def _borrow(values: Any, name: str) -> Floats:

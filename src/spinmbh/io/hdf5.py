@@ -98,6 +98,11 @@ def _scalar(value: Any, name: str) -> Any:
     return item.decode(errors="replace") if isinstance(item, bytes) else item
 
 
+def written(data: h5py.Dataset) -> bool:
+    """Whether anything was ever stored in a dataset."""
+    return bool(data.id.get_storage_size())
+
+
 def check_size(data: h5py.Dataset, max_rows: int = limits.MAX_SAMPLES) -> None:
     """Refuse a dataset that is beyond the limits, or far larger than the bytes behind it."""
     if data.shape is None:

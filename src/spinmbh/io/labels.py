@@ -51,8 +51,8 @@ class Label:
 
 
 def parse_label(name: str) -> Label | None:
-    """Understand a name such as `t`, `Time (days)`, `X2`, `Xf` or `tdi_y [Hz]`."""
-    bare, _, unit = re.sub(r"[(\[]", "[", name.lower()).partition("[")
+    """Understand a name such as `t`, `Time (days)`, `X2`, `Xf`, `LISA:X` or `tdi_y [Hz]`."""
+    bare, _, unit = re.sub(r"[(\[]", "[", name.lower().rpartition(":")[2]).partition("[")
     words = [word for word in re.findall(r"1\.5|[^\W_]+(?:\.5)?", bare) if word not in _FILLERS]
     unit = unit.strip(" ])")
     if not words:
@@ -69,6 +69,12 @@ def parse_label(name: str) -> Label | None:
             unit = unit or "".join(rest) or suffix * (suffix in _UNITS)
             return Label(match[1].upper(), unit, _GENERATIONS.get(suffix))
     return None
+
+
+def is_channel(name: str) -> bool:
+    """Whether a name stands for X, Y, Z, A or E."""
+    label = parse_label(name)
+    return label is not None and label.role not in (TIME, FLAGS)
 
 
 def stated_units(text: Any) -> str | None:
@@ -140,18 +146,9 @@ def from_columns(format: str, columns: Sequence[Floats], names: Sequence[str] | 
     return recording
 
 
-def from_series(
-    format: str, values: Floats, name: str, t0: float, dt: float, unit: Any
-) -> Recording:
-    """Wrap one series with a time axis of its own. A detector's prefix, `LISA:X`, is dropped."""
-    name = name.rpartition(":")[2]
-    label = parse_label(name)
-    if label is not None and label.role in (TIME, FLAGS):
-        name = "T"
-    recording = from_columns(format, [values], [UNNAMED if name == "T" else name])
-    if name == "T":
-        recording.channels = {"T": values}
-    recording.t0, recording.dt = t0, dt
+def from_series(format: str, values: Floats, name: str, unit: Any = None) -> Recording:
+    """Wrap one series, which is a channel if its name says so."""
+    recording = from_columns(format, [values], [name if is_channel(name) else UNNAMED])
     recording.units = stated_units(unit) or recording.units
     return recording
 

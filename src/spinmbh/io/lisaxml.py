@@ -16,7 +16,7 @@ from spinmbh._types import Floats
 from spinmbh.errors import InputError
 from spinmbh.io import limits, xsil
 from spinmbh.io.files import file_size, naming, text_blocks
-from spinmbh.io.labels import from_columns, parse_label, stated_units, the_same
+from spinmbh.io.labels import FLAGS, TIME, from_columns, parse_label, stated_units, the_same
 from spinmbh.io.recording import Options, Recording
 from spinmbh.model.instrument import PRESETS
 from spinmbh.model.orbit import AnalyticOrbit
@@ -38,7 +38,7 @@ def read_lisaxml(path: Path, options: Options) -> list[Recording]:
                 raise InputError("a TimeSeries lacks its Array")
             name = array.get("Name") or series.get("Name") or observable.get("Name", "")
             names = options.columns or name.split(",")
-            letters = {label.role for label in map(parse_label, names) if label} & set("XYZAE")
+            letters = {label.role for label in map(parse_label, names) if label} - {TIME, FLAGS}
             if not letters or any(letters & set(earlier.channels) for earlier in recordings):
                 continue
             recording = from_columns("lisaXML", _read_array(array, path.parent), names)

@@ -10,24 +10,29 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.errors import InputError
-from spinmbh.io import conversion, hdf5, limits, native
+from spinmbh.io import conversion, hdf5, ldc, limits, mojito, native
 from spinmbh.io.arrays import read_arrays
 from spinmbh.io.files import kind_of, naming, one_line
-from spinmbh.io.labels import check_lengths, the_same
+from spinmbh.io.hdf5_series import read_node
+from spinmbh.io.labels import check_lengths, from_columns, parse_label, the_same
 from spinmbh.io.lisaxml import read_lisaxml
 from spinmbh.io.recording import FRACTIONAL_FREQUENCY, UNNAMED, Options, Recording
 from spinmbh.io.sampling import put_on_grid
+from spinmbh.io.table import read_table
 from spinmbh.likelihood.data import TDIData
 from spinmbh.model.instrument import Instrument
+from spinmbh.model.orbit import TabulatedOrbit
 
 logger = logging.getLogger(__name__)
 
 #: TDI is near 1e-21 in fractional frequency and near 1e-7 in Hz. This lies between.
 _LARGEST_FRACTIONAL = 1e-15
+_BEAT_NOTES = ("sci_carrier", "isi_carrier", "isc_carrier")
 
 
 def read(
@@ -87,8 +92,9 @@ def read(
     recording = load(source, options)
     with naming(name), np.errstate(all="ignore"):
         if questions := open_questions(recording):
-            raise InputError("; ".join(questions.values()))
+            raise InputError("; ".join(questions))
         assert recording.dt is not None
+        _check_orbit_covers(recording, recording.dt)
         channels = _converted(recording, recording.dt)
         for note in recording.notes:
             logger.info("%s: %s", name, note)
@@ -132,23 +138,23 @@ def load(source: Any, options: Options) -> Recording:
     return recording
 
 
-def open_questions(recording: Recording) -> dict[str, str]:
-    """Return what must still be settled before the series can be used, by topic."""
-    questions = {}
+def open_questions(recording: Recording) -> list[str]:
+    """Return what must still be settled before the series can be used."""
+    questions = []
     if sorted(recording.channels) not in (["X", "Y", "Z"], ["A", "E"]):
         held = ", ".join(recording.channels).replace(UNNAMED, "one unnamed series")
-        questions["channels"] = (
+        questions.append(
             f"holds only {held}, but X, Y, Z or A, E are needed: give every channel's file"
         )
     elif "A" in recording.channels and recording.ae is None:
-        questions["ae"] = (
+        questions.append(
             "does not say how A and E are defined: give --ae ldc for A = (Z - X)/sqrt(2), "
             "or --ae mldc for A = (2X - Y - Z)/3"
         )
     if recording.dt is None:
-        questions["dt"] = "has no times: give --dt, and --t0 unless the data start at 0"
+        questions.append("has no times: give --dt, and --t0 unless the data start at 0")
     if recording.units is None:
-        questions["units"] = (
+        questions.append(
             "does not say its units, and the values are too large for fractional frequency: "
             "give --units (hz, strain or fractional_frequency)"
         )
@@ -166,13 +172,26 @@ def _read_file(path: Path, options: Options) -> list[Recording]:
         raise InputError("is not an HDF5 file, so --dataset does not apply")
     if kind == "xml":
         return read_lisaxml(path, options)
-    raise InputError("is text of no known format")
+    table = read_table(path, lambda name: parse_label(name) is not None, limits.MAX_SAMPLES)
+    return [from_columns("text table", table.columns, options.columns or table.names)]
 
 
-def _read_hdf5(file: Any, options: Options) -> list[Recording]:
-    if options.dataset is None and native.recognises(file):
+def _read_hdf5(file: h5py.File, options: Options) -> list[Recording]:
+    if hdf5.find(file, ldc.OBSERVED_DATA) is not None:
+        return [ldc.read_sangria_or_spritz(file, options)]
+    if options.dataset is not None:
+        if (node := hdf5.find(file, options.dataset)) is None:
+            raise InputError(f"has no dataset or group {options.dataset}")
+        return read_node(node, options.columns)
+    if native.recognises(file):
         return [native.read_native(file)]
-    raise InputError("is HDF5 of no known layout")
+    if hdf5.find(file, ldc.RADLER_DATA) is not None:
+        return [ldc.read_radler(file)]
+    if (sampling := hdf5.find(file, mojito.SAMPLING)) is not None:
+        return [mojito.read_mojito(file, sampling)]
+    if any(name.startswith(_BEAT_NOTES) for name in hdf5.members(file)):
+        raise InputError("holds lisainstrument's beat notes, not TDI; form X, Y, Z with pytdi")
+    return read_node(file, options.columns)
 
 
 def _letter_in(file_name: str) -> str | None:
@@ -266,6 +285,20 @@ def _instrument(options: Options, recording: Recording) -> Instrument | None:
         orbit=recording.orbit or base.orbit,
         generation=recording.generation or base.generation,
     )
+
+
+def _check_orbit_covers(recording: Recording, dt: float) -> None:
+    orbit = recording.instrument and recording.instrument.orbit
+    if not isinstance(orbit, TabulatedOrbit):
+        return
+    start = recording.t0 or 0.0
+    stop = start + dt * next(iter(recording.channels.values())).size
+    first, second, last = orbit.times[[0, 1, -1]]
+    if max(first - start, stop - last) > second - first + dt:
+        raise InputError(
+            f"runs from {start:.12g} to {stop:.12g} s, but the orbit's table only from "
+            f"{first:.12g} to {last:.12g} s; give --t0 if their clocks differ"
+        )
 
 
 def _converted(recording: Recording, dt: float) -> dict[str, Floats]:

@@ -1,0 +1,114 @@
+"""What was understood of a file, in words."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from spinmbh.io import limits, xsil
+from spinmbh.io.files import kind_of, naming
+from spinmbh.io.keys import read_key
+from spinmbh.io.reader import load, name_of, open_questions, paths_in
+from spinmbh.io.recording import FRACTIONAL_FREQUENCY, UNNAMED, Options, Recording
+from spinmbh.model.constants import DAY, LIGHT_SPEED
+from spinmbh.model.instrument import PRESETS
+from spinmbh.model.noise import TabulatedNoise
+from spinmbh.model.orbit import Orbit, TabulatedOrbit
+
+_UNITS = {
+    FRACTIONAL_FREQUENCY: "fractional frequency",
+    "hz": "Hz, converted to fractional frequency",
+    "strain": "strain, converted to fractional frequency",
+}
+_DEFINITIONS = {
+    "mldc": "the challenge's definition",
+    "ldc": "the LDC's definition, converted to the challenge's",
+}
+
+
+def describe(source: Any, **options: Any) -> str:
+    """Return a few lines on data or a key: what was understood, assumed and left unknown.
+
+    The arguments are those of `read`. Where `read` would ask for an option, this lists it.
+    """
+    settings = Options(**options)
+    paths = paths_in(source)
+    if len(paths) == 1:
+        with naming(paths[0]):
+            kind = kind_of(paths[0])
+            root = xsil.parse(paths[0]) if kind == "xml" else None
+        if kind == "json":
+            return _describe_key(paths[0], "JSON key")
+        if root is not None and not xsil.sections(root, "TDIObservable"):
+            return _describe_key(paths[0], "lisaXML key")
+    return _lines(name_of(source), _data_facts(load(source, settings)))
+
+
+def _lines(title: str, facts: list[tuple[str, str]]) -> str:
+    return "\n".join([title, *(f"  {topic:<11} {fact}" for topic, fact in facts)])
+
+
+def _describe_key(path: Any, format: str) -> str:
+    entries = read_key(path)
+    facts = [("format", format), ("sources", str(len(entries)))]
+    for entry in entries:
+        source = entry.source
+        snr = "" if entry.snr is None else f", SNR {entry.snr:.1f}"
+        masses = f"{source.mass1:.4g} + {source.mass2:.4g} solar masses"
+        day = source.coalescence_time / DAY
+        facts.append((entry.name, f"{masses}, merging on day {day:.2f}{snr}"))
+    return _lines(name_of(path), facts)
+
+
+def _data_facts(recording: Recording) -> list[tuple[str, str]]:
+    size = next(iter(recording.channels.values())).size
+    channels = ", ".join(recording.channels).replace(UNNAMED, "one, without a name")
+    if "A" in recording.channels and recording.ae is not None:
+        channels += f" ({_DEFINITIONS[recording.ae]})"
+    facts = [("format", recording.format), ("channels", channels), ("samples", f"{size:,}")]
+    if recording.dt is not None:
+        facts.append(("cadence", f"{recording.dt:.12g} s ({size * recording.dt / DAY:.4g} days)"))
+    facts += [("start", f"{recording.t0 or 0:.15g} s"), ("gaps", _gaps(recording, size))]
+    if recording.units is not None:
+        facts.append(("units", _UNITS[recording.units]))
+    facts += _instrument_facts(recording)
+    facts += [("assumed", note) for note in recording.notes]
+    facts += [("unknown", question) for question in open_questions(recording)]
+    return sorted(facts, key=lambda fact: fact[0] == "unknown")
+
+
+def _gaps(recording: Recording, size: int) -> str:
+    count = missing = 0
+    in_gap = False
+    for part in limits.chunks(size):
+        absent = np.any([np.isnan(series[part]) for series in recording.channels.values()], axis=0)
+        count += int(np.sum(absent & ~np.append(in_gap, absent[:-1])))
+        missing += int(absent.sum())
+        in_gap = absent[-1]
+    return f"{count:,}, with {missing:,} samples ({missing / size:.2%})" if count else "none"
+
+
+def _instrument_facts(recording: Recording) -> list[tuple[str, str]]:
+    if (instrument := recording.instrument) is not None:
+        noise = ", with tabulated noise" if isinstance(instrument.noise, TabulatedNoise) else ""
+        return [
+            ("instrument", instrument.name + noise),
+            ("generation", f"{instrument.generation:g}"),
+            ("orbit", _orbit(instrument.orbit)),
+        ]
+    facts = [] if recording.orbit is None else [("orbit", _orbit(recording.orbit))]
+    question = f"the instrument: give --instrument ({', '.join(PRESETS)})"
+    if recording.generation is None:
+        question += ", and --generation if it is not that preset's"
+    else:
+        facts.append(("generation", f"{recording.generation:g}"))
+    return [*facts, ("unknown", question)]
+
+
+def _orbit(orbit: Orbit) -> str:
+    arms = f"arms of {orbit.arm_length * LIGHT_SPEED / 1e9:.4g} Gm"
+    if isinstance(orbit, TabulatedOrbit):
+        return f"tabulated from {orbit.times[0]:.12g} to {orbit.times[-1]:.12g} s, {arms}"
+    phases = f"{orbit.initial_position:.4g} and {orbit.initial_rotation:.4g} rad"
+    return f"analytic, {arms}, initial position and rotation {phases}"
