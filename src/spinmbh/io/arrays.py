@@ -81,7 +81,7 @@ def _from_gwpy(series: Any, name: str) -> Recording:
         raise InputError(f"{name} is not a gwpy series, though other channels are")
     try:
         start, step = series.x0, series.dx
-    except ValueError:
+    except (ValueError, AttributeError):  # gwpy has no step for them
         raise InputError(f"the times of {name} are uneven; resample the data") from None
     t0, dt = (
         number(getattr(time, "value", time), "a series' time")

@@ -104,8 +104,11 @@ def the_same(values: Iterable[Any], what: str) -> Any:
 
 def from_columns(format: str, columns: Sequence[Floats], names: Sequence[str] | None) -> Recording:
     """Sort columns into times, channels and gap flags. Columns with other names are left out."""
+    notes = []
     if names is None:
         names = _usual_names(columns)
+        if UNNAMED not in names:
+            notes.append(f"the columns have no names; taken as {', '.join(names)} (--columns)")
     if len(names) != len(columns):
         raise InputError(f"has {len(columns)} columns, but {len(names)} names are given for them")
     found = _by_role(names, columns)
@@ -132,6 +135,7 @@ def from_columns(format: str, columns: Sequence[Floats], names: Sequence[str] | 
         channels,
         units=the_same((stated_units(label.unit) for label in labels), "units"),
         generation=the_same((label.generation for label in labels), "TDI generation"),
+        notes=notes,
     )
     if recording.generation is not None:
         recording.ae = "ldc"  # A1 and A2 are pytdi's names
@@ -180,18 +184,15 @@ def _by_role(names: Sequence[str], columns: Sequence[Floats]) -> dict[str, tuple
 
 
 def _usual_names(columns: Sequence[Floats]) -> list[str]:
-    """Name the columns of a table without a header: a clock, and X, Y, Z or A, E in that order."""
-    clocks = [i for i, column in enumerate(columns) if _is_clock(column)]
-    if not clocks and len(columns) == 4:
-        clocks = [0]
-    names = {1: [UNNAMED], 2: ["A", "E"], 3: ["X", "Y", "Z"]}.get(len(columns) - len(clocks))
-    if names is None or len(clocks) > 1:
+    """Name the columns of a table without a header: any times, then X, Y, Z or A, E."""
+    times = ["t"] if len(columns) == 4 or _is_clock(columns[0]) else []
+    channels = columns[len(times) :]
+    names = {1: [UNNAMED], 2: ["A", "E"], 3: ["X", "Y", "Z"]}.get(len(channels))
+    if names is None or any(map(_is_clock, channels)):
         raise InputError(
             f"does not name its {len(columns)} column(s); give --columns, such as t,X,Y,Z"
         )
-    if clocks:
-        names.insert(clocks[0], "t")
-    return names
+    return times + names
 
 
 def _is_clock(column: Floats) -> bool:

@@ -304,7 +304,7 @@ def _check_orbit_covers(recording: Recording, dt: float) -> None:
 def _converted(recording: Recording, dt: float) -> dict[str, Floats]:
     """Convert one channel at a time, so that at most one is held twice."""
     channels = recording.channels
-    _refuse_infinities(channels)
+    _check_values(channels)
     for name in channels:
         if recording.units == "strain":
             channels[name] = conversion.from_strain(channels[name], dt)
@@ -316,8 +316,10 @@ def _converted(recording: Recording, dt: float) -> dict[str, Floats]:
     return channels
 
 
-def _refuse_infinities(channels: dict[str, Floats]) -> None:
+def _check_values(channels: dict[str, Floats]) -> None:
     for name, series in channels.items():
+        if all(np.isnan(series[part]).all() for part in limits.chunks(series.size)):
+            raise InputError(f"channel {name} holds no values: it is all gaps")
         for part in limits.chunks(series.size):
             if np.any(infinite := np.isinf(series[part])):
                 sample = part.start + int(np.argmax(infinite)) + 1

@@ -19,7 +19,8 @@ from spinmbh.io.files import text_blocks
 
 #: In order of preference. None is any run of white space.
 _DELIMITERS = (";", "\t", "|", ",", None)
-_COMMENT_MARKS = "#%!"
+#: A spreadsheet's #N/A or #DIV/0! is a cell, not a comment.
+_COMMENT = re.compile(r"[%!]+|#(?!N/A|[A-Z/0]{3,8}[!?])#*")
 #: The numbers must begin within this many lines, comments and blank lines aside.
 _HEAD_LINES = 200
 _WORDS = {
@@ -164,7 +165,7 @@ def _line_blocks(path: Path) -> Iterator[list[str]]:
 def _rows(lines: Sequence[str]) -> Iterator[tuple[int, str]]:
     """Yield the lines that are neither blank nor comments, each with its index."""
     for index, line in enumerate(lines):
-        if (first := _NOT_BLANK.search(line)) and first[0] not in _COMMENT_MARKS:
+        if (first := _NOT_BLANK.search(line)) and not _COMMENT.match(line, first.start()):
             yield index, line
 
 
@@ -208,8 +209,7 @@ def _find_numbers(rows: list[tuple[int, str]]) -> tuple[int, str | None]:
         splits = {d: _split(line, d) for d in _DELIMITERS if d is None or d in line}
         delimiter = max(splits, key=lambda d: _numeric_share(splits[d]))
         cells, share = splits[delimiter], _numeric_share(splits[delimiter])
-        # pandas numbers the columns that have no names.
-        if share <= 0.5 or (len(cells) > 1 and cells == [str(i) for i in range(len(cells))]):
+        if share <= 0.5 or _is_numbering(cells):
             continue
         # A title may hold numbers too, but the next line does not look like it.
         following = _split(rows[min(place + 1, len(rows) - 1)][1], delimiter)
@@ -218,6 +218,11 @@ def _find_numbers(rows: list[tuple[int, str]]) -> tuple[int, str | None]:
         ):
             return index, delimiter
     raise InputError("is text without a table of numbers")
+
+
+def _is_numbering(cells: list[str]) -> bool:
+    """Whether a line is 0, 1, 2, ..., which pandas writes above columns without names."""
+    return len(cells) > 1 and all(cell == str(i) for i, cell in enumerate(cells))
 
 
 def _header(
@@ -229,9 +234,9 @@ def _header(
 ) -> list[str] | None:
     """Return a name for each cell of a row, from the last line above the data that has them."""
     below: list[str] | None = None
-    unknown, misfit = None, None
-    for line in reversed(preamble):
-        line = re.sub(rf"^ *[{_COMMENT_MARKS}]+ *(columns? *:)?", "", line, flags=re.IGNORECASE)
+    unknown = misfit = damaged = None
+    for written in reversed(preamble):
+        line = re.sub(rf"^ *(?:{_COMMENT.pattern}) *(?:[Cc]olumns? *:)?", "", written)
         if not _NOT_BLANK.search(line):
             continue
         for mark in dict.fromkeys((delimiter, *_DELIMITERS)):
@@ -240,19 +245,31 @@ def _header(
             if names is None:
                 if 1 < len(cells) < 2 * sum(map(is_name, cells[: limits.MAX_COLUMNS])):
                     misfit = line
+            elif _is_numbering(names):
+                return None
             elif below is None and all(map(_UNIT.fullmatch, names)):
                 below = [unit.strip("()[]-") for unit in names]
                 break
             elif any(map(is_name, names)):
+                _refuse_first_row(damaged)
                 units = below or [""] * width
                 return [f"{n} [{u}]" if u else n for n, u in zip(names, units, strict=True)]
+            elif line == written and mark == delimiter and _numeric_share(names) > 0:
+                damaged = line
             elif mark is not None and len(filled) > 1 and all(names[i] for i in filled):
                 unknown = unknown or names
+    if delimiter is not None:  # split by spaces, it may be a title
+        _refuse_first_row(damaged)
     if misfit is not None:
         raise InputError(
             f"the header {misfit.strip()!r:.80} does not fit rows of {len(filled)} cell(s)"
         )
     return unknown
+
+
+def _refuse_first_row(line: str | None) -> None:
+    if line is not None:
+        raise InputError(f"the first row, {line!r:.80}, is not all numbers")
 
 
 def _aligned(cells: list[str], width: int, filled: list[int]) -> list[str] | None:

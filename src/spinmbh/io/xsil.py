@@ -44,10 +44,16 @@ class _BoundedBuilder(TreeBuilder):
         return super().end(tag.rpartition("}")[2])
 
 
+def _refuse_default_attributes(*declaration: object) -> None:
+    """Like an entity, a default would be copied into every element."""
+    raise InputError("declares default XML attributes, which are not expanded")
+
+
 def parse(path: Path) -> Element:
     """Return the root of a lisaXML file. The DTD that it names is never fetched."""
     text = read_document(path)
     parser = DefusedXMLParser(target=_BoundedBuilder())
+    parser.parser.AttlistDeclHandler = _refuse_default_attributes
     try:
         parser.feed(text)
         root: Element = parser.close()
