@@ -13,3 +13,33 @@ py.extension_module(
   'genes', 'genes.pyx', 'genes_bits.c',
   dependencies: libm, install: true, subdir: 'spinmbh/_core',
 )
+
+# The vector kernels are built once for each instruction set; dispatch.c chooses at run time.
+if cc.get_id() == 'msvc'
+  error('The kernels use vector extensions: build with GCC, Clang or clang-cl.')
+endif
+instruction_sets = {'baseline': []}
+dispatch_args = []
+if host_machine.cpu_family() == 'x86_64' and host_machine.system() != 'windows'
+  instruction_sets += {
+    'avx2': ['-mavx2', '-mfma'],
+    'avx512': ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mfma'],
+  }
+  dispatch_args += '-DHAVE_X86_KERNELS'
+endif
+vector_kernels = []
+foreach isa, flags : instruction_sets
+  vector_kernels += static_library(
+    'kernels_' + isa, 'waveform.c', 'stretch.c', 'overlap.c',
+    c_args: ['-DISA=' + isa] + flags + cc.get_supported_arguments(
+      '-ffp-contract=fast', '-fno-math-errno', '-fno-trapping-math', '-fno-inline-functions-called-once',
+    ),
+    gnu_symbol_visibility: 'hidden', pic: true,
+  )
+endforeach
+
+py.install_sources('kernels.pyi', subdir: 'spinmbh/_core')
+py.extension_module(
+  'kernels', 'kernels.pyx', 'dispatch.c', c_args: dispatch_args,
+  link_with: vector_kernels, dependencies: libm, install: true, subdir: 'spinmbh/_core',
+)

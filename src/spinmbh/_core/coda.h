@@ -1,0 +1,225 @@
+/* The inner products of a template's last cycles, on real series.
+ *
+ * The body of the coda is smooth, and goes on a coarse level of the data. Its tip holds the
+ * taper and goes on the full band. The stop is sharper than any grid of the data, so the very
+ * end is the waveform's own 15 s samples, passed through a low-pass filter.
+ */
+#ifndef SPINMBH_CODA_H
+#define SPINMBH_CODA_H
+
+#include "long_wavelength.h"
+
+static const Seam CODA_SEAM = {3.0, 4.8};
+/* The inverse noise's filter looks back at the inspiral through this fade. */
+static const Seam CONTEXT_SEAM = {5.2, 6.4};
+/* Ends before any signal does. */
+static const Seam TIP_SEAM = {2.6, 3.6};
+/* In units of 5M/η: the longest step for the taper, and for the body, whose spectrum is the
+ * wave's frequency at the seam plus the seam's own spread. */
+#define BODY_STEP(eta) (0.39 / (0.06 / (eta) + 0.42))
+#define TAPER_STEP 0.22
+/* The grid gives way to the waveform's samples over this many of its steps. */
+#define HANDOVER_STEPS 18
+
+/* For A and E: both quadratures of a piece, and the inspiral before it. */
+enum { IN_PHASE = 0, QUADRATURE = 2, CONTEXT = 4, CODA_SERIES = 6 };
+
+/* Those series on a stretch of one level, with zeros after them. */
+typedef struct {
+    const Level *level;
+    long begin, n, size;
+    double origin, *series;
+} Sheet;
+
+static Sheet make_sheet(const Level *level, double from, double to)
+{
+    Sheet s = {level, bounded((from - level->start) / level->step - DEPOSIT_TAPS, 0, level->n)};
+    s.n = bounded((to - level->start) / level->step + DEPOSIT_TAPS, 0, level->n) - s.begin;
+    s.size = s.n + DEPOSIT_TAPS + 2 * LANES, s.origin = level->start + level->step * (double)s.begin;
+    return s;
+}
+
+INLINE double *row_of(const Sheet *s, int row) { return s->series + row * s->size; }
+INLINE double place_of(const Sheet *s, double time) { return (time - s->origin) / s->level->step; }
+
+INLINE void split_coda(const Signal *s, Lane share, Lane *out)
+{
+    const Lane before = before_seam(CODA_SEAM, s->u), fade = 1 - before_seam(CONTEXT_SEAM, s->u);
+    for (int c = 0; c < 2; c++) {
+        out[IN_PHASE + c] = share * (1 - before) * s->channel[c].re;
+        out[QUADRATURE + c] = -share * (1 - before) * s->channel[c].im;
+        out[CONTEXT + c] = share * before * fade * s->channel[c].re;
+    }
+}
+
+typedef enum { WHOLE, BODY, TIP } Part;
+
+INLINE Lane share_of(Part part, Lane u)
+{
+    if (part == WHOLE) return all(1);
+    if (part == BODY) return before_seam(TIP_SEAM, u);
+    return 1 - before_seam(TIP_SEAM, u);
+}
+
+/* Samples a part on the grid up to `until`. Returns that time, or one shortly before the end. */
+static double sample_directly(Template *t, const Sheet *sheet, Part part, double until)
+{
+    const double step = sheet->level->step;
+    const long n = bounded(place_of(sheet, until) + 1, 0, sheet->n);
+    double x = 0;
+    for (long i = 0; i < n;) {
+        Signal block[BLOCK];
+        const int count = vectors_for(n - i);
+        receive(t, sheet->origin + step * (double)i, step, count, block);
+        for (const Signal *s = block; s < block + count; s++, i += LANES) {
+            Lane parts[CODA_SERIES];
+            split_coda(s, share_of(part, s->u), parts);
+            for (int p = 0; p < CODA_SERIES; p++) store(row_of(sheet, p) + i, parts[p]);
+            for (int l = 0; part != BODY && l < LANES; x = s->x[l++])
+                if (s->u[l] < TAPER_U && (s->x[l] <= x || s->x[l] >= LAST_X))
+                    return fmin(until, sheet->origin + step * (double)(i + l - 2) - WAVEFORM_STEP);
+        }
+    }
+    return until;
+}
+
+/* Spreads one sample of each of `count` series over the grid, through the low-pass filter. */
+INLINE void deposit(const Bands *d, const Sheet *sheet, double place, const double *values,
+                    int stride, int count)
+{
+    if (!(place >= DEPOSIT_TAPS / 2 && place < sheet->size - DEPOSIT_TAPS)) return;
+    const double phase = (place - (double)(long)place) * DEPOSIT_PHASES;
+    const double *row = d->deposit + (long)phase * DEPOSIT_TAPS, mix = phase - (double)(long)phase;
+    double *to = sheet->series + (long)place - (DEPOSIT_TAPS / 2 - 1);
+    for (int j = 0; j < DEPOSIT_TAPS; j += LANES) {
+        const Lane tap = (1 - mix) * load(row + j) + mix * load(row + DEPOSIT_TAPS + j);
+        for (int p = 0; p < count; p++)
+            store(to + p * sheet->size + j, load(to + p * sheet->size + j) + values[p * stride] * tap);
+    }
+}
+
+/* From `from` on, hands over from the grid's samples to the waveform's own, up to its last. */
+static void sample_the_end(Template *t, const Sheet *sheet, Part part, double from)
+{
+    const double step = sheet->level->step, rate = 1 / (HANDOVER_STEPS * step);
+    for (long i = bounded(place_of(sheet, from), 0, sheet->n); i < sheet->n + LANES; i += LANES) {
+        const Lane time = sheet->origin + step * ((double)i + lane_numbers());
+        const Lane kept = 1 - smooth_step((time - from) * rate);
+        for (int p = 0; p < CODA_SERIES; p++)
+            store(row_of(sheet, p) + i, kept * load(row_of(sheet, p) + i));
+    }
+    const double first = fmax(from, sheet->origin), delay = patterns_at(t, all(first)).delay[0];
+    double k = floor((first + delay - START_TIME) / WAVEFORM_STEP);
+    for (;; k += LANES - 1) { /* the last lane is only there as a successor */
+        const Lane time = START_TIME + WAVEFORM_STEP * (k + lane_numbers());
+        const Patterns f = patterns_at(t, time - delay);
+        const Lane arrival = time - f.delay, tau = tau_at(&t->binary, time);
+        const Lane u = u_of(clock_at(&t->binary, time));
+        const SlowLanes slow = read_table(t, u);
+        const Signal s = respond(&slow, u, &f);
+        const double spacing = (arrival[1] - arrival[0]) / step; /* with the Doppler shift */
+        Lane parts[CODA_SERIES];
+        split_coda(&s, spacing * share_of(part, u) * smooth_step((arrival - from) * rate), parts);
+        for (int l = 0; l < LANES - 1; l++) {
+            const int rising = u[l] > TAPER_U || (s.x[l] < LAST_X && s.x[l + 1] > s.x[l]);
+            const double place = place_of(sheet, arrival[l]);
+            if (!rising || !(tau[l + 1] > MIN_TAU) || !(place < sheet->n)) return;
+            deposit(t->data, sheet, place, (const double *)parts + l, LANES,
+                    u[l] > CODA_SEAM.late ? CODA_SERIES : CONTEXT);
+        }
+    }
+}
+
+/* Adds the sheet's ⟨s,h⟩, and then applies the data's window to it for ⟨h,h⟩. */
+static void meet_data(const Sheet *s, Overlap *sum)
+{
+    const double *window = s->level->series + 2 * s->level->n + s->begin;
+    double s1 = 0, s2 = 0;
+    for (int c = 0; c < 2; c++) {
+        const double *y = s->level->series + c * s->level->n + s->begin;
+        double *p = row_of(s, IN_PHASE + c), *q = row_of(s, QUADRATURE + c), *r = row_of(s, CONTEXT + c);
+        for (long i = 0; i < s->n; i++)
+            s1 += y[i] * p[i], s2 += y[i] * q[i], p[i] *= window[i], r[i] *= window[i];
+        for (long i = s->n; i < s->size; i++) p[i] = r[i] = 0;
+    }
+    sum->s1 += s1, sum->s2 += s2;
+}
+
+/* ⟨p, p + 2r⟩ for the rows at `piece` and `rest`, which it overwrites. The filter is symmetric,
+ * so each pair within p is met once and doubled. */
+static double norm(const Sheet *s, int piece, int rest)
+{
+    const double *kernel = s->level->kernel + s->level->n_kernel;
+    const double *pa = row_of(s, piece), *pe = pa + s->size;
+    double *va = row_of(s, rest), *ve = va + s->size;
+    long first = 0, p_begin = 0, p_end = s->n, r_end = s->n;
+    while (p_begin < p_end && pa[p_begin] == 0 && pe[p_begin] == 0) p_begin++;
+    while (p_end > p_begin && pa[p_end - 1] == 0 && pe[p_end - 1] == 0) p_end--;
+    while (r_end > 0 && va[r_end - 1] == 0 && ve[r_end - 1] == 0) r_end--;
+    if (r_end == 0) first = p_begin;
+    for (long j = 0; j < r_end; j++) va[j] *= 2, ve[j] *= 2;
+    const long reach = s->level->n_kernel - 2 * LANES;
+    Lane sum = {0};
+    for (long i = p_begin; i < p_end; i += LANES) {
+        for (long j = i; j < i + LANES; j++) va[j] += pa[j], ve[j] += pe[j];
+        const long last = bounded((double)r_end, i + LANES, i + reach);
+        Lane a[4] = {0}, e[4] = {0};
+        for (long j = bounded((double)(i - reach), first, i); j < last; j += 4)
+            for (int q = 0; q < 4; q++) {
+                const Lane k = load(kernel + i - j - q);
+                a[q] += k * va[j + q], e[q] += k * ve[j + q];
+            }
+        sum += load(pa + i) * (a[0] + a[1] + a[2] + a[3]) + load(pe + i) * (e[0] + e[1] + e[2] + e[3]);
+        for (long j = i; j < i + LANES; j++) va[j] += pa[j], ve[j] += pe[j];
+    }
+    return total(sum);
+}
+
+/* The body's own products, and those between the tip and all before it, which lie in the body's
+ * band: with t the tip low-passed, ⟨b + t, b + t + 2r⟩ − ⟨t,t⟩. */
+static void add_body(Template *t, const Sheet *body, const Sheet *tip, Overlap *sum)
+{
+    sample_directly(t, body, BODY, arrival_time(t, TIP_SEAM.late));
+    meet_data(body, sum);
+    Sheet low = *body;
+    low.series = row_of(body, QUADRATURE);
+    memset(low.series, 0, 2 * body->size * sizeof(double));
+    const double ratio = tip->level->step / body->level->step, first = place_of(body, tip->origin);
+    for (long i = 0; i < tip->n; i++) {
+        const double *from = row_of(tip, IN_PHASE) + i;
+        const double values[2] = {ratio * from[0], ratio * from[tip->size]};
+        if (values[0] != 0) deposit(t->data, &low, first + ratio * (double)i, values, 1, 2);
+    }
+    for (long i = 0; i < 2 * body->size; i++) row_of(body, IN_PHASE)[i] += low.series[i];
+    sum->hh += norm(body, IN_PHASE, CONTEXT);
+    memset(row_of(body, CONTEXT), 0, 2 * body->size * sizeof(double));
+    sum->hh -= norm(body, QUADRATURE, CONTEXT);
+}
+
+static int add_coda(Template *t, Scratch *scratch, Overlap *sum)
+{
+    const Bands *d = t->data;
+    const double unit = 1 / t->binary.tau_rate[0], step = d->levels[0].step;
+    int k = 0;
+    while (k + 1 < LEVELS && d->levels[k + 1].step <= BODY_STEP(t->binary.eta[0]) * unit) k++;
+    const Part part = k ? TIP : WHOLE;
+    const double start = arrival_time(t, CONTEXT_SEAM.early), end = arrival_time(t, 0.9);
+    Sheet body = make_sheet(d->levels + k, start, end);
+    Sheet tip = make_sheet(d->levels, k ? arrival_time(t, TIP_SEAM.early) - HANDOVER_STEPS * step : start, end);
+    if (body.n <= 0) return 0;
+    const size_t count = CODA_SERIES * (size_t)(body.size + tip.size);
+    if (!(tip.series = reserve(scratch, count))) return -1;
+    memset(tip.series, 0, count * sizeof(double));
+    body.series = row_of(&tip, CODA_SERIES);
+
+    /* The grid cannot follow a quick taper, nor a wave that has left the band. */
+    const double out_of_band = 1 / (8 * PI * t->state->mass * d->top);
+    const double until = step < TAPER_STEP * unit ? end : arrival_time(t, fmax(TIP_SEAM.late, out_of_band));
+    sample_the_end(t, &tip, part, sample_directly(t, &tip, part, until) - HANDOVER_STEPS * step);
+    meet_data(&tip, sum);
+    sum->hh += norm(&tip, IN_PHASE, CONTEXT);
+    if (k) add_body(t, &body, &tip, sum);
+    return 0;
+}
+
+#endif

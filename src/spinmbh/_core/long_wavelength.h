@@ -1,0 +1,166 @@
+/* The long-wavelength signal of one binary at any times. Here the lanes hold successive times.
+ *
+ * H(t) = ½ (l₁₂·h·l₁₂ − l₁₃·h·l₁₃) and its two cyclic partners are combined into A and E, with h
+ * taken at t + n·r₀. The delays that make TDI of H are a fixed filter, applied to the data.
+ */
+#ifndef SPINMBH_LONG_WAVELENGTH_H
+#define SPINMBH_LONG_WAVELENGTH_H
+
+#include <stdlib.h>
+
+#include "inspiral.h"
+
+/* No taper acts above this u. */
+#define TAPER_U 3.3
+
+enum { STENCIL = 8, SLOW_PARTS = 6, PATTERNS = 5 };
+
+/* The waveform's slow parts at one step: √x m along u and along v, the phase, and x. */
+typedef struct { double part[SLOW_PARTS]; } Slow;
+
+typedef struct {
+    const Bands *data;
+    const State *state;
+    Binary binary;     /* the same in every lane */
+    const Slow *table; /* at u0, u0 + du, ... */
+    double u0, over_du;
+    long steps;
+    /* The delay n·r₀, then F₊ and F× of A and of E, as polynomials about one cell's middle. */
+    long cell;
+    double patterns[PATTERNS][GEOMETRY_TERMS];
+} Template;
+
+typedef struct { Lane delay, plus[2], cross[2]; } Patterns;
+typedef struct { Complex channel[2]; Lane u, x; } Signal;
+typedef struct { Lane part[SLOW_PARTS]; } SlowLanes;
+enum { PHASE = 4, X = 5 };
+
+static void enter_cell(Template *t, long cell)
+{
+    const double *u = t->state->u, *v = t->state->v;
+    const double n[3] = {v[1] * u[2] - v[2] * u[1], v[2] * u[0] - v[0] * u[2],
+                         v[0] * u[1] - v[1] * u[0]};
+    static const int I[6] = {0, 1, 2, 0, 0, 1}, J[6] = {0, 1, 2, 1, 2, 2};
+    const double (*g)[GEOMETRY_TERMS] =
+        (const double (*)[GEOMETRY_TERMS])t->data->geometry + cell * GEOMETRY_PARTS;
+    double sums[PATTERNS][GEOMETRY_TERMS] = {{0}};
+    for (int i = 0; i < 3; i++)
+        for (int k = 0; k < GEOMETRY_TERMS; k++) sums[0][k] += n[i] * g[i][k];
+    for (int p = 0; p < 6; p++) {
+        const double twice = p < 3 ? 1 : 2;
+        const double plus = twice * (u[I[p]] * u[J[p]] - v[I[p]] * v[J[p]]);
+        const double cross = twice * (u[I[p]] * v[J[p]] + v[I[p]] * u[J[p]]);
+        for (int c = 0; c < 2; c++)
+            for (int k = 0; k < GEOMETRY_TERMS; k++) {
+                sums[1 + c][k] += plus * g[3 + 6 * c + p][k];
+                sums[3 + c][k] += cross * g[3 + 6 * c + p][k];
+            }
+    }
+    memcpy(t->patterns, sums, sizeof sums);
+    t->cell = cell;
+}
+
+/* A cell's polynomials also hold over its neighbours, so all lanes can use one cell. */
+INLINE Patterns patterns_at(Template *t, Lane time)
+{
+    const Bands *d = t->data;
+    const Lane place = clamp((time - d->geometry_start) * (1 / d->geometry_step), 0, d->n_cells - 1);
+    const long cell = (long)(place[LANES / 2] + 0.5);
+    if (cell != t->cell) enter_cell(t, cell);
+    const Lane z = place - (double)cell;
+    Lane value[PATTERNS];
+    for (int p = 0; p < PATTERNS; p++) {
+        value[p] = all(t->patterns[p][GEOMETRY_TERMS - 1]);
+        for (int k = GEOMETRY_TERMS - 2; k >= 0; k--) value[p] = value[p] * z + t->patterns[p][k];
+    }
+    return (Patterns){value[0], {value[1], value[2]}, {value[3], value[4]}};
+}
+
+/* Lagrange interpolation on one stencil, spread widely enough to serve all the lanes. */
+INLINE SlowLanes read_table(const Template *t, Lane u)
+{
+    static const double SCALE[STENCIL] = {-1.0 / 5040, 1.0 / 720, -1.0 / 240, 1.0 / 144,
+                                          -1.0 / 144, 1.0 / 240, -1.0 / 720, 1.0 / 5040};
+    const Lane place = clamp((u - t->u0) * t->over_du, 0, (double)t->steps);
+    long stride = 1 + (long)(0.2 * (place[LANES - 1] - place[0]));
+    if (stride * (STENCIL - 1) > t->steps) stride = t->steps / (STENCIL - 1);
+    long first = (long)(0.5 * (place[0] + place[LANES - 1]) - 3.5 * (double)stride + 0.5);
+    if (first > t->steps - (STENCIL - 1) * stride) first = t->steps - (STENCIL - 1) * stride;
+    if (first < 0) first = 0;
+    const Lane z = (place - (double)first) * (1 / (double)stride);
+    Lane before[STENCIL], after = all(1);
+    before[0] = all(1);
+    for (int i = 1; i < STENCIL; i++) before[i] = before[i - 1] * (z - (double)(i - 1));
+    SlowLanes slow = {0};
+    for (int i = STENCIL - 1; i >= 0; i--) {
+        const Lane weight = (SCALE[i] * before[i]) * after;
+        const Slow *row = t->table + first + i * stride;
+        for (int p = 0; p < SLOW_PARTS; p++) slow.part[p] += weight * row->part[p];
+        after *= z - (double)i;
+    }
+    return slow;
+}
+
+INLINE Signal respond(const SlowLanes *slow, Lane u, const Patterns *f)
+{
+    const Lane *part = slow->part;
+    Complex turn = phasor(part[PHASE]);
+    if (u[LANES - 1] < TAPER_U) turn = scaled(taper(part[X]), turn);
+    const Strain h = strain((Helicity){{part[0], part[1]}, {part[2], part[3]}}, turn);
+    return (Signal){{mixed(f->plus[0], h.plus, f->cross[0], h.cross),
+                     mixed(f->plus[1], h.plus, f->cross[1], h.cross)}, u, part[X]};
+}
+
+/* The signal at n ≤ BLOCK vectors of even arrival times. Each stage is a long chain of dependent
+ * operations, so they run as separate loops, whose turns the processor can overlap. */
+enum { BLOCK = 16 };
+
+static void receive(Template *t, double first, double step, int n, Signal *out)
+{
+    Patterns f[BLOCK];
+    Lane u[BLOCK];
+    SlowLanes slow[BLOCK];
+    for (int i = 0; i < n; i++) {
+        const Lane time = first + step * ((double)(i * LANES) + lane_numbers());
+        f[i] = patterns_at(t, time), u[i] = time + f[i].delay;
+    }
+    for (int i = 0; i < n; i++) u[i] = u_of(clock_at(&t->binary, u[i]));
+    for (int i = 0; i < n; i++) slow[i] = read_table(t, u[i]);
+    for (int i = 0; i < n; i++) out[i] = respond(slow + i, u[i], f + i);
+}
+
+INLINE int vectors_for(long n) { return n > BLOCK * LANES ? BLOCK : (int)((n + LANES - 1) / LANES); }
+
+static double arrival_time(Template *t, double u)
+{
+    const double s = cbrt(u);
+    const double time = t->state->coalescence - u * u * s * s / t->binary.tau_rate[0];
+    return time - patterns_at(t, all(time)).delay[0];
+}
+
+/* The stretch of u over which one piece of a template gives way to the one before it. */
+typedef struct { double late, early; } Seam;
+
+INLINE Lane before_seam(Seam s, Lane u)
+{
+    if (u[0] <= s.late) return all(0);
+    if (u[LANES - 1] >= s.early) return all(1);
+    return smooth_step((u - s.late) * (1 / (s.early - s.late)));
+}
+
+/* Memory that grows as needed. */
+typedef struct { double *values; size_t size; } Scratch;
+
+static double *reserve(Scratch *s, size_t size)
+{
+    if (size > s->size) {
+        free(s->values);
+        s->values = malloc(2 * size * sizeof(double));
+        s->size = s->values ? 2 * size : 0;
+    }
+    return s->values;
+}
+
+INLINE long bounded(double x, long lo, long hi) { return x < lo ? lo : x > hi ? hi : (long)x; }
+
+#endif

@@ -1,0 +1,184 @@
+/* ⟨s,h⟩ and ⟨h,h⟩ over the whole data, from a few thousand nodes and with no FFT.
+ *
+ * Smooth windows cut the template into pieces whose sum is the template. A piece of inspiral
+ * spans a narrow band, so it is sampled at the rate of that band of the data. The last cycles,
+ * the coda, hold the taper and the stop, and go on real series. With p a piece and r
+ * all that comes before it, ⟨h,h⟩ is the sum of ⟨p, p + 2r⟩, and the inverse noise is a short
+ * filter at each piece's rate.
+ */
+#include "coda.h"
+
+/* Runge-Kutta steps of this angle keep ln L within 0.1 at SNR 2000. */
+#define STEP_ANGLE 0.17
+/* A window that rises over a time T spreads the spectrum by this over T, down to 1e-4. */
+#define WINDOW_SPREAD 4.5
+/* Sidebands reach this many times the faster spin's precession frequency. */
+#define SIDEBANDS 3.0
+#define CYCLES_BEFORE_DATA 45
+
+static Seam seam(int i)
+{
+    const Seam FIRST[] = {CODA_SEAM, {7.5, 10}, {13, 15.5}, {20, 22.3}};
+    if (i < 4) return FIRST[i];
+    const double middle = 30 * pow(1.38, i - 4);
+    return (Seam){middle - 1, middle + 1};
+}
+
+/* A seam's arrival times, its frequency, and how far the spectrum reaches to either side. */
+typedef struct { Seam seam; double late, early, frequency, spread; } Edge;
+
+static Edge edge(Template *t, int i)
+{
+    Edge e = {.seam = seam(i)};
+    e.late = arrival_time(t, e.seam.late), e.early = arrival_time(t, e.seam.early);
+    const double x = read_table(t, all(0.5 * (e.seam.late + e.seam.early))).part[X][0];
+    e.frequency = x * sqrt(x) / (PI * t->state->mass);
+    const double sidebands = SIDEBANDS / (2 * PI) * precession_rate(&t->binary)[0]
+                             * (e.seam.early - e.seam.late);
+    e.spread = sqrt(WINDOW_SPREAD * WINDOW_SPREAD + sidebands * sidebands) / (e.late - e.early);
+    return e;
+}
+
+/* The coarsest band that holds the frequencies. */
+static int choose_band(const Bands *d, double low, double high)
+{
+    int fallback = -1;
+    for (int i = 0; i < d->n_bands; i++) {
+        const Band *b = d->bands + i;
+        if (b->high < high) continue;
+        if (b->low <= low) return i;
+        if (fallback < 0 || b->low < d->bands[fallback].low) fallback = i;
+    }
+    return fallback;
+}
+
+/* The piece between two edges. */
+static int add_inspiral(Template *t, const Band *band, Edge late, Edge early, Scratch *scratch,
+                        Overlap *sum)
+{
+    const int lags = band->lags;
+    const double last = (late.late - band->start) / band->step + 1;
+    const long begin = bounded((early.early - band->start) / band->step, 0, band->n);
+    const long n = bounded(last, 0, band->n) - begin;
+    if (n <= 0) return 0;
+    const long used = lags + bounded(last, 0, band->n + lags) - begin;
+    const long size = n + 2 * lags + 2 * LANES;
+    double *piece = reserve(scratch, 8 * size), *context = piece + 4 * size;
+    if (!piece) return -1;
+
+    long i = 0;
+    while (i < used) {
+        Signal block[BLOCK];
+        const int count = vectors_for(used - i);
+        receive(t, band->start + band->step * (double)(begin - lags + i), band->step, count, block);
+        for (const Signal *s = block; s < block + count; s++, i += LANES) {
+            const Lane here = before_seam(late.seam, s->u), before = before_seam(early.seam, s->u);
+            for (int c = 0; c < 2; c++) {
+                store(piece + 2 * c * size + i, (here - before) * s->channel[c].re);
+                store(piece + (2 * c + 1) * size + i, (here - before) * s->channel[c].im);
+                store(context + 2 * c * size + i, (here + before) * s->channel[c].re);
+                store(context + (2 * c + 1) * size + i, (here + before) * s->channel[c].im);
+            }
+        }
+    }
+    for (int k = 0; k < 8; k++) memset(piece + k * size + i, 0, (size - i) * sizeof(double));
+
+    const long stride = band->n + LANE_SLACK;
+    Lane s1 = {0}, s2 = {0}, hh = {0};
+    for (i = 0; i < n; i += LANES) {
+        const Mask inside = (Mask)((double)i + lane_numbers() < (double)n);
+        const float *data = band->series + begin + i;
+        const double *v = context + lags + i;
+        Complex even[2], odd[2] = {0}; /* from the taps' real and imaginary parts */
+        for (int c = 0; c < 2; c++)
+            even[c] = (Complex){band->taps[0] * load(v + 2 * c * size),
+                                band->taps[0] * load(v + (2 * c + 1) * size)};
+        for (int j = 1; j <= lags; j++)
+            for (int c = 0; c < 2; c++) {
+                const double *re = v + 2 * c * size, *im = re + size, *tap = band->taps + 2 * j;
+                const Complex back = {load(re - j), load(im - j)}, on = {load(re + j), load(im + j)};
+                even[c].re += tap[0] * (back.re + on.re), even[c].im += tap[0] * (back.im + on.im);
+                odd[c].re -= tap[1] * (back.im - on.im), odd[c].im += tap[1] * (back.re - on.re);
+            }
+        const Lane duty = widen(data + 4 * stride);
+        for (int c = 0; c < 2; c++) {
+            const Lane re = where(inside, load(piece + 2 * c * size + lags + i), all(0));
+            const Lane im = where(inside, load(piece + (2 * c + 1) * size + lags + i), all(0));
+            const Complex y = {widen(data + 2 * c * stride), widen(data + (2 * c + 1) * stride)};
+            s1 += y.re * re + y.im * im, s2 += y.im * re - y.re * im;
+            hh += duty * (re * (even[c].re + odd[c].re) + im * (even[c].im + odd[c].im));
+        }
+    }
+    sum->s1 += total(s1), sum->s2 += total(s2), sum->hh += total(hh);
+    return 0;
+}
+
+static int overlap(Template *t, Scratch *scratch, Overlap *sum, unsigned char *missing)
+{
+    const Bands *d = t->data;
+    if (add_coda(t, scratch, sum)) return -1;
+    Edge late = edge(t, 0);
+    for (int i = 1; late.late > d->first; i++) {
+        const Edge early = edge(t, i);
+        const double low = early.frequency - early.spread, high = late.frequency + late.spread;
+        const int k = early.early < d->last && low < d->top ? choose_band(d, low, high) : -1;
+        if (k >= 0 && !d->bands[k].series) missing[k] = 1;
+        else if (k >= 0 && add_inspiral(t, d->bands + k, late, early, scratch, sum)) return -1;
+        late = early;
+    }
+    return 0;
+}
+
+/* Precesses a batch through the data. Lane l's table starts at row l · (most + 1). */
+static Slow *tabulate(const Bands *d, Batch *b, Grid *grid, Scratch *scratch)
+{
+    const Binary *binary = &b->binary;
+    const Lane first = all(d->levels[0].start), period = 8 * PI / 5 * binary->eta / binary->tau_rate
+                                               * u_of(clock_at(binary, first));
+    const Lane begin = smaller(larger(first - CYCLES_BEFORE_DATA * period, all(d->first)),
+                               binary->coalescence - 1000 / binary->tau_rate);
+    Clock now = clock_at(binary, begin);
+    advance(binary, &b->axes, clock_at(binary, b->anchor), now, STEP_ANGLE);
+    *grid = make_grid(binary, now, clock_at(binary, all(d->last)), STEP_ANGLE, STENCIL);
+    const long rows = grid->most + 1;
+    Slow *table = (Slow *)reserve(scratch, (size_t)rows * LANES * SLOW_PARTS);
+    for (long i = 0; table && i < rows; i++) {
+        if (i) now = grid_step(binary, &b->axes, grid, i, now);
+        const Coupling k = coupling(binary, &b->axes);
+        const Lane series = frequency_series(binary, now, k), root = series_root(series);
+        const Lane v = (0.5 * now.over_s * series) * (root * root);
+        const Helicity m = helicity(&b->axes);
+        const Lane row[SLOW_PARTS] = {v * m.u.re, v * m.u.im, v * m.v.re, v * m.v.im,
+                                      wave_phase(binary, now, k), v * v};
+        EACH_LANE(l)
+            for (int p = 0; p < SLOW_PARTS; p++)
+                table[l * rows + i].part[p] = ((const double *)row)[p * LANES + l];
+    }
+    return table;
+}
+
+/* Bands that a template needs but that are not built yet are flagged in `missing`. */
+int KERNEL(overlaps)(const Bands *data, const State *states, size_t n, Overlap *out,
+                     unsigned char *missing)
+{
+    Scratch tables = {0}, pieces = {0};
+    int status = 0;
+    for (size_t i = 0; i < n && !status; i += LANES) {
+        Batch b = load_batch(states + i, n - i);
+        Grid grid;
+        const Slow *table = tabulate(data, &b, &grid, &tables);
+        if (!table) status = -1;
+        for (int l = 0; l < LANES && i + l < n && !status; l++) {
+            Template t = {
+                .data = data, .state = states + i + l, .binary = load_batch(states + i + l, 1).binary,
+                .table = table + l * (grid.most + 1), .steps = (long)grid.steps[l],
+                .u0 = grid.u0[l], .over_du = 1 / grid.du[l], .cell = -1,
+            };
+            out[i + l] = (Overlap){0};
+            if (t.state->coalescence > data->first) status = overlap(&t, &pieces, out + i + l, missing);
+        }
+    }
+    free(tables.values);
+    free(pieces.values);
+    return status;
+}

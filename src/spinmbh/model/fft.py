@@ -1,0 +1,68 @@
+"""Fourier transforms over the last axis, on FFTW, with plans reused.
+
+Plans are estimated and not measured, since a measured plan, and so the rounding of its results,
+differs from run to run.
+"""
+
+import threading
+from collections import OrderedDict
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+#: Each thread keeps its latest plans, and their buffers, up to this many bytes.
+_CACHE_BYTES = 96 << 20
+_threads = threading.local()
+
+
+def fast_length(n: float) -> int:
+    """Return the least even length at or above n that has no prime factor but 2, 3 and 5."""
+    odd = (3**i * 5**j for i in range(5) for j in range(4))
+    return min(k << max(1, (-int(-n // k) - 1).bit_length()) for k in odd)
+
+
+def plan(kind: str, shape: tuple[int, ...], dtype: type, n: int) -> Any:
+    """Return this thread's `pyfftw.FFTW` object for "rfft", "irfft", "fft" or "ifft"."""
+    import pyfftw.builders  # imported late, for it loads Dask where that is installed
+
+    plans = _threads.__dict__.setdefault("plans", OrderedDict())
+    key = (kind, shape, dtype, n)
+    if key not in plans:
+        plans[key] = getattr(pyfftw.builders, kind)(
+            pyfftw.empty_aligned(shape, dtype), n, planner_effort="FFTW_ESTIMATE", threads=1
+        )
+        while len(plans) > 1 and _CACHE_BYTES < sum(
+            kept.input_array.nbytes + kept.output_array.nbytes for kept in plans.values()
+        ):
+            plans.popitem(last=False)
+    plans.move_to_end(key)
+    return plans[key]
+
+
+def _transform(kind: str, x: NDArray[Any], size: int, n: int, dtype: type) -> NDArray[Any]:
+    # Long rows go one at a time, which keeps the buffers small and shares their plan.
+    rows = x.reshape(-1, 1, x.shape[-1]) if n > 1 << 16 else x[None]
+    fftw = plan(kind, (*rows.shape[1:-1], size), dtype, n)
+    out = np.empty((len(rows), *fftw.output_shape), fftw.output_dtype)
+    used, scale = min(size, x.shape[-1]), 1 / n if kind.startswith("i") else 1
+    for row, result in zip(rows, out, strict=True):
+        fftw.input_array[..., :used], fftw.input_array[..., used:] = row[..., :used], 0
+        fftw.execute()
+        np.multiply(fftw.output_array, scale, out=result)
+    return out.reshape(*x.shape[:-1], -1)
+
+
+def rfft(x: NDArray[Any], n: int) -> NDArray[Any]:
+    """As `numpy.fft.rfft`."""
+    return _transform("rfft", x, n, n, np.float64)
+
+
+def irfft(x: NDArray[Any], n: int) -> NDArray[Any]:
+    """As `numpy.fft.irfft`."""
+    return _transform("irfft", x, n // 2 + 1, n, np.complex128)
+
+
+def ifft(x: NDArray[Any], n: int) -> NDArray[Any]:
+    """As `numpy.fft.ifft`, in the precision of x."""
+    return _transform("ifft", x, n, n, np.result_type(x, np.complex64).type)

@@ -1,0 +1,47 @@
+"""Smooth windows, and the low-pass filter that changes a cadence."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+from scipy.special import i0
+
+from spinmbh._types import Floats
+
+#: A series at cadence dt is trusted up to PASSBAND/dt. Aliases of the filter fall above that.
+PASSBAND = 0.39
+#: The decimation filter reaches this many output samples to each side, for a ripple of 1e-6.
+_REACH = 20
+
+
+def smooth_step(x: ArrayLike) -> Floats:
+    """Rise from 0 at x = 0 to 1 at x = 1, with two continuous derivatives."""
+    z = np.clip(x, 0.0, 1.0)
+    return z**3 * (10 + z * (6 * z - 15))
+
+
+def low_pass(x: Floats, reach: int) -> Floats:
+    """A Kaiser-windowed sinc that passes PASSBAND, at offsets x in output samples."""
+    attenuation = 2.285 * 2 * np.pi * (1 - 2 * PASSBAND) * 2 * reach + 8  # dB, Kaiser's rule
+    shape = 0.1102 * (attenuation - 8.7)
+    inside = np.maximum(1 - (x / reach) ** 2, 0)
+    return np.sinc(x) * i0(shape * np.sqrt(inside)) / i0(shape) * (inside > 0)
+
+
+def decimation_reach(factor: int) -> int:
+    """How many output samples at each end of `decimate` feel the zeros beyond the series."""
+    return _REACH if factor > 1 else 0
+
+
+def decimate(series: Floats, factor: int) -> Floats:
+    """Low-pass the last axis without phase shift, and keep every `factor`-th sample."""
+    if factor == 1:
+        return series
+    n = -(-series.shape[-1] // factor)
+    padded = np.zeros((*series.shape[:-1], (n + 2 * _REACH) * factor))
+    padded[..., _REACH * factor : _REACH * factor + series.shape[-1]] = series
+    taps = low_pass(np.arange(-_REACH * factor, _REACH * factor) / factor, _REACH) / factor
+    # Each output is a sum over whole blocks of `factor` samples: one matrix product does them all.
+    partial = taps.reshape(-1, factor) @ np.swapaxes(
+        padded.reshape(*series.shape[:-1], -1, factor), -1, -2
+    )
+    return np.einsum("...iij->...j", sliding_window_view(partial, n, axis=-1)[..., :-1, :])

@@ -1,0 +1,121 @@
+"""A binary at one instant, as the rows that the kernels take (`State` in _core/kernels.h).
+
+The challenge's phase δΦ and angle ψ are singular where L̂ meets the line of sight. A state holds
+instead a unit vector e₁ ⊥ L̂ that follows L̂ without turning about it. With m = e₁ − i L̂×e₁, the
+strain is the transverse, traceless part of Re[(4Mη/D) x · taper · m m exp(2iΦ_orb)].
+The challenge's γ₀ amounts to starting e₁ along J×L̂, and the phase at coalescence turns it.
+"""
+
+import numpy as np
+
+from spinmbh._core import kernels
+from spinmbh._types import Complexes, Floats
+from spinmbh.model.constants import PARSEC, SOLAR_MASS, START_TIME
+
+MASS, FRACTION, COALESCENCE, ANCHOR = range(4)
+U, V, ORBIT, FRAME, SPIN1, SPIN2 = (slice(i, i + 3) for i in range(4, 22, 3))
+STOP, STOP_OFFSET, WIDTH = range(22, 25)
+
+#: A cross product of unit vectors shorter than this is rounding, and has no direction.
+_NO_DIRECTION = 1e-12
+
+
+def cross(a: Floats, b: Floats) -> Floats:
+    """The cross product over the last axis, at a third of `np.cross`'s overhead."""
+    return a[..., [1, 2, 0]] * b[..., [2, 0, 1]] - a[..., [2, 0, 1]] * b[..., [1, 2, 0]]
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    """The scalar product over the last axis."""
+    return np.einsum("...i,...i", a, b)
+
+
+def direction(polar: Floats, azimuth: Floats) -> Floats:
+    """Unit vectors from their angles."""
+    across = np.sin(polar)
+    return np.stack([across * np.cos(azimuth), across * np.sin(azimuth), np.cos(polar)], axis=-1)
+
+
+def angles(vectors: Floats) -> tuple[Floats, Floats]:
+    """Polar angles and azimuths of vectors."""
+    x, y, z = np.moveaxis(vectors, -1, 0)
+    return np.arctan2(np.hypot(x, y), z), np.arctan2(y, x) % (2 * np.pi)
+
+
+def line_of_sight(states: Floats) -> Floats:
+    """Unit vectors towards the sources."""
+    return cross(states[..., V], states[..., U])
+
+
+def symmetric_mass_ratio(states: Floats) -> Floats:
+    """η of each state."""
+    return states[..., FRACTION] * (1 - states[..., FRACTION])
+
+
+def amplitude_at(states: Floats, distance: Floats) -> Floats:
+    """The factor 4Mη/D that the kernels leave out, for distances in parsecs."""
+    return 4 * states[..., MASS] * symmetric_mass_ratio(states) / (distance * PARSEC)
+
+
+def turned(states: Floats, angle: Floats) -> Floats:
+    """Return e₁ turned about L̂, which adds `angle` to the orbital phase."""
+    frame, angle = states[:, FRAME], angle[:, None]
+    return np.cos(angle) * frame + np.sin(angle) * cross(states[:, ORBIT], frame)
+
+
+def _first_frame(states: Floats) -> Floats:
+    """e₁ at the start, before the phase at coalescence turns it."""
+    fraction, orbit = states[:, FRACTION, None], states[:, ORBIT]
+    frame = cross(fraction**2 * states[:, SPIN1] + (1 - fraction) ** 2 * states[:, SPIN2], orbit)
+    if (lost := dot(frame, frame) < _NO_DIRECTION**2).any():
+        frame[lost] = cross(orbit, line_of_sight(states))[lost]  # γ₀ = 0
+        lost &= dot(frame, frame) < _NO_DIRECTION**2
+        frame[lost] = states[lost, U]
+    frame -= dot(frame, orbit)[:, None] * orbit
+    return frame / np.sqrt(dot(frame, frame))[:, None]
+
+
+def from_parameters(parameters: Floats) -> tuple[Floats, Floats]:
+    """Return the states and amplitudes of checked parameters, shape (n, 15)."""
+    m1, m2, time, distance, latitude, longitude = parameters[:, :6].T
+    states = np.zeros((len(parameters), WIDTH))
+    states[:, MASS], states[:, FRACTION] = (m1 + m2) * SOLAR_MASS, m1 / (m1 + m2)
+    states[:, COALESCENCE], states[:, ANCHOR], states[:, STOP] = time, START_TIME, np.nan
+    states[:, U.start], states[:, U.start + 1] = np.sin(longitude), -np.cos(longitude)
+    states[:, V] = direction(-latitude, longitude)
+    vectors = direction(parameters[:, 8:14:2], parameters[:, 9:14:2])
+    states[:, SPIN1] = parameters[:, 6, None] * vectors[:, 0]
+    states[:, SPIN2] = parameters[:, 7, None] * vectors[:, 1]
+    states[:, ORBIT] = vectors[:, 2]
+    states[:, FRAME] = _first_frame(states)
+    states[:, FRAME] = turned(states, parameters[:, 14])
+    return states, amplitude_at(states, distance)
+
+
+def evolved(states: Floats, time: Floats | float) -> Floats:
+    """Return the same binaries, precessed to barycentric times."""
+    moved = np.array(states, order="C")
+    kernels.evolve(moved, np.full(len(moved), time, dtype=float))
+    return moved
+
+
+def to_parameters(states: Floats, amplitudes: Complexes | Floats) -> Floats:
+    """Return the challenge's parameters, heavier body first, for complex amplitudes."""
+    start = evolved(states, START_TIME)
+    start[:, ORBIT] /= np.linalg.norm(start[:, ORBIT], axis=1, keepdims=True)
+    first, frame = _first_frame(start), start[:, FRAME]
+    phase = np.arctan2(dot(frame, cross(start[:, ORBIT], first)), dot(frame, first))
+    mass, fraction = start[:, MASS] / SOLAR_MASS, start[:, FRACTION]
+    colatitude, longitude = angles(line_of_sight(start))
+    spins = [np.minimum(np.linalg.norm(states[:, spin], axis=1), 1) for spin in (SPIN1, SPIN2)]
+    parameters = np.column_stack(
+        [
+            *(mass * fraction, mass * (1 - fraction), start[:, COALESCENCE]),
+            amplitude_at(start, np.maximum(np.abs(amplitudes), 1e-60)),
+            *(np.pi / 2 - colatitude, longitude, *spins),
+            *(*angles(start[:, SPIN1]), *angles(start[:, SPIN2]), *angles(start[:, ORBIT])),
+            (phase + np.angle(amplitudes) / 2) % np.pi,
+        ]
+    )
+    swapped = parameters[:, [1, 0, 2, 3, 4, 5, 7, 6, 10, 11, 8, 9, 12, 13, 14]]
+    return np.where(fraction[:, None] < 0.5, swapped, parameters)
