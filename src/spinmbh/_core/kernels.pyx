@@ -144,10 +144,10 @@ def render(const double[::1] knots, const double[:, :, ::1] cubics, double t0, d
 
 def heterodyne(const double[:, ::1] series, const double[::1] window, const double[::1] knots,
                const double[::1] phase, const double[::1] weight):
-    """Return the sums of heterodyne.h, shape (knots, 5)."""
+    """Return the sums of heterodyne.h, shape (knots, 4)."""
     require(series.shape[0] == 2 and series.shape[1] == window.shape[0])
     require(knots.shape[0] == phase.shape[0] == weight.shape[0])
-    sums = np.zeros((knots.shape[0], 5))
+    sums = np.zeros((knots.shape[0], 4))
     cdef double[:, ::1] out = sums
     with nogil:
         c_heterodyne(&series[0, 0], &window[0], window.shape[0], &knots[0], &phase[0],

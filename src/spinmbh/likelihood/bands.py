@@ -38,7 +38,9 @@ def _band_limits(top: float) -> Floats:
     narrowest = _USED * _RINGING_STEPS / _MARGIN
     limits = [(0.0, narrowest * 2 ** (k / 4)) for k in range(8)]
     for ratio, count in _FAMILIES:
-        highs = 2 ** np.arange(np.log2(narrowest / (1 - 1 / ratio)), np.log2(ratio * top), 1 / count)
+        highs = 2 ** np.arange(
+            np.log2(narrowest / (1 - 1 / ratio)), np.log2(ratio * top), 1 / count
+        )
         limits += [(high / ratio, high) for high in highs]
     return np.array(sorted(limits, key=lambda pair: pair[1] - pair[0]))
 
@@ -47,10 +49,14 @@ def _geometry(whitener: Whitener, start: float, cells: int) -> Floats:
     """Polynomials for the centre and for A's and E's tensors, shape (cells, 15, terms)."""
     terms = kernels.SIZES["geometry_terms"]
     z = _CELL_REACH * np.cos(np.pi * (np.arange(terms) + 0.5) / terms)
-    at = Constellation.at(whitener.instrument.orbit, start + _CELL * (np.arange(cells)[:, None] + z))
+    at = Constellation.at(
+        whitener.instrument.orbit, start + _CELL * (np.arange(cells)[:, None] + z)
+    )
     parts = at.tensors()[..., [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]].reshape(cells, terms, 12)
     values = np.concatenate([at.centre, parts], axis=-1)
-    return np.ascontiguousarray(np.linalg.solve(np.vander(z, increasing=True), values).swapaxes(1, 2))
+    return np.ascontiguousarray(
+        np.linalg.solve(np.vander(z, increasing=True), values).swapaxes(1, 2)
+    )
 
 
 def _deposit_filter() -> Floats:
@@ -134,7 +140,9 @@ class BandedData:
         """Return rows of ⟨s,h₁⟩, ⟨s,h₂⟩ and ⟨h₁,h₁⟩ at unit amplitude."""
         # Templates share vector lanes, so those with equally long precessions go together.
         eta, heavier = state.symmetric_mass_ratio(states), np.abs(states[:, state.FRACTION] - 0.5)
-        left = np.maximum(states[:, state.COALESCENCE] - [[self._whitener.t0], [self._whitener.end]], 0)
+        left = np.maximum(
+            states[:, state.COALESCENCE] - [[self._whitener.t0], [self._whitener.end]], 0
+        )
         u = (left * eta / states[:, state.MASS]) ** (3 / 8)
         order = np.argsort((u[0] - u[1]) * (4 + 3 * (0.5 + heavier) / (0.5 - heavier)))
         size = 8 * -(-len(states) // (8 * parts))

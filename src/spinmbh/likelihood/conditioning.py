@@ -47,7 +47,10 @@ def fading_window(usable: Booleans, dt: float) -> Floats:
     window = usable.astype(float)
     first_fade = max(FADE, min(_FIRST_FADE, _FIRST_FADE_SHARE * usable.size * dt))
     for index, (begin, end) in enumerate(runs(usable)):
-        for part, fade in ((window[begin:end], FADE if index else first_fade), (window[begin:end][::-1], FADE)):
+        for part, fade in (
+            (window[begin:end], FADE if index else first_fade),
+            (window[begin:end][::-1], FADE),
+        ):
             count = min(part.size, int(fade / dt))
             part[:count] *= smooth_step((np.arange(count) + 0.5) * dt / fade)
     return window
@@ -83,4 +86,6 @@ def detrended(series: Floats, window: Floats, dt: float) -> Floats:
     knots, trend = centre[full] * n, trend[:, full]
     knots = np.pad(knots, 1, "reflect", reflect_type="odd")
     trend = np.pad(trend, ((0, 0), (1, 1)), "reflect", reflect_type="odd")
-    return np.array([row - np.interp(index, knots, line) for row, line in zip(series, trend, strict=True)])
+    return np.array(
+        [row - np.interp(index, knots, line) for row, line in zip(series, trend, strict=True)]
+    )

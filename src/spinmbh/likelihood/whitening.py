@@ -153,7 +153,9 @@ def prepare(
     _check_span(data, instrument)
     series = decimated(data, factor)
     for start, end in gates:
-        series[:, max(0, int((start - data.t0) / dt)) : max(0, int((end - data.t0) / dt) + 1)] = np.nan
+        series[:, max(0, int((start - data.t0) / dt)) : max(0, int((end - data.t0) / dt) + 1)] = (
+            np.nan
+        )
     usable = np.isfinite(series[0])
     window = fading_window(usable, dt)
     if window.sum() * dt < SHORTEST / 2:

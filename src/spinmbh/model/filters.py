@@ -9,8 +9,9 @@ from spinmbh._types import Floats
 
 #: A series at cadence dt is trusted up to PASSBAND/dt. Aliases of the filter fall above that.
 PASSBAND = 0.39
-#: The decimation filter reaches this many output samples to each side, for a ripple of 1e-6.
+#: The decimation filter reaches this many output samples to each side, to pass all of that.
 _REACH = 20
+_KAISER_SHAPE = 13.0
 
 
 def smooth_step(x: ArrayLike) -> Floats:
@@ -20,11 +21,9 @@ def smooth_step(x: ArrayLike) -> Floats:
 
 
 def low_pass(x: Floats, reach: int) -> Floats:
-    """A Kaiser-windowed sinc that passes PASSBAND, at offsets x in output samples."""
-    attenuation = 2.285 * 2 * np.pi * (1 - 2 * PASSBAND) * 2 * reach + 8  # dB, Kaiser's rule
-    shape = 0.1102 * (attenuation - 8.7)
+    """A Kaiser-windowed sinc, flat to 1e-6, at offsets x in output samples."""
     inside = np.maximum(1 - (x / reach) ** 2, 0)
-    return np.sinc(x) * i0(shape * np.sqrt(inside)) / i0(shape) * (inside > 0)
+    return np.sinc(x) * i0(_KAISER_SHAPE * np.sqrt(inside)) / i0(_KAISER_SHAPE) * (inside > 0)
 
 
 def decimation_reach(factor: int) -> int:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
 
 from spinmbh._types import Floats
 from spinmbh.errors import InputError
@@ -94,7 +94,9 @@ class TabulatedOrbit:
         return float(np.linalg.norm(arms, axis=-1).mean())
 
     @cached_property
-    def _splines(self) -> list[CubicSpline]:
+    def _splines(self) -> list[Any]:
+        from scipy.interpolate import CubicSpline  # slow to import, and seldom needed
+
         return [CubicSpline(self.times, self.positions[:, i]) for i in range(3)]
 
     def position(self, spacecraft: int, t: ArrayLike) -> Floats:

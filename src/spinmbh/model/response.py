@@ -39,9 +39,7 @@ _SAMPLED_FREQUENCY = 1.5e-3
 _LONGEST_SAMPLED = DAY / 2
 
 
-def _light_paths(
-    instrument: Instrument, t: Floats, wave: Waveform
-) -> tuple[Floats, Floats]:
+def _light_paths(instrument: Instrument, t: Floats, wave: Waveform) -> tuple[Floats, Floats]:
     """Return where X, Y and Z read the strain, and with what weights.
 
     The barycentric times have shape (3, readings, n), and the weights of h₊ and h× one more axis.

@@ -1,0 +1,176 @@
+"""The public likelihood: any binary of the prior against the whole data."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinmbh._types import Floats
+from spinmbh.errors import InputError
+from spinmbh.likelihood.bands import BandedData
+from spinmbh.likelihood.correlation import best_lag
+from spinmbh.likelihood.data import TDIData
+from spinmbh.likelihood.fisher import fisher_matrix, stretch_for
+from spinmbh.likelihood.whitening import DEFAULT_BAND, Whitener, prepare
+from spinmbh.model import state
+from spinmbh.model.constants import DAY, SOLAR_MASS
+from spinmbh.model.source import Source, as_parameters
+
+#: A thread is worth starting for this many templates.
+_TEMPLATES_A_THREAD = 16
+#: The paper cuts its templates where the separation is above 7M; this is our default, in M.
+_CUT_SEPARATION = 10.0
+#: The cut moves up by this factor at a time, until the cut template keeps enough SNR.
+_CUT_STEP = 2**0.25
+
+
+class Likelihood:
+    """The Gaussian likelihood of A and E, with the long-wavelength response.
+
+    A template costs a few thousand nodes and no FFT, anywhere in the prior. The methods take a
+    `Source` or 15 parameters and return a float, or take an array of shape (n, 15), ordered as
+    `Source.to_array`, and return shape (n,). The object pickles, and may be shared by threads.
+
+    Parameters
+    ----------
+    data
+        What `spinmbh.read` returns. It must know its instrument.
+    band
+        The lowest and highest frequency in Hz.
+    workers
+        Threads over a batch of templates.
+
+    Examples
+    --------
+    >>> like = spinmbh.Likelihood(data)                               # doctest: +SKIP
+    >>> like.log_likelihood(np.tile(source.to_array(), (256, 1)))     # doctest: +SKIP
+    """
+
+    def __init__(
+        self, data: TDIData, *, band: Sequence[float] = DEFAULT_BAND, workers: int = 1
+    ) -> None:
+        if not isinstance(workers, int | np.integer) or workers < 1:
+            raise InputError(f"workers must be a whole number from 1 up, not {workers!r}")
+        self.__setstate__((*prepare(data, band), int(workers)))
+
+    @classmethod
+    def _of(cls, whitener: Whitener, series: Floats, workers: int = 1) -> Likelihood:
+        """Build one on data that are prepared already."""
+        likelihood = cls.__new__(cls)
+        likelihood.__setstate__((whitener, series, workers))
+        return likelihood
+
+    def __getstate__(self) -> tuple[Whitener, Floats, int]:
+        return self._whitener, self._series, self._workers
+
+    def __setstate__(self, saved: tuple[Whitener, Floats, int]) -> None:
+        self._whitener, self._series, self._workers = saved
+        self._banded: BandedData | None = None
+        self._cuts: dict[float, Likelihood] = {}
+        self._building = threading.Lock()
+
+    def _products(self, parameters: Floats) -> Floats:
+        """Rows of ⟨s,h⟩, ⟨s,h⟩ a quarter cycle on, and ⟨h,h⟩."""
+        if not len(parameters):
+            return np.zeros((3, 0))
+        if self._banded is None:
+            with self._building:
+                self._banded = self._banded or BandedData(self._whitener, self._series)
+        states, amplitude = state.from_parameters(parameters)
+        threads = min(self._workers, len(states) // _TEMPLATES_A_THREAD)
+        if threads > 1:
+            with ThreadPoolExecutor(threads) as pool:  # never kept, so that a fork is safe
+                products = self._banded.overlaps(states, pool, 4 * threads)
+        else:
+            products = self._banded.overlaps(states)
+        s1, s2, hh = products.T * amplitude
+        return np.array([s1, s2, np.maximum(hh * amplitude, 0)])
+
+    @overload
+    def log_likelihood(self, sources: Source) -> float: ...
+    @overload
+    def log_likelihood(self, sources: ArrayLike) -> Any: ...
+    def log_likelihood(self, sources: Source | ArrayLike) -> Any:
+        """Return ⟨s,h⟩ − ⟨h,h⟩/2."""
+        sh, _, hh = self._products(as_parameters(sources))
+        return _shaped(sh - hh / 2, sources)
+
+    def snr(self, sources: Source | ArrayLike) -> Any:
+        """Return √⟨h,h⟩, which is 0 where there is no signal."""
+        return _shaped(np.sqrt(self._products(as_parameters(sources))[2]), sources)
+
+    def f_statistic(self, sources: Source | ArrayLike, *, cut: float | None = None) -> Any:
+        """Return ln L at the best distance and phase: (⟨s,h₁⟩² + ⟨s,h₂⟩²) / 2⟨h₁,h₁⟩.
+
+        With `cut`, only frequencies below that many Hz count.
+        """
+        s1, s2, hh = self._below(cut)._products(as_parameters(sources))
+        return _shaped(_ratio(s1**2 + s2**2, 2 * hh), sources)
+
+    def a_statistic(self, sources: Source | ArrayLike, *, cut: float) -> Any:
+        """Return the geometric mean of the F-statistics with and without the cut."""
+        return (self.f_statistic(sources) * self.f_statistic(sources, cut=cut)) ** 0.5
+
+    def cut_frequency(self, source: Source, *, min_snr: float = 20.0) -> float:
+        """Return a cut before the taper, raised until the cut template's SNR is `min_snr`."""
+        mass, top = (source.mass1 + source.mass2) * SOLAR_MASS, self._whitener.band[1]
+        cut = max(_CUT_SEPARATION**-1.5 / (np.pi * mass), 2 * self._whitener.band[0])
+        while cut < top and 2 * self.f_statistic(source, cut=cut) < min_snr**2:
+            self._cuts.pop(cut)
+            cut *= _CUT_STEP
+        return float(min(cut, top))
+
+    def maximize(self, source: Source, *, within: float = 0.0) -> Source:
+        """Return the source at its best distance and phase.
+
+        If `within` is positive, the time of coalescence moves too, by up to that many seconds.
+        It comes from the correlation with the data, repeated because LISA moves meanwhile.
+        """
+        if within > 0:
+            whitened, first = self._whitener(self._series), source.coalescence_time
+            for _ in range(10):
+                limits = first - source.coalescence_time + np.array([-within, within])
+                lag = best_lag(self._whitener, whitened, source, *limits)
+                source = replace(source, coalescence_time=source.coalescence_time + lag)
+                if abs(lag) < 0.5:
+                    break
+        (s1,), (s2,), (hh,) = self._products(as_parameters(source))
+        if not (hh > 0 and np.hypot(s1, s2) > 0):
+            return source
+        return replace(
+            source,
+            distance=source.distance * hh / np.hypot(s1, s2),
+            coalescence_phase=(source.coalescence_phase + np.arctan2(s2, s1) / 2) % np.pi,
+        )
+
+    def fisher(self, source: Source) -> Floats:
+        """Return the Fisher matrix over the 15 parameters, shape (15, 15), to a few percent."""
+        parameters = source.to_array()
+        if source.coalescence_time < self._whitener.t0 - DAY:
+            return np.zeros((15, 15))
+        return fisher_matrix(stretch_for(self._whitener, parameters), parameters)
+
+    def _below(self, cut: float | None) -> Likelihood:
+        w = self._whitener
+        if cut is None or cut >= w.band[1]:
+            return self
+        if not cut >= 2 * w.band[0]:
+            raise InputError(f"the cut must be an octave or more above {w.band[0]:g} Hz, not {cut}")
+        if cut not in self._cuts:
+            lower = replace(w, band=(w.band[0], cut))
+            self._cuts[cut] = Likelihood._of(lower, self._series, self._workers)
+        return self._cuts[cut]
+
+
+def _ratio(above: Floats, below: Floats) -> Floats:
+    return np.divide(above, below, out=np.zeros_like(above), where=below > 0)
+
+
+def _shaped(values: Floats, sources: Source | ArrayLike) -> Any:
+    return float(values[0]) if isinstance(sources, Source) or np.ndim(sources) == 1 else values

@@ -1,0 +1,1 @@
+"""The pipeline: survey, mode hunt, refinement, subtraction and posterior."""

@@ -1,0 +1,96 @@
+"""What a search returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from spinmbh.model.instrument import Instrument
+from spinmbh.model.source import MLDC_NAMES, Source
+from spinmbh.search.settings import Settings
+
+ERROR_NAMES = (*MLDC_NAMES, "ChirpMass", "SymmetricMassRatio")
+
+
+@dataclass(frozen=True)
+class Mode:
+    """One local maximum of a source's likelihood.
+
+    Attributes
+    ----------
+    source
+        Its parameters.
+    quality
+        ln L by the full response, with the other sources subtracted.
+    snr
+        √⟨h,h⟩.
+    errors
+        One standard deviation by the Fisher matrix, under the lisaXML names, `ChirpMass` and
+        `SymmetricMassRatio`.
+    """
+
+    source: Source
+    quality: float
+    snr: float
+    errors: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Detection:
+    """One source with its competing modes.
+
+    Attributes
+    ----------
+    modes
+        Best first.
+    significance
+        The SNR against the noise at the source's time of year, which the threshold tests.
+    settled
+        False if the budget ran out while the modes were still changing.
+    progress
+        Templates spent and the best quality so far, after each generation.
+    """
+
+    modes: tuple[Mode, ...]
+    significance: float
+    settled: bool
+    progress: tuple[tuple[int, float], ...]
+
+    @property
+    def best(self) -> Mode:
+        """The mode of highest quality."""
+        return self.modes[0]
+
+
+@dataclass(frozen=True)
+class SearchResult:
+    """The catalogue of a search, and what is needed to repeat it.
+
+    Attributes
+    ----------
+    detections
+        Loudest first.
+    settings, seed
+        Passing `seed` as `rng` with these settings repeats the search.
+    instrument
+        With the noise spectrum that the search used.
+    glitches
+        The start and end of each stretch that was left out for a glitch.
+    warnings
+        What an analyst should know before trusting the catalogue.
+    templates
+        How many were evaluated in all.
+    """
+
+    detections: tuple[Detection, ...]
+    settings: Settings
+    seed: int
+    instrument: Instrument
+    glitches: tuple[tuple[float, float], ...] = ()
+    warnings: tuple[str, ...] = ()
+    templates: int = 0
+
+    @property
+    def sources(self) -> list[Source]:
+        """Each source's best solution, loudest first."""
+        return [detection.best.source for detection in self.detections]
