@@ -42,23 +42,21 @@ static Sheet make_sheet(const Level *level, double from, double to)
 INLINE double *row_of(const Sheet *s, int row) { return s->series + row * s->size; }
 INLINE double place_of(const Sheet *s, double time) { return (time - s->origin) / s->level->step; }
 
-INLINE void split_coda(const Signal *s, Lane share, Lane *out)
-{
-    const Lane before = before_seam(CODA_SEAM, s->u), fade = 1 - before_seam(CONTEXT_SEAM, s->u);
-    for (int c = 0; c < 2; c++) {
-        out[IN_PHASE + c] = share * (1 - before) * s->channel[c].re;
-        out[QUADRATURE + c] = -share * (1 - before) * s->channel[c].im;
-        out[CONTEXT + c] = share * before * fade * s->channel[c].re;
-    }
-}
-
+/* A coda is either cut into a body and a tip, or kept whole. The context is the body's. */
 typedef enum { WHOLE, BODY, TIP } Part;
 
-INLINE Lane share_of(Part part, Lane u)
+INLINE void split_coda(const Signal *s, Part part, Lane weight, Lane *out)
 {
-    if (part == WHOLE) return all(1);
-    if (part == BODY) return before_seam(TIP_SEAM, u);
-    return 1 - before_seam(TIP_SEAM, u);
+    const Lane before = before_seam(CODA_SEAM, s->u);
+    Lane piece = weight * (1 - before), context = {0};
+    if (part == BODY) piece *= before_seam(TIP_SEAM, s->u);
+    if (part == TIP) piece *= 1 - before_seam(TIP_SEAM, s->u);
+    else context = weight * before * (1 - before_seam(CONTEXT_SEAM, s->u));
+    for (int c = 0; c < 2; c++) {
+        out[IN_PHASE + c] = piece * s->channel[c].re;
+        out[QUADRATURE + c] = -piece * s->channel[c].im;
+        out[CONTEXT + c] = context * s->channel[c].re;
+    }
 }
 
 /* Samples a part on the grid up to `until`. Returns that time, or one shortly before the end. */
@@ -73,7 +71,7 @@ static double sample_directly(Template *t, const Sheet *sheet, Part part, double
         receive(t, sheet->origin + step * (double)i, step, count, block);
         for (const Signal *s = block; s < block + count; s++, i += LANES) {
             Lane parts[CODA_SERIES];
-            split_coda(s, share_of(part, s->u), parts);
+            split_coda(s, part, all(1), parts);
             for (int p = 0; p < CODA_SERIES; p++) store(row_of(sheet, p) + i, parts[p]);
             for (int l = 0; part != BODY && l < LANES; x = s->x[l++])
                 if (s->u[l] < TAPER_U && (s->x[l] <= x || s->x[l] >= LAST_X))
@@ -119,13 +117,13 @@ static void sample_the_end(Template *t, const Sheet *sheet, Part part, double fr
         const Signal s = respond(&slow, u, &f);
         const double spacing = (arrival[1] - arrival[0]) / step; /* with the Doppler shift */
         Lane parts[CODA_SERIES];
-        split_coda(&s, spacing * share_of(part, u) * smooth_step((arrival - from) * rate), parts);
+        split_coda(&s, part, spacing * smooth_step((arrival - from) * rate), parts);
         for (int l = 0; l < LANES - 1; l++) {
             const int rising = u[l] > TAPER_U || (s.x[l] < LAST_X && s.x[l + 1] > s.x[l]);
             const double place = place_of(sheet, arrival[l]);
             if (!rising || !(tau[l + 1] > MIN_TAU) || !(place < sheet->n)) return;
             deposit(t->data, sheet, place, (const double *)parts + l, LANES,
-                    u[l] > CODA_SEAM.late ? CODA_SERIES : CONTEXT);
+                    part == WHOLE && u[l] > CODA_SEAM.late ? CODA_SERIES : CONTEXT);
         }
     }
 }
