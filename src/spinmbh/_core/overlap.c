@@ -9,7 +9,7 @@
 #include "coda.h"
 
 /* Runge-Kutta steps of this angle keep ln L within 0.1 at SNR 2000. */
-#define STEP_ANGLE 0.17
+#define STEP_ANGLE 0.13
 /* A window that rises over a time T spreads the spectrum by this over T, down to 1e-4. */
 #define WINDOW_SPREAD 4.5
 /* Sidebands reach this many times the faster spin's precession frequency. */

@@ -28,7 +28,7 @@ _MARGIN, _RINGING_STEPS = PADDING / 2, 13
 _CELL, _CELL_REACH = 8 * DAY, 1.0
 #: A band's filter follows the inverse noise to this share where the detector is at its best,
 #: and more loosely where a signal has less to lose. It has at most this many lags.
-_TAP_TOLERANCE, _LOOSEST, _MOST_LAGS = 1e-5, 2e-3, 32
+_TAP_TOLERANCE, _LOOSEST, _MOST_LAGS = 3e-6, 1e-4, 32
 #: In samples: how far the real series reach beyond the data, and their filters to each side.
 _LEVEL_MARGIN, _LONGEST_LAG = 2048, 2048
 
