@@ -178,7 +178,7 @@ def fit_stretch(const double[:, ::1] nodes, int n_inspiral, int n_even, int anch
         require(quadratures.shape[2] == m)
         both = &quadratures[0, 0, 0]
     if residuals is not None:
-        require(residuals.shape[0] == n and residuals.shape[1] == m)
+        require(residuals.shape[0] == n and residuals.shape[1] == m + 1)
         left = &residuals[0, 0]
     products = np.empty((n, sizeof(Products) // sizeof(double)))
     cdef double[:, ::1] out = products

@@ -208,7 +208,7 @@ static Lane make_template(const Stretch *s, const Batch *b, Wave *waves, Pair *s
     return end;
 }
 
-/* `quadratures` ([n][2][outputs]) and `residuals` ([n][outputs]) may each be NULL. */
+/* `quadratures` ([n][2][outputs]) and `residuals` ([n][outputs + 1]) may each be NULL. */
 int KERNEL(fit_stretch)(const Stretch *s, const State *states, size_t n, Products *out,
                         double *quadratures, double *residuals)
 {
@@ -240,8 +240,9 @@ int KERNEL(fit_stretch)(const Stretch *s, const State *states, size_t n, Product
         const Lane inverse = where((Mask)(determinant > 0), 1 / determinant, all(0));
         const Lane a1 = (h22 * y1 - h12 * y2) * inverse, a2 = (h11 * y2 - h12 * y1) * inverse;
         for (size_t k = 0; k < m; k++) h[k].re = s->target[k] - a1 * h[k].re - a2 * h[k].im;
-        for (int l = 0; l < used; l++)
-            for (size_t k = 0; k < m; k++) residuals[(i + l) * m + k] = h[k].re[l];
+        for (size_t k = 0; k < m; k++)
+            for (int l = 0; l < used; l++) residuals[(i + l) * (m + 1) + k] = ((double *)(h + k))[l];
+        for (int l = 0; l < used; l++) residuals[(i + l) * (m + 1) + m] = 0;
     }
     free(memory);
     return 0;

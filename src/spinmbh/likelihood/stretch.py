@@ -84,8 +84,11 @@ class Stretch:
         return Fit((a1 * y1 + a2 * y2) / 2, a1 + 1j * a2, end)
 
     def residuals(self, states: Floats) -> tuple[Floats, Floats]:
-        """Return the target less each fitted template, and the natural ends."""
-        residuals = np.empty((len(states), self.target.size))
+        """Return the target less each fitted template, and the natural ends.
+
+        Each row has a spare last element, for a constraint of the caller's.
+        """
+        residuals = np.empty((len(states), self.target.size + 1))
         return residuals, self._run(states, residuals=residuals)[:, 5]
 
     def templates(self, states: Floats, amplitudes: Complexes | Floats) -> Floats:

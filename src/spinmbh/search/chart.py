@@ -1,0 +1,180 @@
+"""Coordinates for the search, in which a likelihood's peak is nearly an ellipsoid.
+
+Spins and orientation are given at a stretch's anchor, and time is the arrival at LISA. A *step*
+moves a state along the sphere of each direction, so it meets no pole and no bound. *Genes* place
+a state in a box, for the genetic algorithm and for the sampler.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spinmbh._types import Floats
+from spinmbh.likelihood.track import Track, spin_orbit_from, wave_phase
+from spinmbh.model import state
+from spinmbh.model.prior import Prior
+from spinmbh.model.state import cross, dot
+
+#: The parts of a step. The spins' are in the frame (e₁, L̂×e₁, L̂).
+CHIRP, ASYMMETRY, ARRIVAL = range(3)
+SKY, TILT, SPINS = slice(3, 5), slice(5, 7), slice(7, 13)
+STEP_SIZE = 13
+
+#: The genes are ln M_c and the arrival time, as offsets from the values that keep the binary on
+#: the track; the mass ratio; then (cos θ, φ) of the sky and of L̂; then each spin's (χ, cos θ, φ).
+GENE_CHIRP, GENE_ARRIVAL, GENE_RATIO = range(3)
+GENE_SKY, GENE_ORBIT, GENE_SPIN1, GENE_SPIN2 = slice(3, 5), slice(5, 7), slice(7, 10), slice(10, 13)
+PERIODIC_GENES = (4, 6, 9, 12)
+
+
+def _unit(vectors: Floats) -> Floats:
+    return vectors / np.sqrt(dot(vectors, vectors))[..., None]
+
+
+def _tipped(axis: Floats, first: Floats, second: Floats, step: Floats) -> tuple[Floats, Floats]:
+    """Tip a unit vector towards two perpendicular ones, and carry the first of those along."""
+    moved = _unit(axis + step[:, :1] * first + step[:, 1:] * second)
+    return moved, _unit(first - (dot(first, moved) / (1 + dot(axis, moved)))[:, None] * (axis + moved))
+
+
+def _frames(states: Floats) -> Floats:
+    """Rows e₁, L̂×e₁, L̂; shape (n, 3, 3)."""
+    orbit, frame = states[:, state.ORBIT], states[:, state.FRAME]
+    return np.stack([frame, cross(orbit, frame), orbit], axis=1)
+
+
+def _spins(states: Floats) -> Floats:
+    return states[:, state.SPIN1.start : state.SPIN2.stop].reshape(-1, 2, 3)
+
+
+def _meridian_frames(vectors: Floats) -> Floats:
+    """Rows θ̂, φ̂ and the direction itself."""
+    polar, azimuth = state.angles(vectors)
+    south = state.direction(polar + np.pi / 2, azimuth)
+    return np.stack([south, cross(vectors, south), vectors], axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """Coordinates about one track.
+
+    Attributes
+    ----------
+    track, prior
+        What the genes are offsets from, and the limits of mass ratio and spin.
+    anchor_time, centre
+        When the vectors are given, and where LISA is then.
+    times, power
+        A few times along the track, and the share of the squared SNR at each.
+    """
+
+    track: Track
+    prior: Prior
+    anchor_time: float
+    centre: Floats
+    times: Floats
+    power: Floats
+
+    @property
+    def _most_asymmetric(self) -> float:
+        return (self.prior.mass_ratio[1] - 1) / (self.prior.mass_ratio[1] + 1)
+
+    def moved(self, states: Floats, steps: Floats) -> Floats:
+        """Return the states after their steps."""
+        new = states.copy()
+        # A sine keeps (m₁ − m₂)/M within its limits, and lets it pass through equal masses.
+        limit = self._most_asymmetric
+        angle = np.arcsin(np.clip((2 * states[:, state.FRACTION] - 1) / limit, -1, 1))
+        new[:, state.FRACTION] = (1 + limit * np.sin(angle + steps[:, ASYMMETRY])) / 2
+        eta_ratio = state.symmetric_mass_ratio(states) / state.symmetric_mass_ratio(new)
+        new[:, state.MASS] *= np.exp(steps[:, CHIRP]) * eta_ratio**0.6
+
+        sight = state.line_of_sight(states)
+        towards, new[:, state.U] = _tipped(sight, states[:, state.U], states[:, state.V], steps[:, SKY])
+        new[:, state.V] = cross(new[:, state.U], towards)
+        delay = (towards - sight) @ self.centre
+        new[:, state.COALESCENCE] += steps[:, ARRIVAL] + delay
+        new[:, state.ANCHOR] += delay
+
+        frames = _frames(states)
+        new[:, state.ORBIT], new[:, state.FRAME] = _tipped(*frames[:, [2, 0, 1]].swapaxes(0, 1), steps[:, TILT])
+        # Likewise a spin is the sine of an unbounded vector's length.
+        spins = _spins(states) @ frames.swapaxes(1, 2) / self.prior.spin[1]
+        size = np.sqrt(dot(spins, spins))[..., None] + 1e-150
+        free = spins * (np.arcsin(np.minimum(size, 1)) / size) + steps[:, SPINS].reshape(-1, 2, 3)
+        spins = free * np.sinc(np.sqrt(dot(free, free)) / np.pi)[..., None] * self.prior.spin[1]
+        _spins(new)[:] = spins @ _frames(new)
+        return new
+
+    def on_track(self, fraction: Floats, beta: Floats) -> tuple[Floats, Floats]:
+        """Return the ln M_c and arrival time whose phase stays closest to the track's."""
+        track, eta = self.track, (fraction * (1 - fraction))[:, None]
+        lead, wanted = track.arrival - self.times, track.phase(self.times)
+        log_chirp = np.full((len(eta), 1), np.log(track.mass * track.eta**0.6))
+        delay, weight = np.zeros_like(log_chirp), self.power / self.power.sum()
+        for _ in range(4):  # Gauss-Newton on the phase, less its mean
+            left = np.maximum(lead + delay, 0.1 * lead)
+            s = (left * eta**1.6 / (5 * np.exp(log_chirp))) ** 0.125
+            phase = wave_phase(s, eta, beta[:, None])
+            slope = (wave_phase(s * (1 + 1e-6), eta, beta[:, None]) - phase) / 8e-6  # by ln τ
+            terms = np.stack([-slope, slope / left, wanted - phase])
+            a, b, miss = terms - (terms @ weight)[..., None]
+            aa, ab, bb = (a * a) @ weight, (a * b) @ weight, (b * b) @ weight
+            am, bm = (a * miss) @ weight, (b * miss) @ weight
+            log_chirp[:, 0] += np.clip((bb * am - ab * bm) / (aa * bb - ab**2), -0.3, 0.3)
+            delay[:, 0] += np.clip((aa * bm - ab * am) / (aa * bb - ab**2), -lead[-1], lead[-1])
+        return log_chirp[:, 0], track.arrival + delay[:, 0]
+
+    @property
+    def bounds(self) -> Floats:
+        """The genes' box, shape (13, 2)."""
+        lead, sphere = self.track.arrival - self.times[-1], [(-1, 1), (0, 2 * np.pi)]
+        spin = [(0, self.prior.spin[1]), *sphere]
+        ratio = (1, self.prior.mass_ratio[1])
+        return np.array([(-0.5, 0.5), (-2 * lead, 2 * lead), ratio, *sphere, *sphere, *spin, *spin])
+
+    def _centre_of(self, genes: Floats) -> tuple[Floats, Floats, Floats]:
+        fraction = genes[:, GENE_RATIO] / (1 + genes[:, GENE_RATIO])
+        along1, along2 = (genes[:, g.start] * genes[:, g.start + 1] for g in (GENE_SPIN1, GENE_SPIN2))
+        return fraction, *self.on_track(fraction, spin_orbit_from(fraction, along1, along2))
+
+    def states(self, genes: Floats) -> Floats:
+        """Return the states that genes stand for."""
+        fraction, log_chirp, arrival = self._centre_of(genes)
+        unit = state.direction(np.arccos(genes[:, [3, 5, 8, 11]]), genes[:, PERIODIC_GENES])
+        sky, frames = _meridian_frames(unit[:, 0]), _meridian_frames(unit[:, 1])
+        states = np.zeros((len(genes), state.WIDTH))
+        states[:, state.FRACTION], states[:, state.STOP] = fraction, np.nan
+        states[:, state.MASS] = np.exp(log_chirp + genes[:, GENE_CHIRP]) * (fraction * (1 - fraction)) ** -0.6
+        delay = unit[:, 0] @ self.centre
+        states[:, state.COALESCENCE] = arrival + genes[:, GENE_ARRIVAL] + delay
+        states[:, state.ANCHOR] = self.anchor_time + delay
+        states[:, state.U], states[:, state.V] = -sky[:, 1], -sky[:, 0]
+        states[:, state.ORBIT], states[:, state.FRAME] = unit[:, 1], frames[:, 0]
+        _spins(states)[:] = (genes[:, [7, 10], None] * unit[:, 2:]) @ frames
+        return states
+
+    def genes(self, states: Floats) -> Floats:
+        """Return the genes of states that are given at the anchor, heavier body first."""
+        swap = states[:, state.FRACTION] < 0.5
+        fraction = np.where(swap, 1 - states[:, state.FRACTION], states[:, state.FRACTION])
+        orbit, sight = _unit(states[:, state.ORBIT]), state.line_of_sight(states)
+        spins = np.where(swap[:, None, None], _spins(states)[:, ::-1], _spins(states))
+        spins = spins @ _meridian_frames(orbit).swapaxes(1, 2)
+        polar, azimuth = state.angles(np.concatenate([sight[:, None], orbit[:, None], spins], axis=1))
+        genes = np.zeros((len(states), STEP_SIZE))
+        genes[:, [3, 5, 8, 11]], genes[:, PERIODIC_GENES] = np.cos(polar), azimuth
+        genes[:, [7, 10]], genes[:, GENE_RATIO] = np.sqrt(dot(spins, spins)), fraction / (1 - fraction)
+        _, log_chirp, arrival = self._centre_of(genes)
+        chirp = states[:, state.MASS] * state.symmetric_mass_ratio(states) ** 0.6
+        genes[:, GENE_CHIRP] = np.log(chirp) - log_chirp
+        genes[:, GENE_ARRIVAL] = states[:, state.COALESCENCE] - sight @ self.centre - arrival
+        return np.clip(genes, *self.bounds.T)
+
+    def draw(self, rng: np.random.Generator, n: int) -> Floats:
+        """Return genes on the track, random in everything else."""
+        genes = rng.uniform(*self.bounds.T, (n, STEP_SIZE))
+        genes[:, [GENE_CHIRP, GENE_ARRIVAL]] = 0
+        return genes

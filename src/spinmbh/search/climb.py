@@ -1,0 +1,127 @@
+"""Damped Gauss-Newton steps up the likelihood, for many starts at once.
+
+This is Levenberg-Marquardt with geodesic acceleration (Transtrum and Sethna, arXiv 1201.5885),
+which follows the long curved ridges between masses and spins. Distance and phase are solved for
+at every point.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spinmbh._types import Floats
+from spinmbh.likelihood.stretch import Stretch
+from spinmbh.model import state
+from spinmbh.model.constants import WAVEFORM_STEP
+from spinmbh.search.chart import ARRIVAL, CHIRP, STEP_SIZE, Chart
+
+#: Finite differences, as a share of each coordinate's scale.
+_DIFFERENCE = 1e-6
+#: Each iteration tries the damping at these multiples of its last value, and keeps the best.
+_DAMPINGS = np.array([1 / 8, 1, 8])
+#: The second derivative along a step is measured this far along it.
+_PROBE = 0.1
+#: No coordinate moves by more than this share of its scale in one step.
+_LONGEST_STEP = 1.0
+#: With the last sample held, the natural end must stay this many seconds inside that sample's
+#: interval. Each second beyond costs the square of `_STIFFNESS`.
+_END_MARGIN, _STIFFNESS = 0.4, 30.0
+
+
+@dataclass
+class Climber:
+    """Climbs on one chart, and counts the templates spent."""
+
+    chart: Chart
+    templates: int = 0
+
+    @property
+    def scales(self) -> Floats:
+        """How far each coordinate can usefully move at once."""
+        scales = np.ones(STEP_SIZE)
+        scales[CHIRP], scales[ARRIVAL] = 0.2, self.chart.track.arrival - self.chart.anchor_time
+        return scales
+
+    def residuals(self, stretch: Stretch, states: Floats) -> Floats:
+        """Return the residuals, with a last one that ties a held stop to the natural end."""
+        self.templates += len(states)
+        residuals, end = stretch.residuals(states)
+        stray = np.nan_to_num(np.abs(end - states[:, state.STOP]))
+        residuals[:, -1] = _STIFFNESS * np.maximum(stray - (WAVEFORM_STEP / 2 - _END_MARGIN), 0)
+        return residuals
+
+    def quality(self, stretch: Stretch, states: Floats) -> Floats:
+        """Return the F-statistic."""
+        self.templates += len(states)
+        return stretch.fit(states).quality
+
+    def _at(self, stretch: Stretch, states: Floats, steps: Floats) -> tuple[Floats, Floats]:
+        """The states after each of their scaled steps, shape (n, k, 13), and their residuals."""
+        n, k = steps.shape[:2]
+        moved = self.chart.moved(np.repeat(states, k, axis=0), (steps * self.scales).reshape(n * k, -1))
+        return moved.reshape(n, k, -1), self.residuals(stretch, moved).reshape(n, k, -1)
+
+    def jacobian(self, stretch: Stretch, states: Floats, residuals: Floats) -> Floats:
+        """Return the residuals' derivatives by the scaled coordinates, shape (n, 13, outputs)."""
+        differences = np.full(STEP_SIZE, _DIFFERENCE)
+        differences[[CHIRP, ARRIVAL]] /= 10
+        steps = np.broadcast_to(np.diag(differences), (len(states), STEP_SIZE, STEP_SIZE))
+        jacobian = self._at(stretch, states, steps)[1]
+        jacobian -= residuals[:, None]
+        jacobian *= 1 / differences[:, None]
+        return jacobian
+
+    def climb(
+        self,
+        stretch: Stretch,
+        states: Floats,
+        iterations: int,
+        tolerance: float = 0.03,
+        rival: float = -np.inf,
+    ) -> tuple[Floats, Floats]:
+        """Return the states at their peaks, and the F-statistic there.
+
+        A start stops when an iteration gains less than `tolerance`, or when at that pace it would
+        not come near the best so far, which is at least `rival` if that is given.
+        """
+        states, residuals = states.copy(), self.residuals(stretch, states)
+        empty = stretch.target @ stretch.target
+        quality = (empty - np.einsum("ij,ij->i", residuals, residuals)) / 2
+        damping = np.full(len(states), np.nan)
+        active, idle = np.arange(len(states)), np.zeros(len(states), int)
+        for left in range(iterations, 0, -1):
+            here, r = states[active], residuals[active]
+            jacobian = self.jacobian(stretch, here, r)
+            curvatures, axes = np.linalg.eigh(jacobian @ jacobian.swapaxes(1, 2))
+            first = np.maximum(1.0, 0.3 * (quality.max() - quality[active]))
+            tried = np.where(np.isnan(damping[active]), first, damping[active])[:, None] * _DAMPINGS
+            inverse = 1 / (np.maximum(curvatures, 0)[:, None] + tried[..., None])
+
+            def descent(vectors: Floats) -> Floats:
+                along = vectors @ jacobian.swapaxes(1, 2) @ axes  # noqa: B023
+                return -(along * inverse) @ axes.swapaxes(1, 2)  # noqa: B023
+
+            velocity = descent(r[:, None])
+            velocity /= np.maximum(np.abs(velocity).max(axis=2, keepdims=True) / _LONGEST_STEP, 1)
+            bend = self._at(stretch, here, _PROBE * velocity)[1] - r[:, None] - _PROBE * velocity @ jacobian
+            correction = descent(bend) / _PROBE**2
+            speed, swerve = (np.linalg.norm(v, axis=2, keepdims=True) for v in (velocity, correction))
+            trials, outcomes = self._at(stretch, here, velocity + correction * np.minimum(speed / (swerve + 1e-300), 1))
+
+            reached = np.nan_to_num((empty - np.einsum("ijk,ijk->ij", outcomes, outcomes)) / 2, nan=-np.inf)
+            best = (np.arange(active.size), reached.argmax(axis=1))
+            gain = reached[best] - quality[active]
+            better = gain > 0
+            damping[active] = np.maximum(np.where(better, tried[best], 16 * tried[:, -1]), 1e-3)
+            moved = active[better]
+            states[moved], residuals[moved] = trials[best][better], outcomes[best][better]
+            quality[moved] = reached[best][better]
+
+            behind = max(quality.max(), rival) - quality[active]
+            slow = gain < np.maximum(tolerance, (behind - 10) / (3 * left + 30))
+            idle[active] = np.where(slow, idle[active] + 1, 0)
+            if not (active := active[idle[active] < 2]).size:
+                break
+        return states, quality
