@@ -63,7 +63,7 @@ class Reduction:
         if has_coda:
             quickest = 0.2 * min(track.unit, 1 / track.frequency(track.arrival))
             even = min(quickest, 0.13 / min(top, w.top))
-            end = float(track.time_at(track.end_u)) if end is None else end
+            end = track.end if end is None else end
             count = int(slack / even) + 5
             later = end + even * np.arange(-count, count + 1)
         else:

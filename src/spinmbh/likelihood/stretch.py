@@ -23,7 +23,7 @@ from spinmbh._types import Complexes, Floats
 from spinmbh.model import state
 
 #: Columns of a node (`Node` in _core/kernels.h).
-_TIME, _CENTRE, _WEIGHTS = 0, slice(1, 4), slice(-2, None)
+_TIME, _CENTRE, _ARMS, _WEIGHTS = 0, slice(1, 4), slice(4, -2), slice(-2, None)
 
 
 class Fit(NamedTuple):
@@ -55,6 +55,13 @@ class Stretch:
     def centre(self) -> Floats:
         """Where LISA is at `anchor_time`."""
         return self.nodes[self.anchor, _CENTRE]
+
+    @property
+    def normal(self) -> Floats:
+        """The normal of LISA's plane at `anchor_time`."""
+        arms = self.nodes[self.anchor, _ARMS].reshape(3, -1)[:, :3]
+        normal = state.cross(arms[0], arms[1])
+        return normal / np.linalg.norm(normal)
 
     @property
     def times(self) -> Floats:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -69,11 +70,16 @@ class Track:
         """Seconds for each unit of τ."""
         return 5 * self.mass / self.eta
 
-    @property
+    @cached_property
     def end_u(self) -> float:
         """Where x reaches 1/6 or the frequency peaks."""
         speed = frequency_series(_END_GRID, self.eta, self.beta) / (8 * _END_GRID)
         return float(_END_GRID[np.argmax(np.minimum(speed, 6**-1.5))])
+
+    @property
+    def end(self) -> float:
+        """The time at which the signal ends."""
+        return float(self.time_at(self.end_u))
 
     def time_at(self, u: ArrayLike) -> Floats:
         """Return the time at which τ^(3/8) = u."""
@@ -91,11 +97,10 @@ class Track:
 
     def phase(self, t: Floats) -> Floats:
         """Return the wave's phase, which goes on evenly after the signal's end."""
-        end = self.time_at(self.end_u)
-        beyond = 2 * np.pi * self.frequency(end) * np.maximum(t - end, 0)
+        beyond = 2 * np.pi * self.frequency(self.end) * np.maximum(t - self.end, 0)
         return wave_phase(np.cbrt(self.u_at(t)), self.eta, self.beta) + beyond
 
     def amplitude(self, t: Floats) -> Floats:
         """Return x times the taper, and zero after the signal's end."""
         x = (np.pi * self.mass * self.frequency(t)) ** (2 / 3)
-        return x * 0.5 * (1 + np.tanh(150 * (1 / 7 - x))) * (t < self.time_at(self.end_u))
+        return x * 0.5 * (1 + np.tanh(150 * (1 / 7 - x))) * (t < self.end)

@@ -10,17 +10,22 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from spinmbh._types import Floats
+from spinmbh.likelihood.reduction import Reduction
 from spinmbh.likelihood.track import Track, spin_orbit_from, wave_phase
 from spinmbh.model import state
+from spinmbh.model.constants import WAVEFORM_STEP
 from spinmbh.model.prior import Prior
 from spinmbh.model.state import cross, dot
 
 #: The parts of a step. The spins' are in the frame (e₁, L̂×e₁, L̂).
 CHIRP, ASYMMETRY, ARRIVAL = range(3)
 SKY, TILT, SPINS = slice(3, 5), slice(5, 7), slice(7, 13)
-STEP_SIZE = 13
+#: Where the last sample falls, within half a sample of the natural end; a gene as well.
+STOP = 13
+STEP_SIZE = 14
 
 #: The genes are ln M_c and the arrival time, as offsets from the values that keep the binary on
 #: the track; the mass ratio; then (cos θ, φ) of the sky and of L̂; then each spin's (χ, cos θ, φ).
@@ -28,9 +33,17 @@ GENE_CHIRP, GENE_ARRIVAL, GENE_RATIO = range(3)
 GENE_SKY, GENE_ORBIT, GENE_SPIN1, GENE_SPIN2 = slice(3, 5), slice(5, 7), slice(7, 10), slice(10, 13)
 PERIODIC_GENES = (4, 6, 9, 12)
 
+#: A binary is kept on the track at this many times, down to this u.
+_MATCHED_TIMES, _LAST_MATCHED_U = 10, 2.8
+
 
 def _unit(vectors: Floats) -> Floats:
     return vectors / np.sqrt(dot(vectors, vectors))[..., None]
+
+
+def _within(limit: float, value: Floats, step: Floats) -> Floats:
+    """Step in an angle whose sine is the value, which so stays within ± the limit."""
+    return limit * np.sin(np.arcsin(np.clip(value / limit, -1, 1)) + step)
 
 
 def _tipped(axis: Floats, first: Floats, second: Floats, step: Floats) -> tuple[Floats, Floats]:
@@ -64,8 +77,8 @@ class Chart:
     ----------
     track, prior
         What the genes are offsets from, and the limits of mass ratio and spin.
-    anchor_time, centre
-        When the vectors are given, and where LISA is then.
+    anchor_time, centre, normal
+        When the vectors are given, where LISA is then, and the normal of its plane.
     times, power
         A few times along the track, and the share of the squared SNR at each.
     """
@@ -74,8 +87,36 @@ class Chart:
     prior: Prior
     anchor_time: float
     centre: Floats
+    normal: Floats
     times: Floats
     power: Floats
+
+    @classmethod
+    def of(cls, reduction: Reduction, prior: Prior) -> Chart:
+        """Return the chart about a reduction's track."""
+        stretch, track = reduction.stretch, reduction.track
+        smooth = stretch.times <= max(track.time_at(_LAST_MATCHED_U), stretch.times[3])
+        held = np.cumsum(reduction.power[smooth] + 1e-9 * reduction.power.max() + 1e-300)
+        levels = (np.arange(_MATCHED_TIMES + 1) / _MATCHED_TIMES) ** 2  # closer in the faint early part
+        times = np.interp((levels[1:] + levels[:-1]) / 2 * (held[-1] - held[0]) + held[0], held, stretch.times[smooth])
+        return cls(track, prior, stretch.anchor_time, stretch.centre, stretch.normal, times, np.diff(levels))
+
+    def images(self, states: Floats) -> Floats:
+        """Return the seven mirror images of each state, shape (n, 7, width).
+
+        At long wavelengths a LISA at rest cannot tell a source from its quarter turns about the
+        normal, nor those from their antipodes. Only LISA's motion and size tell them apart.
+        """
+        vectors = states[:, state.U.start : state.SPIN2.stop].reshape(len(states), 1, -1, 3)
+        turns = Rotation.from_rotvec(np.pi / 2 * np.outer(np.arange(8), self.normal)).as_matrix()
+        images = np.repeat(states[:, None], 8, axis=1)
+        images[..., state.U.start : state.SPIN2.stop] = (vectors @ turns.swapaxes(1, 2)).reshape(len(states), 8, -1)
+        images[:, 4:, state.U] *= -1
+        sights = state.line_of_sight(images)
+        delay = (sights - sights[:, :1]) @ self.centre
+        images[..., [state.COALESCENCE, state.ANCHOR]] += delay[..., None]
+        images[..., state.STOP] = np.nan
+        return images[:, 1:]
 
     @property
     def _most_asymmetric(self) -> float:
@@ -84,10 +125,10 @@ class Chart:
     def moved(self, states: Floats, steps: Floats) -> Floats:
         """Return the states after their steps."""
         new = states.copy()
-        # A sine keeps (m₁ − m₂)/M within its limits, and lets it pass through equal masses.
-        limit = self._most_asymmetric
-        angle = np.arcsin(np.clip((2 * states[:, state.FRACTION] - 1) / limit, -1, 1))
-        new[:, state.FRACTION] = (1 + limit * np.sin(angle + steps[:, ASYMMETRY])) / 2
+        # The step is in (m₁ − m₂)/M, which can pass through equal masses.
+        asymmetry = _within(self._most_asymmetric, 2 * states[:, state.FRACTION] - 1, steps[:, ASYMMETRY])
+        new[:, state.FRACTION] = (1 + asymmetry) / 2
+        new[:, state.STOP_OFFSET] = _within(WAVEFORM_STEP / 2, states[:, state.STOP_OFFSET], steps[:, STOP])
         eta_ratio = state.symmetric_mass_ratio(states) / state.symmetric_mass_ratio(new)
         new[:, state.MASS] *= np.exp(steps[:, CHIRP]) * eta_ratio**0.6
 
@@ -100,7 +141,7 @@ class Chart:
 
         frames = _frames(states)
         new[:, state.ORBIT], new[:, state.FRAME] = _tipped(*frames[:, [2, 0, 1]].swapaxes(0, 1), steps[:, TILT])
-        # Likewise a spin is the sine of an unbounded vector's length.
+        # A spin is the sine of an unbounded vector's length.
         spins = _spins(states) @ frames.swapaxes(1, 2) / self.prior.spin[1]
         size = np.sqrt(dot(spins, spins))[..., None] + 1e-150
         free = spins * (np.arcsin(np.minimum(size, 1)) / size) + steps[:, SPINS].reshape(-1, 2, 3)
@@ -129,11 +170,11 @@ class Chart:
 
     @property
     def bounds(self) -> Floats:
-        """The genes' box, shape (13, 2)."""
+        """The genes' box, shape (14, 2)."""
         lead, sphere = self.track.arrival - self.times[-1], [(-1, 1), (0, 2 * np.pi)]
         spin = [(0, self.prior.spin[1]), *sphere]
-        ratio = (1, self.prior.mass_ratio[1])
-        return np.array([(-0.5, 0.5), (-2 * lead, 2 * lead), ratio, *sphere, *sphere, *spin, *spin])
+        ratio, stop = (1, self.prior.mass_ratio[1]), (-WAVEFORM_STEP / 2, WAVEFORM_STEP / 2)
+        return np.array([(-0.5, 0.5), (-2 * lead, 2 * lead), ratio, *sphere, *sphere, *spin, *spin, stop])
 
     def _centre_of(self, genes: Floats) -> tuple[Floats, Floats, Floats]:
         fraction = genes[:, GENE_RATIO] / (1 + genes[:, GENE_RATIO])
@@ -148,6 +189,7 @@ class Chart:
         states = np.zeros((len(genes), state.WIDTH))
         states[:, state.FRACTION], states[:, state.STOP] = fraction, np.nan
         states[:, state.MASS] = np.exp(log_chirp + genes[:, GENE_CHIRP]) * (fraction * (1 - fraction)) ** -0.6
+        states[:, state.STOP_OFFSET] = genes[:, STOP]
         delay = unit[:, 0] @ self.centre
         states[:, state.COALESCENCE] = arrival + genes[:, GENE_ARRIVAL] + delay
         states[:, state.ANCHOR] = self.anchor_time + delay
@@ -171,10 +213,12 @@ class Chart:
         chirp = states[:, state.MASS] * state.symmetric_mass_ratio(states) ** 0.6
         genes[:, GENE_CHIRP] = np.log(chirp) - log_chirp
         genes[:, GENE_ARRIVAL] = states[:, state.COALESCENCE] - sight @ self.centre - arrival
+        stop = states[:, state.STOP_OFFSET]
+        genes[:, STOP] = np.where(np.isnan(states[:, state.STOP]), stop, 0)
         return np.clip(genes, *self.bounds.T)
 
     def draw(self, rng: np.random.Generator, n: int) -> Floats:
         """Return genes on the track, random in everything else."""
         genes = rng.uniform(*self.bounds.T, (n, STEP_SIZE))
-        genes[:, [GENE_CHIRP, GENE_ARRIVAL]] = 0
+        genes[:, [GENE_CHIRP, GENE_ARRIVAL, STOP]] = 0
         return genes

@@ -58,13 +58,13 @@ class Climber:
         return stretch.fit(states).quality
 
     def _at(self, stretch: Stretch, states: Floats, steps: Floats) -> tuple[Floats, Floats]:
-        """The states after each of their scaled steps, shape (n, k, 13), and their residuals."""
+        """The states after each of their scaled steps, shape (n, k, 14), and their residuals."""
         n, k = steps.shape[:2]
         moved = self.chart.moved(np.repeat(states, k, axis=0), (steps * self.scales).reshape(n * k, -1))
         return moved.reshape(n, k, -1), self.residuals(stretch, moved).reshape(n, k, -1)
 
     def jacobian(self, stretch: Stretch, states: Floats, residuals: Floats) -> Floats:
-        """Return the residuals' derivatives by the scaled coordinates, shape (n, 13, outputs)."""
+        """Return the residuals' derivatives by the scaled coordinates, shape (n, 14, outputs)."""
         differences = np.full(STEP_SIZE, _DIFFERENCE)
         differences[[CHIRP, ARRIVAL]] /= 10
         steps = np.broadcast_to(np.diag(differences), (len(states), STEP_SIZE, STEP_SIZE))

@@ -1,0 +1,169 @@
+"""Correlation of the data with the last days of simple chirps, over every time of coalescence.
+
+Over those days LISA hardly turns, so A and E each get an amplitude and phase of their own.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spinmbh._types import Complexes, Floats
+from spinmbh.likelihood.noise_level import Swing, galactic_share
+from spinmbh.likelihood.track import Track
+from spinmbh.likelihood.whitening import Whitener
+from spinmbh.model import fft
+from spinmbh.model.constants import DAY, SOLAR_MASS
+from spinmbh.model.filters import smooth_step
+from spinmbh.model.prior import Prior
+from spinmbh.search.candidates import Candidate, phase_spread
+
+#: A template is this long, and the data go in blocks of four times that.
+_LENGTH = 4.2 * DAY
+#: Neighbours in the bank differ by this RMS phase, in radians.
+_SPACING = 0.75
+#: The bank's spin-orbit couplings, for spins up to 1.
+_BETAS = (-4.5, -1.5, 1.5, 4.5)
+#: Its mass ratios are about this factor apart.
+_RATIO_STEP = 2.2
+#: A template keeps the band that holds all but this share of its power.
+_LOST = 0.02
+#: A chirp is cut into this many parts of equal power. Where the third loudest holds less than
+#: this share of the loudest, the power came all at once: a glitch.
+_PARTS, _LEAST_SHARE = 4, 0.06
+
+
+def _chirp(whitener: Whitener, track: Track, t: Floats) -> Complexes:
+    """The analytic strain at times t, faded in, and faded out above the band."""
+    in_band = smooth_step((1.2 - track.frequency(t) / whitener.top) / 0.2)
+    fade = smooth_step((t - track.end + _LENGTH) / (0.2 * _LENGTH))
+    return track.amplitude(t) * fade * in_band * np.exp(1j * track.phase(t))
+
+
+def bank_tracks(whitener: Whitener, prior: Prior) -> list[Track]:
+    """Return tracks that cover the prior, each ending at time zero."""
+    low, high = prior.mass_ratio
+    count = int(np.log(high / low) / np.log(_RATIO_STEP)) + 1
+    tracks = []
+    for ratio in low * (high / low) ** ((np.arange(count) + 0.5) / count):
+        eta = ratio / (1 + ratio) ** 2
+        lightest, heaviest = np.multiply(prior.mass1, (0.7, 1.4)) * (1 + 1 / ratio) * SOLAR_MASS
+        for beta in np.multiply(_BETAS, prior.spin[1]):
+            mass = lightest
+            while mass < heaviest:
+                track = Track(mass, eta, beta, 0.0)
+                tracks.append(track := replace(track, arrival=-track.end))
+                t = -np.geomspace(_LENGTH, track.unit / 10, 100)
+                f = track.frequency(t)
+                power = (whitener.gain(f) * track.amplitude(t)) ** 2 * -t + 1e-300
+                mass *= 1 + min(_SPACING / phase_spread(2 * np.pi * f * t, f, power), 0.2)
+    return tracks
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """A chirp's conjugate spectrum from a first bin on, scaled so that |z|² is its squared SNR."""
+
+    track: Track
+    first: int
+    spectrum: Complexes
+    galactic_share: float
+
+
+def _sizes(whitener: Whitener) -> tuple[int, int]:
+    """The samples in a template, and in a block."""
+    block = fft.fast_length(4 * _LENGTH / whitener.dt)
+    return block // 4, block
+
+
+def make_templates(whitener: Whitener, tracks: list[Track]) -> list[Template]:
+    """Return the tracks' templates."""
+    length, block = _sizes(whitener)
+    f = np.arange(1, block // 2) / (block * whitener.dt)
+    gain, share = whitener.gain(f), galactic_share(whitener.instrument, f)
+    templates = []
+    for track in tracks:
+        # Reversed and conjugated, the chirp's inverse transform is its spectrum's conjugate.
+        chirp = _chirp(whitener, track, -whitener.dt * np.arange(length))
+        spectrum = fft.ifft(chirp, block)[1 : block // 2].conj() * gain
+        power = np.abs(spectrum) ** 2
+        if not power.sum() > 0:
+            continue
+        first, last = np.searchsorted(np.cumsum(power) / power.sum(), [_LOST / 4, 1 - _LOST])
+        kept = slice(first, last + 1)
+        scale = np.sqrt(2 / (block * power[kept].sum()))
+        spectrum = (scale * spectrum[kept]).astype(np.complex64)
+        templates.append(Template(track, first + 1, spectrum, power @ share / power.sum()))
+    return templates
+
+
+def _blocks(whitener: Whitener, whitened: Floats, starts: Floats) -> Complexes:
+    """The spectra of blocks that begin at given samples, shape (blocks, 2, bins)."""
+    block = _sizes(whitener)[1]
+    pieces = np.zeros((len(starts), 2, block))
+    for piece, start in zip(pieces, starts, strict=True):
+        held = whitened[:, max(start, 0) : max(start + block, 0)]
+        piece[:, max(-start, 0) : max(-start, 0) + held.shape[1]] = held
+    return fft.rfft(pieces, block).astype(np.complex64)
+
+
+def scan(
+    whitener: Whitener,
+    whitened: Floats,
+    swing: Swing,
+    templates: list[Template],
+    spans: Floats,
+) -> list[Candidate]:
+    """Return the best chirp that ends within each span of time; see `spans_of`."""
+    w, (length, block) = whitener, _sizes(whitener)
+    starts = ((spans[:, 0] - w.t0) // w.dt).astype(int) - length
+    spectra, origins = _blocks(w, whitened, starts), w.t0 + w.dt * starts
+    best = np.zeros(len(spans))
+    which, when = np.zeros(len(spans), int), np.zeros(len(spans))
+    swings = swing.variance(spans.mean(axis=1), 1.0).T - 1
+    for index, template in enumerate(templates):
+        size = template.spectrum.size
+        n = (1 if size < 0.7 * (power := 1 << size.bit_length()) else 1.5) * power
+        n, step = int(n), block * w.dt / n
+        inverse = fft.plan("ifft", (len(spans), 2, n), np.complex64, n)
+        np.multiply(spectra[..., template.first : template.first + size], template.spectrum, out=inverse.input_array[..., :size])
+        inverse.input_array[..., size:] = 0
+        inverse.execute()
+        first = int(np.ceil(length * w.dt / step))
+        last = min(n, first + int(np.ptp(spans, axis=1).max() / step) + 2)
+        z = np.abs(inverse.output_array[..., first:last])
+        z *= z
+        weights = (1 / (1 + swings * template.galactic_share)).astype(np.float32)
+        score = (weights[:, None] @ z)[:, 0]
+        peak, top = score.argmax(axis=1), score.max(axis=1)
+        better = top > best
+        best[better], which[better] = top[better], index
+        when[better] = (origins + step * (first + peak))[better]
+    return [
+        Candidate(replace(templates[i].track, arrival=templates[i].track.arrival + t), float(score))
+        for i, t, score in zip(which, when, best, strict=True)
+        if score > 0
+    ]
+
+
+def spans_of(whitener: Whitener, begin: float, end: float) -> Floats:
+    """Cut a range of times into equal spans that each fit a block, shape (n, 2)."""
+    length, block = _sizes(whitener)
+    edges = np.linspace(begin, end, int((end - begin) / ((block - length - 2) * whitener.dt)) + 2)
+    return np.column_stack([edges[:-1], edges[1:]])
+
+
+def is_glitch(whitener: Whitener, whitened: Floats, track: Track) -> bool:
+    """Whether a chirp's match with the data comes from one moment, and not from its whole length."""
+    w = whitener
+    samples = np.arange(max(int((track.end - _LENGTH - w.t0) / w.dt), 0), min(int((track.end - w.t0) / w.dt) + 1, w.n))
+    t = w.t0 + w.dt * samples
+    chirp = _chirp(w, track, t) * w.gain(track.frequency(t)) * w.window[samples]
+    held = np.cumsum(np.abs(chirp) ** 2)
+    if not held.size or not held[-1] > 0:
+        return False
+    parts = np.minimum((_PARTS * held / held[-1]).astype(int), _PARTS - 1)
+    matches = (whitened[:, samples] * chirp.conj()) @ (parts[:, None] == np.arange(_PARTS))
+    power = np.sort((np.abs(matches) ** 2).sum(axis=0))
+    return bool(power[-3] < _LEAST_SHARE * power[-1])
