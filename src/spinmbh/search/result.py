@@ -5,6 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
+from spinmbh._types import Floats
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.source import MLDC_NAMES, Source
 from spinmbh.search.settings import Settings
@@ -94,3 +98,38 @@ class SearchResult:
     def sources(self) -> list[Source]:
         """Each source's best solution, loudest first."""
         return [detection.best.source for detection in self.detections]
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """The posterior of one detection.
+
+    Attributes
+    ----------
+    samples
+        Equal-weight samples under the 15 lisaXML names.
+    labels
+        Each sample's mode, as an index into the arrays below.
+    log_evidence, log_evidence_error
+        ln of the evidence against noise alone, and its standard error.
+    mode_log_evidences, mode_errors, mode_probabilities
+        One entry for each distinct mode of the posterior: ln of its evidence, the standard error
+        of that, and its probability. Modes of the search that share a ridge are one mode here.
+    effective_size
+        The number of independent samples that these are worth.
+    converged
+        False if the samples and evidences should not be trusted yet.
+    warnings
+        What an analyst should know before using them.
+    """
+
+    samples: Mapping[str, Floats]
+    labels: NDArray[np.integer]
+    log_evidence: float
+    log_evidence_error: float
+    mode_log_evidences: Floats
+    mode_errors: Floats
+    mode_probabilities: Floats
+    effective_size: float
+    converged: bool
+    warnings: tuple[str, ...] = ()
