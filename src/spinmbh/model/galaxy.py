@@ -12,8 +12,8 @@ from spinmbh.model.state import cross, direction
 
 #: Kiloparsecs: the Sun's distance from the centre, the disc's scales, and the bulge's radius.
 _SUN, _DISC_LENGTH, _DISC_HEIGHT, _BULGE_RADIUS = 8.2, 2.5, 0.3, 0.8
-#: The bulge's share of the binaries.
-_BULGE_SHARE = 0.25
+#: The bulge's share of the binaries. It sets the swing's depth: from 0.25 to 1.76 in A.
+_BULGE_SHARE = 0.7
 #: Ecliptic colatitude and longitude of the Galactic centre and of the north Galactic pole.
 _CENTRE, _POLE = np.radians([[95.536, 266.840], [60.189, 180.023]])
 
