@@ -1,0 +1,49 @@
+# Each target makes its own environment, and needs only Python 3.11 or later and a C compiler.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
+PACKAGE := pyproject.toml meson.build $(shell find src -type f -not -path '*/__pycache__/*')
+
+.PHONY: demo test lint docs wheel clean
+
+demo: $(VENV)/installed
+	$(BIN)/spinmbh demo -o demo --force
+
+test: $(VENV)/installed $(VENV)/extra-test
+	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+lint: $(VENV)/extra-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint src
+	$(BIN)/mypy
+
+docs: $(VENV)/installed $(VENV)/extra-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs site
+	$(BIN)/python docs/run_examples.py
+
+wheel: $(VENV)/extra-wheel
+	PATH="$(abspath $(BIN)):$$PATH" tools/build_wheel.sh
+
+clean:
+	rm -rf $(VENV) build demo dist site wheelhouse
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+# A plain install, as a user's is. The build directory is kept, so only what changed is compiled.
+INSTALL = PATH="$(abspath $(BIN)):$$PATH" $(PIP) install --no-build-isolation \
+	--config-settings=build-dir=$(abspath $(VENV))/build
+
+$(VENV)/build-tools: pyproject.toml | $(BIN)/python
+	$(PIP) install meson-python cython ninja
+	touch $@
+
+$(VENV)/installed: $(PACKAGE) $(VENV)/build-tools
+	$(INSTALL) .
+	touch $@
+
+$(VENV)/extra-%: $(VENV)/build-tools
+	$(INSTALL) '.[$*]'
+	touch $@
