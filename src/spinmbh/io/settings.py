@@ -1,0 +1,73 @@
+"""The settings of a search as TOML, and as plain values for JSON."""
+
+from __future__ import annotations
+
+import difflib
+import tomllib
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+from spinmbh.errors import InputError
+from spinmbh.io.files import PathLike, kind_of, naming, read_document
+from spinmbh.io.recording import number
+from spinmbh.model.prior import Prior
+from spinmbh.search.settings import Settings
+
+_SETTINGS = [field.name for field in fields(Settings)]
+_PRIOR = [field.name for field in fields(Prior)]
+
+
+def read_settings(path: PathLike) -> Settings:
+    """Read a TOML file of the fields of `Settings`, with those of `Prior` under `[prior]`.
+
+    What the file leaves out keeps its default. An unknown key raises `InputError`.
+    """
+    file = Path(path)
+    with naming(path):
+        if (kind := kind_of(file)) != "table":
+            raise InputError(f"is {kind.upper()}, but settings are TOML")
+        try:
+            values = tomllib.loads(read_document(file))
+        except (InputError, UnicodeError):
+            raise
+        except ValueError as error:
+            raise InputError(f"is not valid TOML: {error}") from None
+        except RecursionError:
+            raise InputError("is nested too deeply") from None
+        return settings_from_dict(values)
+
+
+def settings_to_dict(settings: Settings) -> dict[str, Any]:
+    """Return every setting under its name, with the prior as a dict of its own."""
+    return asdict(settings)
+
+
+def settings_from_dict(values: Mapping[str, Any]) -> Settings:
+    """Undo `settings_to_dict`. What is left out keeps its default."""
+    prior = values.get("prior", {})
+    if not isinstance(prior, Mapping):
+        raise InputError("prior must be a table: put its ranges below a line [prior]")
+    _check_names(values, _SETTINGS, _PRIOR, "below the line [prior]")
+    _check_names(prior, _PRIOR, _SETTINGS, "above the line [prior]")
+    ranges = {name: _range(pair, name) for name, pair in prior.items() if pair is not None}
+    band = {"band": _range(values["band"], "band")} if "band" in values else {}
+    return Settings(**{**values, **band, "prior": Prior(**ranges)})
+
+
+def _range(pair: Any, name: str) -> tuple[float, float]:
+    if not isinstance(pair, list | tuple) or len(pair) != 2:
+        raise InputError(f"{name} must be two numbers, [lowest, highest], not {pair!r:.40}")
+    return number(pair[0], f"the lowest {name}"), number(pair[1], f"the highest {name}")
+
+
+def _check_names(values: Mapping[str, Any], known: list[str], other: list[str], place: str) -> None:
+    for name in values:
+        if name in known:
+            continue
+        if name in other:
+            raise InputError(f"{name} belongs {place}")
+        close = difflib.get_close_matches(name.lower(), known + other, n=1)
+        hint = f"did you mean {close[0]}?" if close else f"choose from {', '.join(known)}"
+        raise InputError(f"unknown setting {name!r:.40}; {hint}")

@@ -1,0 +1,137 @@
+"""The catalogue and the comparison as tables of text, for a terminal or a page."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from spinmbh.io.catalog import key_entries
+from spinmbh.model.constants import DAY
+from spinmbh.report.comparison import Comparison, Offsets
+from spinmbh.search.result import SearchResult
+
+#: Heading, unit and that unit's size, for each field of `Offsets`, as in the paper.
+_OFFSETS = (
+    ("dMc/Mc", "1e-5", 1e-5),
+    ("deta/eta", "1e-4", 1e-4),
+    ("dtc", "s", 1.0),
+    ("dSky", "deg", math.radians(1)),
+    ("da1", "1e-3", 1e-3),
+    ("da2", "1e-3", 1e-3),
+    ("dD/D", "1e-3", 1e-3),
+    ("dS1", "deg", math.radians(1)),
+    ("dS2", "deg", math.radians(1)),
+    ("dL", "deg", math.radians(1)),
+    ("dphi", "1e-2", 1e-2),
+)
+_CATALOG = {
+    "Source": "",
+    "SNR": "",
+    "Mass1": "1e6 Msun",
+    "Mass2": "1e6 Msun",
+    "Merger": "day",
+    "Spin1": "",
+    "Spin2": "",
+    "Distance": "Gpc",
+    "Lat": "deg",
+    "Lon": "deg",
+    "Modes": "",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells of plain, unescaped text, and the sentences that go below them. `str` lays it out."""
+
+    headings: tuple[str, ...]
+    units: tuple[str, ...]
+    rows: tuple[tuple[str, ...], ...]
+    notes: tuple[str, ...]
+
+    def __str__(self) -> str:
+        if not self.rows:
+            return "\n".join(self.notes)
+        rows = [self.headings, self.units, *self.rows]
+        first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
+        lines = [
+            "  ".join([name.ljust(first), *map(str.rjust, cells, others)]).rstrip()
+            for name, *cells in rows
+        ]
+        lines.insert(2, "-" * (first + sum(others) + 2 * len(others)))
+        return "\n".join([*lines, *([""] if self.notes else []), *self.notes])
+
+
+def catalog_table(result: SearchResult) -> Table:
+    """Return each source's best solution, with the search's warnings below."""
+    rows, notes = [], [] if result.detections else ["No source was found."]
+    for entry, detection in zip(key_entries(result), result.detections, strict=True):
+        source = entry.source
+        rows.append(
+            (
+                entry.name,
+                _fixed(detection.best.snr, 1),
+                *(f"{mass / 1e6:.3f}" for mass in (source.mass1, source.mass2)),
+                f"{source.coalescence_time / DAY:.4f}",
+                *(f"{spin:.3f}" for spin in (source.spin1, source.spin2)),
+                f"{source.distance / 1e9:.2f}",
+                f"{math.degrees(source.latitude):.1f}",
+                f"{math.degrees(source.longitude) % 360:.1f}",
+                f"{len(detection.modes)}{'' if detection.settled else '*'}",
+            )
+        )
+    if not all(detection.settled for detection in result.detections):
+        notes.append("* The budget ran out before these modes settled; --effort raises it.")
+    notes += [f"Warning: {warning}" for warning in result.warnings]
+    return Table(tuple(_CATALOG), tuple(_CATALOG.values()), tuple(rows), tuple(notes))
+
+
+def comparison_table(comparison: Comparison, result: SearchResult) -> Table:
+    """Return the paper's table of errors, with the missed and the false sources below."""
+    rows, notes, found = [], [], key_entries(result)
+    for match in comparison.matches:
+        rows.append((match.truth.name, "True", *_cells(match.errors, 1.0, match.quality)))
+        rows += [
+            (
+                found[match.row].name if mode.number == 1 else "",
+                f"{mode.marks} {mode.number}".lstrip(),
+                *_cells(mode.offsets, mode.overlap, mode.quality),
+            )
+            for mode in match.modes
+        ]
+    if rows:
+        notes += [
+            "True: the errors that the Fisher matrix predicts. Quality is ln L.",
+            "A: closest in masses, time, sky, spins and distance. B: best quality. "
+            "C: closest in all.",
+        ]
+    for entry in comparison.missed:
+        notes.append(f"Missed: {entry.name}, {_brief(entry.snr, entry.source.coalescence_time)}.")
+    for entry in (found[row] for row in comparison.false):
+        brief = _brief(entry.snr, entry.source.coalescence_time)
+        notes.append(f"False: {entry.name}, {brief}, matches no true source.")
+    matched, missed = len(comparison.matches), len(comparison.missed)
+    notes.append(
+        f"Found {matched} of {matched + missed} true sources: "
+        f"{missed} missed, {len(comparison.false)} false."
+    )
+    headings, units, _ = zip(*_OFFSETS, strict=True)
+    return Table(
+        ("Source", "Mode", *headings, "Overlap", "Quality"),
+        ("", "", *units, "", ""),
+        tuple(rows),
+        tuple(notes),
+    )
+
+
+def _cells(offsets: Offsets, overlap: float, quality: float) -> list[str]:
+    scaled = (offset / size for offset, (_, _, size) in zip(offsets, _OFFSETS, strict=True))
+    errors = [_fixed(value, (value < 10) + (value < 1000)) for value in scaled]
+    return [*errors, f"{overlap:.6f}", _fixed(quality, 1)]
+
+
+def _brief(snr: float | None, time: float) -> str:
+    return f"SNR {_fixed(snr, 1)}, merging on day {time / DAY:.2f}"
+
+
+def _fixed(value: float | None, decimals: int) -> str:
+    return "-" if value is None or math.isnan(value) else f"{value:.{decimals}f}"
