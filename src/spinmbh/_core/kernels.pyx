@@ -223,11 +223,17 @@ cdef class BandTable:
 
     def set_band(self, int index, double start, double step, const float[:, ::1] series,
                  const double[:, ::1] taps):
-        """Fill one band. No call of `overlaps` may be under way."""
+        """Fill one band, in a copy of the table: other threads may be reading the present one."""
         require(0 <= index < self.data.n_bands and series.shape[0] == 5)
         require(series.shape[1] > LANE_SLACK and taps.shape[0] > 0 and taps.shape[1] == 2)
-        self.arrays += [series, taps]
-        cdef Band *band = self.bands + index
+        cdef unsigned char[::1] memory = np.empty(self.data.n_bands * sizeof(Band), np.uint8)
+        self.arrays += [memory, series, taps]
+        cdef Band *bands = <Band *> &memory[0]
+        for i in range(self.data.n_bands):
+            bands[i] = self.bands[i]
+        self.bands = bands
+        self.data.bands = bands
+        cdef Band *band = bands + index
         band.start, band.step, band.n = start, step, series.shape[1] - LANE_SLACK
         band.lags, band.taps, band.series = taps.shape[0] - 1, &taps[0, 0], &series[0, 0]
 
@@ -238,9 +244,10 @@ cdef class BandTable:
         flags = np.zeros(self.data.n_bands, np.uint8)
         cdef double[:, ::1] out = products
         cdef unsigned char[::1] missing = flags
+        cdef Bands data = self.data  # `set_band` may change the original meanwhile
         cdef int status
         with nogil:
-            status = active.overlaps(&self.data, rows, states.shape[0], <Overlap *> &out[0, 0],
+            status = active.overlaps(&data, rows, states.shape[0], <Overlap *> &out[0, 0],
                                      &missing[0])
         if status:
             raise MemoryError
