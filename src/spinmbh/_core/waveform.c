@@ -1,8 +1,8 @@
 /* The waveform to full precision, for the full response and for changes of coordinates. */
 #include "inspiral.h"
 
-/* Runge-Kutta steps of this angle leave a mismatch below 1e-11. */
-#define FINE_ANGLE 0.06
+/* Runge-Kutta steps of this angle leave a relative error below 1e-5 over two years. */
+#define FINE_ANGLE 0.04
 
 static void store_lane(const Batch *b, Vector a, int l, double factor, double *to)
 {
