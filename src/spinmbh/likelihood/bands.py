@@ -74,7 +74,11 @@ class BandedData:
         # ⟨s,h⟩ = Σ weighted · H: back through the filter, the window and the TDI delays.
         weighted = fft.irfft(w.spectrum(series) * w.filter(f).conj(), n_fft)[:, : w.n] * w.window
         self._spectrum = fft.rfft(weighted, n_fft)[:, : f.size] * w.instrument.transfer(f).conj()
-        self._duty = fft.rfft(w.window**2, n_fft) / n_fft
+        # The window acts on TDI, which lags the strain H by half of its delays.
+        lag = (4 if w.instrument.generation == 2 else 2) * w.instrument.arm_length / w.dt
+        index = np.arange(w.n)
+        self._window = np.interp(index + lag, index, w.window, right=0)
+        self._duty = fft.rfft(self._window**2, n_fft) / n_fft
         self._limits = _band_limits(w.top)
         first, last = w.t0 - _MARGIN, w.end + _MARGIN
         self._table = kernels.BandTable(
@@ -92,7 +96,7 @@ class BandedData:
         n, step, margin = w.n_fft // factor, w.dt * factor, _LEVEL_MARGIN // factor
         f = w.frequencies[: n // 2 + 1]
         fade = smooth_step((0.5 - f * step) / (0.5 - PASSBAND))
-        window = np.pad(w.window, (0, w.n_fft - w.n))[::factor]
+        window = np.pad(self._window, (0, w.n_fft - w.n))[::factor]
         series = np.vstack([fft.irfft(self._spectrum[:, : f.size] * fade, n), window])
         kernel = fft.irfft(2 * step * w.inverse_noise(f) * fade, n)
         held = np.arange(-margin, w.n // factor + margin) % n
