@@ -15,7 +15,9 @@ def stretch_for(whitener: Whitener, parameters: Floats) -> Stretch:
     row = state.from_parameters(parameters[None])[0]
     late = state.evolved(row, min(parameters[2] - 1e4, whitener.end))[0]
     track = Track.of(late, whitener.instrument.orbit, whitener.end)
-    return Reduction(whitener, track, step=track.eta, slack=track.unit).stretch
+    # Only beyond 2e7 solar masses does this cut into the band. It bounds the coda's size there.
+    top = 12 / track.unit if 12 / track.unit < whitener.band[1] else np.inf
+    return Reduction(whitener, track, step=track.eta, slack=track.unit, top=top).stretch
 
 
 def _scales(parameters: Floats) -> Floats:
@@ -26,7 +28,7 @@ def _scales(parameters: Floats) -> Floats:
 def fisher_matrix(stretch: Stretch, parameters: Floats) -> Floats:
     """Return ⟨∂h, ∂h⟩ over the 15 parameters, by central differences.
 
-    The jump of an abrupt end is smoothed: the stop moves with the parameters, as on average it does.
+    The jump of an abrupt end is smoothed: the stop moves with the parameters, as on average.
     """
     steps = 1e-7 * _scales(parameters) * [0.1, 0.1, 0.01, *np.full(12, 10)]
     states, amplitudes = state.from_parameters(
