@@ -113,6 +113,8 @@ class Source:
     @classmethod
     def from_array(cls, values: ArrayLike) -> Source:
         """Build a source from fifteen numbers in the order of the fields."""
+        if np.shape(values) != (len(MLDC_NAMES),):
+            raise InputError(f"a source's parameters must have shape (15,), not {np.shape(values)}")
         return cls(*np.asarray(values))
 
     def to_mldc(self) -> dict[str, float]:

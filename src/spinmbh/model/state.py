@@ -26,8 +26,8 @@ def cross(a: Floats, b: Floats) -> Floats:
 
 
 def dot(a: Floats, b: Floats) -> Floats:
-    """The scalar product over the last axis."""
-    return np.einsum("...i,...i", a, b)
+    """The scalar product over the last axis. Unlike `einsum`, it rounds alike in any batch."""
+    return (a * b).sum(axis=-1)
 
 
 def direction(polar: Floats, azimuth: Floats) -> Floats:
@@ -102,9 +102,6 @@ def evolved(states: Floats, time: Floats | float) -> Floats:
 def to_parameters(states: Floats, amplitudes: Complexes | Floats) -> Floats:
     """Return the challenge's parameters, heavier body first, for complex amplitudes."""
     start = evolved(states, START_TIME)
-    start[:, ORBIT] /= np.linalg.norm(start[:, ORBIT], axis=1, keepdims=True)
-    first, frame = _first_frame(start), start[:, FRAME]
-    phase = np.arctan2(dot(frame, cross(start[:, ORBIT], first)), dot(frame, first))
     mass, fraction = start[:, MASS] / SOLAR_MASS, start[:, FRACTION]
     colatitude, longitude = angles(line_of_sight(start))
     spins = [np.minimum(np.linalg.norm(states[:, spin], axis=1), 1) for spin in (SPIN1, SPIN2)]
@@ -114,8 +111,14 @@ def to_parameters(states: Floats, amplitudes: Complexes | Floats) -> Floats:
             amplitude_at(start, np.maximum(np.abs(amplitudes), 1e-60)),
             *(np.pi / 2 - colatitude, longitude, *spins),
             *(*angles(start[:, SPIN1]), *angles(start[:, SPIN2]), *angles(start[:, ORBIT])),
-            (phase + np.angle(amplitudes) / 2) % np.pi,
+            np.zeros(len(start)),
         ]
     )
     swapped = parameters[:, [1, 0, 2, 3, 4, 5, 7, 6, 10, 11, 8, 9, 12, 13, 14]]
-    return np.where(fraction[:, None] < 0.5, swapped, parameters)
+    parameters = np.where(fraction[:, None] < 0.5, swapped, parameters)
+    # Where J is nearly along L̂ rounding decides the first frame, so ask these very parameters.
+    first, frame = from_parameters(parameters)[0], start[:, FRAME]
+    across = cross(first[:, ORBIT], first[:, FRAME])
+    phase = np.arctan2(dot(frame, across), dot(frame, first[:, FRAME]))
+    parameters[:, 14] = (phase + np.angle(amplitudes) / 2) % np.pi
+    return parameters
