@@ -1,6 +1,7 @@
 """From a file's samples to series that can be whitened: slower, level, and faded at every gap."""
 
 import numpy as np
+from numpy.polynomial import polynomial
 from scipy.ndimage import convolve1d, maximum_filter1d
 
 from spinmbh._types import Booleans, Floats
@@ -14,6 +15,8 @@ FADE = 3600.0
 _FIRST_FADE, _FIRST_FADE_SHARE = DAY, 0.02
 #: The trend is the data smoothed over this time. It takes 0.1% of a wave at 0.01 mHz.
 _TREND_TIME = 6e4
+#: Four such times, in the blocks that the trend is found on.
+_CUBIC_BLOCKS = 64
 _CHUNK = 1 << 17
 
 
@@ -59,7 +62,7 @@ def fading_window(usable: Booleans, dt: float) -> Floats:
 def detrended(series: Floats, window: Floats, dt: float) -> Floats:
     """Remove offsets, drifts and the red noise below the band, which would leak at every edge.
 
-    The trend is a straight line fitted about each time, with Gaussian weights.
+    The trend is one cubic, plus a straight line fitted about each time with Gaussian weights.
     """
     n, size = window.size, max(1, int(_TREND_TIME / 16 / dt))
     starts, index = np.arange(0, n, size), np.arange(n, dtype=float)
@@ -75,6 +78,11 @@ def detrended(series: Floats, window: Floats, dt: float) -> Floats:
     total = np.maximum(smooth(weight), 1e-300)
     mean_time = smooth(weight * centre) / total
     spread = smooth(weight * centre**2) / total - mean_time**2 + (1e-3 * size / n) ** 2
+    # The lines alone would lag behind a bending drift at every edge. Short data get no cubic.
+    means = np.add.reduceat(series * window, starts, axis=1)[:, full] / weight[full]
+    degree = 3 if full.sum() >= _CUBIC_BLOCKS else 0
+    cubic = polynomial.polyfit(centre[full], means.T, degree, w=np.sqrt(weight[full]))
+    series = series - polynomial.polyval(index / n, cubic)
     sums = np.add.reduceat(series * window, starts, axis=1)
     trend = np.zeros_like(sums)
     for _ in range(2):  # the second pass takes the curvature that the first left
