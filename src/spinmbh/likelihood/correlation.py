@@ -13,10 +13,10 @@ from spinmbh.model.source import Source
 _OVERSAMPLING = 2
 
 
-def best_lag(
+def best_shift(
     whitener: Whitener, whitened: Floats, source: Source, earliest: float, latest: float
-) -> float:
-    """Return the shift of a source's signal, in seconds, that best matches the data in any phase."""
+) -> tuple[float, float]:
+    """Return the changes of a source's time and phase at coalescence that best match the data."""
     w = whitener
     template = w.spectrum(w.response(source))
     if not template.any():  # it merges before the data: shift it into them first
@@ -31,4 +31,7 @@ def best_lag(
     before, top, after = power[peak - 1 : peak + 2]
     curvature = before - 2 * top + after
     offset = np.clip((before - after) / (2 * curvature), -1, 1) if curvature < 0 else 0.0
-    return float(np.clip((lags[peak] + offset) * step, earliest, latest)) if top > 0 else 0.0
+    if not top > 0:
+        return 0.0, 0.0
+    lag = float(np.clip((lags[peak] + offset) * step, earliest, latest))
+    return lag, float(np.angle(product.sum(axis=0) @ np.exp(2j * np.pi * w.frequencies * lag)) / 2)

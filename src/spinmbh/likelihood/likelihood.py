@@ -11,15 +11,16 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinmbh._types import Floats
+from spinmbh._types import Complexes, Floats
 from spinmbh.errors import InputError
 from spinmbh.likelihood.bands import BandedData
-from spinmbh.likelihood.correlation import best_lag
+from spinmbh.likelihood.correlation import best_shift
 from spinmbh.likelihood.data import TDIData
 from spinmbh.likelihood.fisher import fisher_matrix, stretch_for
 from spinmbh.likelihood.whitening import DEFAULT_BAND, Whitener, prepare
 from spinmbh.model import state
 from spinmbh.model.constants import DAY, SOLAR_MASS
+from spinmbh.model.filters import smooth_step
 from spinmbh.model.source import Source, as_parameters
 
 #: A thread is worth starting for this many templates.
@@ -28,6 +29,10 @@ _TEMPLATES_A_THREAD = 16
 _CUT_SEPARATION = 10.0
 #: The cut moves up by this factor at a time, until the cut template keeps enough SNR.
 _CUT_STEP = 2**0.25
+#: Each cut holds its own bands of the data, so only this many are kept.
+_CUTS_KEPT = 4
+#: The correlation is repeated until t_c moves by less than this many seconds, or this often.
+_SETTLED, _MOST_CORRELATIONS = 0.1, 20
 
 
 class Likelihood:
@@ -89,8 +94,35 @@ class Likelihood:
                 products = self._banded.overlaps(states, pool, 4 * threads)
         else:
             products = self._banded.overlaps(states)
+        amplitude *= self._audible(parameters)
         s1, s2, hh = products.T * amplitude
         return np.array([s1, s2, np.maximum(hh * amplitude, 0)])
+
+    def _audible(self, parameters: Floats) -> Floats:
+        """1, falling to 0 for binaries so heavy that they end below 0.01 mHz and the band.
+
+        All that such a template has in the band is the leakage of a huge, slow wave.
+        """
+        last_frequency = 6**-1.5 / (np.pi * SOLAR_MASS * (parameters[:, 0] + parameters[:, 1]))
+        return smooth_step(last_frequency / min(self._whitener.band[0], DEFAULT_BAND[0]) - 1)
+
+    def _fit(self, parameters: Floats) -> tuple[Floats, Complexes]:
+        """The F-statistic, and the factor on each template's complex amplitude that attains it.
+
+        An abrupt stop makes ⟨h,h⟩ depend on the phase, by 10% or more. Three phases give the
+        whole matrix of the two quadratures.
+        """
+        phases = np.tile(parameters, (3, 1, 1))
+        phases[..., -1] += np.array([[0], [np.pi / 4], [np.pi / 8]])
+        s1, s2, (h11, h22, between) = self._products(phases.reshape(-1, 15)).reshape(3, 3, -1)
+        s1, s2, mean = s1[0], s2[0], (h11 + h22) / 2
+        h11, h22, h12 = _ratio(h11, mean), _ratio(h22, mean), _ratio(between - mean, mean)
+        # A template that is little but its stop has one quadrature only: damp the other.
+        ridge = np.maximum(np.hypot((h11 - h22) / 2, h12) - 0.999, 0)
+        h11, h22 = h11 + ridge, h22 + ridge
+        determinant = mean * (h11 * h22 - h12**2)
+        a1, a2 = _ratio(h22 * s1 - h12 * s2, determinant), _ratio(h11 * s2 - h12 * s1, determinant)
+        return (a1 * s1 + a2 * s2) / 2, a1 + 1j * a2
 
     @overload
     def log_likelihood(self, sources: Source) -> float: ...
@@ -106,12 +138,12 @@ class Likelihood:
         return _shaped(np.sqrt(self._products(as_parameters(sources))[2]), sources)
 
     def f_statistic(self, sources: Source | ArrayLike, *, cut: float | None = None) -> Any:
-        """Return ln L at the best distance and phase: (⟨s,h₁⟩² + ⟨s,h₂⟩²) / 2⟨h₁,h₁⟩.
+        """Return ln L at the best distance and phase, at the cost of three templates.
 
-        With `cut`, only frequencies below that many Hz count.
+        For a signal that ends smoothly this is (⟨s,h₁⟩² + ⟨s,h₂⟩²) / 2⟨h₁,h₁⟩. With `cut`, only
+        frequencies below that many Hz count.
         """
-        s1, s2, hh = self._below(cut)._products(as_parameters(sources))
-        return _shaped(_ratio(s1**2 + s2**2, 2 * hh), sources)
+        return _shaped(self._below(cut)._fit(as_parameters(sources))[0], sources)
 
     def a_statistic(self, sources: Source | ArrayLike, *, cut: float) -> Any:
         """Return the geometric mean of the F-statistics with and without the cut."""
@@ -122,7 +154,6 @@ class Likelihood:
         mass, top = (source.mass1 + source.mass2) * SOLAR_MASS, self._whitener.band[1]
         cut = max(_CUT_SEPARATION**-1.5 / (np.pi * mass), 2 * self._whitener.band[0])
         while cut < top and 2 * self.f_statistic(source, cut=cut) < min_snr**2:
-            self._cuts.pop(cut)
             cut *= _CUT_STEP
         return float(min(cut, top))
 
@@ -134,27 +165,32 @@ class Likelihood:
         """
         if within > 0:
             whitened, first = self._whitener(self._series), source.coalescence_time
-            for _ in range(10):
+            for _ in range(_MOST_CORRELATIONS):
                 limits = first - source.coalescence_time + np.array([-within, within])
-                lag = best_lag(self._whitener, whitened, source, *limits)
-                source = replace(source, coalescence_time=source.coalescence_time + lag)
-                if abs(lag) < 0.5:
+                lag, turn = best_shift(self._whitener, whitened, source, *limits)
+                source = replace(
+                    source,
+                    coalescence_time=source.coalescence_time + lag,
+                    coalescence_phase=(source.coalescence_phase + turn) % np.pi,
+                )
+                if abs(lag) < _SETTLED:
                     break
-        (s1,), (s2,), (hh,) = self._products(as_parameters(source))
-        if not (hh > 0 and np.hypot(s1, s2) > 0):
+        (factor,) = self._fit(as_parameters(source))[1]
+        if factor == 0:
             return source
         return replace(
             source,
-            distance=source.distance * hh / np.hypot(s1, s2),
-            coalescence_phase=(source.coalescence_phase + np.arctan2(s2, s1) / 2) % np.pi,
+            distance=source.distance / abs(factor),
+            coalescence_phase=(source.coalescence_phase + np.angle(factor) / 2) % np.pi,
         )
 
     def fisher(self, source: Source) -> Floats:
         """Return the Fisher matrix over the 15 parameters, shape (15, 15), to a few percent."""
         parameters = source.to_array()
-        if source.coalescence_time < self._whitener.t0 - DAY:
+        audible = self._audible(parameters[None])[0]
+        if source.coalescence_time < self._whitener.t0 - DAY or not audible:
             return np.zeros((15, 15))
-        return fisher_matrix(stretch_for(self._whitener, parameters), parameters)
+        return audible**2 * fisher_matrix(stretch_for(self._whitener, parameters), parameters)
 
     def _below(self, cut: float | None) -> Likelihood:
         w = self._whitener
@@ -162,10 +198,12 @@ class Likelihood:
             return self
         if not cut >= 2 * w.band[0]:
             raise InputError(f"the cut must be an octave or more above {w.band[0]:g} Hz, not {cut}")
-        if cut not in self._cuts:
-            lower = replace(w, band=(w.band[0], cut))
-            self._cuts[cut] = Likelihood._of(lower, self._series, self._workers)
-        return self._cuts[cut]
+        with self._building:
+            below = self._cuts.pop(cut, None) or Likelihood._of(
+                replace(w, band=(w.band[0], cut)), self._series, self._workers
+            )
+            self._cuts = dict([*self._cuts.items(), (cut, below)][-_CUTS_KEPT:])
+        return below
 
 
 def _ratio(above: Floats, below: Floats) -> Floats:
