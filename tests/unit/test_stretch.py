@@ -1,0 +1,126 @@
+"""Templates on a stretch's nodes against the full response, reduced to the same nodes."""
+
+from functools import cache
+
+import numpy as np
+import plain
+import pytest
+from binaries import EXAMPLES, data_of, relative_rms
+from numpy.testing import assert_allclose, assert_array_equal
+
+from spinmbh.likelihood.reduction import Reduction
+from spinmbh.likelihood.track import Track
+from spinmbh.likelihood.whitening import prepare
+from spinmbh.model import state
+from spinmbh.model.constants import WAVEFORM_STEP
+from spinmbh.model.waveform import Waveform
+
+pytestmark = pytest.mark.parametrize("name", EXAMPLES)
+
+
+@cache
+def reduced(name):
+    """A stretch aimed at a source's signal; the source's state and amplitude; its SNR²."""
+    source = EXAMPLES[name]
+    whitener = prepare(data_of(source))[0]
+    states, amplitudes = state.from_parameters(source.to_array()[None])
+    late = state.evolved(states, min(source.coalescence_time - 1e4, whitener.end))[0]
+    track = Track.of(late, whitener.instrument.orbit, whitener.end)
+    reduction = Reduction(whitener, track, step=track.eta, slack=track.unit)
+    signal = whitener.signal(source)
+    stretch = reduction.stretch.aimed_at(reduction(signal))
+    return stretch, stretch.adopt(states), amplitudes, np.sum(signal**2)
+
+
+def neighbours(name, n=11):
+    stretch, *_ = reduced(name)
+    scatter = 1e-5 * np.random.default_rng(0).normal(size=(n, 15))
+    return stretch.adopt(state.from_parameters(EXAMPLES[name].to_array() * (1 + scatter))[0])
+
+
+def stopped(name):
+    """The source's state, told to stop where its samples do: half a step after the last."""
+    states = reduced(name)[1].copy()
+    states[:, state.STOP] = Waveform(EXAMPLES[name]).end_time + WAVEFORM_STEP / 2
+    return states
+
+
+def test_templates_follow_the_plain_sum_over_arms(name, record_property):
+    stretch, _, amplitudes, _ = reduced(name)
+    wave, n_coda = Waveform(EXAMPLES[name]), stretch.matrices.shape[2] // 2
+    signal = plain.on_nodes(EXAMPLES[name], stretch.nodes, lambda t: wave.analytic(t)[0])
+    expected = (signal * stretch.nodes[:, -2:])[: stretch.n_inspiral].ravel().view(float)
+    states = stopped(name)
+    if n_coda:
+        states[:, state.STOP] = stretch.times[-1] + 1e3  # the plain sum has no stop
+        coda = np.ascontiguousarray(signal[-n_coda:].T).view(float)
+        expected = np.append(expected, np.einsum("crj,cj->cr", stretch.matrices, coda))
+    found = stretch.templates(states, amplitudes)[0]
+    if name == "abrupt":  # beyond its end the waveform means nothing
+        found, expected = (values[: 4 * stretch.n_inspiral] for values in (found, expected))
+    record_property("relative_rms", error := relative_rms(found, expected))
+    assert error < 2e-3  # the kernel takes the inspiral's envelope as constant across an arm
+
+
+def test_a_fit_to_the_reduced_full_response_finds_its_snr_and_amplitude(name):
+    stretch, _, amplitudes, power = reduced(name)
+    fit = stretch.fit(stopped(name))
+    assert_allclose(2 * fit.quality, power, rtol=2e-3)
+    assert_allclose(fit.amplitude, amplitudes, rtol=0.01)
+
+
+def test_a_template_matches_the_reduced_full_response(name, record_property):
+    stretch, _, amplitudes, power = reduced(name)
+    difference = stretch.templates(stopped(name), amplitudes)[0] - stretch.target
+    # At the inspiral's ends the stencils are one-sided: only their sum follows the template.
+    difference[: 4 * 6] = difference[4 * (stretch.n_inspiral - 6) : 4 * stretch.n_inspiral] = 0
+    record_property("relative_rms", error := np.linalg.norm(difference) / np.sqrt(power))
+    assert error < 0.02
+
+
+def test_the_natural_end_is_within_a_step_of_the_last_sample(name):
+    stretch, states, *_ = reduced(name)
+    lead = stretch.fit(states).end[0] - Waveform(EXAMPLES[name]).end_time
+    assert np.isnan(lead) if name == "late" else 0 <= lead < WAVEFORM_STEP
+
+
+def test_a_fit_recovers_its_own_template(name):
+    stretch, states, amplitudes, _ = reduced(name)
+    target = stretch.templates(states, amplitudes * (0.3 - 2j))[0]
+    fit = stretch.aimed_at(target).fit(states)
+    assert_allclose(fit.amplitude, amplitudes * (0.3 - 2j))
+    assert_allclose(fit.quality, target @ target / 2)
+
+
+def test_products_and_residuals_follow_from_the_templates(name):
+    stretch, states = reduced(name)[0], neighbours(name)
+    y, (h1, h2) = stretch.target, (stretch.templates(states, np.full(11, k)) for k in (1, 1j))
+    expected = np.array([h1 @ y, h2 @ y, state.dot(h1, h1), state.dot(h1, h2), state.dot(h2, h2)])
+    size_y, size_h = np.linalg.norm(y), np.linalg.norm(h1[0])
+    scale = size_h * np.array([size_y, size_y, size_h, size_h, size_h])[:, None]
+    assert_allclose(stretch.products(states).T[:5] / scale, expected / scale, atol=1e-12)
+    fitted = stretch.templates(states, stretch.fit(states).amplitude)
+    assert_allclose(stretch.residuals(states)[0][:, :-1], y - fitted, atol=1e-9)
+
+
+def test_companions_in_a_batch_change_nothing(name):
+    stretch, states = reduced(name)[0], neighbours(name)
+    alone = [stretch.products(row[None])[0] for row in states]
+    assert_array_equal(stretch.products(states), alone)
+
+
+def test_a_later_part_holds_the_same_numbers(name):
+    stretch, states, amplitudes, _ = reduced(name)
+    part = stretch.since(stretch.times[stretch.n_inspiral // 4])
+    whole = stretch.templates(states, amplitudes)[0]
+    assert part.target.size < whole.size
+    assert relative_rms(part.templates(states, amplitudes)[0], whole[-part.target.size :]) < 1e-9
+
+
+def test_weights_scale_template_and_target_alike(name):
+    stretch, states, amplitudes, _ = reduced(name)
+    weights = np.random.default_rng(0).uniform(0.5, 2, (len(stretch.nodes), 2))
+    weighted = stretch.aimed_at(stretch.templates(states, amplitudes)[0]).weighted(
+        weights, np.array([0.5, 3.0])
+    )
+    assert relative_rms(weighted.templates(states, amplitudes)[0], weighted.target) < 1e-9
