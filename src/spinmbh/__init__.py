@@ -1,21 +1,68 @@
 """Blind search of LISA data for spinning, precessing massive black-hole binaries."""
 
-from spinmbh.errors import InputError
-from spinmbh.io import read
-from spinmbh.likelihood.data import TDIData
-from spinmbh.likelihood.likelihood import Likelihood
-from spinmbh.likelihood.simulated import simulate
-from spinmbh.model.instrument import Instrument
-from spinmbh.model.prior import Prior
-from spinmbh.model.source import Source
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from spinmbh.errors import InputError
+    from spinmbh.io import read
+    from spinmbh.likelihood.data import TDIData
+    from spinmbh.likelihood.likelihood import Likelihood
+    from spinmbh.likelihood.simulated import simulate
+    from spinmbh.model.instrument import Instrument
+    from spinmbh.model.prior import Prior
+    from spinmbh.model.source import Source
+    from spinmbh.search.pipeline import search
+    from spinmbh.search.result import SearchResult
+    from spinmbh.search.settings import Settings
 
 __all__ = [
     "InputError",
     "Instrument",
     "Likelihood",
     "Prior",
+    "SearchResult",
+    "Settings",
     "Source",
     "TDIData",
     "read",
+    "search",
     "simulate",
 ]
+
+#: Each name is loaded on first use, so the command can limit BLAS's threads before NumPy starts.
+_HOMES = {
+    "InputError": "errors",
+    "Instrument": "model.instrument",
+    "Likelihood": "likelihood.likelihood",
+    "Prior": "model.prior",
+    "SearchResult": "search.result",
+    "Settings": "search.settings",
+    "Source": "model.source",
+    "TDIData": "likelihood.data",
+    "read": "io",
+    "search": "search.pipeline",
+    "simulate": "likelihood.simulated",
+}
+
+# `search` names both a function and a subpackage. Python binds a subpackage to its name only
+# when it first loads it, so loading it now and unbinding it leaves the name to the function.
+importlib.import_module("spinmbh.search")
+globals().pop("search", None)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        value = getattr(importlib.import_module(f"spinmbh.{_HOMES[name]}"), name)
+    elif name in ("ga", "io"):
+        value = importlib.import_module(f"spinmbh.{name}")
+    elif name == "__version__":
+        value = importlib.import_module("importlib.metadata").version("spinmbh")
+    else:
+        raise AttributeError(f"module 'spinmbh' has no attribute {name!r}")
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__", "ga", "io"]

@@ -1,6 +1,7 @@
 """Files to objects and back. Whatever cannot be used raises a one-line `InputError`."""
 
 from spinmbh.io.atomic import atomic_write, write_text
+from spinmbh.io.catalog import key_entries, read_catalog, write_catalog
 from spinmbh.io.description import describe
 from spinmbh.io.instruments import instrument_from_dict, instrument_to_dict
 from spinmbh.io.keys import KeyEntry, read_key, write_key
@@ -8,6 +9,7 @@ from spinmbh.io.native import write_data
 from spinmbh.io.orbits import read_orbit
 from spinmbh.io.psd import read_psd
 from spinmbh.io.reader import read
+from spinmbh.io.settings import read_settings
 
 __all__ = [
     "KeyEntry",
@@ -15,10 +17,14 @@ __all__ = [
     "describe",
     "instrument_from_dict",
     "instrument_to_dict",
+    "key_entries",
     "read",
+    "read_catalog",
     "read_key",
     "read_orbit",
     "read_psd",
+    "read_settings",
+    "write_catalog",
     "write_data",
     "write_key",
     "write_text",

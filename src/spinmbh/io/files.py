@@ -123,14 +123,14 @@ def text_blocks(path: Path, errors: str = "strict") -> Iterator[str]:
                 yield block
 
 
-def read_document(path: Path) -> str:
-    """Return the whole text of an XML or JSON file."""
+def read_document(path: Path, *, trim: bool = True) -> str:
+    """Return the whole text of an XML, JSON or TOML file, by default without outer blanks."""
     blocks, size = [], 0
     for block in text_blocks(path):
         size += len(block)
         limits.check_count(size, limits.MAX_DOCUMENT, "characters")
         blocks.append(block)
-    return "".join(blocks).strip()
+    return "".join(blocks).strip() if trim else "".join(blocks)
 
 
 def _open_bytes(path: Path) -> gzip.GzipFile | io.BufferedReader:

@@ -29,7 +29,7 @@ def read_settings(path: PathLike) -> Settings:
         if (kind := kind_of(file)) != "table":
             raise InputError(f"is {kind.upper()}, but settings are TOML")
         try:
-            values = tomllib.loads(read_document(file))
+            values = tomllib.loads(read_document(file, trim=False))
         except (InputError, UnicodeError):
             raise
         except ValueError as error:
@@ -51,6 +51,9 @@ def settings_from_dict(values: Mapping[str, Any]) -> Settings:
         raise InputError("prior must be a table: put its ranges below a line [prior]")
     _check_names(values, _SETTINGS, _PRIOR, "below the line [prior]")
     _check_names(prior, _PRIOR, _SETTINGS, "above the line [prior]")
+    for name, value in values.items():
+        if type(value) is int:
+            number(value, name)  # TOML and JSON hold whole numbers that overflow a float
     ranges = {name: _range(pair, name) for name, pair in prior.items() if pair is not None}
     band = {"band": _range(values["band"], "band")} if "band" in values else {}
     return Settings(**{**values, **band, "prior": Prior(**ranges)})

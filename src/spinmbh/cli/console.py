@@ -1,0 +1,50 @@
+"""What the command says on standard error: progress, assumptions, warnings and its one error."""
+
+from __future__ import annotations
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from logging.handlers import MemoryHandler
+
+#: Between the library's notes on what it assumed and its warnings.
+_PROGRESS = logging.INFO + 5
+_HELD_NOTES = 100
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        prefix = "spinmbh: warning: " if record.levelno >= logging.WARNING else ""
+        return prefix + record.getMessage()
+
+
+def progress(line: str) -> None:
+    """Show a line of progress, unless the user asked for quiet."""
+    logging.getLogger("spinmbh.cli").log(_PROGRESS, line)
+
+
+def error(cause: object) -> None:
+    """Show why the command failed, on one line."""
+    line = "".join(c if c.isprintable() else " " for c in str(cause))
+    print(f"spinmbh: error: {line}", file=sys.stderr)
+
+
+@contextmanager
+def messages(*, quiet: bool) -> Iterator[None]:
+    """Show the library's log. Notes wait until work begins, so that a refusal stands alone."""
+    stream = logging.StreamHandler(sys.stderr)
+    stream.setFormatter(_Formatter())
+    held = MemoryHandler(_HELD_NOTES, _PROGRESS, stream, flushOnClose=False)
+    talkers = [logging.getLogger(name) for name in ("spinmbh.cli", "spinmbh.io")]
+    logging.getLogger("spinmbh").addHandler(held)
+    for logger in talkers:
+        logger.setLevel(logging.WARNING if quiet else logging.INFO)
+    try:
+        yield
+        held.flush()
+    finally:
+        logging.getLogger("spinmbh").removeHandler(held)
+        held.close()
+        for logger in talkers:
+            logger.setLevel(logging.NOTSET)

@@ -1,0 +1,51 @@
+"""Simulate a month of data with two binaries, search it blind, and print found against true."""
+
+from __future__ import annotations
+
+import argparse
+
+from spinmbh.cli import console, options
+from spinmbh.cli.search import search_into
+from spinmbh.io import KeyEntry, write_data, write_key
+from spinmbh.io.data_files import DataFiles
+from spinmbh.io.run_directory import open_run
+from spinmbh.likelihood.simulated import simulate
+from spinmbh.model.constants import DAY
+from spinmbh.model.source import Source
+from spinmbh.search.settings import Settings
+
+_DAYS, _CADENCE, _NOISE_SEED = 30, 60, 2010
+_KEY = [
+    KeyEntry(
+        Source(3e6, 1.2e6, 17.3 * DAY, 2e10, 0.6, 3.9, 0.8, 0.4, 1.4, 3.8, 2.1, 5.8, 2.0, 2.5, 1.5),
+        "loud",
+    ),
+    KeyEntry(
+        Source(
+            1.6e6, 9e5, 26.1 * DAY, 9e10, -0.3, 1.2, 0.5, 0.7, 0.6, 0.9, 1.7, 2.6, 0.9, 4.4, 0.3
+        ),
+        "faint",
+    ),
+]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        default="spinmbh-demo",
+        metavar="DIR",
+        help="for the data, the key and the results (default: %(default)s)",
+    )
+    options.add_job(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    with open_run(args.output) as directory:
+        console.progress(f"Simulating {_DAYS} days of LISA data with {len(_KEY)} binaries")
+        sources, samples = [entry.source for entry in _KEY], int(_DAYS * DAY / _CADENCE)
+        path = directory.path / "demo.h5"
+        write_data(path, simulate(sources, n=samples, dt=_CADENCE, rng=_NOISE_SEED))
+        write_key(directory.path / "demo-key.json", _KEY)
+        files = DataFiles((str(path),))
+        search_into(directory, files, files.read(), Settings(), _KEY, args)

@@ -1,0 +1,24 @@
+"""Show what is understood of data, a key or a catalogue, and which flag settles what is not."""
+
+from __future__ import annotations
+
+import argparse
+
+from spinmbh.cli import options
+from spinmbh.io import describe
+from spinmbh.model.instrument import Instrument
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", nargs="+", metavar="FILE", help="one file, or one for each channel")
+    options.add_reading(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    files = options.data_files(args, args.file)
+    lines = [describe(files.paths, **files.options)]
+    files.applied_to(Instrument())  # refuses a table that a search would refuse
+    for part, path in (("noise", files.psd), ("orbit", files.orbit)):
+        if path is not None:
+            lines.append(f"  {'replaced':<11} the {part}, by that of {path}")
+    print("\n".join(lines))

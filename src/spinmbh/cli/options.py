@@ -1,0 +1,198 @@
+"""The flags that several subcommands share, each group beside the object that it gives."""
+
+from __future__ import annotations
+
+import argparse
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor
+from contextlib import contextmanager
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+from spinmbh.cli import console
+from spinmbh.cli.process import available_cores
+from spinmbh.errors import InputError
+from spinmbh.io.data_files import DataFiles
+from spinmbh.io.recording import AE_DEFINITIONS, UNITS, Options
+from spinmbh.io.settings import read_settings
+from spinmbh.model.instrument import PRESETS
+from spinmbh.model.prior import Prior
+from spinmbh.search.settings import CHOICES, Settings
+
+_MAX_SEED, _MAX_WORKERS = 2**128 - 1, 1024
+_PRIOR_HELP = {
+    "mass1": "the heavier redshifted mass, in solar masses",
+    "mass_ratio": "m1/m2",
+    "spin": "of either body",
+    "coalescence_time": "in seconds (default: from the start to 112 days after the end)",
+    "distance": "in parsecs; only posteriors use it",
+}
+_SETTINGS_HELP = {
+    "threshold": "the least SNR of a reported source",
+    "effort": "scales the templates spent on each source",
+    "preset": "paper: the paper's genetic algorithm, with no gradient steps",
+    "separation": "subtract sources one by one, or first split the data in time",
+    "noise": "trust the instrument's spectrum, or estimate it from the data",
+    "max_sources": "stop at this many sources",
+    "max_modes": "keep at most this many modes of a source",
+    "within": "keep modes whose ln L is within this of the best",
+}
+
+
+def whole_number(least: int, most: int) -> Callable[[str], int]:
+    """Return an argument type for the whole numbers in a range."""
+
+    def convert(text: str) -> int:
+        if not (text.isdecimal() and len(text) < 100 and least <= int(text) <= most):
+            limit = "up" if most >= _MAX_SEED else f"to {most}"
+            raise argparse.ArgumentTypeError(
+                f"must be a whole number from {least} {limit}, not {text!r:.40}"
+            )
+        return int(text)
+
+    return convert
+
+
+def add_seed(parser: argparse._ActionsContainer, default: str) -> None:
+    """Add --seed."""
+    kind = whole_number(0, _MAX_SEED)
+    parser.add_argument("--seed", type=kind, metavar="N", help=f"(default: {default})")
+
+
+def add_job(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of a long job: its seed, its workers, --force and --quiet."""
+    group = parser.add_argument_group("running")
+    add_seed(group, "drawn once, and kept in the directory")
+    where = group.add_mutually_exclusive_group()
+    where.add_argument(
+        "--workers",
+        type=whole_number(1, _MAX_WORKERS),
+        default=available_cores(),
+        metavar="N",
+        help="cores to use (default: all that are available)",
+    )
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    group.add_argument(
+        "--force", action="store_true", help="discard finished results, or another run's work"
+    )
+    group.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+
+
+@contextmanager
+def workers(args: argparse.Namespace) -> Iterator[int | Executor]:
+    """Yield what `add_job`'s flags ask for: a number of workers, or a cluster's executor."""
+    if args.scheduler is None:
+        try:
+            yield args.workers
+        except BrokenExecutor:
+            raise InputError("a worker was killed; the same command resumes") from None
+        return
+    try:
+        from spinmbh.search.cluster import connect
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"--scheduler needs {error.name}: install spinmbh with its extra [dask]"
+        ) from None
+    with connect(args.scheduler) as executor:
+        if not executor.client.nthreads():
+            console.progress(f"Waiting for workers to join {args.scheduler}")
+        yield executor
+
+
+def add_instrument(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that name the instrument or replace its parts."""
+    add = parser.add_argument_group("instrument").add_argument
+    add("--instrument", type=str.lower, choices=list(PRESETS), help="the preset")
+    add("--generation", type=float, metavar="{1.5,2}", help="of the TDI, if not the preset's")
+    add("--psd", metavar="FILE", help="a table of frequency and the noise spectrum of A and E")
+    add("--psd-ae", choices=AE_DEFINITIONS, help="whose A that spectrum is of (default: mldc)")
+    add("--orbit", metavar="FILE", help="the spacecraft's positions: lisaorbits, or a table")
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that settle what a data file leaves open."""
+    add_instrument(parser)
+    add = parser.add_argument_group("what the data file does not say").add_argument
+    add("--units", metavar="{" + ",".join(UNITS) + "}", help="of the stored values")
+    add("--laser-frequency", type=float, metavar="HZ", help="for data in Hz (default: 2.816e14)")
+    add("--dt", type=float, metavar="SECONDS", help="the cadence")
+    add("--t0", type=float, metavar="SECONDS", help="the first sample's time on the orbit's clock")
+    add("--ae", choices=AE_DEFINITIONS, help="whose definition of A and E the data follow")
+    add("--columns", metavar="NAMES", help="of a table, such as t,X,Y,Z; - leaves one out")
+    add("--dataset", metavar="PATH", help="the HDF5 dataset or group to read")
+
+
+def data_files(args: argparse.Namespace, paths: list[str]) -> DataFiles:
+    """Return these files with the flags of `add_reading` or `add_instrument`."""
+    if args.psd_ae and not args.psd:
+        raise InputError("--psd-ae describes the file of --psd, which is not given")
+    return DataFiles(tuple(paths), _given(args, Options), args.psd, args.psd_ae, args.orbit)
+
+
+def add_prior(parser: argparse.ArgumentParser) -> None:
+    """Add a flag for each range of the prior."""
+    group = parser.add_argument_group("prior")
+    for name, meaning in _PRIOR_HELP.items():
+        if default := getattr(Prior(), name):
+            meaning += f" (default: {default[0]:g} {default[1]:g})"
+        group.add_argument(_flag(name), type=float, nargs=2, metavar=("LOW", "HIGH"), help=meaning)
+
+
+def prior(args: argparse.Namespace, base: Prior) -> Prior:
+    """Return `base` with the ranges that `add_prior`'s flags give."""
+    return replace(base, **_given(args, Prior))
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    """Add --settings, and a flag for each thing that its file can set."""
+    add, defaults = parser.add_argument_group("search").add_argument, Settings()
+    add("--settings", metavar="FILE.toml", help="settings and prior; flags override the file")
+    band = "in Hz (default: {:g} {:g})".format(*defaults.band)
+    add("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help=band)
+    for name, meaning in _SETTINGS_HELP.items():
+        default = getattr(defaults, name)
+        metavar = None if name in CHOICES else "N" if isinstance(default, int) else "X"
+        text = f"{meaning} (default: {default})"
+        add(_flag(name), type=type(default), choices=CHOICES.get(name), metavar=metavar, help=text)
+    add_prior(parser)
+
+
+def settings(args: argparse.Namespace) -> Settings:
+    """Return the settings that `add_settings`'s flags give."""
+    base = Settings() if args.settings is None else read_settings(args.settings)
+    return replace(base, **_given(args, Settings), prior=prior(args, base.prior))
+
+
+def add_output_file(parser: argparse.ArgumentParser, metavar: str, meaning: str) -> None:
+    """Add -o and --force, for a command that writes one file."""
+    parser.add_argument("-o", "--output", required=True, metavar=metavar, help=meaning)
+    parser.add_argument("--force", action="store_true", help="overwrite that file")
+
+
+def output_file(args: argparse.Namespace) -> Path:
+    """Return `add_output_file`'s path, or refuse it before any work is spent."""
+    path = Path(args.output)
+    if path.is_dir():
+        raise InputError(f"{path}: is a directory, not a file")
+    if path.exists() and not args.force:
+        raise InputError(f"{path}: exists; give --force to overwrite it")
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"{path}: cannot be written: its directory is missing or read-only")
+    return path
+
+
+def catalog_path(path: str) -> Path:
+    """Return a catalogue's file, for which the search's directory may stand."""
+    return Path(path, "catalog.json") if os.path.isdir(path) else Path(path)
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _given(args: argparse.Namespace, kind: Any) -> dict[str, Any]:
+    """Return the flags that are named after a dataclass's fields, where the user gave them."""
+    values = {field.name: getattr(args, field.name, None) for field in fields(kind)}
+    return {name: value for name, value in values.items() if value is not None}

@@ -1,0 +1,71 @@
+"""Search TDI data blind. Writes DIR/catalog.json and DIR/report.html. Run again, it resumes."""
+
+from __future__ import annotations
+
+import argparse
+
+import spinmbh
+from spinmbh.cli import console, options
+from spinmbh.io import KeyEntry, read_catalog, read_key, write_catalog
+from spinmbh.io.data_files import DataFiles, digest
+from spinmbh.io.run_directory import RunDirectory, open_run
+from spinmbh.io.settings import settings_to_dict
+from spinmbh.likelihood.data import TDIData
+from spinmbh.report.comparison import compare
+from spinmbh.report.tables import catalog_table, comparison_table
+from spinmbh.search.settings import Settings
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("data", nargs="+", metavar="DATA", help="one file, or one for each channel")
+    parser.add_argument("-o", "--output", required=True, metavar="DIR", help="the run's directory")
+    parser.add_argument("--key", help="true sources to compare with; the search never sees them")
+    options.add_job(parser)
+    options.add_settings(parser)
+    options.add_reading(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    settings, files = options.settings(args), options.data_files(args, args.data)
+    key = None if args.key is None else read_key(args.key)
+    data = files.read()
+    with open_run(args.output) as directory:
+        search_into(directory, files, data, settings, key, args)
+
+
+def search_into(
+    directory: RunDirectory,
+    files: DataFiles,
+    data: TDIData,
+    settings: Settings,
+    key: list[KeyEntry] | None,
+    args: argparse.Namespace,
+) -> None:
+    """Do whatever of the search and its report is not done yet, and print the tables."""
+    inputs = {"data": (data_digest := digest(data)), "settings": settings_to_dict(settings)}
+    with options.workers(args) as workers:
+        job = directory.job("search", inputs, seed=args.seed, force=args.force)
+        directory.remember(files, data_digest)
+        if job.finished:
+            result = read_catalog(directory.catalog).result
+            console.progress(f"{directory.path}: this search is finished; --force repeats it")
+        else:
+            if done := len(job.journal):
+                console.progress(f"Resuming from {done} checkpoints, with seed {job.seed}")
+            result = spinmbh.search(
+                data,
+                settings=settings,
+                rng=job.seed,
+                workers=workers,
+                journal=job.journal,
+                progress=console.progress,
+            )
+            write_catalog(directory.catalog, result, data)
+    print(catalog_table(result))
+    if key is not None:
+        print(f"\n{comparison_table(compare(result, key, data), result)}")
+    if not directory.report.exists():
+        from spinmbh.report.page import write_report  # Matplotlib is slow to load
+
+        write_report(directory.report, data, result, key=key)
+    console.progress(f"The results are {directory.catalog} and {directory.report}")
