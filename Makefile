@@ -24,7 +24,7 @@ docs: $(VENV)/installed $(VENV)/extra-docs
 	$(BIN)/python docs/run_examples.py
 
 wheel: $(VENV)/extra-wheel
-	PATH="$(abspath $(BIN)):$$PATH" tools/build_wheel.sh
+	PATH="$(abspath $(BIN)):$$PATH" tools/build_wheel.sh $(WHEEL_PYTHONS)
 
 clean:
 	rm -rf $(VENV) build demo dist site wheelhouse
