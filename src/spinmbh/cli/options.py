@@ -69,7 +69,6 @@ def add_job(parser: argparse.ArgumentParser) -> None:
     where.add_argument(
         "--workers",
         type=whole_number(1, _MAX_WORKERS),
-        default=available_cores(),
         metavar="N",
         help="cores to use (default: all that are available)",
     )
@@ -85,7 +84,7 @@ def workers(args: argparse.Namespace) -> Iterator[int | Executor]:
     """Yield what `add_job`'s flags ask for: a number of workers, or a cluster's executor."""
     if args.scheduler is None:
         try:
-            yield args.workers
+            yield args.workers or available_cores()
         except BrokenExecutor:
             raise InputError("a worker was killed; the same command resumes") from None
         return

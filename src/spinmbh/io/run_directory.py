@@ -45,6 +45,8 @@ class Job:
 @contextmanager
 def open_run(path: PathLike, *, create: bool = True) -> Iterator[RunDirectory]:
     """Yield a writable run directory, locked until the block ends or the process dies."""
+    if not str(path):
+        raise InputError("the directory's name is empty")
     folder = Path(path)
     if folder.exists() and not folder.is_dir():
         raise InputError(one_line(f"{path}: is a file, not a directory"))
