@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from binaries import ABRUPT, DT, N, likelihood_of, population, relative_rms, using
+from binaries import ABRUPT, DT, N, data_of, likelihood_of, population, relative_rms, using
 from numpy.testing import assert_allclose
 from scipy.interpolate import CubicSpline
 
 from spinmbh import Instrument
 from spinmbh._core import kernels
 from spinmbh.likelihood.fisher import stretch_for
-from spinmbh.likelihood.whitening import Whitener
+from spinmbh.likelihood.whitening import Whitener, prepare
 from spinmbh.model import state
 from spinmbh.model.response import full_response
 
@@ -75,6 +75,22 @@ def test_an_instruction_sets_likelihood_agrees_with_the_baseline(instruction_set
     kernels.use_instruction_set("baseline")
     # A vector's times share one interpolation stencil, so more than rounding differs.
     assert np.all(np.abs(ours - like.log_likelihood(parameters)) < 1e-5 * like.snr(parameters) ** 2)
+
+
+def test_the_far_corners_of_the_allowed_range_stay_finite(instruction_set):
+    rng, parameters = np.random.default_rng(0), population(64)
+    mass, ratio = np.exp(rng.uniform(np.log([1e3, 1]), np.log([1e8, 100]), (64, 2))).T
+    parameters[:, 0], parameters[:, 1] = mass * ratio, mass
+    # Mergers crowd about the data's two ends, from a second to a year away.
+    offset = rng.choice([-1, 1], 64) * 10 ** rng.uniform(0, 7.5, 64)
+    parameters[:, 2] = rng.choice([0, N * DT], 64) + offset
+    parameters[:, 6:8] = rng.choice([0, 0.5, 1], (64, 2))
+    assert np.isfinite(likelihood_of(ABRUPT).log_likelihood(parameters)).all()
+
+    # Far from a stretch's track a template means nothing, but it must not harm its companions.
+    stretch = stretch_for(prepare(data_of(ABRUPT))[0], ABRUPT.to_array())
+    states = stretch.adopt(state.from_parameters(np.vstack([ABRUPT.to_array(), parameters]))[0])
+    assert np.array_equal(stretch.products(states)[0], stretch.products(states[:1])[0])
 
 
 def test_an_unknown_instruction_set_is_refused():
