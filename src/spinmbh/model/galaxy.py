@@ -31,8 +31,8 @@ def _density(x: Floats, y: Floats, z: Floats) -> Floats:
 def _strain_covariance() -> Floats:
     """⟨h_ij h_kl⟩ of the unpolarised foreground in ecliptic axes, up to a factor."""
     # Latitudes crowd towards the plane, where the disc is.
-    rung, longitude = np.meshgrid(np.linspace(-1, 1, 41), np.arange(120) * 2 * np.pi / 120)
-    rung, longitude = rung.ravel(), longitude.ravel()
+    grid = np.meshgrid(np.linspace(-1, 1, 41), np.arange(120) * 2 * np.pi / 120)
+    rung, longitude = (axis.ravel() for axis in grid)
     latitude = np.pi / 2 * rung**3
     galactic = direction(np.pi / 2 - latitude, longitude)
     # The volume grows as fast as the flux falls, so the brightness is the column density.

@@ -56,7 +56,7 @@ class Waveform:
     @cached_property
     def end_time(self) -> float:
         """The last sample that has x < 1/6 and a successor of higher x."""
-        first = np.floor((self.time_at(TAPER_U) - START_TIME) / WAVEFORM_STEP)
+        first = (float(self.time_at(TAPER_U)) - START_TIME) // WAVEFORM_STEP
         t = np.arange(
             START_TIME + first * WAVEFORM_STEP,
             self.coalescence_time + 2 * WAVEFORM_STEP,
