@@ -53,7 +53,7 @@ def galactic_share(instrument: Instrument, f: Floats) -> Floats:
     """The share of the noise that swings with the Galaxy."""
     if isinstance(instrument.noise, TabulatedNoise):
         return np.interp(np.log(f), np.log([1e-4, 4e-4, 2e-3, 4e-3]), [0, 0.85, 0.85, 0])
-    return instrument.confusion(f) / instrument.psd(f)
+    return instrument.confusion(np.ascontiguousarray(f)) / instrument.psd(f)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,9 @@ class Spectrum:
         _, f, power = _spectrogram(whitener, whitened, 8 * DAY)
         edges, least = [f.size], -(-_PIXELS_A_BIN // power[..., 0].size)
         while edges[-1] > 0:
-            begin = min(int(np.searchsorted(f, f[edges[-1] - 1] / _NARROWEST_BIN)), edges[-1] - least)
+            begin = min(
+                int(np.searchsorted(f, f[edges[-1] - 1] / _NARROWEST_BIN)), edges[-1] - least
+            )
             edges.append(begin if begin >= least else 0)
         rows = []
         for end, begin in zip(edges, edges[1:], strict=False):
@@ -81,12 +83,15 @@ class Spectrum:
             rows.append((np.exp(np.log(f[begin:end]).mean()), level, 1.5 / np.sqrt(part.size)))
         return cls(*np.transpose(rows[::-1]))
 
-    def disagreement(self, whitener: Whitener) -> tuple[float, float] | None:
+    def disagreement(
+        self, whitener: Whitener, louder_only: bool = False
+    ) -> tuple[float, float] | None:
         """Return the frequency and the ratio that the model explains least, if it fails to."""
         share = galactic_share(whitener.instrument, self.frequencies)
         unaveraged = min(1.0, 0.25 * YEAR / (whitener.n * whitener.dt))
         low, high = (1 + (limit - 1) * share * unaveraged for limit in _SWING)
-        beyond = np.abs(np.log(np.maximum(self.ratio, 1e-300) / np.clip(self.ratio, low, high)))
+        beyond = np.log(np.maximum(self.ratio, 1e-300) / np.clip(self.ratio, low, high))
+        beyond = beyond if louder_only else np.abs(beyond)
         worst = int(np.argmax(beyond - 4 * self.scatter))
         if beyond[worst] - 4 * self.scatter[worst] < np.log(_DISAGREEMENT):
             return None
@@ -109,22 +114,31 @@ class Swing:
     levels: Floats
 
     @classmethod
+    def level(cls, whitener: Whitener) -> Swing:
+        """Return a foreground that stays at its mean."""
+        return cls(whitener.instrument, np.zeros(1), np.ones((2, 1)))
+
+    @classmethod
     def of(cls, whitener: Whitener, whitened: Floats) -> Swing:
         """Measure it."""
         times, f, power = _spectrogram(whitener, whitened, DAY / 2)
         share = galactic_share(whitener.instrument, f)
         power, share = power[..., share > 0.3], share[share > 0.3]
         if not share.size:
-            return cls(whitener.instrument, times, np.ones((2, times.size)))
+            return cls.level(whitener)
         weight = _quiet(power, max(1.0, float(np.median(power))) * _SWING[1]) * share
         excess, norm = ((power - 1) * weight).sum(axis=2), weight @ share
         width = _SWING_TIME / np.median(np.diff(times)) if times.size > 1 else 1
         smooth = gaussian_filter1d(np.array([excess, norm]), width, mode="constant")
-        return cls(whitener.instrument, times, np.maximum(1 + smooth[0] / (smooth[1] + 1e-9), _SWING[0]))
+        return cls(
+            whitener.instrument, times, np.maximum(1 + smooth[0] / (smooth[1] + 1e-9), _SWING[0])
+        )
 
     def variance(self, t: Floats, share: Floats | float) -> Floats:
         """Return the whitened noise's variance in A and E, for a Galactic share; shape (2, ...)."""
-        return np.array([1 + (np.interp(t, self.times, level) - 1) * share for level in self.levels])
+        return np.array(
+            [1 + (np.interp(t, self.times, level) - 1) * share for level in self.levels]
+        )
 
     def variance_at(self, t: Floats, f: Floats) -> Floats:
         """Return the same at frequencies."""

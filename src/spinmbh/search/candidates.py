@@ -28,9 +28,8 @@ def as_rows(candidates: list[Candidate]) -> Floats:
 
 
 def from_rows(rows: Floats) -> list[Candidate]:
-    """Undo `as_rows`, loudest first."""
-    ranked = rows[np.argsort(-rows[:, 4], kind="stable")].tolist()
-    return [Candidate(Track(*row[:4]), row[4]) for row in ranked]
+    """Undo `as_rows`."""
+    return [Candidate(Track(*row[:4]), row[4]) for row in rows.tolist()]
 
 
 def power_along(whitener: Whitener, track: Track, n: int = 200) -> tuple[Floats, Floats]:
@@ -42,12 +41,17 @@ def power_along(whitener: Whitener, track: Track, n: int = 200) -> tuple[Floats,
     return t, power / (power.sum() + 1e-300)
 
 
+def merger_span(track: Track) -> float:
+    """Return the seconds to either side of a track's end that its last cycles disturb."""
+    return max(_MERGER_SPAN * track.unit, 4 * 3600)
+
+
 def at_merger(track: Track, t: Floats | float) -> Floats:
     """Whether times fall on a track's last cycles."""
-    return np.abs(t - track.end) < max(_MERGER_SPAN * track.unit, 4 * 3600)
+    return np.abs(t - track.end) < merger_span(track)
 
 
-def covers(track: Track, t: Floats, f: Floats, tolerance: float) -> Floats:
+def covers(track: Track, t: Floats | float, f: Floats | float, tolerance: float) -> Floats:
     """Whether points in time and frequency lie on a track, within a share of its frequency."""
     near = (np.abs(f / track.frequency(t) - 1) < tolerance) & (t < track.end)
     return near | at_merger(track, t)
@@ -63,4 +67,8 @@ def phase_spread(phase_change: Floats, time_change: Floats, power: Floats) -> fl
     """Return the RMS of a change of phase, less what a shift in phase and time can take up."""
     weight = np.sqrt(power / power.sum())
     free = np.column_stack([weight, weight * time_change / np.abs(time_change).max()])
-    return float(np.linalg.norm(weight * phase_change - free @ np.linalg.lstsq(free, weight * phase_change)[0]))
+    return float(
+        np.linalg.norm(
+            weight * phase_change - free @ np.linalg.lstsq(free, weight * phase_change)[0]
+        )
+    )

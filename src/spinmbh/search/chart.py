@@ -49,7 +49,9 @@ def _within(limit: float, value: Floats, step: Floats) -> Floats:
 def _tipped(axis: Floats, first: Floats, second: Floats, step: Floats) -> tuple[Floats, Floats]:
     """Tip a unit vector towards two perpendicular ones, and carry the first of those along."""
     moved = _unit(axis + step[:, :1] * first + step[:, 1:] * second)
-    return moved, _unit(first - (dot(first, moved) / (1 + dot(axis, moved)))[:, None] * (axis + moved))
+    return moved, _unit(
+        first - (dot(first, moved) / (1 + dot(axis, moved)))[:, None] * (axis + moved)
+    )
 
 
 def _frames(states: Floats) -> Floats:
@@ -97,9 +99,23 @@ class Chart:
         stretch, track = reduction.stretch, reduction.track
         smooth = stretch.times <= max(track.time_at(_LAST_MATCHED_U), stretch.times[3])
         held = np.cumsum(reduction.power[smooth] + 1e-9 * reduction.power.max() + 1e-300)
-        levels = (np.arange(_MATCHED_TIMES + 1) / _MATCHED_TIMES) ** 2  # closer in the faint early part
-        times = np.interp((levels[1:] + levels[:-1]) / 2 * (held[-1] - held[0]) + held[0], held, stretch.times[smooth])
-        return cls(track, prior, stretch.anchor_time, stretch.centre, stretch.normal, times, np.diff(levels))
+        levels = (
+            np.arange(_MATCHED_TIMES + 1) / _MATCHED_TIMES
+        ) ** 2  # closer in the faint early part
+        times = np.interp(
+            (levels[1:] + levels[:-1]) / 2 * (held[-1] - held[0]) + held[0],
+            held,
+            stretch.times[smooth],
+        )
+        return cls(
+            track,
+            prior,
+            stretch.anchor_time,
+            stretch.centre,
+            stretch.normal,
+            times,
+            np.diff(levels),
+        )
 
     def images(self, states: Floats) -> Floats:
         """Return the seven mirror images of each state, shape (n, 7, width).
@@ -110,7 +126,9 @@ class Chart:
         vectors = states[:, state.U.start : state.SPIN2.stop].reshape(len(states), 1, -1, 3)
         turns = Rotation.from_rotvec(np.pi / 2 * np.outer(np.arange(8), self.normal)).as_matrix()
         images = np.repeat(states[:, None], 8, axis=1)
-        images[..., state.U.start : state.SPIN2.stop] = (vectors @ turns.swapaxes(1, 2)).reshape(len(states), 8, -1)
+        images[..., state.U.start : state.SPIN2.stop] = (vectors @ turns.swapaxes(1, 2)).reshape(
+            len(states), 8, -1
+        )
         images[:, 4:, state.U] *= -1
         sights = state.line_of_sight(images)
         delay = (sights - sights[:, :1]) @ self.centre
@@ -126,21 +144,29 @@ class Chart:
         """Return the states after their steps."""
         new = states.copy()
         # The step is in (m₁ − m₂)/M, which can pass through equal masses.
-        asymmetry = _within(self._most_asymmetric, 2 * states[:, state.FRACTION] - 1, steps[:, ASYMMETRY])
+        asymmetry = _within(
+            self._most_asymmetric, 2 * states[:, state.FRACTION] - 1, steps[:, ASYMMETRY]
+        )
         new[:, state.FRACTION] = (1 + asymmetry) / 2
-        new[:, state.STOP_OFFSET] = _within(WAVEFORM_STEP / 2, states[:, state.STOP_OFFSET], steps[:, STOP])
+        new[:, state.STOP_OFFSET] = _within(
+            WAVEFORM_STEP / 2, states[:, state.STOP_OFFSET], steps[:, STOP]
+        )
         eta_ratio = state.symmetric_mass_ratio(states) / state.symmetric_mass_ratio(new)
         new[:, state.MASS] *= np.exp(steps[:, CHIRP]) * eta_ratio**0.6
 
         sight = state.line_of_sight(states)
-        towards, new[:, state.U] = _tipped(sight, states[:, state.U], states[:, state.V], steps[:, SKY])
+        towards, new[:, state.U] = _tipped(
+            sight, states[:, state.U], states[:, state.V], steps[:, SKY]
+        )
         new[:, state.V] = cross(new[:, state.U], towards)
         delay = (towards - sight) @ self.centre
         new[:, state.COALESCENCE] += steps[:, ARRIVAL] + delay
         new[:, state.ANCHOR] += delay
 
         frames = _frames(states)
-        new[:, state.ORBIT], new[:, state.FRAME] = _tipped(*frames[:, [2, 0, 1]].swapaxes(0, 1), steps[:, TILT])
+        new[:, state.ORBIT], new[:, state.FRAME] = _tipped(
+            *frames[:, [2, 0, 1]].swapaxes(0, 1), steps[:, TILT]
+        )
         # A spin is the sine of an unbounded vector's length.
         spins = _spins(states) @ frames.swapaxes(1, 2) / self.prior.spin[1]
         size = np.sqrt(dot(spins, spins))[..., None] + 1e-150
@@ -149,10 +175,12 @@ class Chart:
         _spins(new)[:] = spins @ _frames(new)
         return new
 
-    def on_track(self, fraction: Floats, beta: Floats) -> tuple[Floats, Floats]:
-        """Return the ln M_c and arrival time whose phase stays closest to the track's."""
+    def on_track(
+        self, fraction: Floats, beta: Floats, extra: Floats | float = 0.0
+    ) -> tuple[Floats, Floats]:
+        """Return the ln M_c and arrival time whose phase stays closest to the track's + `extra`."""
         track, eta = self.track, (fraction * (1 - fraction))[:, None]
-        lead, wanted = track.arrival - self.times, track.phase(self.times)
+        lead, wanted = track.arrival - self.times, track.phase(self.times) + extra
         log_chirp = np.full((len(eta), 1), np.log(track.mass * track.eta**0.6))
         delay, weight = np.zeros_like(log_chirp), self.power / self.power.sum()
         for _ in range(4):  # Gauss-Newton on the phase, less its mean
@@ -174,12 +202,25 @@ class Chart:
         lead, sphere = self.track.arrival - self.times[-1], [(-1, 1), (0, 2 * np.pi)]
         spin = [(0, self.prior.spin[1]), *sphere]
         ratio, stop = (1, self.prior.mass_ratio[1]), (-WAVEFORM_STEP / 2, WAVEFORM_STEP / 2)
-        return np.array([(-0.5, 0.5), (-2 * lead, 2 * lead), ratio, *sphere, *sphere, *spin, *spin, stop])
+        return np.array(
+            [(-0.5, 0.5), (-2 * lead, 2 * lead), ratio, *sphere, *sphere, *spin, *spin, stop]
+        )
 
-    def _centre_of(self, genes: Floats) -> tuple[Floats, Floats, Floats]:
+    def _centre_of(
+        self, genes: Floats, extra: Floats | float = 0.0
+    ) -> tuple[Floats, Floats, Floats]:
         fraction = genes[:, GENE_RATIO] / (1 + genes[:, GENE_RATIO])
-        along1, along2 = (genes[:, g.start] * genes[:, g.start + 1] for g in (GENE_SPIN1, GENE_SPIN2))
-        return fraction, *self.on_track(fraction, spin_orbit_from(fraction, along1, along2))
+        along1, along2 = (
+            genes[:, g.start] * genes[:, g.start + 1] for g in (GENE_SPIN1, GENE_SPIN2)
+        )
+        return fraction, *self.on_track(fraction, spin_orbit_from(fraction, along1, along2), extra)
+
+    def shifted(self, genes: Floats, phases: Floats) -> Floats:
+        """Return the genes at the mass and time that add phases, at `times`, to the track's."""
+        moved = genes.copy()
+        offsets = np.subtract(self._centre_of(genes, phases)[1:], self._centre_of(genes)[1:])
+        moved[:, [GENE_CHIRP, GENE_ARRIVAL]] = offsets.T
+        return np.clip(moved, *self.bounds.T)
 
     def states(self, genes: Floats) -> Floats:
         """Return the states that genes stand for."""
@@ -188,7 +229,9 @@ class Chart:
         sky, frames = _meridian_frames(unit[:, 0]), _meridian_frames(unit[:, 1])
         states = np.zeros((len(genes), state.WIDTH))
         states[:, state.FRACTION], states[:, state.STOP] = fraction, np.nan
-        states[:, state.MASS] = np.exp(log_chirp + genes[:, GENE_CHIRP]) * (fraction * (1 - fraction)) ** -0.6
+        states[:, state.MASS] = (
+            np.exp(log_chirp + genes[:, GENE_CHIRP]) * (fraction * (1 - fraction)) ** -0.6
+        )
         states[:, state.STOP_OFFSET] = genes[:, STOP]
         delay = unit[:, 0] @ self.centre
         states[:, state.COALESCENCE] = arrival + genes[:, GENE_ARRIVAL] + delay
@@ -205,10 +248,15 @@ class Chart:
         orbit, sight = _unit(states[:, state.ORBIT]), state.line_of_sight(states)
         spins = np.where(swap[:, None, None], _spins(states)[:, ::-1], _spins(states))
         spins = spins @ _meridian_frames(orbit).swapaxes(1, 2)
-        polar, azimuth = state.angles(np.concatenate([sight[:, None], orbit[:, None], spins], axis=1))
+        polar, azimuth = state.angles(
+            np.concatenate([sight[:, None], orbit[:, None], spins], axis=1)
+        )
         genes = np.zeros((len(states), STEP_SIZE))
         genes[:, [3, 5, 8, 11]], genes[:, PERIODIC_GENES] = np.cos(polar), azimuth
-        genes[:, [7, 10]], genes[:, GENE_RATIO] = np.sqrt(dot(spins, spins)), fraction / (1 - fraction)
+        genes[:, [7, 10]], genes[:, GENE_RATIO] = (
+            np.sqrt(dot(spins, spins)),
+            fraction / (1 - fraction),
+        )
         _, log_chirp, arrival = self._centre_of(genes)
         chirp = states[:, state.MASS] * state.symmetric_mass_ratio(states) ** 0.6
         genes[:, GENE_CHIRP] = np.log(chirp) - log_chirp

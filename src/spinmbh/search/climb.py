@@ -60,7 +60,9 @@ class Climber:
     def _at(self, stretch: Stretch, states: Floats, steps: Floats) -> tuple[Floats, Floats]:
         """The states after each of their scaled steps, shape (n, k, 14), and their residuals."""
         n, k = steps.shape[:2]
-        moved = self.chart.moved(np.repeat(states, k, axis=0), (steps * self.scales).reshape(n * k, -1))
+        moved = self.chart.moved(
+            np.repeat(states, k, axis=0), (steps * self.scales).reshape(n * k, -1)
+        )
         return moved.reshape(n, k, -1), self.residuals(stretch, moved).reshape(n, k, -1)
 
     def jacobian(self, stretch: Stretch, states: Floats, residuals: Floats) -> Floats:
@@ -80,11 +82,12 @@ class Climber:
         iterations: int,
         tolerance: float = 0.03,
         rival: float = -np.inf,
+        reach: float = 10.0,
     ) -> tuple[Floats, Floats]:
         """Return the states at their peaks, and the F-statistic there.
 
         A start stops when an iteration gains less than `tolerance`, or when at that pace it would
-        not come near the best so far, which is at least `rival` if that is given.
+        not come within `reach` of the best so far, which is at least `rival` if that is given.
         """
         states, residuals = states.copy(), self.residuals(stretch, states)
         empty = stretch.target @ stretch.target
@@ -105,12 +108,22 @@ class Climber:
 
             velocity = descent(r[:, None])
             velocity /= np.maximum(np.abs(velocity).max(axis=2, keepdims=True) / _LONGEST_STEP, 1)
-            bend = self._at(stretch, here, _PROBE * velocity)[1] - r[:, None] - _PROBE * velocity @ jacobian
+            bend = (
+                self._at(stretch, here, _PROBE * velocity)[1]
+                - r[:, None]
+                - _PROBE * velocity @ jacobian
+            )
             correction = descent(bend) / _PROBE**2
-            speed, swerve = (np.linalg.norm(v, axis=2, keepdims=True) for v in (velocity, correction))
-            trials, outcomes = self._at(stretch, here, velocity + correction * np.minimum(speed / (swerve + 1e-300), 1))
+            speed, swerve = (
+                np.linalg.norm(v, axis=2, keepdims=True) for v in (velocity, correction)
+            )
+            trials, outcomes = self._at(
+                stretch, here, velocity + correction * np.minimum(speed / (swerve + 1e-300), 1)
+            )
 
-            reached = np.nan_to_num((empty - np.einsum("ijk,ijk->ij", outcomes, outcomes)) / 2, nan=-np.inf)
+            reached = np.nan_to_num(
+                (empty - np.einsum("ijk,ijk->ij", outcomes, outcomes)) / 2, nan=-np.inf
+            )
             best = (np.arange(active.size), reached.argmax(axis=1))
             gain = reached[best] - quality[active]
             better = gain > 0
@@ -120,7 +133,7 @@ class Climber:
             quality[moved] = reached[best][better]
 
             behind = max(quality.max(), rival) - quality[active]
-            slow = gain < np.maximum(tolerance, (behind - 10) / (3 * left + 30))
+            slow = gain < np.maximum(tolerance, (behind - reach) / (3 * left + 30))
             idle[active] = np.where(slow, idle[active] + 1, 0)
             if not (active := active[idle[active] < 2]).size:
                 break

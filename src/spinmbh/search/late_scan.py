@@ -14,6 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from spinmbh._types import Complexes, Floats
+from spinmbh.likelihood.noise_level import Swing
 from spinmbh.likelihood.track import Track
 from spinmbh.likelihood.whitening import Whitener
 from spinmbh.model import fft
@@ -83,10 +84,14 @@ def lead_ranges(whitener: Whitener, prior: Prior) -> list[tuple[float, float]]:
     return list(pairwise(edges.tolist()))[::-1]
 
 
-def make_zone(whitener: Whitener, whitened: Floats, prior: Prior, leads: tuple[float, float]) -> Zone:
+def make_zone(
+    whitener: Whitener, whitened: Floats, prior: Prior, leads: tuple[float, float]
+) -> Zone:
     """Prepare the data for a range of leads."""
     w, (low, high) = whitener, prior.mass_ratio
-    chirps = [m * q**-0.6 * (1 + 1 / q) ** -0.2 for m, q in zip(prior.mass1, (high, low), strict=True)]
+    chirps = [
+        m * q**-0.6 * (1 + 1 / q) ** -0.2 for m, q in zip(prior.mass1, (high, low), strict=True)
+    ]
     masses = np.multiply(chirps, (0.98, 1.02)) * _ETA**-0.6 * SOLAR_MASS
     first = max(0, w.n - int(max(_LOOK_BACK * leads[1], 4 * DAY) / w.dt))
     n = fft.fast_length(w.n - first + 1.2 * (leads[1] - leads[0]) / w.dt)
@@ -99,10 +104,14 @@ def make_zone(whitener: Whitener, whitened: Floats, prior: Prior, leads: tuple[f
     times = w.t0 + w.dt * (edges[1:] + edges[:-1]) / 2
     tensors = _components(Constellation.at(w.instrument.orbit, times).tensors())
     t = start + period / slow * np.arange(slow)
-    weighted = [sum(series[c] * np.interp(t, times, tensors[:, c, k]) for c in range(2)) for k in range(5)]
+    weighted = [
+        sum(series[c] * np.interp(t, times, tensors[:, c, k]) for c in range(2)) for k in range(5)
+    ]
     spectra = fft.rfft(np.array(weighted), slow) * np.sqrt(2 / n)
     duty = np.add.reduceat(w.window**2, edges[:-1]) * w.dt
-    return Zone(leads, tuple(masses), start, period, spectra.astype(np.complex64), times, tensors, duty)
+    return Zone(
+        leads, tuple(masses), start, period, spectra.astype(np.complex64), times, tensors, duty
+    )
 
 
 def mass_groups(zone: Zone) -> Floats:
@@ -112,7 +121,7 @@ def mass_groups(zone: Zone) -> Floats:
     return np.column_stack([edges[:-1], edges[1:]])
 
 
-def scan_group(whitener: Whitener, zone: Zone, masses: Floats) -> list[Candidate]:
+def scan_group(whitener: Whitener, zone: Zone, swing: Swing, masses: Floats) -> list[Candidate]:
     """Return the best chirp in a zone for a narrow range of masses, if any is in the band."""
     w, mass = whitener, float(np.sqrt(masses.prod()))
     track = Track(mass, _ETA, _BETA, 0.0)
@@ -120,7 +129,9 @@ def scan_group(whitener: Whitener, zone: Zone, masses: Floats) -> list[Candidate
     latest = max(zone.leads[0], -float(track.time_at(3.0)))
     t = -np.geomspace(max(zone.leads[1] + w.end - zone.start, 2 * latest), latest, 2000)
     f = track.frequency(t)
-    bins = np.arange(int(f[0] * zone.period) + 1, min(int(f[-1] * zone.period), zone.spectra.shape[1]))
+    bins = np.arange(
+        int(f[0] * zone.period) + 1, min(int(f[-1] * zone.period), zone.spectra.shape[1])
+    )
     if bins.size < 2:
         return []
     frequency = bins / zone.period
@@ -133,24 +144,39 @@ def scan_group(whitener: Whitener, zone: Zone, masses: Floats) -> list[Candidate
     leads = np.geomspace(*zone.leads, 5)
     t = zone.times - w.end - leads[:, None]
     power = (track.amplitude(t) * w.gain(track.frequency(t))) ** 2 * zone.duty
-    grams = np.einsum("lt,tck,tcm->lkm", power, zone.tensors, zone.tensors)
-    strengths, axes = np.linalg.eigh(grams[2])
+    strengths, axes = np.linalg.eigh(
+        np.einsum("t,tck,tcm->km", power[2], zone.tensors, zone.tensors)
+    )
     if not strengths[-1] > 0:
         return []
     axes = axes[:, strengths > _WEAKEST * strengths[-1]]
+    noise = swing.variance_at(zone.times, track.frequency(t[2])).T
+    grams = np.einsum("lt,tc,tck,tcm->lkm", power, noise, zone.tensors, zone.tensors)
     variances = np.einsum("ka,lkm,ma->al", axes, grams, axes) * zone.period
 
     # The phase's derivative by ln M is −2πft, and stepping in it is a fixed factor.
     slope = -2 * np.pi * frequency * when
-    spread = phase_spread(2 * np.pi * track.frequency(t[-1]) * t[-1], track.frequency(t[-1]), power[-1] + 1e-300)
+    spread = phase_spread(
+        2 * np.pi * track.frequency(t[-1]) * t[-1], track.frequency(t[-1]), power[-1] + 1e-300
+    )
     count = int(np.log(masses[1] / masses[0]) * 1.03 * spread / _SPACING) + 1
     shifts = 1.03 * np.log(masses[1] / masses[0]) * ((np.arange(count) + 0.5) / count - 0.5)
     n = fft.fast_length(1.1 * bins.size + 32)
-    lags = zone.leads[0] + zone.period / n * np.arange(int(np.ptp(zone.leads) * n / zone.period) + 2)
+    lags = zone.leads[0] + zone.period / n * np.arange(
+        int(np.ptp(zone.leads) * n / zone.period) + 2
+    )
     unit = np.sqrt(variances.max())
-    weights = np.array([unit**2 / np.exp(np.interp(np.log(lags), np.log(leads), np.log(v + 1e-9 * unit**2))) for v in variances], np.float32)
+    weights = np.array(
+        [
+            unit**2 / np.exp(np.interp(np.log(lags), np.log(leads), np.log(v + 1e-9 * unit**2)))
+            for v in variances
+        ],
+        np.float32,
+    )
     phase += shifts[0] * slope - 2 * np.pi * frequency * (w.end + zone.leads[0] - zone.start)
-    series = (axes.T @ zone.spectra[:, bins] * (size / unit * np.exp(-1j * phase))).astype(np.complex64)
+    series = (axes.T @ zone.spectra[:, bins] * (size / unit * np.exp(-1j * phase))).astype(
+        np.complex64
+    )
     turn = np.exp(-1j * (shifts[-1] - shifts[0]) / max(count - 1, 1) * slope).astype(np.complex64)
 
     inverse = fft.plan("ifft", (len(series), n), np.complex64, n)

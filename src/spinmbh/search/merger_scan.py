@@ -29,9 +29,6 @@ _BETAS = (-4.5, -1.5, 1.5, 4.5)
 _RATIO_STEP = 2.2
 #: A template keeps the band that holds all but this share of its power.
 _LOST = 0.02
-#: A chirp is cut into this many parts of equal power. Where the third loudest holds less than
-#: this share of the loudest, the power came all at once: a glitch.
-_PARTS, _LEAST_SHARE = 4, 0.06
 
 
 def _chirp(whitener: Whitener, track: Track, t: Floats) -> Complexes:
@@ -98,36 +95,42 @@ def make_templates(whitener: Whitener, tracks: list[Track]) -> list[Template]:
     return templates
 
 
-def _blocks(whitener: Whitener, whitened: Floats, starts: Floats) -> Complexes:
-    """The spectra of blocks that begin at given samples, shape (blocks, 2, bins)."""
-    block = _sizes(whitener)[1]
-    pieces = np.zeros((len(starts), 2, block))
-    for piece, start in zip(pieces, starts, strict=True):
-        held = whitened[:, max(start, 0) : max(start + block, 0)]
-        piece[:, max(-start, 0) : max(-start, 0) + held.shape[1]] = held
-    return fft.rfft(pieces, block).astype(np.complex64)
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """For each span of end times, the spectrum of the data about it, and when those begin."""
+
+    spans: Floats
+    spectra: Complexes
+    origins: Floats
+
+    @classmethod
+    def of(cls, whitener: Whitener, whitened: Floats, spans: Floats) -> Blocks:
+        """Transform whitened data; see `spans_of`."""
+        w, (length, block) = whitener, _sizes(whitener)
+        starts = ((spans[:, 0] - w.t0) // w.dt).astype(int) - length
+        spectra = np.empty((len(spans), 2, block // 2 + 1), np.complex64)
+        for spectrum, start in zip(spectra, starts, strict=True):
+            held = whitened[:, max(start, 0) : max(start + block, 0)]
+            spectrum[:] = fft.rfft(np.pad(held, ((0, 0), (max(-start, 0), 0))), block)
+        return cls(spans, spectra, w.t0 + w.dt * starts)
 
 
 def scan(
-    whitener: Whitener,
-    whitened: Floats,
-    swing: Swing,
-    templates: list[Template],
-    spans: Floats,
+    whitener: Whitener, blocks: Blocks, swing: Swing, templates: list[Template]
 ) -> list[Candidate]:
-    """Return the best chirp that ends within each span of time; see `spans_of`."""
-    w, (length, block) = whitener, _sizes(whitener)
-    starts = ((spans[:, 0] - w.t0) // w.dt).astype(int) - length
-    spectra, origins = _blocks(w, whitened, starts), w.t0 + w.dt * starts
-    best = np.zeros(len(spans))
-    which, when = np.zeros(len(spans), int), np.zeros(len(spans))
+    """Return the best chirp that ends within each span."""
+    w, (length, block), spans = whitener, _sizes(whitener), blocks.spans
+    best = [Candidate(Track(1.0, 0.25, 0.0, time), 0.0) for time in spans[:, 0]]
+    scores = np.zeros(len(spans))
     swings = swing.variance(spans.mean(axis=1), 1.0).T - 1
-    for index, template in enumerate(templates):
+    for template in templates:
         size = template.spectrum.size
-        n = (1 if size < 0.7 * (power := 1 << size.bit_length()) else 1.5) * power
-        n, step = int(n), block * w.dt / n
+        n = 1 << size.bit_length()
+        n = 3 * n // 4 if size < 0.6 * n else n if size < 0.8 * n else 3 * n // 2
+        step = block * w.dt / n
         inverse = fft.plan("ifft", (len(spans), 2, n), np.complex64, n)
-        np.multiply(spectra[..., template.first : template.first + size], template.spectrum, out=inverse.input_array[..., :size])
+        band = blocks.spectra[..., template.first : template.first + size]
+        np.multiply(band, template.spectrum, out=inverse.input_array[..., :size])
         inverse.input_array[..., size:] = 0
         inverse.execute()
         first = int(np.ceil(length * w.dt / step))
@@ -136,15 +139,16 @@ def scan(
         z *= z
         weights = (1 / (1 + swings * template.galactic_share)).astype(np.float32)
         score = (weights[:, None] @ z)[:, 0]
-        peak, top = score.argmax(axis=1), score.max(axis=1)
-        better = top > best
-        best[better], which[better] = top[better], index
-        when[better] = (origins + step * (first + peak))[better]
-    return [
-        Candidate(replace(templates[i].track, arrival=templates[i].track.arrival + t), float(score))
-        for i, t, score in zip(which, when, best, strict=True)
-        if score > 0
-    ]
+        top = score.max(axis=1)
+        for i in np.flatnonzero(top > scores):
+            arrival = (
+                template.track.arrival + blocks.origins[i] + step * (first + score[i].argmax())
+            )
+            best[i], scores[i] = (
+                Candidate(replace(template.track, arrival=arrival), float(top[i])),
+                top[i],
+            )
+    return best
 
 
 def spans_of(whitener: Whitener, begin: float, end: float) -> Floats:
@@ -152,18 +156,3 @@ def spans_of(whitener: Whitener, begin: float, end: float) -> Floats:
     length, block = _sizes(whitener)
     edges = np.linspace(begin, end, int((end - begin) / ((block - length - 2) * whitener.dt)) + 2)
     return np.column_stack([edges[:-1], edges[1:]])
-
-
-def is_glitch(whitener: Whitener, whitened: Floats, track: Track) -> bool:
-    """Whether a chirp's match with the data comes from one moment, and not from its whole length."""
-    w = whitener
-    samples = np.arange(max(int((track.end - _LENGTH - w.t0) / w.dt), 0), min(int((track.end - w.t0) / w.dt) + 1, w.n))
-    t = w.t0 + w.dt * samples
-    chirp = _chirp(w, track, t) * w.gain(track.frequency(t)) * w.window[samples]
-    held = np.cumsum(np.abs(chirp) ** 2)
-    if not held.size or not held[-1] > 0:
-        return False
-    parts = np.minimum((_PARTS * held / held[-1]).astype(int), _PARTS - 1)
-    matches = (whitened[:, samples] * chirp.conj()) @ (parts[:, None] == np.arange(_PARTS))
-    power = np.sort((np.abs(matches) ** 2).sum(axis=0))
-    return bool(power[-3] < _LEAST_SHARE * power[-1])

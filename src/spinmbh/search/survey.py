@@ -64,7 +64,9 @@ class TimeFrequencyMap:
             n = fft.fast_length(bins.size)
             wavelet *= n * np.sqrt(2 / (w.n_fft * wavelet @ wavelet))
             held = int(np.ceil(n * w.n / w.n_fft))
-            z = fft.ifft(spectrum[:, first : bins[-1] + 1] * wavelet.astype(np.float32), n)[:, :held]
+            z = fft.ifft(spectrum[:, first : bins[-1] + 1] * wavelet.astype(np.float32), n)[
+                :, :held
+            ]
             times.append(w.t0 + span / n * np.arange(held))
             power.append(z.real**2 + z.imag**2)
         return cls(frequencies, times, power)
@@ -74,8 +76,12 @@ class TimeFrequencyMap:
         found = []
         for f, t, power in zip(self.frequencies, self.times, self.power, strict=True):
             hot = np.flatnonzero(power.sum(axis=0) > BURST)
-            loudness = (power[:, hot] / np.maximum(swing.variance_at(t[hot], np.array([f])), 1)).sum(axis=0)
-            found.append(np.column_stack([t[hot], np.full(hot.size, f), loudness])[loudness > BURST])
+            loudness = (
+                power[:, hot] / np.maximum(swing.variance_at(t[hot], np.array([f])), 1)
+            ).sum(axis=0)
+            found.append(
+                np.column_stack([t[hot], np.full(hot.size, f), loudness])[loudness > BURST]
+            )
         pixels = np.concatenate(found)
         if not len(pixels):
             return []

@@ -1,0 +1,43 @@
+"""Chirp mass and arrival time by correlation, for a signal that has no merger in the data.
+
+Precession adds to the phase, so each choice of spins fits best at a chirp mass and time of its
+own. Over a few months those two bend the phase in two shapes only. One matrix product tries a
+grid of both on a whole population.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spinmbh._types import Floats
+from spinmbh.likelihood.stretch import Stretch
+from spinmbh.search.chart import GENE_ARRIVAL, GENE_CHIRP, Chart
+
+#: In radians RMS: the grid's step, and how far it reaches in the first shape and the second.
+_STEP, _REACH = 0.7, (14.0, 3.5)
+
+
+def _shapes(chart: Chart, t: Floats) -> Floats:
+    """The phase's change with arrival time and with mass, orthonormal over the track's power."""
+
+    def raw(t: Floats) -> Floats:
+        f = chart.track.frequency(t)
+        return np.column_stack([np.ones_like(f), f, f * (chart.track.arrival - t)])
+
+    triangle = np.linalg.qr(raw(chart.times) * np.sqrt(chart.power)[:, None], "r")
+    return np.linalg.solve(triangle.T, raw(t).T)[1:]
+
+
+def aligned(chart: Chart, stretch: Stretch, genes: Floats) -> Floats:
+    """Return the genes, each at the chirp mass and arrival time that match the target best."""
+    grid = np.stack(np.meshgrid(*(_STEP * np.arange(-r // _STEP, r // _STEP + 1) for r in _REACH)))
+    grid = grid.reshape(2, -1).T
+    turns = np.exp(-1j * (grid @ _shapes(chart, stretch.times))).astype(np.complex64)
+    genes = genes.copy()
+    genes[:, [GENE_CHIRP, GENE_ARRIVAL]] = 0
+    templates = stretch.templates(chart.states(genes), np.ones(len(genes))).view(complex)
+    products = templates.conj() * stretch.target.view(complex)
+    products = products[:, ::2] + products[:, 1::2]
+    products /= np.abs(products).max(axis=1, keepdims=True) + 1e-300
+    best = np.abs(products.astype(np.complex64) @ turns.T).argmax(axis=1)
+    return chart.shifted(genes, grid[best] @ _shapes(chart, chart.times))

@@ -1,0 +1,146 @@
+"""The last steps: a joint fit of all sources, and each mode on the full response."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spinmbh._types import Floats
+from spinmbh.likelihood import fisher
+from spinmbh.model.source import Source
+from spinmbh.search.climb import Climber
+from spinmbh.search.focus import freed, track_of
+from spinmbh.search.hunt import distinct_modes
+from spinmbh.search.journal import Record
+from spinmbh.search.quarry import Quarry
+from spinmbh.search.refine import as_source, on_grid, refined
+from spinmbh.search.result import ERROR_NAMES, Detection, Mode
+from spinmbh.search.rounds import settled
+from spinmbh.search.runner import Runner
+from spinmbh.search.scene import Scene
+from spinmbh.search.settings import Settings
+
+#: The joint fit ends when a sweep over the sources gains less ln L than this.
+_JOINT_GAIN, _MOST_SWEEPS = 0.5, 4
+#: Where the fast templates are this close in ln L, the best mode's full response serves for all.
+_NEGLIGIBLE = 0.1
+
+
+def detections(
+    scene: Scene, settings: Settings, runner: Runner, found: list[Quarry]
+) -> list[Detection]:
+    """Return the sources with their modes, loudest first, and leave the best subtracted."""
+    if found:
+        runner.say(
+            f"Fitting {len(found)} source{'s together' * (len(found) > 1)} on the full response"
+        )
+    _fit_jointly(scene, settings, runner, found)
+    peaks = runner.records("peaks", _other_peaks, [(scene, settings, q) for q in found])
+    tasks = [
+        (scene, settings, quarry, *mode)
+        for quarry, record in zip(found, peaks, strict=True)
+        for mode in zip(record["parameters"], record["scores"], strict=True)
+    ]
+    records = runner.records("mode", _mode, tasks)
+    result = []
+    for quarry in found:
+        own = [record for task, record in zip(tasks, records, strict=True) if task[2] is quarry]
+        modes = _distinct(scene, settings, quarry, own)
+        scene.exchange(quarry.source, modes[0].source)
+        quarry.source, quarry.track = modes[0].source, track_of(scene.whitener, modes[0].source)
+        significance = scene.significance(quarry.source, quarry.track)
+        if significance < settings.least_significance(quarry.track.end < scene.whitener.end):
+            scene.exchange(quarry.source, None)
+        else:
+            result.append(Detection(modes, significance, settled(quarry), tuple(quarry.progress)))
+    return sorted(result, key=lambda detection: -detection.best.snr)
+
+
+def _best(quarry: Quarry) -> Source:
+    assert quarry.source is not None
+    return quarry.source
+
+
+def _fit_jointly(scene: Scene, settings: Settings, runner: Runner, found: list[Quarry]) -> None:
+    """Maximise the likelihood of the sources' sum, by refitting each to what the others leave.
+
+    The sources hardly overlap, so all can take their step at once.
+    """
+
+    def refit(quarry: Quarry) -> Record:
+        lens, source = quarry.lens(scene, settings), _best(quarry)
+        solution = refined(scene, lens, Climber(lens.chart), source, source, settings.iterations)
+        scene.offer(solution.source, solution.signal)
+        return {"parameters": solution.source.to_array()}
+
+    for _ in range(_MOST_SWEEPS):
+        total = 0.0
+        for quarry, record in zip(
+            found, runner.records("joint", refit, [(q,) for q in found]), strict=True
+        ):
+            source = Source.from_array(record["parameters"])
+            if source != quarry.source and (gain := scene.gain(quarry.source, source)) > 0:
+                scene.exchange(quarry.source, source)
+                quarry.source, total = source, total + gain
+        scene.forget_offers()
+        if total < _JOINT_GAIN:
+            break
+
+
+def _other_peaks(scene: Scene, settings: Settings, quarry: Quarry) -> Record:
+    """A source's modes, the best first, by the fast templates on the full one's residual."""
+    lens, margin, best = quarry.lens(scene, settings), quarry.margin(settings), _best(quarry)
+    whole, climber = lens.whole(scene.residual, best), Climber(lens.chart)
+    states = np.vstack([freed(whole, lens.states_of(best)[0]), whole.adopt(quarry.modes)])
+    states, quality = climber.climb(whole, states, settings.iterations, 0.01, reach=margin)
+    quality[0] = quality.max()
+    others = states[
+        distinct_modes(lens.chart, whole, states, quality, settings.max_modes, margin)[1:]
+    ]
+    sources = [
+        best,
+        *(as_source(whole, on_grid(climber, whole, row, settings.iterations)[0]) for row in others),
+    ]
+    fast = np.vstack([whole.templates(*lens.states_of(source)) for source in sources])
+    power = np.einsum("ij,ij->i", fast, fast)
+    scores = np.column_stack([fast @ whole.target - power / 2, np.sqrt(power)])
+    exact = refined(scene, lens, climber, best, best, iterations=0)
+    scores += [exact.quality, exact.snr] - scores[0]
+    return {"parameters": np.array([source.to_array() for source in sources]), "scores": scores}
+
+
+def _mode(
+    scene: Scene, settings: Settings, quarry: Quarry, parameters: Floats, scores: Floats
+) -> Record:
+    """One mode on the full response: its parameters, its quality and SNR, and its errors."""
+    lens, start = quarry.lens(scene, settings), Source.from_array(parameters)
+    if start != quarry.source and quarry.fast_error > _NEGLIGIBLE:
+        solution = refined(
+            scene, lens, Climber(lens.chart), quarry.source, start, settings.iterations
+        )
+        parameters, scores = solution.source.to_array(), np.array([solution.quality, solution.snr])
+    errors = fisher.errors(fisher.fisher_matrix(lens.nodes, parameters), parameters)
+    return {"parameters": parameters, "scores": scores, "errors": errors}
+
+
+def _distinct(
+    scene: Scene, settings: Settings, quarry: Quarry, records: list[Record]
+) -> tuple[Mode, ...]:
+    """The modes that are still apart, and close enough to the best, after their refinement."""
+    lens = quarry.lens(scene, settings)
+    modes = [
+        Mode(
+            Source.from_array(r["parameters"]),
+            *r["scores"].tolist(),
+            dict(zip(ERROR_NAMES, r["errors"].tolist(), strict=True)),
+        )
+        for r in records
+    ]
+    whole = lens.whole(scene.residual, quarry.source)
+    states = freed(whole, np.vstack([lens.states_of(mode.source)[0] for mode in modes]))
+    quality = np.array([mode.quality for mode in modes])
+    return tuple(
+        modes[i]
+        for i in distinct_modes(
+            lens.chart, whole, states, quality, settings.max_modes, settings.within
+        )
+    )

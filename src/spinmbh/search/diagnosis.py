@@ -1,0 +1,69 @@
+"""Checks of the noise model and of the residual, and the warnings that they give."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spinmbh.model.constants import DAY
+from spinmbh.search.candidates import at_merger, covers
+from spinmbh.search.focus import track_of
+from spinmbh.search.result import Detection
+from spinmbh.search.scene import Scene
+from spinmbh.search.settings import Settings
+from spinmbh.search.survey import Burst
+
+#: Warnings name this many loud pixels at most.
+_MOST_NAMED = 5
+
+
+def _describe(frequency: float, ratio: float) -> str:
+    return f"the data have {ratio:.2g} times the noise model's power near {1e3 * frequency:.2g} mHz"
+
+
+def settle_noise(scene: Scene, settings: Settings) -> list[str]:
+    """Whiten by the data's own spectrum if asked, or if the model's would flood the search."""
+    spectrum = scene.measure_noise()
+    if spectrum is None:
+        return ["the data hold far less noise than the model, against which SNRs are still given"]
+    louder = spectrum.disagreement(scene.whitener, louder_only=True)
+    if settings.noise == "model" and louder is None:
+        return []
+    for _ in range(2):  # the second pass has no leakage from a steep first ratio
+        if spectrum is not None:
+            scene.use_instrument(spectrum.corrected(scene.whitener))
+            spectrum = scene.measure_noise()
+    if settings.noise == "estimate" or louder is None:
+        return []
+    return [f"{_describe(*louder)}, so the search used a spectrum estimated from them"]
+
+
+def of_residual(
+    scene: Scene, settings: Settings, bursts: list[Burst], detections: list[Detection]
+) -> list[str]:
+    """Return what an analyst should know about what the sources left."""
+    warnings, w = [], scene.whitener
+    spectrum = scene.measure_noise()
+    if spectrum is not None and (worst := spectrum.disagreement(w)):
+        warnings.append(f"{_describe(*worst)}; check the instrument, or use --noise estimate")
+    for index, detection in enumerate(detections):
+        track = track_of(w, detection.best.source)
+        own = [b for b in bursts if covers(track, b.time, b.frequency, 0.6)]
+        bursts = [b for b in bursts if b not in own]
+        if own:
+            where = (
+                "its merger" if at_merger(track, own[0].time) else f"day {own[0].time / DAY:.1f}"
+            )
+            warnings.append(
+                f"source {index} leaves a residual of SNR {np.sqrt(own[0].snr_squared):.0f} or more "
+                f"at {where}: it may lie outside the prior, or have a merger and ringdown, which "
+                "the inspiral waveform lacks"
+            )
+        if not detection.settled:
+            warnings.append(f"source {index}: the budget ran out before its modes settled")
+    warnings += [
+        f"no source explains a burst of SNR {np.sqrt(b.snr_squared):.0f} on day {b.time / DAY:.2f}"
+        for b in bursts[:_MOST_NAMED]
+    ]
+    if len(detections) >= settings.max_sources:
+        warnings.append(f"the search stopped at max_sources = {settings.max_sources}")
+    return warnings

@@ -1,0 +1,85 @@
+"""The blind search: propose, hunt, subtract, and again until nothing is left."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+
+from spinmbh._types import Seed
+from spinmbh.errors import InputError
+from spinmbh.likelihood.data import TDIData
+from spinmbh.search import catalogue, diagnosis
+from spinmbh.search.journal import Journal
+from spinmbh.search.proposals import Proposer
+from spinmbh.search.result import SearchResult
+from spinmbh.search.rounds import Rounds
+from spinmbh.search.runner import Runner, seed_from
+from spinmbh.search.scene import Scene
+from spinmbh.search.settings import Settings
+
+
+def search(
+    data: TDIData,
+    *,
+    settings: Settings | None = None,
+    rng: Seed = None,
+    workers: int | Executor = 1,
+    journal: Journal | None = None,
+    progress: Callable[[str], object] | None = None,
+) -> SearchResult:
+    """Find every massive black-hole binary in the data, each with its competing modes.
+
+    Parameters
+    ----------
+    data
+        What `spinmbh.read` or `spinmbh.simulate` returns.
+    settings
+        The prior, band, threshold and effort. The defaults suit the challenge.
+    rng
+        A seed or a `numpy.random.Generator`. On one machine a seed always gives the same result.
+    workers
+        A number of threads, or a `concurrent.futures.Executor` for the colonies of the genetic
+        algorithm. The result does not depend on it.
+    journal
+        A dict, or anything like one, that keeps each step's result. Given again with the same
+        data, settings and seed, it lets the search go on where it stopped.
+    progress
+        Called with a line of text at each step. The lines also go to the logger "spinmbh".
+
+    Examples
+    --------
+    >>> result = spinmbh.search(spinmbh.read("short.xml"), rng=1, workers=2)  # doctest: +SKIP
+    >>> result.sources[0].chirp_mass                                          # doctest: +SKIP
+    """
+    if not isinstance(data, TDIData):
+        raise InputError(f"search needs the TDIData that read returns, not {type(data).__name__}")
+    settings, seed = Settings() if settings is None else settings, seed_from(rng)
+    if not isinstance(settings, Settings):
+        raise InputError(f"settings must be a Settings, not {type(settings).__name__}")
+    with Runner.open(workers, journal, progress) as runner:
+        scene = Scene(data, settings.band)
+        warnings = diagnosis.settle_noise(scene, settings)
+        proposer, rounds = Proposer(scene, settings, runner), Rounds(scene, settings, runner, seed)
+        _find_all(proposer, rounds)
+        detections = catalogue.detections(scene, settings, runner, rounds.found)
+        warnings += diagnosis.of_residual(scene, settings, proposer.bursts(), detections)
+        return SearchResult(
+            detections=tuple(detections),
+            settings=settings,
+            seed=seed,
+            instrument=scene.whitener.instrument,
+            glitches=tuple(sorted(scene.gates)),
+            warnings=tuple(warnings),
+            templates=sum(quarry.templates for quarry in rounds.taken_up),
+        )
+
+
+def _find_all(proposer: Proposer, rounds: Rounds) -> None:
+    """Loud sources hide faint ones, so each kind of proposal waits until those before it settle."""
+    while not rounds.full:
+        while not rounds.full and (candidates := proposer.loud(rounds.known)):
+            rounds.hunt(candidates)
+        while not rounds.full and rounds.hunt(proposer.late(rounds.known)):
+            pass
+        if rounds.full or not rounds.hunt(proposer.faint(rounds.known)):
+            break

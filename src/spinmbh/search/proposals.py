@@ -1,0 +1,182 @@
+"""Where to look next: the survey's bursts first, and then the chirps that the scans find."""
+
+from __future__ import annotations
+
+from functools import cache
+from itertools import compress
+
+import numpy as np
+
+from spinmbh._types import Floats
+from spinmbh.likelihood.track import Track
+from spinmbh.model.constants import DAY
+from spinmbh.search import glitches, late_scan, merger_scan
+from spinmbh.search.candidates import (
+    Candidate,
+    as_rows,
+    at_merger,
+    covers,
+    from_rows,
+    merger_span,
+    shared_power,
+)
+from spinmbh.search.journal import Record
+from spinmbh.search.runner import Runner
+from spinmbh.search.scene import Scene
+from spinmbh.search.settings import Settings
+from spinmbh.search.survey import Burst, TimeFrequencyMap
+
+#: A scan's score is worth a hunt above these shares of the squared threshold. A simple chirp
+#: gets about 70% of a merger's squared SNR, and 30 to 70% of a long, precessing inspiral's.
+_MERGER_SHARE, _LATE_SHARE = 0.62, 0.42
+#: A round takes up this many late candidates at most, and this many on any one ridge.
+_LATE_A_ROUND, _LATE_A_RIDGE = 6, 2
+#: Seconds from a burst within which its merger may end.
+_BURST_SPAN = (-2e4, 6e4)
+#: A burst may belong to a track within this share of its frequency.
+_BURST_WIDTH = 0.6
+#: The bank is scanned in this many tasks.
+_BANK_PARTS = 16
+#: A burst that this share of a source's squared SNR could explain is left to the deep scan.
+_LEFTOVER = 0.02
+
+
+class Proposer:
+    """Proposes each candidate once, and gates the glitches that it meets."""
+
+    def __init__(self, scene: Scene, settings: Settings, runner: Runner) -> None:
+        self._scene, self._settings, self._runner = scene, settings, runner
+        w = scene.whitener
+        first, last = settings.prior.times(w.t0, w.end)
+        self._times = max(first - DAY, w.t0), min(last + DAY, w.end + DAY / 4)
+        self._spans = (
+            merger_scan.spans_of(w, *self._times) if np.diff(self._times) > 0 else np.zeros((0, 2))
+        )
+        self._tried_bursts: list[float] = []
+        self._tried: list[Track] = []
+        tracks = merger_scan.bank_tracks(w, settings.prior)
+        self._bank = cache(lambda part: merger_scan.make_templates(w, tracks[part::_BANK_PARTS]))
+
+    def bursts(self) -> list[Burst]:
+        """Return the loud pixels of the residual."""
+        scene = self._scene
+        return TimeFrequencyMap.of(scene.whitener, scene.residual).bursts(scene.swing)
+
+    def _best_in(self, whitened: Floats, spans: Floats) -> list[Candidate]:
+        """The bank's best chirp in each span."""
+        w, swing = self._scene.whitener, self._scene.swing
+        blocks = cache(lambda: merger_scan.Blocks.of(w, whitened, spans))
+
+        def scan(part: int) -> Record:
+            return {"rows": as_rows(merger_scan.scan(w, blocks(), swing, self._bank(part)))}
+
+        parts = self._runner.records("mergers", scan, [(i,) for i in range(_BANK_PARTS)])
+        rows = np.array([part["rows"] for part in parts])
+        return from_rows(rows[rows[..., -1].argmax(axis=0), np.arange(len(spans))])
+
+    def loud(self, known: list[Candidate]) -> list[Candidate]:
+        """Return the mergers behind the survey's new bursts. `known` are the sources so far."""
+        scene = self._scene
+        while bursts := [burst for burst in self.bursts() if self._is_new(burst, known)]:
+            w, spans = scene.whitener, np.add.outer([b.time for b in bursts], _BURST_SPAN)
+            chirps = self._best_in(scene.residual, spans)
+            moments = [glitches.loudest_moment(w, scene.residual, *span) for span in spans]
+            blanked = self._without([(t, glitches.HALF_WIDTH) for t in moments])
+            found: list[Candidate] = []
+            gates = []
+            for burst, chirp, moment, rest in zip(
+                bursts, chirps, moments, self._best_in(blanked, spans), strict=True
+            ):
+                if any(covers(c.track, burst.time, burst.frequency, _BURST_WIDTH) for c in found):
+                    continue  # it may be the inspiral of a louder one
+                if rest.score < glitches.NO_INSPIRAL * chirp.score:
+                    gates.append(moment)
+                    continue
+                self._tried_bursts.append(burst.time)
+                if chirp.score > burst.snr_squared / 4 and self._in_prior(chirp):
+                    found.append(chirp)
+            if gates:
+                scene.gate(gates)
+                self._runner.say(f"Left out {len(gates)} glitch{'es' * (len(gates) > 1)}")
+            if found:
+                return found
+        return []
+
+    def _in_prior(self, candidate: Candidate) -> bool:
+        return self._times[0] - DAY < candidate.track.end < self._times[1]
+
+    def _is_new(self, burst: Burst, known: list[Candidate]) -> bool:
+        if any(abs(burst.time - t) < -_BURST_SPAN[0] for t in self._tried_bursts):
+            return False
+        return not any(
+            at_merger(track, burst.time)
+            or (
+                burst.snr_squared < _LEFTOVER * score
+                and covers(track, burst.time, burst.frequency, _BURST_WIDTH)
+            )
+            for track, score in known
+        )
+
+    def _without(self, stretches: list[tuple[float, float]]) -> Floats:
+        """The residual, zero for so many seconds to each side of some times."""
+        blanked = self._scene.residual.copy()
+        for time, reach in stretches:
+            blanked[
+                :, glitches.samples_between(self._scene.whitener, time - reach, time + reach)
+            ] = 0
+        return blanked
+
+    def _masked(self, known: list[Candidate]) -> Floats:
+        """The residual without the known mergers' last hours, where only their leftovers lie."""
+        return self._without([(track.end, merger_span(track)) for track, _ in known])
+
+    def late(self, known: list[Candidate]) -> list[Candidate]:
+        """Return untried chirps that merge after the data end."""
+        w, prior, masked = self._scene.whitener, self._settings.prior, self._masked(known)
+
+        def scan(leads: tuple[float, float]) -> Record:
+            zone = late_scan.make_zone(w, masked, prior, leads)
+            groups = (
+                late_scan.scan_group(w, zone, self._scene.swing, masses)
+                for masses in late_scan.mass_groups(zone)
+            )
+            return {"rows": as_rows([candidate for group in groups for candidate in group])}
+
+        zones = self._runner.records(
+            "late", scan, [(leads,) for leads in late_scan.lead_ranges(w, prior)]
+        )
+        ranked = sorted(
+            (c for zone in zones for c in from_rows(zone["rows"])), key=lambda c: -c.score
+        )
+        found: list[Candidate] = []
+        for candidate in ranked:
+            least = max(
+                _LATE_SHARE * self._settings.threshold**2, found[0].score / 30 if found else 0
+            )
+            if candidate.score < least or len(found) == _LATE_A_ROUND:
+                break
+            track = candidate.track
+            if (
+                sum(shared_power(w, track, other.track, 0.1) > 0.5 for other in found)
+                >= _LATE_A_RIDGE
+            ):
+                continue
+            if all(shared_power(w, track, other, 0.01) < 0.7 for other in self._tried):
+                found.append(candidate)
+                self._tried.append(track)
+        return found
+
+    def faint(self, known: list[Candidate]) -> list[Candidate]:
+        """Return untried mergers, from the spans of time that have not yet come up empty."""
+        if not len(self._spans):
+            return []
+        least = _MERGER_SHARE * self._settings.least_significance(merges=True) ** 2
+        chirps = self._best_in(self._masked(known), self._spans)
+        new = [
+            c.score > least and not any(at_merger(t, c.track.end) for t in self._tried)
+            for c in chirps
+        ]
+        self._spans = self._spans[new]
+        found = list(compress(chirps, new))
+        self._tried += [candidate.track for candidate in found]
+        return found

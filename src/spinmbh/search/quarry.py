@@ -1,0 +1,153 @@
+"""One source while it is being hunted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from spinmbh._types import Floats
+from spinmbh.likelihood.track import Track
+from spinmbh.model import state
+from spinmbh.model.source import Source
+from spinmbh.search.candidates import Candidate
+from spinmbh.search.climb import Climber
+from spinmbh.search.focus import Focus, Lens, freed
+from spinmbh.search.hunt import distinct_modes
+from spinmbh.search.journal import Record
+from spinmbh.search.refine import as_source, on_grid, refined
+from spinmbh.search.scene import Scene
+from spinmbh.search.settings import Settings
+
+#: Far from the reference, the fast templates' ln L may be short by this share of the squared SNR.
+_FAST_ERROR = 2e-5
+#: A gain in ln L beyond this is news, and so is a new mode this close to the best.
+_GAIN, _CLOSE = 0.5, 2.0
+#: From a first guess, this many peaks go on to the finer lens.
+_FIRST_PEAKS = 12
+
+
+@dataclass(eq=False)
+class Quarry:
+    """What is known of a source so far.
+
+    Attributes
+    ----------
+    number
+        Counts the candidates taken up, and so picks their random numbers.
+    track, snr
+        Of the best solution, or of the candidate before there is one.
+    source
+        The best solution, which the scene has subtracted.
+    rival
+        A source found before, of which this candidate may be a better fit.
+    modes
+        States at the distinct peaks, best first.
+    rounds, calm
+        The rounds of colonies so far, and how many of the latest brought no news.
+    """
+
+    number: int
+    track: Track
+    snr: float
+    source: Source | None = None
+    rival: Quarry | None = None
+    modes: Floats = field(default_factory=lambda: np.zeros((0, state.WIDTH)))
+    rounds: int = 0
+    calm: int = 0
+    templates: int = 0
+    progress: list[tuple[int, float]] = field(default_factory=list)
+    _lens: Lens | None = None
+
+    @property
+    def candidate(self) -> Candidate:
+        """Its track and squared SNR."""
+        return Candidate(self.track, self.snr**2)
+
+    @property
+    def restored(self) -> Source | None:
+        """The source that its fits take the place of."""
+        return self.rival.source if self.rival else self.source
+
+    @property
+    def fast_error(self) -> float:
+        """How wrong the fast templates' ln L may be, far from the best solution."""
+        return _FAST_ERROR * self.snr**2
+
+    def margin(self, settings: Settings) -> float:
+        """How far below the best a peak of the fast templates is still worth keeping."""
+        return settings.within + self.fast_error
+
+    def lens(self, scene: Scene, settings: Settings) -> Lens:
+        """Return a lens that shows the best solution, in the scene as it is now."""
+        lens = self._lens
+        if self.source is None:
+            return Lens(scene.whitener, settings.prior, self.track, self.snr, None)
+        if lens is None or not lens.shows(scene.whitener, self.source):
+            lens = self._lens = Lens.about(scene.whitener, settings.prior, self.source, self.snr)
+        return lens
+
+    def focus(self, scene: Scene, settings: Settings, begin: float = -np.inf) -> Focus:
+        """Return the problem for this round's colonies."""
+        residual = scene.with_restored(self.restored) if self.rival else scene.residual
+        return self.lens(scene, settings).focus(residual, self.source, begin)
+
+    def digest(
+        self, scene: Scene, settings: Settings, focus: Focus, colonies: list[Record]
+    ) -> Record:
+        """Merge the colonies' peaks with the known modes, and refine the best if it is new.
+
+        Returns the modes, the best solution's parameters, the count of templates, and whether
+        there was news. Nothing changes yet.
+        """
+        states, quality = (
+            np.concatenate([c[name] for c in colonies]) for name in ("states", "quality")
+        )
+        iterations = settings.iterations
+        if self.source is None:
+            lens, states = self._first_lens(scene, settings, focus, states, quality)
+            whole = lens.whole(scene.with_restored(self.restored), None)
+            known = states[:0]
+        else:
+            lens, whole = self.lens(scene, settings), focus.whole
+            states = states[quality > quality.max() - 2 * self.margin(settings)]
+            known = np.vstack([freed(whole, lens.states_of(self.source)[0]), self.modes])
+        climber = Climber(lens.chart)
+        states = whole.adopt(np.vstack([known, states]))
+        quality = climber.quality(whole, states)
+        quality[: len(known)] += _GAIN  # a known mode keeps its place against its own copies
+        kept = distinct_modes(lens.chart, whole, states, quality, settings.max_modes, np.inf)
+        kept = np.union1d(kept, np.arange(min(len(known), 1)))
+        states, quality = climber.climb(
+            whole, states[kept], iterations, 0.01, reach=self.margin(settings)
+        )
+        modes = distinct_modes(
+            lens.chart, whole, states, quality, settings.max_modes, self.margin(settings)
+        )
+
+        source, best = self.source, modes[0]
+        improved = source is None or quality[best] > quality[0] + _GAIN
+        if improved:
+            start = as_source(whole, on_grid(climber, whole, states[best], iterations)[0])
+            solution = refined(scene, lens, climber, self.restored, start, iterations)
+            source = solution.source
+            scene.offer(source, solution.signal)
+        close = modes[quality[modes] > quality[best] - _CLOSE]
+        assert source is not None
+        return {
+            "modes": states[modes],
+            "parameters": source.to_array(),
+            "templates": np.array(climber.templates),
+            "new_mode": np.array((kept[close] >= len(known)).any()),
+        }
+
+    def _first_lens(
+        self, scene: Scene, settings: Settings, focus: Focus, states: Floats, quality: Floats
+    ) -> tuple[Lens, Floats]:
+        """A fine lens about the best of the first peaks, and those peaks."""
+        states = states[
+            distinct_modes(focus.chart, focus.whole, states, quality, _FIRST_PEAKS, np.inf)
+        ]
+        snr = max(float(np.sqrt(2 * max(quality.max(), 0))), self.snr)
+        end = float(focus.whole.fit(states[:1]).end[0])
+        return Lens.around(scene.whitener, settings.prior, states[0], snr, end), states

@@ -1,0 +1,86 @@
+"""From a peak of the fast templates to a peak of the full response.
+
+The waveform's last sample lies on a 15 s grid, and an abrupt end makes the likelihood jump from
+one to the next. So the last sample is a discrete choice, held during each climb.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spinmbh._types import Floats
+from spinmbh.likelihood.stretch import Stretch
+from spinmbh.model import state
+from spinmbh.model.constants import START_TIME, WAVEFORM_STEP
+from spinmbh.model.source import Source
+from spinmbh.search.climb import Climber
+from spinmbh.search.focus import Lens
+from spinmbh.search.scene import Scene
+
+#: The full response is worth another call while the fast templates promise this much ln L.
+_WORTH = 0.25
+_MOST_CALLS = 4
+
+
+class Solution(NamedTuple):
+    """A source, with its ln L and SNR by the full response, and its whitened signal."""
+
+    source: Source
+    quality: float
+    snr: float
+    signal: Floats
+
+
+def on_grid(
+    climber: Climber, stretch: Stretch, row: Floats, iterations: int
+) -> tuple[Floats, float]:
+    """Return a state at its peak with the best last sample held, and its F-statistic."""
+    end = stretch.fit(row[None]).end[0]
+    states = row[None]
+    if np.isfinite(end):
+        last = START_TIME + WAVEFORM_STEP * np.floor((end - START_TIME) / WAVEFORM_STEP)
+        choices = np.array([0, -1, 1] if iterations else [0])
+        states = np.repeat(states, choices.size, axis=0)
+        states[:, state.STOP] = last + WAVEFORM_STEP * (choices + 0.5)
+    states, quality = climber.climb(stretch, states, iterations, tolerance=0.01)
+    return states[quality.argmax()], float(quality.max())
+
+
+def as_source(stretch: Stretch, row: Floats) -> Source:
+    """Return a state at its best distance and phase, in the challenge's parameters."""
+    return Source.from_array(state.to_parameters(row[None], stretch.fit(row[None]).amplitude)[0])
+
+
+def refined(
+    scene: Scene,
+    lens: Lens,
+    climber: Climber,
+    restored: Source | None,
+    start: Source,
+    iterations: int,
+) -> Solution:
+    """Return the full response's peak near `start`, in the residual plus a restored source.
+
+    The fast templates climb on the residual of the full one, which is then made anew.
+    """
+    data, source, best = scene.with_restored(restored), start, None
+    for calls_left in range(_MOST_CALLS if iterations else 1, 0, -1):
+        signal = scene.signal(source)
+        power = float(np.vdot(signal, signal))
+        solution = Solution(source, float(np.vdot(data, signal)) - power / 2, power**0.5, signal)
+        if best is not None and solution.quality <= best.quality:
+            break
+        best = solution
+        if calls_left == 1:
+            break
+        stretch = lens.whole(data - signal, source)
+        here, amplitude = lens.states_of(source)
+        template = stretch.templates(here, amplitude)[0]
+        row, quality = on_grid(climber, stretch, here[0], iterations)
+        if quality - template @ (stretch.target - template / 2) < _WORTH:
+            break
+        source = as_source(stretch, row)
+    assert best is not None
+    return best

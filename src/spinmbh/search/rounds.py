@@ -1,0 +1,191 @@
+"""Rounds of colonies on every unsettled source at once, and the choice of what is a source."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spinmbh.model.constants import DAY
+from spinmbh.model.source import Source
+from spinmbh.search.candidates import Candidate, merger_span, shared_power
+from spinmbh.search.focus import track_of
+from spinmbh.search.glitches import lacks_inspiral, loudest_moment
+from spinmbh.search.hunt import hunt
+from spinmbh.search.journal import Record
+from spinmbh.search.quarry import Quarry
+from spinmbh.search.runner import Runner
+from spinmbh.search.scene import Scene
+from spinmbh.search.settings import Settings
+from spinmbh.search.tactics import Tactics
+
+#: Colonies on a source in a round, at unit effort, and the most rounds.
+_COLONIES, _MOST_ROUNDS = 4, 8
+#: A source has settled after this many rounds in a row with no news.
+_PATIENCE = 2
+#: A fit goes on after each round if it has these shares of the threshold.
+_PROMISE = (0.88, 0.95, 1.0)
+#: A fit this many times fainter in SNR than a source on its track is that source's leftover.
+_MUCH_LOUDER = 5.0
+#: Tracks are related within the first share of their frequency, and the same within the second.
+_RELATED, _SAME = 0.12, 0.015
+
+
+class Rounds:
+    """Takes up candidates, and keeps those that prove to be sources subtracted from the scene.
+
+    Attributes
+    ----------
+    found, taken_up
+        The sources, and every candidate ever hunted.
+    """
+
+    def __init__(self, scene: Scene, settings: Settings, runner: Runner, seed: int) -> None:
+        self._scene, self._settings, self._runner, self._seed = scene, settings, runner, seed
+        self.found: list[Quarry] = []
+        self.taken_up: list[Quarry] = []
+        self._glitches: list[float] = []
+        self.tactics = Tactics()
+
+    @property
+    def full(self) -> bool:
+        """Whether the catalogue has as many sources as the settings allow."""
+        return len(self.found) >= self._settings.max_sources
+
+    @property
+    def known(self) -> list[Candidate]:
+        """The sources' tracks and squared SNRs."""
+        return [quarry.candidate for quarry in self.found]
+
+    def hunt(self, candidates: list[Candidate]) -> bool:
+        """Hunt candidates until every source has settled. Return whether any was kept."""
+        before = list(self.found)
+        fresh = [self._take_up(c) for c in candidates if not self._is_leftover(c)]
+        while active := fresh + [q for q in self.found if self._is_active(q)]:
+            self._round(active)
+            # What is no better fit of its rival may yet be a source of its own.
+            fresh = [self._take_up(q.candidate, alone=True) for q in fresh if q.rival]
+        return any(quarry not in before for quarry in self.found)
+
+    def _is_active(self, quarry: Quarry) -> bool:
+        return not settled(quarry) and quarry.rounds < _MOST_ROUNDS
+
+    def _relative(
+        self, candidate: Candidate, tolerance: float, least_snr: float = 0.0
+    ) -> Quarry | None:
+        """The loudest source that a candidate shares most of its power with."""
+        w = self._scene.whitener
+        relatives = [
+            q for q in self.found
+            if q.snr > least_snr and shared_power(w, candidate.track, q.track, tolerance) > 0.5
+        ]  # fmt: skip
+        return max(relatives, key=lambda q: q.snr, default=None)
+
+    def _is_leftover(self, candidate: Candidate) -> bool:
+        return self._relative(candidate, _RELATED, _MUCH_LOUDER * candidate.score**0.5) is not None
+
+    def _take_up(self, candidate: Candidate, alone: bool = False) -> Quarry:
+        rival = None if alone else self._relative(candidate, _RELATED)
+        self.taken_up.append(
+            Quarry(len(self.taken_up), candidate.track, candidate.score**0.5, rival=rival)
+        )
+        return self.taken_up[-1]
+
+    def _begin(self, quarry: Quarry, active: list[Quarry]) -> float:
+        """When a quarry's own part of the data begins, if the data are split at each merger."""
+        if self._settings.separation != "split":
+            return -np.inf
+        ends = [q.track.end for q in (*active, *self.found) if q.track.end < quarry.track.end - DAY]
+        return max(ends, default=-np.inf) if quarry.source is None else -np.inf
+
+    def _round(self, active: list[Quarry]) -> None:
+        scene, settings, runner = self._scene, self._settings, self._runner
+        foci = runner.each(lambda q: q.focus(scene, settings, self._begin(q, active)), active)
+        count = max(1, round(_COLONIES * settings.effort))
+        tasks = [
+            # The first colony goes on from the known modes; the others know nothing of them.
+            (shared, self.tactics, q.modes[: 3 * (i == 0)], [self._seed, q.number, q.rounds, i])
+            for q, shared in zip(active, map(runner.share, foci), strict=True)
+            for i in range(count)
+        ]
+        flat = runner.records("colony", hunt, tasks, portable=True)
+        colonies = [flat[i : i + count] for i in range(0, len(flat), count)]
+        digests = runner.records(
+            "digest", Quarry.digest,
+            [(q, scene, settings, *rest) for q, *rest in zip(active, foci, colonies, strict=True)],
+        )  # fmt: skip
+        for quarry, records, digest in zip(active, colonies, digests, strict=True):
+            _count(quarry, records, digest)
+        for quarry, digest in sorted(
+            zip(active, digests, strict=True), key=lambda pair: -pair[0].progress[-1][1]
+        ):
+            self._judge(quarry, Source.from_array(digest["parameters"]), bool(digest["new_mode"]))
+        scene.forget_offers()
+        if self._glitches:
+            scene.gate(self._glitches)
+            runner.say(f"Left out {len(self._glitches)} glitch{'es' * (len(self._glitches) > 1)}")
+            self._glitches = []
+
+    def _judge(self, quarry: Quarry, source: Source, new_mode: bool) -> None:
+        """Subtract a quarry's new solution if that is better, and drop it if it is no source."""
+        scene, is_new = self._scene, quarry.source is None
+        if quarry.rival and quarry.rival not in self.found:
+            return
+        gain = scene.gain(quarry.restored, source) if source != quarry.source else 0.0
+        quarry.calm = 0 if new_mode or gain > 0.5 else quarry.calm + 1
+        if quarry.rival:
+            if gain < 2:
+                return
+            self._drop(quarry.rival)
+            quarry.rival = None
+        if gain > 0:
+            track, snr = track_of(scene.whitener, source), scene.snr(source)
+            candidate = Candidate(track, snr**2)
+            if is_new and (
+                self.full or self._is_leftover(candidate) or self._relative(candidate, _SAME)
+            ):
+                return
+            scene.exchange(quarry.source, source)
+            quarry.source, quarry.track, quarry.snr = source, track, snr
+            if is_new:
+                self.found.append(quarry)
+        if quarry.source is None:
+            return
+        significance = scene.significance(quarry.source, quarry.track)
+        least = self._settings.least_significance(quarry.track.end < scene.whitener.end)
+        if significance < least * _PROMISE[min(quarry.rounds, len(_PROMISE)) - 1]:
+            self._drop(quarry)
+        elif is_new and (moment := self._glitch_behind(quarry, source)) is not None:
+            self._drop(quarry)
+            self._glitches.append(moment)
+        elif significance > least and gain > 0.5:
+            self._runner.say(
+                f"{'Found' if is_new else 'Improved'} a source of SNR {quarry.snr:.1f} "
+                f"that merges on day {source.coalescence_time / DAY:.2f}"
+                + ("" if is_new else f": ln L up by {gain:.1f}")
+            )
+
+    def _glitch_behind(self, quarry: Quarry, source: Source) -> float | None:
+        """The moment of the glitch that a subtracted source merely fits, if it does."""
+        scene, w, signal = self._scene, self._scene.whitener, self._scene.signal(source)
+        end, span = min(quarry.track.end, w.end), merger_span(quarry.track)
+        moment = loudest_moment(w, scene.residual + signal, end - span, end + span)
+        return moment if lacks_inspiral(w, scene.residual, signal, moment) else None
+
+    def _drop(self, quarry: Quarry) -> None:
+        self._scene.exchange(quarry.source, None)
+        self.found.remove(quarry)
+
+
+def settled(quarry: Quarry) -> bool:
+    """Whether the latest rounds brought neither a better fit nor a new mode close to the best."""
+    return quarry.calm >= _PATIENCE
+
+
+def _count(quarry: Quarry, colonies: list[Record], digest: Record) -> None:
+    """Enter a round's modes and costs."""
+    for colony in colonies:
+        for templates, quality in colony["progress"].tolist():
+            best = max(quality, quarry.progress[-1][1]) if quarry.progress else quality
+            quarry.progress.append((quarry.templates + int(templates), best))
+        quarry.templates = quarry.progress[-1][0]
+    quarry.templates += int(digest["templates"])
+    quarry.modes, quarry.rounds = digest["modes"], quarry.rounds + 1

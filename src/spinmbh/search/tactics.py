@@ -1,0 +1,34 @@
+"""How a colony spends its templates. benchmarks/accelerators.py measures what each choice buys."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tactics:
+    """The sizes and accelerators of one colony.
+
+    Attributes
+    ----------
+    generations, children, clones
+        Generations after the first, the children in each, and the peaks that survive it.
+    mutation
+        The chance that a gene mutates.
+    climbers, finishers
+        The children that start to climb, and those left at the last stage.
+    iterations
+        Gauss-Newton steps at each stage.
+    stages, alignment, brothers
+        Whether to grow the stretch back from the end, to correlate in chirp mass and time, and
+        to try the mirror images.
+    """
+
+    generations: int = 1
+    children: int = 384
+    clones: int = 4
+    mutation: float = 0.4
+    climbers: int = 24
+    finishers: int = 8
+    iterations: int = 8
+    stages: bool = True
+    alignment: bool = True
+    brothers: bool = True
