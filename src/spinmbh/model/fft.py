@@ -22,6 +22,10 @@ def fast_length(n: float) -> int:
     return min(k << max(1, (-int(-n // k) - 1).bit_length()) for k in odd)
 
 
+def _size(fftw: Any) -> int:
+    return int(fftw.input_array.nbytes + fftw.output_array.nbytes)
+
+
 def plan(kind: str, shape: tuple[int, ...], dtype: type, n: int) -> Any:
     """Return this thread's `pyfftw.FFTW` object for "rfft", "irfft", "fft" or "ifft"."""
     import pyfftw.builders  # imported late, for it loads Dask where that is installed
@@ -32,9 +36,7 @@ def plan(kind: str, shape: tuple[int, ...], dtype: type, n: int) -> Any:
         plans[key] = getattr(pyfftw.builders, kind)(
             pyfftw.empty_aligned(shape, dtype), n, planner_effort="FFTW_ESTIMATE", threads=1
         )
-        while len(plans) > 1 and _CACHE_BYTES < sum(
-            kept.input_array.nbytes + kept.output_array.nbytes for kept in plans.values()
-        ):
+        while len(plans) > 1 and sum(map(_size, plans.values())) > _CACHE_BYTES:
             plans.popitem(last=False)
     plans.move_to_end(key)
     return plans[key]

@@ -21,7 +21,6 @@ from spinmbh.model.filters import PASSBAND, decimate, decimation_reach, smooth_s
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.orbit import Orbit
 from spinmbh.model.source import Source
-from spinmbh.model.state import dot
 from spinmbh.model.waveform import Waveform
 
 #: The spacecraft that X's two beams touch, back from their arrival. X is the first less the second.
@@ -39,39 +38,50 @@ _SAMPLED_FREQUENCY = 1.5e-3
 _LONGEST_SAMPLED = DAY / 2
 
 
+class _Motion:
+    """One spacecraft shortly before the times t, as a parabola along the axes u, v and n."""
+
+    def __init__(self, orbit: Orbit, spacecraft: int, t: Floats, axes: Floats) -> None:
+        step = 4 * orbit.arm_length  # half of the longest beam
+        self.now, middle, first = (
+            axes @ orbit.position(spacecraft, t - k * step).T for k in range(3)
+        )
+        self._bend = (self.now - 2 * middle + first) / (2 * step**2)
+        self._slope = (middle - self.now) / step - step * self._bend
+
+    def before(self, delay: Floats) -> Floats:
+        """Return the position at t − delay, shape (3, n)."""
+        return self.now + delay * (self._slope + delay * self._bend)
+
+
 def _light_paths(instrument: Instrument, t: Floats, wave: Waveform) -> tuple[Floats, Floats]:
     """Return where X, Y and Z read the strain, and with what weights.
 
     The barycentric times have shape (3, readings, n), and the weights of h₊ and h× one more axis.
     """
-    orbit, times, weights = instrument.orbit, [], []
+    axes, times, weights = np.array([wave.u, wave.v, wave.n]), [], []
+    fleet = [_Motion(instrument.orbit, i, t, axes) for i in range(3)]
     for channel in range(3):
         for sign, beam in zip((1, -1), _BEAMS[instrument.generation], strict=True):
-            delay, position, pattern = np.zeros_like(t), orbit.position(channel, t), 0.0
-            times.append(t + position @ wave.n)
+            delay, position, pattern = np.zeros_like(t), fleet[channel].now, np.zeros((2, t.size))
+            times.append(t + position[2])
             for sender in beam[1:]:
-                delay, origin = _emission(orbit, (sender + channel) % 3, t, delay, position)
-                link = (position - origin) / np.linalg.norm(position - origin, axis=-1)[:, None]
+                flight = np.full_like(t, instrument.arm_length)
+                for _ in range(2):  # each pass gains the four digits of v/c
+                    origin = fleet[(sender + channel) % 3].before(delay + flight)
+                    u, v, n = position - origin
+                    flight = np.sqrt(u * u + v * v + n * n)
                 # l·h·l / 2(1 + l·n), in a form that stays finite along the line of sight.
-                across = link @ wave.u + 1j * (link @ wave.v)
-                turn = np.exp(2j * np.angle(across)) * (sign * (1 - link @ wave.n) / 2)
+                size = sign * (1 - n / flight) / (2 * (u * u + v * v) + 1e-300)
+                turn = np.array([(u * u - v * v) * size, 2 * u * v * size])
                 weights.append(pattern - turn)
-                times.append(t - delay + origin @ wave.n)
+                delay += flight
                 position, pattern = origin, turn
+                times.append(t - delay + origin[2])
             weights.append(pattern)
-    shape = (3, -1, t.size)
-    return np.reshape(times, shape), np.array(weights).view(float).reshape(*shape, 2)
-
-
-def _emission(
-    orbit: Orbit, sender: int, t: Floats, delay: Floats, receiver: Floats
-) -> tuple[Floats, Floats]:
-    """Return how long before t, and where, light left to reach `receiver` at t − delay."""
-    flight = np.full_like(t, orbit.arm_length)
-    for _ in range(2):  # each pass gains the four digits of v/c
-        origin = orbit.position(sender, t - delay - flight)
-        flight = np.sqrt(dot(receiver - origin, receiver - origin))
-    return delay + flight, origin
+    return np.reshape(times, (3, -1, t.size)), np.reshape(weights, (3, -1, 2, t.size)).swapaxes(
+        2, 3
+    )
 
 
 def michelson(
@@ -79,7 +89,8 @@ def michelson(
 ) -> NDArray[Any]:
     """Return X, Y and Z at the times t, shape (3, n), for a strain given at any times."""
     times, weights = _light_paths(instrument, t, wave)
-    return np.einsum("crnp,crnp->cn", strain(times), weights)
+    h = strain(times)
+    return (h[..., 0] * weights[..., 0] + h[..., 1] * weights[..., 1]).sum(axis=1)
 
 
 def _arrival(wave: Waveform, instrument: Instrument, emitted: Floats | float) -> Floats:

@@ -50,7 +50,7 @@ class Waveform:
         The real parts are the polarisations. The end of the signal is not applied.
         """
         samples = self._sample(t)
-        envelope, phase = samples[..., 0:4:2] + 1j * samples[..., 1:4:2], samples[..., 4]
+        envelope, phase = samples.view(complex)[..., :2], samples[..., 4]
         return envelope * (self._amplitude * np.exp(1j * phase))[..., None], phase
 
     @cached_property
@@ -69,11 +69,17 @@ class Waveform:
         """Return h₊ and h×, shape t.shape + (2,), read from the challenge's 15 s samples."""
         place = (np.asarray(t, dtype=float) - START_TIME) / WAVEFORM_STEP
         whole = np.floor(place)
-        needed = np.unique(np.unique(whole)[:, None] + np.arange(-1, 3))
+        first = whole.min(initial=np.inf)
+        if 0 <= whole.max(initial=-np.inf) - first < whole.size:  # dense times need no search
+            needed, i = np.arange(first - 1, whole.max() + 3), (whole - first).astype(int) + 1
+        else:
+            needed = np.unique(np.unique(whole)[:, None] + np.arange(-1, 3))
+            i = np.searchsorted(needed, whole)
         times = START_TIME + WAVEFORM_STEP * needed
-        samples = self.analytic(times)[0].real * (times <= self.end_time)[:, None]
-        i, p = np.searchsorted(needed, whole), (place - whole)[..., None]
-        return (  # four-point Lagrange interpolation
-            p * (p - 1) * ((p + 1) * samples[i + 2] - (p - 2) * samples[i - 1]) / 6
-            + (p + 1) * (p - 2) * ((p - 1) * samples[i] - p * samples[i + 1]) / 2
-        )
+        samples = self.analytic(times)[0].real.T * (times <= self.end_time)
+        p = place - whole
+        inner, outer = (p + 1) * (p - 2) / 2, p * (p - 1) / 6
+        # Four-point Lagrange interpolation.
+        weights = {-1: outer * (2 - p), 0: inner * (p - 1), 1: -inner * p, 2: outer * (p + 1)}
+        terms = (weight * samples.take(i + k, axis=1) for k, weight in weights.items())
+        return np.moveaxis(sum(terms, np.zeros(())), 0, -1)
