@@ -14,6 +14,12 @@ py.extension_module(
   dependencies: libm, install: true, subdir: 'spinmbh/_core',
 )
 
+py.install_sources('chart.pyi', subdir: 'spinmbh/_core')
+py.extension_module(
+  'chart', 'chart.pyx', 'chart_steps.c',
+  dependencies: libm, install: true, subdir: 'spinmbh/_core',
+)
+
 # The vector kernels are built once for each instruction set; dispatch.c chooses at run time.
 if cc.get_id() == 'msvc'
   error('The kernels use vector extensions: build with GCC, Clang or clang-cl.')

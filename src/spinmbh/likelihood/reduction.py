@@ -136,9 +136,10 @@ class Reduction:
         powers = np.vander(place - first, _STENCIL)
         self._lagrange = powers @ np.linalg.inv(np.vander(np.arange(_STENCIL)))
         self._times = times
-        counted = np.concatenate([[0], np.cumsum(w.window**2)])
         edges = np.concatenate([knots[:1], (knots[1:] + knots[:-1]) / 2, knots[-1:]])
-        samples = np.diff(np.interp((edges - w.t0) / w.dt + 0.5, np.arange(w.n + 1), counted))
+        places = np.clip((edges - w.t0) / w.dt + 0.5, 0, w.n - 1e-6)
+        whole = places.astype(int)
+        samples = np.diff(w.exposure[whole] + (places - whole) * w.window[whole] ** 2)
         samples *= self._knots[2]
         hat = np.maximum(1 - np.abs(self._stencils - place[:, None]), 0)
         held = np.bincount(self._stencils.ravel(), (hat * samples[:, None]).ravel(), n)

@@ -129,8 +129,33 @@ class Whitener:
         return full_response(source, self.instrument, self.t0, self.dt, self.n, "AE")
 
     def signal(self, source: Source) -> Floats:
-        """Return a source's whitened A and E by the full response."""
-        return self(self.response(source))
+        """Return a source's whitened A and E by the full response.
+
+        The transform is in single precision, and no longer than the signal needs.
+        """
+        needed = (source.coalescence_time - self.t0 + DAY + PADDING) / self.dt
+        lengths = [self.n_fft // 8 * k for k in (1, 2, 3, 4, 6)]
+        n_fft = min((k for k in lengths if k > max(needed, PADDING / self.dt)), default=self.n_fft)
+        n = min(self.n, n_fft - int(PADDING / 2 / self.dt))
+        if n_fft not in self._single_filters:
+            f = np.arange(int(self.top * n_fft * self.dt) + 1) / (n_fft * self.dt)
+            self._single_filters[n_fft] = self.filter(f).astype(np.complex64)
+        response = full_response(source, self.instrument, self.t0, self.dt, n, "AE")
+        spectrum = fft.rfft(np.multiply(response, self.window[:n], dtype=np.float32), n_fft)
+        spectrum = spectrum[:, : self._single_filters[n_fft].size]
+        spectrum *= self._single_filters[n_fft]
+        signal = np.zeros((2, self.n))
+        signal[:, :n] = fft.irfft(spectrum, n_fft)[:, :n]
+        return signal
+
+    @cached_property
+    def _single_filters(self) -> dict[int, Complexes]:
+        return {}
+
+    @cached_property
+    def exposure(self) -> Floats:
+        """The sum of the squared window before each sample, and after the last."""
+        return np.concatenate([[0], np.cumsum(self.window**2)])
 
 
 def prepare(

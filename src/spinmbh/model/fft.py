@@ -56,13 +56,13 @@ def _transform(kind: str, x: NDArray[Any], size: int, n: int, dtype: type) -> ND
 
 
 def rfft(x: NDArray[Any], n: int) -> NDArray[Any]:
-    """As `numpy.fft.rfft`."""
-    return _transform("rfft", x, n, n, np.float64)
+    """As `numpy.fft.rfft`, in the precision of x."""
+    return _transform("rfft", x, n, n, np.result_type(x, np.float32).type)
 
 
 def irfft(x: NDArray[Any], n: int) -> NDArray[Any]:
-    """As `numpy.fft.irfft`."""
-    return _transform("irfft", x, n // 2 + 1, n, np.complex128)
+    """As `numpy.fft.irfft`, in the precision of x."""
+    return _transform("irfft", x, n // 2 + 1, n, np.result_type(x, np.complex64).type)
 
 
 def ifft(x: NDArray[Any], n: int) -> NDArray[Any]:

@@ -14,7 +14,6 @@ from spinmbh.search.journal import Record
 from spinmbh.search.quarry import Quarry
 from spinmbh.search.refine import as_source, on_grid, refined
 from spinmbh.search.result import ERROR_NAMES, Detection, Mode
-from spinmbh.search.rounds import settled
 from spinmbh.search.runner import Runner
 from spinmbh.search.scene import Scene
 from spinmbh.search.settings import Settings
@@ -51,7 +50,7 @@ def detections(
         if significance < settings.least_significance(quarry.track.end < scene.whitener.end):
             scene.exchange(quarry.source, None)
         else:
-            result.append(Detection(modes, significance, settled(quarry), tuple(quarry.progress)))
+            result.append(Detection(modes, significance, quarry.settled, tuple(quarry.progress)))
     return sorted(result, key=lambda detection: -detection.best.snr)
 
 

@@ -8,13 +8,14 @@ a state in a box, for the genetic algorithm and for the sampler.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
+from spinmbh._core import chart as kernel
 from spinmbh._types import Floats
 from spinmbh.likelihood.reduction import Reduction
-from spinmbh.likelihood.track import Track, spin_orbit_from, wave_phase
+from spinmbh.likelihood.track import Track, spin_orbit_from
 from spinmbh.model import state
 from spinmbh.model.constants import WAVEFORM_STEP
 from spinmbh.model.prior import Prior
@@ -33,31 +34,8 @@ GENE_CHIRP, GENE_ARRIVAL, GENE_RATIO = range(3)
 GENE_SKY, GENE_ORBIT, GENE_SPIN1, GENE_SPIN2 = slice(3, 5), slice(5, 7), slice(7, 10), slice(10, 13)
 PERIODIC_GENES = (4, 6, 9, 12)
 
-#: A binary is kept on the track at this many times, down to this u.
-_MATCHED_TIMES, _LAST_MATCHED_U = 10, 2.8
-
-
-def _unit(vectors: Floats) -> Floats:
-    return vectors / np.sqrt(dot(vectors, vectors))[..., None]
-
-
-def _within(limit: float, value: Floats, step: Floats) -> Floats:
-    """Step in an angle whose sine is the value, which so stays within ± the limit."""
-    return limit * np.sin(np.arcsin(np.clip(value / limit, -1, 1)) + step)
-
-
-def _tipped(axis: Floats, first: Floats, second: Floats, step: Floats) -> tuple[Floats, Floats]:
-    """Tip a unit vector towards two perpendicular ones, and carry the first of those along."""
-    moved = _unit(axis + step[:, :1] * first + step[:, 1:] * second)
-    return moved, _unit(
-        first - (dot(first, moved) / (1 + dot(axis, moved)))[:, None] * (axis + moved)
-    )
-
-
-def _frames(states: Floats) -> Floats:
-    """Rows e₁, L̂×e₁, L̂; shape (n, 3, 3)."""
-    orbit, frame = states[:, state.ORBIT], states[:, state.FRAME]
-    return np.stack([frame, cross(orbit, frame), orbit], axis=1)
+#: A binary is kept on the track down to this u.
+_LAST_MATCHED_U = 2.8
 
 
 def _spins(states: Floats) -> Floats:
@@ -99,23 +77,12 @@ class Chart:
         stretch, track = reduction.stretch, reduction.track
         smooth = stretch.times <= max(track.time_at(_LAST_MATCHED_U), stretch.times[3])
         held = np.cumsum(reduction.power[smooth] + 1e-9 * reduction.power.max() + 1e-300)
-        levels = (
-            np.arange(_MATCHED_TIMES + 1) / _MATCHED_TIMES
-        ) ** 2  # closer in the faint early part
-        times = np.interp(
-            (levels[1:] + levels[:-1]) / 2 * (held[-1] - held[0]) + held[0],
-            held,
-            stretch.times[smooth],
-        )
-        return cls(
-            track,
-            prior,
-            stretch.anchor_time,
-            stretch.centre,
-            stretch.normal,
-            times,
-            np.diff(levels),
-        )
+        # The times are closer, by their share of the power, in the faint early part.
+        levels = np.linspace(0, 1, kernel.MATCHED_TIMES + 1) ** 2
+        middles = held[0] + (levels[1:] + levels[:-1]) / 2 * (held[-1] - held[0])
+        times = np.interp(middles, held, stretch.times[smooth])
+        place = stretch.anchor_time, stretch.centre, stretch.normal
+        return cls(track, prior, *place, times, np.diff(levels))
 
     def images(self, states: Floats) -> Floats:
         """Return the seven mirror images of each state, shape (n, 7, width).
@@ -124,7 +91,8 @@ class Chart:
         normal, nor those from their antipodes. Only LISA's motion and size tell them apart.
         """
         vectors = states[:, state.U.start : state.SPIN2.stop].reshape(len(states), 1, -1, 3)
-        turns = Rotation.from_rotvec(np.pi / 2 * np.outer(np.arange(8), self.normal)).as_matrix()
+        quarter = np.outer(self.normal, self.normal) + np.cross(np.eye(3), self.normal)
+        turns = np.array([np.linalg.matrix_power(quarter, k % 4) for k in range(8)])
         images = np.repeat(states[:, None], 8, axis=1)
         images[..., state.U.start : state.SPIN2.stop] = (vectors @ turns.swapaxes(1, 2)).reshape(
             len(states), 8, -1
@@ -136,67 +104,33 @@ class Chart:
         images[..., state.STOP] = np.nan
         return images[:, 1:]
 
-    @property
-    def _most_asymmetric(self) -> float:
-        return (self.prior.mass_ratio[1] - 1) / (self.prior.mass_ratio[1] + 1)
-
     def moved(self, states: Floats, steps: Floats) -> Floats:
-        """Return the states after their steps."""
-        new = states.copy()
-        # The step is in (m₁ − m₂)/M, which can pass through equal masses.
-        asymmetry = _within(
-            self._most_asymmetric, 2 * states[:, state.FRACTION] - 1, steps[:, ASYMMETRY]
-        )
-        new[:, state.FRACTION] = (1 + asymmetry) / 2
-        new[:, state.STOP_OFFSET] = _within(
-            WAVEFORM_STEP / 2, states[:, state.STOP_OFFSET], steps[:, STOP]
-        )
-        eta_ratio = state.symmetric_mass_ratio(states) / state.symmetric_mass_ratio(new)
-        new[:, state.MASS] *= np.exp(steps[:, CHIRP]) * eta_ratio**0.6
+        """Return n states after each of their k steps: (n, k, 14) gives (n, k, width).
 
-        sight = state.line_of_sight(states)
-        towards, new[:, state.U] = _tipped(
-            sight, states[:, state.U], states[:, state.V], steps[:, SKY]
-        )
-        new[:, state.V] = cross(new[:, state.U], towards)
-        delay = (towards - sight) @ self.centre
-        new[:, state.COALESCENCE] += steps[:, ARRIVAL] + delay
-        new[:, state.ANCHOR] += delay
+        The step in mass ratio is in (m₁ − m₂)/M, which can pass through equal masses.
+        """
+        ratio = self.prior.mass_ratio[1]
+        limits = [*self.centre, (ratio - 1) / (ratio + 1), self.prior.spin[1], WAVEFORM_STEP / 2]
+        return kernel.moved(np.array(limits), *map(np.ascontiguousarray, (states, steps)))
 
-        frames = _frames(states)
-        new[:, state.ORBIT], new[:, state.FRAME] = _tipped(
-            *frames[:, [2, 0, 1]].swapaxes(0, 1), steps[:, TILT]
+    @cached_property
+    def _matching(self) -> tuple[Floats, Floats]:
+        track = self.track
+        log_chirp = np.log(track.mass * track.eta**0.6)
+        return np.hstack([log_chirp, track.arrival - self.times, self.power]), track.phase(
+            self.times
         )
-        # A spin is the sine of an unbounded vector's length.
-        spins = _spins(states) @ frames.swapaxes(1, 2) / self.prior.spin[1]
-        size = np.sqrt(dot(spins, spins))[..., None] + 1e-150
-        free = spins * (np.arcsin(np.minimum(size, 1)) / size) + steps[:, SPINS].reshape(-1, 2, 3)
-        spins = free * np.sinc(np.sqrt(dot(free, free)) / np.pi)[..., None] * self.prior.spin[1]
-        _spins(new)[:] = spins @ _frames(new)
-        return new
 
     def on_track(
         self, fraction: Floats, beta: Floats, extra: Floats | float = 0.0
     ) -> tuple[Floats, Floats]:
         """Return the ln M_c and arrival time whose phase stays closest to the track's + `extra`."""
-        track, eta = self.track, (fraction * (1 - fraction))[:, None]
-        lead, wanted = track.arrival - self.times, track.phase(self.times) + extra
-        log_chirp = np.full((len(eta), 1), np.log(track.mass * track.eta**0.6))
-        delay, weight = np.zeros_like(log_chirp), self.power / self.power.sum()
-        for _ in range(4):  # Gauss-Newton on the phase, less its mean
-            left = np.maximum(lead + delay, 0.1 * lead)
-            s = (left * eta**1.6 / (5 * np.exp(log_chirp))) ** 0.125
-            phase = wave_phase(s, eta, beta[:, None])
-            slope = (wave_phase(s * (1 + 1e-6), eta, beta[:, None]) - phase) / 8e-6  # by ln τ
-            terms = np.stack([-slope, slope / left, wanted - phase])
-            a, b, miss = terms - (terms @ weight)[..., None]
-            aa, ab, bb = (a * a) @ weight, (a * b) @ weight, (b * b) @ weight
-            am, bm = (a * miss) @ weight, (b * miss) @ weight
-            log_chirp[:, 0] += np.clip((bb * am - ab * bm) / (aa * bb - ab**2), -0.3, 0.3)
-            delay[:, 0] += np.clip((aa * bm - ab * am) / (aa * bb - ab**2), -lead[-1], lead[-1])
-        return log_chirp[:, 0], track.arrival + delay[:, 0]
+        track, phases = self._matching
+        wanted = np.zeros((len(fraction), 1)) + phases + extra
+        log_chirp, delay = kernel.matched(track, fraction * (1 - fraction), beta, wanted).T
+        return log_chirp, self.track.arrival + delay
 
-    @property
+    @cached_property
     def bounds(self) -> Floats:
         """The genes' box, shape (14, 2)."""
         lead, sphere = self.track.arrival - self.times[-1], [(-1, 1), (0, 2 * np.pi)]
@@ -245,7 +179,8 @@ class Chart:
         """Return the genes of states that are given at the anchor, heavier body first."""
         swap = states[:, state.FRACTION] < 0.5
         fraction = np.where(swap, 1 - states[:, state.FRACTION], states[:, state.FRACTION])
-        orbit, sight = _unit(states[:, state.ORBIT]), state.line_of_sight(states)
+        orbit, sight = states[:, state.ORBIT], state.line_of_sight(states)
+        orbit = orbit / np.sqrt(dot(orbit, orbit))[:, None]
         spins = np.where(swap[:, None, None], _spins(states)[:, ::-1], _spins(states))
         spins = spins @ _meridian_frames(orbit).swapaxes(1, 2)
         polar, azimuth = state.angles(
@@ -267,6 +202,6 @@ class Chart:
 
     def draw(self, rng: np.random.Generator, n: int) -> Floats:
         """Return genes on the track, random in everything else."""
-        genes = rng.uniform(*self.bounds.T, (n, STEP_SIZE))
+        genes = rng.uniform(self.bounds[:, 0], self.bounds[:, 1], (n, STEP_SIZE))
         genes[:, [GENE_CHIRP, GENE_ARRIVAL, STOP]] = 0
         return genes

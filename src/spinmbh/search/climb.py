@@ -8,6 +8,7 @@ at every point.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Climber:
     chart: Chart
     templates: int = 0
 
-    @property
+    @cached_property
     def scales(self) -> Floats:
         """How far each coordinate can usefully move at once."""
         scales = np.ones(STEP_SIZE)
@@ -48,8 +49,8 @@ class Climber:
         """Return the residuals, with a last one that ties a held stop to the natural end."""
         self.templates += len(states)
         residuals, end = stretch.residuals(states)
-        stray = np.nan_to_num(np.abs(end - states[:, state.STOP]))
-        residuals[:, -1] = _STIFFNESS * np.maximum(stray - (WAVEFORM_STEP / 2 - _END_MARGIN), 0)
+        stray = np.abs(end - states[:, state.STOP])  # NaN where the stop is free
+        residuals[:, -1] = _STIFFNESS * np.fmax(stray - (WAVEFORM_STEP / 2 - _END_MARGIN), 0)
         return residuals
 
     def quality(self, stretch: Stretch, states: Floats) -> Floats:
@@ -59,11 +60,9 @@ class Climber:
 
     def _at(self, stretch: Stretch, states: Floats, steps: Floats) -> tuple[Floats, Floats]:
         """The states after each of their scaled steps, shape (n, k, 14), and their residuals."""
-        n, k = steps.shape[:2]
-        moved = self.chart.moved(
-            np.repeat(states, k, axis=0), (steps * self.scales).reshape(n * k, -1)
-        )
-        return moved.reshape(n, k, -1), self.residuals(stretch, moved).reshape(n, k, -1)
+        moved = self.chart.moved(states, steps * self.scales)
+        residuals = self.residuals(stretch, moved.reshape(-1, state.WIDTH))
+        return moved, residuals.reshape(*steps.shape[:2], -1)
 
     def jacobian(self, stretch: Stretch, states: Floats, residuals: Floats) -> Floats:
         """Return the residuals' derivatives by the scaled coordinates, shape (n, 14, outputs)."""
@@ -74,6 +73,26 @@ class Climber:
         jacobian -= residuals[:, None]
         jacobian *= 1 / differences[:, None]
         return jacobian
+
+    def _steps(
+        self, stretch: Stretch, states: Floats, residuals: Floats, dampings: Floats
+    ) -> Floats:
+        """A step for each of each state's dampings, bent to follow the ridge."""
+        jacobian = self.jacobian(stretch, states, residuals)
+        curvature = (jacobian @ jacobian.mT)[:, None]
+        floor = 1e-13 * curvature.max(axis=(2, 3))  # what rounding leaves of the curvature
+        inverse = np.linalg.inv(curvature + (dampings + floor)[..., None, None] * np.eye(STEP_SIZE))
+
+        def descent(vectors: Floats) -> Floats:
+            return -(inverse @ (vectors @ jacobian.mT)[..., None])[..., 0]
+
+        velocity = descent(residuals[:, None])
+        velocity /= np.maximum(np.abs(velocity).max(axis=2, keepdims=True) / _LONGEST_STEP, 1)
+        bend = self._at(stretch, states, _PROBE * velocity)[1]
+        bend -= residuals[:, None] + _PROBE * velocity @ jacobian
+        swerve = descent(bend) / _PROBE**2
+        share = np.sqrt(np.vecdot(velocity, velocity) / (np.vecdot(swerve, swerve) + 1e-200))
+        return velocity + swerve * np.minimum(share, 1)[..., None]
 
     def climb(
         self,
@@ -91,46 +110,26 @@ class Climber:
         """
         states, residuals = states.copy(), self.residuals(stretch, states)
         empty = stretch.target @ stretch.target
-        quality = (empty - np.einsum("ij,ij->i", residuals, residuals)) / 2
+        quality = (empty - np.vecdot(residuals, residuals)) / 2
         damping = np.full(len(states), np.nan)
         active, idle = np.arange(len(states)), np.zeros(len(states), int)
         for left in range(iterations, 0, -1):
             here, r = states[active], residuals[active]
-            jacobian = self.jacobian(stretch, here, r)
-            curvatures, axes = np.linalg.eigh(jacobian @ jacobian.swapaxes(1, 2))
             first = np.maximum(1.0, 0.3 * (quality.max() - quality[active]))
             tried = np.where(np.isnan(damping[active]), first, damping[active])[:, None] * _DAMPINGS
-            inverse = 1 / (np.maximum(curvatures, 0)[:, None] + tried[..., None])
-
-            def descent(vectors: Floats) -> Floats:
-                along = vectors @ jacobian.swapaxes(1, 2) @ axes  # noqa: B023
-                return -(along * inverse) @ axes.swapaxes(1, 2)  # noqa: B023
-
-            velocity = descent(r[:, None])
-            velocity /= np.maximum(np.abs(velocity).max(axis=2, keepdims=True) / _LONGEST_STEP, 1)
-            bend = (
-                self._at(stretch, here, _PROBE * velocity)[1]
-                - r[:, None]
-                - _PROBE * velocity @ jacobian
-            )
-            correction = descent(bend) / _PROBE**2
-            speed, swerve = (
-                np.linalg.norm(v, axis=2, keepdims=True) for v in (velocity, correction)
-            )
-            trials, outcomes = self._at(
-                stretch, here, velocity + correction * np.minimum(speed / (swerve + 1e-300), 1)
-            )
-
-            reached = np.nan_to_num(
-                (empty - np.einsum("ijk,ijk->ij", outcomes, outcomes)) / 2, nan=-np.inf
-            )
+            trials, outcomes = self._at(stretch, here, self._steps(stretch, here, r, tried))
+            reached = np.fmax((empty - np.vecdot(outcomes, outcomes)) / 2, -np.inf)
             best = (np.arange(active.size), reached.argmax(axis=1))
             gain = reached[best] - quality[active]
             better = gain > 0
             damping[active] = np.maximum(np.where(better, tried[best], 16 * tried[:, -1]), 1e-3)
             moved = active[better]
-            states[moved], residuals[moved] = trials[best][better], outcomes[best][better]
-            quality[moved] = reached[best][better]
+            won = best[0][better], best[1][better]
+            states[moved], residuals[moved], quality[moved] = (
+                trials[won],
+                outcomes[won],
+                reached[won],
+            )
 
             behind = max(quality.max(), rival) - quality[active]
             slow = gain < np.maximum(tolerance, (behind - reach) / (3 * left + 30))

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from spinmbh._types import Floats
+from spinmbh._types import Floats, Integers
 from spinmbh.ga import Spread, Strategy
 from spinmbh.ga.box import Box
 from spinmbh.ga.colony import Colony
@@ -25,8 +25,6 @@ from spinmbh.search.tactics import Tactics
 
 #: Two peaks are one mode unless a gene differs by this many of its Fisher errors.
 _MODE_WIDTH = 4.0
-#: A stage shows a start nothing new if it already has this share of the next stage's best.
-_AHEAD = 0.97
 
 
 def mode_rule(chart: Chart, stretch: Stretch) -> ByFisher:
@@ -46,7 +44,7 @@ def mode_rule(chart: Chart, stretch: Stretch) -> ByFisher:
 
 def distinct_modes(
     chart: Chart, stretch: Stretch, states: Floats, quality: Floats, count: int, margin: float
-) -> Floats:
+) -> Integers:
     """Return the index of the best state of each mode, best first."""
     return pick_modes(chart.genes(states), quality, mode_rule(chart, stretch), count, margin=margin)
 

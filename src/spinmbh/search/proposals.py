@@ -28,7 +28,7 @@ from spinmbh.search.survey import Burst, TimeFrequencyMap
 
 #: A scan's score is worth a hunt above these shares of the squared threshold. A simple chirp
 #: gets about 70% of a merger's squared SNR, and 30 to 70% of a long, precessing inspiral's.
-_MERGER_SHARE, _LATE_SHARE = 0.62, 0.42
+_MERGER_SHARE, _LATE_SHARE = 0.58, 0.38
 #: A round takes up this many late candidates at most, and this many on any one ridge.
 _LATE_A_ROUND, _LATE_A_RIDGE = 6, 2
 #: Seconds from a burst within which its merger may end.

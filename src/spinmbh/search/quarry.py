@@ -22,7 +22,7 @@ from spinmbh.search.settings import Settings
 #: Far from the reference, the fast templates' ln L may be short by this share of the squared SNR.
 _FAST_ERROR = 2e-5
 #: A gain in ln L beyond this is news, and so is a new mode this close to the best.
-_GAIN, _CLOSE = 0.5, 2.0
+NEWS, CLOSE = 0.5, 1.5
 #: From a first guess, this many peaks go on to the finer lens.
 _FIRST_PEAKS = 12
 
@@ -43,8 +43,9 @@ class Quarry:
         A source found before, of which this candidate may be a better fit.
     modes
         States at the distinct peaks, best first.
-    rounds, calm
-        The rounds of colonies so far, and how many of the latest brought no news.
+    rounds, calm, witnesses
+        The rounds of colonies so far; how many of the latest brought no news; and how many
+        colonies have come close to the best solution on their own.
     """
 
     number: int
@@ -55,6 +56,7 @@ class Quarry:
     modes: Floats = field(default_factory=lambda: np.zeros((0, state.WIDTH)))
     rounds: int = 0
     calm: int = 0
+    witnesses: int = 0
     templates: int = 0
     progress: list[tuple[int, float]] = field(default_factory=list)
     _lens: Lens | None = None
@@ -73,6 +75,11 @@ class Quarry:
     def fast_error(self) -> float:
         """How wrong the fast templates' ln L may be, far from the best solution."""
         return _FAST_ERROR * self.snr**2
+
+    @property
+    def settled(self) -> bool:
+        """Whether two rounds have brought no news, or one has and two colonies bear witness."""
+        return self.calm >= (1 if self.witnesses >= 2 else 2)
 
     def margin(self, settings: Settings) -> float:
         """How far below the best a peak of the fast templates is still worth keeping."""
@@ -93,12 +100,13 @@ class Quarry:
         return self.lens(scene, settings).focus(residual, self.source, begin)
 
     def digest(
-        self, scene: Scene, settings: Settings, focus: Focus, colonies: list[Record]
+        self, scene: Scene, settings: Settings, focus: Focus, colonies: list[Record], least: float
     ) -> Record:
         """Merge the colonies' peaks with the known modes, and refine the best if it is new.
 
-        Returns the modes, the best solution's parameters, the count of templates, and whether
-        there was news. Nothing changes yet.
+        Returns the modes; the best solution's parameters, unless a first fit is less significant
+        than `least`; the count of templates; whether a close mode is new; and how many of the
+        fresh colonies came close to the best. Nothing changes yet.
         """
         states, quality = (
             np.concatenate([c[name] for c in colonies]) for name in ("states", "quality")
@@ -115,7 +123,7 @@ class Quarry:
         climber = Climber(lens.chart)
         states = whole.adopt(np.vstack([known, states]))
         quality = climber.quality(whole, states)
-        quality[: len(known)] += _GAIN  # a known mode keeps its place against its own copies
+        quality[: len(known)] += NEWS  # a known mode keeps its place against its own copies
         kept = distinct_modes(lens.chart, whole, states, quality, settings.max_modes, np.inf)
         kept = np.union1d(kept, np.arange(min(len(known), 1)))
         states, quality = climber.climb(
@@ -126,20 +134,32 @@ class Quarry:
         )
 
         source, best = self.source, modes[0]
-        improved = source is None or quality[best] > quality[0] + _GAIN
-        if improved:
+        worthy = np.sqrt(2 * max(quality[best], 0)) > least * scene.noise_level(lens.track)
+        if worthy and (source is None or quality[best] > quality[0] + NEWS):
             start = as_source(whole, on_grid(climber, whole, states[best], iterations)[0])
             solution = refined(scene, lens, climber, self.restored, start, iterations)
             source = solution.source
             scene.offer(source, solution.signal)
-        close = modes[quality[modes] > quality[best] - _CLOSE]
-        assert source is not None
+        close = modes[quality[modes] > quality[best] - CLOSE]
+        tops = np.array([colony["quality"].max() for colony in colonies[1:]])
         return {
             "modes": states[modes],
-            "parameters": source.to_array(),
+            "parameters": np.zeros(0) if source is None else source.to_array(),
             "templates": np.array(climber.templates),
             "new_mode": np.array((kept[close] >= len(known)).any()),
+            "quality": quality[best],
+            "witnesses": np.array(np.sum(tops > quality[best] - CLOSE) * bool(len(known))),
         }
+
+    def enter(self, colonies: list[Record], digest: Record) -> None:
+        """Take over a round's modes, and count its costs."""
+        for colony in colonies:
+            for templates, quality in colony["progress"].tolist():
+                best = max(quality, self.progress[-1][1]) if self.progress else quality
+                self.progress.append((self.templates + int(templates), best))
+            self.templates = self.progress[-1][0]
+        self.templates += int(digest["templates"])
+        self.modes, self.rounds = digest["modes"], self.rounds + 1
 
     def _first_lens(
         self, scene: Scene, settings: Settings, focus: Focus, states: Floats, quality: Floats

@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
+from itertools import islice
+
 import numpy as np
 
 from spinmbh.model.constants import DAY
 from spinmbh.model.source import Source
 from spinmbh.search.candidates import Candidate, merger_span, shared_power
-from spinmbh.search.focus import track_of
+from spinmbh.search.focus import Focus, track_of
 from spinmbh.search.glitches import lacks_inspiral, loudest_moment
 from spinmbh.search.hunt import hunt
 from spinmbh.search.journal import Record
-from spinmbh.search.quarry import Quarry
+from spinmbh.search.quarry import CLOSE, NEWS, Quarry
 from spinmbh.search.runner import Runner
 from spinmbh.search.scene import Scene
 from spinmbh.search.settings import Settings
 from spinmbh.search.tactics import Tactics
 
-#: Colonies on a source in a round, at unit effort, and the most rounds.
-_COLONIES, _MOST_ROUNDS = 4, 8
-#: A source has settled after this many rounds in a row with no news.
-_PATIENCE = 2
+#: Colonies on a source at unit effort, in its first round and in each later one.
+_COLONIES, _MOST_ROUNDS = (2, 4), 8
 #: A fit goes on after each round if it has these shares of the threshold.
 _PROMISE = (0.88, 0.95, 1.0)
 #: A fit this many times fainter in SNR than a source on its track is that source's leftover.
@@ -66,7 +66,7 @@ class Rounds:
         return any(quarry not in before for quarry in self.found)
 
     def _is_active(self, quarry: Quarry) -> bool:
-        return not settled(quarry) and quarry.rounds < _MOST_ROUNDS
+        return not quarry.settled and quarry.rounds < _MOST_ROUNDS
 
     def _relative(
         self, candidate: Candidate, tolerance: float, least_snr: float = 0.0
@@ -99,40 +99,46 @@ class Rounds:
     def _round(self, active: list[Quarry]) -> None:
         scene, settings, runner = self._scene, self._settings, self._runner
         foci = runner.each(lambda q: q.focus(scene, settings, self._begin(q, active)), active)
-        count = max(1, round(_COLONIES * settings.effort))
+        counts = [max(1, round(_COLONIES[q.rounds > 0] * settings.effort)) for q in active]
         tasks = [
             # The first colony goes on from the known modes; the others know nothing of them.
             (shared, self.tactics, q.modes[: 3 * (i == 0)], [self._seed, q.number, q.rounds, i])
-            for q, shared in zip(active, map(runner.share, foci), strict=True)
+            for q, shared, count in zip(active, map(runner.share, foci), counts, strict=True)
             for i in range(count)
         ]
-        flat = runner.records("colony", hunt, tasks, portable=True)
-        colonies = [flat[i : i + count] for i in range(0, len(flat), count)]
-        digests = runner.records(
-            "digest", Quarry.digest,
-            [(q, scene, settings, *rest) for q, *rest in zip(active, foci, colonies, strict=True)],
-        )  # fmt: skip
-        for quarry, records, digest in zip(active, colonies, digests, strict=True):
-            _count(quarry, records, digest)
-        for quarry, digest in sorted(
-            zip(active, digests, strict=True), key=lambda pair: -pair[0].progress[-1][1]
-        ):
-            self._judge(quarry, Source.from_array(digest["parameters"]), bool(digest["new_mode"]))
+        records = iter(runner.records("colony", hunt, tasks, portable=True))
+        colonies = [list(islice(records, count)) for count in counts]
+
+        def digest(quarry: Quarry, focus: Focus, own: list[Record]) -> Record:
+            return quarry.digest(scene, settings, focus, own, self._least(quarry))
+
+        digests = runner.records("digest", digest, list(zip(active, foci, colonies, strict=True)))
+        for i in np.argsort([-digest["quality"] for digest in digests], kind="stable"):
+            self._judge(active[i], digests[i])
+            active[i].enter(colonies[i], digests[i])
         scene.forget_offers()
         if self._glitches:
             scene.gate(self._glitches)
             runner.say(f"Left out {len(self._glitches)} glitch{'es' * (len(self._glitches) > 1)}")
             self._glitches = []
 
-    def _judge(self, quarry: Quarry, source: Source, new_mode: bool) -> None:
+    def _least(self, quarry: Quarry) -> float:
+        """The significance that a quarry needs in this round."""
+        merges = quarry.track.end < self._scene.whitener.end
+        share = _PROMISE[min(quarry.rounds, len(_PROMISE) - 1)]
+        return share * self._settings.least_significance(merges)
+
+    def _judge(self, quarry: Quarry, digest: Record) -> None:
         """Subtract a quarry's new solution if that is better, and drop it if it is no source."""
         scene, is_new = self._scene, quarry.source is None
-        if quarry.rival and quarry.rival not in self.found:
+        if not digest["parameters"].size or (quarry.rival and quarry.rival not in self.found):
             return
+        source = Source.from_array(digest["parameters"])
         gain = scene.gain(quarry.restored, source) if source != quarry.source else 0.0
-        quarry.calm = 0 if new_mode or gain > 0.5 else quarry.calm + 1
+        quarry.calm = 0 if digest["new_mode"] or gain > NEWS else quarry.calm + 1
+        quarry.witnesses = int(digest["witnesses"]) + (gain < CLOSE) * quarry.witnesses
         if quarry.rival:
-            if gain < 2:
+            if gain < CLOSE:
                 return
             self._drop(quarry.rival)
             quarry.rival = None
@@ -150,15 +156,14 @@ class Rounds:
         if quarry.source is None:
             return
         significance = scene.significance(quarry.source, quarry.track)
-        least = self._settings.least_significance(quarry.track.end < scene.whitener.end)
-        if significance < least * _PROMISE[min(quarry.rounds, len(_PROMISE)) - 1]:
+        if significance < self._least(quarry):
             self._drop(quarry)
         elif is_new and (moment := self._glitch_behind(quarry, source)) is not None:
             self._drop(quarry)
             self._glitches.append(moment)
-        elif significance > least and gain > 0.5:
+        elif gain > NEWS:
             self._runner.say(
-                f"{'Found' if is_new else 'Improved'} a source of SNR {quarry.snr:.1f} "
+                f"{'Fitted' if is_new else 'Improved'} a source of SNR {quarry.snr:.1f} "
                 f"that merges on day {source.coalescence_time / DAY:.2f}"
                 + ("" if is_new else f": ln L up by {gain:.1f}")
             )
@@ -173,19 +178,3 @@ class Rounds:
     def _drop(self, quarry: Quarry) -> None:
         self._scene.exchange(quarry.source, None)
         self.found.remove(quarry)
-
-
-def settled(quarry: Quarry) -> bool:
-    """Whether the latest rounds brought neither a better fit nor a new mode close to the best."""
-    return quarry.calm >= _PATIENCE
-
-
-def _count(quarry: Quarry, colonies: list[Record], digest: Record) -> None:
-    """Enter a round's modes and costs."""
-    for colony in colonies:
-        for templates, quality in colony["progress"].tolist():
-            best = max(quality, quarry.progress[-1][1]) if quarry.progress else quality
-            quarry.progress.append((quarry.templates + int(templates), best))
-        quarry.templates = quarry.progress[-1][0]
-    quarry.templates += int(digest["templates"])
-    quarry.modes, quarry.rounds = digest["modes"], quarry.rounds + 1

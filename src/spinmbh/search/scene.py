@@ -112,14 +112,14 @@ class Scene:
             change -= self._subtracted[old]
         return float(np.vdot(self.residual, change) - np.vdot(change, change) / 2)
 
+    def noise_level(self, track: Track) -> float:
+        """Return the whitened noise's standard deviation along a track, in its time of year."""
+        t, power = power_along(self.whitener, track)
+        variance = self.swing.variance_at(t, track.frequency(t)).mean(axis=0)
+        return float(np.sqrt(power @ variance)) or 1.0
+
     def significance(self, source: Source, track: Track) -> float:
-        """Return a subtracted source's matched SNR, against the noise in its time of year."""
+        """Return a subtracted source's matched SNR over the `noise_level`."""
         signal = self.signal(source)
         snr = float(np.linalg.norm(signal))
-        t, power = power_along(self.whitener, track)
-        variance = power @ self.swing.variance_at(t, track.frequency(t)).mean(axis=0)
-        return (
-            (snr + float(np.vdot(self.residual, signal)) / snr) / variance**0.5
-            if snr * variance
-            else 0.0
-        )
+        return snr and (snr + float(np.vdot(self.residual, signal)) / snr) / self.noise_level(track)

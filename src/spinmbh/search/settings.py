@@ -34,7 +34,7 @@ class Settings:
         The lowest and highest frequency in Hz.
     threshold
         The least SNR of a reported source, measured against the noise at its time of year. One
-        that merges within the data needs a little more: 9.4 for 8.
+        that merges within the data needs a little more: 9.8 for 8.5.
     effort
         Scales the number of templates spent on each source.
     preset
@@ -54,7 +54,7 @@ class Settings:
 
     prior: Prior = field(default_factory=Prior)
     band: tuple[float, float] = DEFAULT_BAND
-    threshold: float = 8.0
+    threshold: float = 8.5
     effort: float = 1.0
     preset: Literal["default", "paper"] = "default"
     separation: Literal["subtract", "split"] = "subtract"

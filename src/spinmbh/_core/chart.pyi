@@ -1,0 +1,6 @@
+from spinmbh._types import Floats
+
+MATCHED_TIMES: int
+
+def moved(limits: Floats, states: Floats, steps: Floats) -> Floats: ...
+def matched(track: Floats, eta: Floats, beta: Floats, wanted: Floats) -> Floats: ...
