@@ -68,7 +68,7 @@ def test_the_page_says_what_an_analyst_must_know(full):
     text = words(full)
     for expected in (
         f"warned {NAME}",
-        "The modes of source_1 had not settled",
+        "The budget ran out before the modes settled",
         "The sampler has not converged for source_1",
         f"sampled {NAME}",
         "Found 1 of 2 true sources: 1 missed, 1 false",
@@ -117,10 +117,10 @@ def test_chromium_shows_every_picture_at_every_width(full, tmp_path):
 def test_the_printed_settings_give_back_the_settings(monkeypatch):
     prior = spinmbh.Prior(mass1=(2e6, 3e6), coalescence_time=(1e5, 1234567.891))
     settings = Settings(prior, band=(2e-5, 4e-3), effort=1 / 3, noise="estimate")
-    monkeypatch.setattr(spinmbh, "search", lambda *args, rng: (*args, rng), raising=False)
+    monkeypatch.setattr(spinmbh, "search", lambda data, **options: options)
     names = {"spinmbh": spinmbh, "data": "data"}
     exec(script(replace(result_of(), settings=settings)), names)
-    assert names["result"] == ("data", settings, 7)
+    assert names["result"] == {"settings": settings, "rng": 7}
 
 
 def test_a_day_of_noise_with_no_source(tmp_path):

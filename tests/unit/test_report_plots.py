@@ -87,7 +87,7 @@ def test_a_merger_in_a_glitch_shows_the_cycles_before_it(data, result, ax):
 
 
 def test_a_track_runs_through_the_bright_pixels(digest, ax):
-    days, height = report.plot_time_frequency(digest, ax=ax).lines[0].get_xydata().T
+    days, height = line(report.plot_time_frequency(digest, ax=ax), "0").T
     column = int(18 / 30 * digest.maps.shape[2])
     brightest = digest.map_frequencies[digest.maps[0, :, column].argmax()]
     assert 10 ** np.interp(18, days, height) == pytest.approx(brightest * 1e3, rel=0.15)
@@ -188,5 +188,6 @@ def test_values_are_rounded_to_their_errors(name, value, error, text):
 
 def test_ticks_are_few_and_plain():
     assert log_ticks(0.01, 6) == [0.01, 0.03, 0.1, 0.3, 1, 3]
+    assert log_ticks(0.085, 0.29) == [0.1, 0.2]
     assert len(log_ticks(1e-30, 1e30)) <= 6
     assert [plain(x) for x in (0.5, -2, 1e6, -2.5e-21)] == ["0.5", "−2", "10⁶", "−2.5×10⁻²¹"]

@@ -47,15 +47,19 @@ def plot_time_frequency(digest: Digest, *, residual: bool = False, ax: Axes | No
         ax.broken_barh(gaps, (bottom, top - bottom), color=DATA, linewidth=0)
     outline = [withStroke(linewidth=2.5, foreground="black")]
     taken: list[tuple[float, float]] = []
-    for number, trace in enumerate(digest.traces):
-        track, last = trace.track, min(trace.track.end, digest.span[1])
+    # Numbers that would collide are stacked upwards, so the lowest tracks go first.
+    tracks = enumerate(trace.track for trace in digest.traces)
+    for number, track in sorted(tracks, key=lambda pair: float(pair[1].frequency(digest.span[1]))):
+        last = min(track.end, digest.span[1])
         t = track.time_at(np.geomspace(track.u_at(digest.span[0]), track.u_at(last), 200))
         height = np.log10(track.frequency(t) * 1e3)
-        ax.plot(t / DAY, height, color=TRACK, linewidth=0.8, linestyle=(0, (2, 4)))
-        x = np.clip((last / DAY - days[0]) / (days[1] - days[0]) - 0.025, 0.02, 0.975)
-        y = np.clip((height[-1] - bottom) / (top - bottom) + 0.03, 0.05, 0.95)
-        while y > 0.1 and any(abs(x - a) < 0.04 and abs(y - b) < 0.06 for a, b in taken):
-            y -= 0.065
+        ax.plot(
+            t / DAY, height, color=TRACK, linewidth=0.8, linestyle=(0, (2, 4)), label=str(number)
+        )
+        x = np.clip((last / DAY - days[0]) / (days[1] - days[0]), 0.02, 0.975)
+        y = np.clip((height[-1] - bottom) / (top - bottom) + 0.06, 0.05, 0.95)
+        while y < 0.9 and any(abs(x - a) < 0.025 and abs(y - b) < 0.06 for a, b in taken):
+            y += 0.065
         taken.append((x, y))
         label = ax.text(x, y, str(number), transform=ax.transAxes, ha="center", va="center")
         label.set(color=TRACK, fontweight="bold", path_effects=outline)
@@ -116,7 +120,7 @@ def plot_fit(digest: Digest, index: int, *, ax: Axes | None = None) -> Axes:
     ax.set_yticks(ticks, [f"−{step:g}", "0", f"{step:g}"] * 2)
     merges = abs(trace.track.end - trace.end) < 0.02 * length
     ax.set(xlim=t[[0, -1]], ylim=(-2 * reach, 2 * reach), ylabel="Whitened (σ)")
-    ax.set_xlabel(f"{name} from " + ("the signal's end" if merges else "its last usable data"))
+    ax.set_xlabel(f"{name} from " + ("the signal's end" if merges else "the last usable data"))
     return ax
 
 
@@ -125,7 +129,7 @@ def plot_snr(digest: Digest, index: int, *, ax: Axes | None = None) -> Axes:
     ax, trace = axes_or_new(ax), digest.traces[index]
     f, total = digest.edges[1:] * 1e3, max(trace.expected[-1], 1e-3)
     first, last = np.searchsorted(trace.expected, [min(0.01 * total, 1), 0.9995 * total])
-    first, last = np.clip([first - 3, last + 12], [0, 1], [f.size - 2, f.size - 1])
+    first, last = np.clip([first - 3, last + f.size // 25], [0, 1], [f.size - 2, f.size - 1])
     part = slice(first, last + 1)
     ax.plot(f[part], trace.measured[part], color=DATA, alpha=0.6, linewidth=3.5, label="data")
     ax.plot(f[part], trace.expected[part], color=FIT, linewidth=1.2, label="fit")

@@ -23,7 +23,9 @@ from spinmbh.search.survey import TimeFrequencyMap
 _QUALITY, _PER_OCTAVE = 12.0, 5
 #: Hz. The heaviest binaries of the challenge pass this frequency a year or two before they merge.
 _LOWEST_MAPPED = 3e-5
-_COLUMNS, _FREQUENCY_BINS = 480, 300
+_COLUMNS = 480
+#: Spectra get a frequency bin for each day of data, within these limits; short data are noisier.
+_FREQUENCY_BINS = (80, 300)
 #: A close-up holds this many cycles, at this many points.
 _CYCLES, _POINTS = 14, 900
 #: A close-up is filtered with this much time to each side, so that the filter's ringing has died.
@@ -102,7 +104,8 @@ class Digest:
             series -= signal
             templates.append((close_up, close_up.of(signal), spectrum.astype(np.complex64)))
 
-        bins = np.unique(np.geomspace(w.band[0], w.top, _FREQUENCY_BINS) // w.frequencies[1])
+        count = int(np.clip(data.duration / DAY, *_FREQUENCY_BINS))
+        bins = np.unique(np.geomspace(w.band[0], w.top, count) // w.frequencies[1])
         bins = np.maximum(bins.astype(int), 1)
         traces = []
         for close_up, fit, spectrum in templates:

@@ -92,7 +92,7 @@ def plot_directions(
         ranks = np.minimum(mode_ranks(posterior)[posterior.labels[some]], len(MODE_COLOURS) - 1)
         for rank in np.unique(ranks)[::-1]:
             own, colour = ranks == rank, MODE_COLOURS[rank]
-            ax.plot(x[own], y[own], ".", color=colour, markersize=3, markeredgewidth=0, alpha=0.5)
+            ax.plot(x[own], y[own], ".", color=colour, ms=4, mew=0, alpha=0.5, zorder=3.5)
     rows = [mode.source.to_mldc() for mode in detection.modes]
     x, y = place([row[up] for row in rows], [row[around] for row in rows])
     if len(rows) > 1:

@@ -14,7 +14,7 @@ from spinmbh.io.catalog import key_entries
 from spinmbh.io.files import PathLike
 from spinmbh.io.keys import KeyEntry
 from spinmbh.likelihood.data import TDIData
-from spinmbh.model.constants import DAY
+from spinmbh.model.constants import DAY, YEAR
 from spinmbh.report import data_plots, markup
 from spinmbh.report.canvas import Canvas, Frame
 from spinmbh.report.comparison import Comparison, compare
@@ -131,10 +131,6 @@ def _warnings(
     result: SearchResult, names: Sequence[str], posteriors: Sequence[Posterior] | None
 ) -> list[str]:
     lines = list(result.warnings)
-    if unsettled := [names[i] for i, found in enumerate(result.detections) if not found.settled]:
-        lines.append(
-            f"The modes of {', '.join(unsettled)} had not settled when the budget ran out."
-        )
     if rough := [names[i] for i, found in enumerate(posteriors or ()) if not found.converged]:
         lines.append(f"The sampler has not converged for {', '.join(rough)}.")
     return lines
@@ -173,6 +169,7 @@ def _overview(canvas: Canvas, digest: Digest) -> Html:
         swatch("┅", "#1aa7b8", "a source's track") if digest.traces else "",
         swatch("■", DATA, "gap or glitch") if digest.gaps else "",
     )
+    season = "The Galaxy swings about its yearly mean, so part of a year may lie off the model."
     spectra = (
         spectrum("Spectra of A and E", data_plots.plot_spectra, swatch("━", DATA, "data")),
         spectrum("Residual over model", data_plots.plot_residual_ratio, swatch("■", FAINT, "2σ")),
@@ -183,6 +180,7 @@ def _overview(canvas: Canvas, digest: Digest) -> Html:
         tag("div", *maps, class_="panels two"),
         legend,
         tag("div", *spectra, class_="panels two"),
+        note(season) if digest.span[1] - digest.span[0] < YEAR else "",
         id="data",
     )
 

@@ -20,7 +20,7 @@ class Parameter(NamedTuple):
     scale: float = 1.0
 
 
-_DEGREES = ("°", 180 / math.pi)
+_DEGREES = ("deg", 180 / math.pi)
 #: Under the names that catalogues and posteriors use.
 PARAMETERS = {
     "ChirpMass": Parameter("Chirp mass", "Mc", "M☉"),

@@ -67,10 +67,9 @@ def script(result: SearchResult) -> str:
         return "".join(f"{indent}{name}={getattr(values, name)!r},\n" for name in names)
 
     return (
-        "from spinmbh.search.settings import Settings\n\n"
         f"prior = spinmbh.Prior(\n{arguments(result.settings.prior, '    ')})\n"
-        f"settings = Settings(\n    prior=prior,\n{arguments(result.settings, '    ')})\n"
-        f"result = spinmbh.search(data, settings, rng={result.seed})"
+        f"settings = spinmbh.Settings(\n    prior=prior,\n{arguments(result.settings, '    ')})\n"
+        f"result = spinmbh.search(data, settings=settings, rng={result.seed})"
     )
 
 

@@ -42,7 +42,8 @@ def log_ticks(low: float, high: float) -> list[float]:
     for steps in (range(1, 10), (1, 2, 5), (1, 3), (1,)):
         ticks = [float(f"{step}e{decade}") for decade in decades for step in steps]
         ticks = [tick for tick in ticks if low * 0.999 <= tick <= high * 1.001]
-        if len(ticks) <= 6:
+        crowded = np.any(np.diff(np.log(ticks)) < 0.12 * np.log(high / low))
+        if len(ticks) <= 6 and not crowded:
             break
     return ticks[:: -(-len(ticks) // 6)] if ticks else [float(f"{np.sqrt(low * high):.3g}")]
 
