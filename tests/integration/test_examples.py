@@ -1,0 +1,40 @@
+"""The scripts in examples/ that need no further package."""
+
+import runpy
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    def script(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [name, *arguments])
+        return runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+
+    monkeypatch.chdir(tmp_path)
+    pyplot.switch_backend("agg")
+    yield script
+    pyplot.close("all")
+
+
+def test_the_a_statistic_has_fewer_maxima_and_peaks_at_the_truth(run):
+    names = run("statistic_maps.py", "--points", "31")
+    full, a = (names["maps"][name] for name in ("F_full", "A"))
+    assert len(names["maxima"](a / a.max())) < len(names["maxima"](full / full.max()))
+    assert names["chirp_mass"].flat[np.argmax(a)] == pytest.approx(names["CHIRP_MASS"], rel=0.004)
+    assert names["eta"].flat[np.argmax(a)] == pytest.approx(names["ETA"], abs=0.003)
+    assert Path("statistic_maps.png").stat().st_size > 10_000
+
+
+def test_the_short_example_finds_its_source_and_reports_it(run):
+    names = run("search_and_plot.py")
+    (found,) = names["result"].sources
+    assert found.chirp_mass == pytest.approx(names["true"].chirp_mass, rel=0.002)
+    assert Path("fit.png").stat().st_size > 10_000
+    assert "1 source in simulation" in Path("report.html").read_text("utf-8")
