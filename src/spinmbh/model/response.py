@@ -46,7 +46,7 @@ class _Motion:
         self.now, middle, first = (
             axes @ orbit.position(spacecraft, t - k * step).T for k in range(3)
         )
-        self._bend = (self.now - 2 * middle + first) / (2 * step**2)
+        self._bend: Floats = (self.now - 2 * middle + first) / (2 * step**2)
         self._slope = (middle - self.now) / step - step * self._bend
 
     def before(self, delay: Floats) -> Floats:
@@ -63,7 +63,8 @@ def _light_paths(instrument: Instrument, t: Floats, wave: Waveform) -> tuple[Flo
     fleet = [_Motion(instrument.orbit, i, t, axes) for i in range(3)]
     for channel in range(3):
         for sign, beam in zip((1, -1), _BEAMS[instrument.generation], strict=True):
-            delay, position, pattern = np.zeros_like(t), fleet[channel].now, np.zeros((2, t.size))
+            delay, pattern = np.zeros_like(t), np.zeros((2, t.size))
+            position: Floats = fleet[channel].now
             times.append(t + position[2])
             for sender in beam[1:]:
                 flight = np.full_like(t, instrument.arm_length)
@@ -79,9 +80,8 @@ def _light_paths(instrument: Instrument, t: Floats, wave: Waveform) -> tuple[Flo
                 position, pattern = origin, turn
                 times.append(t - delay + origin[2])
             weights.append(pattern)
-    return np.reshape(times, (3, -1, t.size)), np.reshape(weights, (3, -1, 2, t.size)).swapaxes(
-        2, 3
-    )
+    by_polarization = np.reshape(weights, (3, -1, 2, t.size))
+    return np.reshape(times, (3, -1, t.size)), by_polarization.swapaxes(2, 3)
 
 
 def michelson(
