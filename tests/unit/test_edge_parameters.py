@@ -112,6 +112,11 @@ def test_the_lighter_body_may_come_first():
     assert like.log_likelihood(swapped) == pytest.approx(like.log_likelihood(S), rel=1e-7)
 
 
+def test_a_very_heavy_binary_has_a_fisher_matrix():
+    fisher = likelihood_of(S).fisher(replace(S, mass1=4e7, mass2=3e7))
+    assert np.isfinite(fisher).all() and (fisher.diagonal() > 0).all()
+
+
 SILENT = {
     "years before": {"coalescence_time": -3 * YEAR},
     "a day before": {"coalescence_time": -DAY},

@@ -6,7 +6,17 @@ from dataclasses import replace
 import numpy as np
 import plain
 import pytest
-from binaries import DT, EXAMPLES, TAPERED, N, data_of, likelihood_of, population, using
+from binaries import (
+    DT,
+    EXAMPLES,
+    TAPERED,
+    N,
+    data_of,
+    likelihood_of,
+    population,
+    relative_rms,
+    using,
+)
 from numpy.testing import assert_allclose
 
 import spinmbh
@@ -86,7 +96,7 @@ POPULATIONS = {
 
 
 AT_THE_EDGE = pytest.mark.xfail(
-    strict=True, reason="1.01e-3: near 0.1 mHz the whitening filter outlasts the data's last fade"
+    strict=True, reason="⟨h,h⟩ of a heavy binary that the data cut short gives 1.01e-3"
 )
 
 
@@ -115,6 +125,13 @@ def test_the_inner_product_is_the_usual_one():
     density /= 2 / 3 * (s_x - s_xy) + plain.confusion_noise(f)
     expected = 4 * density[:, (f >= 1e-5) & (f <= 6e-3)].sum() / (N * DT)
     assert np.sum(whitener.signal(TAPERED) ** 2) == pytest.approx(expected, rel=3e-3)
+
+
+@pytest.mark.parametrize("day", [3, 100, 130])
+def test_the_short_single_precision_signal_is_the_whitened_response(day):
+    whitener = prepare(spinmbh.simulate([], n=10 * N, dt=DT, rng=1))[0]
+    source = replace(EXAMPLES["abrupt"], coalescence_time=day * DAY)
+    assert relative_rms(whitener.signal(source), whitener(whitener.response(source))) < 1e-5
 
 
 def test_one_source_gives_a_float_and_many_an_array():

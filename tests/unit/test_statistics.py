@@ -25,6 +25,13 @@ def test_distance_and_phase_are_recovered(name):
     assert np.sqrt(2 * like.f_statistic(source)) == pytest.approx(like.snr(source), rel=0.01)
 
 
+def test_f_statistic_of_an_abrupt_end_does_not_depend_on_the_phase_given():
+    like, rows = likelihood_of(ABRUPT), np.tile(ABRUPT.to_array(), (8, 1))
+    rows[:, 14] += np.arange(8) * np.pi / 16
+    assert np.ptp(like.snr(rows)) > 0.02 * like.snr(ABRUPT)
+    assert_allclose(like.f_statistic(rows), like.f_statistic(ABRUPT), rtol=1e-6)
+
+
 def test_f_statistic_is_the_top_of_a_grid_in_distance_and_phase():
     like = likelihood_of(TAPERED)
     grid = np.tile(TAPERED.to_array(), (21, 60, 1))
@@ -95,8 +102,8 @@ def test_fisher_matrix_matches_differences_of_the_full_response(source):
     steps = np.array([1, 1, 0.1, 1e3, *np.full(11, 1e-5)])
     derivatives = np.array(
         [
-            whitener.signal(Source.from_array(centre + step)).ravel()
-            - whitener.signal(Source.from_array(centre - step)).ravel()
+            whitener(whitener.response(Source.from_array(centre + step))).ravel()
+            - whitener(whitener.response(Source.from_array(centre - step))).ravel()
             for step in np.diag(steps)
         ]
     ) / (2 * steps[:, None])
