@@ -91,7 +91,7 @@ def command(tmp_path, monkeypatch, capsys, data, searches):
         ("simulate key.json -o data.h5", 1, "give --force"),
         ("simulate key.json -o absent/new.h5", 1, "cannot be written"),
         ("simulate key.json -o . --force", 1, "is a directory"),
-        ("simulate key.json -o new.h5 --dt 0", 1, "--dt must be positive"),
+        ("simulate key.json -o new.h5 --dt 0", 1, "--dt must be from 0.01 to 1000 s"),
         ("simulate key.json -o new.h5 --days 1e300", 1, "samples"),
         ("simulate key.json -o new.h5 --generation 3", 1, "must be 1.5 or 2"),
         ("compare . key.json", 1, "catalog.json: no such file"),
@@ -164,6 +164,17 @@ def test_the_catalogue_outlives_a_failed_report(command, searches, tmp_path, mon
     assert "Found 1 of 1 true sources" in out
     assert "early" in (tmp_path / "run/report.html").read_text()
     assert len(searches) == 1
+
+
+def test_a_damaged_catalogue_is_named_and_can_be_written_again(command, searches, tmp_path):
+    command("search data.h5 -o run")
+    catalog = tmp_path / "run/catalog.json"
+    whole = catalog.read_text()
+    catalog.write_text(whole[:99])
+    assert "cut short at line 7; delete it" in command("search data.h5 -o run", 1).err
+    catalog.unlink()
+    assert "Resuming from 1 checkpoints" in command("search data.h5 -o run").err
+    assert catalog.read_text() == whole
 
 
 def test_assumptions_are_shown_and_a_spectrum_reaches_the_search(command):

@@ -6,6 +6,7 @@ import argparse
 
 import spinmbh
 from spinmbh.cli import console, options
+from spinmbh.errors import InputError
 from spinmbh.io import KeyEntry, read_catalog, read_key, write_catalog
 from spinmbh.io.data_files import DataFiles, digest
 from spinmbh.io.run_directory import RunDirectory, open_run
@@ -47,7 +48,10 @@ def search_into(
         job = directory.job("search", inputs, seed=args.seed, force=args.force)
         directory.remember(files, data_digest)
         if job.finished:
-            result = read_catalog(directory.catalog).result
+            try:
+                result = read_catalog(directory.catalog).result
+            except InputError as error:
+                raise InputError(f"{error}; delete it, and this command writes it again") from None
             console.progress(f"{directory.path}: this search is finished; --force repeats it")
         else:
             if done := len(job.journal):

@@ -16,6 +16,9 @@ from spinmbh.model.constants import DAY
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.orbit import TabulatedOrbit
 
+#: Seconds: from faster than any telemetry to too slow for any merger of the prior.
+_FASTEST, _SLOWEST = 0.01, 1000.0
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("key", metavar="KEY", help="the sources: JSON, lisaXML or a catalogue")
@@ -39,7 +42,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     sources = [entry.source for entry in read_key(args.key)]
-    output, dt, t0 = options.output_file(args), positive(args.dt, "--dt"), number(args.t0, "--t0")
+    output, dt, t0 = options.output_file(args), args.dt, number(args.t0, "--t0")
+    if not _FASTEST <= dt <= _SLOWEST:
+        raise InputError(f"--dt must be from {_FASTEST:g} to {_SLOWEST:g} s, not {dt:g}")
     samples = args.samples if args.days is None else positive(args.days, "--days") * DAY / dt
     if samples > limits.MAX_SAMPLES:
         raise InputError(f"--days and --dt give more than {limits.MAX_SAMPLES:,} samples")

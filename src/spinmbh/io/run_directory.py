@@ -59,6 +59,8 @@ def open_run(path: PathLike, *, create: bool = True) -> Iterator[RunDirectory]:
             lock.acquire()
         except filelock.Timeout:
             raise InputError(one_line(f"{path}: is in use by another run of spinmbh")) from None
+        except NotImplementedError:
+            raise OSError("its file system has no locks") from None
     try:
         run = RunDirectory(folder)
         with _writing(folder):
