@@ -2,6 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+export PATH := $(abspath $(BIN)):$(PATH)
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 PACKAGE := pyproject.toml meson.build $(shell find src -type f -not -path '*/__pycache__/*')
 
@@ -24,7 +25,7 @@ docs: $(VENV)/installed $(VENV)/extra-docs
 	$(BIN)/python docs/run_examples.py
 
 wheel: $(VENV)/extra-wheel
-	PATH="$(abspath $(BIN)):$$PATH" tools/build_wheel.sh $(WHEEL_PYTHONS)
+	tools/build_wheel.sh $(WHEEL_PYTHONS)
 
 clean:
 	rm -rf $(VENV) build demo dist site wheelhouse
@@ -33,11 +34,10 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 # A plain install, as a user's is. The build directory is kept, so only what changed is compiled.
-INSTALL = PATH="$(abspath $(BIN)):$$PATH" $(PIP) install --no-build-isolation \
-	--config-settings=build-dir=$(abspath $(VENV))/build
+INSTALL = $(PIP) install --no-build-isolation --config-settings=build-dir=$(abspath $(VENV))/build
 
 $(VENV)/build-tools: pyproject.toml | $(BIN)/python
-	$(PIP) install meson-python cython ninja
+	$(PIP) install --upgrade meson-python cython ninja
 	touch $@
 
 $(VENV)/installed: $(PACKAGE) $(VENV)/build-tools

@@ -3,9 +3,11 @@
 import csv
 import json
 import logging
+import re
 import shlex
 import sys
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -128,6 +130,19 @@ def test_every_setting_has_a_flag(capsys):
     text = capsys.readouterr().out
     names = {field.name for kind in (Settings, Prior) for field in fields(kind)} - {"prior"}
     assert {name for name in names if f"--{name.replace('_', '-')} " not in text} == set()
+
+
+def test_the_manual_states_every_default():
+    manual = (Path(__file__).parents[2] / "docs/command-line.md").read_text(encoding="utf-8")
+    stated = dict(re.findall(r"^\| `([\w.]+)` \| `--.*?` \| (.*?) \|", manual, re.MULTILINE))
+    defaults = asdict(Settings())
+    defaults |= {f"prior.{name}": pair for name, pair in defaults.pop("prior").items()}
+    assert stated.keys() == defaults.keys()
+    for name, default in defaults.items():
+        if isinstance(default, str):
+            assert stated[name] == f"`{default}`"
+        elif default is not None:
+            assert list(map(float, stated[name].split(","))) == list(np.ravel(default)), name
 
 
 def test_flags_override_the_settings_file(command, searches, tmp_path):

@@ -19,7 +19,16 @@ SPAN = Span("week.h5", 120.0, 60.0, 10_080)
 RESULT = result_of(
     detection(EARLY, replace(EARLY, latitude=-0.4)),
     detection(LATE, settled=False),
-    settings=Settings(Prior(coalescence_time=(0, 1e6)), (1e-4, 5e-3), effort=0.5, noise="estimate"),
+    settings=Settings(
+        Prior((1e6, 5e6), (1, 4), (0, 1), (0, 1e6), (1e8, 1e13)),
+        band=(1e-4, 5e-3),
+        threshold=8,
+        effort=0.5,
+        noise="estimate",
+        max_sources=100,
+        max_modes=20,
+        within=12,
+    ),
     seed=2**100,
     instrument=Instrument.preset("spritz"),
     glitches=((1e3, 2e3),),
