@@ -24,6 +24,9 @@ static const Seam TIP_SEAM = {2.6, 3.6};
 /* For A and E: both quadratures of a piece, and the inspiral before it. */
 enum { IN_PHASE = 0, QUADRATURE = 2, CONTEXT = 4, CODA_SERIES = 6 };
 
+/* The samples whose products are summed together, in registers. */
+enum { TILE_LANES = 4, TILE = TILE_LANES * LANES };
+
 /* Those series on a stretch of one level, with zeros after them. */
 typedef struct {
     const Level *level;
@@ -35,7 +38,7 @@ static Sheet make_sheet(const Level *level, double from, double to)
 {
     Sheet s = {level, bounded((from - level->start) / level->step - DEPOSIT_TAPS, 0, level->n)};
     s.n = bounded((to - level->start) / level->step + DEPOSIT_TAPS, 0, level->n) - s.begin;
-    s.size = s.n + DEPOSIT_TAPS + 2 * LANES, s.origin = level->start + level->step * (double)s.begin;
+    s.size = s.n + DEPOSIT_TAPS + TILE, s.origin = level->start + level->step * (double)s.begin;
     return s;
 }
 
@@ -156,19 +159,26 @@ static double norm(const Sheet *s, int piece, int rest)
     while (r_end > 0 && va[r_end - 1] == 0 && ve[r_end - 1] == 0) r_end--;
     if (r_end == 0) first = p_begin;
     for (long j = 0; j < r_end; j++) va[j] *= 2, ve[j] *= 2;
-    const long reach = s->level->n_kernel - 2 * LANES;
+    const long reach = s->level->n_kernel - 2 * TILE;
     Lane sum = {0};
-    for (long i = p_begin; i < p_end; i += LANES) {
-        for (long j = i; j < i + LANES; j++) va[j] += pa[j], ve[j] += pe[j];
-        const long last = bounded((double)r_end, i + LANES, i + reach);
-        Lane a[4] = {0}, e[4] = {0};
-        for (long j = bounded((double)(i - reach), first, i); j < last; j += 4)
-            for (int q = 0; q < 4; q++) {
-                const Lane k = load(kernel + i - j - q);
-                a[q] += k * va[j + q], e[q] += k * ve[j + q];
+    for (long i = p_begin; i < p_end; i += TILE) {
+        for (long j = i; j < i + TILE; j++) va[j] += pa[j], ve[j] += pe[j];
+        const long last = bounded((double)r_end, i + TILE, i + reach);
+        Lane a[TILE_LANES] = {0}, e[TILE_LANES] = {0};
+        /* One lane's width on in j, the kernel's vectors are those of the neighbouring i. */
+        for (long offset = 0; offset < LANES; offset++) {
+            long j = bounded((double)(i - reach), first, i) + offset;
+            Lane k[TILE_LANES];
+            for (int q = 1; q < TILE_LANES; q++) k[q - 1] = load(kernel + i - j + q * LANES);
+            for (; j < last; j += LANES) {
+                for (int q = TILE_LANES - 1; q > 0; q--) k[q] = k[q - 1];
+                k[0] = load(kernel + i - j);
+                for (int q = 0; q < TILE_LANES; q++) a[q] += k[q] * va[j], e[q] += k[q] * ve[j];
             }
-        sum += load(pa + i) * (a[0] + a[1] + a[2] + a[3]) + load(pe + i) * (e[0] + e[1] + e[2] + e[3]);
-        for (long j = i; j < i + LANES; j++) va[j] += pa[j], ve[j] += pe[j];
+        }
+        for (int q = 0; q < TILE_LANES; q++)
+            sum += load(pa + i + q * LANES) * a[q] + load(pe + i + q * LANES) * e[q];
+        for (long j = i; j < i + TILE; j++) va[j] += pa[j], ve[j] += pe[j];
     }
     return total(sum);
 }

@@ -216,7 +216,7 @@ cdef class BandTable:
         cdef const double[:, ::1] series
         cdef const double[::1] kernel
         for i, (start, step, series, kernel) in enumerate(levels):
-            require(series.shape[0] == 3 and kernel.shape[0] > 8 * LANE_SLACK)
+            require(series.shape[0] == 3 and kernel.shape[0] > 32 * LANE_SLACK)
             self.arrays += [series, kernel]
             d.levels[i] = Level(start=start, step=step, n=series.shape[1], series=&series[0, 0],
                                 n_kernel=kernel.shape[0] // 2, kernel=&kernel[0])

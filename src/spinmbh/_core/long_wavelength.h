@@ -60,14 +60,14 @@ static void enter_cell(Template *t, long cell)
     t->cell = cell;
 }
 
-/* A cell's polynomials also hold over its neighbours, so all lanes can use one cell. */
+/* A cell's polynomials hold up to the middles of its neighbours, so all lanes can use one cell. */
 INLINE Patterns patterns_at(Template *t, Lane time)
 {
     const Bands *d = t->data;
     const Lane place = clamp((time - d->geometry_start) * (1 / d->geometry_step), 0, d->n_cells - 1);
-    const long cell = (long)(place[LANES / 2] + 0.5);
-    if (cell != t->cell) enter_cell(t, cell);
-    const Lane z = place - (double)cell;
+    if (place[0] < (double)(t->cell - 1) || place[LANES - 1] > (double)(t->cell + 1))
+        enter_cell(t, (long)fmin(place[0] + 1, (double)(d->n_cells - 1)));
+    const Lane z = place - (double)t->cell;
     Lane value[PATTERNS];
     for (int p = 0; p < PATTERNS; p++) {
         value[p] = all(t->patterns[p][GEOMETRY_TERMS - 1]);

@@ -38,7 +38,7 @@ foreach isa, flags : instruction_sets
   vector_kernels += static_library(
     'kernels_' + isa, 'waveform.c', 'stretch.c', 'overlap.c',
     c_args: ['-DISA=' + isa] + flags + cc.get_supported_arguments(
-      '-ffp-contract=fast', '-fno-math-errno', '-fno-trapping-math', '-fno-inline-functions-called-once',
+      '-ffp-contract=fast', '-fno-math-errno', '-fno-trapping-math',
     ),
     gnu_symbol_visibility: 'hidden', pic: true,
   )

@@ -6,10 +6,11 @@
  * all that comes before it, ⟨h,h⟩ is the sum of ⟨p, p + 2r⟩, and the inverse noise is a short
  * filter at each piece's rate.
  */
+#include "adams.h"
 #include "coda.h"
 
-/* Runge-Kutta steps of this angle keep ln L within 0.1 at SNR 2000. */
-#define STEP_ANGLE 0.13
+/* Adams steps of this angle keep ln L within 0.1 at SNR 2000. Runge-Kutta needs half of it. */
+#define STEP_ANGLE 0.18
 /* A window that rises over a time T spreads the spectrum by this over T, down to 1e-4. */
 #define WINDOW_SPREAD 4.5
 /* Sidebands reach this many times the faster spin's precession frequency. */
@@ -138,12 +139,13 @@ static Slow *tabulate(const Bands *d, Batch *b, Grid *grid, Scratch *scratch)
     const Lane begin = smaller(larger(first - CYCLES_BEFORE_DATA * period, all(d->first)),
                                binary->coalescence - 1000 / binary->tau_rate);
     Clock now = clock_at(binary, begin);
-    advance(binary, &b->axes, clock_at(binary, b->anchor), now, STEP_ANGLE);
+    advance(binary, &b->axes, clock_at(binary, b->anchor), now, STEP_ANGLE / 2);
     *grid = make_grid(binary, now, clock_at(binary, all(d->last)), STEP_ANGLE, STENCIL);
     const long rows = grid->most + 1;
     Slow *table = (Slow *)reserve(scratch, (size_t)rows * LANES * SLOW_PARTS);
+    History past;
     for (long i = 0; table && i < rows; i++) {
-        if (i) now = grid_step(binary, &b->axes, grid, i, now);
+        if (i) now = adams_step(binary, &b->axes, grid, i, now, &past);
         const Coupling k = coupling(binary, &b->axes);
         const Lane series = frequency_series(binary, now, k), root = series_root(series);
         const Lane v = (0.5 * now.over_s * series) * (root * root);
@@ -172,7 +174,7 @@ int KERNEL(overlaps)(const Bands *data, const State *states, size_t n, Overlap *
             Template t = {
                 .data = data, .state = states + i + l, .binary = load_batch(states + i + l, 1).binary,
                 .table = table + l * (grid.most + 1), .steps = (long)grid.steps[l],
-                .u0 = grid.u0[l], .over_du = 1 / grid.du[l], .cell = -1,
+                .u0 = grid.u0[l], .over_du = 1 / grid.du[l], .cell = -2,
             };
             out[i + l] = (Overlap){0};
             if (t.state->coalescence > data->first) status = overlap(&t, &pieces, out + i + l, missing);

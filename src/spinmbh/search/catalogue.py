@@ -9,8 +9,8 @@ from spinmbh.likelihood import fisher
 from spinmbh.model.source import Source
 from spinmbh.search.climb import Climber
 from spinmbh.search.focus import freed, track_of
-from spinmbh.search.hunt import distinct_modes
 from spinmbh.search.journal import Record
+from spinmbh.search.peaks import distinct_modes
 from spinmbh.search.quarry import Quarry
 from spinmbh.search.refine import as_source, on_grid, refined
 from spinmbh.search.result import ERROR_NAMES, Detection, Mode
@@ -46,8 +46,8 @@ def detections(
         modes = _distinct(scene, settings, quarry, own)
         scene.exchange(quarry.source, modes[0].source)
         quarry.source, quarry.track = modes[0].source, track_of(scene.whitener, modes[0].source)
-        significance = scene.significance(quarry.source, quarry.track)
-        if significance < settings.least_significance(quarry.track.end < scene.whitener.end):
+        significance = quarry.significance(scene)
+        if significance < settings.threshold:
             scene.exchange(quarry.source, None)
         else:
             result.append(Detection(modes, significance, quarry.settled, tuple(quarry.progress)))

@@ -54,12 +54,12 @@ def of_residual(
                 "its merger" if at_merger(track, own[0].time) else f"day {own[0].time / DAY:.1f}"
             )
             warnings.append(
-                f"source {index} leaves a residual of SNR {np.sqrt(own[0].snr_squared):.0f} or more "
+                f"source_{index} leaves a residual of SNR {np.sqrt(own[0].snr_squared):.0f} or more "
                 f"at {where}: it may lie outside the prior, or have a merger and ringdown, which "
                 "the inspiral waveform lacks"
             )
         if not detection.settled:
-            warnings.append(f"source {index}: the budget ran out before its modes settled")
+            warnings.append(f"source_{index}: the budget ran out before its modes settled")
     warnings += [
         f"no source explains a burst of SNR {np.sqrt(b.snr_squared):.0f} on day {b.time / DAY:.2f}"
         for b in bursts[:_MOST_NAMED]

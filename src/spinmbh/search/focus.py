@@ -21,9 +21,11 @@ from spinmbh.search.chart import Chart
 
 #: A climb sees this much of u = τ^(3/8) before the signal's end at first, and then more and more.
 #: Each stage adds about as much precession as the last can predict.
-_STAGES = (5.5, 9.5, 15.5, 24.5)
+_STAGES = (5.5, 9.5, 15.5)
+#: The last stage reaches this far in u, or for a signal that does not merge, to its start.
+_LAST_STAGE = 24.5
 #: A stage with less squared SNR than this would only fit its noise, and is skipped.
-_LEAST_STAGE = 120.0
+_LEAST_STAGE = 600.0
 #: The nodes' spacing in u, over η, at the least detail.
 _COARSE_STEP = 1.5
 #: The stages leave out the coda above this multiple of the frequency at x = 1/6.
@@ -84,7 +86,7 @@ class Lens:
         last_u = float(track.u_at(whitener.end))
         self._rough = self._fine = Reduction(
             whitener, track, _COARSE_STEP * track.eta,
-            reach=last_u + _STAGES[-1] if last_u < _STAGES[0] else np.inf,
+            reach=last_u + _LAST_STAGE if last_u < _STAGES[0] else np.inf,
             slack=_SLACK[1] * track.unit, top=_COARSE_TOP * 6**-1.5 / (np.pi * track.mass),
         )  # fmt: skip
         if end is not None:
@@ -94,10 +96,9 @@ class Lens:
         t, power = power_along(whitener, track)
         starts = track.time_at(last_u + np.array(_STAGES))
         self._starts = [
-            s for s in starts if s > whitener.t0 and snr**2 * power[t > s].sum() > _LEAST_STAGE
+            *(s for s in starts if s > whitener.t0 and snr**2 * power[t > s].sum() > _LEAST_STAGE),
+            -np.inf,
         ]
-        if snr**2 < 4 * _LEAST_STAGE or not self._starts:
-            self._starts = [*self._starts[:1], -np.inf]
 
     @classmethod
     def around(cls, whitener: Whitener, prior: Prior, row: Floats, snr: float, end: float) -> Lens:

@@ -8,45 +8,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from spinmbh._types import Floats, Integers
+from spinmbh._types import Floats
 from spinmbh.ga import Spread, Strategy
-from spinmbh.ga.box import Box
 from spinmbh.ga.colony import Colony
 from spinmbh.ga.problem import Problem
-from spinmbh.ga.separation import ByFisher, pick_modes
-from spinmbh.likelihood.stretch import Stretch
 from spinmbh.model import state
 from spinmbh.search.alignment import aligned
-from spinmbh.search.chart import GENE_ARRIVAL, GENE_CHIRP, PERIODIC_GENES, STEP_SIZE, STOP, Chart
+from spinmbh.search.chart import GENE_ARRIVAL, GENE_CHIRP, PERIODIC_GENES, STEP_SIZE
 from spinmbh.search.climb import Climber
 from spinmbh.search.focus import Focus
 from spinmbh.search.journal import Record
+from spinmbh.search.peaks import mode_rule
 from spinmbh.search.tactics import Tactics
-
-#: Two peaks are one mode unless a gene differs by this many of its Fisher errors.
-_MODE_WIDTH = 4.0
-
-
-def mode_rule(chart: Chart, stretch: Stretch) -> ByFisher:
-    """Return the rule that tells modes apart, by their genes."""
-    bounds = chart.bounds
-
-    def fisher(genes: Floats) -> Floats:
-        steps = 1e-7 * np.ptp(bounds, axis=1) * np.where(genes < bounds.mean(axis=1), 1, -1)
-        residuals = stretch.residuals(chart.states(np.vstack([genes, genes + np.diag(steps)])))[0]
-        slopes = (residuals[1:] - residuals[0]) / steps[:, None]
-        return slopes @ slopes.T
-
-    factors = np.full(STEP_SIZE, _MODE_WIDTH)
-    factors[STOP] = 1e9
-    return ByFisher(Box(bounds, PERIODIC_GENES), fisher, factors)
-
-
-def distinct_modes(
-    chart: Chart, stretch: Stretch, states: Floats, quality: Floats, count: int, margin: float
-) -> Integers:
-    """Return the index of the best state of each mode, best first."""
-    return pick_modes(chart.genes(states), quality, mode_rule(chart, stretch), count, margin=margin)
 
 
 class _Growth:

@@ -29,8 +29,10 @@ from spinmbh.search.survey import Burst, TimeFrequencyMap
 #: A scan's score is worth a hunt above these shares of the squared threshold. A simple chirp
 #: gets about 70% of a merger's squared SNR, and 30 to 70% of a long, precessing inspiral's.
 _MERGER_SHARE, _LATE_SHARE = 0.58, 0.38
+#: A merger's usual handicap; see peaks.py.
+_MERGER_HANDICAP = 24.0
 #: A round takes up this many late candidates at most, and this many on any one ridge.
-_LATE_A_ROUND, _LATE_A_RIDGE = 6, 2
+_LATE_A_ROUND, _LATE_A_RIDGE = 8, 2
 #: Seconds from a burst within which its merger may end.
 _BURST_SPAN = (-2e4, 6e4)
 #: A burst may belong to a track within this share of its frequency.
@@ -170,7 +172,7 @@ class Proposer:
         """Return untried mergers, from the spans of time that have not yet come up empty."""
         if not len(self._spans):
             return []
-        least = _MERGER_SHARE * self._settings.least_significance(merges=True) ** 2
+        least = _MERGER_SHARE * (self._settings.threshold**2 + _MERGER_HANDICAP)
         chirps = self._best_in(self._masked(known), self._spans)
         new = [
             c.score > least and not any(at_merger(t, c.track.end) for t in self._tried)

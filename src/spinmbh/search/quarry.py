@@ -9,12 +9,13 @@ import numpy as np
 from spinmbh._types import Floats
 from spinmbh.likelihood.track import Track
 from spinmbh.model import state
+from spinmbh.model.constants import DAY
 from spinmbh.model.source import Source
 from spinmbh.search.candidates import Candidate
 from spinmbh.search.climb import Climber
 from spinmbh.search.focus import Focus, Lens, freed
-from spinmbh.search.hunt import distinct_modes
 from spinmbh.search.journal import Record
+from spinmbh.search.peaks import distinct_modes, handicap
 from spinmbh.search.refine import as_source, on_grid, refined
 from spinmbh.search.scene import Scene
 from spinmbh.search.settings import Settings
@@ -43,6 +44,8 @@ class Quarry:
         A source found before, of which this candidate may be a better fit.
     modes
         States at the distinct peaks, best first.
+    handicap
+        See `peaks.handicap`.
     rounds, calm, witnesses
         The rounds of colonies so far; how many of the latest brought no news; and how many
         colonies have come close to the best solution on their own.
@@ -54,6 +57,7 @@ class Quarry:
     source: Source | None = None
     rival: Quarry | None = None
     modes: Floats = field(default_factory=lambda: np.zeros((0, state.WIDTH)))
+    handicap: float = 0.0
     rounds: int = 0
     calm: int = 0
     witnesses: int = 0
@@ -80,6 +84,13 @@ class Quarry:
     def settled(self) -> bool:
         """Whether two rounds have brought no news, or one has and two colonies bear witness."""
         return self.calm >= (1 if self.witnesses >= 2 else 2)
+
+    def significance(self, scene: Scene) -> float:
+        """Return the SNR against the noise in its time of year, less the handicap."""
+        if self.source is None:
+            return 0.0
+        snr = max(scene.matched_snr(self.source), 0) / scene.noise_level(self.track)
+        return max(snr**2 - self.handicap, 0) ** 0.5
 
     def margin(self, settings: Settings) -> float:
         """How far below the best a peak of the fast templates is still worth keeping."""
@@ -134,7 +145,9 @@ class Quarry:
         )
 
         source, best = self.source, modes[0]
-        worthy = np.sqrt(2 * max(quality[best], 0)) > least * scene.noise_level(lens.track)
+        first, last = settings.prior.times(scene.whitener.t0, scene.whitener.end)
+        owed = handicap(lens.chart, whole, states[modes], quality[modes], max(last - first, DAY))
+        worthy = 2 * quality[best] / scene.noise_level(lens.track) ** 2 - owed > least**2
         if worthy and (source is None or quality[best] > quality[0] + NEWS):
             start = as_source(whole, on_grid(climber, whole, states[best], iterations)[0])
             solution = refined(scene, lens, climber, self.restored, start, iterations)
@@ -148,6 +161,7 @@ class Quarry:
             "templates": np.array(climber.templates),
             "new_mode": np.array((kept[close] >= len(known)).any()),
             "quality": quality[best],
+            "handicap": np.array(owed),
             "witnesses": np.array(np.sum(tops > quality[best] - CLOSE) * bool(len(known))),
         }
 

@@ -48,7 +48,8 @@ class Detection:
     modes
         Best first.
     significance
-        The SNR against the noise at the source's time of year, which the threshold tests.
+        What the threshold tests: the SNR against the noise at the source's time of year, with a
+        handicap if the prior holds unusually many templates like it.
     settled
         False if the budget ran out while the modes were still changing.
     progress

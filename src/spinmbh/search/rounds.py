@@ -22,7 +22,7 @@ from spinmbh.search.tactics import Tactics
 #: Colonies on a source at unit effort, in its first round and in each later one.
 _COLONIES, _MOST_ROUNDS = (2, 4), 8
 #: A fit goes on after each round if it has these shares of the threshold.
-_PROMISE = (0.88, 0.95, 1.0)
+_PROMISE = (0.9, 0.96, 1.0)
 #: A fit this many times fainter in SNR than a source on its track is that source's leftover.
 _MUCH_LOUDER = 5.0
 #: Tracks are related within the first share of their frequency, and the same within the second.
@@ -124,9 +124,7 @@ class Rounds:
 
     def _least(self, quarry: Quarry) -> float:
         """The significance that a quarry needs in this round."""
-        merges = quarry.track.end < self._scene.whitener.end
-        share = _PROMISE[min(quarry.rounds, len(_PROMISE) - 1)]
-        return share * self._settings.least_significance(merges)
+        return _PROMISE[min(quarry.rounds, len(_PROMISE) - 1)] * self._settings.threshold
 
     def _judge(self, quarry: Quarry, digest: Record) -> None:
         """Subtract a quarry's new solution if that is better, and drop it if it is no source."""
@@ -155,8 +153,8 @@ class Rounds:
                 self.found.append(quarry)
         if quarry.source is None:
             return
-        significance = scene.significance(quarry.source, quarry.track)
-        if significance < self._least(quarry):
+        quarry.handicap = float(digest["handicap"])
+        if quarry.significance(scene) < self._least(quarry):
             self._drop(quarry)
         elif is_new and (moment := self._glitch_behind(quarry, source)) is not None:
             self._drop(quarry)

@@ -118,8 +118,8 @@ class Scene:
         variance = self.swing.variance_at(t, track.frequency(t)).mean(axis=0)
         return float(np.sqrt(power @ variance)) or 1.0
 
-    def significance(self, source: Source, track: Track) -> float:
-        """Return a subtracted source's matched SNR over the `noise_level`."""
+    def matched_snr(self, source: Source) -> float:
+        """Return ⟨s,h⟩/√⟨h,h⟩ for a subtracted source."""
         signal = self.signal(source)
         snr = float(np.linalg.norm(signal))
-        return snr and (snr + float(np.vdot(self.residual, signal)) / snr) / self.noise_level(track)
+        return snr and snr + float(np.vdot(self.residual, signal)) / snr

@@ -11,10 +11,6 @@ from spinmbh.errors import InputError
 from spinmbh.likelihood.whitening import DEFAULT_BAND, checked_band
 from spinmbh.model.prior import Prior
 
-#: Noise can mimic a merger in many more ways than a late inspiral. This much more squared SNR
-#: gives the two the same rate of false alarms.
-_MERGER_TRIALS = 24.0
-
 CHOICES = {
     "preset": ("default", "paper"),
     "separation": ("subtract", "split"),
@@ -33,8 +29,7 @@ class Settings:
     band
         The lowest and highest frequency in Hz.
     threshold
-        The least SNR of a reported source, measured against the noise at its time of year. One
-        that merges within the data needs a little more: 9.8 for 8.5.
+        The least significance of a reported source; see `Detection.significance`.
     effort
         Scales the number of templates spent on each source.
     preset
@@ -77,10 +72,6 @@ class Settings:
                 kind = "whole number" if whole else "number"
                 raise InputError(f"{name} must be a positive {kind}, not {value!r:.40}")
             object.__setattr__(self, name, int(value) if whole else float(value))
-
-    def least_significance(self, merges: bool) -> float:
-        """Return the threshold for a source that merges within the data, or after them."""
-        return (self.threshold**2 + _MERGER_TRIALS * merges) ** 0.5
 
     @property
     def iterations(self) -> int:
