@@ -34,7 +34,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 # A plain install, as a user's is. The build directory is kept, so only what changed is compiled.
-INSTALL = $(PIP) install --no-build-isolation --config-settings=build-dir=$(abspath $(VENV))/build
+INSTALL = $(PIP) install --no-build-isolation --config-settings=build-dir=$(VENV)/build
 
 $(VENV)/build-tools: pyproject.toml | $(BIN)/python
 	$(PIP) install --upgrade meson-python cython ninja
