@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from spinmbh.model.prior import Prior
     from spinmbh.model.source import Source
     from spinmbh.search.pipeline import search
+    from spinmbh.search.posterior import sample
     from spinmbh.search.result import SearchResult
     from spinmbh.search.settings import Settings
 
@@ -26,6 +27,7 @@ __all__ = [
     "Source",
     "TDIData",
     "read",
+    "sample",
     "search",
     "simulate",
 ]
@@ -41,6 +43,7 @@ _HOMES = {
     "Source": "model.source",
     "TDIData": "likelihood.data",
     "read": "io",
+    "sample": "search.posterior",
     "search": "search.pipeline",
     "simulate": "likelihood.simulated",
 }

@@ -7,6 +7,7 @@ from spinmbh.io.instruments import instrument_from_dict, instrument_to_dict
 from spinmbh.io.keys import KeyEntry, read_key, write_key
 from spinmbh.io.native import write_data
 from spinmbh.io.orbits import read_orbit
+from spinmbh.io.posterior import read_posteriors, write_posteriors
 from spinmbh.io.psd import read_psd
 from spinmbh.io.reader import read
 from spinmbh.io.settings import read_settings
@@ -22,10 +23,12 @@ __all__ = [
     "read_catalog",
     "read_key",
     "read_orbit",
+    "read_posteriors",
     "read_psd",
     "read_settings",
     "write_catalog",
     "write_data",
     "write_key",
+    "write_posteriors",
     "write_text",
 ]

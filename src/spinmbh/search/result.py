@@ -122,6 +122,8 @@ class Posterior:
         False if the samples and evidences should not be trusted yet.
     warnings
         What an analyst should know before using them.
+    response_error
+        The scatter, over some of the samples, of the sampled ln L about the full response's.
     """
 
     samples: Mapping[str, Floats]
@@ -134,3 +136,4 @@ class Posterior:
     effective_size: float
     converged: bool
     warnings: tuple[str, ...] = ()
+    response_error: float = 0.0

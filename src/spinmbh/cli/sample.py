@@ -1,0 +1,100 @@
+"""Sample the sources of a finished search. Writes DIR/posterior.h5, and adds to DIR/report.html.
+
+Run again, it resumes. The prior is the search's, unless flags change it.
+"""
+
+from __future__ import annotations
+
+import argparse
+import hashlib
+import logging
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import spinmbh
+from spinmbh.cli import console, options
+from spinmbh.errors import InputError
+from spinmbh.io import read_catalog, read_key, read_posteriors, write_posteriors
+from spinmbh.io.run_directory import open_run
+from spinmbh.report.tables import Table
+from spinmbh.search.posterior.pipeline import MOST_SAMPLES
+from spinmbh.search.result import Posterior
+
+#: The table gives the probabilities of this many modes.
+_SHOWN = 4
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("directory", metavar="DIR", help="the directory of a finished search")
+    parser.add_argument(
+        "--samples",
+        type=options.whole_number(1, MOST_SAMPLES),
+        default=1000,
+        metavar="N",
+        help="effective samples for each source (default: 1000)",
+    )
+    parser.add_argument("--key", help="true sources to mark in the report")
+    options.add_job(parser)
+    options.add_prior(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    key = None if args.key is None else read_key(args.key)
+    with open_run(args.directory, create=False) as directory, options.workers(args) as workers:
+        if not directory.catalog.exists():
+            raise InputError(
+                f"{directory.path}: holds no finished search; run spinmbh search first"
+            )
+        result, data = read_catalog(directory.catalog).result, directory.data()
+        prior = options.prior(args, result.settings.prior)
+        inputs = {
+            "catalogue": hashlib.sha256(directory.catalog.read_bytes()).hexdigest()[:16],
+            "prior": asdict(prior),
+            "samples": args.samples,
+        }
+        job = directory.job("sample", inputs, seed=args.seed, force=args.force)
+        if job.finished:
+            posteriors = read_posteriors(directory.posterior)
+            console.progress(f"{directory.path}: this sampling is finished; --force repeats it")
+        else:
+            if done := len(job.journal):
+                console.progress(f"Resuming from {done} checkpoints, with seed {job.seed}")
+            posteriors = spinmbh.sample(
+                data,
+                result,
+                prior=prior,
+                samples=args.samples,
+                rng=job.seed,
+                workers=workers,
+                journal=job.journal,
+                progress=console.progress,
+            )
+        # posterior.h5 marks the job as finished, so the report comes before it.
+        if not (job.finished and directory.report.exists()):
+            from spinmbh.report.page import write_report  # Matplotlib is slow to load
+
+            write_report(directory.report, data, result, key=key, posteriors=posteriors)
+        if not job.finished:
+            write_posteriors(directory.posterior, posteriors, {"seed": job.seed, **inputs})
+            job.journal.clear()
+    print(_summary(posteriors) if posteriors else "The search found no source to sample.")
+    for index, posterior in enumerate(posteriors):
+        for warning in posterior.warnings:
+            logging.getLogger("spinmbh.cli").warning(f"source_{index}: {warning}")
+    console.progress(f"The results are {directory.posterior} and {directory.report}")
+
+
+def _summary(posteriors: Sequence[Posterior]) -> Table:
+    rows = (
+        (
+            f"source_{index}",
+            "yes" if posterior.converged else "NO",
+            f"{posterior.effective_size:.0f}",
+            f"{posterior.log_evidence:.2f} +- {posterior.log_evidence_error:.2f}",
+            str(posterior.mode_probabilities.size),
+            " ".join(f"{p:.3f}" for p in posterior.mode_probabilities[:_SHOWN]),
+        )
+        for index, posterior in enumerate(posteriors)
+    )
+    headings = ("Source", "Converged", "Effective", "ln evidence", "Modes", "Probabilities")
+    return Table(headings, ("", "", "samples", "", "", ""), tuple(rows), ())

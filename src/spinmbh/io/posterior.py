@@ -1,0 +1,85 @@
+"""`posterior.h5`: a group of equal-weight samples for each row of the catalogue."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from spinmbh.errors import InputError
+from spinmbh.io import hdf5, limits
+from spinmbh.io.atomic import atomic_write
+from spinmbh.io.files import PathLike, kind_of, naming
+from spinmbh.io.json_text import check_version, parse_json
+from spinmbh.model.source import MLDC_NAMES
+from spinmbh.search.result import Posterior
+
+FORMAT_VERSION = 1
+_CONTENT = "spinmbh posteriors"
+#: The dataset of each sample's mode. All else is in attributes, so that a group is a plain table.
+_LABELS = "Mode"
+_NUMBERS = ("log_evidence", "log_evidence_error", "effective_size", "response_error")
+_OF_MODES = ("mode_log_evidences", "mode_errors", "mode_probabilities")
+
+
+def write_posteriors(
+    path: PathLike, posteriors: Sequence[Posterior], provenance: Mapping[str, Any] | None = None
+) -> None:
+    """Write posteriors atomically, in the catalogue's order.
+
+    `provenance`, such as the seed and the prior, is kept as JSON in the attribute of that name.
+    """
+    with atomic_write(path) as stream, h5py.File(stream, "w") as file:
+        file.attrs.update(content=_CONTENT, format_version=FORMAT_VERSION, sources=len(posteriors))
+        file.attrs.update(spinmbh=version("spinmbh"), provenance=json.dumps(provenance or {}))
+        for index, posterior in enumerate(posteriors):
+            group = file.create_group(f"source_{index}", track_order=True)
+            group.update({name: posterior.samples[name] for name in MLDC_NAMES})
+            group[_LABELS] = posterior.labels
+            group.attrs.update({name: getattr(posterior, name) for name in _NUMBERS + _OF_MODES})
+            group.attrs.update(
+                converged=posterior.converged, warnings=json.dumps(posterior.warnings)
+            )
+
+
+def read_posteriors(path: PathLike) -> list[Posterior]:
+    """Read a `posterior.h5`. Each `samples` is a dict of arrays for pandas, corner or ArviZ."""
+    with naming(path):
+        if kind_of(Path(path)) != "hdf5":
+            raise InputError("is not HDF5, so it is no file of posteriors")
+        with hdf5.open_file(Path(path)) as file:
+            if hdf5.attribute(file, "content") != _CONTENT:
+                raise InputError("is not a file of posteriors, as `spinmbh sample` writes")
+            check_version(hdf5.attribute(file, "format_version"), FORMAT_VERSION)
+            limits.check_count(
+                count := hdf5.attribute(file, "sources"), limits.MAX_SOURCES, "sources"
+            )
+            return [_read_one(file, f"source_{index}") for index in range(count)]
+
+
+def _read_one(file: h5py.File, name: str) -> Posterior:
+    if not isinstance(group := hdf5.find(file, name), h5py.Group):
+        raise InputError(f"lacks the group {name}")
+    if missing := {*_NUMBERS, *_OF_MODES, "converged", "warnings"} - set(group.attrs):
+        raise InputError(f"{name} lacks the attribute {min(missing)}")
+    samples = {key: hdf5.read_series(hdf5.dataset(group, key)) for key in MLDC_NAMES}
+    labels = hdf5.read_series(hdf5.dataset(group, _LABELS))
+    modes = {key: np.asarray(group.attrs[key], float).ravel() for key in _OF_MODES}
+    if any(values.size != labels.size for values in samples.values()):
+        raise InputError(f"the datasets of {name} differ in length")
+    count = modes[_OF_MODES[0]].size
+    if any(v.size != count for v in modes.values()) or not np.isin(labels, range(count)).all():
+        raise InputError(f"the modes of {name} do not match its samples")
+    return Posterior(
+        samples=samples,
+        labels=labels.astype(int),
+        converged=bool(hdf5.attribute(group, "converged")),
+        warnings=tuple(map(str, parse_json(hdf5.attribute(group, "warnings")))),
+        **{key: hdf5.attribute(group, key) + 0.0 for key in _NUMBERS},
+        **modes,  # type: ignore[arg-type]
+    )
