@@ -14,8 +14,8 @@ from spinmbh.model.source import Source
 from spinmbh.search.chart import Chart
 from spinmbh.search.climb import Climber
 from spinmbh.search.focus import freed
-from spinmbh.search.hunt import distinct_modes
 from spinmbh.search.journal import Record
+from spinmbh.search.peaks import distinct_modes
 from spinmbh.search.posterior.density import References, bearings
 from spinmbh.search.posterior.ending import on_the_grid
 from spinmbh.search.posterior.spheres import quarter_turns
