@@ -76,10 +76,18 @@ class Lens:
     end
         When the signal stops at LISA. None means that the track is only a guess, and then the
         whole is no finer than the stages.
+    coarsest
+        The whole's greatest spacing of nodes in u, over η.
     """
 
     def __init__(
-        self, whitener: Whitener, prior: Prior, track: Track, snr: float, end: float | None
+        self,
+        whitener: Whitener,
+        prior: Prior,
+        track: Track,
+        snr: float,
+        end: float | None,
+        coarsest: float = _COARSE_STEP,
     ) -> None:
         self.track, self._whitener, self._end = track, whitener, end
         self._slack = track.unit * float(np.clip(100 / snr, *_SLACK))
@@ -90,7 +98,7 @@ class Lens:
             slack=_SLACK[1] * track.unit, top=_COARSE_TOP * 6**-1.5 / (np.pi * track.mass),
         )  # fmt: skip
         if end is not None:
-            step = track.eta * min((400 / snr) ** 0.2, _COARSE_STEP)
+            step = track.eta * min((400 / snr) ** 0.2, coarsest)
             self._fine = Reduction(whitener, track, step, end=end, slack=self._slack)
         self.chart = Chart.of(self._fine, prior)
         t, power = power_along(whitener, track)
@@ -101,18 +109,33 @@ class Lens:
         ]
 
     @classmethod
-    def around(cls, whitener: Whitener, prior: Prior, row: Floats, snr: float, end: float) -> Lens:
+    def around(
+        cls,
+        whitener: Whitener,
+        prior: Prior,
+        row: Floats,
+        snr: float,
+        end: float,
+        coarsest: float = _COARSE_STEP,
+    ) -> Lens:
         """Return the lens about a state whose signal stops at a barycentric time, or NaN."""
         track = Track.of(row, whitener.instrument.orbit, whitener.end)
         at_lisa = end + track.arrival - row[state.COALESCENCE]
         plausible = abs(at_lisa - track.end) < _SLACK[1] * track.unit
-        return cls(whitener, prior, track, snr, at_lisa if plausible else track.end)
+        return cls(whitener, prior, track, snr, at_lisa if plausible else track.end, coarsest)
 
     @classmethod
-    def about(cls, whitener: Whitener, prior: Prior, source: Source, snr: float) -> Lens:
+    def about(
+        cls,
+        whitener: Whitener,
+        prior: Prior,
+        source: Source,
+        snr: float,
+        coarsest: float = _COARSE_STEP,
+    ) -> Lens:
         """Return the lens about a source."""
         return cls.around(
-            whitener, prior, late_state(whitener, source), snr, Waveform(source).end_time
+            whitener, prior, late_state(whitener, source), snr, Waveform(source).end_time, coarsest
         )
 
     def shows(self, whitener: Whitener, source: Source) -> bool:
