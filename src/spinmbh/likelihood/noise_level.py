@@ -7,6 +7,7 @@ picture, so even a very loud one hardly biases them.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -34,7 +35,7 @@ _DISAGREEMENT = 1.25
 
 def _spectrogram(w: Whitener, whitened: Floats, span: float) -> tuple[Floats, Floats, Floats]:
     """Return times, frequencies and power (channel, time, frequency); the model's noise gives 1."""
-    n = fft.fast_length(min(span / w.dt, w.n / 4))
+    n = fft.fast_length(min(span / w.dt, w.n / 12))
     taper = np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2
     held = sliding_window_view(w.window**2, n)[:: n // 2] @ taper**2
     used = np.flatnonzero(held > 0.5 * held.max())
@@ -75,7 +76,7 @@ class Spectrum:
             )
             edges.append(begin if begin >= least else 0)
         rows = []
-        for end, begin in zip(edges, edges[1:], strict=False):
+        for end, begin in pairwise(edges):
             part = power[..., begin:end]
             median = np.median(part) / np.log(2)
             quiet = _quiet(part, median)

@@ -59,48 +59,44 @@ class Reduction:
         w = self._whitener = whitener
         self.track, self._top = track, top
         u_top = 1 / (8 * np.pi * track.mass * w.top)
-        has_coda = track.time_at(_SEAM_EARLY) < w.end and u_top < 1.3 * _SEAM_LATE
-        if has_coda:
-            quickest = 0.2 * min(track.unit, 1 / track.frequency(track.arrival))
+        self._has_coda = bool(track.time_at(_SEAM_EARLY) < w.end and u_top < 1.3 * _SEAM_LATE)
+        first = max(w.t0, float(track.time_at(reach)))
+        if self._has_coda:
+            quickest = 0.2 * min(track.unit, 1 / float(track.frequency(track.arrival)))
             even = min(quickest, 0.13 / min(top, w.top))
-            end = track.end if end is None else end
             count = int(slack / even) + 5
-            later = end + even * np.arange(-count, count + 1)
-        else:
-            even, later = (
-                np.inf,
-                np.array([min(w.end, track.time_at(max(0.8 * u_top, _SEAM_LATE)))]),
+            later = (track.end if end is None else end) + even * np.arange(-count, count + 1)
+            first = min(first, float(track.time_at(_CONTEXT)))
+            times = np.concatenate([self._step_back(later[0], first, step, even), later])
+            n_inspiral, n_even = (
+                int(np.searchsorted(times, track.time_at(_SEAM_LATE))) + 2,
+                later.size,
             )
-        first = min(
-            max(w.t0, track.time_at(reach)), track.time_at(_CONTEXT) if has_coda else np.inf
-        )
-        times = np.concatenate([self._step_back(later[0], first, step, even), later])
-        self._has_coda = has_coda
-        n_inspiral = (
-            int(np.searchsorted(times, track.time_at(_SEAM_LATE))) + 2 if has_coda else times.size
-        )
+            self._coda_begin, self._coda_basis, matrix = self._coda(times)
+        else:
+            last = min(w.end, float(track.time_at(max(0.8 * u_top, _SEAM_LATE))))
+            times = np.append(self._step_back(last, first, step, np.inf), last)
+            n_inspiral, n_even = times.size, 0
+            self._coda_begin, self._coda_basis, matrix = 0, np.zeros((0, 0)), np.zeros((0, 0))
         self._lay_knots(times[:n_inspiral])
-        self._coda_begin, self._coda_basis, matrix = (
-            self._coda(times) if has_coda else (0, np.zeros((0, 0)), np.zeros((0, 0)))
-        )
 
-        at = Constellation.at(w.instrument.orbit, times)
-        arms = np.concatenate([at.directions, at.middles, at.shares()], axis=-1).reshape(
-            times.size, -1
-        )
-        weights = np.pad(self._weights, (0, times.size - n_inspiral))
+        strain = w.gain(track.frequency(times)) * track.amplitude(times)
+        inside = np.where((times >= w.t0) & (times <= w.end + w.dt), 1, 1e-9)
         #: Each node's share of the squared SNR, roughly, were there no coda.
-        self.power = (w.gain(track.frequency(times)) * track.amplitude(times)) ** 2 * np.gradient(
-            times
-        )
-        self.power *= np.interp(times, w.t0 + w.dt * np.array([0, w.n]), [1, 1], 1e-9, 1e-9)
+        self.power = strain**2 * np.gradient(times) * inside
         median = np.searchsorted(np.cumsum(self.power), self.power.sum() / 2)
+        anchor = np.searchsorted(times, track.time_at(_ANCHOR_U)) if self._has_coda else median
+        at = Constellation.at(w.instrument.orbit, times)
+        arms = np.concatenate([at.directions, at.middles, at.shares()], axis=-1)
+        weights = np.pad(self._weights, (0, times.size - n_inspiral))
         #: The nodes, with a target of zeros.
         self.stretch = Stretch(
-            nodes=np.column_stack([times, at.centre, arms, weights, weights]),
+            nodes=np.column_stack(
+                [times, at.centre, arms.reshape(times.size, -1), weights, weights]
+            ),
             n_inspiral=n_inspiral,
-            n_even=later.size if has_coda else 0,
-            anchor=int(np.searchsorted(times, track.time_at(_ANCHOR_U)) if has_coda else median),
+            n_even=n_even,
+            anchor=int(anchor),
             matrices=np.array([matrix, matrix]),
             arm_length=w.instrument.arm_length,
             target=np.zeros(4 * n_inspiral + 2 * len(matrix)),
@@ -108,7 +104,8 @@ class Reduction:
 
     def _step_back(self, last: float, first: float, step: float, even: float) -> Floats:
         """Times before `last`, up to one before `first`."""
-        track, times, t = self.track, [], last
+        track, t = self.track, last
+        times: list[float] = []
         longest = min(_LONGEST_STEP, max(last - first, DAY) / 12)
         while t > first or len(times) < 2 * _STENCIL:
             tau = max((track.arrival - t) / track.unit, 1.0)

@@ -24,7 +24,7 @@ def _shapes(chart: Chart, t: Floats) -> Floats:
         f = chart.track.frequency(t)
         return np.column_stack([np.ones_like(f), f, f * (chart.track.arrival - t)])
 
-    triangle = np.linalg.qr(raw(chart.times) * np.sqrt(chart.power)[:, None], "r")
+    triangle = np.linalg.qr(raw(chart.times) * np.sqrt(chart.power)[:, None]).R
     return np.linalg.solve(triangle.T, raw(t).T)[1:]
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinmbh._types import Floats
+from spinmbh._types import Booleans, Floats
 from spinmbh.likelihood.track import Track
 from spinmbh.likelihood.whitening import Whitener
 
@@ -46,12 +46,12 @@ def merger_span(track: Track) -> float:
     return max(_MERGER_SPAN * track.unit, 4 * 3600)
 
 
-def at_merger(track: Track, t: Floats | float) -> Floats:
+def at_merger(track: Track, t: Floats | float) -> Booleans:
     """Whether times fall on a track's last cycles."""
     return np.abs(t - track.end) < merger_span(track)
 
 
-def covers(track: Track, t: Floats | float, f: Floats | float, tolerance: float) -> Floats:
+def covers(track: Track, t: Floats | float, f: Floats | float, tolerance: float) -> Booleans:
     """Whether points in time and frequency lie on a track, within a share of its frequency."""
     near = (np.abs(f / track.frequency(t) - 1) < tolerance) & (t < track.end)
     return near | at_merger(track, t)

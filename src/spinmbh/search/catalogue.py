@@ -129,7 +129,8 @@ def _distinct(
     modes = [
         Mode(
             Source.from_array(r["parameters"]),
-            *r["scores"].tolist(),
+            float(r["scores"][0]),
+            float(r["scores"][1]),
             dict(zip(ERROR_NAMES, r["errors"].tolist(), strict=True)),
         )
         for r in records

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from spinmbh.model.constants import DAY
+from spinmbh.model.instrument import Instrument
 from spinmbh.search.candidates import at_merger, covers
 from spinmbh.search.focus import track_of
 from spinmbh.search.result import Detection
@@ -20,8 +21,10 @@ def _describe(frequency: float, ratio: float) -> str:
     return f"the data have {ratio:.2g} times the noise model's power near {1e3 * frequency:.2g} mHz"
 
 
-def settle_noise(scene: Scene, settings: Settings) -> list[str]:
-    """Whiten by the data's own spectrum if asked, or if the model's would flood the search."""
+def settle_noise(scene: Scene, settings: Settings, model: Instrument) -> list[str]:
+    """Whiten by the residual's own spectrum if asked, or if the model's would flood the search."""
+    if scene.whitener.instrument is not model:
+        scene.use_instrument(model)
     spectrum = scene.measure_noise()
     if spectrum is None:
         return ["the data hold far less noise than the model, against which SNRs are still given"]
@@ -54,9 +57,9 @@ def of_residual(
                 "its merger" if at_merger(track, own[0].time) else f"day {own[0].time / DAY:.1f}"
             )
             warnings.append(
-                f"source_{index} leaves a residual of SNR {np.sqrt(own[0].snr_squared):.0f} or more "
-                f"at {where}: it may lie outside the prior, or have a merger and ringdown, which "
-                "the inspiral waveform lacks"
+                f"source_{index} leaves a residual of SNR {np.sqrt(own[0].snr_squared):.0f} or "
+                f"more at {where}: it may lie outside the prior, or have a merger and ringdown, "
+                "which the inspiral waveform lacks"
             )
         if not detection.settled:
             warnings.append(f"source_{index}: the budget ran out before its modes settled")

@@ -39,5 +39,5 @@ def lacks_inspiral(whitener: Whitener, residual: Floats, signal: Floats, moment:
     total, brief = np.vdot(signal, signal), np.vdot(signal[:, near], signal[:, near])
     rest = total - brief
     match = rest + np.vdot(residual, signal) - np.vdot(residual[:, near], signal[:, near])
-    by_chance = max(match, 0) ** 2 < rest * max(_BY_CHANCE, NO_INSPIRAL * total)
+    by_chance = max(float(match), 0) ** 2 < rest * max(_BY_CHANCE, NO_INSPIRAL * total)
     return bool(brief > NO_INSPIRAL * total and match < _HALF_THERE * rest and by_chance)

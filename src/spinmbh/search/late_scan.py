@@ -96,7 +96,7 @@ def make_zone(
     first = max(0, w.n - int(max(_LOOK_BACK * leads[1], 4 * DAY) / w.dt))
     n = fft.fast_length(w.n - first + 1.2 * (leads[1] - leads[0]) / w.dt)
     start, period = w.t0 + first * w.dt, n * w.dt
-    top = min(1.1 * Track(masses[0], _ETA, _BETA, leads[0]).frequency(0.0), w.top)
+    top = min(1.1 * float(Track(masses[0], _ETA, _BETA, leads[0]).frequency(0.0)), w.top)
     slow = min(fft.fast_length(top * period / PASSBAND), n)
     series = fft.irfft(fft.rfft(whitened[:, first:], n), slow)
 
@@ -188,5 +188,5 @@ def scan_group(whitener: Whitener, zone: Zone, swing: Swing, masses: Floats) -> 
         series *= turn
     scores = np.einsum("skl,kl->sl", np.abs(z) ** 2, weights)
     shift, lag = np.unravel_index(scores.argmax(), scores.shape)
-    found = Track(mass * (1 - 5 / 3 * shifts[shift]) ** -0.6, _ETA, _BETA, w.end + lags[lag])
+    found = Track(mass * (1 - 5 / 3 * shifts[shift]) ** -0.6, _ETA, _BETA, w.end + float(lags[lag]))
     return [Candidate(found, float(scores[shift, lag]) - _COST_OF_A_COMPONENT * (len(series) - 2))]

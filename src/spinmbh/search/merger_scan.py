@@ -27,6 +27,9 @@ _SPACING = 0.75
 _BETAS = (-4.5, -1.5, 1.5, 4.5)
 #: Its mass ratios are about this factor apart.
 _RATIO_STEP = 2.2
+#: A template fades out by this multiple of its last frequency. Above that lies only the step of
+#: an abrupt end, which can outshine the chirp but says nothing of the masses.
+_HIGHEST = 1.6
 #: A template keeps the band that holds all but this share of its power.
 _LOST = 0.02
 
@@ -84,6 +87,7 @@ def make_templates(whitener: Whitener, tracks: list[Track]) -> list[Template]:
         # Reversed and conjugated, the chirp's inverse transform is its spectrum's conjugate.
         chirp = _chirp(whitener, track, -whitener.dt * np.arange(length))
         spectrum = fft.ifft(chirp, block)[1 : block // 2].conj() * gain
+        spectrum *= smooth_step((_HIGHEST - f / track.frequency(track.end)) / (_HIGHEST - 1))
         power = np.abs(spectrum) ** 2
         if not power.sum() > 0:
             continue

@@ -58,9 +58,12 @@ def search(
         raise InputError(f"settings must be a Settings, not {type(settings).__name__}")
     with Runner.open(workers, journal, progress) as runner:
         scene = Scene(data, settings.band)
-        warnings = diagnosis.settle_noise(scene, settings)
+        diagnosis.settle_noise(scene, settings, data.known_instrument())
         proposer, rounds = Proposer(scene, settings, runner), Rounds(scene, settings, runner, seed)
-        _find_all(proposer, rounds)
+        _hunt_loud(proposer, rounds)
+        # The noise is measured again, now that no loud source can bias it.
+        warnings = diagnosis.settle_noise(scene, settings, data.known_instrument())
+        _hunt_faint(proposer, rounds)
         detections = catalogue.detections(scene, settings, runner, rounds.found)
         warnings += diagnosis.of_residual(scene, settings, proposer.bursts(), detections)
         return SearchResult(
@@ -74,12 +77,16 @@ def search(
         )
 
 
-def _find_all(proposer: Proposer, rounds: Rounds) -> None:
-    """Loud sources hide faint ones, so each kind of proposal waits until those before it settle."""
+def _hunt_loud(proposer: Proposer, rounds: Rounds) -> None:
+    while not rounds.full and (candidates := proposer.loud(rounds.known)):
+        rounds.hunt(candidates)
+
+
+def _hunt_faint(proposer: Proposer, rounds: Rounds) -> None:
+    """Each source hides fainter ones, so a scan is repeated for as long as it finds any."""
     while not rounds.full:
-        while not rounds.full and (candidates := proposer.loud(rounds.known)):
-            rounds.hunt(candidates)
         while not rounds.full and rounds.hunt(proposer.late(rounds.known)):
             pass
         if rounds.full or not rounds.hunt(proposer.faint(rounds.known)):
             break
+        _hunt_loud(proposer, rounds)

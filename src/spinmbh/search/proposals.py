@@ -24,7 +24,7 @@ from spinmbh.search.journal import Record
 from spinmbh.search.runner import Runner
 from spinmbh.search.scene import Scene
 from spinmbh.search.settings import Settings
-from spinmbh.search.survey import Burst, TimeFrequencyMap
+from spinmbh.search.survey import BURST, Burst, TimeFrequencyMap
 
 #: A scan's score is worth a hunt above these shares of the squared threshold. A simple chirp
 #: gets about 70% of a merger's squared SNR, and 30 to 70% of a long, precessing inspiral's.
@@ -37,6 +37,8 @@ _LATE_A_ROUND, _LATE_A_RIDGE = 8, 2
 _BURST_SPAN = (-2e4, 6e4)
 #: A burst may belong to a track within this share of its frequency.
 _BURST_WIDTH = 0.6
+#: Chirps whose masses differ by more than this, in the logarithm, need a hunt each.
+_SWAYED = 0.4
 #: The bank is scanned in this many tasks.
 _BANK_PARTS = 16
 #: A burst that this share of a source's squared SNR could explain is left to the deep scan.
@@ -91,12 +93,15 @@ class Proposer:
             ):
                 if any(covers(c.track, burst.time, burst.frequency, _BURST_WIDTH) for c in found):
                     continue  # it may be the inspiral of a louder one
-                if rest.score < glitches.NO_INSPIRAL * chirp.score:
+                brief = scene.excess(moment, glitches.HALF_WIDTH)
+                if rest.score < glitches.NO_INSPIRAL * max(chirp.score, brief):
                     gates.append(moment)
                     continue
                 self._tried_bursts.append(burst.time)
-                if chirp.score > burst.snr_squared / 4 and self._in_prior(chirp):
-                    found.append(chirp)
+                if max(chirp.score, brief) > burst.snr_squared / 4 and self._in_prior(chirp):
+                    # Where the loudest moment sways the choice of chirp, both are tried.
+                    swayed = abs(np.log(chirp.track.mass / rest.track.mass)) > _SWAYED
+                    found += [chirp, rest] if swayed and rest.score > BURST else [chirp]
             if gates:
                 scene.gate(gates)
                 self._runner.say(f"Left out {len(gates)} glitch{'es' * (len(gates) > 1)}")

@@ -25,6 +25,8 @@ _COLONIES, _MOST_ROUNDS = (2, 4), 8
 _PROMISE = (0.9, 0.96, 1.0)
 #: A fit this many times fainter in SNR than a source on its track is that source's leftover.
 _MUCH_LOUDER = 5.0
+#: An ill-fitted merger may leave something behind within this time of it.
+_NEAR = 15 * DAY
 #: Tracks are related within the first share of their frequency, and the same within the second.
 _RELATED, _SAME = 0.12, 0.015
 
@@ -80,7 +82,15 @@ class Rounds:
         return max(relatives, key=lambda q: q.snr, default=None)
 
     def _is_leftover(self, candidate: Candidate) -> bool:
-        return self._relative(candidate, _RELATED, _MUCH_LOUDER * candidate.score**0.5) is not None
+        """Whether it lies on a much louder source's track, or near a merger that is ill fitted."""
+        if self._relative(candidate, _RELATED, _MUCH_LOUDER * candidate.score**0.5):
+            return True
+        return any(
+            abs(candidate.track.end - q.track.end) < _NEAR
+            and self._scene.excess(q.track.end, merger_span(q.track)) > candidate.score
+            for q in self.found
+            if q.snr**2 > candidate.score and q.rounds > 1
+        )
 
     def _take_up(self, candidate: Candidate, alone: bool = False) -> Quarry:
         rival = None if alone else self._relative(candidate, _RELATED)

@@ -16,10 +16,12 @@ from spinmbh.likelihood.whitening import prepare
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.source import Source
 from spinmbh.search.candidates import power_along
-from spinmbh.search.glitches import HALF_WIDTH
+from spinmbh.search.glitches import HALF_WIDTH, samples_between
 
 #: Data with less than this share of the model's power are taken to be free of noise.
 _NOISE_FREE = 0.02
+#: Whitened noise has at most this power a sample, and in a short stretch this much more.
+_LOUDEST_NOISE, _BY_CHANCE = 1.5, 50.0
 
 
 class Scene:
@@ -111,6 +113,11 @@ class Scene:
         if old is not None:
             change -= self._subtracted[old]
         return float(np.vdot(self.residual, change) - np.vdot(change, change) / 2)
+
+    def excess(self, time: float, reach: float) -> float:
+        """Return the residual's squared SNR about a time, beyond what noise could give."""
+        part = self.residual[:, samples_between(self.whitener, time - reach, time + reach)]
+        return max(float(np.vdot(part, part)) - _LOUDEST_NOISE * part.size - _BY_CHANCE, 0.0)
 
     def noise_level(self, track: Track) -> float:
         """Return the whitened noise's standard deviation along a track, in its time of year."""

@@ -72,7 +72,7 @@ class TimeFrequencyMap:
         return cls(frequencies, times, power)
 
     def bursts(self, swing: Swing) -> list[Burst]:
-        """Return the pixels that stand out of the noise and above their neighbours, loudest first."""
+        """Return the pixels that stand above the noise and their neighbours, loudest first."""
         found = []
         for f, t, power in zip(self.frequencies, self.times, self.power, strict=True):
             hot = np.flatnonzero(power.sum(axis=0) > BURST)

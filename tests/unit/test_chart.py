@@ -1,0 +1,93 @@
+"""The search's coordinates, and their kernels against plain twins."""
+
+import numpy as np
+import plain_chart
+import pytest
+from binaries import LATE, TAPERED, data_of
+from numpy.testing import assert_allclose
+from scipy.optimize import least_squares
+
+from spinmbh import Prior
+from spinmbh.likelihood.track import Track
+from spinmbh.likelihood.whitening import prepare
+from spinmbh.model import state
+from spinmbh.search.alignment import aligned
+from spinmbh.search.chart import GENE_ARRIVAL, GENE_CHIRP, STEP_SIZE
+from spinmbh.search.climb import Climber
+from spinmbh.search.focus import Lens, freed
+from spinmbh.search.peaks import distinct_modes
+
+
+def lens_about(source):
+    """A lens, the source's state, and a stretch whose target is the source's own template."""
+    lens = Lens.about(prepare(data_of(source))[0], Prior(), source, 300.0)
+    states, amplitudes = lens.states_of(source)
+    whole = lens.nodes.aimed_at(lens.nodes.templates(states, amplitudes)[0])
+    return lens, freed(whole, states), whole
+
+
+@pytest.fixture(scope="module")
+def merger():
+    return lens_about(TAPERED)
+
+
+def test_steps_agree_with_the_plain_twin_and_stay_within_the_prior(merger):
+    chart, rng = merger[0].chart, np.random.default_rng(0)
+    states, steps = chart.states(chart.draw(rng, 50)), rng.normal(size=(50, 1, STEP_SIZE))
+    moved = chart.moved(states, steps)[:, 0]
+    assert_allclose(moved, plain_chart.moved(chart, states, steps[:, 0]), rtol=1e-12, atol=1e-9)
+    assert np.abs(moved[:, state.FRACTION] - 0.5).max() <= 0.3
+    assert np.linalg.norm(moved[:, state.SPIN1], axis=1).max() <= 1
+
+
+@pytest.mark.parametrize(("fraction", "beta"), [(0.5, -3.0), (0.65, 0.0), (0.8, 4.0)])
+def test_matching_a_track_agrees_with_a_general_optimiser(merger, fraction, beta):
+    chart, eta = merger[0].chart, fraction * (1 - fraction)
+
+    def miss(x):
+        track = Track(np.exp(x[0]) * eta**-0.6, eta, beta, chart.track.arrival + 1e3 * x[1])
+        drift = track.phase(chart.times) - chart.track.phase(chart.times)
+        return np.sqrt(chart.power) * (drift - chart.power @ drift)
+
+    plain = least_squares(miss, [np.log(chart.track.mass * chart.track.eta**0.6), 0], xtol=1e-12).x
+    log_chirp, arrival = chart.on_track(np.array([fraction]), np.array([beta]))
+    assert log_chirp[0] == pytest.approx(plain[0], abs=1e-4)
+    assert arrival[0] - chart.track.arrival == pytest.approx(1e3 * plain[1], abs=1)
+
+
+def test_genes_and_states_undo_each_other(merger):
+    chart = merger[0].chart
+    genes = np.random.default_rng(1).uniform(*chart.bounds.T, (40, STEP_SIZE))
+    assert_allclose(chart.genes(chart.states(genes)), genes, atol=1e-6)
+
+
+def test_mirror_images_fit_nearly_as_well_and_are_other_modes(merger):
+    lens, states, whole = merger
+    family = np.vstack([states, lens.chart.images(states)[0]])
+    quality = whole.fit(family).quality
+    assert quality.min() > 0.98 * quality[0]
+    assert len(distinct_modes(lens.chart, whole, family, quality, 20, np.inf)) > 1
+    twins = np.vstack([states, states])
+    assert len(distinct_modes(lens.chart, whole, twins, quality[:2], 20, np.inf)) == 1
+
+
+def test_a_climb_returns_to_the_peak(merger):
+    lens, states, whole = merger
+    climber, peak = Climber(lens.chart), whole.fit(states).quality[0]
+    steps = 0.03 * np.random.default_rng(2).normal(size=(1, 4, STEP_SIZE)) * climber.scales
+    starts = lens.chart.moved(states, steps)[0]
+    assert whole.fit(starts).quality.max() < peak - 100
+    reached, quality = climber.climb(whole, starts, 40, tolerance=1e-3)
+    assert_allclose(quality, peak, atol=0.2)
+    assert_allclose(whole.fit(reached).quality, quality, atol=1e-6)
+
+
+def test_alignment_finds_a_shifted_mass_and_time():
+    lens, states, whole = lens_about(LATE)
+    chart, genes = lens.chart, lens.chart.genes(states)
+    genes[:, [GENE_CHIRP, GENE_ARRIVAL]] = 0.0, 1.5e4
+    whole = whole.aimed_at(whole.templates(chart.states(genes), np.ones(1))[0])
+    best = whole.target @ whole.target / 2
+    genes[:, GENE_ARRIVAL] = 0
+    assert whole.fit(chart.states(genes)).quality[0] < 0.6 * best
+    assert whole.fit(chart.states(aligned(chart, whole, genes))).quality[0] > 0.85 * best
