@@ -32,6 +32,8 @@ _COARSE_STEP = 1.5
 _COARSE_TOP = 2.2
 #: In units of τ: how far a template's end may be from the track's, for the loudest and at most.
 _SLACK = (0.4, 2.5)
+#: The same for the stages about a guess, which the inspiral alone has placed.
+_LOOSE_SLACK = 8.0
 #: A lens is made anew when the best solution's phase is this far from its track's, in radians RMS.
 _DRIFT = 2.0
 
@@ -78,24 +80,22 @@ class Lens:
         whole is no finer than the stages.
     coarsest
         The whole's greatest spacing of nodes in u, over η.
+    loose
+        Whether the signal may well stop far from there.
     """
 
     def __init__(
-        self,
-        whitener: Whitener,
-        prior: Prior,
-        track: Track,
-        snr: float,
-        end: float | None,
-        coarsest: float = _COARSE_STEP,
-    ) -> None:
-        self.track, self._whitener, self._end = track, whitener, end
-        self._slack = track.unit * float(np.clip(100 / snr, *_SLACK))
+        self, whitener: Whitener, prior: Prior, track: Track, snr: float, end: float | None,
+        coarsest: float = _COARSE_STEP, loose: bool = False,
+    ) -> None:  # fmt: skip
+        self.track, self.loose, self._whitener, self._end = track, loose, whitener, end
+        self._slack = track.unit * (_SLACK[1] if loose else float(np.clip(100 / snr, *_SLACK)))
         last_u = float(track.u_at(whitener.end))
         self._rough = self._fine = Reduction(
             whitener, track, _COARSE_STEP * track.eta,
             reach=last_u + _LAST_STAGE if last_u < _STAGES[0] else np.inf,
-            slack=_SLACK[1] * track.unit, top=_COARSE_TOP * 6**-1.5 / (np.pi * track.mass),
+            end=end, slack=track.unit * (_LOOSE_SLACK if loose else _SLACK[1]),
+            top=_COARSE_TOP * 6**-1.5 / (np.pi * track.mass),
         )  # fmt: skip
         if end is not None:
             step = track.eta * min((400 / snr) ** 0.2, coarsest)
@@ -110,33 +110,22 @@ class Lens:
 
     @classmethod
     def around(
-        cls,
-        whitener: Whitener,
-        prior: Prior,
-        row: Floats,
-        snr: float,
-        end: float,
-        coarsest: float = _COARSE_STEP,
-    ) -> Lens:
+        cls, whitener: Whitener, prior: Prior, row: Floats, snr: float, end: float,
+        coarsest: float = _COARSE_STEP, loose: bool = False,
+    ) -> Lens:  # fmt: skip
         """Return the lens about a state whose signal stops at a barycentric time, or NaN."""
         track = Track.of(row, whitener.instrument.orbit, whitener.end)
-        at_lisa = end + track.arrival - row[state.COALESCENCE]
-        plausible = abs(at_lisa - track.end) < _SLACK[1] * track.unit
-        return cls(whitener, prior, track, snr, at_lisa if plausible else track.end, coarsest)
+        at_lisa = end + track.arrival - row[state.COALESCENCE] if np.isfinite(end) else track.end
+        return cls(whitener, prior, track, snr, at_lisa, coarsest, loose)
 
     @classmethod
     def about(
-        cls,
-        whitener: Whitener,
-        prior: Prior,
-        source: Source,
-        snr: float,
-        coarsest: float = _COARSE_STEP,
-    ) -> Lens:
+        cls, whitener: Whitener, prior: Prior, source: Source, snr: float,
+        coarsest: float = _COARSE_STEP, loose: bool = False,
+    ) -> Lens:  # fmt: skip
         """Return the lens about a source."""
-        return cls.around(
-            whitener, prior, late_state(whitener, source), snr, Waveform(source).end_time, coarsest
-        )
+        row, end = late_state(whitener, source), Waveform(source).end_time
+        return cls.around(whitener, prior, row, snr, end, coarsest, loose)
 
     def shows(self, whitener: Whitener, source: Source) -> bool:
         """Whether a source lies well inside what this lens shows, under an inner product."""

@@ -13,9 +13,9 @@ HALF_WIDTH = 1200.0
 #: It is a glitch if a chirp finds less than this share of its squared SNR outside that width.
 #: Mergers keep a quarter or more there.
 NO_INSPIRAL = 0.02
-#: After a fit it is one too if the inspiral has under this share of the fitted amplitude, and a
-#: squared SNR that noise could give.
-_HALF_THERE, _BY_CHANCE = 0.5, 30.0
+#: After a fit it is one too if the rest has no more squared SNR than a fit takes from noise, and
+#: the moment has this much for each unit of that.
+_BY_CHANCE, _BRIEF = 45.0, 0.7
 
 
 def samples_between(whitener: Whitener, begin: float, end: float) -> slice:
@@ -33,11 +33,14 @@ def loudest_moment(whitener: Whitener, whitened: Floats, begin: float, end: floa
     return whitener.t0 + whitener.dt * (part.start + int(uniform_filter1d(power, reach).argmax()))
 
 
-def lacks_inspiral(whitener: Whitener, residual: Floats, signal: Floats, moment: float) -> bool:
-    """Whether a subtracted signal matches the data at one moment, and not before or after."""
+def lacks_inspiral(
+    whitener: Whitener, residual: Floats, signal: Floats, moment: float, noise_level: float
+) -> bool:
+    """Whether a subtracted signal matches the data at one moment, and hardly before or after."""
     near = samples_between(whitener, moment - HALF_WIDTH, moment + HALF_WIDTH)
-    total, brief = np.vdot(signal, signal), np.vdot(signal[:, near], signal[:, near])
-    rest = total - brief
-    match = rest + np.vdot(residual, signal) - np.vdot(residual[:, near], signal[:, near])
-    by_chance = max(float(match), 0) ** 2 < rest * max(_BY_CHANCE, NO_INSPIRAL * total)
-    return bool(brief > NO_INSPIRAL * total and match < _HALF_THERE * rest and by_chance)
+    power, match = (signal**2).sum(axis=0), ((residual + signal) * signal).sum(axis=0)
+    brief = match[near].sum() ** 2 / (power[near].sum() + 1e-300)
+    power[near] = match[near] = 0
+    rest = np.maximum(match.sum(), 0) ** 2 / (power.sum() + 1e-300)
+    by_chance = max(_BY_CHANCE * noise_level**2, NO_INSPIRAL * brief)
+    return bool(rest < by_chance and brief > _BRIEF * rest)

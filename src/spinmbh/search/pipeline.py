@@ -78,8 +78,11 @@ def search(
 
 
 def _hunt_loud(proposer: Proposer, rounds: Rounds) -> None:
-    while not rounds.full and (candidates := proposer.loud(rounds.known)):
-        rounds.hunt(candidates)
+    while True:
+        candidates = [] if rounds.full else proposer.loud(rounds.known)
+        rounds.hunt(candidates)  # even with none, since a glitch may have been left out
+        if not candidates:
+            break
 
 
 def _hunt_faint(proposer: Proposer, rounds: Rounds) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cache
 from itertools import compress
 
@@ -61,10 +62,10 @@ class Proposer:
         tracks = merger_scan.bank_tracks(w, settings.prior)
         self._bank = cache(lambda part: merger_scan.make_templates(w, tracks[part::_BANK_PARTS]))
 
-    def bursts(self) -> list[Burst]:
-        """Return the loud pixels of the residual."""
+    def bursts(self, known: Sequence[Candidate] = ()) -> list[Burst]:
+        """Return the loud pixels of the residual, away from the known mergers."""
         scene = self._scene
-        return TimeFrequencyMap.of(scene.whitener, scene.residual).bursts(scene.swing)
+        return TimeFrequencyMap.of(scene.whitener, self._masked(known)).bursts(scene.swing)
 
     def _best_in(self, whitened: Floats, spans: Floats) -> list[Candidate]:
         """The bank's best chirp in each span."""
@@ -81,11 +82,12 @@ class Proposer:
     def loud(self, known: list[Candidate]) -> list[Candidate]:
         """Return the mergers behind the survey's new bursts. `known` are the sources so far."""
         scene = self._scene
-        while bursts := [burst for burst in self.bursts() if self._is_new(burst, known)]:
+        while bursts := [burst for burst in self.bursts(known) if self._is_new(burst, known)]:
             w, spans = scene.whitener, np.add.outer([b.time for b in bursts], _BURST_SPAN)
-            chirps = self._best_in(scene.residual, spans)
-            moments = [glitches.loudest_moment(w, scene.residual, *span) for span in spans]
-            blanked = self._without([(t, glitches.HALF_WIDTH) for t in moments])
+            masked = self._masked(known)
+            chirps = self._best_in(masked, spans)
+            moments = [glitches.loudest_moment(w, masked, *span) for span in spans]
+            blanked = self._blank(masked, [(t, glitches.HALF_WIDTH) for t in moments])
             found: list[Candidate] = []
             gates = []
             for burst, chirp, moment, rest in zip(
@@ -124,18 +126,19 @@ class Proposer:
             for track, score in known
         )
 
-    def _without(self, stretches: list[tuple[float, float]]) -> Floats:
-        """The residual, zero for so many seconds to each side of some times."""
-        blanked = self._scene.residual.copy()
+    def _blank(self, blanked: Floats, stretches: list[tuple[float, float]]) -> Floats:
+        """Set a series to zero for so many seconds to each side of some times, and return it."""
         for time, reach in stretches:
             blanked[
                 :, glitches.samples_between(self._scene.whitener, time - reach, time + reach)
             ] = 0
         return blanked
 
-    def _masked(self, known: list[Candidate]) -> Floats:
+    def _masked(self, known: Sequence[Candidate]) -> Floats:
         """The residual without the known mergers' last hours, where only their leftovers lie."""
-        return self._without([(track.end, merger_span(track)) for track, _ in known])
+        return self._blank(
+            self._scene.residual.copy(), [(track.end, merger_span(track)) for track, _ in known]
+        )
 
     def late(self, known: list[Candidate]) -> list[Candidate]:
         """Return untried chirps that merge after the data end."""

@@ -24,6 +24,10 @@ from spinmbh.search.settings import Settings
 _FAST_ERROR = 2e-5
 #: A gain in ln L beyond this is news, and so is a new mode this close to the best.
 NEWS, CLOSE = 0.5, 1.5
+#: The most rounds on a source, and the calm ones needed while its merger leaves a residual.
+_MOST_ROUNDS, _STUBBORN = 8, 4
+#: A solution that leaves this share of its squared SNR may have its end in the wrong place.
+_ILL_FITTED = 1e-3
 #: From a first guess, this many peaks go on to the finer lens.
 _FIRST_PEAKS = 12
 
@@ -46,8 +50,10 @@ class Quarry:
         States at the distinct peaks, best first.
     handicap
         See `peaks.handicap`.
-    rounds, calm, witnesses
-        The rounds of colonies so far; how many of the latest brought no news; and how many
+    leftover
+        The squared SNR that the best solution leaves about its merger.
+    rounds, last_round, calm, witnesses
+        The rounds of colonies so far, and the limit; how many of the latest brought no news; and how many
         colonies have come close to the best solution on their own.
     """
 
@@ -58,7 +64,9 @@ class Quarry:
     rival: Quarry | None = None
     modes: Floats = field(default_factory=lambda: np.zeros((0, state.WIDTH)))
     handicap: float = 0.0
+    leftover: float = 0.0
     rounds: int = 0
+    last_round: int = _MOST_ROUNDS
     calm: int = 0
     witnesses: int = 0
     templates: int = 0
@@ -83,7 +91,11 @@ class Quarry:
     @property
     def settled(self) -> bool:
         """Whether two rounds have brought no news, or one has and two colonies bear witness."""
-        return self.calm >= (1 if self.witnesses >= 2 else 2)
+        return self.calm >= (_STUBBORN if self.leftover else 1 if self.witnesses >= 2 else 2)
+
+    def reopen(self) -> None:
+        """Hunt on with a new budget, since the data have changed."""
+        self.calm, self.witnesses, self.last_round = 0, 0, self.rounds + _MOST_ROUNDS
 
     def significance(self, scene: Scene) -> float:
         """Return the SNR against the noise in its time of year, less the handicap."""
@@ -100,9 +112,12 @@ class Quarry:
         """Return a lens that shows the best solution, in the scene as it is now."""
         lens = self._lens
         if self.source is None:
-            return Lens(scene.whitener, settings.prior, self.track, self.snr, None)
-        if lens is None or not lens.shows(scene.whitener, self.source):
-            lens = self._lens = Lens.about(scene.whitener, settings.prior, self.source, self.snr)
+            return Lens(scene.whitener, settings.prior, self.track, self.snr, None, loose=True)
+        loose = self.leftover > _ILL_FITTED * self.snr**2
+        if lens is None or lens.loose != loose or not lens.shows(scene.whitener, self.source):
+            lens = self._lens = Lens.about(
+                scene.whitener, settings.prior, self.source, self.snr, loose=loose
+            )
         return lens
 
     def focus(self, scene: Scene, settings: Settings, begin: float = -np.inf) -> Focus:
@@ -184,4 +199,4 @@ class Quarry:
         ]
         snr = max(float(np.sqrt(2 * max(quality.max(), 0))), self.snr)
         end = float(focus.whole.fit(states[:1]).end[0])
-        return Lens.around(scene.whitener, settings.prior, states[0], snr, end), states
+        return Lens.around(scene.whitener, settings.prior, states[0], snr, end, loose=True), states

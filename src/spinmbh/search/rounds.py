@@ -20,7 +20,7 @@ from spinmbh.search.settings import Settings
 from spinmbh.search.tactics import Tactics
 
 #: Colonies on a source at unit effort, in its first round and in each later one.
-_COLONIES, _MOST_ROUNDS = (2, 4), 8
+_COLONIES = (2, 4)
 #: A fit goes on after each round if it has these shares of the threshold.
 _PROMISE = (0.9, 0.96, 1.0)
 #: A fit this many times fainter in SNR than a source on its track is that source's leftover.
@@ -45,6 +45,7 @@ class Rounds:
         self.found: list[Quarry] = []
         self.taken_up: list[Quarry] = []
         self._glitches: list[float] = []
+        self._gates_seen = 0
         self.tactics = Tactics()
 
     @property
@@ -61,14 +62,20 @@ class Rounds:
         """Hunt candidates until every source has settled. Return whether any was kept."""
         before = list(self.found)
         fresh = [self._take_up(c) for c in candidates if not self._is_leftover(c)]
-        while active := fresh + [q for q in self.found if self._is_active(q)]:
+        while active := fresh + self._unsettled():
             self._round(active)
             # What is no better fit of its rival may yet be a source of its own.
             fresh = [self._take_up(q.candidate, alone=True) for q in fresh if q.rival]
         return any(quarry not in before for quarry in self.found)
 
-    def _is_active(self, quarry: Quarry) -> bool:
-        return not quarry.settled and quarry.rounds < _MOST_ROUNDS
+    def _unsettled(self) -> list[Quarry]:
+        """The sources that need more rounds, among them those that a glitch may have misled."""
+        gates, self._gates_seen = self._scene.gates[self._gates_seen :], len(self._scene.gates)
+        for quarry in self.found:
+            end = min(quarry.track.end, self._scene.whitener.end)
+            if any(-DAY < end - start < _NEAR for start, _ in gates):
+                quarry.reopen()
+        return [q for q in self.found if not q.settled and q.rounds < q.last_round]
 
     def _relative(
         self, candidate: Candidate, tolerance: float, least_snr: float = 0.0
@@ -86,8 +93,7 @@ class Rounds:
         if self._relative(candidate, _RELATED, _MUCH_LOUDER * candidate.score**0.5):
             return True
         return any(
-            abs(candidate.track.end - q.track.end) < _NEAR
-            and self._scene.excess(q.track.end, merger_span(q.track)) > candidate.score
+            abs(candidate.track.end - q.track.end) < _NEAR and q.leftover > candidate.score
             for q in self.found
             if q.snr**2 > candidate.score and q.rounds > 1
         )
@@ -127,6 +133,8 @@ class Rounds:
             self._judge(active[i], digests[i])
             active[i].enter(colonies[i], digests[i])
         scene.forget_offers()
+        for quarry in self.found:
+            quarry.leftover = scene.excess(quarry.track.end, merger_span(quarry.track))
         if self._glitches:
             scene.gate(self._glitches)
             runner.say(f"Left out {len(self._glitches)} glitch{'es' * (len(self._glitches) > 1)}")
@@ -166,7 +174,7 @@ class Rounds:
         quarry.handicap = float(digest["handicap"])
         if quarry.significance(scene) < self._least(quarry):
             self._drop(quarry)
-        elif is_new and (moment := self._glitch_behind(quarry, source)) is not None:
+        elif gain > 0 and (moment := self._glitch_behind(quarry, source)) is not None:
             self._drop(quarry)
             self._glitches.append(moment)
         elif gain > NEWS:
@@ -181,7 +189,8 @@ class Rounds:
         scene, w, signal = self._scene, self._scene.whitener, self._scene.signal(source)
         end, span = min(quarry.track.end, w.end), merger_span(quarry.track)
         moment = loudest_moment(w, scene.residual + signal, end - span, end + span)
-        return moment if lacks_inspiral(w, scene.residual, signal, moment) else None
+        level = scene.noise_level(quarry.track)
+        return moment if lacks_inspiral(w, scene.residual, signal, moment, level) else None
 
     def _drop(self, quarry: Quarry) -> None:
         self._scene.exchange(quarry.source, None)

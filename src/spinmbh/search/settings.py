@@ -11,6 +11,7 @@ from spinmbh.errors import InputError
 from spinmbh.likelihood.whitening import DEFAULT_BAND, checked_band
 from spinmbh.model.prior import Prior
 
+_MOST_EFFORT = 1e4
 CHOICES = {
     "preset": ("default", "paper"),
     "separation": ("subtract", "split"),
@@ -72,6 +73,8 @@ class Settings:
                 kind = "whole number" if whole else "number"
                 raise InputError(f"{name} must be a positive {kind}, not {value!r:.40}")
             object.__setattr__(self, name, int(value) if whole else float(value))
+        if self.effort > _MOST_EFFORT:
+            raise InputError(f"effort must be at most {_MOST_EFFORT:g}, not {self.effort:g}")
 
     @property
     def iterations(self) -> int:
