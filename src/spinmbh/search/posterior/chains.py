@@ -9,7 +9,7 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.search.journal import Record
-from spinmbh.search.posterior.coordinates import Coordinates
+from spinmbh.search.posterior.coordinates import Coordinates, copies_of
 from spinmbh.search.posterior.density import Density
 from spinmbh.search.posterior.mixture import Mixture, View
 
@@ -56,7 +56,7 @@ class _Proposals:
         self._known: list[tuple[Floats, View]] = []
 
     def _seen(self, points: Floats) -> tuple[Floats, View]:
-        copies = self._coordinates.copies(points)
+        copies = copies_of(points)
         return copies, self._mixture.view(copies)
 
     def _recalled(self, points: Floats) -> tuple[Floats, View]:
@@ -105,7 +105,7 @@ def walk(density: Density, mixture: Mixture, walkers: Floats, leg: Leg, seed: li
     record = {"chain": sampler.get_chain(), "log_density": sampler.get_log_prob()}
     if leg.draws:
         drawn = mixture.draw(rng, leg.draws)
-        view = mixture.view(density.coordinates.copies(drawn))
+        view = mixture.view(copies_of(drawn))
         record["log_weights"] = density(drawn) - view.log_density
         record["components"] = mixture.shares(view).argmax(axis=0).astype(np.int16)
     return record

@@ -7,6 +7,7 @@ import numpy as np
 from spinmbh._types import Floats
 from spinmbh.search.journal import Record
 from spinmbh.search.posterior.chains import Leg
+from spinmbh.search.posterior.coordinates import copies_of
 from spinmbh.search.posterior.estimates import Estimates
 from spinmbh.search.posterior.mixture import Mixture
 from spinmbh.search.posterior.start import WALKERS, Start
@@ -22,7 +23,7 @@ _GROWTH = (1.3, 2.5)
 #: The rounds' legs in all, at most: so many, and so many more for each sample asked for.
 _BUDGET = (24, 0.1)
 #: The mixture's components while warming up, for each further leg that it is fitted to, at most.
-_FEW, _MORE, _MANY = 12, 3, 40
+_FEW, _MORE, _MANY = 10, 3, 40
 #: The evidence has settled when two rounds differ by less than this, beyond twice their error.
 _DRIFT = 0.1
 
@@ -39,10 +40,13 @@ class Course:
         How many are done.
     estimates
         Those of the latest round.
+    change
+        In ln evidence since the round before. While the chains still find more of the posterior,
+        this is larger than the estimate's own error.
     """
 
     def __init__(self, start: Start, samples: int) -> None:
-        self._coordinates, self._samples = start.density.coordinates, samples
+        self._samples = samples
         self._mixture, self._walkers = start.mixture, start.walkers
         cooling = np.geomspace(start.coolness, 1, _COOLING + 1)[1:].tolist()
         self._warm_up = [
@@ -53,7 +57,7 @@ class Course:
         self._left = int(_BUDGET[0] + _BUDGET[1] * samples)
         self._length = -(-self._kept // _STEPS)
         self._round: list[Record] = []
-        self._drift: float | None = np.inf
+        self.change, self._settled = np.inf, False
         self.legs, self.finished = 0, False
         self.estimates: Estimates | None = None
 
@@ -75,11 +79,11 @@ class Course:
         self._round.append(record)
         if len(self._round) < self._length:
             return None
-        now = Estimates.of(self._coordinates, self._mixture, self._round, self._kept)
+        now = Estimates.of(self._mixture, self._round, self._kept)
         if (last := self.estimates) is not None:
-            change = now.log_evidence - last.log_evidence
+            self.change = now.log_evidence - last.log_evidence
             error = np.hypot(now.log_evidence_error, last.log_evidence_error)
-            self._drift = change if abs(change) > _DRIFT + 2 * error else None
+            self._settled = bool(abs(self.change) < _DRIFT + 2 * error)
         self.estimates, self._round, self._left = now, [], self._left - self._length
         self.finished = not self.faults() or self._left < self._length
         if not self.finished:
@@ -97,9 +101,9 @@ class Course:
                 f"the budget ran out at {size:,.0f} effective samples of {self._samples:,}; "
                 "asking for more samples raises it"
             )
-        if self._drift is not None:
-            faults.append(f"ln evidence still changed by {self._drift:+.2f} in the last round")
+        if not self._settled:
+            faults.append(f"ln evidence still changed by {self.change:+.2f} in the last round")
         return faults
 
     def _refit(self, chain: Floats, size: int) -> None:
-        self._mixture = self._mixture.fitted(self._coordinates.copies(np.concatenate(chain)), size)
+        self._mixture = self._mixture.fitted(copies_of(np.concatenate(chain)), size)

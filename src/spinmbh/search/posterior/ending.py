@@ -19,7 +19,7 @@ from spinmbh._types import Floats
 from spinmbh.likelihood.stretch import Stretch
 from spinmbh.model import state
 from spinmbh.model.constants import START_TIME, WAVEFORM_STEP
-from spinmbh.search.posterior.spheres import Cylinder
+from spinmbh.search.posterior import sphere
 
 
 def on_the_grid(times: Floats) -> Floats:
@@ -59,10 +59,10 @@ class Ending:
             return np.full(len(states), np.nan)
         return self.probe.products(states)[:, 5]
 
-    def settle(self, states: Floats, sky: Cylinder, radius: float) -> Floats:
+    def settle(self, states: Floats, axes: Floats, radius: float) -> Floats:
         """Put floating states on the grid, in place, and return ln of the factor on their density.
 
-        `sky` is a map about LISA's position, which is `radius` seconds from the barycentre.
+        The last of `axes` points to LISA, which is `radius` seconds from the barycentre.
         """
         end = self.natural(states)
         if not self.floats:
@@ -70,12 +70,15 @@ class Ending:
             return np.zeros(len(states))
         stop = end + states[:, state.STOP_OFFSET]
         states[:, state.STOP] = on_the_grid(stop)
-        delay, old = states[:, state.STOP] - stop, sky.points(state.line_of_sight(states))
+        delay, old = (
+            states[:, state.STOP] - stop,
+            sphere.points(state.line_of_sight(states) @ axes.T),
+        )
         new = old + np.outer(delay / radius, [1, 0])
         vectors = states[:, state.U.start : state.SPIN2.stop]
-        turn = sky.frames(old).swapaxes(1, 2) @ sky.frames(new)
+        turn = (sphere.frames(old) @ axes).mT @ (sphere.frames(new) @ axes)
         vectors[:] = (vectors.reshape(-1, 6, 3) @ turn).reshape(-1, 18)
         states[:, [state.COALESCENCE, state.ANCHOR]] += delay[:, None]
-        # Close to a pole, part of the range that would reach a ring is off the map.
+        # Close to a pole, part of the range that would reach a ring is off the sphere.
         reached = np.clip(0.5 + (1 - np.abs(new[:, 0])) * radius / WAVEFORM_STEP, 0.5, 1)
-        return np.where(sky.holds(new), -np.log(reached), -np.inf)
+        return np.where(np.abs(new[:, 0]) <= 1, -np.log(reached), -np.inf)

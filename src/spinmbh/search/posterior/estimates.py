@@ -12,7 +12,7 @@ from scipy.special import expit, logsumexp
 
 from spinmbh._types import Floats, Integers
 from spinmbh.search.journal import Record
-from spinmbh.search.posterior.coordinates import ORBIT, Coordinates
+from spinmbh.search.posterior.coordinates import PSI, copies_of
 from spinmbh.search.posterior.mixture import Mixture
 
 #: Two components lie on one ridge if they share this much of the smaller one's points. For two
@@ -86,25 +86,25 @@ class Estimates:
     mode_errors: Floats
 
     @classmethod
-    def of(
-        cls, coordinates: Coordinates, mixture: Mixture, legs: Sequence[Record], keep: int
-    ) -> Estimates:
+    def of(cls, mixture: Mixture, legs: Sequence[Record], keep: int) -> Estimates:
         """Sum up the legs that one mixture served."""
         chain, log_density, drawn, components = (
             np.concatenate([leg[name] for leg in legs])
             for name in ("chain", "log_density", "log_weights", "components")
         )
-        copies = coordinates.copies(np.concatenate(chain))
+        copies = copies_of(np.concatenate(chain))
         view = mixture.view(copies)
         log_proposal, shares = view.log_density, mixture.shares(view)
         modes = ridges(shares)
         count, labels = modes.max() + 1, modes[shares.argmax(axis=0)]
         watched = np.flatnonzero(np.bincount(labels) > _WATCHED * labels.size)
         inside = labels.reshape(*log_density.shape, 1) == watched
-        # These are the same in all copies of a point. Squares stand for the widths of L̂ and spins.
-        alike = np.hstack([copies.mean(axis=0), (copies[..., ORBIT.start :] ** 2).mean(axis=0)])
-        kept = np.linspace(0, len(chain) - 1, keep).round().astype(int)
-        values = np.dstack([alike.reshape(*chain.shape[:2], -1), log_density, inside])
+        kept, psi = np.linspace(0, len(chain) - 1, keep).round().astype(int), 4 * chain[..., PSI]
+        # The mixture's density shows whether the walkers have forgotten that it was fitted to them.
+        fit = log_proposal.reshape(log_density.shape)
+        values = np.dstack(
+            [np.delete(chain, PSI, 2), np.cos(psi), np.sin(psi), log_density, fit, inside]
+        )
         size = effective_size(values[kept])
 
         worth = size + chain.shape[1]

@@ -19,11 +19,11 @@ from scipy.special import gammaln
 from spinmbh._types import Floats, Integers
 
 #: The degrees of freedom. Tails heavier than a Gaussian's reach what the fit has not yet seen.
-_FREEDOM = 12
+_FREEDOM = 7
 #: This share of the weight is spread evenly, so that an abandoned component is still tried.
 _EVEN_SHARE = 0.1
 #: In each fit, a component's former shape counts as this many points.
-_MEMORY = 30.0
+_MEMORY = 50.0
 _ITERATIONS = 8
 
 

@@ -18,7 +18,6 @@ from spinmbh.search.journal import Record
 from spinmbh.search.peaks import distinct_modes
 from spinmbh.search.posterior.density import References, bearings
 from spinmbh.search.posterior.ending import on_the_grid
-from spinmbh.search.posterior.spheres import quarter_turns
 from spinmbh.search.posterior.subject import Subject
 from spinmbh.search.refine import as_source, on_grid
 
@@ -71,7 +70,9 @@ def _distinct(
 ) -> Floats:
     """One state for each peak and its copies, best first: the copy with L̂ nearest the best's."""
     vectors = states[:, state.ORBIT.start : state.SPIN2.stop].reshape(len(states), -1, 3)
-    copies = quarter_turns(vectors, state.line_of_sight(states)[:, None])
+    sight = state.line_of_sight(states)[:, None]
+    along, across = state.dot(vectors, sight)[..., None] * sight, state.cross(sight, vectors)
+    copies = np.array([vectors, along + across, 2 * along - vectors, along - across])
     nearest = (copies[:, :, 0] @ vectors[quality.argmax(), 0]).argmax(axis=0)
     states, chosen = states.copy(), copies[nearest, np.arange(len(states))]
     states[:, state.ORBIT.start : state.SPIN2.stop] = chosen.reshape(len(states), -1)

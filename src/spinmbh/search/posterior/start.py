@@ -11,7 +11,7 @@ from spinmbh.errors import InputError
 from spinmbh.model import state
 from spinmbh.model.prior import Prior
 from spinmbh.search.journal import Record
-from spinmbh.search.posterior.coordinates import DIMENSIONS, Coordinates, bounded_values
+from spinmbh.search.posterior.coordinates import DIMENSIONS, PSI, Coordinates, bounded_values
 from spinmbh.search.posterior.density import Density
 from spinmbh.search.posterior.ending import Ending
 from spinmbh.search.posterior.mixture import Mixture
@@ -21,7 +21,7 @@ from spinmbh.search.posterior.subject import Subject
 WALKERS = 512
 #: The chains begin hot, to cross the valleys between peaks: with ln L scaled down by this factor
 #: at most, and its peak to no less than this, below which they would wander off into the noise.
-_HOTTEST, _LEAST_PEAK = 0.35, 70.0
+_HOTTEST, _LEAST_PEAK = 0.35, 50.0
 #: No first component is wider than this in any direction, since ridges curve.
 _WIDEST = 0.15
 _DIFFERENCE = 1e-7
@@ -78,6 +78,7 @@ def first_mixture(density: Density, peaks: Floats, coolness: float) -> Mixture:
     """Return a component on each peak, with the shape that the Fisher matrix gives it."""
     coordinates, references = density.coordinates, density.references
     means, scales = coordinates.points(peaks), []
+    means[:, PSI] = (means[:, PSI] + np.pi / 4) % (np.pi / 2) - np.pi / 4  # the copy far from ±π
     for mean, peak, index in zip(means, peaks, references.nearest(peaks), strict=True):
         states = coordinates.states(mean + _DIFFERENCE * np.eye(DIMENSIONS + 1, DIMENSIONS))
         states[:, state.STOP] = peak[state.STOP]

@@ -13,6 +13,9 @@ from spinmbh.search.posterior.density import References, bearings
 from spinmbh.search.result import Mode
 from spinmbh.search.scene import Scene
 
+#: The nodes' greatest spacing in u, over η. The search's triples a faint source's error in ln L.
+_COARSEST = 1.0
+
 
 class Subject:
     """A source of a scene, weighted by the noise that the foreground's swing gives its track.
@@ -31,7 +34,7 @@ class Subject:
 
     def __init__(self, scene: Scene, prior: Prior, best: Mode) -> None:
         self.scene, self.prior, self.best = scene, prior, best
-        self.lens = Lens.about(scene.whitener, prior, best.source, best.snr)
+        self.lens = Lens.about(scene.whitener, prior, best.source, best.snr, _COARSEST)
         nodes, track = self.lens.nodes, self.lens.track
         self._variance = scene.swing.variance_at(nodes.times, track.frequency(nodes.times))
         if n_coda := nodes.matrices.shape[2] // 2:

@@ -11,7 +11,7 @@ from spinmbh.model.constants import WAVEFORM_STEP
 from spinmbh.model.source import MLDC_NAMES, Source
 from spinmbh.model.waveform import Waveform
 from spinmbh.search.journal import Record
-from spinmbh.search.posterior.coordinates import ARRIVAL, CHIRP, COPIES
+from spinmbh.search.posterior.coordinates import ARRIVAL, CHIRP, COPIES, copies_of
 from spinmbh.search.posterior.course import Course
 from spinmbh.search.posterior.density import Density
 from spinmbh.search.posterior.estimates import Estimates
@@ -31,7 +31,7 @@ _AT_EDGE, _EDGE = 0.01, 0.9
 def finish(subject: Subject, density: Density, estimates: Estimates, seed: list[int]) -> Record:
     """Return the samples' "parameters" and "labels", and the full response's "excess" ln L."""
     rng, points = np.random.default_rng(seed), np.concatenate(estimates.chain[estimates.kept])
-    copies = density.coordinates.copies(points)
+    copies = copies_of(points)
     points = copies[rng.integers(COPIES, size=len(points)), np.arange(len(points))]
     allowed, states, _ = density.coordinates.placed(points)
     amplitudes = density.amplitudes(states, rng)
@@ -61,7 +61,7 @@ def posterior(start: Start, course: Course, finished: Record) -> Posterior:
     estimates, excess = course.estimates, finished["excess"]
     assert estimates is not None
     correction, scatter = logsumexp(excess) - np.log(excess.size), float(excess.std(ddof=1))
-    error = scatter / np.sqrt(excess.size)
+    error = np.hypot(scatter / np.sqrt(excess.size), course.change)
     faults, notes = course.faults(), list(start.warnings)
     if scatter > _NOTABLE:
         (faults if scatter > _TOO_LARGE else notes).append(

@@ -1,0 +1,110 @@
+"""The chains and their estimates, on densities whose integrals are known."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from spinmbh.search.posterior import estimates
+from spinmbh.search.posterior.chains import walk
+from spinmbh.search.posterior.coordinates import DIMENSIONS, PSI, copies_of
+from spinmbh.search.posterior.course import Course
+from spinmbh.search.posterior.mixture import Mixture
+from spinmbh.search.posterior.start import WALKERS, Start
+
+FIRST = np.eye(DIMENSIONS)[0]
+
+
+class RidgeAndPeak:
+    """A bent ridge along the first axis with an integral of 3e¹⁰, and a peak far off with e¹⁰."""
+
+    WIDTHS = np.array([1.0, 0.1, *[0.3] * (DIMENSIONS - 2)])
+
+    def __init__(self):
+        self.coordinates = self
+
+    def mirrored(self, points, images):
+        return -points
+
+    def __call__(self, points, coolness=1.0):
+        straight, peak = points.copy(), points - 12 * FIRST
+        straight[:, 1] -= 0.3 * points[:, 0] ** 2
+        terms = [
+            np.delete(stats.norm.logpdf(x, scale=self.WIDTHS), PSI, 1).sum(axis=1) + np.log(weight)
+            for x, weight in ((straight, 3), (peak, 1))
+        ]
+        values = coolness * (np.logaddexp(*terms) + 10 - np.log(2 * np.pi))
+        return np.where(np.abs(points[:, PSI]) < np.pi, values, -np.inf)
+
+
+def mixture_at(means, width):
+    scales = np.tile(width**2 * np.eye(DIMENSIONS), (len(means), 1, 1))
+    return Mixture(np.full(len(means), 1 / len(means)), np.array(means), scales)
+
+
+@pytest.fixture(scope="module")
+def course():
+    """Begun on the peak and at two places on the ridge, as a search might report them."""
+    means = [-FIRST + 0.3 * np.roll(FIRST, 1), FIRST + 0.3 * np.roll(FIRST, 1), 12 * FIRST]
+    mixture, density = mixture_at(means, 0.1), RidgeAndPeak()
+    course = Course(
+        Start(density, mixture, mixture.draw(np.random.default_rng(0), WALKERS), 0.5), 1000
+    )
+    while not course.finished:
+        course.advance(walk(density, *course.next, [1, course.legs]))
+    return course
+
+
+def test_a_ridge_is_one_mode_and_the_evidences_are_right(course):
+    found = course.estimates
+    assert not course.faults()
+    assert found.log_evidence == pytest.approx(10 + np.log(4), abs=0.05)
+    assert found.mode_log_evidences == pytest.approx(10 + np.log([3, 1]), abs=0.06)
+    assert np.all((found.mode_errors > 0.002) & (found.mode_errors < 0.05))
+    assert np.array_equal(found.labels == 1, found.chain[..., 0] > 6)
+
+
+def test_the_samples_follow_the_density(course):
+    points = course.estimates.chain[-1][course.estimates.labels[-1] == 0]
+    assert len(points) / WALKERS == pytest.approx(0.75, abs=0.06)
+    for values in points[:, 0], (points[:, 1] - 0.3 * points[:, 0] ** 2) / 0.1, points[:, 9] / 0.3:
+        assert stats.kstest(values, "norm").pvalue > 1e-3
+
+
+def test_chains_that_stand_still_are_reported():
+    mixture = mixture_at([0 * FIRST], 1.0)
+    walkers = mixture.draw(np.random.default_rng(0), WALKERS)
+    course = Course(Start(RidgeAndPeak(), mixture, walkers, 1.0), 10)
+    while not course.finished:
+        mixture, _, leg = course.next
+        chain = np.tile(walkers, (leg.snapshots, 1, 1))
+        record = {"log_weights": np.zeros(leg.draws), "components": np.zeros(leg.draws, int)}
+        course.advance({"chain": chain, "log_density": -(chain**2).sum(axis=2) / 2, **record})
+    assert "the budget ran out at 0 effective samples of 10" in course.faults()[0]
+
+
+@pytest.mark.parametrize("correlation", [0.0, 0.5, 0.9])
+def test_effective_size_of_an_autoregression(correlation):
+    rng, values = np.random.default_rng(1), np.zeros((200, 2000, 1))
+    values[0] = rng.standard_normal((2000, 1))
+    for i in range(1, 200):
+        values[i] = correlation * values[i - 1] + rng.normal(
+            0, (1 - correlation**2) ** 0.5, (2000, 1)
+        )
+    expected = values.size * (1 - correlation) / (1 + correlation)
+    assert estimates.effective_size(values) == pytest.approx(expected, rel=0.12)
+
+
+def test_the_mixtures_density_is_that_of_its_draws():
+    mixture, rng = mixture_at([0 * FIRST, FIRST], 0.4), np.random.default_rng(2)
+    points = mixture.draw(rng, 5)
+    plain = [
+        stats.multivariate_t(mean, 0.16, df=7).pdf(copies_of(points)) for mean in mixture.means
+    ]
+    assert mixture.view(copies_of(points)).log_density == pytest.approx(
+        np.log(np.mean(plain, axis=(0, 1))), abs=1e-5
+    )
+    points = mixture.draw(rng, 20_000)
+    ratio = (
+        stats.norm.logpdf(points, FIRST / 2, 0.4).sum(1) - mixture.view(points[None]).log_density
+    )
+    assert np.exp(ratio).mean() == pytest.approx(1, abs=0.03)
