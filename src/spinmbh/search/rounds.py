@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import islice
 
 import numpy as np
@@ -13,6 +14,7 @@ from spinmbh.search.focus import Focus, track_of
 from spinmbh.search.glitches import lacks_inspiral, loudest_moment
 from spinmbh.search.hunt import hunt
 from spinmbh.search.journal import Record
+from spinmbh.search.paper import Scheme, evolve
 from spinmbh.search.quarry import CLOSE, NEWS, Quarry
 from spinmbh.search.runner import Runner
 from spinmbh.search.scene import Scene
@@ -46,7 +48,9 @@ class Rounds:
         self.taken_up: list[Quarry] = []
         self._glitches: list[float] = []
         self._gates_seen = 0
-        self.tactics = Tactics()
+        paper = settings.preset == "paper"
+        self._colony: Callable[..., Record] = evolve if paper else hunt
+        self.tactics = Scheme() if paper else Tactics()
 
     @property
     def full(self) -> bool:
@@ -122,7 +126,7 @@ class Rounds:
             for q, shared, count in zip(active, map(runner.share, foci), counts, strict=True)
             for i in range(count)
         ]
-        records = iter(runner.records("colony", hunt, tasks, portable=True))
+        records = iter(runner.records("colony", self._colony, tasks, portable=True))
         colonies = [list(islice(records, count)) for count in counts]
 
         def digest(quarry: Quarry, focus: Focus, own: list[Record]) -> Record:
