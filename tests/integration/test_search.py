@@ -10,7 +10,7 @@ from binaries import ABRUPT, DT, TAPERED, N
 import spinmbh
 from spinmbh import InputError, Instrument, Prior, Settings
 from spinmbh.io import KeyEntry, read_key
-from spinmbh.model.challenge import scaled_to_snr
+from spinmbh.model.challenge import draw_challenge, scaled_to_snr
 from spinmbh.model.constants import DAY
 from spinmbh.report.comparison import compare
 
@@ -194,3 +194,10 @@ def test_a_training_set(shared, name):
 def test_impossible_arguments_are_refused_by_name(three, arguments, cause):
     with pytest.raises(InputError, match=cause):
         spinmbh.search(three[0], **arguments)
+
+
+@pytest.mark.parametrize(("seed", "index"), [(100, 2), (107, 1)], ids=["step", "sideband"])
+def test_a_merger_whose_loudest_feature_misleads_a_simple_chirp(seed, index):
+    """Half of one's power is in its abrupt end, and the other's is in a precession sideband."""
+    source = draw_challenge(seed)[index]
+    search_finds(simulated([source], t0=source.coalescence_time - 10 * DAY), [source])

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import plain
 import pytest
-from binaries import DT, TAPERED, N, data_of, likelihood_of
+from binaries import DT, TAPERED, N, data_of, likelihood_of, relative_rms
 
 from spinmbh import InputError, Instrument, Likelihood, TDIData, simulate
 from spinmbh.likelihood.whitening import prepare
@@ -164,3 +164,10 @@ def short_orbit():
 def test_unusable_data_are_refused_with_the_cause(spoil, cause):
     with pytest.raises(InputError, match=cause):
         Likelihood(spoil(data_of(TAPERED)))
+
+
+def test_a_template_is_decimated_as_fast_data_are():
+    source = replace(TAPERED, mass1=2e5, mass2=1e5, coalescence_time=1.5e5)
+    data = simulate(source, instrument="spritz", n=40_000, dt=5.0, noise=False)
+    whitener, series = prepare(data, (1e-4, 2e-2))
+    assert relative_rms(whitener.signal(source), whitener(series)) < 1e-3

@@ -15,7 +15,7 @@ from spinmbh.errors import InputError
 from spinmbh.likelihood.conditioning import decimated, detrended, fading_window
 from spinmbh.likelihood.data import TDIData
 from spinmbh.model import fft
-from spinmbh.model.constants import DAY
+from spinmbh.model.constants import DAY, WAVEFORM_STEP
 from spinmbh.model.filters import PASSBAND, smooth_step
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.orbit import TabulatedOrbit
@@ -58,6 +58,8 @@ class Whitener:
     t0: float
     dt: float
     window: Floats
+    #: The cadence before decimation.
+    recorded: float = WAVEFORM_STEP
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -126,7 +128,7 @@ class Whitener:
 
     def response(self, source: Source) -> Floats:
         """Return a source's A and E by the full response, on these samples."""
-        return full_response(source, self.instrument, self.t0, self.dt, self.n, "AE")
+        return full_response(source, self.instrument, self.t0, self.dt, self.n, "AE", self.recorded)
 
     def signal(self, source: Source) -> Floats:
         """Return a source's whitened A and E by the full response.
@@ -140,7 +142,7 @@ class Whitener:
         if n_fft not in self._single_filters:
             f = np.arange(int(self.top * n_fft * self.dt) + 1) / (n_fft * self.dt)
             self._single_filters[n_fft] = self.filter(f).astype(np.complex64)
-        response = full_response(source, self.instrument, self.t0, self.dt, n, "AE")
+        response = full_response(source, self.instrument, self.t0, self.dt, n, "AE", self.recorded)
         spectrum = fft.rfft(np.multiply(response, self.window[:n], dtype=np.float32), n_fft)
         spectrum = spectrum[:, : self._single_filters[n_fft].size]
         spectrum *= self._single_filters[n_fft]
@@ -188,7 +190,8 @@ def prepare(
     series[:, ~usable] = 0
     if not series.any():
         raise InputError(f"{data.name}: the data are all zero in A and E")
-    return Whitener(instrument, (low, high), data.t0, dt, window), detrended(series, window, dt)
+    whitener = Whitener(instrument, (low, high), data.t0, dt, window, data.dt)
+    return whitener, detrended(series, window, dt)
 
 
 def _check_span(data: TDIData, instrument: Instrument) -> None:

@@ -119,9 +119,11 @@ def _add_envelope(
     kernels.render(nodes, np.ascontiguousarray(spline.c.transpose(1, 2, 0)), t0, dt, out, 0, n)
 
 
-def _sampled(wave: Waveform, instrument: Instrument, t0: float, dt: float, n: int) -> Floats:
-    """X, Y and Z sample by sample; low-passed where the cadence is slower than the waveform's."""
-    factor = int(np.ceil(dt / WAVEFORM_STEP - 1e-9))
+def _sampled(
+    wave: Waveform, instrument: Instrument, t0: float, dt: float, n: int, recorded: float
+) -> Floats:
+    """X, Y and Z sample by sample; low-passed where the cadence is slower than the recorded."""
+    factor = int(np.ceil(dt / np.clip(recorded, WAVEFORM_STEP / 3, WAVEFORM_STEP) - 1e-9))
     reach = decimation_reach(factor)
     t = t0 + dt / factor * np.arange(-reach * factor, (n + reach) * factor)
     blocks = np.array_split(t, t.size // 8192 + 1)
@@ -130,11 +132,18 @@ def _sampled(wave: Waveform, instrument: Instrument, t0: float, dt: float, n: in
 
 
 def full_response(
-    source: Source, instrument: Instrument, t0: float, dt: float, n: int, channels: str = "XYZ"
+    source: Source,
+    instrument: Instrument,
+    t0: float,
+    dt: float,
+    n: int,
+    channels: str = "XYZ",
+    recorded: float = WAVEFORM_STEP,
 ) -> Floats:
     """Return a source's TDI signal at the times t0 + k·dt, one row for each of "XYZ" or "AE".
 
-    At cadences above 15 s the signal is low-passed without phase shift, flat to 0.39/dt.
+    At cadences above 15 s the signal is low-passed without phase shift, flat to 0.39/dt. So it is
+    for data that were decimated from a faster cadence, `recorded`.
     """
     mix = {"XYZ": np.eye(3), "AE": AE_FROM_XYZ}[channels]
     out, wave = np.zeros((len(mix), n)), Waveform(source)
@@ -158,7 +167,9 @@ def full_response(
         ringing = 9 * instrument.arm_length + 2 * WAVEFORM_STEP
         end = min(n, index(wave.end_time + ringing) + decimation_reach(2) + 2)
         if (first := max(begin, 0)) < end:
-            last_cycles = mix @ _sampled(wave, instrument, t0 + first * dt, dt, end - first)
+            last_cycles = mix @ _sampled(
+                wave, instrument, t0 + first * dt, dt, end - first, recorded
+            )
             share = smooth_step((np.arange(first, end) - begin) / blend)
             out[:, first:end] += share * (last_cycles - out[:, first:end])
     return out

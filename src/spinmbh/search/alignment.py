@@ -1,7 +1,7 @@
-"""Chirp mass and arrival time by correlation, for a signal that has no merger in the data.
+"""Chirp mass and arrival time by correlation.
 
 Precession adds to the phase, so each choice of spins fits best at a chirp mass and time of its
-own. Over a few months those two bend the phase in two shapes only. One matrix product tries a
+own. Over the inspiral those two bend the phase in two shapes only. One matrix product tries a
 grid of both on a whole population.
 """
 
@@ -32,11 +32,14 @@ def aligned(chart: Chart, stretch: Stretch, genes: Floats) -> Floats:
     """Return the genes, each at the chirp mass and arrival time that match the target best."""
     grid = np.stack(np.meshgrid(*(_STEP * np.arange(-r // _STEP, r // _STEP + 1) for r in _REACH)))
     grid = grid.reshape(2, -1).T
-    turns = np.exp(-1j * (grid @ _shapes(chart, stretch.times))).astype(np.complex64)
+    turns = np.exp(-1j * (grid @ _shapes(chart, stretch.times[: stretch.n_inspiral]))).astype(
+        np.complex64
+    )
     genes = genes.copy()
     genes[:, [GENE_CHIRP, GENE_ARRIVAL]] = 0
-    templates = stretch.templates(chart.states(genes), np.ones(len(genes))).view(complex)
-    products = templates.conj() * stretch.target.view(complex)
+    inspiral = slice(4 * stretch.n_inspiral)
+    templates = stretch.templates(chart.states(genes), np.ones(len(genes)))[:, inspiral]
+    products = templates.view(complex).conj() * stretch.target[inspiral].view(complex)
     products = products[:, ::2] + products[:, 1::2]
     products /= np.abs(products).max(axis=1, keepdims=True) + 1e-300
     best = np.abs(products.astype(np.complex64) @ turns.T).argmax(axis=1)

@@ -35,8 +35,8 @@ class _Growth:
         stages = self.focus.stages if tactics.stages else self.focus.stages[-1:]
         states = chart.states(genes)
         quality = climber.quality(stages[0], states)
-        if tactics.alignment and not stages[0].n_even:
-            moved = chart.states(aligned(chart, stages[0], genes))
+        if tactics.alignment:
+            moved = chart.states(aligned(chart, stages[-1], genes))
             climber.templates += len(genes)
             better = (gained := climber.quality(stages[0], moved)) > quality
             states[better], quality[better] = moved[better], gained[better]

@@ -93,6 +93,11 @@ class Quarry:
         """Whether two rounds have brought no news, or one has and two colonies bear witness."""
         return self.calm >= (_STUBBORN if self.leftover else 1 if self.witnesses >= 2 else 2)
 
+    @property
+    def open(self) -> bool:
+        """Whether it gets another round."""
+        return not self.settled and self.rounds < self.last_round
+
     def reopen(self) -> None:
         """Hunt on with a new budget, since the data have changed."""
         self.calm, self.witnesses, self.last_round = 0, 0, self.rounds + _MOST_ROUNDS

@@ -79,7 +79,7 @@ class Rounds:
             end = min(quarry.track.end, self._scene.whitener.end)
             if any(-DAY < end - start < _NEAR for start, _ in gates):
                 quarry.reopen()
-        return [q for q in self.found if not q.settled and q.rounds < q.last_round]
+        return [quarry for quarry in self.found if quarry.open]
 
     def _relative(
         self, candidate: Candidate, tolerance: float, least_snr: float = 0.0
@@ -101,6 +101,12 @@ class Rounds:
             for q in self.found
             if q.snr**2 > candidate.score and q.rounds > 1
         )
+
+    def _stands_alone(self, fit: Candidate) -> bool:
+        """Whether a new fit is no part of a known source, nor could be while that improves."""
+        relative = self._relative(fit, _RELATED)
+        waits = relative is not None and relative.open
+        return not (waits or self._is_leftover(fit) or self._relative(fit, _SAME))
 
     def _take_up(self, candidate: Candidate, alone: bool = False) -> Quarry:
         rival = None if alone else self._relative(candidate, _RELATED)
@@ -164,10 +170,7 @@ class Rounds:
             quarry.rival = None
         if gain > 0:
             track, snr = track_of(scene.whitener, source), scene.snr(source)
-            candidate = Candidate(track, snr**2)
-            if is_new and (
-                self.full or self._is_leftover(candidate) or self._relative(candidate, _SAME)
-            ):
+            if is_new and (self.full or not self._stands_alone(Candidate(track, snr**2))):
                 return
             scene.exchange(quarry.source, source)
             quarry.source, quarry.track, quarry.snr = source, track, snr

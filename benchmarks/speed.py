@@ -1,0 +1,101 @@
+"""Every speed ratio and memory figure of the manual, in one run on an otherwise idle machine.
+
+    python benchmarks/speed.py [--sizes] [DATA...]
+
+Each DATA file is searched by the command, from process start to exit; the default is a fresh
+draw. `--sizes` adds faster cadences, and five against twenty sources. See suite/peer.py for BBHx.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from suite.peer import peer_seconds
+from suite.ratios import measure_ratios
+from suite.workloads import CADENCE, SAMPLES, batch_seconds, challenge
+
+import spinmbh
+from spinmbh.io import read_catalog, write_data
+from spinmbh.model.challenge import scaled_to_snr
+from spinmbh.model.constants import DAY
+
+#: Runs a command from a small process, since a child's peak memory starts at its parent's.
+LAUNCHER = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)"""
+
+
+def timed_search(label, path, workers, direct):
+    """Search a file by the command, and return the seconds until the catalogue was written."""
+    with tempfile.TemporaryDirectory() as run:
+        command = ["-m", "spinmbh", "search", path, "-o", run, "--seed=1", "--quiet"]
+        launch = [sys.executable, "-c", LAUNCHER, sys.executable, *command, f"--workers={workers}"]
+        start = time.time()
+        busy, kilobytes = map(float, subprocess.check_output(launch).split())
+        whole, catalog = time.time() - start, Path(run, "catalog.json")
+        seconds, count = catalog.stat().st_mtime - start, len(read_catalog(catalog).result.sources)
+    print(
+        f"{label}, {workers} workers: {count} sources in {seconds:.1f} s = {seconds / direct:.0f} "
+        f"direct; the report {whole - seconds:.1f} s more; {busy / whole:.2f} cores; "
+        f"{kilobytes / 1e6:.2f} GB for a file of {os.path.getsize(path) / 1e9:.2f} GB",
+        flush=True,
+    )
+    return seconds
+
+
+def mergers(count):
+    """That many sources of SNR 100 to 1000, merging within the data."""
+    rows = spinmbh.Prior().draw(np.random.default_rng(count), count, (60 * DAY, 720 * DAY))
+    snrs = np.geomspace(100, 1000, count)
+    return [scaled_to_snr(spinmbh.Source.from_array(r), s) for r, s in zip(rows, snrs, strict=True)]
+
+
+def sizes(path, direct):
+    data, sources = challenge()
+    write_data(path, data)
+    timed_search("2^20 samples", path, 2, direct)
+    for factor in (4, 40):
+        finer = spinmbh.simulate(sources, n=factor * SAMPLES, dt=CADENCE / factor, rng=1)
+        write_data(path, finer)
+        del finer
+        timed_search(f"{factor} × 2^20 samples", path, 2, direct)
+    seconds = []
+    for count in (5, 20):
+        write_data(path, spinmbh.simulate(mergers(count), n=SAMPLES, dt=CADENCE, rng=1))
+        seconds.append(timed_search(f"{count} mergers", path, 2, direct))
+    print(f"twenty sources over five: {seconds[1] / seconds[0]:.2f}")
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("data", nargs="*")
+    parser.add_argument("--sizes", action="store_true")
+    args = parser.parse_args()
+
+    peer, data = peer_seconds(), challenge()[0]
+    print("BBHx, µs:", {name: round(1e6 * seconds) for name, seconds in peer.items()})
+    for name, ratio in measure_ratios(peer, data).items():
+        print(f"{name}: {ratio:.3g}")
+    one, two = (batch_seconds(spinmbh.Likelihood(data, workers=n), 2048) for n in (1, 2))
+    print(f"likelihood, two workers against one: {one / two:.2f}", flush=True)
+
+    with tempfile.TemporaryDirectory() as folder:
+        fresh = str(Path(folder, "draw.h5"))
+        write_data(fresh, data)
+        for path in args.data or [fresh]:
+            two, one = (timed_search(Path(path).name, path, n, peer["direct"]) for n in (2, 1))
+            print(f"search, two workers against one: {one / two:.2f}")
+        if args.sizes:
+            sizes(fresh, peer["direct"])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,79 @@
+"""Each kernel on its own."""
+
+import numpy as np
+
+import spinmbh
+from spinmbh._core import genes, kernels
+from spinmbh.likelihood.whitening import prepare
+from spinmbh.model import state
+from spinmbh.model.constants import DAY
+from spinmbh.search.chart import STEP_SIZE
+from spinmbh.search.focus import Lens
+
+from .workloads import BATCH, challenge, full_template, population
+
+
+class VectorKernels:
+    """A batch of 256 templates, by each instruction set that the machine has."""
+
+    params = ("baseline", "avx2", "avx512")
+    param_names = ("instruction set",)
+
+    def setup(self, name):
+        if name not in kernels.instruction_sets():
+            raise NotImplementedError
+        kernels.use_instruction_set(name)
+        data, sources = challenge()
+        self.rows = population()
+        self.states = state.from_parameters(self.rows)[0]
+        self.likelihood = spinmbh.Likelihood(data)
+        self.likelihood.log_likelihood(self.rows)
+        self.lens = Lens.about(prepare(data)[0], spinmbh.Prior(), sources[0], 2000.0)
+        self.near = self.lens.chart.states(self.lens.chart.draw(np.random.default_rng(0), BATCH))
+
+    def time_precession(self, name):
+        state.evolved(self.states, self.rows[:, 2] - DAY)
+
+    def time_likelihood(self, name):
+        self.likelihood.log_likelihood(self.rows)
+
+    def time_stretch(self, name):
+        self.lens.nodes.fit(self.near)
+
+    def time_full_response(self, name):
+        full_template()
+
+
+class OtherKernels:
+    def setup(self):
+        data, sources = challenge()
+        self.source, self.likelihood = sources[0], spinmbh.Likelihood(data)
+        self.whitener, self.series = prepare(data)
+        self.lens = Lens.about(self.whitener, spinmbh.Prior(), self.source, 2000.0)
+        self.rng = np.random.default_rng(0)
+        self.genes = self.lens.chart.draw(self.rng, BATCH)
+        self.states = self.lens.chart.states(self.genes)
+        self.steps = self.rng.normal(size=(BATCH, STEP_SIZE, STEP_SIZE))
+        self.bits = np.full(STEP_SIZE, 24, np.uint8)
+
+    def time_noise_spectrum(self):
+        self.whitener.instrument.psd(self.whitener.frequencies[1:])
+
+    def time_whitening(self):
+        self.whitener(self.series)
+
+    def time_correlation(self):
+        self.likelihood.maximize(self.source, within=1000.0)
+
+    def time_heterodyne(self):
+        self.lens.whole(self.series, None)
+
+    def time_chart_steps(self):
+        self.lens.chart.moved(self.states, self.steps)
+
+    def time_gene_coding(self):
+        lower, upper = np.ascontiguousarray(self.lens.chart.bounds.T)
+        words = genes.encode(self.genes, lower, upper, self.bits)
+        genes.to_gray(words)
+        genes.from_gray(words)
+        genes.decode(words, lower, upper, self.bits)

@@ -1,0 +1,38 @@
+"""Our cost over BBHx's, measured in the same run."""
+
+from threadpoolctl import threadpool_limits
+
+import spinmbh
+
+from .peer import peer_seconds
+from .workloads import batch_seconds, challenge, full_template, least_seconds, single_seconds
+
+
+def measure_ratios(peer, data):
+    """Return the ratios by name, on one core."""
+    with threadpool_limits(1):
+        likelihood = spinmbh.Likelihood(data)
+        batch = batch_seconds(likelihood)
+        return {
+            "batch over direct": batch / peer["direct"],
+            "batch over heterodyned": batch / peer["heterodyned"],
+            "single over single": single_seconds(likelihood) / peer["single"],
+            "full response over direct": least_seconds(full_template) / peer["direct"],
+        }
+
+
+class AgainstBBHx:
+    params = (
+        "batch over direct",
+        "batch over heterodyned",
+        "single over single",
+        "full response over direct",
+    )
+    param_names = ("ratio",)
+    timeout, unit = 300, "ratio"
+
+    def setup_cache(self):
+        return measure_ratios(peer_seconds(), challenge()[0])
+
+    def track_cost(self, ratios, name):
+        return ratios[name]
