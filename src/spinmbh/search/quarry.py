@@ -22,6 +22,8 @@ from spinmbh.search.settings import Settings
 
 #: Far from the reference, the fast templates' ln L may be short by this share of the squared SNR.
 _FAST_ERROR = 2e-5
+#: The paper's scheme follows every mode within this share of the best quality.
+_PAPER_SHARE = 0.02
 #: A gain in ln L beyond this is news, and so is a new mode this close to the best.
 NEWS, CLOSE = 0.5, 1.5
 #: The most rounds on a source, and the calm ones needed while its merger leaves a residual.
@@ -111,7 +113,8 @@ class Quarry:
 
     def margin(self, settings: Settings) -> float:
         """How far below the best a peak of the fast templates is still worth keeping."""
-        return settings.within + self.fast_error
+        share = _PAPER_SHARE if settings.preset == "paper" else 0.0
+        return settings.within + self.fast_error + share * self.snr**2 / 2
 
     def lens(self, scene: Scene, settings: Settings) -> Lens:
         """Return a lens that shows the best solution, in the scene as it is now."""
