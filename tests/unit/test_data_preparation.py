@@ -8,6 +8,7 @@ import pytest
 from binaries import DT, TAPERED, N, data_of, likelihood_of, relative_rms
 
 from spinmbh import InputError, Instrument, Likelihood, TDIData, simulate
+from spinmbh.likelihood.conditioning import decimated
 from spinmbh.likelihood.whitening import prepare
 from spinmbh.model.constants import DAY, YEAR
 from spinmbh.model.orbit import TabulatedOrbit
@@ -169,5 +170,6 @@ def test_unusable_data_are_refused_with_the_cause(spoil, cause):
 def test_a_template_is_decimated_as_fast_data_are():
     source = replace(TAPERED, mass1=2e5, mass2=1e5, coalescence_time=1.5e5)
     data = simulate(source, instrument="spritz", n=40_000, dt=5.0, noise=False)
-    whitener, series = prepare(data, (1e-4, 2e-2))
+    whitener = prepare(data, (1e-4, 2e-2))[0]
+    series = np.nan_to_num(decimated(data, round(whitener.dt / data.dt)))
     assert relative_rms(whitener.signal(source), whitener(series)) < 1e-3
