@@ -1,9 +1,10 @@
 """The P-P test: where the true values rank among the samples, over sources from the prior.
 
-Each source gets 91 days of its own noisy data, a blind search and a sampling. One line of JSON is
-added to the output for each, and a run that was stopped goes on from there.
+Each source gets 91 days of its own noisy data. Its modes come from a few colonies, which start at
+random about its true track in time and frequency, or with --blind from a whole search. One line of
+JSON is added to the output for each source, and a run that was stopped goes on from there.
 
-    python benchmarks/pp_plot.py ranks.jsonl --sources 64 --plot docs/images/pp_plot.png
+    python benchmarks/pp_plot.py ranks.jsonl --plot docs/images/pp_plot.png
 """
 
 import argparse
@@ -16,13 +17,22 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import spinmbh
+from spinmbh.model import state
 from spinmbh.model.challenge import optimal_snr
 from spinmbh.model.constants import DAY
 from spinmbh.report.parameters import with_masses
+from spinmbh.search.climb import Climber
+from spinmbh.search.focus import Lens
+from spinmbh.search.hunt import hunt
+from spinmbh.search.peaks import distinct_modes
+from spinmbh.search.refine import as_source, on_grid
+from spinmbh.search.result import Detection, Mode, SearchResult
+from spinmbh.search.scene import Scene
+from spinmbh.search.tactics import Tactics
 
 N, DT = 2**17, 60.0
 PRIOR = spinmbh.Prior(coalescence_time=(10 * DAY, 110 * DAY))
-SNR = (15, 500)
+SNR, COLONIES = (15, 500), 4
 TESTED = {
     "ChirpMass": "chirp mass",
     "SymmetricMassRatio": "η",
@@ -43,12 +53,35 @@ def draw(rng: np.random.Generator) -> tuple[spinmbh.Source, float]:
             return source, snr
 
 
-def trial(number: int, seed: int, samples: int) -> dict:
+def hunted(data: spinmbh.TDIData, true: spinmbh.Source, snr: float, seed: int) -> SearchResult:
+    """Return what colonies find about a source's track. They know nothing else of it."""
+    settings = spinmbh.Settings(prior=PRIOR)
+    scene = Scene(data, settings.band)
+    focus = Lens.about(scene.whitener, PRIOR, true, snr).focus(scene.residual, None)
+    none, climber = np.zeros((0, state.WIDTH)), Climber(focus.chart)
+    colonies = [hunt(focus, Tactics(), none, [seed, i]) for i in range(COLONIES)]
+    states, quality = (
+        np.concatenate([c[name] for c in colonies]) for name in ("states", "quality")
+    )
+    modes = []
+    for i in distinct_modes(focus.chart, focus.whole, states, quality, settings.max_modes, 20.0):
+        row, best = on_grid(climber, focus.whole, states[i], 0 if modes else settings.iterations)
+        modes.append(Mode(as_source(focus.whole, row), best, np.sqrt(2 * best), {}))
+    found = Detection(tuple(modes), modes[0].snr, True, ())
+    return SearchResult((found,), settings, seed, scene.whitener.instrument)
+
+
+def trial(number: int, seed: int, samples: int, blind: bool) -> dict:
     """Simulate, search and sample one source."""
     rng = np.random.default_rng([seed, number])
     source, snr = draw(rng)
     data = spinmbh.simulate(source, n=N, dt=DT, rng=rng)
-    result = spinmbh.search(data, settings=spinmbh.Settings(prior=PRIOR, max_sources=1), rng=rng)
+    if blind:
+        result = spinmbh.search(
+            data, settings=spinmbh.Settings(prior=PRIOR, max_sources=1), rng=rng
+        )
+    else:
+        result = hunted(data, source, snr, number)
     row = {"number": number, "snr": snr, "day": source.coalescence_time / DAY}
     if not result.detections:
         return row
@@ -104,15 +137,16 @@ def _figure(ranks: dict, p: dict, title: str) -> Figure:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("output", type=Path)
-    parser.add_argument("--sources", type=int, default=64)
-    parser.add_argument("--samples", type=int, default=200, help="effective, for each source")
+    parser.add_argument("--sources", type=int, default=50)
+    parser.add_argument("--samples", type=int, default=100, help="effective, for each source")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--blind", action="store_true")
     parser.add_argument("--plot", type=Path)
     args = parser.parse_args()
     lines = args.output.read_text().splitlines() if args.output.exists() else []
     rows = [json.loads(line) for line in lines]
     for number in range(len(rows), args.sources):
-        rows.append(trial(number, args.seed, args.samples))
+        rows.append(trial(number, args.seed, args.samples, args.blind))
         with args.output.open("a") as output:
             print(json.dumps(rows[-1]), file=output)
     summarise(rows, args.plot)

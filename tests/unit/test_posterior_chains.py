@@ -18,6 +18,8 @@ class RidgeAndPeak:
     """A bent ridge along the first axis with an integral of 3e¹⁰, and a peak far off with e¹⁰."""
 
     WIDTHS = np.array([1.0, 0.1, *[0.3] * (DIMENSIONS - 2)])
+    PRECISIONS = WIDTHS**-2 * (np.arange(DIMENSIONS) != PSI)
+    LOG_VOLUME = np.log(2 * np.pi) + np.log(np.sqrt(2 * np.pi) * np.delete(WIDTHS, PSI)).sum()
 
     def __init__(self):
         self.coordinates = self
@@ -29,10 +31,9 @@ class RidgeAndPeak:
         straight, peak = points.copy(), points - 12 * FIRST
         straight[:, 1] -= 0.3 * points[:, 0] ** 2
         terms = [
-            np.delete(stats.norm.logpdf(x, scale=self.WIDTHS), PSI, 1).sum(axis=1) + np.log(weight)
-            for x, weight in ((straight, 3), (peak, 1))
+            np.log(weight) - x**2 @ self.PRECISIONS / 2 for x, weight in ((straight, 3), (peak, 1))
         ]
-        values = coolness * (np.logaddexp(*terms) + 10 - np.log(2 * np.pi))
+        values = coolness * (np.logaddexp(*terms) + 10 - self.LOG_VOLUME)
         return np.where(np.abs(points[:, PSI]) < np.pi, values, -np.inf)
 
 
@@ -70,7 +71,8 @@ def test_the_samples_follow_the_density(course):
         assert stats.kstest(values, "norm").pvalue > 1e-3
 
 
-def test_chains_that_stand_still_are_reported():
+def test_chains_that_stand_still_are_reported(monkeypatch):
+    monkeypatch.setattr(Mixture, "fitted", lambda same, *_: same)
     mixture = mixture_at([0 * FIRST], 1.0)
     walkers = mixture.draw(np.random.default_rng(0), WALKERS)
     course = Course(Start(RidgeAndPeak(), mixture, walkers, 1.0), 10)

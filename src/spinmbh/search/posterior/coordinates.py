@@ -52,6 +52,13 @@ def _spin_sizes(points: Floats) -> Floats:
     return np.maximum(np.cbrt(_lengths(points[:, SPINS]) ** 3 + _CORE**3) - _CORE, 0)
 
 
+def spin_points(spins: Floats) -> Floats:
+    """Return the six coordinates of spins that are given in the frame of L̂, shape (n, 2, 3)."""
+    size = _lengths(spins)[..., None]
+    radius = np.cbrt(size * (size**2 + 3 * _CORE * (size + _CORE)))
+    return (spins * radius / size).reshape(-1, 6)
+
+
 def copies_of(points: Floats) -> Floats:
     """Return the copies of points, shape (4, n, 14), the point itself first if |ψ| < π."""
     copies = np.tile(points, (COPIES, 1, 1))
@@ -128,9 +135,7 @@ class Coordinates:
         spins = states[:, _BOTH_SPINS].reshape(-1, 2, 3)
         spins = np.where(asymmetry[:, None, None] < 0, spins[:, ::-1], spins)
         spins = spins @ (sphere.frames(points[:, ORBIT]) @ sky).mT
-        size = _lengths(spins)[..., None]
-        radius = np.cbrt(size * (size**2 + 3 * _CORE * (size + _CORE)))
-        points[:, SPINS] = (spins * radius / size).reshape(-1, 6)
+        points[:, SPINS] = spin_points(spins)
         chirp = states[:, state.MASS] * state.symmetric_mass_ratio(states) ** 0.6
         own = np.array([np.log(chirp), states[:, state.COALESCENCE] - sight @ self.chart.centre])
         points[:, :2] = (own - self._on_track((1 + np.abs(asymmetry)) / 2, spins)).T / self._units

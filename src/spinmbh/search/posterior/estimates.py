@@ -8,22 +8,27 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 from scipy.sparse.csgraph import connected_components
-from scipy.special import expit, logsumexp
+from scipy.special import expit
 
 from spinmbh._types import Floats, Integers
 from spinmbh.search.journal import Record
-from spinmbh.search.posterior.coordinates import PSI, copies_of
+from spinmbh.search.posterior.coordinates import COPIES, PSI, copies_of
 from spinmbh.search.posterior.mixture import Mixture
 
 #: Two components lie on one ridge if they share this much of the smaller one's points. For two
 #: equal Gaussians that is when they are less than six standard deviations apart.
 _SHARED = 0.002
+#: A component with fewer samples than this is thin. It lies on the ridge of another if the centre
+#: of one is within this squared distance, in the other's scale.
+_FEWEST, _NEAR = 30, 60.0
 #: A mode less probable than this is not listed, unless it holds a sample.
 _LEAST_PROBABILITY = 1e-4
 #: The walkers must pass in and out of every mode that holds at least this share of them.
 _WATCHED = 0.02
 #: Errors come from the scatter among this many groups of walkers and of draws.
 _GROUPS = 32
+#: A long round is thinned, to no fewer snapshots than this.
+_SNAPSHOTS = 48
 
 
 def effective_size(values: Floats) -> float:
@@ -37,36 +42,71 @@ def effective_size(values: Floats) -> float:
     return values.shape[1] * max(float((total[varying] / between[varying]).min()) - 1, 0.0)
 
 
-def ridges(shares: Floats) -> Integers:
+def ridges(mixture: Mixture, shares: Floats) -> Integers:
     """Return each component's mode, from the components' shares of the samples, shape (k, n)."""
     counts = shares.sum(axis=1)
-    # A component with no samples of its own belongs with the one whose samples come closest.
-    overlap = shares @ shares.T / np.minimum.outer(counts, counts)
-    thin = counts < 1 / _SHARED / 50
-    linked = (overlap > _SHARED) & ~thin & ~thin[:, None]
-    stray = np.flatnonzero(thin & (counts > 0.1))
-    host = np.where(thin, -1, overlap[stray]).argmax(axis=1)
-    linked[stray, host] = overlap[stray, host] > 0.1
+    thin = counts < _FEWEST
+    linked = (
+        (shares @ shares.T > _SHARED * np.minimum.outer(counts, counts)) & ~thin & ~thin[:, None]
+    )
+    # A thin component joins its nearest neighbour alone, so that it cannot bridge two modes.
+    apart = (
+        mixture.view(copies_of(mixture.means)).distances.reshape(thin.size, thin.size, -1).min(2)
+    )
+    apart = np.minimum(apart, apart.T)
+    for stray in np.flatnonzero(thin):
+        near = (apart[stray] < _NEAR) & (counts > counts[stray])
+        linked[stray, np.where(near, apart[stray], np.inf).argmin()] = near.any()
     return connected_components(linked, directed=False)[1]
 
 
-def bridge(sampled: Floats, drawn: Floats, worth: float) -> tuple[Floats, Floats, float]:
-    """Return the samples' and the draws' shares of the evidence, and ln of the evidence.
+def bridge(
+    sampled: Floats, drawn: Floats, modes: tuple[Integers, Integers], worth: float
+) -> tuple[float, float, Floats, Floats]:
+    """Return ln Z and its error, then each mode's probability and the error of its ln Z.
 
-    The arguments are ln(posterior density/mixture) at the chains' samples, which are `worth` so
-    many independent ones, and at draws from the mixture. This is Meng and Wong's optimal bridge.
+    This is Meng and Wong's optimal bridge between the chains and draws from the mixture.
+
+    Parameters
+    ----------
+    sampled, drawn
+        ln(posterior density/mixture) at the chains' samples, snapshot by snapshot, and at draws.
+    modes
+        The mode of each sample, and of each draw.
+    worth
+        How many independent samples the chains are worth.
     """
     odds = np.log(worth / drawn.size)
 
     def shares(log_evidence: float) -> tuple[Floats, Floats]:
+        """Each point's share of the evidence. They add up to one at the right evidence."""
         of_samples, of_draws = (expit(x + odds - log_evidence) for x in (sampled, drawn))
         return of_samples / sampled.size, of_draws / worth
 
-    def excess(log_evidence: float) -> float:
-        return float(sum(part.sum() for part in shares(log_evidence))) - 1
+    limits = sampled.min() - 100, max(sampled.max(), drawn.max()) + 100
+    log_evidence = brentq(lambda x: sum(part.sum() for part in shares(x)) - 1, *limits)
+    of_samples, of_draws = shares(log_evidence)
+    slope = of_samples @ (1 - of_samples * sampled.size) + of_draws @ (1 - of_draws * worth)
 
-    log_evidence = brentq(excess, sampled.min() - 100, max(sampled.max(), drawn.max()) + 100)
-    return *shares(log_evidence), log_evidence
+    # A walker's samples all fall in one group, since the walkers are a multiple of the groups.
+    parts = np.zeros((2, _GROUPS, max(each.max() for each in modes) + 1))
+    for part, values, labels in zip(parts, (of_samples, of_draws), modes, strict=True):
+        np.add.at(part, (np.arange(values.size) % _GROUPS, labels), values)
+    probabilities = np.maximum(parts.sum(axis=(0, 1)), 1e-300)
+    # Each group's pull on ln Z, and on that of each mode.
+    totals = parts.sum(axis=2, keepdims=True)
+    pulls = totals / max(slope, 1e-3)
+    pulls = np.dstack([pulls, pulls + parts / probabilities - totals])
+    errors = np.sqrt(_GROUPS * pulls.var(axis=1, ddof=1).sum(axis=0))
+    return log_evidence, float(errors[0]), probabilities, errors[1:]
+
+
+def _watched(chain: Floats, labels: Integers, *densities: Floats) -> Floats:
+    """The quantities that must mix: coordinates, log densities, and being in each large mode."""
+    large = np.flatnonzero(np.bincount(labels.ravel()) > _WATCHED * labels.size)
+    psi = COPIES * chain[..., PSI]
+    others = np.cos(psi), np.sin(psi), *densities, labels[..., None] == large
+    return np.dstack([np.delete(chain, PSI, axis=2), *others])
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,48 +132,25 @@ class Estimates:
             np.concatenate([leg[name] for leg in legs])
             for name in ("chain", "log_density", "log_weights", "components")
         )
-        copies = copies_of(np.concatenate(chain))
-        view = mixture.view(copies)
-        log_proposal, shares = view.log_density, mixture.shares(view)
-        modes = ridges(shares)
-        count, labels = modes.max() + 1, modes[shares.argmax(axis=0)]
-        watched = np.flatnonzero(np.bincount(labels) > _WATCHED * labels.size)
-        inside = labels.reshape(*log_density.shape, 1) == watched
-        kept, psi = np.linspace(0, len(chain) - 1, keep).round().astype(int), 4 * chain[..., PSI]
+        stride = max(len(chain) // max(keep, _SNAPSHOTS), 1)
+        chain, log_density = chain[::stride], log_density[::stride]
+        view = mixture.view(copies_of(np.concatenate(chain)))
+        log_proposal, shares = view.log_density.reshape(log_density.shape), mixture.shares(view)
+        modes = ridges(mixture, shares)
+        labels = modes[shares.argmax(axis=0)].reshape(log_density.shape)
+        kept = np.linspace(0, len(chain) - 1, keep).round().astype(int)
         # The mixture's density shows whether the walkers have forgotten that it was fitted to them.
-        fit = log_proposal.reshape(log_density.shape)
-        values = np.dstack(
-            [np.delete(chain, PSI, 2), np.cos(psi), np.sin(psi), log_density, fit, inside]
-        )
-        size = effective_size(values[kept])
-
-        worth = size + chain.shape[1]
-        of_samples, of_draws, log_evidence = bridge(
-            log_density.ravel() - log_proposal, drawn, worth
-        )
-        # A walker's samples all fall in one group, since the walkers are a multiple of the groups.
-        parts = np.zeros((2, _GROUPS, count))
-        np.add.at(parts[0], (np.arange(labels.size) % _GROUPS, labels), of_samples)
-        np.add.at(parts[1], (np.arange(drawn.size) % _GROUPS, modes[components]), of_draws)
-        probabilities = np.maximum(parts.sum(axis=(0, 1)), 1e-300)
-        # Each group's pull on ln Z, and on ln of each mode's probability.
-        totals = parts.sum(axis=(0, 2))
-        slope = of_samples @ (1 - of_samples * labels.size) + of_draws @ (1 - of_draws * worth)
-        pulls = parts.sum(axis=2) / max(slope, 1e-3 * totals.sum())
-        own = parts / probabilities - parts.sum(axis=2, keepdims=True) + pulls[..., None]
+        size = effective_size(_watched(chain, labels, log_density, log_proposal)[kept])
+        log_evidence, error, probabilities, errors = bridge(
+            (log_density - log_proposal).ravel(), drawn, (labels.ravel(), modes[components]),
+            worth=size + chain.shape[1],
+        )  # fmt: skip
 
         order = np.argsort(-probabilities, kind="stable")
         listed = order[(probabilities[order] > _LEAST_PROBABILITY) | np.isin(order, labels)]
-        renamed = np.zeros(count, int)
+        renamed = np.zeros(order.size, int)
         renamed[listed] = np.arange(listed.size)
-        log_shares = np.log(probabilities[listed])
+        of_modes = log_evidence + np.log(probabilities[listed] / probabilities[listed].sum())
         return cls(
-            chain=chain,
-            labels=renamed[labels].reshape(log_density.shape),
-            kept=kept,
-            effective_size=size,
-            log_evidence=log_evidence,
-            log_evidence_error=float(np.sqrt(_GROUPS * pulls.var(axis=1, ddof=1).sum())),
-            mode_log_evidences=log_evidence + log_shares - logsumexp(log_shares),
-            mode_errors=np.sqrt(_GROUPS * own.var(axis=1, ddof=1).sum(axis=0))[listed],
+            chain, renamed[labels], kept, size, log_evidence, error, of_modes, errors[listed]
         )

@@ -39,12 +39,15 @@ _NEIGHBOURS, _SHARP = np.arange(-3, 4), 30.0
 def survey(subject: Subject, modes: Sequence[Source]) -> Record:
     """Return the "peaks" near the modes and their mirror images, and the references' arrays.
 
-    "floats" says whether the sampler should let the stop float.
+    "floats" says whether the sampler should let the stop float, and "shortfall" is the ln L that
+    the prior's limits on spins and mass ratio cost the best peak.
     """
     lens, climber = subject.lens, Climber(subject.lens.chart)
     made = [subject.reference(subject.best.source)]
     whole, error = subject.references(**made[0]).stretches[0], _FAST_ERROR * subject.best.snr**2
     states = freed(whole, np.vstack([lens.states_of(source)[0] for source in modes]))
+    unbounded = whole.fit(states).quality.max()
+    states = lens.chart.states(lens.chart.genes(states))  # within the prior's spins and mass ratios
     states = _distinct(lens.chart, whole, states, whole.fit(states).quality, np.inf)
     states = np.vstack([states, *lens.chart.images(states[:_MIRRORED])])
     states, quality = climber.climb(whole, states, _ITERATIONS, reach=_MARGIN + error)
@@ -62,7 +65,8 @@ def survey(subject: Subject, modes: Sequence[Source]) -> Record:
     floats = _step_size(whole, held).max() > _STRIPED and subject.best.snr < _LOUDEST_FLOATING
     starts = states if floats else _with_neighbours(whole, held)
     peaks = _climbed(subject.references(**arrays), climber, starts)
-    return {"peaks": peaks, "floats": np.array(floats), **arrays}
+    shortfall = np.array(unbounded - quality.max())
+    return {"peaks": peaks, "floats": np.array(floats), "shortfall": shortfall, **arrays}
 
 
 def _distinct(

@@ -22,7 +22,8 @@ from spinmbh.search.result import Posterior, SearchResult
 from spinmbh.search.runner import Runner, seed_from
 from spinmbh.search.scene import Scene
 
-MOST_SAMPLES = 100_000
+#: More would need gigabytes for each source.
+MOST_SAMPLES = 20_000
 #: Each part of the job has its own stream of random numbers for each source.
 _START, _WALK, _FINISH = range(3)
 

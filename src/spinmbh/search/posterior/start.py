@@ -29,6 +29,8 @@ _DIFFERENCE = 1e-7
 _TRIALS = 12
 #: A range that misses a source is widened to hold it, with this share of its width to spare.
 _SPARE = 0.2
+#: In ln L: more than noise can add to a fit by going beyond the prior.
+_NOTABLE_SHORTFALL = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +49,16 @@ class Start:
         peaks, ending = survey["peaks"], Ending.of(subject.lens.nodes, bool(survey["floats"]))
         references = subject.references(survey["bearings"], survey["targets"], survey["offsets"])
         coolness = float(np.clip(2 * _LEAST_PEAK / subject.best.snr**2, _HOTTEST, 1))
+        notes = []
+        if (shortfall := float(survey["shortfall"])) > _NOTABLE_SHORTFALL:
+            notes = [f"the prior excludes the best solution, at a cost of {shortfall:.0f} in ln L"]
         for prior, warnings in ((subject.prior, ()), _widened(subject.prior, peaks[:1])):
             density = Density(
                 Coordinates.about(subject.lens.chart, prior, ending, peaks), references
             )
             mixture = first_mixture(density, peaks, coolness)
             if len(walkers := first_walkers(density, mixture, rng)):
-                return cls(density, mixture, walkers, coolness, warnings)
+                return cls(density, mixture, walkers, coolness, (*notes, *warnings))
         raise InputError(f"the prior leaves no room for the source of SNR {subject.best.snr:.1f}")
 
 
