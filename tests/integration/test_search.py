@@ -89,6 +89,12 @@ def test_the_user_limits_the_count_and_the_significance(three):
     search_finds(data, sources[:2], threshold=20)
 
 
+def test_a_loud_source_outside_the_priors_times_is_neither_listed_nor_mistaken(three):
+    data, sources = three
+    result = search_finds(data, sources[1:2], prior=Prior(coalescence_time=(3 * DAY, 7 * DAY)))
+    assert "outside the prior's times" in result.warnings[0]
+
+
 def test_noise_alone_gives_nothing():
     assert search_finds(simulated([]), []).warnings == ()
 

@@ -98,7 +98,8 @@ void match_phases(const Matching *track, double eta, double beta, const double *
             const double lead = track->lead[j], left = fmax(lead + delay, 0.1 * lead);
             const double s = sqrt(sqrt(sqrt(left * rate))); /* τ^(1/8) */
             const double phase = -2 / eta * s * (c1 + s * (c2 + s * (c3 + s * s)));
-            const double by_log_tau = -0.25 / eta * s * (c1 + s * (2 * c2 + s * (3 * c3 + 5 * s * s)));
+            const double by_log_tau =
+                -0.25 / eta * s * (c1 + s * (2 * c2 + s * (3 * c3 + 5 * s * s)));
             terms[j][0] = -by_log_tau, terms[j][1] = by_log_tau / left;
             terms[j][2] = wanted[j] - phase;
             EACH_AXIS mean[i] += track->weight[j] * terms[j][i];

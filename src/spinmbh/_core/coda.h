@@ -95,7 +95,7 @@ INLINE void deposit(const Bands *d, const Sheet *sheet, double place, const doub
     for (int j = 0; j < DEPOSIT_TAPS; j += LANES) {
         const Lane tap = (1 - mix) * load(row + j) + mix * load(row + DEPOSIT_TAPS + j);
         for (int p = 0; p < count; p++)
-            store(to + p * sheet->size + j, load(to + p * sheet->size + j) + values[p * stride] * tap);
+            *(Lane *)(to + p * sheet->size + j) += values[p * stride] * tap;
     }
 }
 
@@ -138,7 +138,8 @@ static void meet_data(const Sheet *s, Overlap *sum)
     double s1 = 0, s2 = 0;
     for (int c = 0; c < 2; c++) {
         const double *y = s->level->series + c * s->level->n + s->begin;
-        double *p = row_of(s, IN_PHASE + c), *q = row_of(s, QUADRATURE + c), *r = row_of(s, CONTEXT + c);
+        double *p = row_of(s, IN_PHASE + c), *q = row_of(s, QUADRATURE + c);
+        double *r = row_of(s, CONTEXT + c);
         for (long i = 0; i < s->n; i++)
             s1 += y[i] * p[i], s2 += y[i] * q[i], p[i] *= window[i], r[i] *= window[i];
         for (long i = s->n; i < s->size; i++) p[i] = r[i] = 0;
@@ -213,7 +214,8 @@ static int add_coda(Template *t, Scratch *scratch, Overlap *sum)
     const Part part = k ? TIP : WHOLE;
     const double start = arrival_time(t, CONTEXT_SEAM.early), end = arrival_time(t, 0.9);
     Sheet body = make_sheet(d->levels + k, start, end);
-    Sheet tip = make_sheet(d->levels, k ? arrival_time(t, TIP_SEAM.early) - HANDOVER_STEPS * step : start, end);
+    const double tip_start = k ? arrival_time(t, TIP_SEAM.early) - HANDOVER_STEPS * step : start;
+    Sheet tip = make_sheet(d->levels, tip_start, end);
     if (body.n <= 0) return 0;
     const size_t count = CODA_SERIES * (size_t)(body.size + tip.size);
     if (!(tip.series = reserve(scratch, count))) return -1;
@@ -222,7 +224,8 @@ static int add_coda(Template *t, Scratch *scratch, Overlap *sum)
 
     /* The grid cannot follow a quick taper, nor a wave that has left the band. */
     const double out_of_band = 1 / (8 * PI * t->state->mass * d->top);
-    const double until = step < TAPER_STEP * unit ? end : arrival_time(t, fmax(TIP_SEAM.late, out_of_band));
+    const double until =
+        step < TAPER_STEP * unit ? end : arrival_time(t, fmax(TIP_SEAM.late, out_of_band));
     sample_the_end(t, &tip, part, sample_directly(t, &tip, part, until) - HANDOVER_STEPS * step);
     meet_data(&tip, sum);
     sum->hh += norm(&tip, IN_PHASE, CONTEXT);

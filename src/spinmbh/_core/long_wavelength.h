@@ -64,7 +64,8 @@ static void enter_cell(Template *t, long cell)
 INLINE Patterns patterns_at(Template *t, Lane time)
 {
     const Bands *d = t->data;
-    const Lane place = clamp((time - d->geometry_start) * (1 / d->geometry_step), 0, d->n_cells - 1);
+    const Lane place =
+        clamp((time - d->geometry_start) * (1 / d->geometry_step), 0, d->n_cells - 1);
     if (place[0] < (double)(t->cell - 1) || place[LANES - 1] > (double)(t->cell + 1))
         enter_cell(t, (long)fmin(place[0] + 1, (double)(d->n_cells - 1)));
     const Lane z = place - (double)t->cell;
@@ -129,7 +130,10 @@ static void receive(Template *t, double first, double step, int n, Signal *out)
     for (int i = 0; i < n; i++) out[i] = respond(slow + i, u[i], f + i);
 }
 
-INLINE int vectors_for(long n) { return n > BLOCK * LANES ? BLOCK : (int)((n + LANES - 1) / LANES); }
+INLINE int vectors_for(long n)
+{
+    return n > BLOCK * LANES ? BLOCK : (int)((n + LANES - 1) / LANES);
+}
 
 static double arrival_time(Template *t, double u)
 {

@@ -97,7 +97,8 @@ static int add_inspiral(Template *t, const Band *band, Edge late, Edge early, Sc
         for (int j = 1; j <= lags; j++)
             for (int c = 0; c < 2; c++) {
                 const double *re = v + 2 * c * size, *im = re + size, *tap = band->taps + 2 * j;
-                const Complex back = {load(re - j), load(im - j)}, on = {load(re + j), load(im + j)};
+                const Complex back = {load(re - j), load(im - j)};
+                const Complex on = {load(re + j), load(im + j)};
                 even[c].re += tap[0] * (back.re + on.re), even[c].im += tap[0] * (back.im + on.im);
                 odd[c].re -= tap[1] * (back.im - on.im), odd[c].im += tap[1] * (back.re - on.re);
             }
@@ -172,12 +173,14 @@ int KERNEL(overlaps)(const Bands *data, const State *states, size_t n, Overlap *
         if (!table) status = -1;
         for (int l = 0; l < LANES && i + l < n && !status; l++) {
             Template t = {
-                .data = data, .state = states + i + l, .binary = load_batch(states + i + l, 1).binary,
+                .data = data, .state = states + i + l,
+                .binary = load_batch(states + i + l, 1).binary,
                 .table = table + l * (grid.most + 1), .steps = (long)grid.steps[l],
                 .u0 = grid.u0[l], .over_du = 1 / grid.du[l], .cell = -2,
             };
             out[i + l] = (Overlap){0};
-            if (t.state->coalescence > data->first) status = overlap(&t, &pieces, out + i + l, missing);
+            if (t.state->coalescence > data->first)
+                status = overlap(&t, &pieces, out + i + l, missing);
         }
     }
     free(tables.values);

@@ -117,7 +117,10 @@ INLINE Reading read_arm(const Batch *b, const Arm *arm, double length)
                      0.5 * delay * delay + (length * length / 24) * mu2};
 }
 
-INLINE Complex along(const Reading *r, Strain h) { return mixed(r->plus, h.plus, r->cross, h.cross); }
+INLINE Complex along(const Reading *r, Strain h)
+{
+    return mixed(r->plus, h.plus, r->cross, h.cross);
+}
 
 INLINE void add_arm(Pair *sum, const Arm *arm, Complex d)
 {
@@ -241,7 +244,8 @@ int KERNEL(fit_stretch)(const Stretch *s, const State *states, size_t n, Product
         const Lane a1 = (h22 * y1 - h12 * y2) * inverse, a2 = (h11 * y2 - h12 * y1) * inverse;
         for (size_t k = 0; k < m; k++) h[k].re = s->target[k] - a1 * h[k].re - a2 * h[k].im;
         for (size_t k = 0; k < m; k++)
-            for (int l = 0; l < used; l++) residuals[(i + l) * (m + 1) + k] = ((double *)(h + k))[l];
+            for (int l = 0; l < used; l++)
+                residuals[(i + l) * (m + 1) + k] = ((double *)(h + k))[l];
         for (int l = 0; l < used; l++) residuals[(i + l) * (m + 1) + m] = 0;
     }
     free(memory);

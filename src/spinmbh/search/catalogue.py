@@ -22,6 +22,8 @@ from spinmbh.search.settings import Settings
 _JOINT_GAIN, _MOST_SWEEPS = 0.5, 4
 #: Where the fast templates are this close in ln L, the best mode's full response serves for all.
 _NEGLIGIBLE = 0.1
+#: A source is within the prior's times if it is within this many Fisher errors of them.
+_TIME_ERRORS = 3.0
 
 
 def detections(
@@ -52,6 +54,16 @@ def detections(
         else:
             result.append(Detection(modes, significance, quarry.settled, tuple(quarry.progress)))
     return sorted(result, key=lambda detection: -detection.best.snr)
+
+
+def is_wanted(detection: Detection, settings: Settings) -> bool:
+    """Whether a source may merge within the times that the user chose.
+
+    A loud one outside them is still fitted, or the scans would mistake it for others.
+    """
+    first, last = settings.prior.coalescence_time or (-np.inf, np.inf)
+    error = _TIME_ERRORS * detection.best.errors["CoalescenceTime"]
+    return first - error <= detection.best.source.coalescence_time <= last + error
 
 
 def _best(quarry: Quarry) -> Source:

@@ -40,6 +40,15 @@ def settle_noise(scene: Scene, settings: Settings, model: Instrument) -> list[st
     return [f"{_describe(*louder)}, so the search used a spectrum estimated from them"]
 
 
+def left_out(detection: Detection) -> str:
+    """Return the warning about a source outside the prior's times."""
+    day = detection.best.source.coalescence_time / DAY
+    return (
+        f"a source of SNR {detection.best.snr:.0f} merges on day {day:.2f}, outside the prior's "
+        "times; it was subtracted, and is not listed"
+    )
+
+
 def of_residual(
     scene: Scene, settings: Settings, bursts: list[Burst], detections: list[Detection]
 ) -> list[str]:

@@ -65,6 +65,9 @@ def search(
         warnings = diagnosis.settle_noise(scene, settings, data.known_instrument())
         _hunt_faint(proposer, rounds)
         detections = catalogue.detections(scene, settings, runner, rounds.found)
+        outside = [d for d in detections if not catalogue.is_wanted(d, settings)]
+        detections = [d for d in detections if d not in outside]
+        warnings += [diagnosis.left_out(detection) for detection in outside]
         warnings += diagnosis.of_residual(scene, settings, proposer.bursts(), detections)
         return SearchResult(
             detections=tuple(detections),

@@ -40,6 +40,8 @@ _BURST_SPAN = (-2e4, 6e4)
 _BURST_WIDTH = 0.6
 #: Chirps whose masses differ by more than this, in the logarithm, need a hunt each.
 _SWAYED = 0.4
+#: What this many gates nearby have not removed is no glitch.
+_MOST_GATES = 8
 #: The bank is scanned in this many tasks.
 _BANK_PARTS = 16
 #: A burst that this share of a source's squared SNR could explain is left to the deep scan.
@@ -53,10 +55,8 @@ class Proposer:
         self._scene, self._settings, self._runner = scene, settings, runner
         w = scene.whitener
         first, last = settings.prior.times(w.t0, w.end)
-        self._times = max(first - DAY, w.t0), min(last + DAY, w.end + DAY / 4)
-        self._spans = (
-            merger_scan.spans_of(w, *self._times) if np.diff(self._times) > 0 else np.zeros((0, 2))
-        )
+        first, last = max(first - DAY, w.t0), min(last + DAY, w.end + DAY / 4)
+        self._spans = merger_scan.spans_of(w, first, last) if first < last else np.zeros((0, 2))
         self._tried_bursts: list[float] = []
         self._tried: list[Track] = []
         tracks = merger_scan.bank_tracks(w, settings.prior)
@@ -96,11 +96,15 @@ class Proposer:
                 if any(covers(c.track, burst.time, burst.frequency, _BURST_WIDTH) for c in found):
                     continue  # it may be the inspiral of a louder one
                 brief = scene.excess(moment, glitches.HALF_WIDTH)
-                if rest.score < glitches.NO_INSPIRAL * max(chirp.score, brief):
+                gated = sum(abs(start - moment) < _BURST_SPAN[1] for start, _ in scene.gates)
+                if (
+                    rest.score < glitches.NO_INSPIRAL * max(chirp.score, brief)
+                    and gated < _MOST_GATES
+                ):
                     gates.append(moment)
                     continue
                 self._tried_bursts.append(burst.time)
-                if max(chirp.score, brief) > burst.snr_squared / 4 and self._in_prior(chirp):
+                if max(chirp.score, brief) > burst.snr_squared / 4:
                     # Where the loudest moment sways the choice of chirp, both are tried.
                     swayed = abs(np.log(chirp.track.mass / rest.track.mass)) > _SWAYED
                     found += [chirp, rest] if swayed and rest.score > BURST else [chirp]
@@ -110,9 +114,6 @@ class Proposer:
             if found:
                 return found
         return []
-
-    def _in_prior(self, candidate: Candidate) -> bool:
-        return self._times[0] - DAY < candidate.track.end < self._times[1]
 
     def _is_new(self, burst: Burst, known: list[Candidate]) -> bool:
         if any(abs(burst.time - t) < -_BURST_SPAN[0] for t in self._tried_bursts):

@@ -55,8 +55,8 @@ class Quarry:
     leftover
         The squared SNR that the best solution leaves about its merger.
     rounds, last_round, calm, witnesses
-        The rounds of colonies so far, and the limit; how many of the latest brought no news; and how many
-        colonies have come close to the best solution on their own.
+        The rounds of colonies so far, and the limit; how many of the latest brought no news; and
+        how many colonies have come close to the best solution on their own.
     """
 
     number: int
