@@ -34,6 +34,8 @@ _COARSE_TOP = 2.2
 _SLACK = (0.4, 2.5)
 #: The same for the stages about a guess, which the inspiral alone has placed.
 _LOOSE_SLACK = 8.0
+#: A stop needs this many of the evenly spaced nodes to either side.
+_SPARE_NODES = 3
 #: A lens is made anew when the best solution's phase is this far from its track's, in radians RMS.
 _DRIFT = 2.0
 
@@ -170,6 +172,16 @@ class Lens:
             tuple(rough.since(start) for start in starts),
             self.whole(residual, source).since(begin),
         )
+
+
+def quality_within(stretch: Stretch, states: Floats) -> Floats:
+    """Return the F-statistic, or NaN for a signal that ends where the stretch cannot follow it."""
+    fit = stretch.fit(states)
+    if not stretch.n_even:
+        return fit.quality
+    first, last = stretch.times[[_SPARE_NODES - stretch.n_even, -1 - _SPARE_NODES]]
+    at_lisa = fit.end - state.line_of_sight(states) @ stretch.centre
+    return np.where((first < at_lisa) & (at_lisa < last), fit.quality, np.nan)
 
 
 def freed(stretch: Stretch, states: Floats) -> Floats:

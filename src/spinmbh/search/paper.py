@@ -19,7 +19,7 @@ from spinmbh.ga.problem import Problem
 from spinmbh.ga.strategy import ALTERNATING_CODES
 from spinmbh.likelihood.stretch import Stretch
 from spinmbh.search.chart import GENE_ARRIVAL, GENE_CHIRP, GENE_SKY, PERIODIC_GENES, Chart
-from spinmbh.search.focus import Focus
+from spinmbh.search.focus import Focus, quality_within
 from spinmbh.search.journal import Record
 
 #: The environments, in the order in which a colony's problem lists them.
@@ -51,9 +51,9 @@ _CUT_SEPARATION = 12.0
 _LEAST_LEFT_OUT = 0.3
 #: ... but late enough to keep this SNR, below which the colony would fit the noise.
 _LEAST_CUT_SNR = 15.0
-#: The shares of the chart's range in chirp mass and time that lie below and above the track. They
-#: put the track a third of the way up, which is far from every boundary between significant bits.
-_ABOUT_TRACK = (1 / 4, 1 / 2)
+#: The shares of the chart's range in chirp mass and time that lie below and above a run's start.
+#: That puts it a third of the way up, which is far from every boundary between significant bits.
+_ABOUT_START = (1 / 2, 1)
 
 
 class _Climate(NamedTuple):
@@ -192,7 +192,7 @@ class Environments:
 
     def _on_full(self, states: Floats) -> Floats:
         self.templates += len(states)
-        quality = np.fmax(self._full.fit(states).quality, 0)
+        quality = np.fmax(quality_within(self._full, states), 0)
         if quality.max() > self.best_quality:
             self.best, self.best_quality = states[quality.argmax()], quality.max()
         return quality
@@ -214,14 +214,15 @@ def antipodes(clones: Floats, rng: np.random.Generator | None = None) -> Floats:
 def _bounds(chart: Chart, first: Floats) -> Floats:
     """The chart's box, narrowed in chirp mass and time about the first organism."""
     bounds, genes = chart.bounds.copy(), [GENE_CHIRP, GENE_ARRIVAL]
-    bounds[genes] = first[genes, None] + bounds[genes] * _ABOUT_TRACK
+    bounds[genes] = first[genes, None] + bounds[genes] * _ABOUT_START
     return bounds
 
 
 def evolve(focus: Focus, scheme: Scheme, known: Floats, seed: list[int]) -> Record:
     """Make a mode run from each `known` state, or a standard run if there is none.
 
-    Each run gives its best organism by F_full and its last clone, with their F on the whole signal.
+    Each run gives its best organism by F_full and its last clone, with their F on the whole signal,
+    or on the last stage if they end too far off for the whole's nodes.
     """
     chart, rng = focus.chart, np.random.default_rng(seed)
     strategy = scheme.strategy(merges=focus.whole.n_even > 0)
@@ -239,7 +240,8 @@ def evolve(focus: Focus, scheme: Scheme, known: Floats, seed: list[int]) -> Reco
         colony = Colony(problem, strategy)
         last = colony.run(colony.start(rng, first)).best_point
         states.append(np.vstack([environments.best, chart.states(last[None])]))
-        quality = np.append(quality, focus.whole.fit(states[-1]).quality)
-        templates += environments.templates + len(states[-1])
+        fine, rough = (quality_within(s, states[-1]) for s in (focus.whole, focus.stages[-1]))
+        quality = np.append(quality, np.fmax(np.where(np.isnan(fine), rough, fine), 0))
+        templates += environments.templates + 2 * len(states[-1])
         progress.append((templates, quality.max()))
     return {"states": np.vstack(states), "quality": quality, "progress": np.array(progress)}

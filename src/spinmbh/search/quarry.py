@@ -13,7 +13,7 @@ from spinmbh.model.constants import DAY
 from spinmbh.model.source import Source
 from spinmbh.search.candidates import Candidate
 from spinmbh.search.climb import Climber
-from spinmbh.search.focus import Focus, Lens, freed
+from spinmbh.search.focus import Focus, Lens, freed, quality_within
 from spinmbh.search.journal import Record
 from spinmbh.search.peaks import distinct_modes, handicap
 from spinmbh.search.refine import as_source, on_grid, refined
@@ -146,7 +146,9 @@ class Quarry:
             np.concatenate([c[name] for c in colonies]) for name in ("states", "quality")
         )
         iterations = settings.iterations
-        if self.source is None:
+        # With no climb to bring it back, the best may end where only a new lens can show it.
+        astray = not iterations and np.isnan(quality_within(focus.whole, states)[quality.argmax()])
+        if self.source is None or astray:
             lens, states = self._first_lens(scene, settings, focus, states, quality)
             whole = lens.whole(scene.with_restored(self.restored), None)
             known = states[:0]
@@ -171,7 +173,7 @@ class Quarry:
         first, last = settings.prior.times(scene.whitener.t0, scene.whitener.end)
         owed = handicap(lens.chart, whole, states[modes], quality[modes], max(last - first, DAY))
         worthy = 2 * quality[best] / scene.noise_level(lens.track) ** 2 - owed > least**2
-        if worthy and (source is None or quality[best] > quality[0] + NEWS):
+        if worthy and (not len(known) or quality[best] > quality[0] + NEWS):
             start = as_source(whole, on_grid(climber, whole, states[best], iterations)[0])
             solution = refined(scene, lens, climber, self.restored, start, iterations)
             source = solution.source
@@ -206,5 +208,5 @@ class Quarry:
             distinct_modes(focus.chart, focus.whole, states, quality, _FIRST_PEAKS, np.inf)
         ]
         snr = max(float(np.sqrt(2 * max(quality.max(), 0))), self.snr)
-        end = float(focus.whole.fit(states[:1]).end[0])
+        end = float(focus.stages[-1].fit(states[:1]).end[0])
         return Lens.around(scene.whitener, settings.prior, states[0], snr, end, loose=True), states
