@@ -238,7 +238,9 @@ def evolve(focus: Focus, scheme: Scheme, known: Floats, seed: list[int]) -> Reco
             periodic=PERIODIC_GENES, brothers=antipodes if scheme.brother else None,
         )  # fmt: skip
         colony = Colony(problem, strategy)
-        last = colony.run(colony.start(rng, first)).best_point
+        # A mutant far from the track can overflow. Its NaN counts as the worst quality.
+        with np.errstate(over="ignore", invalid="ignore"):
+            last = colony.run(colony.start(rng, first)).best_point
         states.append(np.vstack([environments.best, chart.states(last[None])]))
         fine, rough = (quality_within(s, states[-1]) for s in (focus.whole, focus.stages[-1]))
         quality = np.append(quality, np.fmax(np.where(np.isnan(fine), rough, fine), 0))

@@ -24,6 +24,9 @@ from spinmbh.search.settings import Settings
 _FAST_ERROR = 2e-5
 #: The paper's scheme follows every mode within this share of the best quality.
 _PAPER_SHARE = 0.02
+#: Few of its runs find a strongly precessing merger. So while one leaves this share of its
+#: squared SNR, it is hunted for up to this many rounds.
+_PAPER_MISFIT, _PAPER_ROUNDS = 0.005, 40
 #: A gain in ln L beyond this is news, and so is a new mode this close to the best.
 NEWS, CLOSE = 0.5, 1.5
 #: The most rounds on a source, and the calm ones needed while its merger leaves a residual.
@@ -99,6 +102,12 @@ class Quarry:
     def open(self) -> bool:
         """Whether it gets another round."""
         return not self.settled and self.rounds < self.last_round
+
+    def persist(self, settings: Settings) -> None:
+        """Give the paper's scheme more rounds while the merger is plainly on a wrong mode."""
+        if settings.preset == "paper" and self.leftover > _PAPER_MISFIT * self.snr**2:
+            self.calm = 0
+            self.last_round = max(self.last_round, min(self.rounds + _STUBBORN, _PAPER_ROUNDS))
 
     def reopen(self) -> None:
         """Hunt on with a new budget, since the data have changed."""

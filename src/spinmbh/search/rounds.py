@@ -145,6 +145,7 @@ class Rounds:
         scene.forget_offers()
         for quarry in self.found:
             quarry.leftover = scene.excess(quarry.track.end, merger_span(quarry.track))
+            quarry.persist(settings)
         if self._glitches:
             scene.gate(self._glitches)
             runner.say(f"Left out {len(self._glitches)} glitch{'es' * (len(self._glitches) > 1)}")

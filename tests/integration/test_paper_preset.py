@@ -1,0 +1,168 @@
+"""The paper's scheme: its schedules, its environments, and a blind search with no gradient step."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+import pytest
+from binaries import DT, TAPERED, N
+
+import spinmbh
+from spinmbh import Prior, Settings
+from spinmbh.ga.schedules import value_at
+from spinmbh.likelihood.track import Track
+from spinmbh.likelihood.whitening import prepare
+from spinmbh.model import state
+from spinmbh.model.challenge import scaled_to_snr
+from spinmbh.search import paper, rounds
+from spinmbh.search.chart import GENE_ARRIVAL, GENE_CHIRP, GENE_RATIO, GENE_SKY, GENE_SPIN1
+from spinmbh.search.climb import Climber
+from spinmbh.search.focus import Lens, freed, quality_within
+from spinmbh.search.hunt import hunt
+from spinmbh.search.paper import Scheme, evolve
+from spinmbh.search.quarry import Quarry
+from spinmbh.search.tactics import Tactics
+
+SNR = 200
+NOTHING_KNOWN = np.zeros((0, state.WIDTH))
+SHORT = Scheme(generations=60)
+
+
+@pytest.fixture(scope="module")
+def source():
+    return scaled_to_snr(TAPERED, SNR, duration=N * DT)
+
+
+@pytest.fixture(scope="module")
+def data(source):
+    return spinmbh.simulate(source, n=N, dt=DT, rng=7)
+
+
+@pytest.fixture(scope="module")
+def problem(data, source):
+    """The source's focus without noise, and its true state."""
+    whitener, _ = prepare(data)
+    lens = Lens.about(whitener, Prior(), source, SNR)
+    focus = lens.focus(np.zeros((2, whitener.n)), source)
+    return focus, freed(focus.whole, lens.states_of(source)[0])
+
+
+def test_a_blind_search_reaches_the_papers_overlap_with_no_gradient_step(
+    data, source, problem, monkeypatch
+):
+    def forbidden(*arguments):
+        raise AssertionError("a Gauss-Newton step was begun")
+
+    monkeypatch.setattr(Climber, "jacobian", forbidden)
+    with pytest.raises(AssertionError, match="Gauss-Newton"):
+        hunt(problem[0], Tactics(), NOTHING_KNOWN, [1])
+
+    monkeypatch.setattr(rounds, "Scheme", lambda: Scheme(generations=120))
+    settings = Settings(preset="paper", max_sources=1, effort=0.5)
+    (found,) = spinmbh.search(data, settings=settings, rng=1).sources
+    a, b = map(prepare(data)[0].signal, (found, source))
+    assert np.vdot(a, b) / np.linalg.norm(a) / np.linalg.norm(b) > 0.99
+
+
+def test_a_run_repeats_with_its_seed_and_reports_what_its_states_score(problem):
+    focus, _ = problem
+    first, again, other = (evolve(focus, SHORT, NOTHING_KNOWN, [seed]) for seed in (1, 1, 2))
+    np.testing.assert_array_equal(first["states"], again["states"])
+    assert first["quality"].max() != other["quality"].max()
+    np.testing.assert_allclose(first["quality"], focus.whole.fit(first["states"]).quality)
+    assert first["progress"][-1, 0] > 21 * SHORT.generations
+
+
+def test_each_known_mode_gets_a_run_that_cannot_lose_it(problem):
+    focus, truth = problem
+    known = np.vstack([focus.chart.images(truth)[0, :1], truth])
+    record = evolve(focus, SHORT, known, [1])
+    assert len(record["progress"]) == 2
+    assert (record["quality"][::2] > focus.whole.fit(known).quality - 0.01).all()
+
+
+@pytest.mark.parametrize("name", [f.name for f in fields(Scheme) if f.default is True])
+def test_each_accelerator_takes_part(problem, name):
+    with_it, without = (
+        evolve(problem[0], scheme, NOTHING_KNOWN, [1])
+        for scheme in (SHORT, replace(SHORT, **{name: False}))
+    )
+    assert any((with_it[key] != without[key]).any() for key in ("quality", "progress"))
+
+
+def history(setting, generations=Scheme.generations):
+    return [value_at(setting, generation) for generation in range(generations + 1)]
+
+
+def test_the_schedules_follow_the_papers_order():
+    strategy = Scheme().strategy(merges=True)
+    assert [*dict.fromkeys(history(strategy.operators))] == ["BCO1R-MNR8", "BCO1R-MA", "BR-MNA8"]
+    environments = history(strategy.environment)
+    assert [*dict.fromkeys(environments)] == [paper.FULL, paper.CUT, paper.A_STATISTIC]
+    assert environments[-1] == paper.A_STATISTIC
+    order = [GENE_ARRIVAL, GENE_CHIRP, GENE_RATIO, GENE_SKY.start, GENE_SPIN1.start]
+    free = [history(strategy.fixed_bits[gene]).count(0) for gene in (*order, GENE_SPIN1.stop - 1)]
+    assert (np.diff(free) > 0).all()
+
+
+def test_a_late_source_has_a_gentler_schedule():
+    merging, late = (Scheme().strategy(merges) for merges in (True, False))
+    hottest = [value_at(s.temperature, 0).temperature([200.0], 0) for s in (merging, late)]
+    assert hottest[0] > hottest[1] > 1
+    assert history(merging.environment).count(paper.CUT) > history(late.environment).count(
+        paper.CUT
+    )
+    for gene in (GENE_CHIRP, GENE_ARRIVAL):
+        assert history(merging.fixed_bits[gene]).count(0) < history(late.fixed_bits[gene]).count(0)
+
+
+def test_the_brother_is_the_antipode_and_arrives_with_its_clone(problem):
+    chart, truth = problem[0].chart, problem[1]
+    genes = chart.genes(truth)
+    clone, brother = chart.states(np.vstack([genes, paper.antipodes(genes)]))
+    sights = state.line_of_sight(np.array([clone, brother]))
+    np.testing.assert_allclose(sights[1], -sights[0], atol=1e-12)
+    arrivals = np.array([clone, brother])[:, state.COALESCENCE] - sights @ chart.centre
+    assert arrivals[1] == pytest.approx(arrivals[0], abs=1e-6)
+
+
+def test_the_a_statistic_is_the_geometric_mean(problem):
+    focus, truth = problem
+    environments = paper.Environments(focus.chart, focus.whole)
+    genes = np.vstack([focus.chart.genes(truth), focus.chart.draw(np.random.default_rng(1), 5)])
+    full, cut = environments.full(genes), environments.cut(genes)
+    assert 0 < cut[0] < 0.7 * full[0]
+    np.testing.assert_allclose(environments.a_statistic(genes), np.sqrt(full * cut))
+    assert environments.templates == 4 * len(genes)
+
+
+def test_the_cut_moves_later_to_keep_its_snr_and_at_last_gives_up(problem):
+    focus, truth = problem
+
+    def cut_at(snr):
+        fainter = focus.whole.aimed_at(focus.whole.target * snr / SNR)
+        return paper.cut_short(focus.chart, fainter, truth[0])
+
+    loud = cut_at(SNR)
+    share = np.sqrt(2 * loud.fit(truth).quality[0]) / SNR
+    faint = cut_at(14 / share)
+    assert len(loud.nodes) < len(faint.nodes) <= focus.whole.n_inspiral
+    assert np.sqrt(2 * faint.fit(truth).quality[0]) >= 15
+    assert len(cut_at(10).nodes) == len(focus.whole.nodes)
+
+
+def test_a_signal_that_ends_beyond_the_nodes_has_no_quality(problem):
+    focus, truth = problem
+    states = np.repeat(truth, 3, axis=0)
+    states[:, state.COALESCENCE] += np.array([-6, 0, 6]) * focus.chart.track.unit
+    assert np.isnan(quality_within(focus.whole, states)).tolist() == [True, False, True]
+
+
+@pytest.mark.parametrize(
+    ("preset", "leftover", "done", "goes_on"),
+    [("paper", 900, 8, True), ("paper", 900, 40, False), ("paper", 9, 8, False),
+     ("default", 900, 8, False)],
+)  # fmt: skip
+def test_only_a_merger_on_a_wrong_mode_gets_more_rounds(preset, leftover, done, goes_on):
+    quarry = Quarry(0, Track(20.0, 0.2, 0.0, 1e6), 100.0, leftover=leftover, rounds=done)
+    quarry.persist(Settings(preset=preset))
+    assert quarry.open == goes_on
