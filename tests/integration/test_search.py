@@ -202,8 +202,17 @@ def test_impossible_arguments_are_refused_by_name(three, arguments, cause):
         spinmbh.search(three[0], **arguments)
 
 
-@pytest.mark.parametrize(("seed", "index"), [(100, 2), (107, 1)], ids=["step", "sideband"])
+@pytest.mark.parametrize(
+    ("seed", "index"), [(100, 2), (107, 1), (1007, 2)], ids=["step", "sideband", "fringe"]
+)
 def test_a_merger_whose_loudest_feature_misleads_a_simple_chirp(seed, index):
-    """Half of one's power is in its abrupt end, and the other's is in a precession sideband."""
+    """An abrupt end with half the power, a loud precession sideband, and an end that rings."""
     source = draw_challenge(seed)[index]
     search_finds(simulated([source], t0=source.coalescence_time - 10 * DAY), [source])
+
+
+def test_two_late_sources_of_nearly_one_frequency():
+    late, n = [s for s in draw_challenge(1012) if s.coalescence_time > 730 * DAY], 2**18
+    span = {"t0": (2**20 - n) * DT, "duration": n * DT}
+    sources = [at_snr(source, snr, **span) for source, snr in zip(late, (19, 12), strict=True)]
+    search_finds(simulated(sources, t0=span["t0"], n=n), sources)

@@ -51,8 +51,8 @@ def handicap(
 ) -> float:
     """Return the squared SNR that a source's modes owe to the number of templates like them.
 
-    Noise is best fitted by light, strongly precessing binaries and by mergers, because those
-    come in the most shapes. This is twice the Occam factor of Laplace's approximation, less
+    Noise is best fitted by light, strongly precessing binaries, because those come in the most
+    shapes. This is twice the Occam factor of Laplace's approximation, less
     that of a typical source. `duration` is the prior's range of coalescence times.
     """
     genes, spans = chart.genes(states), np.ptp(chart.bounds, axis=1)

@@ -29,9 +29,7 @@ from spinmbh.search.survey import BURST, Burst, TimeFrequencyMap
 
 #: A scan's score is worth a hunt above these shares of the squared threshold. A simple chirp
 #: gets about 70% of a merger's squared SNR, and 30 to 70% of a long, precessing inspiral's.
-_MERGER_SHARE, _LATE_SHARE = 0.58, 0.38
-#: A merger's usual handicap; see peaks.py.
-_MERGER_HANDICAP = 24.0
+_MERGER_SHARE, _LATE_SHARE = 0.77, 0.38
 #: A round takes up this many late candidates at most, and this many on any one ridge.
 _LATE_A_ROUND, _LATE_A_RIDGE = 8, 2
 #: Seconds from a burst within which its merger may end.
@@ -40,6 +38,8 @@ _BURST_SPAN = (-2e4, 6e4)
 _BURST_WIDTH = 0.6
 #: Chirps whose masses differ by more than this, in the logarithm, need a hunt each.
 _SWAYED = 0.4
+#: A merger explains a burst with this share of its squared SNR. The rest are slow inspirals.
+_EXPLAINED = 0.8
 #: What this many gates nearby have not removed is no glitch.
 _MOST_GATES = 8
 #: The bank is scanned in this many tasks.
@@ -49,7 +49,7 @@ _LEFTOVER = 0.02
 
 
 class Proposer:
-    """Proposes each candidate once, and gates the glitches that it meets."""
+    """Proposes candidates, and gates the glitches that it meets."""
 
     def __init__(self, scene: Scene, settings: Settings, runner: Runner) -> None:
         self._scene, self._settings, self._runner = scene, settings, runner
@@ -104,7 +104,7 @@ class Proposer:
                     gates.append(moment)
                     continue
                 self._tried_bursts.append(burst.time)
-                if max(chirp.score, brief) > burst.snr_squared / 4:
+                if max(chirp.score, brief) > _EXPLAINED * burst.snr_squared:
                     # Where the loudest moment sways the choice of chirp, both are tried.
                     swayed = abs(np.log(chirp.track.mass / rest.track.mass)) > _SWAYED
                     found += [chirp, rest] if swayed and rest.score > BURST else [chirp]
@@ -142,7 +142,7 @@ class Proposer:
         )
 
     def late(self, known: list[Candidate]) -> list[Candidate]:
-        """Return untried chirps that merge after the data end."""
+        """Return the best chirps that merge after the data end."""
         w, prior, masked = self._scene.whitener, self._settings.prior, self._masked(known)
 
         def scan(leads: tuple[float, float]) -> Record:
@@ -172,16 +172,14 @@ class Proposer:
                 >= _LATE_A_RIDGE
             ):
                 continue
-            if all(shared_power(w, track, other, 0.01) < 0.7 for other in self._tried):
-                found.append(candidate)
-                self._tried.append(track)
+            found.append(candidate)
         return found
 
     def faint(self, known: list[Candidate]) -> list[Candidate]:
         """Return untried mergers, from the spans of time that have not yet come up empty."""
         if not len(self._spans):
             return []
-        least = _MERGER_SHARE * (self._settings.threshold**2 + _MERGER_HANDICAP)
+        least = _MERGER_SHARE * self._settings.threshold**2
         chirps = self._best_in(self._masked(known), self._spans)
         new = [
             c.score > least and not any(at_merger(t, c.track.end) for t in self._tried)

@@ -9,14 +9,14 @@ import numpy as np
 from spinmbh._types import Floats
 from spinmbh.likelihood.track import Track
 from spinmbh.model import state
-from spinmbh.model.constants import DAY
+from spinmbh.model.constants import DAY, SOLAR_MASS
 from spinmbh.model.source import Source
 from spinmbh.search.candidates import Candidate
 from spinmbh.search.climb import Climber
 from spinmbh.search.focus import Focus, Lens, freed, quality_within
 from spinmbh.search.journal import Record
 from spinmbh.search.peaks import distinct_modes, handicap
-from spinmbh.search.refine import as_source, on_grid, refined
+from spinmbh.search.refine import as_source, on_grid, other_ends, refined
 from spinmbh.search.scene import Scene
 from spinmbh.search.settings import Settings
 
@@ -33,6 +33,8 @@ NEWS, CLOSE = 0.5, 1.5
 _MOST_ROUNDS, _STUBBORN = 8, 4
 #: A solution that leaves this share of its squared SNR may have its end in the wrong place.
 _ILL_FITTED = 1e-3
+#: A fit may stray from the prior's masses by this factor.
+_STRAY = 3.0
 #: From a first guess, this many peaks go on to the finer lens.
 _FIRST_PEAKS = 12
 
@@ -167,6 +169,9 @@ class Quarry:
             known = np.vstack([freed(whole, lens.states_of(self.source)[0]), self.modes])
         climber = Climber(lens.chart)
         states = whole.adopt(np.vstack([known, states]))
+        if iterations:
+            top = states[climber.quality(whole, states).argmax()]
+            states = np.vstack([states, other_ends(climber, whole, top, iterations)])
         quality = climber.quality(whole, states)
         quality[: len(known)] += NEWS  # a known mode keeps its place against its own copies
         kept = distinct_modes(lens.chart, whole, states, quality, settings.max_modes, np.inf)
@@ -182,6 +187,9 @@ class Quarry:
         first, last = settings.prior.times(scene.whitener.t0, scene.whitener.end)
         owed = handicap(lens.chart, whole, states[modes], quality[modes], max(last - first, DAY))
         worthy = 2 * quality[best] / scene.noise_level(lens.track) ** 2 - owed > least**2
+        heavier = states[best, state.MASS] * max(fraction := states[best, state.FRACTION], 1 - fraction)
+        lightest, heaviest = np.multiply(settings.prior.mass1, SOLAR_MASS)
+        worthy &= lightest / _STRAY < heavier < heaviest * _STRAY
         if worthy and (not len(known) or quality[best] > quality[0] + NEWS):
             start = as_source(whole, on_grid(climber, whole, states[best], iterations)[0])
             solution = refined(scene, lens, climber, self.restored, start, iterations)

@@ -16,12 +16,14 @@ from spinmbh.model import state
 from spinmbh.model.constants import START_TIME, WAVEFORM_STEP
 from spinmbh.model.source import Source
 from spinmbh.search.climb import Climber
-from spinmbh.search.focus import Lens
+from spinmbh.search.focus import Lens, freed
 from spinmbh.search.scene import Scene
 
 #: The full response is worth another call while the fast templates promise this much ln L.
 _WORTH = 0.25
 _MOST_CALLS = 4
+#: This many other ends are tried.
+_FRINGES = 3
 
 
 class Solution(NamedTuple):
@@ -46,6 +48,26 @@ def on_grid(
         states[:, state.STOP] = last + WAVEFORM_STEP * (choices + 0.5)
     states, quality = climber.climb(stretch, states, iterations, tolerance=0.01)
     return states[quality.argmax()], float(quality.max())
+
+
+def other_ends(climber: Climber, stretch: Stretch, row: Floats, iterations: int) -> Floats:
+    """Return the peaks next to a state's whose signals stop a little earlier or later.
+
+    The step of an abrupt end rings at the top of the band, so a climb can stop a fringe away.
+    """
+    if not stretch.n_even:
+        return row[None][:0]
+    states = np.repeat(row[None], stretch.n_even, axis=0)
+    states[:, state.STOP] = (
+        stretch.times[-stretch.n_even :] + state.line_of_sight(row) @ stretch.centre
+    )
+    fit = stretch.fit(states)
+    fringes = 1 + np.flatnonzero(np.diff(np.sign(np.diff(fit.quality))) < 0)
+    fringes = fringes[np.abs(states[:, state.STOP] - fit.end)[fringes] > 2 * WAVEFORM_STEP]
+    starts = states[fringes[np.argsort(-fit.quality[fringes])[:_FRINGES]]]
+    if not len(starts):
+        return starts
+    return freed(stretch, climber.climb(stretch, starts, iterations, 0.2, reach=np.inf)[0])
 
 
 def as_source(stretch: Stretch, row: Floats) -> Source:
