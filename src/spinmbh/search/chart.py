@@ -200,8 +200,16 @@ class Chart:
         genes[:, STOP] = np.where(np.isnan(states[:, state.STOP]), stop, 0)
         return np.clip(genes, *self.bounds.T)
 
-    def draw(self, rng: np.random.Generator, n: int) -> Floats:
-        """Return genes on the track, random in everything else."""
-        genes = rng.uniform(self.bounds[:, 0], self.bounds[:, 1], (n, STEP_SIZE))
+    def draw(self, rng: np.random.Generator, n: int, precessing: bool = False) -> Floats:
+        """Return genes on the track, random in everything else.
+
+        `precessing` asks for unequal masses, with a large spin of the heavier well away from L̂.
+        """
+        low, high = self.bounds.T.copy()
+        if precessing:
+            size, cosine = GENE_SPIN1.start, GENE_SPIN1.start + 1
+            low[GENE_RATIO], low[size] = np.sqrt(high[GENE_RATIO]), high[size] / 2
+            low[cosine], high[cosine] = -0.8, 0.6
+        genes = rng.uniform(low, high, (n, STEP_SIZE))
         genes[:, [GENE_CHIRP, GENE_ARRIVAL, STOP]] = 0
         return genes

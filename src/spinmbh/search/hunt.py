@@ -81,7 +81,7 @@ def hunt(focus: Focus, tactics: Tactics, known: Floats, seed: list[int]) -> Reco
         None, chart.bounds, periodic=PERIODIC_GENES, improve=growth,
         brothers=brothers if tactics.brothers else None, distinct=mode_rule(chart, focus.whole),
     )  # fmt: skip
-    first = chart.draw(rng, tactics.children)
+    first = chart.draw(rng, tactics.children, tactics.precessing)
     if len(known):
         genes = chart.genes(known)
         first = np.vstack([genes, brothers(genes)[: 7 * tactics.brothers], first])

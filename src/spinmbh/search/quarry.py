@@ -187,7 +187,9 @@ class Quarry:
         first, last = settings.prior.times(scene.whitener.t0, scene.whitener.end)
         owed = handicap(lens.chart, whole, states[modes], quality[modes], max(last - first, DAY))
         worthy = 2 * quality[best] / scene.noise_level(lens.track) ** 2 - owed > least**2
-        heavier = states[best, state.MASS] * max(fraction := states[best, state.FRACTION], 1 - fraction)
+        heavier = states[best, state.MASS] * max(
+            fraction := states[best, state.FRACTION], 1 - fraction
+        )
         lightest, heaviest = np.multiply(settings.prior.mass1, SOLAR_MASS)
         worthy &= lightest / _STRAY < heavier < heaviest * _STRAY
         if worthy and (not len(known) or quality[best] > quality[0] + NEWS):

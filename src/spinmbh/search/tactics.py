@@ -20,6 +20,9 @@ class Tactics:
     stages, alignment, brothers
         Whether to grow the stretch back from the end, to correlate in chirp mass and time, and
         to try the mirror images.
+    precessing
+        Whether the first children all precess strongly. Their peaks are narrow, and in a mixed
+        brood they lose to the broad peak of a single sideband before they can climb.
     """
 
     generations: int = 1
@@ -32,3 +35,4 @@ class Tactics:
     stages: bool = True
     alignment: bool = True
     brothers: bool = True
+    precessing: bool = False
