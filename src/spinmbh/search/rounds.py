@@ -50,7 +50,7 @@ class Rounds:
         self._gates_seen = 0
         paper = settings.preset == "paper"
         self._colony: Callable[..., Record] = evolve if paper else hunt
-        self.tactics = Scheme() if paper else Tactics()
+        self._tactics = 2 * [Scheme()] if paper else [Tactics(), Tactics(precessing=True)]
 
     @property
     def full(self) -> bool:
@@ -128,7 +128,12 @@ class Rounds:
         counts = [max(1, round(_COLONIES[q.rounds > 0] * settings.effort)) for q in active]
         tasks = [
             # The first colony goes on from the known modes; the others know nothing of them.
-            (shared, self.tactics, q.modes[: 3 * (i == 0)], [self._seed, q.number, q.rounds, i])
+            (
+                shared,
+                self._tactics[i % 2],
+                q.modes[: 3 * (i == 0)],
+                [self._seed, q.number, q.rounds, i],
+            )
             for q, shared, count in zip(active, map(runner.share, foci), counts, strict=True)
             for i in range(count)
         ]
