@@ -1,8 +1,8 @@
 """Our ln evidence against a nested sampler's on the same likelihood, for two sources.
 
 The nested sampler starts from the prior and knows nothing of the modes. It has its own unit cube
-and its own Jacobian, and puts the last sample on the grid directly. Only the two offsets from the
-track are narrowed, to three times the range of our samples.
+and its own Jacobian, and puts the last sample on the grid directly. Only the mass ratio and the two
+offsets from the track are narrowed, to the range that holds 99.6% of our samples in each.
 
     pip install ultranest nautilus-sampler
     python benchmarks/evidence_check.py                            # UltraNest
@@ -36,20 +36,21 @@ TRIAL_POINTS, TRIAL_SECONDS = 1_000_000, 60
 class Cube:
     """The likelihood over a unit cube, times the prior's density there."""
 
-    def __init__(self, start: Start, offsets: np.ndarray) -> None:
+    def __init__(self, start: Start, points: np.ndarray) -> None:
         self.density, self.calls = start.density, 0
         self.coordinates = coordinates = start.density.coordinates
-        spread = np.ptp(offsets, axis=0)
-        low, high = np.clip([offsets.min(0) - spread, offsets.max(0) + spread], -1, 1)
+        low, high = np.quantile(points[:, :3], [0.002, 0.998], axis=0)
+        ratio = [(1 + end[axes.ASYMMETRY]) / (1 - end[axes.ASYMMETRY]) for end in (low, high)]
+        low, high = low[:2], high[:2]
         sphere = [(-1, 1), (-np.pi, np.pi)]
         spin = [PRIOR.spin, *sphere]
         # ψ needs only a quarter turn, over which the likelihood repeats.
         orbit = [(-1, 1), (0, np.pi / 2)]
-        self.box = np.array(
-            [*zip(low, high, strict=True), PRIOR.mass_ratio, *sphere, *orbit, *spin, *spin]
+        self.box = np.array([*zip(low, high, strict=True), ratio, *sphere, *orbit, *spin, *spin])
+        area = np.prod((high - low) * coordinates.chart.bounds[:2, 1]) * np.ptp(ratio)
+        self.share = (
+            area / np.ptp([PRIOR.mass1, PRIOR.mass_ratio, PRIOR.coalescence_time], 1).prod()
         )
-        area = np.prod((high - low) * coordinates.chart.bounds[:2, 1])
-        self.share = area / np.ptp(PRIOR.mass1) / np.ptp(PRIOR.coalescence_time)
 
     def __call__(self, cube: np.ndarray) -> np.ndarray:
         self.calls += len(cube)
@@ -78,12 +79,13 @@ def ultranest(start: Start, cube: Cube, seed: int) -> str:
     sampler = ReactiveNestedSampler(
         [f"x{i}" for i in range(13)], cube, lambda u: u, vectorized=True
     )
+    sampler.logger.setLevel("WARNING")
     sampler.stepsampler = popstepsampler.PopulationSimpleSliceSampler(
         256, 40, popstepsampler.generate_mixture_random_direction
     )
     result = sampler.run(
         min_num_live_points=600, max_num_improvement_loops=0, region_class=mlfriends.SimpleRegion,
-        update_interval_volume_fraction=0.5, show_status=False, viz_callback=None,
+        update_interval_volume_fraction=0.5, frac_remain=0.05, show_status=False, viz_callback=None,
     )  # fmt: skip
     return f"ln Z = {result['logz']:.2f} ± {result['logzerr']:.2f}, {cube.calls:,} evaluations"
 
@@ -91,7 +93,7 @@ def ultranest(start: Start, cube: Cube, seed: int) -> str:
 def nautilus(start: Start, cube: Cube, seed: int) -> str:
     from nautilus import Sampler
 
-    sampler = Sampler(lambda u: u, cube, 13, n_live=1000, vectorized=True, seed=seed)
+    sampler = Sampler(lambda u: u, cube, 13, n_live=1500, n_networks=1, vectorized=True, seed=seed)
     began, done = time.process_time(), False
     while not done and time.process_time() - began < TRIAL_SECONDS:
         done = sampler.run(n_eff=1000, n_like_max=sampler.n_like + 1000)
@@ -136,7 +138,7 @@ def check(name: str, against: list[str], seed: int) -> None:
     start = Start.of(subject, survey, rng)
     chain = [record["chain"] for record in journal.values() if "chain" in record][-1]
     for other in against:
-        began, cube = time.process_time(), Cube(start, np.concatenate(chain)[:, :2])
+        began, cube = time.process_time(), Cube(start, np.concatenate(chain))
         line = SAMPLERS[other](start, cube, seed)
         print(f"  {other:10} {time.process_time() - began:4.0f} s  {line}", flush=True)
 
