@@ -1,6 +1,7 @@
 """The small kernels against plain sums, and every instruction set against the baseline."""
 
 import numpy as np
+import plain_state
 import pytest
 from binaries import ABRUPT, DT, N, data_of, likelihood_of, population, relative_rms, using
 from numpy.testing import assert_allclose
@@ -106,3 +107,12 @@ def test_inconsistent_arrays_are_refused():
         kernels.evolve(states, np.zeros(3))
     with pytest.raises(ValueError, match="inconsistent"):
         kernels.render(np.arange(2.0), np.zeros((1, 3, 4)), 0, 1, np.zeros((1, 5)), 0, 6)
+
+
+def test_states_agree_with_the_plain_twin_also_where_the_frame_has_no_direction():
+    rows = population(12)
+    rows[:2, 6:8] = 0  # no spins, ...
+    rows[0, 12:14] = np.pi / 2 - rows[0, 4], rows[0, 5]  # ... and L̂ along the line of sight
+    fast, slow = state.from_parameters(rows), plain_state.from_parameters(rows)
+    assert_allclose(fast[0], slow[0], rtol=1e-12, atol=1e-12)
+    assert_allclose(fast[1], slow[1], rtol=1e-12)

@@ -1,25 +1,8 @@
 #include "chart_steps.h"
 
-#include <math.h>
+#include "vectors.h"
 
 #define PI 3.14159265358979323846
-#define EACH_AXIS for (int i = 0; i < 3; i++)
-
-static double dot(const double *a, const double *b)
-{
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
-}
-
-static void cross(const double *a, const double *b, double *out)
-{
-    EACH_AXIS out[i] = a[(i + 1) % 3] * b[(i + 2) % 3] - a[(i + 2) % 3] * b[(i + 1) % 3];
-}
-
-static void normalise(double *a)
-{
-    const double scale = 1 / sqrt(dot(a, a));
-    EACH_AXIS a[i] *= scale;
-}
 
 static double clip(double value, double limit)
 {

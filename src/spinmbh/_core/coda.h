@@ -76,7 +76,8 @@ static double sample_directly(Template *t, const Sheet *sheet, Part part, double
             Lane parts[CODA_SERIES];
             split_coda(s, part, all(1), parts);
             for (int p = 0; p < CODA_SERIES; p++) store(row_of(sheet, p) + i, parts[p]);
-            for (int l = 0; part != BODY && l < LANES; x = s->x[l++])
+            if (part == BODY || s->u[LANES - 1] >= TAPER_U) continue;
+            for (int l = 0; l < LANES; x = s->x[l++])
                 if (s->u[l] < TAPER_U && (s->x[l] <= x || s->x[l] >= LAST_X))
                     return fmin(until, sheet->origin + step * (double)(i + l - 2) - WAVEFORM_STEP);
         }
@@ -116,7 +117,7 @@ static void sample_the_end(Template *t, const Sheet *sheet, Part part, double fr
         const Patterns f = patterns_at(t, time - delay);
         const Lane arrival = time - f.delay, tau = tau_at(&t->binary, time);
         const Lane u = u_of(clock_at(&t->binary, time));
-        const SlowLanes slow = read_table(t, u);
+        const SlowLanes slow = read_table(t, u, SLOW_PARTS);
         const Signal s = respond(&slow, u, &f);
         const double spacing = (arrival[1] - arrival[0]) / step; /* with the Doppler shift */
         Lane parts[CODA_SERIES];
@@ -140,9 +141,14 @@ static void meet_data(const Sheet *s, Overlap *sum)
         const double *y = s->level->series + c * s->level->n + s->begin;
         double *p = row_of(s, IN_PHASE + c), *q = row_of(s, QUADRATURE + c);
         double *r = row_of(s, CONTEXT + c);
-        for (long i = 0; i < s->n; i++)
-            s1 += y[i] * p[i], s2 += y[i] * q[i], p[i] *= window[i], r[i] *= window[i];
-        for (long i = s->n; i < s->size; i++) p[i] = r[i] = 0;
+        Lane in_phase = {0}, quadrature = {0};
+        long i = 0;
+        for (; i + LANES <= s->n; i += LANES)
+            in_phase += load(y + i) * load(p + i), quadrature += load(y + i) * load(q + i);
+        for (; i < s->n; i++) s1 += y[i] * p[i], s2 += y[i] * q[i];
+        s1 += total(in_phase), s2 += total(quadrature);
+        for (i = 0; i < s->n; i++) p[i] *= window[i], r[i] *= window[i];
+        for (; i < s->size; i++) p[i] = r[i] = 0;
     }
     sum->s1 += s1, sum->s2 += s2;
 }

@@ -67,6 +67,7 @@ typedef int FitStretch(const Stretch *stretch, const State *states, size_t n, Pr
 
 enum {
     GEOMETRY_TERMS = 6,  /* of the polynomials in time that describe the constellation */
+    GEOMETRY_ROW = 8,    /* with the zeros that fill a vector */
     GEOMETRY_PARTS = 15, /* the centre, then xx, yy, zz, xy, xz, yz of A's and of E's tensor */
     LEVELS = 6,
     DEPOSIT_TAPS = 24,
@@ -96,7 +97,7 @@ typedef struct {
     double first, last, top; /* the times that the bands cover, and the highest frequency */
     double geometry_start, geometry_step;
     long n_cells;
-    const double *geometry;  /* [n_cells][GEOMETRY_PARTS][GEOMETRY_TERMS] */
+    const double *geometry;  /* [n_cells][GEOMETRY_PARTS][GEOMETRY_ROW] */
     const Band *bands;       /* by falling step */
     int n_bands;
     Level levels[LEVELS];    /* the full band first, and each at twice the step of the last */

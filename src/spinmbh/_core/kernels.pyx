@@ -8,7 +8,8 @@ import numpy as np
 
 cdef extern from "kernels.h" nogil:
     enum:
-        GEOMETRY_TERMS, GEOMETRY_PARTS, LEVELS, DEPOSIT_TAPS, DEPOSIT_PHASES, LANE_SLACK
+        GEOMETRY_TERMS, GEOMETRY_ROW, GEOMETRY_PARTS
+        LEVELS, DEPOSIT_TAPS, DEPOSIT_PHASES, LANE_SLACK
 
     ctypedef struct State:
         pass
@@ -70,7 +71,8 @@ cdef extern from "heterodyne.h" nogil:
 
 
 SIZES = {
-    "geometry_terms": GEOMETRY_TERMS, "levels": LEVELS, "slack": LANE_SLACK,
+    "geometry_terms": GEOMETRY_TERMS, "geometry_row": GEOMETRY_ROW,
+    "levels": LEVELS, "slack": LANE_SLACK,
     "deposit_taps": DEPOSIT_TAPS, "deposit_phases": DEPOSIT_PHASES,
 }
 
@@ -200,7 +202,7 @@ cdef class BandTable:
     def __init__(self, const double[:, ::1] limits, const double[:, :, ::1] geometry,
                  const double[:, ::1] deposit, levels, *, first, last, top, geometry_start,
                  geometry_step):
-        require(geometry.shape[1] == GEOMETRY_PARTS and geometry.shape[2] == GEOMETRY_TERMS)
+        require(geometry.shape[1] == GEOMETRY_PARTS and geometry.shape[2] == GEOMETRY_ROW)
         require(deposit.shape[0] == DEPOSIT_PHASES + 1 and deposit.shape[1] == DEPOSIT_TAPS)
         require(len(levels) == LEVELS)
         cdef unsigned char[::1] memory = np.zeros(limits.shape[0] * sizeof(Band), np.uint8)

@@ -37,7 +37,12 @@ typedef struct { Lane x, y, z; } Vector;
 
 INLINE Lane all(double x) { return x - (Lane){0}; }
 INLINE Lane load(const double *p) { return *(const Lane *)p; }
+#if LANES == 8 /* GCC would convert the two halves apart */
+#include <immintrin.h>
+INLINE Lane widen(const float *p) { return (Lane)_mm512_cvtps_pd(_mm256_loadu_ps(p)); }
+#else
 INLINE Lane widen(const float *p) { return __builtin_convertvector(*(const FloatLane *)p, Lane); }
+#endif
 INLINE void store(double *p, Lane x) { *(Lane *)p = x; }
 INLINE Lane where(Mask m, Lane a, Lane b) { return (Lane)((m & (Mask)a) | (~m & (Mask)b)); }
 INLINE Lane larger(Lane a, Lane b) { return where((Mask)(a > b), a, b); }

@@ -25,9 +25,10 @@ typedef struct {
     const Slow *table; /* at u0, u0 + du, ... */
     double u0, over_du;
     long steps;
+    double sight[3], plus[6], cross[6];
     /* The delay n·r₀, then F₊ and F× of A and of E, as polynomials about one cell's middle. */
     long cell;
-    double patterns[PATTERNS][GEOMETRY_TERMS];
+    double patterns[PATTERNS][GEOMETRY_ROW];
 } Template;
 
 typedef struct { Lane delay, plus[2], cross[2]; } Patterns;
@@ -35,28 +36,34 @@ typedef struct { Complex channel[2]; Lane u, x; } Signal;
 typedef struct { Lane part[SLOW_PARTS]; } SlowLanes;
 enum { PHASE = 4, X = 5 };
 
-static void enter_cell(Template *t, long cell)
+/* Finds what the sky position makes of the constellation's centre and of its tensors. */
+static void face_source(Template *t)
 {
-    const double *u = t->state->u, *v = t->state->v;
-    const double n[3] = {v[1] * u[2] - v[2] * u[1], v[2] * u[0] - v[0] * u[2],
-                         v[0] * u[1] - v[1] * u[0]};
     static const int I[6] = {0, 1, 2, 0, 0, 1}, J[6] = {0, 1, 2, 1, 2, 2};
-    const double (*g)[GEOMETRY_TERMS] =
-        (const double (*)[GEOMETRY_TERMS])t->data->geometry + cell * GEOMETRY_PARTS;
-    double sums[PATTERNS][GEOMETRY_TERMS] = {{0}};
+    const double *u = t->state->u, *v = t->state->v;
     for (int i = 0; i < 3; i++)
-        for (int k = 0; k < GEOMETRY_TERMS; k++) sums[0][k] += n[i] * g[i][k];
+        t->sight[i] = v[(i + 1) % 3] * u[(i + 2) % 3] - v[(i + 2) % 3] * u[(i + 1) % 3];
     for (int p = 0; p < 6; p++) {
         const double twice = p < 3 ? 1 : 2;
-        const double plus = twice * (u[I[p]] * u[J[p]] - v[I[p]] * v[J[p]]);
-        const double cross = twice * (u[I[p]] * v[J[p]] + v[I[p]] * u[J[p]]);
-        for (int c = 0; c < 2; c++)
-            for (int k = 0; k < GEOMETRY_TERMS; k++) {
-                sums[1 + c][k] += plus * g[3 + 6 * c + p][k];
-                sums[3 + c][k] += cross * g[3 + 6 * c + p][k];
-            }
+        t->plus[p] = twice * (u[I[p]] * u[J[p]] - v[I[p]] * v[J[p]]);
+        t->cross[p] = twice * (u[I[p]] * v[J[p]] + v[I[p]] * u[J[p]]);
     }
-    memcpy(t->patterns, sums, sizeof sums);
+}
+
+static void enter_cell(Template *t, long cell)
+{
+    const double (*g)[GEOMETRY_ROW] =
+        (const double (*)[GEOMETRY_ROW])t->data->geometry + cell * GEOMETRY_PARTS;
+    for (int k = 0; k < GEOMETRY_TERMS; k += LANES) {
+        Lane sums[PATTERNS] = {0};
+        for (int i = 0; i < 3; i++) sums[0] += t->sight[i] * load(g[i] + k);
+        for (int p = 0; p < 6; p++)
+            for (int c = 0; c < 2; c++) {
+                sums[1 + c] += t->plus[p] * load(g[3 + 6 * c + p] + k);
+                sums[3 + c] += t->cross[p] * load(g[3 + 6 * c + p] + k);
+            }
+        for (int p = 0; p < PATTERNS; p++) store(t->patterns[p] + k, sums[p]);
+    }
     t->cell = cell;
 }
 
@@ -78,17 +85,22 @@ INLINE Patterns patterns_at(Template *t, Lane time)
 }
 
 /* Lagrange interpolation on one stencil, spread widely enough to serve all the lanes. */
-INLINE SlowLanes read_table(const Template *t, Lane u)
+INLINE SlowLanes read_table(const Template *t, Lane u, int parts)
 {
     static const double SCALE[STENCIL] = {-1.0 / 5040, 1.0 / 720, -1.0 / 240, 1.0 / 144,
                                           -1.0 / 144, 1.0 / 240, -1.0 / 720, 1.0 / 5040};
     const Lane place = clamp((u - t->u0) * t->over_du, 0, (double)t->steps);
-    long stride = 1 + (long)(0.2 * (place[LANES - 1] - place[0]));
-    if (stride * (STENCIL - 1) > t->steps) stride = t->steps / (STENCIL - 1);
+    long stride = 1;
+    double over_stride = 1;
+    if (__builtin_expect(place[LANES - 1] - place[0] >= 5, 0)) {
+        stride += (long)(0.2 * (place[LANES - 1] - place[0]));
+        if (stride * (STENCIL - 1) > t->steps) stride = t->steps / (STENCIL - 1);
+        over_stride /= (double)stride;
+    }
     long first = (long)(0.5 * (place[0] + place[LANES - 1]) - 3.5 * (double)stride + 0.5);
     if (first > t->steps - (STENCIL - 1) * stride) first = t->steps - (STENCIL - 1) * stride;
     if (first < 0) first = 0;
-    const Lane z = (place - (double)first) * (1 / (double)stride);
+    const Lane z = (place - (double)first) * over_stride;
     Lane before[STENCIL], after = all(1);
     before[0] = all(1);
     for (int i = 1; i < STENCIL; i++) before[i] = before[i - 1] * (z - (double)(i - 1));
@@ -96,7 +108,7 @@ INLINE SlowLanes read_table(const Template *t, Lane u)
     for (int i = STENCIL - 1; i >= 0; i--) {
         const Lane weight = (SCALE[i] * before[i]) * after;
         const Slow *row = t->table + first + i * stride;
-        for (int p = 0; p < SLOW_PARTS; p++) slow.part[p] += weight * row->part[p];
+        for (int p = 0; p < parts; p++) slow.part[p] += weight * row->part[p];
         after *= z - (double)i;
     }
     return slow;
@@ -126,7 +138,9 @@ static void receive(Template *t, double first, double step, int n, Signal *out)
         f[i] = patterns_at(t, time), u[i] = time + f[i].delay;
     }
     for (int i = 0; i < n; i++) u[i] = u_of(clock_at(&t->binary, u[i]));
-    for (int i = 0; i < n; i++) slow[i] = read_table(t, u[i]);
+    for (int i = 0; i < n; i++) /* only the taper needs x, the last part */
+        slow[i] = u[i][LANES - 1] < TAPER_U ? read_table(t, u[i], SLOW_PARTS)
+                                            : read_table(t, u[i], X);
     for (int i = 0; i < n; i++) out[i] = respond(slow + i, u[i], f + i);
 }
 

@@ -32,7 +32,8 @@ static Edge edge(Template *t, int i)
 {
     Edge e = {.seam = seam(i)};
     e.late = arrival_time(t, e.seam.late), e.early = arrival_time(t, e.seam.early);
-    const double x = read_table(t, all(0.5 * (e.seam.late + e.seam.early))).part[X][0];
+    const double x =
+        read_table(t, all(0.5 * (e.seam.late + e.seam.early)), SLOW_PARTS).part[X][0];
     e.frequency = x * sqrt(x) / (PI * t->state->mass);
     const double sidebands = SIDEBANDS / (2 * PI) * precession_rate(&t->binary)[0]
                              * (e.seam.early - e.seam.late);
@@ -86,8 +87,7 @@ static int add_inspiral(Template *t, const Band *band, Edge late, Edge early, Sc
 
     const long stride = band->n + LANE_SLACK;
     Lane s1 = {0}, s2 = {0}, hh = {0};
-    for (i = 0; i < n; i += LANES) {
-        const Mask inside = (Mask)((double)i + lane_numbers() < (double)n);
+    for (i = 0; i < n; i += LANES) { /* beyond n, the piece or else the data are zero */
         const float *data = band->series + begin + i;
         const double *v = context + lags + i;
         Complex even[2], odd[2] = {0}; /* from the taps' real and imaginary parts */
@@ -104,8 +104,8 @@ static int add_inspiral(Template *t, const Band *band, Edge late, Edge early, Sc
             }
         const Lane duty = widen(data + 4 * stride);
         for (int c = 0; c < 2; c++) {
-            const Lane re = where(inside, load(piece + 2 * c * size + lags + i), all(0));
-            const Lane im = where(inside, load(piece + (2 * c + 1) * size + lags + i), all(0));
+            const Lane re = load(piece + 2 * c * size + lags + i);
+            const Lane im = load(piece + (2 * c + 1) * size + lags + i);
             const Complex y = {widen(data + 2 * c * stride), widen(data + (2 * c + 1) * stride)};
             s1 += y.re * re + y.im * im, s2 += y.im * re - y.re * im;
             hh += duty * (re * (even[c].re + odd[c].re) + im * (even[c].im + odd[c].im));
@@ -118,6 +118,7 @@ static int add_inspiral(Template *t, const Band *band, Edge late, Edge early, Sc
 static int overlap(Template *t, Scratch *scratch, Overlap *sum, unsigned char *missing)
 {
     const Bands *d = t->data;
+    face_source(t);
     if (add_coda(t, scratch, sum)) return -1;
     Edge late = edge(t, 0);
     for (int i = 1; late.late > d->first; i++) {

@@ -1,10 +1,12 @@
-"""What the command does to its own process: BLAS's threads, signals and the standard streams."""
+"""What the command does to its own process: BLAS's threads, memory, signals and streams."""
 
 from __future__ import annotations
 
+import ctypes
 import io
 import multiprocessing
 import os
+import platform
 import signal
 import sys
 import threading
@@ -19,6 +21,8 @@ _THREAD_VARIABLES = (
     "MKL_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
+#: M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX.
+_MALLOC_OPTIONS = {-1: 64 << 20, -3: 20 << 20, -8: 1}
 #: Seconds for tidying up after Ctrl-C. Every file is written atomically, so an exit is always safe.
 _GRACE = 0.5
 #: What a shell reports for a program that SIGPIPE ended.
@@ -36,9 +40,17 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
+def _tune_allocator() -> None:
+    """Have glibc reuse the memory of the data's many temporary copies, across threads."""
+    if platform.libc_ver()[0] == "glibc":
+        for option, value in _MALLOC_OPTIONS.items():
+            ctypes.CDLL(None).mallopt(option, value)
+
+
 def run_as_main(command: Callable[[], int]) -> int:
     """Return the command's status. It must not have loaded NumPy yet."""
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    _tune_allocator()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
     owner = os.getpid()

@@ -11,7 +11,7 @@ from concurrent.futures import Executor
 import numpy as np
 
 from spinmbh._core import kernels
-from spinmbh._types import Floats
+from spinmbh._types import Floats, Integers
 from spinmbh.likelihood.whitening import PADDING, Whitener
 from spinmbh.model import fft, state
 from spinmbh.model.constants import DAY
@@ -54,9 +54,9 @@ def _geometry(whitener: Whitener, start: float, cells: int) -> Floats:
     )
     parts = at.tensors()[..., [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]].reshape(cells, terms, 12)
     values = np.concatenate([at.centre, parts], axis=-1)
-    return np.ascontiguousarray(
-        np.linalg.solve(np.vander(z, increasing=True), values).swapaxes(1, 2)
-    )
+    rows = np.zeros((cells, values.shape[-1], kernels.SIZES["geometry_row"]))
+    rows[..., :terms] = np.linalg.solve(np.vander(z, increasing=True), values).swapaxes(1, 2)
+    return rows
 
 
 def _deposit_filter() -> Floats:
@@ -140,15 +140,16 @@ class BandedData:
                 break
         return taps.reshape(-1, 2)
 
+    def _longest_first(self, states: Floats) -> Integers:
+        """Templates share vector lanes, so those with equally long precessions go together."""
+        eta, heavier = state.symmetric_mass_ratio(states), np.abs(states[:, state.FRACTION] - 0.5)
+        left = states[:, state.COALESCENCE] - [[self._whitener.t0], [self._whitener.end]]
+        u = (np.maximum(left, 0) * eta / states[:, state.MASS]) ** (3 / 8)
+        return np.argsort((u[1] - u[0]) * (4 + 3 * (0.5 + heavier) / (0.5 - heavier)))
+
     def overlaps(self, states: Floats, pool: Executor | None = None, parts: int = 1) -> Floats:
         """Return rows of ⟨s,h₁⟩, ⟨s,h₂⟩ and ⟨h₁,h₁⟩ at unit amplitude."""
-        # Templates share vector lanes, so those with equally long precessions go together.
-        eta, heavier = state.symmetric_mass_ratio(states), np.abs(states[:, state.FRACTION] - 0.5)
-        left = np.maximum(
-            states[:, state.COALESCENCE] - [[self._whitener.t0], [self._whitener.end]], 0
-        )
-        u = (left * eta / states[:, state.MASS]) ** (3 / 8)
-        order = np.argsort((u[0] - u[1]) * (4 + 3 * (0.5 + heavier) / (0.5 - heavier)))
+        order = self._longest_first(states) if len(states) > 8 else np.arange(len(states))
         size = 8 * -(-len(states) // (8 * parts))
         chunks = [states[order[i : i + size]] for i in range(0, len(states), size)]
         while True:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 #: Each thread keeps its latest plans, and their buffers, up to this many bytes.
-_CACHE_BYTES = 96 << 20
+_CACHE_BYTES = 40 << 20
 _threads = threading.local()
 
 

@@ -161,6 +161,6 @@ def as_parameters(sources: Source | ArrayLike) -> Floats:
             + (limits if np.isfinite(_LOWER[column]) else "")
         )
     ratio = rows[:, 0] / rows[:, 1]
-    if np.any((ratio > MAX_MASS_RATIO) | (ratio < 1 / MAX_MASS_RATIO)):
+    if ((ratio > MAX_MASS_RATIO) | (ratio < 1 / MAX_MASS_RATIO)).any():
         raise InputError(f"Mass1 and Mass2 must be within a factor of {MAX_MASS_RATIO:g}")
     return rows

@@ -9,15 +9,13 @@ The challenge's γ₀ amounts to starting e₁ along J×L̂, and the phase at co
 import numpy as np
 
 from spinmbh._core import kernels
+from spinmbh._core import states as state_kernel
 from spinmbh._types import Complexes, Floats
 from spinmbh.model.constants import PARSEC, SOLAR_MASS, START_TIME
 
 MASS, FRACTION, COALESCENCE, ANCHOR = range(4)
 U, V, ORBIT, FRAME, SPIN1, SPIN2 = (slice(i, i + 3) for i in range(4, 22, 3))
 STOP, STOP_OFFSET, WIDTH = range(22, 25)
-
-#: A cross product of unit vectors shorter than this is rounding, and has no direction.
-_NO_DIRECTION = 1e-12
 
 
 def cross(a: Floats, b: Floats) -> Floats:
@@ -57,39 +55,10 @@ def amplitude_at(states: Floats, distance: Floats) -> Floats:
     return 4 * states[..., MASS] * symmetric_mass_ratio(states) / (distance * PARSEC)
 
 
-def turned(states: Floats, angle: Floats) -> Floats:
-    """Return e₁ turned about L̂, which adds `angle` to the orbital phase."""
-    frame, angle = states[:, FRAME], angle[:, None]
-    return np.cos(angle) * frame + np.sin(angle) * cross(states[:, ORBIT], frame)
-
-
-def _first_frame(states: Floats) -> Floats:
-    """e₁ at the start, before the phase at coalescence turns it."""
-    fraction, orbit = states[:, FRACTION, None], states[:, ORBIT]
-    frame = cross(fraction**2 * states[:, SPIN1] + (1 - fraction) ** 2 * states[:, SPIN2], orbit)
-    if (lost := dot(frame, frame) < _NO_DIRECTION**2).any():
-        frame[lost] = cross(orbit, line_of_sight(states))[lost]  # γ₀ = 0
-        lost &= dot(frame, frame) < _NO_DIRECTION**2
-        frame[lost] = states[lost, U]
-    frame -= dot(frame, orbit)[:, None] * orbit
-    return frame / np.sqrt(dot(frame, frame))[:, None]
-
-
 def from_parameters(parameters: Floats) -> tuple[Floats, Floats]:
     """Return the states and amplitudes of checked parameters, shape (n, 15)."""
-    m1, m2, time, distance, latitude, longitude = parameters[:, :6].T
-    states = np.zeros((len(parameters), WIDTH))
-    states[:, MASS], states[:, FRACTION] = (m1 + m2) * SOLAR_MASS, m1 / (m1 + m2)
-    states[:, COALESCENCE], states[:, ANCHOR], states[:, STOP] = time, START_TIME, np.nan
-    states[:, U.start], states[:, U.start + 1] = np.sin(longitude), -np.cos(longitude)
-    states[:, V] = direction(-latitude, longitude)
-    vectors = direction(parameters[:, 8:14:2], parameters[:, 9:14:2])
-    states[:, SPIN1] = parameters[:, 6, None] * vectors[:, 0]
-    states[:, SPIN2] = parameters[:, 7, None] * vectors[:, 1]
-    states[:, ORBIT] = vectors[:, 2]
-    states[:, FRAME] = _first_frame(states)
-    states[:, FRAME] = turned(states, parameters[:, 14])
-    return states, amplitude_at(states, distance)
+    states = state_kernel.from_parameters(np.ascontiguousarray(parameters), SOLAR_MASS, START_TIME)
+    return states, amplitude_at(states, parameters[:, 3])
 
 
 def evolved(states: Floats, time: Floats | float) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from itertools import compress
 
 import numpy as np
@@ -42,8 +42,8 @@ _SWAYED = 0.4
 _EXPLAINED = 0.8
 #: What this many gates nearby have not removed is no glitch.
 _MOST_GATES = 8
-#: The bank is scanned in this many tasks.
-_BANK_PARTS = 16
+#: The bank is scanned in this many tasks, on as many spans at once as the processor's cache holds.
+_BANK_PARTS, _SPANS_AT_ONCE = 16, 10
 #: A burst that this share of a source's squared SNR could explain is left to the deep scan.
 _LEFTOVER = 0.02
 
@@ -70,10 +70,12 @@ class Proposer:
     def _best_in(self, whitened: Floats, spans: Floats) -> list[Candidate]:
         """The bank's best chirp in each span."""
         w, swing = self._scene.whitener, self._scene.swing
-        blocks = cache(lambda: merger_scan.Blocks.of(w, whitened, spans))
+        groups = np.array_split(spans, -(-len(spans) // _SPANS_AT_ONCE))
+        blocks = self._runner.each(partial(merger_scan.Blocks.of, w, whitened), groups)
 
         def scan(part: int) -> Record:
-            return {"rows": as_rows(merger_scan.scan(w, blocks(), swing, self._bank(part)))}
+            found = (merger_scan.scan(w, group, swing, self._bank(part)) for group in blocks)
+            return {"rows": as_rows([candidate for group in found for candidate in group])}
 
         parts = self._runner.records("mergers", scan, [(i,) for i in range(_BANK_PARTS)])
         rows = np.array([part["rows"] for part in parts])

@@ -5,8 +5,9 @@ from __future__ import annotations
 import logging
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,6 +16,7 @@ from threadpoolctl import threadpool_limits
 from spinmbh._types import Seed
 from spinmbh.errors import InputError
 from spinmbh.search.journal import Journal, Record
+from spinmbh.search.processes import Helpers
 
 T = TypeVar("T")
 log = logging.getLogger("spinmbh")
@@ -39,11 +41,13 @@ class Runner:
     def __init__(
         self,
         threads: Executor,
-        executor: Executor,
+        helpers: Helpers,
+        executor: Executor | None,
         journal: Journal,
         progress: Callable[[str], object] | None,
     ) -> None:
-        self._threads, self._executor, self._journal = threads, executor, journal
+        self._threads, self._helpers, self._executor = threads, helpers, executor
+        self._journal = journal
         self._progress, self._steps = progress, 0
 
     @classmethod
@@ -54,7 +58,7 @@ class Runner:
         journal: Journal | None = None,
         progress: Callable[[str], object] | None = None,
     ) -> Iterator[Runner]:
-        """Start the threads, and hold BLAS to one for each."""
+        """Start the workers, and hold BLAS to one for each."""
         if isinstance(workers, Executor):
             count, executor = min(os.cpu_count() or 1, _LOCAL_THREADS), workers
         elif isinstance(workers, int | np.integer) and workers >= 1:
@@ -62,13 +66,13 @@ class Runner:
         else:
             raise InputError(f"workers must be a number from 1 up or an Executor, not {workers!r}")
         threads = ThreadPoolExecutor(count, "spinmbh")
+        helpers = Helpers(count if count > 1 and executor is None else 0)
         try:
             with threadpool_limits(1):
-                yield cls(
-                    threads, executor or threads, {} if journal is None else journal, progress
-                )
+                yield cls(threads, helpers, executor, {} if journal is None else journal, progress)
         finally:
             threads.shutdown(wait=False, cancel_futures=True)
+            helpers.close()
 
     def say(self, line: str) -> None:
         """Report progress."""
@@ -93,12 +97,16 @@ class Runner:
     ) -> list[Record]:
         """Return `function(*task)` for each task, from the journal where it is there.
 
-        `portable` tasks pickle and are small, so they go to the executor.
+        `portable` tasks pickle and are small, so they go to the executor or to helper processes.
         """
         self._steps += 1
         steps = [f"{self._steps:04d}-{name}-{index}" for index in range(len(tasks))]
         done = {step: kept for step in steps if (kept := self._journal.get(step)) is not None}
-        submit = (self._executor if portable else self._threads).submit
+        submit: Callable[..., Future[Record]] = self._threads.submit
+        if portable:
+            submit = (
+                self._executor.submit if self._executor else partial(submit, self._helpers.call)
+            )
         running = {
             submit(function, *task): step
             for step, task in zip(steps, tasks, strict=True)

@@ -1,0 +1,3 @@
+from spinmbh._types import Floats
+
+def from_parameters(rows: Floats, solar_mass: float, start: float) -> Floats: ...

@@ -1,0 +1,79 @@
+"""Helper processes for tasks that would keep threads waiting on the GIL.
+
+A helper is a fresh interpreter at the end of two pipes. Unlike those of `multiprocessing`, it needs
+no fork and no guard in the user's script, and it ends by itself if its parent is killed.
+"""
+
+from __future__ import annotations
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from spinmbh._core import kernels
+
+_SERVE = """
+import pickle, signal, sys
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+tasks, results, sys.stdout = sys.stdin.buffer, open(1, "wb", buffering=0), sys.stderr
+sys.path[:] = sys.argv[1:]
+import spinmbh.search.hunt
+try:
+    while True:
+        function, arguments = pickle.load(tasks)
+        result = memoryview(pickle.dumps(function(*arguments)))
+        while result:
+            result = result[results.write(result) :]
+except Exception:
+    pass
+"""
+
+
+class Helpers:
+    """So many processes, each of which serves one calling thread at a time."""
+
+    def __init__(self, count: int) -> None:
+        one_thread = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+        settings = {"SPINMBH_ISA": kernels.instruction_set(), **dict.fromkeys(one_thread, "1")}
+        self._all: list[subprocess.Popen[bytes]] = []
+        self._free: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
+        self._closed = False
+        with suppress(OSError):
+            for _ in range(count if sys.executable and not hasattr(sys, "frozen") else 0):
+                helper = subprocess.Popen(
+                    [sys.executable, "-c", _SERVE, *map(str, sys.path)], env=os.environ | settings,
+                    stdin=subprocess.PIPE, stdout=subprocess.PIPE,
+                )  # fmt: skip
+                self._all.append(helper)
+                self._free.put(helper)
+
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Return `function(*arguments)`. If no helper gives it, this thread does, or raises."""
+        try:
+            helper = self._free.get_nowait()
+        except queue.Empty:
+            return function(*arguments)
+        assert helper.stdin and helper.stdout
+        try:
+            pickle.dump((function, arguments), helper.stdin, pickle.HIGHEST_PROTOCOL)
+            helper.stdin.flush()
+            result = pickle.load(helper.stdout)
+        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+            if self._closed:
+                raise
+            return function(*arguments)
+        self._free.put(helper)
+        return result
+
+    def close(self) -> None:
+        """End them at once."""
+        self._closed = True
+        for helper in self._all:
+            helper.kill()
+            with suppress(OSError), helper:  # waits, and closes the pipes
+                pass

@@ -1,0 +1,28 @@
+"""Tasks in helper processes give what they would give here."""
+
+import os
+
+import pytest
+
+from spinmbh.search.processes import Helpers
+
+
+@pytest.fixture
+def helpers():
+    yield (helpers := Helpers(1))
+    helpers.close()
+
+
+def test_a_task_runs_elsewhere_and_a_large_result_comes_back_whole(helpers):
+    assert helpers.call(os.getpid) != os.getpid()
+    assert helpers.call(bytes, 1 << 22) == bytes(1 << 22)
+
+
+def test_a_tasks_error_reaches_the_caller(helpers):
+    with pytest.raises(ZeroDivisionError):
+        helpers.call(divmod, 1, 0)
+
+
+def test_a_killed_helpers_work_is_done_here(helpers):
+    os.kill(helpers.call(os.getpid), 9)
+    assert helpers.call(os.getpid) == os.getpid()
