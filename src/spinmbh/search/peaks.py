@@ -19,6 +19,9 @@ _MODE_WIDTH = 4.0
 _FAINT = 9.0
 #: The Occam factor of a typical source that merges after the data, by the challenge's prior.
 _TYPICAL_OCCAM = 40.0
+#: A late source has more modes than are listed, so its factor comes out too large by about this
+#: much, and so does the typical one. A merger's does not.
+_MERGER_OCCAM = 8.0
 
 
 def fisher_of_genes(chart: Chart, stretch: Stretch, genes: Floats) -> Floats:
@@ -68,4 +71,5 @@ def handicap(
     low, high = chart.prior.mass1
     density = np.clip(heavier, low, high) / (high - low)
     occam -= np.log(density * spans[GENE_CHIRP] * spans[GENE_ARRIVAL] / duration)
+    occam += _MERGER_OCCAM * bool(stretch.n_even)
     return -2 * float(logsumexp(quality - quality.max() - occam) + _TYPICAL_OCCAM)
