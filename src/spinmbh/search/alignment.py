@@ -13,8 +13,10 @@ from spinmbh._types import Floats
 from spinmbh.likelihood.stretch import Stretch
 from spinmbh.search.chart import GENE_ARRIVAL, GENE_CHIRP, Chart
 
-#: In radians RMS: the grid's step, and how far it reaches in the first shape and the second.
-_STEP, _REACH = 0.7, (14.0, 3.5)
+#: In radians RMS: the grid's step, and its reach in each shape beyond the sidebands.
+_STEP, _REACH = 0.7, (6.0, 7.0)
+#: The sidebands add up to this much phase for each unit of u, within a limit on the grid's size.
+_SIDEBANDS, _FARTHEST = 3.5, 60.0
 
 
 def _shapes(chart: Chart, t: Floats) -> Floats:
@@ -28,13 +30,20 @@ def _shapes(chart: Chart, t: Floats) -> Floats:
     return np.linalg.solve(triangle.T, raw(t).T)[1:]
 
 
+def _grid(chart: Chart) -> Floats:
+    """Rows of both shapes' sizes, along the line on which the precession's sidebands lie."""
+    sideband = _shapes(chart, chart.times) @ (chart.track.u_at(chart.times) * chart.power)
+    reach = min(_SIDEBANDS * abs(sideband[0]), _FARTHEST) + _REACH[0], _REACH[1]
+    first, second = np.meshgrid(*(_STEP * np.arange(-r // _STEP, r // _STEP + 1) for r in reach))
+    slope = np.clip(sideband[1] / sideband[0], -1, 1) if sideband[0] else 0.0
+    return np.column_stack([first.ravel(), (second + slope * first).ravel()])
+
+
 def aligned(chart: Chart, stretch: Stretch, genes: Floats) -> Floats:
     """Return the genes, each at the chirp mass and arrival time that match the target best."""
-    grid = np.stack(np.meshgrid(*(_STEP * np.arange(-r // _STEP, r // _STEP + 1) for r in _REACH)))
-    grid = grid.reshape(2, -1).T
-    turns = np.exp(-1j * (grid @ _shapes(chart, stretch.times[: stretch.n_inspiral]))).astype(
-        np.complex64
-    )
+    grid = _grid(chart)
+    phases = (grid @ _shapes(chart, stretch.times[: stretch.n_inspiral])).astype(np.float32)
+    turns = np.cos(phases) - 1j * np.sin(phases)
     genes = genes.copy()
     genes[:, [GENE_CHIRP, GENE_ARRIVAL]] = 0
     inspiral = slice(4 * stretch.n_inspiral)
