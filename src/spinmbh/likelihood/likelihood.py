@@ -98,14 +98,14 @@ class Likelihood:
         s1, s2, hh = products.T * amplitude
         return np.array([s1, s2, np.maximum(hh * amplitude, 0)])
 
-    def _audible(self, parameters: Floats) -> Floats | float:
+    def _audible(self, parameters: Floats) -> Floats:
         """1, falling to 0 for binaries so heavy that they end below 0.01 mHz and the band.
 
         All that such a template has in the band is the leakage of a huge, slow wave.
         """
         last_frequency = 6**-1.5 / (np.pi * SOLAR_MASS * (parameters[:, 0] + parameters[:, 1]))
         above = last_frequency / min(self._whitener.band[0], DEFAULT_BAND[0]) - 1
-        return smooth_step(above) if above.min() < 1 else 1.0
+        return smooth_step(above) if above.min() < 1 else np.ones(len(above))
 
     def _fit(self, parameters: Floats) -> tuple[Floats, Complexes]:
         """The F-statistic, and the factor on each template's complex amplitude that attains it.
