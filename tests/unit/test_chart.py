@@ -15,7 +15,7 @@ from spinmbh.search.alignment import aligned
 from spinmbh.search.chart import GENE_ARRIVAL, GENE_CHIRP, STEP_SIZE
 from spinmbh.search.climb import Climber
 from spinmbh.search.focus import Lens, freed
-from spinmbh.search.peaks import distinct_modes
+from spinmbh.search.peaks import any_unknown, distinct_modes
 
 
 def lens_about(source):
@@ -91,3 +91,22 @@ def test_alignment_finds_a_shifted_mass_and_time():
     genes[:, GENE_ARRIVAL] = 0
     assert whole.fit(chart.states(genes)).quality[0] < 0.6 * best
     assert whole.fit(chart.states(aligned(chart, whole, genes))).quality[0] > 0.85 * best
+
+
+def test_a_states_copies_give_its_template_with_alternating_sign(merger):
+    _, start, whole = merger
+    copies = state.copies(start)[:, 0]
+    templates = whole.templates(copies, np.ones(4))
+    expected = np.outer([1, -1, 1, -1], templates[0])
+    assert_allclose(templates, expected, atol=1e-3 * np.abs(expected).max())
+    assert np.abs(np.diff(copies[:, state.ORBIT], axis=0)).max(axis=1).min() > 0.1
+
+
+def test_a_copy_is_no_new_mode_but_another_binary_is(merger):
+    lens, start, whole = merger
+    copies, other = (
+        state.copies(start)[:, 0],
+        lens.chart.states(lens.chart.draw(np.random.default_rng(0), 1)),
+    )
+    assert not any_unknown(lens.chart, whole, copies, start)
+    assert any_unknown(lens.chart, whole, np.vstack([copies, other]), start)

@@ -17,7 +17,7 @@ _KAISER_SHAPE = 13.0
 def smooth_step(x: ArrayLike) -> Floats:
     """Rise from 0 at x = 0 to 1 at x = 1, with two continuous derivatives."""
     z = np.clip(x, 0.0, 1.0)
-    return z**3 * (10 + z * (6 * z - 15))
+    return z * z * z * (10 + z * (6 * z - 15))
 
 
 def low_pass(x: Floats, reach: int) -> Floats:

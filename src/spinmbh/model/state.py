@@ -45,6 +45,20 @@ def line_of_sight(states: Floats) -> Floats:
     return cross(states[..., V], states[..., U])
 
 
+def copies(states: Floats) -> Floats:
+    """Return n states turned about the line of sight by 0 to 3 quarters, shape (4, n, width).
+
+    A quarter turn changes only the strain's sign, which the phase absorbs.
+    """
+    vectors = states[:, ORBIT.start : SPIN2.stop].reshape(len(states), 4, 3)
+    sight = line_of_sight(states)[:, None]
+    along, across = dot(vectors, sight)[..., None] * sight, cross(sight, vectors)
+    turned = np.array([vectors, along + across, 2 * along - vectors, along - across])
+    result = np.tile(states, (4, 1, 1))
+    result[..., ORBIT.start : SPIN2.stop] = turned.reshape(4, len(states), 12)
+    return result
+
+
 def symmetric_mass_ratio(states: Floats) -> Floats:
     """η of each state."""
     return states[..., FRACTION] * (1 - states[..., FRACTION])

@@ -6,6 +6,7 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.likelihood import fisher
+from spinmbh.model import state
 from spinmbh.model.source import Source
 from spinmbh.search.climb import Climber
 from spinmbh.search.focus import freed, track_of
@@ -42,10 +43,13 @@ def detections(
         for mode in zip(record["parameters"], record["scores"], strict=True)
     ]
     records = runner.records("mode", _mode, tasks)
-    result = []
-    for quarry in found:
+
+    def modes_of(quarry: Quarry) -> tuple[Mode, ...]:
         own = [record for task, record in zip(tasks, records, strict=True) if task[2] is quarry]
-        modes = _distinct(scene, settings, quarry, own)
+        return _distinct(scene, settings, quarry, own)
+
+    result = []
+    for quarry, modes in zip(found, runner.each(modes_of, found), strict=True):
         scene.exchange(quarry.source, modes[0].source)
         quarry.source, quarry.track = modes[0].source, track_of(scene.whitener, modes[0].source)
         significance = quarry.significance(scene)
@@ -101,7 +105,8 @@ def _other_peaks(scene: Scene, settings: Settings, quarry: Quarry) -> Record:
     """A source's modes, the best first, by the fast templates on the full one's residual."""
     lens, margin, best = quarry.lens(scene, settings), quarry.margin(settings), _best(quarry)
     whole, climber = lens.whole(scene.residual, best), Climber(lens.chart)
-    states = np.vstack([freed(whole, lens.states_of(best)[0]), whole.adopt(quarry.modes)])
+    copies = state.copies(freed(whole, lens.states_of(best)[0]))
+    states = np.vstack([*copies, whole.adopt(quarry.modes)])
     states, quality = climber.climb(whole, states, settings.iterations, 0.01, reach=margin)
     quality[0] = quality.max()
     others = states[

@@ -22,7 +22,8 @@ from spinmbh.model.constants import DAY, SOLAR_MASS
 from spinmbh.model.filters import PASSBAND
 from spinmbh.model.geometry import Constellation
 from spinmbh.model.prior import Prior
-from spinmbh.search.candidates import Candidate, phase_spread
+from spinmbh.search.candidates import Candidate, as_rows, phase_spread
+from spinmbh.search.journal import Record
 
 #: The *lead* is the time from the data's end to coalescence. One zone spans this ratio of leads,
 #: down to the shortest, below which the merger scan sees the source.
@@ -49,22 +50,31 @@ class Zone:
     ----------
     leads, masses
         The ranges to scan, in seconds.
-    start, period
-        Of the transforms.
+    start, end, period
+        Where the transforms start, where the data end, and the transforms' period.
     spectra
         Shape (5, bins).
     times, tensors, duty
         On a coarse grid: A's and E's five components, and the window's mean square.
+    gains, swing
+        A table of frequencies and the whitening gain there, and the foreground's level.
     """
 
     leads: tuple[float, float]
     masses: tuple[float, float]
     start: float
+    end: float
     period: float
     spectra: Complexes
     times: Floats
     tensors: Floats
     duty: Floats
+    gains: Floats
+    swing: Swing
+
+    def gain(self, f: Floats) -> Floats:
+        """Return the whitening gain."""
+        return np.interp(f, self.gains[0], self.gains[1])
 
 
 def _components(tensors: Floats) -> Floats:
@@ -85,7 +95,7 @@ def lead_ranges(whitener: Whitener, prior: Prior) -> list[tuple[float, float]]:
 
 
 def make_zone(
-    whitener: Whitener, whitened: Floats, prior: Prior, leads: tuple[float, float]
+    whitener: Whitener, whitened: Floats, swing: Swing, prior: Prior, leads: tuple[float, float]
 ) -> Zone:
     """Prepare the data for a range of leads."""
     w, (low, high) = whitener, prior.mass_ratio
@@ -109,25 +119,28 @@ def make_zone(
     ]
     spectra = fft.rfft(np.array(weighted), slow) * np.sqrt(2 / n)
     duty = np.add.reduceat(w.window**2, edges[:-1]) * w.dt
+    f = np.geomspace(w.band[0] / 2, w.top, 2000)
     return Zone(
-        leads, tuple(masses), start, period, spectra.astype(np.complex64), times, tensors, duty
-    )
+        leads, tuple(masses), start, w.end, period, spectra.astype(np.complex64), times, tensors,
+        duty, np.array([f, w.gain(f)]), swing,
+    )  # fmt: skip
 
 
-def mass_groups(zone: Zone) -> Floats:
-    """Return the zone's ranges of mass, shape (n, 2)."""
+def scan(zone: Zone) -> Record:
+    """Return the "rows" of the zone's best chirps, one for each narrow range of masses."""
     count = int(np.log(zone.masses[1] / zone.masses[0]) / np.log(_GROUP_RATIO)) + 1
     edges = np.geomspace(*zone.masses, count + 1)
-    return np.column_stack([edges[:-1], edges[1:]])
+    groups = np.column_stack([edges[:-1], edges[1:]])
+    return {"rows": as_rows([found for masses in groups for found in _scan_group(zone, masses)])}
 
 
-def scan_group(whitener: Whitener, zone: Zone, swing: Swing, masses: Floats) -> list[Candidate]:
-    """Return the best chirp in a zone for a narrow range of masses, if any is in the band."""
-    w, mass = whitener, float(np.sqrt(masses.prod()))
+def _scan_group(zone: Zone, masses: Floats) -> list[Candidate]:
+    """The best chirp for a narrow range of masses, if any is in the band."""
+    mass = float(np.sqrt(masses.prod()))
     track = Track(mass, _ETA, _BETA, 0.0)
     # The chirp's spectrum by stationary phase, with time counted from coalescence.
     latest = max(zone.leads[0], -float(track.time_at(3.0)))
-    t = -np.geomspace(max(zone.leads[1] + w.end - zone.start, 2 * latest), latest, 2000)
+    t = -np.geomspace(max(zone.leads[1] + zone.end - zone.start, 2 * latest), latest, 2000)
     f = track.frequency(t)
     bins = np.arange(
         int(f[0] * zone.period) + 1, min(int(f[-1] * zone.period), zone.spectra.shape[1])
@@ -137,20 +150,20 @@ def scan_group(whitener: Whitener, zone: Zone, swing: Swing, masses: Floats) -> 
     frequency = bins / zone.period
     when = -np.exp(np.interp(np.log(frequency), np.log(f), np.log(-t)))
     chirp_rate = np.interp(frequency, f, np.gradient(f, t))
-    size = track.amplitude(when) * w.gain(frequency) / np.sqrt(chirp_rate)
+    size = track.amplitude(when) * zone.gain(frequency) / np.sqrt(chirp_rate)
     phase = track.phase(when) - 2 * np.pi * frequency * when
 
     # Each component's noise, from the chirp's power within the data at a few leads.
     leads = np.geomspace(*zone.leads, 5)
-    t = zone.times - w.end - leads[:, None]
-    power = (track.amplitude(t) * w.gain(track.frequency(t))) ** 2 * zone.duty
+    t = zone.times - zone.end - leads[:, None]
+    power = (track.amplitude(t) * zone.gain(track.frequency(t))) ** 2 * zone.duty
     strengths, axes = np.linalg.eigh(
         np.einsum("t,tck,tcm->km", power[2], zone.tensors, zone.tensors)
     )
     if not strengths[-1] > 0:
         return []
     axes = axes[:, strengths > _WEAKEST * strengths[-1]]
-    noise = swing.variance_at(zone.times, track.frequency(t[2])).T
+    noise = zone.swing.variance_at(zone.times, track.frequency(t[2])).T
     grams = np.einsum("lt,tc,tck,tcm->lkm", power, noise, zone.tensors, zone.tensors)
     variances = np.einsum("ka,lkm,ma->al", axes, grams, axes) * zone.period
 
@@ -173,7 +186,7 @@ def scan_group(whitener: Whitener, zone: Zone, swing: Swing, masses: Floats) -> 
         ],
         np.float32,
     )
-    phase += shifts[0] * slope - 2 * np.pi * frequency * (w.end + zone.leads[0] - zone.start)
+    phase += shifts[0] * slope - 2 * np.pi * frequency * (zone.end + zone.leads[0] - zone.start)
     series = (axes.T @ zone.spectra[:, bins] * (size / unit * np.exp(-1j * phase))).astype(
         np.complex64
     )
@@ -188,5 +201,7 @@ def scan_group(whitener: Whitener, zone: Zone, swing: Swing, masses: Floats) -> 
         series *= turn
     scores = np.einsum("skl,kl->sl", np.abs(z) ** 2, weights)
     shift, lag = np.unravel_index(scores.argmax(), scores.shape)
-    found = Track(mass * (1 - 5 / 3 * shifts[shift]) ** -0.6, _ETA, _BETA, w.end + float(lags[lag]))
+    found = Track(
+        mass * (1 - 5 / 3 * shifts[shift]) ** -0.6, _ETA, _BETA, zone.end + float(lags[lag])
+    )
     return [Candidate(found, float(scores[shift, lag]) - _COST_OF_A_COMPONENT * (len(series) - 2))]

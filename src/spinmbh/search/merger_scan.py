@@ -30,6 +30,8 @@ _RATIO_STEP = 2.2
 #: A template fades out by this multiple of its last frequency. Above that lies only the step of
 #: an abrupt end, which can outshine the chirp but says nothing of the masses.
 _HIGHEST = 1.6
+#: A chirp is sampled at this multiple of that frequency, where its step's aliases are faint.
+_OVERSAMPLING = 2.0
 #: A template keeps the band that holds all but this share of its power.
 _LOST = 0.02
 
@@ -84,10 +86,14 @@ def make_templates(whitener: Whitener, tracks: list[Track]) -> list[Template]:
     gain, share = whitener.gain(f), galactic_share(whitener.instrument, f)
     templates = []
     for track in tracks:
+        last_frequency = float(track.frequency(track.end))
+        size = min(int(_HIGHEST * last_frequency / f[0]), f.size)
+        n = min(fft.fast_length(_OVERSAMPLING * size + 64), block)
+        step = whitener.dt * block / n
         # Reversed and conjugated, the chirp's inverse transform is its spectrum's conjugate.
-        chirp = _chirp(whitener, track, -whitener.dt * np.arange(length))
-        spectrum = fft.ifft(chirp, block)[1 : block // 2].conj() * gain
-        spectrum *= smooth_step((_HIGHEST - f / track.frequency(track.end)) / (_HIGHEST - 1))
+        chirp = _chirp(whitener, track, -step * np.arange(n * length // block))
+        spectrum = fft.ifft(chirp.astype(np.complex64), n)[1 : size + 1].conj() * gain[:size]
+        spectrum *= smooth_step((_HIGHEST - f[:size] / last_frequency) / (_HIGHEST - 1))
         power = np.abs(spectrum) ** 2
         if not power.sum() > 0:
             continue
@@ -95,7 +101,7 @@ def make_templates(whitener: Whitener, tracks: list[Track]) -> list[Template]:
         kept = slice(first, last + 1)
         scale = np.sqrt(2 / (block * power[kept].sum()))
         spectrum = (scale * spectrum[kept]).astype(np.complex64)
-        templates.append(Template(track, first + 1, spectrum, power @ share / power.sum()))
+        templates.append(Template(track, first + 1, spectrum, power @ share[:size] / power.sum()))
     return templates
 
 

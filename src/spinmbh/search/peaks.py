@@ -49,6 +49,12 @@ def distinct_modes(
     return pick_modes(chart.genes(states), quality, mode_rule(chart, stretch), count, margin=margin)
 
 
+def any_unknown(chart: Chart, stretch: Stretch, peaks: Floats, known: Floats) -> bool:
+    """Whether any of the peaks is neither a known mode nor an exact copy of one."""
+    apart, old = mode_rule(chart, stretch), chart.genes(np.concatenate(state.copies(known)))
+    return any(apart(old, genes).all() for genes in chart.genes(peaks))
+
+
 def handicap(
     chart: Chart, stretch: Stretch, states: Floats, quality: Floats, duration: float
 ) -> float:

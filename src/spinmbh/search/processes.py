@@ -22,7 +22,7 @@ import pickle, signal, sys
 signal.signal(signal.SIGINT, signal.SIG_IGN)
 tasks, results, sys.stdout = sys.stdin.buffer, open(1, "wb", buffering=0), sys.stderr
 sys.path[:] = sys.argv[1:]
-import spinmbh.search.hunt
+import spinmbh.search.hunt, spinmbh.search.late_scan
 try:
     while True:
         function, arguments = pickle.load(tasks)
@@ -40,6 +40,8 @@ class Helpers:
     def __init__(self, count: int) -> None:
         one_thread = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
         settings = {"SPINMBH_ISA": kernels.instruction_set(), **dict.fromkeys(one_thread, "1")}
+        # Without these, glibc hands each large temporary array back to the system.
+        settings |= dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), "32000000")
         self._all: list[subprocess.Popen[bytes]] = []
         self._free: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
         self._closed = False

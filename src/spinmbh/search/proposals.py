@@ -29,7 +29,7 @@ from spinmbh.search.survey import BURST, Burst, TimeFrequencyMap
 
 #: A scan's score is worth a hunt above these shares of the squared threshold. A simple chirp
 #: gets about 70% of a merger's squared SNR, and 30 to 70% of a long, precessing inspiral's.
-_MERGER_SHARE, _LATE_SHARE = 0.77, 0.38
+_MERGER_SHARE, _LATE_SHARE = 0.69, 0.34
 #: A round takes up this many late candidates at most, and this many on any one ridge.
 _LATE_A_ROUND, _LATE_A_RIDGE = 8, 2
 #: Seconds from a burst within which its merger may end.
@@ -146,20 +146,11 @@ class Proposer:
     def late(self, known: list[Candidate]) -> list[Candidate]:
         """Return the best chirps that merge after the data end."""
         w, prior, masked = self._scene.whitener, self._settings.prior, self._masked(known)
-
-        def scan(leads: tuple[float, float]) -> Record:
-            zone = late_scan.make_zone(w, masked, prior, leads)
-            groups = (
-                late_scan.scan_group(w, zone, self._scene.swing, masses)
-                for masses in late_scan.mass_groups(zone)
-            )
-            return {"rows": as_rows([candidate for group in groups for candidate in group])}
-
-        zones = self._runner.records(
-            "late", scan, [(leads,) for leads in late_scan.lead_ranges(w, prior)]
-        )
+        zone_of = partial(late_scan.make_zone, w, masked, self._scene.swing, prior)
+        zones = self._runner.each(zone_of, late_scan.lead_ranges(w, prior))
+        scans = self._runner.records("late", late_scan.scan, [(z,) for z in zones], portable=True)
         ranked = sorted(
-            (c for zone in zones for c in from_rows(zone["rows"])), key=lambda c: -c.score
+            (c for scan in scans for c in from_rows(scan["rows"])), key=lambda c: -c.score
         )
         found: list[Candidate] = []
         for candidate in ranked:

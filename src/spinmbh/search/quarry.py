@@ -15,7 +15,7 @@ from spinmbh.search.candidates import Candidate
 from spinmbh.search.climb import Climber
 from spinmbh.search.focus import Focus, Lens, freed, quality_within
 from spinmbh.search.journal import Record
-from spinmbh.search.peaks import distinct_modes, handicap
+from spinmbh.search.peaks import any_unknown, distinct_modes, handicap
 from spinmbh.search.refine import as_source, on_grid, other_ends, refined
 from spinmbh.search.scene import Scene
 from spinmbh.search.settings import Settings
@@ -169,11 +169,12 @@ class Quarry:
             known = np.vstack([freed(whole, lens.states_of(self.source)[0]), self.modes])
         climber = Climber(lens.chart)
         states = whole.adopt(np.vstack([known, states]))
+        known = states[: len(known)]
         if iterations:
             top = states[climber.quality(whole, states).argmax()]
             states = np.vstack([states, other_ends(climber, whole, top, iterations)])
         quality = climber.quality(whole, states)
-        quality[: len(known)] += NEWS  # a known mode keeps its place against its own copies
+        quality[: len(known)] += NEWS  # a known mode keeps its place when it is found again
         kept = distinct_modes(lens.chart, whole, states, quality, settings.max_modes, np.inf)
         kept = np.union1d(kept, np.arange(min(len(known), 1)))
         states, quality = climber.climb(
@@ -197,13 +198,16 @@ class Quarry:
             solution = refined(scene, lens, climber, self.restored, start, iterations)
             source = solution.source
             scene.offer(source, solution.signal)
-        close = modes[quality[modes] > quality[best] - CLOSE]
+        newcomers = modes[(quality[modes] > quality[best] - CLOSE) & (kept[modes] >= len(known))]
+        new_mode = not len(known) or (
+            newcomers.size > 0 and any_unknown(lens.chart, whole, states[newcomers], known)
+        )
         tops = np.array([colony["quality"].max() for colony in colonies[1:]])
         return {
             "modes": states[modes],
             "parameters": np.zeros(0) if source is None else source.to_array(),
             "templates": np.array(climber.templates),
-            "new_mode": np.array((kept[close] >= len(known)).any()),
+            "new_mode": np.array(new_mode),
             "quality": quality[best],
             "handicap": np.array(owed),
             "witnesses": np.array(np.sum(tops > quality[best] - CLOSE) * bool(len(known))),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from itertools import islice
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from spinmbh.search.hunt import hunt
 from spinmbh.search.journal import Record
 from spinmbh.search.paper import Scheme, evolve
 from spinmbh.search.quarry import CLOSE, NEWS, Quarry
-from spinmbh.search.runner import Runner
+from spinmbh.search.runner import Runner, Task
 from spinmbh.search.scene import Scene
 from spinmbh.search.settings import Settings
 from spinmbh.search.tactics import Tactics
@@ -24,7 +23,7 @@ from spinmbh.search.tactics import Tactics
 #: Colonies on a source at unit effort, in its first round and in each later one.
 _COLONIES = (2, 4)
 #: A fit goes on after each round if it has these shares of the threshold.
-_PROMISE = (0.9, 0.96, 1.0)
+_PROMISE = (0.85, 0.91, 0.94, 0.97, 1.0)
 #: A fit this many times fainter in SNR than a source on its track is that source's leftover.
 _MUCH_LOUDER = 5.0
 #: An ill-fitted merger may leave something behind within this time of it.
@@ -125,25 +124,25 @@ class Rounds:
     def _round(self, active: list[Quarry]) -> None:
         scene, settings, runner = self._scene, self._settings, self._runner
         foci = runner.each(lambda q: q.focus(scene, settings, self._begin(q, active)), active)
-        counts = [max(1, round(_COLONIES[q.rounds > 0] * settings.effort)) for q in active]
-        tasks = [
-            # The first colony goes on from the known modes; the others know nothing of them.
-            (
-                shared,
-                self._tactics[i % 2],
-                q.modes[: 3 * (i == 0)],
-                [self._seed, q.number, q.rounds, i],
-            )
-            for q, shared, count in zip(active, map(runner.share, foci), counts, strict=True)
-            for i in range(count)
-        ]
-        records = iter(runner.records("colony", self._colony, tasks, portable=True))
-        colonies = [list(islice(records, count)) for count in counts]
+        tasks: list[Task] = []
+        members = []
+        for quarry, shared in zip(active, map(runner.share, foci), strict=True):
+            count = max(1, round(_COLONIES[quarry.rounds > 0] * settings.effort))
+            members.append(range(len(tasks), len(tasks) + count))
+            for i in range(count):
+                # The first colony goes on from the known modes; the others know nothing of them.
+                known = quarry.modes[: 3 * (i == 0)]
+                seed = [self._seed, quarry.number, quarry.rounds, i]
+                arguments = shared, self._tactics[i % 2], known, seed
+                tasks.append(Task("colony", self._colony, arguments, portable=True))
 
-        def digest(quarry: Quarry, focus: Focus, own: list[Record]) -> Record:
-            return quarry.digest(scene, settings, focus, own, self._least(quarry))
+        def digest(quarry: Quarry, focus: Focus, *own: Record) -> Record:
+            return quarry.digest(scene, settings, focus, list(own), self._least(quarry))
 
-        digests = runner.records("digest", digest, list(zip(active, foci, colonies, strict=True)))
+        for quarry, focus, own in zip(active, foci, members, strict=True):
+            tasks.append(Task("digest", digest, (quarry, focus), needs=own))
+        records = runner.run(tasks)
+        colonies, digests = [[records[i] for i in own] for own in members], records[-len(active) :]
         for i in np.argsort([-digest["quality"] for digest in digests], kind="stable"):
             self._judge(active[i], digests[i])
             active[i].enter(colonies[i], digests[i])

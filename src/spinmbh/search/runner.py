@@ -5,10 +5,9 @@ from __future__ import annotations
 import logging
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -35,19 +34,33 @@ def seed_from(rng: Seed) -> int:
         raise InputError(f"rng must be a seed from 0 up or a Generator, not {rng!r:.40}") from None
 
 
+class Task(NamedTuple):
+    """A call whose result goes into the journal.
+
+    A `portable` one pickles and is small, so it goes to the executor or to a helper process.
+    `needs` counts off earlier tasks of the same step, whose records follow its arguments.
+    """
+
+    name: str
+    function: Callable[..., Record]
+    arguments: Sequence[Any]
+    portable: bool = False
+    needs: Sequence[int] = ()
+
+
 class Runner:
     """Results come back in the order asked, so they never depend on the workers."""
 
     def __init__(
         self,
-        threads: Executor,
-        helpers: Helpers,
+        count: int,
         executor: Executor | None,
         journal: Journal,
         progress: Callable[[str], object] | None,
     ) -> None:
-        self._threads, self._helpers, self._executor = threads, helpers, executor
-        self._journal = journal
+        self._count, self._executor, self._journal = count, executor, journal
+        self._threads = ThreadPoolExecutor(count, "spinmbh")
+        self._helpers = Helpers(count if count > 1 and executor is None else 0)
         self._progress, self._steps = progress, 0
 
     @classmethod
@@ -65,14 +78,13 @@ class Runner:
             count, executor = int(workers), None
         else:
             raise InputError(f"workers must be a number from 1 up or an Executor, not {workers!r}")
-        threads = ThreadPoolExecutor(count, "spinmbh")
-        helpers = Helpers(count if count > 1 and executor is None else 0)
+        runner = cls(count, executor, {} if journal is None else journal, progress)
         try:
             with threadpool_limits(1):
-                yield cls(threads, helpers, executor, {} if journal is None else journal, progress)
+                yield runner
         finally:
-            threads.shutdown(wait=False, cancel_futures=True)
-            helpers.close()
+            runner._threads.shutdown(wait=False, cancel_futures=True)
+            runner._helpers.close()
 
     def say(self, line: str) -> None:
         """Report progress."""
@@ -95,27 +107,45 @@ class Runner:
         tasks: Sequence[Sequence[Any]],
         portable: bool = False,
     ) -> list[Record]:
-        """Return `function(*task)` for each task, from the journal where it is there.
+        """Return `function(*task)` for each task; see `run`."""
+        return self.run([Task(name, function, arguments, portable) for arguments in tasks])
 
-        `portable` tasks pickle and are small, so they go to the executor or to helper processes.
-        """
+    def run(self, tasks: Sequence[Task]) -> list[Record]:
+        """Return each task's record, from the journal where it is there."""
         self._steps += 1
-        steps = [f"{self._steps:04d}-{name}-{index}" for index in range(len(tasks))]
-        done = {step: kept for step in steps if (kept := self._journal.get(step)) is not None}
-        submit: Callable[..., Future[Record]] = self._threads.submit
-        if portable:
-            submit = (
-                self._executor.submit if self._executor else partial(submit, self._helpers.call)
-            )
-        running = {
-            submit(function, *task): step
-            for step, task in zip(steps, tasks, strict=True)
-            if step not in done
-        }
+        steps = [f"{self._steps:04d}-{task.name}-{index}" for index, task in enumerate(tasks)]
+        done = {i: kept for i, step in enumerate(steps) if (kept := self._journal.get(step))}
+        # Followers go first: beside a helper's task they have the GIL to themselves.
+        waiting = sorted(set(range(len(tasks))) - set(done), key=lambda i: (not tasks[i].needs, i))
+        running: dict[Future[Record], int] = {}
+        finished: list[int] = []
         try:
-            for future in as_completed(running):
-                done[running[future]] = self._journal[running[future]] = future.result()
+            while waiting or running or finished:
+                free = self._count - sum(self._is_local(tasks[i]) for i in running.values())
+                for i in list(waiting):
+                    task = tasks[i]
+                    if (free or not self._is_local(task)) and all(k in done for k in task.needs):
+                        running[self._start(task, [done[k] for k in task.needs])] = i
+                        free -= self._is_local(task)
+                        waiting.remove(i)
+                for i in finished:
+                    self._journal[steps[i]] = done[i]
+                finished = []
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    finished.append(i := running.pop(future))
+                    done[i] = future.result()
         finally:
             for future in running:
                 future.cancel()
-        return [done[step] for step in steps]
+        return [done[i] for i in range(len(tasks))]
+
+    def _is_local(self, task: Task) -> bool:
+        return self._executor is None or not task.portable
+
+    def _start(self, task: Task, needed: list[Record]) -> Future[Record]:
+        arguments = (*task.arguments, *needed)
+        if not task.portable:
+            return self._threads.submit(task.function, *arguments)
+        if self._executor is not None:
+            return self._executor.submit(task.function, *arguments)
+        return self._threads.submit(self._helpers.call, task.function, *arguments)

@@ -73,13 +73,9 @@ def _distinct(
     chart: Chart, whole: Stretch, states: Floats, quality: Floats, margin: float
 ) -> Floats:
     """One state for each peak and its copies, best first: the copy with L̂ nearest the best's."""
-    vectors = states[:, state.ORBIT.start : state.SPIN2.stop].reshape(len(states), -1, 3)
-    sight = state.line_of_sight(states)[:, None]
-    along, across = state.dot(vectors, sight)[..., None] * sight, state.cross(sight, vectors)
-    copies = np.array([vectors, along + across, 2 * along - vectors, along - across])
-    nearest = (copies[:, :, 0] @ vectors[quality.argmax(), 0]).argmax(axis=0)
-    states, chosen = states.copy(), copies[nearest, np.arange(len(states))]
-    states[:, state.ORBIT.start : state.SPIN2.stop] = chosen.reshape(len(states), -1)
+    copies = state.copies(states)
+    nearest = (copies[..., state.ORBIT] @ states[quality.argmax(), state.ORBIT]).argmax(axis=0)
+    states = copies[nearest, np.arange(len(states))]
     return states[distinct_modes(chart, whole, states, quality, _MOST_PEAKS, margin)]
 
 
