@@ -9,8 +9,9 @@
 
 enum { ADAMS_STEPS = 6, ADAMS_RING = 8 };
 
-/* The changes over one step at the latest points of the grid, by their index modulo the ring. */
-typedef struct { Axes change[ADAMS_RING]; } History;
+/* The changes over one step at the latest points of the grid, by their index modulo the ring,
+ * and the speed at the last point. The predicted axes give that well enough. */
+typedef struct { Axes change[ADAMS_RING]; Speed speed; } History;
 
 INLINE Lane ds_of(const Grid *g, Clock c) { return (1.0 / 3) * g->du * (c.over_s * c.over_s); }
 
@@ -19,9 +20,15 @@ INLINE Clock adams_step(const Binary *b, Axes *a, const Grid *g, long i, Clock n
 {
     static const double PREDICT[ADAMS_STEPS] = {4277, -7923, 9982, -7298, 2877, -475};
     static const double CORRECT[ADAMS_STEPS] = {65112, -46461, 37504, -20211, 6312, -863};
-    const Axes zero = {0}, rate = rates(b, a, now);
-    past->change[(i - 1) % ADAMS_RING] = nudged(&zero, ds_of(g, now), &rate);
-    if (i < ADAMS_STEPS) return grid_step(b, a, g, i, now);
+    Speed by_step = past->speed; /* the rates are proportional to the pace */
+    by_step.pace *= ds_of(g, now);
+    past->change[(unsigned long)(i - 1) % ADAMS_RING] = rates_at(b, a, by_step);
+    if (i < ADAMS_STEPS) {
+        Axes copy = *a; /* lets the axes themselves stay in registers */
+        now = grid_step(b, &copy, g, i, now);
+        *a = copy, past->speed = speed_of(b, a, now);
+        return now;
+    }
 
     Axes guess = *a, known = *a;
 #pragma GCC unroll 6
@@ -31,7 +38,8 @@ INLINE Clock adams_step(const Binary *b, Axes *a, const Grid *g, long i, Clock n
         known = nudged(&known, all(CORRECT[k] / 60480), change);
     }
     const Clock next = clock_near(now, g->u0 + smaller(all((double)i), g->steps) * g->du);
-    const Axes last = rates(b, &guess, next);
+    past->speed = speed_of(b, &guess, next);
+    const Axes last = rates_at(b, &guess, past->speed);
     *a = nudged(&known, (19087.0 / 60480) * ds_of(g, next), &last);
     return next;
 }

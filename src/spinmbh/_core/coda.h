@@ -117,8 +117,8 @@ static void sample_the_end(Template *t, const Sheet *sheet, Part part, double fr
         const Patterns f = patterns_at(t, time - delay);
         const Lane arrival = time - f.delay, tau = tau_at(&t->binary, time);
         const Lane u = u_of(clock_at(&t->binary, time));
-        const SlowLanes slow = read_table(t, u, SLOW_PARTS);
-        const Signal s = respond(&slow, u, &f);
+        const SlowLanes slow = read_table(t, u);
+        const Signal s = respond(&slow, phasor(slow.part[PHASE]), u, &f);
         const double spacing = (arrival[1] - arrival[0]) / step; /* with the Doppler shift */
         Lane parts[CODA_SERIES];
         split_coda(&s, part, spacing * smooth_step((arrival - from) * rate), parts);

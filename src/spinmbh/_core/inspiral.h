@@ -141,12 +141,20 @@ INLINE Lane wave_phase(const Binary *b, Clock c, Coupling k)
 #define TAPER_SLOPE 300.0
 INLINE Lane taper(Lane x) { return logistic(TAPER_SLOPE * (x - 1.0 / 7)); }
 
-/* The precession equations, as derivatives by s. The frame follows L̂ without turning about it. */
-INLINE Axes rates(const Binary *b, const Axes *a, Clock c)
+/* v = √x, its inverse, and (Mω)²/2M · dt/ds. They depend only weakly on the axes. */
+typedef struct { Lane v, over_v, pace; } Speed;
+
+INLINE Speed speed_of(const Binary *b, const Axes *a, Clock c)
 {
     const Lane series = frequency_series(b, c, coupling(b, a)), root = series_root(series);
-    const Lane v = (0.5 * c.over_s * series) * (root * root), over_v = (2 * c.s) * root;
-    const Lane pace = (-5.0 / 16 * b->over_eta * c.s) * (series * series); /* (Mω)²/2M · dt/ds */
+    return (Speed){(0.5 * c.over_s * series) * (root * root), (2 * c.s) * root,
+                   (-5.0 / 16 * b->over_eta * c.s) * (series * series)};
+}
+
+/* The precession equations, as derivatives by s. The frame follows L̂ without turning about it. */
+INLINE Axes rates_at(const Binary *b, const Axes *a, Speed speed)
+{
+    const Lane v = speed.v, over_v = speed.over_v, pace = speed.pace;
     const Lane rate1 = pace * (b->torque1 * over_v - 3 * dot(a->orbit, a->spin2));
     const Lane rate2 = pace * (b->torque2 * over_v - 3 * dot(a->orbit, a->spin1));
     const Vector turn1 = stretched(rate1, cross(a->orbit, a->spin1));
@@ -155,6 +163,11 @@ INLINE Axes rates(const Binary *b, const Axes *a, Clock c)
     const Vector orbit = stretched(-v * b->over_eta, moved(turn1, all(1), turn2));
     return (Axes){orbit, stretched(-dot(a->frame, orbit), a->orbit),
                   moved(turn1, pace, mutual), moved(turn2, -pace, mutual)};
+}
+
+INLINE Axes rates(const Binary *b, const Axes *a, Clock c)
+{
+    return rates_at(b, a, speed_of(b, a, c));
 }
 
 INLINE Axes nudged(const Axes *a, Lane h, const Axes *rate)

@@ -82,7 +82,8 @@ typedef struct {
     long n;
     int lags;
     const float *series; /* [A re, A im, E re, E im, duty][n + LANE_SLACK]; NULL until built */
-    const double *taps;  /* [lags + 1][re, im]: the inverse noise as a filter */
+    const float *taps;   /* [lags + 1][re, im]: the inverse noise as a filter, over `gain` */
+    double gain;
 } Band;
 
 /* The noise-weighted data below 0.39/step, as real samples. */

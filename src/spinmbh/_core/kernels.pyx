@@ -34,7 +34,8 @@ cdef extern from "kernels.h" nogil:
         long n
         int lags
         const float *series
-        const double *taps
+        const float *taps
+        double gain
 
     ctypedef struct Level:
         double start, step
@@ -224,7 +225,7 @@ cdef class BandTable:
                                 n_kernel=kernel.shape[0] // 2, kernel=&kernel[0])
 
     def set_band(self, int index, double start, double step, const float[:, ::1] series,
-                 const double[:, ::1] taps):
+                 const float[:, ::1] taps, double gain):
         """Fill one band, in a copy of the table: other threads may be reading the present one."""
         require(0 <= index < self.data.n_bands and series.shape[0] == 5)
         require(series.shape[1] > LANE_SLACK and taps.shape[0] > 0 and taps.shape[1] == 2)
@@ -238,6 +239,7 @@ cdef class BandTable:
         cdef Band *band = bands + index
         band.start, band.step, band.n = start, step, series.shape[1] - LANE_SLACK
         band.lags, band.taps, band.series = taps.shape[0] - 1, &taps[0, 0], &series[0, 0]
+        band.gain = gain
 
     def overlaps(self, const double[:, ::1] states):
         """Return rows of ⟨s,h₁⟩, ⟨s,h₂⟩, ⟨h₁,h₁⟩, and the bands that must be built first."""

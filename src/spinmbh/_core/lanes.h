@@ -27,6 +27,7 @@
 /* Aligned as a double, so that malloc and any array element may hold one. */
 typedef double Lane __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 typedef float FloatLane __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
+typedef float Singles __attribute__((vector_size(8 * LANES), aligned(4), may_alias));
 typedef int64_t Mask __attribute__((vector_size(8 * LANES)));
 typedef uint64_t Bits __attribute__((vector_size(8 * LANES)));
 
@@ -37,16 +38,28 @@ typedef struct { Lane x, y, z; } Vector;
 
 INLINE Lane all(double x) { return x - (Lane){0}; }
 INLINE Lane load(const double *p) { return *(const Lane *)p; }
-#if LANES == 8 /* GCC would convert the two halves apart */
+INLINE void store(double *p, Lane x) { *(Lane *)p = x; }
+INLINE void narrow(float *p, Lane x) { *(FloatLane *)p = __builtin_convertvector(x, FloatLane); }
+INLINE Singles singles(const float *p) { return *(const Singles *)p; }
+INLINE Lane where(Mask m, Lane a, Lane b) { return (Lane)((m & (Mask)a) | (~m & (Mask)b)); }
+
+/* Each of these is one instruction, which GCC does not find by itself. */
+#if LANES > 2
 #include <immintrin.h>
-INLINE Lane widen(const float *p) { return (Lane)_mm512_cvtps_pd(_mm256_loadu_ps(p)); }
+#if LANES == 8
+#define X86(name) _mm512_##name
+#else
+#define X86(name) _mm256_##name
+#endif
+INLINE Lane widen(const float *p) { return X86(cvtps_pd)(*(const FloatLane *)p); }
+INLINE Lane larger(Lane a, Lane b) { return X86(max_pd)(a, b); }
+INLINE Lane smaller(Lane a, Lane b) { return X86(min_pd)(a, b); }
 #else
 INLINE Lane widen(const float *p) { return __builtin_convertvector(*(const FloatLane *)p, Lane); }
-#endif
-INLINE void store(double *p, Lane x) { *(Lane *)p = x; }
-INLINE Lane where(Mask m, Lane a, Lane b) { return (Lane)((m & (Mask)a) | (~m & (Mask)b)); }
 INLINE Lane larger(Lane a, Lane b) { return where((Mask)(a > b), a, b); }
 INLINE Lane smaller(Lane a, Lane b) { return where((Mask)(a < b), a, b); }
+#endif
+
 INLINE Lane clamp(Lane x, double lo, double hi) { return smaller(larger(x, all(lo)), all(hi)); }
 INLINE Lane magnitude(Lane x) { return (Lane)((Mask)x & INT64_MAX); }
 INLINE Lane nearest_integer(Lane x) { return (x + 0x1.8p52) - 0x1.8p52; }

@@ -84,11 +84,11 @@ INLINE Patterns patterns_at(Template *t, Lane time)
     return (Patterns){value[0], {value[1], value[2]}, {value[3], value[4]}};
 }
 
-/* Lagrange interpolation on one stencil, spread widely enough to serve all the lanes. */
-INLINE SlowLanes read_table(const Template *t, Lane u, int parts)
+/* The rows of the table about a vector's times, spread widely enough to serve all the lanes. */
+typedef struct { Lane z; const Slow *rows; long stride; } Stencil;
+
+INLINE Stencil stencil_at(const Template *t, Lane u)
 {
-    static const double SCALE[STENCIL] = {-1.0 / 5040, 1.0 / 720, -1.0 / 240, 1.0 / 144,
-                                          -1.0 / 144, 1.0 / 240, -1.0 / 720, 1.0 / 5040};
     const Lane place = clamp((u - t->u0) * t->over_du, 0, (double)t->steps);
     long stride = 1;
     double over_stride = 1;
@@ -100,24 +100,45 @@ INLINE SlowLanes read_table(const Template *t, Lane u, int parts)
     long first = (long)(0.5 * (place[0] + place[LANES - 1]) - 3.5 * (double)stride + 0.5);
     if (first > t->steps - (STENCIL - 1) * stride) first = t->steps - (STENCIL - 1) * stride;
     if (first < 0) first = 0;
-    const Lane z = (place - (double)first) * over_stride;
-    Lane before[STENCIL], after = all(1);
-    before[0] = all(1);
-    for (int i = 1; i < STENCIL; i++) before[i] = before[i - 1] * (z - (double)(i - 1));
-    SlowLanes slow = {0};
-    for (int i = STENCIL - 1; i >= 0; i--) {
-        const Lane weight = (SCALE[i] * before[i]) * after;
-        const Slow *row = t->table + first + i * stride;
-        for (int p = 0; p < parts; p++) slow.part[p] += weight * row->part[p];
-        after *= z - (double)i;
+    return (Stencil){(place - (double)first) * over_stride, t->table + first, stride};
+}
+
+/* Lagrange's weights for the rows at 0 to 7. With w = z (z − 7), the factors z − i pair off as
+ * w, w + 6, w + 10 and w + 12. */
+INLINE void stencil_weights(Lane z, Lane *weight)
+{
+    static const double SCALE[4] = {1.0 / 5040, -1.0 / 720, 1.0 / 240, -1.0 / 144};
+    const Lane w = z * (z - 7), outer = w * (w + 6), inner = (w + 10) * (w + 12);
+    const Lane others[4] = {(w + 6) * inner, w * inner, outer * (w + 12), outer * (w + 10)};
+    for (int i = 0; i < 4; i++) {
+        weight[i] = others[i] * (SCALE[i] * (7 - i) - SCALE[i] * z);
+        weight[7 - i] = others[i] * (SCALE[i] * z - SCALE[i] * i);
     }
+}
+
+/* Interpolates the parts from `first` to just before `end`. */
+INLINE void read_parts(const Stencil *s, const Lane *weight, int first, int end, SlowLanes *out)
+{
+    for (int p = first; p < end; p++) {
+        Lane sum = weight[0] * s->rows->part[p];
+        for (int i = 1; i < STENCIL; i++) sum += weight[i] * s->rows[i * s->stride].part[p];
+        out->part[p] = sum;
+    }
+}
+
+INLINE SlowLanes read_table(const Template *t, Lane u)
+{
+    const Stencil s = stencil_at(t, u);
+    Lane weight[STENCIL];
+    SlowLanes slow;
+    stencil_weights(s.z, weight);
+    read_parts(&s, weight, 0, SLOW_PARTS, &slow);
     return slow;
 }
 
-INLINE Signal respond(const SlowLanes *slow, Lane u, const Patterns *f)
+INLINE Signal respond(const SlowLanes *slow, Complex turn, Lane u, const Patterns *f)
 {
     const Lane *part = slow->part;
-    Complex turn = phasor(part[PHASE]);
     if (u[LANES - 1] < TAPER_U) turn = scaled(taper(part[X]), turn);
     const Strain h = strain((Helicity){{part[0], part[1]}, {part[2], part[3]}}, turn);
     return (Signal){{mixed(f->plus[0], h.plus, f->cross[0], h.cross),
@@ -132,16 +153,24 @@ static void receive(Template *t, double first, double step, int n, Signal *out)
 {
     Patterns f[BLOCK];
     Lane u[BLOCK];
+    Stencil stencils[BLOCK];
+    Lane weights[BLOCK][STENCIL];
     SlowLanes slow[BLOCK];
+    Complex turn[BLOCK];
     for (int i = 0; i < n; i++) {
         const Lane time = first + step * ((double)(i * LANES) + lane_numbers());
         f[i] = patterns_at(t, time), u[i] = time + f[i].delay;
     }
     for (int i = 0; i < n; i++) u[i] = u_of(clock_at(&t->binary, u[i]));
-    for (int i = 0; i < n; i++) /* only the taper needs x, the last part */
-        slow[i] = u[i][LANES - 1] < TAPER_U ? read_table(t, u[i], SLOW_PARTS)
-                                            : read_table(t, u[i], X);
-    for (int i = 0; i < n; i++) out[i] = respond(slow + i, u[i], f + i);
+    for (int i = 0; i < n; i++) stencils[i] = stencil_at(t, u[i]);
+    for (int i = 0; i < n; i++) stencil_weights(stencils[i].z, weights[i]);
+    for (int i = 0; i < n; i++) {
+        read_parts(stencils + i, weights[i], 0, X, slow + i);
+        slow[i].part[X] = all(0); /* only the taper needs x */
+        if (u[i][LANES - 1] < TAPER_U) read_parts(stencils + i, weights[i], X, X + 1, slow + i);
+    }
+    for (int i = 0; i < n; i++) turn[i] = phasor(slow[i].part[PHASE]);
+    for (int i = 0; i < n; i++) out[i] = respond(slow + i, turn[i], u[i], f + i);
 }
 
 INLINE int vectors_for(long n)

@@ -33,7 +33,10 @@ instruction_sets = {'baseline': []}
 dispatch_args = []
 if host_machine.cpu_family() == 'x86_64' and host_machine.system() != 'windows'
   instruction_sets += {
-    'avx2': ['-mavx2', '-mfma'],
+    # These make GCC copy vectors whole, and interleave chains of dependent arithmetic.
+    'avx2': ['-mavx2', '-mfma', '-mtune=skylake'] + cc.get_supported_arguments(
+      '-fschedule-insns', '-fsched-pressure',
+    ),
     'avx512': ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mfma'],
   }
   dispatch_args += '-DHAVE_X86_KERNELS'

@@ -32,8 +32,7 @@ static Edge edge(Template *t, int i)
 {
     Edge e = {.seam = seam(i)};
     e.late = arrival_time(t, e.seam.late), e.early = arrival_time(t, e.seam.early);
-    const double x =
-        read_table(t, all(0.5 * (e.seam.late + e.seam.early)), SLOW_PARTS).part[X][0];
+    const double x = read_table(t, all(0.5 * (e.seam.late + e.seam.early))).part[X][0];
     e.frequency = x * sqrt(x) / (PI * t->state->mass);
     const double sidebands = SIDEBANDS / (2 * PI) * precession_rate(&t->binary)[0]
                              * (e.seam.early - e.seam.late);
@@ -54,6 +53,25 @@ static int choose_band(const Bands *d, double low, double high)
     return fallback;
 }
 
+/* Puts n samples of a complex series, [re, im][size], through the band's filter. They begin
+ * `lags` into it. The taps are good to 3e-6 only, so single precision does, at twice the speed. */
+static void weigh_by_noise(const Band *band, const float *series, long n, long size, float *out)
+{
+    const float *re = series + band->lags, *im = re + size, *taps = band->taps;
+    for (long i = 0; i < n; i += 2 * LANES, re += 2 * LANES, im += 2 * LANES) {
+        Singles even_re = taps[0] * singles(re), even_im = taps[0] * singles(im);
+        Singles odd_re = {0}, odd_im = {0};
+        for (int j = 1; j <= band->lags; j++) {
+            const Singles back_re = singles(re - j), back_im = singles(im - j);
+            const Singles on_re = singles(re + j), on_im = singles(im + j);
+            even_re += taps[2 * j] * (back_re + on_re), even_im += taps[2 * j] * (back_im + on_im);
+            odd_re -= taps[2 * j + 1] * (back_im - on_im);
+            odd_im += taps[2 * j + 1] * (back_re - on_re);
+        }
+        *(Singles *)(out + i) = even_re + odd_re, *(Singles *)(out + size + i) = even_im + odd_im;
+    }
+}
+
 /* The piece between two edges. */
 static int add_inspiral(Template *t, const Band *band, Edge late, Edge early, Scratch *scratch,
                         Overlap *sum)
@@ -64,54 +82,49 @@ static int add_inspiral(Template *t, const Band *band, Edge late, Edge early, Sc
     const long n = bounded(last, 0, band->n) - begin;
     if (n <= 0) return 0;
     const long used = lags + bounded(last, 0, band->n + lags) - begin;
-    const long size = n + 2 * lags + 2 * LANES;
-    double *piece = reserve(scratch, 8 * size), *context = piece + 4 * size;
+    const long size = ((n + 2 * lags) / (2 * LANES) + 2) * 2 * LANES;
+    double *piece = reserve(scratch, 8 * size);
     if (!piece) return -1;
+    float *context = (float *)(piece + 4 * size), *weighed = context + 4 * size;
 
+    const float *data = band->series + begin;
+    const long stride = band->n + LANE_SLACK;
     long i = 0;
     while (i < used) {
         Signal block[BLOCK];
         const int count = vectors_for(used - i);
         receive(t, band->start + band->step * (double)(begin - lags + i), band->step, count, block);
         for (const Signal *s = block; s < block + count; s++, i += LANES) {
+            if (i % 16 == 0 && i < n) /* a cache line of each row */
+                for (int k = 0; k < 5; k++) __builtin_prefetch(data + k * stride + i);
             const Lane here = before_seam(late.seam, s->u), before = before_seam(early.seam, s->u);
             for (int c = 0; c < 2; c++) {
                 store(piece + 2 * c * size + i, (here - before) * s->channel[c].re);
                 store(piece + (2 * c + 1) * size + i, (here - before) * s->channel[c].im);
-                store(context + 2 * c * size + i, (here + before) * s->channel[c].re);
-                store(context + (2 * c + 1) * size + i, (here + before) * s->channel[c].im);
+                narrow(context + 2 * c * size + i, (here + before) * s->channel[c].re);
+                narrow(context + (2 * c + 1) * size + i, (here + before) * s->channel[c].im);
             }
         }
     }
-    for (int k = 0; k < 8; k++) memset(piece + k * size + i, 0, (size - i) * sizeof(double));
+    for (; i < size; i += LANES)
+        for (int k = 0; k < 4; k++)
+            store(piece + k * size + i, all(0)), narrow(context + k * size + i, all(0));
+    for (int k = 0; k < 4; k += 2)
+        weigh_by_noise(band, context + k * size, n, size, weighed + k * size);
 
-    const long stride = band->n + LANE_SLACK;
     Lane s1 = {0}, s2 = {0}, hh = {0};
-    for (i = 0; i < n; i += LANES) { /* beyond n, the piece or else the data are zero */
-        const float *data = band->series + begin + i;
-        const double *v = context + lags + i;
-        Complex even[2], odd[2] = {0}; /* from the taps' real and imaginary parts */
-        for (int c = 0; c < 2; c++)
-            even[c] = (Complex){band->taps[0] * load(v + 2 * c * size),
-                                band->taps[0] * load(v + (2 * c + 1) * size)};
-        for (int j = 1; j <= lags; j++)
-            for (int c = 0; c < 2; c++) {
-                const double *re = v + 2 * c * size, *im = re + size, *tap = band->taps + 2 * j;
-                const Complex back = {load(re - j), load(im - j)};
-                const Complex on = {load(re + j), load(im + j)};
-                even[c].re += tap[0] * (back.re + on.re), even[c].im += tap[0] * (back.im + on.im);
-                odd[c].re -= tap[1] * (back.im - on.im), odd[c].im += tap[1] * (back.re - on.re);
-            }
-        const Lane duty = widen(data + 4 * stride);
-        for (int c = 0; c < 2; c++) {
-            const Lane re = load(piece + 2 * c * size + lags + i);
-            const Lane im = load(piece + (2 * c + 1) * size + lags + i);
-            const Complex y = {widen(data + 2 * c * stride), widen(data + (2 * c + 1) * stride)};
-            s1 += y.re * re + y.im * im, s2 += y.im * re - y.re * im;
-            hh += duty * (re * (even[c].re + odd[c].re) + im * (even[c].im + odd[c].im));
+    for (i = 0; i < n; i += LANES, data += LANES) { /* beyond n, the piece or the data are zero */
+        Lane in_phase = {0}, quadrature = {0}, power = {0};
+        for (int k = 0; k < 4; k += 2) {
+            const Lane re = load(piece + k * size + lags + i);
+            const Lane im = load(piece + (k + 1) * size + lags + i);
+            const Complex y = {widen(data + k * stride), widen(data + (k + 1) * stride)};
+            in_phase += y.re * re + y.im * im, quadrature += y.im * re - y.re * im;
+            power += re * widen(weighed + k * size + i) + im * widen(weighed + (k + 1) * size + i);
         }
+        s1 += in_phase, s2 += quadrature, hh += widen(data + 4 * stride) * power;
     }
-    sum->s1 += total(s1), sum->s2 += total(s2), sum->hh += total(hh);
+    sum->s1 += total(s1), sum->s2 += total(s2), sum->hh += band->gain * total(hh);
     return 0;
 }
 
@@ -145,13 +158,13 @@ static Slow *tabulate(const Bands *d, Batch *b, Grid *grid, Scratch *scratch)
     *grid = make_grid(binary, now, clock_at(binary, all(d->last)), STEP_ANGLE, STENCIL);
     const long rows = grid->most + 1;
     Slow *table = (Slow *)reserve(scratch, (size_t)rows * LANES * SLOW_PARTS);
-    History past;
+    Axes axes = b->axes;
+    History past = {.speed = speed_of(binary, &axes, now)};
     for (long i = 0; table && i < rows; i++) {
-        if (i) now = adams_step(binary, &b->axes, grid, i, now, &past);
-        const Coupling k = coupling(binary, &b->axes);
-        const Lane series = frequency_series(binary, now, k), root = series_root(series);
-        const Lane v = (0.5 * now.over_s * series) * (root * root);
-        const Helicity m = helicity(&b->axes);
+        if (i) now = adams_step(binary, &axes, grid, i, now, &past);
+        const Coupling k = coupling(binary, &axes);
+        const Lane v = speed_of(binary, &axes, now).v;
+        const Helicity m = helicity(&axes);
         const Lane row[SLOW_PARTS] = {v * m.u.re, v * m.u.im, v * m.v.re, v * m.v.im,
                                       wave_phase(binary, now, k), v * v};
         EACH_LANE(l)

@@ -122,7 +122,10 @@ class BandedData:
         rows = np.roll([y[0].real, y[0].imag, y[1].real, y[1].imag, duty], before, axis=1)
         series = np.zeros((5, count + kernels.SIZES["slack"]), np.float32)
         series[:, :count] = rows[:, :count]
-        self._table.set_band(index, w.t0 - before * step, step, series, self._taps(low, high, step))
+        taps = self._taps(low, high, step)
+        gain = np.abs(taps).max() or 1.0
+        taps = (taps / gain).astype(np.float32)
+        self._table.set_band(index, w.t0 - before * step, step, series, taps, gain)
 
     def _taps(self, low: float, high: float, step: float) -> Floats:
         """The shortest filter at this step that follows the inverse noise across the band."""
