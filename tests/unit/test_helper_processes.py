@@ -14,15 +14,22 @@ def helpers():
 
 
 def test_a_task_runs_elsewhere_and_a_large_result_comes_back_whole(helpers):
-    assert helpers.call(os.getpid) != os.getpid()
-    assert helpers.call(bytes, 1 << 22) == bytes(1 << 22)
+    assert helpers.reserve()(os.getpid) != os.getpid()
+    assert helpers.reserve()(bytes, 1 << 22) == bytes(1 << 22)
 
 
 def test_a_tasks_error_reaches_the_caller(helpers):
     with pytest.raises(ZeroDivisionError):
-        helpers.call(divmod, 1, 0)
+        helpers.reserve()(divmod, 1, 0)
 
 
 def test_a_killed_helpers_work_is_done_here(helpers):
-    os.kill(helpers.call(os.getpid), 9)
-    assert helpers.call(os.getpid) == os.getpid()
+    os.kill(helpers.reserve()(os.getpid), 9)
+    assert helpers.reserve()(os.getpid) == os.getpid()
+
+
+def test_a_call_is_made_here_while_the_helper_is_taken(helpers):
+    away = helpers.reserve()
+    assert helpers.idle == 0
+    assert helpers.reserve()(os.getpid) == os.getpid() != away(os.getpid)
+    assert helpers.idle == 1

@@ -25,6 +25,9 @@ py.extension_module(
   'states', 'states.pyx', dependencies: libm, install: true, subdir: 'spinmbh/_core',
 )
 
+py.install_sources('scan.pyi', subdir: 'spinmbh/_core')
+py.extension_module('scan', 'scan.pyx', install: true, subdir: 'spinmbh/_core')
+
 # The vector kernels are built once for each instruction set; dispatch.c chooses at run time.
 if cc.get_id() == 'msvc'
   error('The kernels use vector extensions: build with GCC, Clang or clang-cl.')

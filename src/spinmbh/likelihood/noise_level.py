@@ -31,6 +31,8 @@ _SWING = (0.2, 1.8)
 _SWING_TIME = 6 * DAY
 #: Data and model disagree when they differ by this factor, beyond the swing and the scatter.
 _DISAGREEMENT = 1.25
+#: A spectrogram is made of so many samples at a time, which the processor's cache holds.
+_CHUNK = 1 << 16
 
 
 def _spectrogram(w: Whitener, whitened: Floats, span: float) -> tuple[Floats, Floats, Floats]:
@@ -39,10 +41,14 @@ def _spectrogram(w: Whitener, whitened: Floats, span: float) -> tuple[Floats, Fl
     taper = np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2
     held = sliding_window_view(w.window**2, n)[:: n // 2] @ taper**2
     used = np.flatnonzero(held > 0.5 * held.max())
-    pieces = sliding_window_view(whitened, n, axis=1)[:, used * (n // 2)]
+    pieces = sliding_window_view(whitened, n, axis=1)[:, :: n // 2]
     f = np.arange(n // 2 + 1) / (n * w.dt)
     inside = (f > max(1.3 * w.band[0], 2 * f[1])) & (f < 0.93 * w.band[1])
-    power = np.abs(fft.rfft(pieces * taper, n)[..., inside]) ** 2 / held[used, None]
+    power, step = np.empty((2, used.size, inside.sum())), max(1, _CHUNK // n)
+    for first in range(0, used.size, step):
+        rows = used[first : first + step]
+        z = fft.rfft(pieces[:, rows] * taper, n)[..., inside]
+        power[:, first : first + step] = (z.real**2 + z.imag**2) / held[rows, None]
     return w.t0 + w.dt * (used + 1) * (n // 2), f[inside], power
 
 

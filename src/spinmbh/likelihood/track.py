@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinmbh._types import Floats
+from spinmbh._types import Complexes, Floats
 from spinmbh.model import state
 from spinmbh.model.geometry import Constellation
 from spinmbh.model.orbit import Orbit
@@ -92,7 +92,9 @@ class Track:
 
     def frequency(self, t: ArrayLike) -> Floats:
         """Return the wave's frequency in Hz."""
-        u = self.u_at(t)
+        return self._frequency_at(self.u_at(t))
+
+    def _frequency_at(self, u: Floats) -> Floats:
         return frequency_series(u, self.eta, self.beta) / (8 * np.pi * self.mass * u)
 
     def phase(self, t: Floats) -> Floats:
@@ -102,5 +104,17 @@ class Track:
 
     def amplitude(self, t: Floats) -> Floats:
         """Return x times the taper, and zero after the signal's end."""
-        x = (np.pi * self.mass * self.frequency(t)) ** (2 / 3)
-        return x * 0.5 * (1 + np.tanh(150 * (1 / 7 - x))) * (t < self.end)
+        return self._amplitude_at(self.frequency(t)) * (t < self.end)
+
+    def _amplitude_at(self, f: Floats) -> Floats:
+        x = (np.pi * self.mass * f) ** (2 / 3)
+        return x * 0.5 * (1 + np.tanh(150 * (1 / 7 - x)))
+
+    def wave(self, t: Floats) -> tuple[Floats, Complexes]:
+        """Return the frequency, and amplitude × exp(i phase), both in single precision."""
+        u = self.u_at(t)
+        f = self._frequency_at(u.astype(np.float32)).astype(np.float32)
+        turns = wave_phase(np.cbrt(u), self.eta, self.beta) / (2 * np.pi)
+        phase = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
+        size = self._amplitude_at(f).astype(np.float32) * (t < self.end)
+        return f, size * np.cos(phase) + 1j * (size * np.sin(phase))

@@ -6,6 +6,7 @@ differs from run to run.
 
 import threading
 from collections import OrderedDict
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ _CACHE_BYTES = 40 << 20
 _threads = threading.local()
 
 
+@lru_cache(maxsize=4096)
 def fast_length(n: float) -> int:
     """Return the least even length at or above n that has no prime factor but 2, 3 and 5."""
     odd = (3**i * 5**j for i in range(5) for j in range(4))

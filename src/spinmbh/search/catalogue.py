@@ -46,7 +46,10 @@ def detections(
 
     def modes_of(quarry: Quarry) -> tuple[Mode, ...]:
         own = [record for task, record in zip(tasks, records, strict=True) if task[2] is quarry]
-        return _distinct(scene, settings, quarry, own)
+        modes = _distinct(scene, settings, quarry, own)
+        if (best := modes[0].source) != quarry.source:
+            scene.offer(best, scene.signal(best))
+        return modes
 
     result = []
     for quarry, modes in zip(found, runner.each(modes_of, found), strict=True):
@@ -57,6 +60,7 @@ def detections(
             scene.exchange(quarry.source, None)
         else:
             result.append(Detection(modes, significance, quarry.settled, tuple(quarry.progress)))
+    scene.forget_offers()
     return sorted(result, key=lambda detection: -detection.best.snr)
 
 

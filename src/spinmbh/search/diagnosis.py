@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from spinmbh.likelihood.noise_level import Spectrum
 from spinmbh.model.constants import DAY
 from spinmbh.model.instrument import Instrument
 from spinmbh.search.candidates import at_merger, covers
 from spinmbh.search.focus import track_of
 from spinmbh.search.result import Detection
+from spinmbh.search.runner import Runner
 from spinmbh.search.scene import Scene
 from spinmbh.search.settings import Settings
 from spinmbh.search.survey import Burst
@@ -21,11 +23,11 @@ def _describe(frequency: float, ratio: float) -> str:
     return f"the data have {ratio:.2g} times the noise model's power near {1e3 * frequency:.2g} mHz"
 
 
-def settle_noise(scene: Scene, settings: Settings, model: Instrument) -> list[str]:
+def settle_noise(scene: Scene, settings: Settings, runner: Runner, model: Instrument) -> list[str]:
     """Whiten by the residual's own spectrum if asked, or if the model's would flood the search."""
     if scene.whitener.instrument is not model:
         scene.use_instrument(model)
-    spectrum = scene.measure_noise()
+    spectrum = scene.measure_noise(runner)
     if spectrum is None:
         return ["the data hold far less noise than the model, against which SNRs are still given"]
     louder = spectrum.disagreement(scene.whitener, louder_only=True)
@@ -34,7 +36,7 @@ def settle_noise(scene: Scene, settings: Settings, model: Instrument) -> list[st
     for _ in range(2):  # the second pass has no leakage from a steep first ratio
         if spectrum is not None:
             scene.use_instrument(spectrum.corrected(scene.whitener))
-            spectrum = scene.measure_noise()
+            spectrum = scene.measure_noise(runner)
     if settings.noise == "estimate" or louder is None:
         return []
     return [f"{_describe(*louder)}, so the search used a spectrum estimated from them"]
@@ -50,11 +52,14 @@ def left_out(detection: Detection) -> str:
 
 
 def of_residual(
-    scene: Scene, settings: Settings, bursts: list[Burst], detections: list[Detection]
+    scene: Scene,
+    settings: Settings,
+    spectrum: Spectrum | None,
+    bursts: list[Burst],
+    detections: list[Detection],
 ) -> list[str]:
     """Return what an analyst should know about what the sources left."""
     warnings, w = [], scene.whitener
-    spectrum = scene.measure_noise()
     if spectrum is not None and (worst := spectrum.disagreement(w)):
         warnings.append(f"{_describe(*worst)}; check the instrument, or use --noise estimate")
     for index, detection in enumerate(detections):

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spinmbh._core import scan as kernel
 from spinmbh._types import Complexes, Floats
 from spinmbh.likelihood.noise_level import Swing, galactic_share
 from spinmbh.likelihood.track import Track
@@ -23,6 +24,8 @@ from spinmbh.search.candidates import Candidate, phase_spread
 _LENGTH = 4.2 * DAY
 #: Neighbours in the bank differ by this RMS phase, in radians.
 _SPACING = 0.75
+#: The step in mass that this allows is measured at intervals of this much in ln M.
+_COARSE = 0.15
 #: The bank's spin-orbit couplings, for spins up to 1.
 _BETAS = (-4.5, -1.5, 1.5, 4.5)
 #: Its mass ratios are about this factor apart.
@@ -38,9 +41,11 @@ _LOST = 0.02
 
 def _chirp(whitener: Whitener, track: Track, t: Floats) -> Complexes:
     """The analytic strain at times t, faded in, and faded out above the band."""
-    in_band = smooth_step((1.2 - track.frequency(t) / whitener.top) / 0.2)
-    fade = smooth_step((t - track.end + _LENGTH) / (0.2 * _LENGTH))
-    return track.amplitude(t) * fade * in_band * np.exp(1j * track.phase(t))
+    f, wave = track.wave(t)
+    high, early = f > whitener.top, t < track.end - 0.8 * _LENGTH
+    wave[high] *= smooth_step((1.2 - f[high] / whitener.top) / 0.2)
+    wave[early] *= smooth_step((t[early] - track.end + _LENGTH) / (0.2 * _LENGTH))
+    return wave
 
 
 def bank_tracks(whitener: Whitener, prior: Prior) -> list[Track]:
@@ -51,16 +56,24 @@ def bank_tracks(whitener: Whitener, prior: Prior) -> list[Track]:
     for ratio in low * (high / low) ** ((np.arange(count) + 0.5) / count):
         eta = ratio / (1 + ratio) ** 2
         lightest, heaviest = np.multiply(prior.mass1, (0.7, 1.4)) * (1 + 1 / ratio) * SOLAR_MASS
-        for beta in np.multiply(_BETAS, prior.spin[1]):
-            mass = lightest
+        masses = np.geomspace(lightest, heaviest, int(np.log(heaviest / lightest) / _COARSE) + 2)
+        for beta in np.multiply(_BETAS, prior.spin[1]).tolist():
+            first = Track(float(lightest), float(eta), beta, 0.0)
+            lead = -first.end / first.mass
+            chirps = (Track(m, eta, beta, lead * m) for m in masses)
+            steps, mass = [_mass_step(whitener, chirp) for chirp in chirps], first.mass
             while mass < heaviest:
-                track = Track(mass, eta, beta, 0.0)
-                tracks.append(track := replace(track, arrival=-track.end))
-                t = -np.geomspace(_LENGTH, track.unit / 10, 100)
-                f = track.frequency(t)
-                power = (whitener.gain(f) * track.amplitude(t)) ** 2 * -t + 1e-300
-                mass *= 1 + min(_SPACING / phase_spread(2 * np.pi * f * t, f, power), 0.2)
+                tracks.append(replace(first, mass=mass, arrival=lead * mass))
+                mass *= 1 + float(np.interp(mass, masses, steps))
     return tracks
+
+
+def _mass_step(whitener: Whitener, track: Track) -> float:
+    """The share by which the next track in the bank is heavier."""
+    t = -np.geomspace(_LENGTH, track.unit / 10, 100)
+    f = track.frequency(t)
+    power = (whitener.gain(f) * track.amplitude(t)) ** 2 * -t + 1e-300
+    return min(_SPACING / phase_spread(2 * np.pi * f * t, f, power), 0.2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +105,7 @@ def make_templates(whitener: Whitener, tracks: list[Track]) -> list[Template]:
         step = whitener.dt * block / n
         # Reversed and conjugated, the chirp's inverse transform is its spectrum's conjugate.
         chirp = _chirp(whitener, track, -step * np.arange(n * length // block))
-        spectrum = fft.ifft(chirp.astype(np.complex64), n)[1 : size + 1].conj() * gain[:size]
+        spectrum = fft.ifft(chirp, n)[1 : size + 1].conj() * gain[:size]
         spectrum *= smooth_step((_HIGHEST - f[:size] / last_frequency) / (_HIGHEST - 1))
         power = np.abs(spectrum) ** 2
         if not power.sum() > 0:
@@ -132,32 +145,25 @@ def scan(
     w, (length, block), spans = whitener, _sizes(whitener), blocks.spans
     best = [Candidate(Track(1.0, 0.25, 0.0, time), 0.0) for time in spans[:, 0]]
     scores = np.zeros(len(spans))
-    swings = swing.variance(spans.mean(axis=1), 1.0).T - 1
+    swings = np.ascontiguousarray(swing.variance(spans.mean(axis=1), 1.0).T - 1)
+    spectra, longest = blocks.spectra.view(np.float32), float(np.ptp(spans, axis=1).max())
     for template in templates:
         size = template.spectrum.size
         n = 1 << size.bit_length()
         n = 3 * n // 4 if size < 0.6 * n else n if size < 0.8 * n else 3 * n // 2
         step = block * w.dt / n
         inverse = fft.plan("ifft", (len(spans), 2, n), np.complex64, n)
-        band = blocks.spectra[..., template.first : template.first + size]
-        np.multiply(band, template.spectrum, out=inverse.input_array[..., :size])
-        inverse.input_array[..., size:] = 0
+        pairs = template.spectrum.view(np.float32)
+        kernel.correlate(spectra, template.first, pairs, inverse.input_array.view(np.float32))
         inverse.execute()
         first = int(np.ceil(length * w.dt / step))
-        last = min(n, first + int(np.ptp(spans, axis=1).max() / step) + 2)
-        z = np.abs(inverse.output_array[..., first:last])
-        z *= z
-        weights = (1 / (1 + swings * template.galactic_share)).astype(np.float32)
-        score = (weights[:, None] @ z)[:, 0]
-        top = score.max(axis=1)
-        for i in np.flatnonzero(top > scores):
-            arrival = (
-                template.track.arrival + blocks.origins[i] + step * (first + score[i].argmax())
-            )
-            best[i], scores[i] = (
-                Candidate(replace(template.track, arrival=arrival), float(top[i])),
-                top[i],
-            )
+        last = min(n, first + int(longest / step) + 2)
+        weights = 1 / (1 + swings * template.galactic_share)
+        top, place = kernel.loudest(inverse.output_array.view(np.float32), first, last, weights)
+        for i in (top > scores).nonzero()[0]:
+            arrival = template.track.arrival + blocks.origins[i] + step * place[i]
+            best[i] = Candidate(replace(template.track, arrival=arrival), float(top[i]))
+            scores[i] = top[i]
     return best
 
 

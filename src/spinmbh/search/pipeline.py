@@ -58,17 +58,18 @@ def search(
         raise InputError(f"settings must be a Settings, not {type(settings).__name__}")
     with Runner.open(workers, journal, progress) as runner:
         scene = Scene(data, settings.band)
-        diagnosis.settle_noise(scene, settings, data.known_instrument())
+        diagnosis.settle_noise(scene, settings, runner, data.known_instrument())
         proposer, rounds = Proposer(scene, settings, runner), Rounds(scene, settings, runner, seed)
         _hunt_loud(proposer, rounds)
         # The noise is measured again, now that no loud source can bias it.
-        warnings = diagnosis.settle_noise(scene, settings, data.known_instrument())
+        warnings = diagnosis.settle_noise(scene, settings, runner, data.known_instrument())
         _hunt_faint(proposer, rounds)
         detections = catalogue.detections(scene, settings, runner, rounds.found)
         outside = [d for d in detections if not catalogue.is_wanted(d, settings)]
         detections = [d for d in detections if d not in outside]
         warnings += [diagnosis.left_out(detection) for detection in outside]
-        warnings += diagnosis.of_residual(scene, settings, proposer.bursts(), detections)
+        spectrum, bursts = runner.both(scene.spectrum, proposer.bursts)
+        warnings += diagnosis.of_residual(scene, settings, spectrum, bursts, detections)
         return SearchResult(
             detections=tuple(detections),
             settings=settings,

@@ -13,6 +13,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from spinmbh._core import kernels
@@ -54,11 +55,20 @@ class Helpers:
                 self._all.append(helper)
                 self._free.put(helper)
 
-    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """Return `function(*arguments)`. If no helper gives it, this thread does, or raises."""
-        try:
-            helper = self._free.get_nowait()
-        except queue.Empty:
+    @property
+    def idle(self) -> int:
+        """How many are free."""
+        return self._free.qsize()
+
+    def reserve(self) -> Callable[..., Any]:
+        """Return what makes one call, `function(*arguments)`: in a helper, if one is free."""
+        return partial(self._call, self._free.get_nowait() if self.idle else None)
+
+    def _call(
+        self, helper: subprocess.Popen[bytes] | None, function: Callable[..., Any], *arguments: Any
+    ) -> Any:
+        """If the helper gives no result, this thread does, or raises."""
+        if helper is None:
             return function(*arguments)
         assert helper.stdin and helper.stdout
         try:

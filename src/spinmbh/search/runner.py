@@ -18,6 +18,7 @@ from spinmbh.search.journal import Journal, Record
 from spinmbh.search.processes import Helpers
 
 T = TypeVar("T")
+U = TypeVar("U")
 log = logging.getLogger("spinmbh")
 
 #: Beside an executor, this many threads at most do the work that needs the whole data.
@@ -60,7 +61,7 @@ class Runner:
     ) -> None:
         self._count, self._executor, self._journal = count, executor, journal
         self._threads = ThreadPoolExecutor(count, "spinmbh")
-        self._helpers = Helpers(count if count > 1 and executor is None else 0)
+        self._helpers = Helpers(count - 1 if executor is None else 0)
         self._progress, self._steps = progress, 0
 
     @classmethod
@@ -100,6 +101,13 @@ class Runner:
         """Map on this machine's threads. A resumed job does this again."""
         return list(self._threads.map(function, items))
 
+    def both(self, first: Callable[[], T], second: Callable[[], U]) -> tuple[T, U]:
+        """Make two calls, side by side if there are two workers."""
+        if self._count == 1:
+            return first(), second()
+        other = self._threads.submit(second)
+        return first(), other.result()
+
     def records(
         self,
         name: str,
@@ -115,16 +123,19 @@ class Runner:
         self._steps += 1
         steps = [f"{self._steps:04d}-{task.name}-{index}" for index, task in enumerate(tasks)]
         done = {i: kept for i, step in enumerate(steps) if (kept := self._journal.get(step))}
-        # Followers go first: beside a helper's task they have the GIL to themselves.
+        # Followers come first, or they would all be left to the end.
         waiting = sorted(set(range(len(tasks))) - set(done), key=lambda i: (not tasks[i].needs, i))
         running: dict[Future[Record], int] = {}
         finished: list[int] = []
         try:
             while waiting or running or finished:
+                ready = [i for i in waiting if all(k in done for k in tasks[i].needs)]
+                # Helpers are served first, so that this process has few tasks to share its GIL.
+                away = [i for i in ready if tasks[i].portable][: self._helpers.idle]
                 free = self._count - sum(self._is_local(tasks[i]) for i in running.values())
-                for i in list(waiting):
+                for i in away + [i for i in ready if i not in away]:
                     task = tasks[i]
-                    if (free or not self._is_local(task)) and all(k in done for k in task.needs):
+                    if free or not self._is_local(task):
                         running[self._start(task, [done[k] for k in task.needs])] = i
                         free -= self._is_local(task)
                         waiting.remove(i)
@@ -148,4 +159,4 @@ class Runner:
             return self._threads.submit(task.function, *arguments)
         if self._executor is not None:
             return self._executor.submit(task.function, *arguments)
-        return self._threads.submit(self._helpers.call, task.function, *arguments)
+        return self._threads.submit(self._helpers.reserve(), task.function, *arguments)

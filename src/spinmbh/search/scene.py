@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,7 @@ from spinmbh.model.instrument import Instrument
 from spinmbh.model.source import Source
 from spinmbh.search.candidates import power_along
 from spinmbh.search.glitches import HALF_WIDTH, samples_between
+from spinmbh.search.runner import Runner
 
 #: Data with less than this share of the model's power are taken to be free of noise.
 _NOISE_FREE = 0.02
@@ -53,12 +55,19 @@ class Scene:
             self.exchange(None, source)
         self.swing = Swing.level(self.whitener)
 
-    def measure_noise(self) -> Spectrum | None:
-        """Update `swing` from the residual, and return its spectrum; None if it has no noise."""
+    def spectrum(self) -> Spectrum | None:
+        """Return the residual's spectrum; None if it has no noise."""
         spectrum = Spectrum.of(self.whitener, self.residual)
-        if np.median(spectrum.ratio) < _NOISE_FREE:
-            return None
-        self.swing = Swing.of(self.whitener, self.residual)
+        return None if np.median(spectrum.ratio) < _NOISE_FREE else spectrum
+
+    def measure_noise(self, runner: Runner | None = None) -> Spectrum | None:
+        """Return `spectrum()`, and update `swing` from the residual if that has noise."""
+        of_swing = partial(Swing.of, self.whitener, self.residual)
+        spectrum, swing = (
+            runner.both(self.spectrum, of_swing) if runner else (self.spectrum(), of_swing())
+        )
+        if spectrum is not None:
+            self.swing = swing
         return spectrum
 
     def use_instrument(self, instrument: Instrument) -> None:
