@@ -67,14 +67,14 @@ def test_near_the_peak_of_the_loudest_training_source(training, record_property)
     for name in kernels.instruction_sets():
         with using(name):
             errors += list(like.log_likelihood([point.to_array() for point in near]) - expected)
-    record_property("errors", errors)
+    record_property("errors", np.asarray(errors).tolist())
     assert like.snr(source) == pytest.approx(1953.43, rel=0.01)
     assert_allclose(errors, 0, atol=0.5)
 
 
 def test_across_the_prior_on_two_years(training, record_property):
     parameters = np.vstack([population(2, 1, days=(60, 400)), population(1, 2, days=(735, 840))])
-    record_property("error", error := worst_error(*training[:2], parameters))
+    record_property("error", float(error := worst_error(*training[:2], parameters)))
     assert error < 1e-3
 
 
@@ -103,7 +103,7 @@ AT_THE_EDGE = pytest.mark.xfail(
 def test_mergers_just_after_eight_weeks_of_data(record_property):
     data = spinmbh.simulate([], n=5 * N, dt=DT, t0=-4 * N * DT, rng=1)
     error = worst_error(Likelihood(data), PlainLikelihood(data), POPULATIONS["later"])
-    record_property("error", error)
+    record_property("error", float(error))
     assert error < 1e-3
 
 
@@ -112,7 +112,9 @@ def test_mergers_just_after_eight_weeks_of_data(record_property):
 )
 def test_across_the_prior_on_short_data(name, record_property):
     twin = PlainLikelihood(data_of(TAPERED))
-    record_property("error", error := worst_error(likelihood_of(TAPERED), twin, POPULATIONS[name]))
+    record_property(
+        "error", float(error := worst_error(likelihood_of(TAPERED), twin, POPULATIONS[name]))
+    )
     assert error < 1e-3
 
 

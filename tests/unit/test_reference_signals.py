@@ -36,7 +36,7 @@ def test_polarizations_and_tdi_match_the_stored_samples(shared, name, record_pro
         fit = np.linalg.lstsq(np.transpose([plus.real, -plus.imag]), stored[0, :-4096])[0]
         key["PhaseAtCoalescence"] += np.arctan2(fit[1], fit[0]) / 2
     errors = list(map(relative_rms, signals(Source.from_mldc(key), t), stored))
-    record_property("relative_rms", errors)
+    record_property("relative_rms", np.asarray(errors).tolist())
     assert max(errors) < 5e-4
 
 

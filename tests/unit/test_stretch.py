@@ -58,7 +58,7 @@ def test_templates_follow_the_plain_sum_over_arms(name, record_property):
     found = stretch.templates(states, amplitudes)[0]
     if name == "abrupt":  # beyond its end the waveform means nothing
         found, expected = (values[: 4 * stretch.n_inspiral] for values in (found, expected))
-    record_property("relative_rms", error := relative_rms(found, expected))
+    record_property("relative_rms", float(error := relative_rms(found, expected)))
     assert error < 2e-3  # the kernel takes the inspiral's envelope as constant across an arm
 
 
@@ -74,7 +74,7 @@ def test_a_template_matches_the_reduced_full_response(name, record_property):
     difference = stretch.templates(stopped(name), amplitudes)[0] - stretch.target
     # At the inspiral's ends the stencils are one-sided: only their sum follows the template.
     difference[: 4 * 6] = difference[4 * (stretch.n_inspiral - 6) : 4 * stretch.n_inspiral] = 0
-    record_property("relative_rms", error := np.linalg.norm(difference) / np.sqrt(power))
+    record_property("relative_rms", float(error := np.linalg.norm(difference) / np.sqrt(power)))
     assert error < 0.02
 
 
