@@ -50,7 +50,7 @@ class Settings:
 
     prior: Prior = field(default_factory=Prior)
     band: tuple[float, float] = DEFAULT_BAND
-    threshold: float = 9.0
+    threshold: float = 9.25
     effort: float = 1.0
     preset: Literal["default", "paper"] = "default"
     separation: Literal["subtract", "split"] = "subtract"
