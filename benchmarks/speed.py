@@ -26,7 +26,7 @@ from spinmbh.model import state
 from spinmbh.model.challenge import scaled_to_snr
 from spinmbh.model.constants import DAY
 
-#: `precess` in _core/waveform.c: its step, and its arithmetic instructions by objdump (AVX-512).
+#: `precess` in _core/waveform.c: its step, and its arithmetic instructions by objdump.
 STEP_ANGLE, STEP_INSTRUCTIONS = 0.04, 460
 #: Runs a command from a small process, since a child's peak memory starts at its parent's.
 LAUNCHER = """import resource, subprocess, sys
