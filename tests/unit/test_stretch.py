@@ -109,6 +109,18 @@ def test_companions_in_a_batch_change_nothing(name):
     assert_array_equal(stretch.products(states), alone)
 
 
+def test_a_binary_that_precesses_too_fast_for_the_nodes_has_no_signal(name):
+    stretch, own, *_ = reduced(name)
+    states = np.repeat(own, 41, axis=0)
+    states[:, state.MASS] *= np.geomspace(1, 1e-5, len(states))
+    states[:, state.SPIN1], states[:, state.SPIN2] = (0.9, 0, 0), (0, 0.9, 0)
+    fit = stretch.fit(states)
+    assert np.isfinite([fit.quality, fit.amplitude]).all()
+    assert fit.quality[0] > 0
+    assert fit.quality[-1] == 0
+    assert_array_equal(stretch.residuals(states)[0][-1, :-1], stretch.target)
+
+
 def test_a_later_part_holds_the_same_numbers(name):
     stretch, states, amplitudes, _ = reduced(name)
     part = stretch.since(stretch.times[stretch.n_inspiral // 4])

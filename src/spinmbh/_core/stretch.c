@@ -11,6 +11,8 @@
 
 /* For the steps from the anchor to the nearest node. */
 #define APPROACH_ANGLE 0.4
+/* The squared lengths of the four axes add up to less than 3, unless the integration diverges. */
+#define DIVERGED 4.0
 
 typedef struct { Strain h; Lane x, taper, time, omega; } Wave;
 typedef struct { Complex channel[2]; } Pair;
@@ -21,8 +23,9 @@ static inline Clock clock_at_node(const Batch *b, const Node *node, Lane *time)
     return clock_at(&b->binary, *time);
 }
 
-/* Precesses from the anchor to each node from `first` to just before `end`. */
-static void follow(const Batch *b, const Stretch *s, int first, int end, Wave *waves)
+/* Precesses from the anchor to each node from `first` to just before `end`, and returns the lanes
+ * that it could follow. A binary far from the track may turn by many radians between two nodes. */
+static Mask follow(const Batch *b, const Stretch *s, int first, int end, Wave *waves)
 {
     const Node *nodes = s->nodes;
     const int first_tapered = s->n_nodes - (s->n_coda ? s->n_coda : s->n_nodes);
@@ -43,6 +46,17 @@ static void follow(const Batch *b, const Stretch *s, int first, int end, Wave *w
         w->taper = all(1);
         if (j >= first_tapered) w->taper = taper(x);
         w->h = strain(helicity(&axes), scaled(w->x * w->taper, phasor(wave_phase(binary, now, k))));
+    }
+    return (Mask)(dot(axes.orbit, axes.orbit) + dot(axes.frame, axes.frame)
+                  + dot(axes.spin1, axes.spin1) + dot(axes.spin2, axes.spin2) < DIVERGED);
+}
+
+/* Gives lane l no signal. */
+static void silence(Wave *waves, int n, int l)
+{
+    for (Wave *w = waves; w < waves + n; w++) {
+        w->h.plus.re[l] = w->h.plus.im[l] = w->h.cross.re[l] = w->h.cross.im[l] = 0;
+        w->x[l] = w->taper[l] = w->omega[l] = 0;
     }
 }
 
@@ -194,8 +208,9 @@ static void whiten(const Stretch *s, const Pair *signal, Complex *out)
 static Lane make_template(const Stretch *s, const Batch *b, Wave *waves, Pair *signal, Complex *out)
 {
     const int n = s->n_nodes, even = n - s->n_even;
-    follow(b, s, s->anchor, n, waves);
-    follow(b, s, s->anchor - 1, -1, waves);
+    Mask followed = follow(b, s, s->anchor, n, waves);
+    followed &= follow(b, s, s->anchor - 1, -1, waves);
+    EACH_LANE(l) if (!followed[l]) silence(waves, n, l);
     const Lane end = s->n_even ? apply_stop(b, waves + even, s->n_even) : all(NAN);
     for (int j = 0; j < n; j++) {
         const Node *node = s->nodes + j;
