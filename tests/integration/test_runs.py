@@ -6,13 +6,15 @@ import subprocess
 import sys
 import time
 from dataclasses import replace
+from functools import partial
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from results import EARLY
 
 import spinmbh
-from spinmbh.io import read_catalog, write_data
+from spinmbh.io import read_catalog, read_posteriors, write_data
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
@@ -37,24 +39,29 @@ def unbroken(data_file):
 
 
 @pytest.fixture
-def start(data_file, tmp_path):
-    """Start the search into tmp_path. Whatever still runs at the end of the test is killed."""
+def launch():
+    """Start a command. Whatever still runs at the end of the test is killed."""
     started = []
 
-    def start(*flags, **options):
-        command = [*SPINMBH, "search", data_file, "-o", tmp_path, "--effort", str(EFFORT), *flags]
+    def launch(*arguments, **options):
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        started.append(subprocess.Popen(command, **pipes, **options))
+        started.append(subprocess.Popen([*SPINMBH, *arguments], **pipes, **options))
         return started[-1]
 
-    yield start
+    yield launch
     for process in started:
         with process:
             process.kill()
 
 
-def checkpoints(directory):
-    return sorted(directory.glob("checkpoints/search/*.npz"))
+@pytest.fixture
+def start(launch, data_file, tmp_path):
+    """Start the search into tmp_path."""
+    return partial(launch, "search", data_file, "-o", tmp_path, "--effort", str(EFFORT))
+
+
+def checkpoints(directory, job="search"):
+    return sorted(directory.glob(f"checkpoints/{job}/*.npz"))
 
 
 def wait_until(condition, process):
@@ -105,6 +112,26 @@ def test_a_search_stopped_in_every_way_ends_as_the_unbroken_one(start, tmp_path,
     assert read_catalog(tmp_path / "catalog.json").result == unbroken
     assert (tmp_path / "report.html").exists()
     assert not list(tmp_path.rglob("*.tmp"))
+
+
+def test_a_sampling_stopped_by_signals_ends_as_the_unbroken_one(start, launch, tmp_path, data_file):
+    assert ending(start("--seed", "1"))[0] == 0
+    command = "sample", tmp_path, "--samples", "50", "--seed", "1"
+    for number, status in (signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL):
+        done, process = len(checkpoints(tmp_path, "sample")), launch(*command)
+        wait_until(lambda done=done: len(checkpoints(tmp_path, "sample")) > done + 1, process)
+        process.send_signal(number)
+        assert ending(process)[0] == status
+        assert not (tmp_path / "posterior.h5").exists()
+
+    status, lines = ending(launch(*command))
+    assert status == 0
+    assert any("Resuming from" in line for line in lines)
+    result = read_catalog(tmp_path / "catalog.json").result
+    (expected,) = spinmbh.sample(spinmbh.read(data_file), result, samples=50, rng=1)
+    (resumed,) = read_posteriors(tmp_path / "posterior.h5")
+    assert resumed.log_evidence == expected.log_evidence
+    np.testing.assert_equal(resumed.samples, expected.samples)
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_catalogue(start, tmp_path, unbroken):
