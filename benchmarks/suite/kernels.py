@@ -4,9 +4,11 @@ import numpy as np
 
 import spinmbh
 from spinmbh._core import genes, kernels
+from spinmbh.likelihood.noise_level import Swing
 from spinmbh.likelihood.whitening import prepare
 from spinmbh.model import state
 from spinmbh.model.constants import DAY
+from spinmbh.search import merger_scan
 from spinmbh.search.chart import STEP_SIZE
 from spinmbh.search.focus import Lens
 
@@ -77,3 +79,16 @@ class OtherKernels:
         genes.to_gray(words)
         genes.from_gray(words)
         genes.decode(words, lower, upper, self.bits)
+
+
+class MergerScan:
+    """A sixteenth of the bank, on a hundred days."""
+
+    def setup(self):
+        w, series = prepare(challenge()[0])
+        tracks = merger_scan.bank_tracks(w, spinmbh.Prior())[::16]
+        blocks = merger_scan.Blocks.of(w, w(series), merger_scan.spans_of(w, 10 * DAY, 110 * DAY))
+        self.arguments = w, blocks, Swing.level(w), merger_scan.make_templates(w, tracks)
+
+    def time_scan(self):
+        merger_scan.scan(*self.arguments)
