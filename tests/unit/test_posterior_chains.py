@@ -9,7 +9,7 @@ from spinmbh.search.posterior.chains import walk
 from spinmbh.search.posterior.coordinates import DIMENSIONS, PSI, copies_of
 from spinmbh.search.posterior.course import Course
 from spinmbh.search.posterior.mixture import Mixture
-from spinmbh.search.posterior.start import WALKERS, Start
+from spinmbh.search.posterior.start import WALKERS, Start, first_walkers
 
 FIRST = np.eye(DIMENSIONS)[0]
 
@@ -110,3 +110,14 @@ def test_the_mixtures_density_is_that_of_its_draws():
         stats.norm.logpdf(points, FIRST / 2, 0.4).sum(1) - mixture.view(points[None]).log_density
     )
     assert np.exp(ratio).mean() == pytest.approx(1, abs=0.03)
+
+
+def test_a_peak_in_a_corner_of_the_prior_starts_with_its_share_of_the_walkers():
+    def density(points):
+        in_corner = (points[:, 0] > 12) & (points[:, 1:7] > 0).all(axis=1)
+        return np.where(in_corner | (np.abs(points[:, 0]) < 6), 0.0, -np.inf)
+
+    mixture = mixture_at([0 * FIRST, 12 * FIRST, -12 * FIRST], 0.1)
+    walkers = first_walkers(density, mixture, np.random.default_rng(0))
+    assert np.isfinite(density(walkers)).all()
+    assert np.sum(walkers[:, 0] > 6) == WALKERS // 2

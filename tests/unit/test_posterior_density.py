@@ -34,7 +34,8 @@ def subject():
 
 
 def coordinates_of(subject, floats=False, prior=PRIOR):
-    ending, states = Ending.of(subject.lens.nodes, floats), subject.lens.states_of(ABRUPT)[0]
+    states = subject.lens.states_of(ABRUPT)[0]
+    ending = Ending.of(subject.lens.nodes, states[0] if floats else None)
     return Coordinates.about(subject.lens.chart, prior, ending, states)
 
 
@@ -48,8 +49,10 @@ def spread_points(rng, n, chirp=(-1, 1), asymmetry=(0, 0.6)):
     return np.hstack([others[:, :7], spins.reshape(n, 6), others[:, 7:]]), volumes
 
 
-def test_points_and_states_undo_each_other(subject):
-    coordinates, points = coordinates_of(subject), spread_points(np.random.default_rng(0), 200)[0]
+@pytest.mark.parametrize("floats", [False, True])
+def test_points_and_states_undo_each_other(subject, floats):
+    coordinates = coordinates_of(subject, floats)
+    points = spread_points(np.random.default_rng(0), 200)[0]
     assert coordinates.points(coordinates.states(points)) == pytest.approx(points, abs=1e-8)
 
 
@@ -59,6 +62,8 @@ def test_density_is_the_priors_in_the_challenges_parameters(subject, floats):
     narrow = spinmbh.Prior((1.9e6, 2.3e6), (1.7, 2.4), (0.1, 0.9), (3 * DAY - 300, 3 * DAY + 300))
     coordinates, rng = coordinates_of(subject, floats, narrow), np.random.default_rng(1)
     points, volumes = spread_points(rng, 400_000, chirp=(-0.6, 0.7), asymmetry=(0.25, 0.42))
+    # From the stop's offset to its floating time is a shear, which keeps the volumes.
+    points[:, axes.STOP] = coordinates.ending.coordinate(coordinates_of(subject).states(points))
     inside, states, log_prior = coordinates.placed(points)
     weights = np.exp(log_prior) * volumes[inside]
     assert weights.sum() == pytest.approx(1, abs=4 * np.linalg.norm(weights))
@@ -105,14 +110,27 @@ def test_copies_have_one_density_and_one_signal(subject):
 def test_floating_stops_land_on_the_grid_beside_their_natural_ends(subject):
     coordinates, rng = coordinates_of(subject, floats=True), np.random.default_rng(3)
     points = np.repeat(coordinates.points(subject.lens.states_of(ABRUPT)[0]), 300, axis=0)
-    points[:, [axes.COS_THETA, axes.STOP]] = rng.uniform(-0.95, 0.95, (300, 2))
+    points[:, axes.COS_THETA], offsets = rng.uniform(-0.95, 0.95, (2, 300))
+    floating = coordinates.states(points)
+    floating[:, state.STOP], floating[:, state.STOP_OFFSET] = np.nan, 7.5 * offsets
+    points[:, axes.STOP] = coordinates.ending.coordinate(floating)
     states = coordinates.placed(points)[1]
     stops = states[:, state.STOP]
     assert (stops - START_TIME) % WAVEFORM_STEP == pytest.approx(np.full(300, 7.5))
-    offsets = stops - coordinates.ending.natural(states)
-    assert offsets == pytest.approx(7.5 * points[:, axes.STOP], abs=1e-3)
+    assert stops - coordinates.ending.natural(states) == pytest.approx(7.5 * offsets, abs=1e-3)
+    assert not coordinates.placed(points + 2 * np.eye(14)[axes.STOP])[0].size
     others = [axis for axis in range(14) if axis != axes.COS_THETA]
     assert coordinates.points(states)[:, others] == pytest.approx(points[:, others], abs=1e-7)
+
+
+def test_a_floating_stop_keeps_its_time_at_lisa_when_the_spins_move_the_natural_end(subject):
+    coordinates = coordinates_of(subject, floats=True)
+    points = np.repeat(coordinates.points(subject.lens.states_of(ABRUPT)[0]), 8, axis=0)
+    points[:, axes.SPINS] *= np.linspace(1, 0.9, 8)[:, None]
+    states = coordinates.states(coordinates.mirrored(points, np.arange(8) % 7))
+    delay = state.line_of_sight(states) @ coordinates.chart.centre
+    assert np.ptp(coordinates.ending.natural(states) - delay) > WAVEFORM_STEP
+    assert np.ptp(states[:, state.STOP] - delay) < 1e-6
 
 
 def test_a_reference_gives_the_full_responses_likelihood_nearby(subject):

@@ -5,7 +5,7 @@
 - the sky, as cos θ and φ about LISA's position;
 - L̂, as cos ι and ψ about the line of sight;
 - each spin as a vector, in a frame of L̂ and its meridian from the line of sight;
-- the stop's offset from the natural end, in half samples; see ending.py.
+- the stop, in half samples; see ending.py.
 
 Turning the whole binary changes only the sky and ψ, which straightens the softest ridges. A quarter
 turn in ψ only changes the strain's sign, which the phase absorbs. So every point has four *copies*
@@ -26,7 +26,7 @@ import numpy as np
 from spinmbh._types import Floats, Integers
 from spinmbh.likelihood.track import spin_orbit_from
 from spinmbh.model import state
-from spinmbh.model.constants import SOLAR_MASS, WAVEFORM_STEP
+from spinmbh.model.constants import SOLAR_MASS
 from spinmbh.model.prior import Prior
 from spinmbh.search.chart import GENE_ARRIVAL, GENE_CHIRP, Chart
 from spinmbh.search.posterior import sphere
@@ -115,13 +115,13 @@ class Coordinates:
         orbit, delay = sphere.frames(points[:, ORBIT]) @ sky, sky[:, 2] @ self.chart.centre
         states = np.zeros((len(points), state.WIDTH))
         states[:, state.MASS] = np.exp(log_chirp) * (fraction * (1 - fraction)) ** -0.6
-        states[:, state.FRACTION], states[:, state.STOP] = fraction, np.nan
-        states[:, state.STOP_OFFSET] = points[:, STOP] * WAVEFORM_STEP / 2
+        states[:, state.FRACTION] = fraction
         states[:, state.COALESCENCE] = arrival + delay
         states[:, state.ANCHOR] = self.chart.anchor_time + delay
         states[:, state.U], states[:, state.V] = sky[:, 1], sky[:, 0]
         states[:, state.ORBIT], states[:, state.FRAME] = orbit[:, 2], orbit[:, 0]
         states[:, _BOTH_SPINS] = (spins @ orbit).reshape(-1, 6)
+        self.ending.stop(states, points[:, STOP])
         return states
 
     def points(self, states: Floats) -> Floats:
@@ -129,7 +129,7 @@ class Coordinates:
         points, sight = np.empty((len(states), DIMENSIONS)), state.line_of_sight(states)
         asymmetry = 2 * states[:, state.FRACTION] - 1
         points[:, ASYMMETRY], points[:, SKY] = np.abs(asymmetry), sphere.points(sight @ self.axes.T)
-        points[:, STOP] = states[:, state.STOP_OFFSET] * 2 / WAVEFORM_STEP
+        points[:, STOP] = self.ending.coordinate(states)
         sky = sphere.frames(points[:, SKY]) @ self.axes
         points[:, ORBIT] = sphere.points(state.dot(sky, states[:, None, state.ORBIT]))
         spins = states[:, _BOTH_SPINS].reshape(-1, 2, 3)
@@ -143,7 +143,9 @@ class Coordinates:
 
     def mirrored(self, points: Floats, images: Integers) -> Floats:
         """Return one of each point's seven mirror images. The map preserves volume."""
-        return self.points(self.chart.images(self.states(points))[np.arange(len(points)), images])
+        states = self.chart.images(self.states(points))[np.arange(len(points)), images]
+        self.ending.stop(states, points[:, STOP])
+        return self.points(states)
 
     def placed(self, points: Floats) -> tuple[Integers, Floats, Floats]:
         """Return the indices of the points in the prior, their states, and ln of its density.
@@ -153,7 +155,7 @@ class Coordinates:
         """
         ratio, sizes = self.prior.mass_ratio[1], _spin_sizes(points)
         valid = np.flatnonzero(
-            (np.abs(points[:, [CHIRP, ARRIVAL, COS_THETA, COS_IOTA, STOP]]) < 1).all(axis=1)
+            (np.abs(points[:, [CHIRP, ARRIVAL, COS_THETA, COS_IOTA]]) < 1).all(axis=1)
             & (np.abs(points[:, [PHI, PSI]]) <= np.pi).all(axis=1)
             & (points[:, ASYMMETRY] >= 0)
             & (points[:, ASYMMETRY] <= (ratio - 1) / (ratio + 1))
@@ -162,9 +164,7 @@ class Coordinates:
         if not valid.size:
             return valid, np.zeros((0, state.WIDTH)), np.zeros(0)
         states = self.states(points[valid])
-        log_density = self.ending.settle(
-            states, self.axes, float(np.linalg.norm(self.chart.centre))
-        )
+        log_density = self.ending.settle(states, self.axes)
         allowed, values = np.isfinite(log_density), bounded_values(states)
         for name, value in values.items():
             low, high = getattr(self.prior, name)

@@ -9,6 +9,7 @@ import numpy as np
 from spinmbh._types import Floats
 from spinmbh.errors import InputError
 from spinmbh.model import state
+from spinmbh.model.constants import WAVEFORM_STEP
 from spinmbh.model.prior import Prior
 from spinmbh.search.journal import Record
 from spinmbh.search.posterior.coordinates import DIMENSIONS, PSI, Coordinates, bounded_values
@@ -46,7 +47,8 @@ class Start:
     @classmethod
     def of(cls, subject: Subject, survey: Record, rng: np.random.Generator) -> Start:
         """Begin on the peaks of `peaks.survey`, widening the prior if none comes near it."""
-        peaks, ending = survey["peaks"], Ending.of(subject.lens.nodes, bool(survey["floats"]))
+        peaks = survey["peaks"]
+        ending = Ending.of(subject.lens.nodes, peaks[0] if survey["floats"] else None)
         references = subject.references(survey["bearings"], survey["targets"], survey["offsets"])
         coolness = float(np.clip(2 * _LEAST_PEAK / subject.best.snr**2, _HOTTEST, 1))
         notes = []
@@ -86,8 +88,11 @@ def first_mixture(density: Density, peaks: Floats, coolness: float) -> Mixture:
     means[:, PSI] = (means[:, PSI] + np.pi / 4) % (np.pi / 2) - np.pi / 4  # the copy far from ±π
     for mean, peak, index in zip(means, peaks, references.nearest(peaks), strict=True):
         states = coordinates.states(mean + _DIFFERENCE * np.eye(DIMENSIONS + 1, DIMENSIONS))
-        states[:, state.STOP] = peak[state.STOP]
-        residuals = references.stretches[index].residuals(states)[0]
+        if not coordinates.ending.floats:
+            states[:, state.STOP] = peak[state.STOP]
+        residuals, ends = references.stretches[index].residuals(states)
+        if coordinates.ending.floats:  # a stop is anywhere within one sample about the end
+            residuals[:, -1] = (states[:, state.STOP] - ends) * 12**0.5 / WAVEFORM_STEP
         slopes = (residuals[:-1] - residuals[-1]) / _DIFFERENCE
         curvatures, axes = np.linalg.eigh(coolness * slopes @ slopes.T)
         scales.append(axes / (np.maximum(curvatures, 0) + _WIDEST**-2) @ axes.T)
@@ -101,9 +106,12 @@ def first_walkers(density: Density, mixture: Mixture, rng: np.random.Generator) 
     # Most trials stay close, and a few go far enough to find the prior from just outside it.
     scatter = rng.standard_normal(shape) * 10 ** rng.uniform(-1.5, 0.3, (*shape[:2], 1))
     trials = mixture.means[:, None] + scatter @ np.linalg.cholesky(mixture.scales).swapaxes(1, 2)
-    trials = trials.reshape(-1, DIMENSIONS)
-    values = density(trials)
-    order = np.argsort(-values.reshape(k, -1), axis=1, kind="stable")
-    in_turn = (order + shape[1] * np.arange(k)[:, None]).T.ravel()
-    allowed = in_turn[np.isfinite(values[in_turn])]
-    return trials[np.resize(allowed, WALKERS) if allowed.size else allowed]
+    values = density(trials.reshape(-1, DIMENSIONS)).reshape(k, -1)
+    order, allowed = np.argsort(-values, axis=1, kind="stable"), np.isfinite(values).sum(axis=1)
+    if not allowed.any():
+        return trials[0, :0]
+    # A peak in a corner of the prior has few trials inside it, and uses them again.
+    reaching = np.flatnonzero(allowed)
+    rank, turn = np.divmod(np.arange(WALKERS), reaching.size)
+    peak = reaching[turn]
+    return trials[peak, order[peak, rank % allowed[peak]]]
