@@ -1,4 +1,4 @@
-"""What the command does to its own process: BLAS's threads, memory, signals and streams."""
+"""What the command does to its own process: threads, memory, signals and streams."""
 
 from __future__ import annotations
 
@@ -23,6 +23,8 @@ _THREAD_VARIABLES = (
 )
 #: M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX.
 _MALLOC_OPTIONS = {-1: 64 << 20, -3: 20 << 20, -8: 1}
+#: Seconds that a thread waits for the GIL. With Python's 5 ms, a helper idles between its tasks.
+_SWITCH_INTERVAL = 2e-4
 #: Seconds for tidying up after Ctrl-C. Every file is written atomically, so an exit is always safe.
 _GRACE = 0.5
 #: What a shell reports for a program that SIGPIPE ended.
@@ -51,6 +53,7 @@ def run_as_main(command: Callable[[], int]) -> int:
     """Return the command's status. It must not have loaded NumPy yet."""
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     _tune_allocator()
+    sys.setswitchinterval(_SWITCH_INTERVAL)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
     owner = os.getpid()
