@@ -82,6 +82,18 @@ def test_a_climb_returns_to_the_peak(merger):
     assert_allclose(whole.fit(reached).quality, quality, atol=1e-6)
 
 
+def test_a_held_stop_ties_the_natural_end_without_a_corner(merger):
+    lens, states, whole = merger
+    strays = np.linspace(6, 7.5, 301)
+    held = np.repeat(states, strays.size, axis=0)
+    held[:, state.STOP] = whole.fit(states).end + strays
+    tie = Climber(lens.chart).residuals(whole, held)[:, -1]
+    assert tie[0] < 1e-3
+    assert tie[-1] > 10
+    slopes = np.diff(tie)
+    assert np.abs(np.diff(slopes)).max() < 0.05 * slopes.max()
+
+
 def test_alignment_finds_a_shifted_mass_and_time():
     lens, states, whole = lens_about(LATE)
     chart, genes = lens.chart, lens.chart.genes(states)

@@ -27,8 +27,9 @@ _PROBE = 0.1
 #: No coordinate moves by more than this share of its scale in one step.
 _LONGEST_STEP = 1.0
 #: With the last sample held, the natural end must stay this many seconds inside that sample's
-#: interval. Each second beyond costs the square of `_STIFFNESS`.
-_END_MARGIN, _STIFFNESS = 0.4, 30.0
+#: interval. Each second beyond costs the square of `_STIFFNESS`. The corner is rounded over
+#: `_ROUNDING` seconds, since differences across a sharp one give no slope, and stall the climb.
+_END_MARGIN, _STIFFNESS, _ROUNDING = 0.4, 30.0, 0.05
 
 
 @dataclass
@@ -50,7 +51,8 @@ class Climber:
         self.templates += len(states)
         residuals, end = stretch.residuals(states)
         stray = np.abs(end - states[:, state.STOP])  # NaN where the stop is free
-        residuals[:, -1] = _STIFFNESS * np.fmax(stray - (WAVEFORM_STEP / 2 - _END_MARGIN), 0)
+        beyond = np.fmax(stray - (WAVEFORM_STEP / 2 - _END_MARGIN), -np.inf)
+        residuals[:, -1] = _STIFFNESS * _ROUNDING * np.logaddexp(0, beyond / _ROUNDING)
         return residuals
 
     def quality(self, stretch: Stretch, states: Floats) -> Floats:
