@@ -135,6 +135,8 @@ class Climber:
 
             behind = max(quality.max(), rival) - quality[active]
             slow = gain < np.maximum(tolerance, (behind - reach) / (3 * left + 30))
+            # A held stop makes the ridge so narrow that steps overshoot until they are well damped.
+            slow &= (gain > -tolerance) | np.isnan(here[:, state.STOP])
             idle[active] = np.where(slow, idle[active] + 1, 0)
             if not (active := active[idle[active] < 2]).size:
                 break

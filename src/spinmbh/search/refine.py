@@ -50,6 +50,23 @@ def on_grid(
     return states[quality.argmax()], float(quality.max())
 
 
+def on_best_ring(
+    climber: Climber, stretch: Stretch, row: Floats, iterations: int
+) -> tuple[Floats, float]:
+    """As `on_grid`, but also by way of a free stop.
+
+    A loud, abrupt end ties each last sample to its own ring on the sky. Only with the stop free can
+    a climb cross from one ring to the next.
+    """
+    best = on_grid(climber, stretch, row, iterations)
+    if stretch.n_even:
+        free, promise = climber.climb(stretch, freed(stretch, best[0][None]), iterations, 0.01)
+        if promise[0] > best[1] + _WORTH:
+            other = on_grid(climber, stretch, free[0], iterations)
+            return other if other[1] > best[1] else best
+    return best
+
+
 def other_ends(climber: Climber, stretch: Stretch, row: Floats, iterations: int) -> Floats:
     """Return the peaks next to a state's whose signals stop a little earlier or later.
 
@@ -100,7 +117,7 @@ def refined(
         stretch = lens.whole(data - signal, source)
         here, amplitude = lens.states_of(source)
         template = stretch.templates(here, amplitude)[0]
-        row, quality = on_grid(climber, stretch, here[0], iterations)
+        row, quality = on_best_ring(climber, stretch, here[0], iterations)
         if quality - template @ (stretch.target - template / 2) < _WORTH:
             break
         source = as_source(stretch, row)
