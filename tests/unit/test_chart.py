@@ -3,7 +3,7 @@
 import numpy as np
 import plain_chart
 import pytest
-from binaries import LATE, TAPERED, data_of
+from binaries import ABRUPT, LATE, TAPERED, data_of
 from numpy.testing import assert_allclose
 from scipy.optimize import least_squares
 
@@ -16,6 +16,7 @@ from spinmbh.search.chart import GENE_ARRIVAL, GENE_CHIRP, STEP_SIZE
 from spinmbh.search.climb import Climber
 from spinmbh.search.focus import Lens, freed
 from spinmbh.search.peaks import any_unknown, distinct_modes
+from spinmbh.search.refine import on_best_ring
 
 
 def lens_about(source):
@@ -92,6 +93,19 @@ def test_a_held_stop_ties_the_natural_end_without_a_corner(merger):
     assert tie[-1] > 10
     slopes = np.diff(tie)
     assert np.abs(np.diff(slopes)).max() < 0.05 * slopes.max()
+
+
+@pytest.mark.parametrize("samples", [-2, -1, 1, 2])
+def test_a_loud_abrupt_end_on_a_wrong_last_sample_returns_to_the_right_one(samples):
+    lens, states, whole = lens_about(ABRUPT)
+    whole = whole.aimed_at(whole.target * 2200 / np.linalg.norm(whole.target))
+    climber, stop = Climber(lens.chart), lens.states_of(ABRUPT)[0][0, state.STOP]
+    states[:, state.STOP] = stop + 15 * samples
+    states, before = climber.climb(whole, states, 100)
+    assert before[0] < 2200**2 / 2 - 3
+    row, quality = on_best_ring(climber, whole, states[0], 25)
+    assert row[state.STOP] == stop
+    assert quality > 2200**2 / 2 - 1
 
 
 def test_alignment_finds_a_shifted_mass_and_time():
