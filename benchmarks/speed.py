@@ -12,12 +12,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from suite.peer import peer_seconds
 from suite.ratios import measure_ratios
-from suite.workloads import CADENCE, SAMPLES, batch_seconds, challenge, least_seconds, population
+from suite.workloads import CADENCE, SAMPLES, challenge, least_seconds, population
 from threadpoolctl import threadpool_limits
 
 import spinmbh
@@ -66,6 +67,14 @@ def arithmetic_share():
         return ours / (1200**3 / least_seconds(lambda: square @ square.copy()))
 
 
+def likelihood_gain(data):
+    """One worker's seconds over two workers': the median of 20 pairs, timed in turn."""
+    rows, pair = population(2048), [spinmbh.Likelihood(data, workers=n) for n in (1, 2)]
+    calls = [partial(likelihood.log_likelihood, rows) for likelihood in pair]
+    one, two = np.transpose([[least_seconds(call, 3) for call in calls] for _ in range(20)])
+    return np.median(one / two)
+
+
 def mergers(count):
     """That many sources of SNR 100 to 1000, merging within the data."""
     rows = spinmbh.Prior().draw(np.random.default_rng(count), count, (60 * DAY, 720 * DAY))
@@ -103,8 +112,7 @@ def main():
     for name, ratio in measure_ratios(peer, data).items():
         print(f"{name}: {ratio:.3g}")
     print(f"precession against a matrix product's arithmetic: {arithmetic_share():.0%}")
-    one, two = (batch_seconds(spinmbh.Likelihood(data, workers=n), 2048) for n in (1, 2))
-    print(f"likelihood, two workers against one: {one / two:.2f}", flush=True)
+    print(f"likelihood, two workers against one: {likelihood_gain(data):.2f}", flush=True)
 
     with tempfile.TemporaryDirectory() as folder:
         fresh = str(Path(folder, "draw.h5"))

@@ -25,6 +25,8 @@ from spinmbh.model.source import Source, as_parameters
 
 #: A thread is worth starting for this many templates.
 _TEMPLATES_A_THREAD = 16
+#: Threads take at most this many templates at a time, so that they finish together.
+_TEMPLATES_A_PART = 32
 #: The paper cuts its templates where the separation is above 7M; this is our default, in M.
 _CUT_SEPARATION = 10.0
 #: The cut moves up by this factor at a time, until the cut template keeps enough SNR.
@@ -90,8 +92,9 @@ class Likelihood:
         states, amplitude = state.from_parameters(parameters)
         threads = min(self._workers, len(states) // _TEMPLATES_A_THREAD)
         if threads > 1:
+            parts = max(8 * threads, -(-len(states) // _TEMPLATES_A_PART))
             with ThreadPoolExecutor(threads) as pool:  # never kept, so that a fork is safe
-                products = self._banded.overlaps(states, pool, 8 * threads)
+                products = self._banded.overlaps(states, pool, parts)
         else:
             products = self._banded.overlaps(states)
         amplitude *= self._audible(parameters)
