@@ -31,10 +31,10 @@ def least_seconds(function, repeats=10):
     return min(repeat(function, number=1, repeat=repeats))
 
 
-def batch_seconds(likelihood, n=BATCH):
+def batch_seconds(likelihood):
     """Seconds a template, in batches."""
-    rows = population(n)
-    return least_seconds(lambda: likelihood.log_likelihood(rows), 20) / n
+    rows = population()
+    return least_seconds(lambda: likelihood.log_likelihood(rows), 20) / BATCH
 
 
 def single_seconds(likelihood):
