@@ -19,15 +19,15 @@ from threadpoolctl import threadpool_limits
 import spinmbh
 from spinmbh import Prior, Source
 from spinmbh._types import Floats
-from spinmbh.likelihood.whitening import prepare
-from spinmbh.model import state
-from spinmbh.model.challenge import CLASSES, DURATION
+from spinmbh.data.whitening import prepare
+from spinmbh.fitting.mldc.heterodyne import Heterodyne, SourceLikelihood
 from spinmbh.model.constants import DAY
-from spinmbh.search.focus import Focus, Lens
-from spinmbh.search.hunt import hunt
-from spinmbh.search.journal import Record
+from spinmbh.parallel.journal import Record
+from spinmbh.search.colony import hunt
 from spinmbh.search.paper import Scheme, evolve
 from spinmbh.search.tactics import Tactics
+from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.mldc.challenge import CLASSES, DURATION
 
 NOISE_LIMIT = 3.0  # in ln L, below that of the true parameters
 OVERLAP = 0.99  # the least that the paper reports for its merging sources
@@ -46,7 +46,7 @@ class Outcome(NamedTuple):
 class Trial(NamedTuple):
     """One source's problem, its true template, and the colonies' seed."""
 
-    focus: Focus
+    focus: SourceLikelihood
     truth: Floats
     seed: list[int]
 
@@ -118,7 +118,7 @@ def trials(classes: tuple[str, ...], seed: int) -> Iterator[Trial]:
         source = Source.from_array(prior.draw(rng, 1, (first_day * DAY, last_day * DAY))[0])
         present = np.linalg.norm(whitener.signal(source))
         source = replace(source, distance=source.distance * present / snr)
-        lens = Lens.about(whitener, prior, source, snr)
+        lens = Heterodyne.about(whitener, prior, source, snr)
         focus = lens.focus(rng.normal(size=(2, whitener.n)), source)
         yield Trial(focus, focus.whole.templates(*lens.states_of(source))[0], [seed, number])
 

@@ -15,15 +15,15 @@ import time
 import numpy as np
 
 import spinmbh
-from spinmbh.model import state
-from spinmbh.model.challenge import scaled_to_snr
 from spinmbh.model.constants import DAY
-from spinmbh.search.posterior import coordinates as axes
-from spinmbh.search.posterior import peaks
-from spinmbh.search.posterior.ending import on_the_grid
-from spinmbh.search.posterior.estimates import effective_size
-from spinmbh.search.posterior.pipeline import subjects_of
-from spinmbh.search.posterior.start import Start
+from spinmbh.posterior import coordinates as axes
+from spinmbh.posterior import peaks
+from spinmbh.posterior.ending import on_the_grid
+from spinmbh.posterior.estimates import effective_size
+from spinmbh.posterior.pipeline import subjects_of
+from spinmbh.posterior.start import Start
+from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.mldc.challenge import scaled_to_snr
 
 N, DT = 2**17, 60.0
 PRIOR = spinmbh.Prior(coalescence_time=(10 * DAY, 110 * DAY))

@@ -17,18 +17,18 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import spinmbh
-from spinmbh.model import state
-from spinmbh.model.challenge import optimal_snr
+from spinmbh.data.residual import Residual
+from spinmbh.fitting.levenberg_marquardt import Climber
+from spinmbh.fitting.mldc.heterodyne import Heterodyne
+from spinmbh.fitting.modes import distinct_modes
+from spinmbh.fitting.refinement import as_source, on_grid
 from spinmbh.model.constants import DAY
 from spinmbh.report.parameters import with_masses
-from spinmbh.search.climb import Climber
-from spinmbh.search.focus import Lens
-from spinmbh.search.hunt import hunt
-from spinmbh.search.peaks import distinct_modes
-from spinmbh.search.refine import as_source, on_grid
+from spinmbh.search.colony import hunt
 from spinmbh.search.result import Detection, Mode, SearchResult
-from spinmbh.search.scene import Scene
 from spinmbh.search.tactics import Tactics
+from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.mldc.challenge import optimal_snr
 
 N, DT = 2**17, 60.0
 PRIOR = spinmbh.Prior(coalescence_time=(10 * DAY, 110 * DAY))
@@ -56,8 +56,8 @@ def draw(rng: np.random.Generator) -> tuple[spinmbh.Source, float]:
 def hunted(data: spinmbh.TDIData, true: spinmbh.Source, snr: float, seed: int) -> SearchResult:
     """Return what colonies find about a source's track. They know nothing else of it."""
     settings = spinmbh.Settings(prior=PRIOR)
-    scene = Scene(data, settings.band)
-    focus = Lens.about(scene.whitener, PRIOR, true, snr).focus(scene.residual, None)
+    scene = Residual(data, settings.band)
+    focus = Heterodyne.about(scene.whitener, PRIOR, true, snr).focus(scene.residual, None)
     none, climber = np.zeros((0, state.WIDTH)), Climber(focus.chart)
     colonies = [hunt(focus, Tactics(), none, [seed, i]) for i in range(COLONIES)]
     states, quality = (

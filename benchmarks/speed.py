@@ -23,9 +23,9 @@ from threadpoolctl import threadpool_limits
 
 import spinmbh
 from spinmbh.io import read_catalog, write_data
-from spinmbh.model import state
-from spinmbh.model.challenge import scaled_to_snr
 from spinmbh.model.constants import DAY
+from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.mldc.challenge import scaled_to_snr
 
 #: `precess` in _core/waveform.c: its step, and its arithmetic instructions by objdump.
 STEP_ANGLE, STEP_INSTRUCTIONS = 0.04, 460

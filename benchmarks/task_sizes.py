@@ -15,7 +15,7 @@ import numpy as np
 from suite.workloads import challenge
 
 import spinmbh
-from spinmbh.search.runner import Runner, Task
+from spinmbh.parallel.runner import Runner, Task
 
 steps, sizes = [], []
 

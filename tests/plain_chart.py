@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from spinmbh.model import state
+from spinmbh.fitting.mldc.coordinates import ARRIVAL, ASYMMETRY, CHIRP, SKY, SPINS, STOP, TILT
 from spinmbh.model.constants import WAVEFORM_STEP
-from spinmbh.model.state import cross, dot
-from spinmbh.search.chart import ARRIVAL, ASYMMETRY, CHIRP, SKY, SPINS, STOP, TILT
+from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.mldc.state import cross, dot
 
 
 def _unit(vectors):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from spinmbh.model.constants import SOLAR_MASS, START_TIME
-from spinmbh.model.state import (
+from spinmbh.waveforms.mldc.state import (
     ANCHOR,
     COALESCENCE,
     FRACTION,

@@ -4,13 +4,13 @@ import numpy as np
 
 import spinmbh
 from spinmbh._core import genes, kernels
-from spinmbh.likelihood.noise_level import Swing
-from spinmbh.likelihood.whitening import prepare
-from spinmbh.model import state
+from spinmbh.data.noise_level import Swing
+from spinmbh.data.whitening import prepare
+from spinmbh.fitting.mldc.coordinates import STEP_SIZE
+from spinmbh.fitting.mldc.heterodyne import Heterodyne
 from spinmbh.model.constants import DAY
-from spinmbh.search import merger_scan
-from spinmbh.search.chart import STEP_SIZE
-from spinmbh.search.focus import Lens
+from spinmbh.search.triggers import merger_scan
+from spinmbh.waveforms.mldc import state
 
 from .workloads import BATCH, challenge, full_template, population
 
@@ -30,7 +30,7 @@ class VectorKernels:
         self.states = state.from_parameters(self.rows)[0]
         self.likelihood = spinmbh.Likelihood(data)
         self.likelihood.log_likelihood(self.rows)
-        self.lens = Lens.about(prepare(data)[0], spinmbh.Prior(), sources[0], 2000.0)
+        self.lens = Heterodyne.about(prepare(data)[0], spinmbh.Prior(), sources[0], 2000.0)
         self.near = self.lens.chart.states(self.lens.chart.draw(np.random.default_rng(0), BATCH))
 
     def time_precession(self, name):
@@ -51,7 +51,7 @@ class OtherKernels:
         data, sources = challenge()
         self.source, self.likelihood = sources[0], spinmbh.Likelihood(data)
         self.whitener, self.series = prepare(data)
-        self.lens = Lens.about(self.whitener, spinmbh.Prior(), self.source, 2000.0)
+        self.lens = Heterodyne.about(self.whitener, spinmbh.Prior(), self.source, 2000.0)
         self.rng = np.random.default_rng(0)
         self.genes = self.lens.chart.draw(self.rng, BATCH)
         self.states = self.lens.chart.states(self.genes)

@@ -6,9 +6,9 @@ from timeit import repeat
 import numpy as np
 
 import spinmbh
-from spinmbh.model.challenge import draw_challenge
 from spinmbh.model.constants import DAY
 from spinmbh.model.response import full_response
+from spinmbh.waveforms.mldc.challenge import draw_challenge
 
 SAMPLES, CADENCE, BATCH = 2**20, 60.0, 256
 

@@ -4,16 +4,16 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from spinmbh.data.simulated import simulate
+    from spinmbh.data.tdi import TDIData
     from spinmbh.errors import InputError
     from spinmbh.io import read
-    from spinmbh.likelihood.data import TDIData
     from spinmbh.likelihood.likelihood import Likelihood
-    from spinmbh.likelihood.simulated import simulate
     from spinmbh.model.instrument import Instrument
     from spinmbh.model.prior import Prior
     from spinmbh.model.source import Source
+    from spinmbh.posterior import sample
     from spinmbh.search.pipeline import search
-    from spinmbh.search.posterior import sample
     from spinmbh.search.result import SearchResult
     from spinmbh.search.settings import Settings
 
@@ -41,11 +41,11 @@ _HOMES = {
     "SearchResult": "search.result",
     "Settings": "search.settings",
     "Source": "model.source",
-    "TDIData": "likelihood.data",
+    "TDIData": "data.tdi",
     "read": "io",
-    "sample": "search.posterior",
+    "sample": "posterior",
     "search": "search.pipeline",
-    "simulate": "likelihood.simulated",
+    "simulate": "data.simulated",
 }
 
 # `search` names both a function and a subpackage. Python binds a subpackage to its name only

@@ -9,8 +9,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 from spinmbh import InputError
+from spinmbh.parallel.cluster import DaskExecutor, connect
 from spinmbh.search import cluster as adaptor
-from spinmbh.search.cluster import DaskExecutor, connect
 
 
 @pytest.fixture(scope="module")

@@ -8,19 +8,25 @@ from binaries import DT, TAPERED, N
 
 import spinmbh
 from spinmbh import Prior, Settings
+from spinmbh.data.whitening import prepare
+from spinmbh.fitting.levenberg_marquardt import Climber
+from spinmbh.fitting.mldc.coordinates import (
+    GENE_ARRIVAL,
+    GENE_CHIRP,
+    GENE_RATIO,
+    GENE_SKY,
+    GENE_SPIN1,
+)
+from spinmbh.fitting.mldc.heterodyne import Heterodyne, freed, quality_within
 from spinmbh.ga.schedules import value_at
-from spinmbh.likelihood.track import Track
-from spinmbh.likelihood.whitening import prepare
-from spinmbh.model import state
-from spinmbh.model.challenge import scaled_to_snr
 from spinmbh.search import paper, rounds
-from spinmbh.search.chart import GENE_ARRIVAL, GENE_CHIRP, GENE_RATIO, GENE_SKY, GENE_SPIN1
-from spinmbh.search.climb import Climber
-from spinmbh.search.focus import Lens, freed, quality_within
-from spinmbh.search.hunt import hunt
+from spinmbh.search.candidate import Candidate
+from spinmbh.search.colony import hunt
 from spinmbh.search.paper import Scheme, evolve
-from spinmbh.search.quarry import Quarry
 from spinmbh.search.tactics import Tactics
+from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.mldc.challenge import scaled_to_snr
+from spinmbh.waveforms.mldc.track import Track
 
 SNR = 200
 NOTHING_KNOWN = np.zeros((0, state.WIDTH))
@@ -41,7 +47,7 @@ def data(source):
 def problem(data, source):
     """The source's focus without noise, and its true state."""
     whitener, _ = prepare(data)
-    lens = Lens.about(whitener, Prior(), source, SNR)
+    lens = Heterodyne.about(whitener, Prior(), source, SNR)
     focus = lens.focus(np.zeros((2, whitener.n)), source)
     return focus, freed(focus.whole, lens.states_of(source)[0])
 
@@ -163,6 +169,6 @@ def test_a_signal_that_ends_beyond_the_nodes_has_no_quality(problem):
      ("default", 900, 8, False)],
 )  # fmt: skip
 def test_only_a_merger_on_a_wrong_mode_gets_more_rounds(preset, leftover, done, goes_on):
-    quarry = Quarry(0, Track(20.0, 0.2, 0.0, 1e6), 100.0, leftover=leftover, rounds=done)
+    quarry = Candidate(0, Track(20.0, 0.2, 0.0, 1e6), 100.0, leftover=leftover, rounds=done)
     quarry.persist(Settings(preset=preset))
     assert quarry.open == goes_on

@@ -16,11 +16,11 @@ import spinmbh
 from spinmbh import InputError, Prior
 from spinmbh.cli import main
 from spinmbh.io import read_catalog, read_posteriors, write_catalog, write_data
-from spinmbh.io.data_files import DataFiles, digest
-from spinmbh.io.run_directory import open_run
+from spinmbh.io.store.data_files import DataFiles, digest
+from spinmbh.io.store.run_directory import open_run
 from spinmbh.model.source import MLDC_NAMES
-from spinmbh.search.posterior import course, start
-from spinmbh.search.posterior.pipeline import subjects_of
+from spinmbh.posterior import course, start
+from spinmbh.posterior.pipeline import subjects_of
 from spinmbh.search.result import Detection, Mode, SearchResult
 
 TRUE = (EARLY, replace(LATE, orbit_polar=2.0, distance=8e10))

@@ -10,9 +10,9 @@ from binaries import ABRUPT, DT, TAPERED, N
 import spinmbh
 from spinmbh import InputError, Instrument, Prior, Settings
 from spinmbh.io import KeyEntry, read_key
-from spinmbh.model.challenge import draw_challenge, scaled_to_snr
 from spinmbh.model.constants import DAY
 from spinmbh.report.comparison import compare
+from spinmbh.waveforms.mldc.challenge import draw_challenge, scaled_to_snr
 
 EARLIER = replace(ABRUPT, mass1=1.8e6, mass2=1.2e6, coalescence_time=5 * DAY, longitude=5.0)
 LATER = replace(TAPERED, mass1=1.5e6, coalescence_time=30 * DAY)

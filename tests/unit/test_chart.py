@@ -8,20 +8,20 @@ from numpy.testing import assert_allclose
 from scipy.optimize import least_squares
 
 from spinmbh import Prior
-from spinmbh.likelihood.track import Track
-from spinmbh.likelihood.whitening import prepare
-from spinmbh.model import state
-from spinmbh.search.alignment import aligned
-from spinmbh.search.chart import GENE_ARRIVAL, GENE_CHIRP, STEP_SIZE
-from spinmbh.search.climb import Climber
-from spinmbh.search.focus import Lens, freed
-from spinmbh.search.peaks import any_unknown, distinct_modes
-from spinmbh.search.refine import on_best_ring
+from spinmbh.data.whitening import prepare
+from spinmbh.fitting.levenberg_marquardt import Climber
+from spinmbh.fitting.mldc.chirp_time import aligned
+from spinmbh.fitting.mldc.coordinates import GENE_ARRIVAL, GENE_CHIRP, STEP_SIZE
+from spinmbh.fitting.mldc.heterodyne import Heterodyne, freed
+from spinmbh.fitting.modes import any_unknown, distinct_modes
+from spinmbh.fitting.refinement import on_best_ring
+from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.mldc.track import Track
 
 
 def lens_about(source):
     """A lens, the source's state, and a stretch whose target is the source's own template."""
-    lens = Lens.about(prepare(data_of(source))[0], Prior(), source, 300.0)
+    lens = Heterodyne.about(prepare(data_of(source))[0], Prior(), source, 300.0)
     states, amplitudes = lens.states_of(source)
     whole = lens.nodes.aimed_at(lens.nodes.templates(states, amplitudes)[0])
     return lens, freed(whole, states), whole

@@ -18,7 +18,7 @@ from spinmbh import InputError, Prior, Settings
 from spinmbh._core import kernels
 from spinmbh.cli import COMMANDS, main
 from spinmbh.io import KeyEntry, read_catalog, read_key, write_data, write_key
-from spinmbh.io.run_directory import open_run
+from spinmbh.io.store.run_directory import open_run
 from spinmbh.report import page
 
 
@@ -203,7 +203,7 @@ def test_assumptions_are_shown_and_a_spectrum_reaches_the_search(command):
 
 def test_a_scheduler_without_dask_names_the_extra(command, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    monkeypatch.delitem(sys.modules, "spinmbh.search.cluster", raising=False)
+    monkeypatch.delitem(sys.modules, "spinmbh.parallel.cluster", raising=False)
     assert "[dask]" in command("search data.h5 -o run --scheduler unused", 1).err
 
 

@@ -6,7 +6,7 @@ from results import EARLY, LATE, detection, result_of
 
 import spinmbh
 from spinmbh.io import KeyEntry
-from spinmbh.io.catalog import Span
+from spinmbh.io.store.catalog import Span
 from spinmbh.model.constants import DAY
 from spinmbh.report.comparison import compare, offsets
 from spinmbh.report.tables import catalog_table, comparison_table

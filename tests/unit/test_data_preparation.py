@@ -8,11 +8,11 @@ import pytest
 from binaries import DT, TAPERED, N, data_of, likelihood_of, relative_rms
 
 from spinmbh import InputError, Instrument, Likelihood, TDIData, simulate
-from spinmbh.likelihood.conditioning import decimated
-from spinmbh.likelihood.whitening import prepare
+from spinmbh.data.conditioning import decimated
+from spinmbh.data.whitening import prepare
 from spinmbh.model.constants import DAY, YEAR
 from spinmbh.model.orbit import TabulatedOrbit
-from spinmbh.model.waveform import Waveform
+from spinmbh.waveforms.mldc.strain import Waveform
 
 HOUR = 3600.0
 

@@ -9,11 +9,11 @@ from binaries import DT, TAPERED, N, data_of, likelihood_of, relative_rms
 from numpy.testing import assert_allclose
 
 from spinmbh import Instrument, Source
-from spinmbh.likelihood.whitening import prepare
-from spinmbh.model import state
+from spinmbh.data.whitening import prepare
 from spinmbh.model.constants import DAY, YEAR
 from spinmbh.model.response import full_response
 from spinmbh.model.source import component_masses
+from spinmbh.waveforms.mldc import state
 
 S = TAPERED
 ALONG = {"polar": S.orbit_polar, "azimuth": S.orbit_azimuth}

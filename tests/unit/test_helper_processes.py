@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from spinmbh.search.processes import Helpers
+from spinmbh.parallel.processes import Helpers
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from results import EARLY, LATE, detection, result_of
 
 from spinmbh import InputError, Instrument, Prior, Settings
 from spinmbh.io import key_entries, read_catalog, read_key, write_catalog, write_key
-from spinmbh.io.catalog import Catalog, Span
+from spinmbh.io.store.catalog import Catalog, Span
 from spinmbh.model.noise import TabulatedNoise
 
 VERSION_1 = Path(__file__).parents[1] / "fixtures" / "run-v1" / "catalog.json"

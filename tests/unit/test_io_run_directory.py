@@ -12,10 +12,11 @@ import pytest
 
 import spinmbh
 from spinmbh import InputError
-from spinmbh.io import checkpoints, run_directory, write_data
-from spinmbh.io.checkpoints import Checkpoints
-from spinmbh.io.data_files import DataFiles, digest
-from spinmbh.io.run_directory import open_run
+from spinmbh.io import write_data
+from spinmbh.io.store import checkpoints, run_directory
+from spinmbh.io.store.checkpoints import Checkpoints
+from spinmbh.io.store.data_files import DataFiles, digest
+from spinmbh.io.store.run_directory import open_run
 
 VERSION_1 = Path(__file__).parents[1] / "fixtures" / "run-v1"
 INPUTS = {"data": "abc", "settings": {"band": (1e-5, 6e-3), "effort": 1.0}}
@@ -180,7 +181,7 @@ def test_a_directory_that_cannot_be_made_is_refused(tmp_path):
 
 HOLDER = """
 import os, sys
-from spinmbh.io.run_directory import open_run
+from spinmbh.io.store.run_directory import open_run
 with open_run(sys.argv[1]):
     if os.fork() == 0:  # a worker that outlives its parent
         print(flush=True)

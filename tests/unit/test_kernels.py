@@ -9,10 +9,10 @@ from scipy.interpolate import CubicSpline
 
 from spinmbh import Instrument
 from spinmbh._core import kernels
+from spinmbh.data.whitening import Whitener, prepare
 from spinmbh.likelihood.fisher import stretch_for
-from spinmbh.likelihood.whitening import Whitener, prepare
-from spinmbh.model import state
 from spinmbh.model.response import full_response
+from spinmbh.waveforms.mldc import state
 
 
 @pytest.fixture(params=kernels.instruction_sets())

@@ -22,9 +22,9 @@ from numpy.testing import assert_allclose
 import spinmbh
 from spinmbh import InputError, Likelihood, Prior, Source
 from spinmbh._core import kernels
-from spinmbh.likelihood.whitening import prepare
+from spinmbh.data.whitening import prepare
 from spinmbh.model.constants import DAY
-from spinmbh.model.waveform import Waveform
+from spinmbh.waveforms.mldc.strain import Waveform
 
 
 class PlainLikelihood:

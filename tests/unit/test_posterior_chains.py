@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from spinmbh.search.posterior import estimates
-from spinmbh.search.posterior.chains import walk
-from spinmbh.search.posterior.coordinates import DIMENSIONS, PSI, copies_of
-from spinmbh.search.posterior.course import Course
-from spinmbh.search.posterior.mixture import Mixture
-from spinmbh.search.posterior.start import WALKERS, Start, first_walkers
+from spinmbh.posterior import estimates
+from spinmbh.posterior.chains import walk
+from spinmbh.posterior.coordinates import DIMENSIONS, PSI, copies_of
+from spinmbh.posterior.course import Course
+from spinmbh.posterior.mixture import Mixture
+from spinmbh.posterior.start import WALKERS, Start, first_walkers
 
 FIRST = np.eye(DIMENSIONS)[0]
 

@@ -9,16 +9,16 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import spinmbh
-from spinmbh.model import state
+from spinmbh.data.residual import Residual
 from spinmbh.model.constants import DAY, START_TIME, WAVEFORM_STEP
-from spinmbh.search.posterior import coordinates as axes
-from spinmbh.search.posterior.amplitude import Amplitudes
-from spinmbh.search.posterior.coordinates import Coordinates, copies_of
-from spinmbh.search.posterior.density import Density
-from spinmbh.search.posterior.ending import Ending
-from spinmbh.search.posterior.subject import Subject
+from spinmbh.posterior import coordinates as axes
+from spinmbh.posterior.amplitude import Amplitudes
+from spinmbh.posterior.coordinates import Coordinates, copies_of
+from spinmbh.posterior.density import Density
+from spinmbh.posterior.ending import Ending
+from spinmbh.posterior.subject import Subject
 from spinmbh.search.result import Mode
-from spinmbh.search.scene import Scene
+from spinmbh.waveforms.mldc import state
 
 PRIOR = spinmbh.Prior(coalescence_time=(0, 8 * DAY))
 #: Spins against L̂ make the frequency peak early, so that the signal stops abruptly.
@@ -27,7 +27,7 @@ ABRUPT = replace(EARLY, spin1=0.9, spin2=0.9, spin1_polar=2.3, spin1_azimuth=1.9
 
 @pytest.fixture(scope="module")
 def subject():
-    scene = Scene(spinmbh.simulate(ABRUPT, n=2**13, dt=60.0, rng=1), (1e-5, 6e-3))
+    scene = Residual(spinmbh.simulate(ABRUPT, n=2**13, dt=60.0, rng=1), (1e-5, 6e-3))
     scene.exchange(None, ABRUPT)
     scene.measure_noise()
     return Subject(scene, PRIOR, Mode(ABRUPT, 0.0, scene.snr(ABRUPT), {}))

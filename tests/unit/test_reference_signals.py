@@ -8,9 +8,9 @@ import pytest
 from binaries import relative_rms
 
 from spinmbh import Instrument, Source
-from spinmbh.model.challenge import optimal_snr
 from spinmbh.model.response import full_response
-from spinmbh.model.waveform import Waveform
+from spinmbh.waveforms.mldc.challenge import optimal_snr
+from spinmbh.waveforms.mldc.strain import Waveform
 
 NAMES = [
     "abrupt_end", "after_the_data", "equal_mass", "light_long",

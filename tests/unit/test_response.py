@@ -7,12 +7,12 @@ from binaries import ABRUPT, DT, EXAMPLES, TAPERED, N, data_of, relative_rms
 from numpy.testing import assert_allclose
 
 from spinmbh import Instrument
-from spinmbh.likelihood.whitening import prepare
+from spinmbh.data.whitening import prepare
 from spinmbh.model.constants import DAY
 from spinmbh.model.filters import decimate
 from spinmbh.model.orbit import AnalyticOrbit, TabulatedOrbit
 from spinmbh.model.response import full_response
-from spinmbh.model.waveform import Waveform
+from spinmbh.waveforms.mldc.strain import Waveform
 
 MLDC = Instrument()
 LIGHT = replace(TAPERED, mass1=2e5, mass2=1e5)

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from spinmbh.search.runner import Runner, Task
+from spinmbh.parallel.runner import Runner, Task
 
 
 def total(own, *needed):

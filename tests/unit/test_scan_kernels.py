@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from spinmbh._core import scan
-from spinmbh.likelihood.track import Track
+from spinmbh.waveforms.mldc.track import Track
 
 
 def noise(*shape):

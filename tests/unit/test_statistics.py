@@ -8,8 +8,8 @@ from binaries import ABRUPT, EXAMPLES, LATE, TAPERED, data_of, likelihood_of, po
 from numpy.testing import assert_allclose
 
 from spinmbh import InputError, Source
+from spinmbh.data.whitening import prepare
 from spinmbh.likelihood.fisher import covariance, errors
-from spinmbh.likelihood.whitening import prepare
 from spinmbh.model.constants import DAY, SOLAR_MASS
 
 

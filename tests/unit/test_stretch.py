@@ -8,12 +8,12 @@ import pytest
 from binaries import EXAMPLES, data_of, relative_rms
 from numpy.testing import assert_allclose, assert_array_equal
 
-from spinmbh.likelihood.reduction import Reduction
-from spinmbh.likelihood.track import Track
-from spinmbh.likelihood.whitening import prepare
-from spinmbh.model import state
+from spinmbh.data.whitening import prepare
+from spinmbh.likelihood.mldc.reduction import Reduction
 from spinmbh.model.constants import WAVEFORM_STEP
-from spinmbh.model.waveform import Waveform
+from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.mldc.strain import Waveform
+from spinmbh.waveforms.mldc.track import Track
 
 pytestmark = pytest.mark.parametrize("name", EXAMPLES)
 

@@ -6,11 +6,11 @@ import argparse
 from dataclasses import replace
 
 from spinmbh.cli import console, options
+from spinmbh.data.tdi import TDIData
 from spinmbh.errors import InputError
 from spinmbh.io import read_catalog, read_key
-from spinmbh.io.catalog import Span
-from spinmbh.io.data_files import DataFiles
-from spinmbh.likelihood.data import TDIData
+from spinmbh.io.store.catalog import Span
+from spinmbh.io.store.data_files import DataFiles
 from spinmbh.report.comparison import compare
 from spinmbh.report.tables import comparison_table
 

@@ -6,10 +6,10 @@ import argparse
 
 from spinmbh.cli import console, options
 from spinmbh.cli.search import search_into
+from spinmbh.data.simulated import simulate
 from spinmbh.io import KeyEntry, write_data, write_key
-from spinmbh.io.data_files import DataFiles
-from spinmbh.io.run_directory import open_run
-from spinmbh.likelihood.simulated import simulate
+from spinmbh.io.store.data_files import DataFiles
+from spinmbh.io.store.run_directory import open_run
 from spinmbh.model.constants import DAY
 from spinmbh.model.source import Source
 from spinmbh.search.settings import Settings

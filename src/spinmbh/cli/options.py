@@ -14,9 +14,9 @@ from typing import Any
 from spinmbh.cli import console
 from spinmbh.cli.process import available_cores
 from spinmbh.errors import InputError
-from spinmbh.io.data_files import DataFiles
 from spinmbh.io.recording import AE_DEFINITIONS, UNITS, Options
-from spinmbh.io.settings import read_settings
+from spinmbh.io.store.data_files import DataFiles
+from spinmbh.io.store.settings import read_settings
 from spinmbh.model.instrument import PRESETS
 from spinmbh.model.prior import Prior
 from spinmbh.search.settings import CHOICES, Settings
@@ -89,7 +89,7 @@ def workers(args: argparse.Namespace) -> Iterator[int | Executor]:
             raise InputError("a worker was killed; the same command resumes") from None
         return
     try:
-        from spinmbh.search.cluster import connect
+        from spinmbh.parallel.cluster import connect
     except ModuleNotFoundError as error:
         raise InputError(
             f"--scheduler needs {error.name}: install spinmbh with its extra [dask]"

@@ -15,9 +15,9 @@ import spinmbh
 from spinmbh.cli import console, options
 from spinmbh.errors import InputError
 from spinmbh.io import read_catalog, read_key, read_posteriors, write_posteriors
-from spinmbh.io.run_directory import open_run
+from spinmbh.io.store.run_directory import open_run
+from spinmbh.posterior.pipeline import MOST_SAMPLES
 from spinmbh.report.tables import Table
-from spinmbh.search.posterior.pipeline import MOST_SAMPLES
 from spinmbh.search.result import Posterior
 
 #: The table gives the probabilities of this many modes.

@@ -6,12 +6,12 @@ import argparse
 
 import spinmbh
 from spinmbh.cli import console, options
+from spinmbh.data.tdi import TDIData
 from spinmbh.errors import InputError
 from spinmbh.io import KeyEntry, read_catalog, read_key, write_catalog
-from spinmbh.io.data_files import DataFiles, digest
-from spinmbh.io.run_directory import RunDirectory, open_run
-from spinmbh.io.settings import settings_to_dict
-from spinmbh.likelihood.data import TDIData
+from spinmbh.io.store.data_files import DataFiles, digest
+from spinmbh.io.store.run_directory import RunDirectory, open_run
+from spinmbh.io.store.settings import settings_to_dict
 from spinmbh.report.comparison import compare
 from spinmbh.report.tables import catalog_table, comparison_table
 from spinmbh.search.settings import Settings

@@ -7,11 +7,11 @@ import secrets
 from dataclasses import replace
 
 from spinmbh.cli import console, options
+from spinmbh.data.simulated import simulate
 from spinmbh.errors import InputError
 from spinmbh.io import limits, read_key, write_data
-from spinmbh.io.catalog import Span
 from spinmbh.io.recording import number, positive
-from spinmbh.likelihood.simulated import simulate
+from spinmbh.io.store.catalog import Span
 from spinmbh.model.constants import DAY
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.orbit import TabulatedOrbit

@@ -1,16 +1,16 @@
 """Files to objects and back. Whatever cannot be used raises a one-line `InputError`."""
 
 from spinmbh.io.atomic import atomic_write, write_text
-from spinmbh.io.catalog import key_entries, read_catalog, write_catalog
 from spinmbh.io.description import describe
+from spinmbh.io.formats.native import write_data
+from spinmbh.io.formats.orbits import read_orbit
+from spinmbh.io.formats.psd import read_psd
+from spinmbh.io.formats.reader import read
 from spinmbh.io.instruments import instrument_from_dict, instrument_to_dict
 from spinmbh.io.keys import KeyEntry, read_key, write_key
-from spinmbh.io.native import write_data
-from spinmbh.io.orbits import read_orbit
-from spinmbh.io.posterior import read_posteriors, write_posteriors
-from spinmbh.io.psd import read_psd
-from spinmbh.io.reader import read
-from spinmbh.io.settings import read_settings
+from spinmbh.io.store.catalog import key_entries, read_catalog, write_catalog
+from spinmbh.io.store.posterior import read_posteriors, write_posteriors
+from spinmbh.io.store.settings import read_settings
 
 __all__ = [
     "KeyEntry",

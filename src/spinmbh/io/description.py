@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from spinmbh.io import limits, xsil
+from spinmbh.io import limits
 from spinmbh.io.files import kind_of, naming
+from spinmbh.io.formats import xsil
+from spinmbh.io.formats.reader import load, name_of, open_questions, paths_in
 from spinmbh.io.keys import read_key
-from spinmbh.io.reader import load, name_of, open_questions, paths_in
 from spinmbh.io.recording import FRACTIONAL_FREQUENCY, UNNAMED, Options, Recording
 from spinmbh.model.constants import DAY, LIGHT_SPEED
 from spinmbh.model.instrument import PRESETS

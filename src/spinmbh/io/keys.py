@@ -13,9 +13,10 @@ from typing import Any
 from xml.etree import ElementTree
 
 from spinmbh.errors import InputError
-from spinmbh.io import limits, xsil
+from spinmbh.io import limits
 from spinmbh.io.atomic import write_text
 from spinmbh.io.files import PathLike, kind_of, naming, one_line, read_document
+from spinmbh.io.formats import xsil
 from spinmbh.io.json_text import check_version, parse_json
 from spinmbh.io.recording import number
 from spinmbh.model.source import MLDC_NAMES, Source

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from spinmbh._types import Floats
-from spinmbh.likelihood.whitening import Whitener
+from spinmbh.data.whitening import Whitener
 from spinmbh.model import fft
 from spinmbh.model.source import Source
 

@@ -3,14 +3,14 @@
 import numpy as np
 
 from spinmbh._types import Floats
-from spinmbh.likelihood.reduction import Reduction
-from spinmbh.likelihood.stretch import Stretch
-from spinmbh.likelihood.track import Track
-from spinmbh.likelihood.whitening import Whitener
-from spinmbh.model import state
+from spinmbh.data.whitening import Whitener
+from spinmbh.likelihood.mldc.heterodyned import HeterodynedLikelihood
+from spinmbh.likelihood.mldc.reduction import Reduction
+from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.mldc.track import Track
 
 
-def stretch_for(whitener: Whitener, parameters: Floats) -> Stretch:
+def stretch_for(whitener: Whitener, parameters: Floats) -> HeterodynedLikelihood:
     """Return nodes that hold one source's whole signal."""
     row = state.from_parameters(parameters[None])[0]
     late = state.evolved(row, min(parameters[2] - 1e4, whitener.end))[0]
@@ -25,7 +25,7 @@ def _scales(parameters: Floats) -> Floats:
     return np.array([*parameters[:2], 1e7, parameters[3], *np.ones(11)])
 
 
-def fisher_matrix(stretch: Stretch, parameters: Floats) -> Floats:
+def fisher_matrix(stretch: HeterodynedLikelihood, parameters: Floats) -> Floats:
     """Return ⟨∂h, ∂h⟩ over the 15 parameters, by central differences.
 
     The jump of an abrupt end is smoothed: the stop moves with the parameters, as on average.

@@ -12,16 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinmbh._types import Complexes, Floats
+from spinmbh.data.tdi import TDIData
+from spinmbh.data.whitening import DEFAULT_BAND, Whitener, prepare
 from spinmbh.errors import InputError
-from spinmbh.likelihood.bands import BandedData
 from spinmbh.likelihood.correlation import best_shift
-from spinmbh.likelihood.data import TDIData
 from spinmbh.likelihood.fisher import fisher_matrix, stretch_for
-from spinmbh.likelihood.whitening import DEFAULT_BAND, Whitener, prepare
-from spinmbh.model import state
+from spinmbh.likelihood.mldc.bands import BandedData
 from spinmbh.model.constants import DAY, SOLAR_MASS
 from spinmbh.model.filters import smooth_step
 from spinmbh.model.source import Source, as_parameters
+from spinmbh.waveforms.mldc import state
 
 #: A thread is worth starting for this many templates.
 _TEMPLATES_A_THREAD = 16

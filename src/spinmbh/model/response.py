@@ -21,7 +21,7 @@ from spinmbh.model.filters import PASSBAND, decimate, decimation_reach, smooth_s
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.orbit import Orbit
 from spinmbh.model.source import Source
-from spinmbh.model.waveform import Waveform
+from spinmbh.waveforms.mldc.strain import Waveform
 
 #: The spacecraft that X's two beams touch, back from their arrival. X is the first less the second.
 _BEAMS = {

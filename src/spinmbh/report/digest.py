@@ -8,16 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spinmbh._types import Complexes, Floats
-from spinmbh.likelihood.conditioning import runs
-from spinmbh.likelihood.data import TDIData
-from spinmbh.likelihood.track import Track
-from spinmbh.likelihood.whitening import Whitener, prepare
-from spinmbh.model import fft, state
+from spinmbh.data.conditioning import runs
+from spinmbh.data.tdi import TDIData
+from spinmbh.data.whitening import Whitener, prepare
+from spinmbh.model import fft
 from spinmbh.model.constants import DAY
 from spinmbh.model.filters import smooth_step
 from spinmbh.model.source import Source
 from spinmbh.search.result import SearchResult
-from spinmbh.search.survey import TimeFrequencyMap
+from spinmbh.search.triggers.survey import TimeFrequencyMap
+from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.mldc.track import Track
 
 #: The map's wavelets are twice as long as the survey's, to show inspirals as well as mergers.
 _QUALITY, _PER_OCTAVE = 12.0, 5

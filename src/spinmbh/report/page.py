@@ -8,12 +8,12 @@ from pathlib import PurePath
 
 import numpy as np
 
+from spinmbh.data.tdi import TDIData
 from spinmbh.errors import InputError
 from spinmbh.io.atomic import write_text
-from spinmbh.io.catalog import key_entries
 from spinmbh.io.files import PathLike
 from spinmbh.io.keys import KeyEntry
-from spinmbh.likelihood.data import TDIData
+from spinmbh.io.store.catalog import key_entries
 from spinmbh.model.constants import DAY, YEAR
 from spinmbh.report import data_plots, markup
 from spinmbh.report.canvas import Canvas, Frame

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from spinmbh.data.tdi import TDIData
 from spinmbh.io.instruments import instrument_to_dict
-from spinmbh.likelihood.data import TDIData
 from spinmbh.model.constants import DAY
 from spinmbh.report import markup
 from spinmbh.report.markup import Html, counted, note, tag

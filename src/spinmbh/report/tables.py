@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from spinmbh.io.catalog import key_entries
+from spinmbh.io.store.catalog import key_entries
 from spinmbh.model.constants import DAY
 from spinmbh.report.comparison import Comparison, Offsets
 from spinmbh.search.result import SearchResult

@@ -5,19 +5,19 @@ from __future__ import annotations
 import numpy as np
 
 from spinmbh._types import Floats
+from spinmbh.data.residual import Residual
+from spinmbh.fitting.levenberg_marquardt import Climber
+from spinmbh.fitting.mldc.heterodyne import freed, track_of
+from spinmbh.fitting.modes import distinct_modes
+from spinmbh.fitting.refinement import as_source, on_grid, refined
 from spinmbh.likelihood import fisher
-from spinmbh.model import state
 from spinmbh.model.source import Source
-from spinmbh.search.climb import Climber
-from spinmbh.search.focus import freed, track_of
-from spinmbh.search.journal import Record
-from spinmbh.search.peaks import distinct_modes
-from spinmbh.search.quarry import Quarry
-from spinmbh.search.refine import as_source, on_grid, refined
+from spinmbh.parallel.journal import Record
+from spinmbh.parallel.runner import Runner
+from spinmbh.search.candidate import Candidate
 from spinmbh.search.result import ERROR_NAMES, Detection, Mode
-from spinmbh.search.runner import Runner
-from spinmbh.search.scene import Scene
 from spinmbh.search.settings import Settings
+from spinmbh.waveforms.mldc import state
 
 #: The joint fit ends when a sweep over the sources gains less ln L than this.
 _JOINT_GAIN, _MOST_SWEEPS = 0.5, 4
@@ -28,7 +28,7 @@ _TIME_ERRORS = 3.0
 
 
 def detections(
-    scene: Scene, settings: Settings, runner: Runner, found: list[Quarry]
+    scene: Residual, settings: Settings, runner: Runner, found: list[Candidate]
 ) -> list[Detection]:
     """Return the sources with their modes, loudest first, and leave the best subtracted."""
     if found:
@@ -44,7 +44,7 @@ def detections(
     ]
     records = runner.records("mode", _mode, tasks)
 
-    def modes_of(quarry: Quarry) -> tuple[Mode, ...]:
+    def modes_of(quarry: Candidate) -> tuple[Mode, ...]:
         own = [record for task, record in zip(tasks, records, strict=True) if task[2] is quarry]
         modes = _distinct(scene, settings, quarry, own)
         if (best := modes[0].source) != quarry.source:
@@ -74,18 +74,20 @@ def is_wanted(detection: Detection, settings: Settings) -> bool:
     return first - error <= detection.best.source.coalescence_time <= last + error
 
 
-def _best(quarry: Quarry) -> Source:
+def _best(quarry: Candidate) -> Source:
     assert quarry.source is not None
     return quarry.source
 
 
-def _fit_jointly(scene: Scene, settings: Settings, runner: Runner, found: list[Quarry]) -> None:
+def _fit_jointly(
+    scene: Residual, settings: Settings, runner: Runner, found: list[Candidate]
+) -> None:
     """Maximise the likelihood of the sources' sum, by refitting each to what the others leave.
 
     The sources hardly overlap, so all can take their step at once.
     """
 
-    def refit(quarry: Quarry) -> Record:
+    def refit(quarry: Candidate) -> Record:
         lens, source = quarry.lens(scene, settings), _best(quarry)
         solution = refined(scene, lens, Climber(lens.chart), source, source, settings.iterations)
         scene.offer(solution.source, solution.signal)
@@ -105,7 +107,7 @@ def _fit_jointly(scene: Scene, settings: Settings, runner: Runner, found: list[Q
             break
 
 
-def _other_peaks(scene: Scene, settings: Settings, quarry: Quarry) -> Record:
+def _other_peaks(scene: Residual, settings: Settings, quarry: Candidate) -> Record:
     """A source's modes, the best first, by the fast templates on the full one's residual."""
     lens, margin, best = quarry.lens(scene, settings), quarry.margin(settings), _best(quarry)
     whole, climber = lens.whole(scene.residual, best), Climber(lens.chart)
@@ -129,7 +131,7 @@ def _other_peaks(scene: Scene, settings: Settings, quarry: Quarry) -> Record:
 
 
 def _mode(
-    scene: Scene, settings: Settings, quarry: Quarry, parameters: Floats, scores: Floats
+    scene: Residual, settings: Settings, quarry: Candidate, parameters: Floats, scores: Floats
 ) -> Record:
     """One mode on the full response: its parameters, its quality and SNR, and its errors."""
     lens, start = quarry.lens(scene, settings), Source.from_array(parameters)
@@ -143,7 +145,7 @@ def _mode(
 
 
 def _distinct(
-    scene: Scene, settings: Settings, quarry: Quarry, records: list[Record]
+    scene: Residual, settings: Settings, quarry: Candidate, records: list[Record]
 ) -> tuple[Mode, ...]:
     """The modes that are still apart, and close enough to the best, after their refinement."""
     lens = quarry.lens(scene, settings)

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from spinmbh.likelihood.noise_level import Spectrum
+from spinmbh.data.noise_level import Spectrum
+from spinmbh.data.residual import Residual
+from spinmbh.fitting.mldc.heterodyne import track_of
 from spinmbh.model.constants import DAY
 from spinmbh.model.instrument import Instrument
-from spinmbh.search.candidates import at_merger, covers
-from spinmbh.search.focus import track_of
+from spinmbh.parallel.runner import Runner
 from spinmbh.search.result import Detection
-from spinmbh.search.runner import Runner
-from spinmbh.search.scene import Scene
 from spinmbh.search.settings import Settings
-from spinmbh.search.survey import Burst
+from spinmbh.search.triggers.survey import Burst
+from spinmbh.search.triggers.trigger import at_merger, covers
 
 #: Warnings name this many loud pixels at most.
 _MOST_NAMED = 5
@@ -23,7 +23,9 @@ def _describe(frequency: float, ratio: float) -> str:
     return f"the data have {ratio:.2g} times the noise model's power near {1e3 * frequency:.2g} mHz"
 
 
-def settle_noise(scene: Scene, settings: Settings, runner: Runner, model: Instrument) -> list[str]:
+def settle_noise(
+    scene: Residual, settings: Settings, runner: Runner, model: Instrument
+) -> list[str]:
     """Whiten by the residual's own spectrum if asked, or if the model's would flood the search."""
     if scene.whitener.instrument is not model:
         scene.use_instrument(model)
@@ -52,7 +54,7 @@ def left_out(detection: Detection) -> str:
 
 
 def of_residual(
-    scene: Scene,
+    scene: Residual,
     settings: Settings,
     spectrum: Spectrum | None,
     bursts: list[Burst],

@@ -13,14 +13,20 @@ from typing import NamedTuple
 import numpy as np
 
 from spinmbh._types import Floats
+from spinmbh.fitting.mldc.coordinates import (
+    GENE_ARRIVAL,
+    GENE_CHIRP,
+    GENE_SKY,
+    PERIODIC_GENES,
+    SearchCoordinates,
+)
+from spinmbh.fitting.mldc.heterodyne import SourceLikelihood, quality_within
 from spinmbh.ga import Between, Cooling, Cycle, Stages, Strategy, Thermostat
 from spinmbh.ga.colony import Colony
 from spinmbh.ga.problem import Problem
 from spinmbh.ga.strategy import ALTERNATING_CODES
-from spinmbh.likelihood.stretch import Stretch
-from spinmbh.search.chart import GENE_ARRIVAL, GENE_CHIRP, GENE_SKY, PERIODIC_GENES, Chart
-from spinmbh.search.focus import Focus, quality_within
-from spinmbh.search.journal import Record
+from spinmbh.likelihood.mldc.heterodyned import HeterodynedLikelihood
+from spinmbh.parallel.journal import Record
 
 #: The environments, in the order in which a colony's problem lists them.
 FULL, CUT, A_STATISTIC = range(3)
@@ -147,7 +153,9 @@ class Scheme:
         return schedules
 
 
-def cut_short(chart: Chart, stretch: Stretch, row: Floats) -> Stretch:
+def cut_short(
+    chart: SearchCoordinates, stretch: HeterodynedLikelihood, row: Floats
+) -> HeterodynedLikelihood:
     """Return the stretch without its end, for a source like the state `row`.
 
     If the inspiral alone has too little SNR, nothing is cut.
@@ -172,9 +180,9 @@ def cut_short(chart: Chart, stretch: Stretch, row: Floats) -> Stretch:
 class Environments:
     """The three qualities of genes. It counts the templates, and keeps the state of best F_full."""
 
-    def __init__(self, chart: Chart, stretch: Stretch) -> None:
+    def __init__(self, chart: SearchCoordinates, stretch: HeterodynedLikelihood) -> None:
         self._chart, self._full = chart, stretch
-        self._cut: Stretch | None = None
+        self._cut: HeterodynedLikelihood | None = None
         self.best, self.best_quality, self.templates = np.zeros(0), -np.inf, 0
 
     def full(self, genes: Floats) -> Floats:
@@ -211,14 +219,14 @@ def antipodes(clones: Floats, rng: np.random.Generator | None = None) -> Floats:
     return brothers
 
 
-def _bounds(chart: Chart, first: Floats) -> Floats:
+def _bounds(chart: SearchCoordinates, first: Floats) -> Floats:
     """The chart's box, narrowed in chirp mass and time about the first organism."""
     bounds, genes = chart.bounds.copy(), [GENE_CHIRP, GENE_ARRIVAL]
     bounds[genes] = first[genes, None] + bounds[genes] * _ABOUT_START
     return bounds
 
 
-def evolve(focus: Focus, scheme: Scheme, known: Floats, seed: list[int]) -> Record:
+def evolve(focus: SourceLikelihood, scheme: Scheme, known: Floats, seed: list[int]) -> Record:
     """Make a mode run from each `known` state, or a standard run if there is none.
 
     Each run gives its best organism by F_full and its last clone, with their F on the whole signal,

@@ -6,16 +6,16 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 
 from spinmbh._types import Seed
+from spinmbh.data.residual import Residual
+from spinmbh.data.tdi import TDIData
 from spinmbh.errors import InputError
-from spinmbh.likelihood.data import TDIData
+from spinmbh.parallel.journal import Journal
+from spinmbh.parallel.runner import Runner, seed_from
 from spinmbh.search import catalogue, diagnosis
-from spinmbh.search.journal import Journal
-from spinmbh.search.proposals import Proposer
 from spinmbh.search.result import SearchResult
 from spinmbh.search.rounds import Rounds
-from spinmbh.search.runner import Runner, seed_from
-from spinmbh.search.scene import Scene
 from spinmbh.search.settings import Settings
+from spinmbh.search.triggers.proposals import Proposer
 
 
 def search(
@@ -57,7 +57,7 @@ def search(
     if not isinstance(settings, Settings):
         raise InputError(f"settings must be a Settings, not {type(settings).__name__}")
     with Runner.open(workers, journal, progress) as runner:
-        scene = Scene(data, settings.band)
+        scene = Residual(data, settings.band)
         diagnosis.settle_noise(scene, settings, runner, data.known_instrument())
         proposer, rounds = Proposer(scene, settings, runner), Rounds(scene, settings, runner, seed)
         _hunt_loud(proposer, rounds)

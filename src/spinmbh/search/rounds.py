@@ -6,19 +6,19 @@ from collections.abc import Callable
 
 import numpy as np
 
+from spinmbh.data.residual import Residual
+from spinmbh.fitting.mldc.heterodyne import SourceLikelihood, track_of
 from spinmbh.model.constants import DAY
 from spinmbh.model.source import Source
-from spinmbh.search.candidates import Candidate, merger_span, shared_power
-from spinmbh.search.focus import Focus, track_of
-from spinmbh.search.glitches import lacks_inspiral, loudest_moment
-from spinmbh.search.hunt import hunt
-from spinmbh.search.journal import Record
+from spinmbh.parallel.journal import Record
+from spinmbh.parallel.runner import Runner, Task
+from spinmbh.search.candidate import CLOSE, NEWS, Candidate
+from spinmbh.search.colony import hunt
 from spinmbh.search.paper import Scheme, evolve
-from spinmbh.search.quarry import CLOSE, NEWS, Quarry
-from spinmbh.search.runner import Runner, Task
-from spinmbh.search.scene import Scene
 from spinmbh.search.settings import Settings
 from spinmbh.search.tactics import Tactics
+from spinmbh.search.triggers.glitches import lacks_inspiral, loudest_moment
+from spinmbh.search.triggers.trigger import Trigger, merger_span, shared_power
 
 #: Colonies on a source at unit effort, in its first round and in each later one.
 _COLONIES = (2, 4)
@@ -41,10 +41,10 @@ class Rounds:
         The sources, and every candidate ever hunted.
     """
 
-    def __init__(self, scene: Scene, settings: Settings, runner: Runner, seed: int) -> None:
+    def __init__(self, scene: Residual, settings: Settings, runner: Runner, seed: int) -> None:
         self._scene, self._settings, self._runner, self._seed = scene, settings, runner, seed
-        self.found: list[Quarry] = []
-        self.taken_up: list[Quarry] = []
+        self.found: list[Candidate] = []
+        self.taken_up: list[Candidate] = []
         self._glitches: list[float] = []
         self._gates_seen = 0
         paper = settings.preset == "paper"
@@ -57,11 +57,11 @@ class Rounds:
         return len(self.found) >= self._settings.max_sources
 
     @property
-    def known(self) -> list[Candidate]:
+    def known(self) -> list[Trigger]:
         """The sources' tracks and squared SNRs."""
         return [quarry.candidate for quarry in self.found]
 
-    def hunt(self, candidates: list[Candidate]) -> bool:
+    def hunt(self, candidates: list[Trigger]) -> bool:
         """Hunt candidates until every source has settled. Return whether any was kept."""
         before = list(self.found)
         fresh = [self._take_up(c) for c in candidates if not self._is_leftover(c)]
@@ -71,7 +71,7 @@ class Rounds:
             fresh = [self._take_up(q.candidate, alone=True) for q in fresh if q.rival]
         return any(quarry not in before for quarry in self.found)
 
-    def _unsettled(self) -> list[Quarry]:
+    def _unsettled(self) -> list[Candidate]:
         """The sources that need more rounds, among them those that a glitch may have misled."""
         gates, self._gates_seen = self._scene.gates[self._gates_seen :], len(self._scene.gates)
         for quarry in self.found:
@@ -81,8 +81,8 @@ class Rounds:
         return [quarry for quarry in self.found if quarry.open]
 
     def _relative(
-        self, candidate: Candidate, tolerance: float, least_snr: float = 0.0
-    ) -> Quarry | None:
+        self, candidate: Trigger, tolerance: float, least_snr: float = 0.0
+    ) -> Candidate | None:
         """The loudest source that a candidate shares most of its power with."""
         w = self._scene.whitener
         relatives = [
@@ -91,7 +91,7 @@ class Rounds:
         ]  # fmt: skip
         return max(relatives, key=lambda q: q.snr, default=None)
 
-    def _is_leftover(self, candidate: Candidate) -> bool:
+    def _is_leftover(self, candidate: Trigger) -> bool:
         """Whether it lies on a much louder source's track, or near a merger that is ill fitted."""
         if self._relative(candidate, _RELATED, _MUCH_LOUDER * candidate.score**0.5):
             return True
@@ -101,27 +101,27 @@ class Rounds:
             if q.snr**2 > candidate.score and q.rounds > 1
         )
 
-    def _stands_alone(self, fit: Candidate) -> bool:
+    def _stands_alone(self, fit: Trigger) -> bool:
         """Whether a new fit is no part of a known source, nor could be while that improves."""
         relative = self._relative(fit, _RELATED)
         waits = relative is not None and relative.open
         return not (waits or self._is_leftover(fit) or self._relative(fit, _SAME))
 
-    def _take_up(self, candidate: Candidate, alone: bool = False) -> Quarry:
+    def _take_up(self, candidate: Trigger, alone: bool = False) -> Candidate:
         rival = None if alone else self._relative(candidate, _RELATED)
         self.taken_up.append(
-            Quarry(len(self.taken_up), candidate.track, candidate.score**0.5, rival=rival)
+            Candidate(len(self.taken_up), candidate.track, candidate.score**0.5, rival=rival)
         )
         return self.taken_up[-1]
 
-    def _begin(self, quarry: Quarry, active: list[Quarry]) -> float:
+    def _begin(self, quarry: Candidate, active: list[Candidate]) -> float:
         """When a quarry's own part of the data begins, if the data are split at each merger."""
         if self._settings.separation != "split":
             return -np.inf
         ends = [q.track.end for q in (*active, *self.found) if q.track.end < quarry.track.end - DAY]
         return max(ends, default=-np.inf) if quarry.source is None else -np.inf
 
-    def _round(self, active: list[Quarry]) -> None:
+    def _round(self, active: list[Candidate]) -> None:
         scene, settings, runner = self._scene, self._settings, self._runner
         foci = runner.each(lambda q: q.focus(scene, settings, self._begin(q, active)), active)
         tasks: list[Task] = []
@@ -136,7 +136,7 @@ class Rounds:
                 arguments = shared, self._tactics[i % 2], known, seed
                 tasks.append(Task("colony", self._colony, arguments, portable=True))
 
-        def digest(quarry: Quarry, focus: Focus, *own: Record) -> Record:
+        def digest(quarry: Candidate, focus: SourceLikelihood, *own: Record) -> Record:
             return quarry.digest(scene, settings, focus, list(own), self._least(quarry))
 
         for quarry, focus, own in zip(active, foci, members, strict=True):
@@ -155,11 +155,11 @@ class Rounds:
             runner.say(f"Left out {len(self._glitches)} glitch{'es' * (len(self._glitches) > 1)}")
             self._glitches = []
 
-    def _least(self, quarry: Quarry) -> float:
+    def _least(self, quarry: Candidate) -> float:
         """The significance that a quarry needs in this round."""
         return _PROMISE[min(quarry.rounds, len(_PROMISE) - 1)] * self._settings.threshold
 
-    def _judge(self, quarry: Quarry, digest: Record) -> None:
+    def _judge(self, quarry: Candidate, digest: Record) -> None:
         """Subtract a quarry's new solution if that is better, and drop it if it is no source."""
         scene, is_new = self._scene, quarry.source is None
         if not digest["parameters"].size or (quarry.rival and quarry.rival not in self.found):
@@ -175,7 +175,7 @@ class Rounds:
             quarry.rival = None
         if gain > 0:
             track, snr = track_of(scene.whitener, source), scene.snr(source)
-            if is_new and (self.full or not self._stands_alone(Candidate(track, snr**2))):
+            if is_new and (self.full or not self._stands_alone(Trigger(track, snr**2))):
                 return
             scene.exchange(quarry.source, source)
             quarry.source, quarry.track, quarry.snr = source, track, snr
@@ -196,7 +196,7 @@ class Rounds:
                 + ("" if is_new else f": ln L up by {gain:.1f}")
             )
 
-    def _glitch_behind(self, quarry: Quarry, source: Source) -> float | None:
+    def _glitch_behind(self, quarry: Candidate, source: Source) -> float | None:
         """The moment of the glitch that a subtracted source merely fits, if it does."""
         scene, w, signal = self._scene, self._scene.whitener, self._scene.signal(source)
         end, span = min(quarry.track.end, w.end), merger_span(quarry.track)
@@ -204,6 +204,6 @@ class Rounds:
         level = scene.noise_level(quarry.track)
         return moment if lacks_inspiral(w, scene.residual, signal, moment, level) else None
 
-    def _drop(self, quarry: Quarry) -> None:
+    def _drop(self, quarry: Candidate) -> None:
         self._scene.exchange(quarry.source, None)
         self.found.remove(quarry)

@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
+from spinmbh.data.whitening import DEFAULT_BAND, checked_band
 from spinmbh.errors import InputError
-from spinmbh.likelihood.whitening import DEFAULT_BAND, checked_band
 from spinmbh.model.prior import Prior
 
 _MOST_EFFORT = 1e4

@@ -1,0 +1,99 @@
+"""From a file's samples to series that can be whitened: slower, level, and faded at every gap."""
+
+import numpy as np
+from numpy.polynomial import polynomial
+from scipy.ndimage import convolve1d, maximum_filter1d
+
+from spinmbh._types import Booleans, Floats
+from spinmbh.data.tdi import TDIData
+from spinmbh.model.constants import DAY
+from spinmbh.model.filters import decimate, decimation_reach, smooth_step
+
+#: The data fade to zero over this time at their end and at each side of a gap.
+FADE = 3600.0
+#: At the start signals are at their slowest, so the fade must be longer to span several cycles.
+_FIRST_FADE, _FIRST_FADE_SHARE = DAY, 0.02
+#: The trend is the data smoothed over this time. It takes 0.1% of a wave at 0.01 mHz.
+_TREND_TIME = 6e4
+#: Four such times, in the blocks that the trend is found on.
+_CUBIC_BLOCKS = 64
+_CHUNK = 1 << 17
+
+
+def decimated(data: TDIData, factor: int) -> Floats:
+    """Return A and E at `factor` times the cadence; NaN where the filter met a gap or an end."""
+    reach, n = decimation_reach(factor), -(-len(data) // factor)
+    out, step = np.empty((2, n)), max(_CHUNK // factor, 8 * reach)
+    for begin in range(0, n, step):
+        first = max(begin - reach, 0)
+        with np.errstate(invalid="ignore"):  # an infinite sample is a gap too
+            chunk = data.a_and_e(slice(first * factor, (begin + step + reach) * factor))
+        bad = ~np.isfinite(chunk).all(axis=0)
+        chunk[:, bad] = 0
+        slow = decimate(chunk, factor)
+        if bad.any():
+            touched = np.logical_or.reduceat(bad, np.arange(0, bad.size, factor))
+            slow[:, maximum_filter1d(touched, 2 * reach + 1)] = np.nan
+        out[:, begin : begin + step] = slow[:, begin - first : begin - first + step]
+    out[:, :reach] = out[:, n - reach :] = np.nan
+    return out
+
+
+def runs(flags: Booleans) -> list[tuple[int, int]]:
+    """Return the begin and end of each run of true values."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
+
+
+def fading_window(usable: Booleans, dt: float) -> Floats:
+    """Return a window that is 1 well inside the usable samples and falls smoothly to 0 outside."""
+    window = usable.astype(float)
+    first_fade = max(FADE, min(_FIRST_FADE, _FIRST_FADE_SHARE * usable.size * dt))
+    for index, (begin, end) in enumerate(runs(usable)):
+        for part, fade in (
+            (window[begin:end], FADE if index else first_fade),
+            (window[begin:end][::-1], FADE),
+        ):
+            count = min(part.size, int(fade / dt))
+            part[:count] *= smooth_step((np.arange(count) + 0.5) * dt / fade)
+    return window
+
+
+def detrended(series: Floats, window: Floats, dt: float) -> Floats:
+    """Remove offsets, drifts and the red noise below the band, which would leak at every edge.
+
+    The trend is one cubic, plus a straight line fitted about each time with Gaussian weights.
+    """
+    n, size = window.size, max(1, int(_TREND_TIME / 16 / dt))
+    starts, index = np.arange(0, n, size), np.arange(n, dtype=float)
+    weight = np.add.reduceat(window, starts)
+    full = weight > 0
+    centre = np.add.reduceat(window * index, starts) / np.where(full, weight, 1)
+    centre = np.where(full, centre, starts + (size - 1) / 2) / n
+    kernel = np.exp(-0.5 * (np.arange(-80, 81) * size * dt / _TREND_TIME) ** 2)
+
+    def smooth(values: Floats) -> Floats:
+        return convolve1d(values, kernel, mode="constant")
+
+    total = np.maximum(smooth(weight), 1e-300)
+    mean_time = smooth(weight * centre) / total
+    spread = smooth(weight * centre**2) / total - mean_time**2 + (1e-3 * size / n) ** 2
+    # The lines alone would lag behind a bending drift at every edge. Short data get no cubic.
+    means = np.add.reduceat(series * window, starts, axis=1)[:, full] / weight[full]
+    degree = 3 if full.sum() >= _CUBIC_BLOCKS else 0
+    cubic = polynomial.polyfit(centre[full], means.T, degree, w=np.sqrt(weight[full]))
+    series = series - polynomial.polyval(index / n, cubic)
+    sums = np.add.reduceat(series * window, starts, axis=1)
+    trend = np.zeros_like(sums)
+    for _ in range(2):  # the second pass takes the curvature that the first left
+        left = sums - weight * trend
+        mean = smooth(left) / total
+        slope = (smooth(left * centre) / total - mean * mean_time) / spread
+        trend += mean + slope * (centre - mean_time)
+    # One more point at each end lets the interpolation follow a drift to the last sample.
+    knots, trend = centre[full] * n, trend[:, full]
+    knots = np.pad(knots, 1, "reflect", reflect_type="odd")
+    trend = np.pad(trend, ((0, 0), (1, 1)), "reflect", reflect_type="odd")
+    return np.array(
+        [row - np.interp(index, knots, line) for row, line in zip(series, trend, strict=True)]
+    )

@@ -1,0 +1,152 @@
+"""The noise that the data really hold, measured against the model that whitened them.
+
+Both measures start from a spectrogram and leave out its loud pixels. A binary is narrow in that
+picture, so even a very loud one hardly biases them.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import gaussian_filter1d, maximum_filter
+
+from spinmbh._types import Booleans, Floats
+from spinmbh.data.whitening import Whitener
+from spinmbh.model import fft
+from spinmbh.model.constants import DAY, YEAR
+from spinmbh.model.instrument import Instrument
+from spinmbh.model.noise import TabulatedNoise
+
+#: A pixel this many times the typical power is taken for a signal, and its neighbours with it.
+#: Noise alone gives one in 160,000.
+_LOUD = 12.0
+#: A frequency bin holds at least this many pixels, and spans at least this ratio.
+_PIXELS_A_BIN, _NARROWEST_BIN = 600, 1.12
+#: The foreground's power in a channel stays between these multiples of its yearly mean.
+_SWING = (0.2, 1.8)
+#: The swing is smoothed over this time.
+_SWING_TIME = 6 * DAY
+#: Data and model disagree when they differ by this factor, beyond the swing and the scatter.
+_DISAGREEMENT = 1.25
+#: A spectrogram is made of so many samples at a time, which the processor's cache holds.
+_CHUNK = 1 << 16
+
+
+def _spectrogram(w: Whitener, whitened: Floats, span: float) -> tuple[Floats, Floats, Floats]:
+    """Return times, frequencies and power (channel, time, frequency); the model's noise gives 1."""
+    n = fft.fast_length(min(span / w.dt, w.n / 12))
+    taper = np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2
+    held = sliding_window_view(w.window**2, n)[:: n // 2] @ taper**2
+    used = np.flatnonzero(held > 0.5 * held.max())
+    pieces = sliding_window_view(whitened, n, axis=1)[:, :: n // 2]
+    f = np.arange(n // 2 + 1) / (n * w.dt)
+    inside = (f > max(1.3 * w.band[0], 2 * f[1])) & (f < 0.93 * w.band[1])
+    power, step = np.empty((2, used.size, inside.sum())), max(1, _CHUNK // n)
+    for first in range(0, used.size, step):
+        rows = used[first : first + step]
+        z = fft.rfft(pieces[:, rows] * taper, n)[..., inside]
+        power[:, first : first + step] = (z.real**2 + z.imag**2) / held[rows, None]
+    return w.t0 + w.dt * (used + 1) * (n // 2), f[inside], power
+
+
+def _quiet(power: Floats, typical: Floats | float) -> Booleans:
+    return ~maximum_filter(power > _LOUD * typical, size=(3, 3, 5))
+
+
+def galactic_share(instrument: Instrument, f: Floats) -> Floats:
+    """The share of the noise that swings with the Galaxy."""
+    if isinstance(instrument.noise, TabulatedNoise):
+        return np.interp(np.log(f), np.log([1e-4, 4e-4, 2e-3, 4e-3]), [0, 0.85, 0.85, 0])
+    return instrument.confusion(np.ascontiguousarray(f)) / instrument.psd(f)
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The data's power over the model's in frequency bins, with its relative scatter."""
+
+    frequencies: Floats
+    ratio: Floats
+    scatter: Floats
+
+    @classmethod
+    def of(cls, whitener: Whitener, whitened: Floats) -> Spectrum:
+        """Measure it."""
+        _, f, power = _spectrogram(whitener, whitened, 8 * DAY)
+        edges, least = [f.size], -(-_PIXELS_A_BIN // power[..., 0].size)
+        while edges[-1] > 0:
+            begin = min(
+                int(np.searchsorted(f, f[edges[-1] - 1] / _NARROWEST_BIN)), edges[-1] - least
+            )
+            edges.append(begin if begin >= least else 0)
+        rows = []
+        for end, begin in pairwise(edges):
+            part = power[..., begin:end]
+            median = np.median(part) / np.log(2)
+            quiet = _quiet(part, median)
+            level = part[quiet].mean() if quiet.mean() > 0.2 else median
+            rows.append((np.exp(np.log(f[begin:end]).mean()), level, 1.5 / np.sqrt(part.size)))
+        return cls(*np.transpose(rows[::-1]))
+
+    def disagreement(
+        self, whitener: Whitener, louder_only: bool = False
+    ) -> tuple[float, float] | None:
+        """Return the frequency and the ratio that the model explains least, if it fails to."""
+        share = galactic_share(whitener.instrument, self.frequencies)
+        unaveraged = min(1.0, 0.25 * YEAR / (whitener.n * whitener.dt))
+        low, high = (1 + (limit - 1) * share * unaveraged for limit in _SWING)
+        beyond = np.log(np.maximum(self.ratio, 1e-300) / np.clip(self.ratio, low, high))
+        beyond = beyond if louder_only else np.abs(beyond)
+        worst = int(np.argmax(beyond - 4 * self.scatter))
+        if beyond[worst] - 4 * self.scatter[worst] < np.log(_DISAGREEMENT):
+            return None
+        return float(self.frequencies[worst]), float(self.ratio[worst])
+
+    def corrected(self, whitener: Whitener) -> Instrument:
+        """Return the instrument with the measured spectrum, which keeps the model's fine shape."""
+        f = np.geomspace(whitener.band[0] / 4, 2 * whitener.top, 400)
+        log_ratio = np.interp(np.log(f), np.log(self.frequencies), np.log(self.ratio))
+        psd = whitener.instrument.psd(f) * np.exp(gaussian_filter1d(log_ratio, 4))
+        return replace(whitener.instrument, noise=TabulatedNoise(f, psd))
+
+
+@dataclass(frozen=True, eq=False)
+class Swing:
+    """The Galactic foreground's power in A and E over its mean, through the year."""
+
+    instrument: Instrument
+    times: Floats
+    levels: Floats
+
+    @classmethod
+    def level(cls, whitener: Whitener) -> Swing:
+        """Return a foreground that stays at its mean."""
+        return cls(whitener.instrument, np.zeros(1), np.ones((2, 1)))
+
+    @classmethod
+    def of(cls, whitener: Whitener, whitened: Floats) -> Swing:
+        """Measure it."""
+        times, f, power = _spectrogram(whitener, whitened, DAY / 2)
+        share = galactic_share(whitener.instrument, f)
+        power, share = power[..., share > 0.3], share[share > 0.3]
+        if not share.size:
+            return cls.level(whitener)
+        weight = _quiet(power, max(1.0, float(np.median(power))) * _SWING[1]) * share
+        excess, norm = ((power - 1) * weight).sum(axis=2), weight @ share
+        width = _SWING_TIME / np.median(np.diff(times)) if times.size > 1 else 1
+        smooth = gaussian_filter1d(np.array([excess, norm]), width, mode="constant")
+        return cls(
+            whitener.instrument, times, np.maximum(1 + smooth[0] / (smooth[1] + 1e-9), _SWING[0])
+        )
+
+    def variance(self, t: Floats, share: Floats | float) -> Floats:
+        """Return the whitened noise's variance in A and E, for a Galactic share; shape (2, ...)."""
+        return np.array(
+            [1 + (np.interp(t, self.times, level) - 1) * share for level in self.levels]
+        )
+
+    def variance_at(self, t: Floats, f: Floats) -> Floats:
+        """Return the same at frequencies."""
+        return self.variance(t, galactic_share(self.instrument, f))

@@ -1,0 +1,1 @@
+"""Finding and telling apart the peaks of one source's likelihood."""

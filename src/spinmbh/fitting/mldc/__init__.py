@@ -1,0 +1,1 @@
+"""The 2008 inspiral as a fast family."""

@@ -1,0 +1,196 @@
+"""One source's own small problem: the data about its track, at the detail that its SNR needs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spinmbh._types import Floats
+from spinmbh.data.whitening import Whitener
+from spinmbh.fitting.mldc.coordinates import SearchCoordinates
+from spinmbh.likelihood.mldc.heterodyned import HeterodynedLikelihood
+from spinmbh.likelihood.mldc.reduction import Reduction
+from spinmbh.model.constants import WAVEFORM_STEP
+from spinmbh.model.prior import Prior
+from spinmbh.model.source import Source
+from spinmbh.search.triggers.trigger import phase_spread, power_along
+from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.mldc.strain import Waveform
+from spinmbh.waveforms.mldc.track import Track
+
+#: A climb sees this much of u = τ^(3/8) before the signal's end at first, and then more and more.
+#: Each stage adds about as much precession as the last can predict.
+_STAGES = (5.5, 9.5, 15.5)
+#: The last stage reaches this far in u, or for a signal that does not merge, to its start.
+_LAST_STAGE = 24.5
+#: A stage with less squared SNR than this would only fit its noise, and is skipped.
+_LEAST_STAGE = 600.0
+#: The nodes' spacing in u, over η, at the least detail.
+_COARSE_STEP = 1.5
+#: The stages leave out the coda above this multiple of the frequency at x = 1/6.
+_COARSE_TOP = 2.2
+#: In units of τ: how far a template's end may be from the track's, for the loudest and at most.
+_SLACK = (0.4, 2.5)
+#: The same for the stages about a guess, which the inspiral alone has placed.
+_LOOSE_SLACK = 8.0
+#: A stop needs this many of the evenly spaced nodes to either side.
+_SPARE_NODES = 3
+#: A lens is made anew when the best solution's phase is this far from its track's, in radians RMS.
+_DRIFT = 2.0
+
+
+def late_state(whitener: Whitener, source: Source) -> Floats:
+    """Return a source's state shortly before its end, or the data's."""
+    time = min(float(Waveform(source).time_at(_STAGES[0])), whitener.end)
+    return state.evolved(state.from_parameters(source.to_array()[None])[0], time)[0]
+
+
+def track_of(whitener: Whitener, source: Source) -> Track:
+    """Return a source's track."""
+    return Track.of(late_state(whitener, source), whitener.instrument.orbit, whitener.end)
+
+
+@dataclass(frozen=True, eq=False)
+class SourceLikelihood:
+    """All that a colony needs, small enough to send to another machine.
+
+    Attributes
+    ----------
+    chart
+        The coordinates.
+    stages
+        Growing parts of the signal, counted back from its end.
+    whole
+        All of it.
+    """
+
+    chart: SearchCoordinates
+    stages: tuple[HeterodynedLikelihood, ...]
+    whole: HeterodynedLikelihood
+
+
+class Heterodyne:
+    """Reduces whitened data to a `SourceLikelihood`.
+
+    Parameters
+    ----------
+    whitener, prior, track, snr
+        The inner product, the limits of the chart, and where and how loud the source is.
+    end
+        When the signal stops at LISA. None means that the track is only a guess, and then the
+        whole is no finer than the stages.
+    coarsest
+        The whole's greatest spacing of nodes in u, over η.
+    loose
+        Whether the signal may well stop far from there.
+    """
+
+    def __init__(
+        self, whitener: Whitener, prior: Prior, track: Track, snr: float, end: float | None,
+        coarsest: float = _COARSE_STEP, loose: bool = False,
+    ) -> None:  # fmt: skip
+        self.track, self.loose, self._whitener, self._end = track, loose, whitener, end
+        self._slack = track.unit * (_SLACK[1] if loose else float(np.clip(100 / snr, *_SLACK)))
+        last_u = float(track.u_at(whitener.end))
+        self._rough = self._fine = Reduction(
+            whitener, track, _COARSE_STEP * track.eta,
+            reach=last_u + _LAST_STAGE if last_u < _STAGES[0] else np.inf,
+            end=end, slack=track.unit * (_LOOSE_SLACK if loose else _SLACK[1]),
+            top=_COARSE_TOP * 6**-1.5 / (np.pi * track.mass),
+        )  # fmt: skip
+        if end is not None:
+            step = track.eta * min((400 / snr) ** 0.2, coarsest)
+            self._fine = Reduction(whitener, track, step, end=end, slack=self._slack)
+        self.chart = SearchCoordinates.of(self._fine, prior)
+        t, power = power_along(whitener, track)
+        starts = track.time_at(last_u + np.array(_STAGES))
+        self._starts = [
+            *(s for s in starts if s > whitener.t0 and snr**2 * power[t > s].sum() > _LEAST_STAGE),
+            -np.inf,
+        ]
+
+    @classmethod
+    def around(
+        cls, whitener: Whitener, prior: Prior, row: Floats, snr: float, end: float,
+        coarsest: float = _COARSE_STEP, loose: bool = False,
+    ) -> Heterodyne:  # fmt: skip
+        """Return the lens about a state whose signal stops at a barycentric time, or NaN."""
+        track = Track.of(row, whitener.instrument.orbit, whitener.end)
+        at_lisa = end + track.arrival - row[state.COALESCENCE] if np.isfinite(end) else track.end
+        return cls(whitener, prior, track, snr, at_lisa, coarsest, loose)
+
+    @classmethod
+    def about(
+        cls, whitener: Whitener, prior: Prior, source: Source, snr: float,
+        coarsest: float = _COARSE_STEP, loose: bool = False,
+    ) -> Heterodyne:  # fmt: skip
+        """Return the lens about a source."""
+        row, end = late_state(whitener, source), Waveform(source).end_time
+        return cls.around(whitener, prior, row, snr, end, coarsest, loose)
+
+    def shows(self, whitener: Whitener, source: Source) -> bool:
+        """Whether a source lies well inside what this lens shows, under an inner product."""
+        if whitener is not self._whitener or self._end is None:
+            return False
+        track, t = track_of(whitener, source), self.chart.times
+        drift = track.phase(t) - self.track.phase(t)
+        end = Waveform(source).end_time + track.arrival - source.coalescence_time
+        ends_inside = abs(end - self._end) < self._slack / 2 or not self._fine.stretch.n_even
+        return ends_inside and phase_spread(drift, np.ones_like(t), self.chart.power) < _DRIFT
+
+    @property
+    def nodes(self) -> HeterodynedLikelihood:
+        """The whole signal's stretch, with no target."""
+        return self._fine.stretch
+
+    def states_of(self, source: Source) -> tuple[Floats, Floats]:
+        """Return a source as one state with its last sample held, and its amplitude."""
+        states, amplitudes = state.from_parameters(source.to_array()[None])
+        states[:, state.STOP] = Waveform(source).end_time + WAVEFORM_STEP / 2
+        return self._fine.stretch.adopt(states), amplitudes
+
+    def _aimed(
+        self, reduction: Reduction, residual: Floats, source: Source | None
+    ) -> HeterodynedLikelihood:
+        target = reduction(residual)
+        if source is not None:
+            target += reduction.stretch.templates(*self.states_of(source))[0]
+        return reduction.stretch.aimed_at(target)
+
+    def whole(self, residual: Floats, source: Source | None) -> HeterodynedLikelihood:
+        """Return the whole signal's stretch, for data that are a residual plus a source.
+
+        Near that source its likelihood is the full response's; see likelihood/stretch.py.
+        """
+        return self._aimed(self._fine, residual, source)
+
+    def focus(
+        self, residual: Floats, source: Source | None, begin: float = -np.inf
+    ) -> SourceLikelihood:
+        """Return the stages as well, none of them reaching back before `begin`."""
+        rough = self._aimed(self._rough, residual, source)
+        starts = np.unique(np.maximum(self._starts, begin))[::-1]
+        return SourceLikelihood(
+            self.chart,
+            tuple(rough.since(start) for start in starts),
+            self.whole(residual, source).since(begin),
+        )
+
+
+def quality_within(stretch: HeterodynedLikelihood, states: Floats) -> Floats:
+    """Return the F-statistic, or NaN for a signal that ends where the stretch cannot follow it."""
+    fit = stretch.fit(states)
+    if not stretch.n_even:
+        return fit.quality
+    first, last = stretch.times[[_SPARE_NODES - stretch.n_even, -1 - _SPARE_NODES]]
+    at_lisa = fit.end - state.line_of_sight(states) @ stretch.centre
+    return np.where((first < at_lisa) & (at_lisa < last), fit.quality, np.nan)
+
+
+def freed(stretch: HeterodynedLikelihood, states: Floats) -> Floats:
+    """Return states whose stops are where they were, but move with the natural end."""
+    free = states.copy()
+    offsets = np.nan_to_num(states[:, state.STOP] - stretch.fit(states).end)
+    free[:, state.STOP], free[:, state.STOP_OFFSET] = np.nan, np.clip(offsets, -7.4, 7.4)
+    return free

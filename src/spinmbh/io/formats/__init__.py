@@ -1,0 +1,1 @@
+"""Readers of data, orbit and noise files."""

@@ -1,0 +1,327 @@
+"""`read`: recognise the format, then settle times, units, channels and instrument."""
+
+from __future__ import annotations
+
+import logging
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from spinmbh._types import Floats
+from spinmbh.data.tdi import TDIData
+from spinmbh.errors import InputError
+from spinmbh.io import hdf5, limits
+from spinmbh.io.files import kind_of, naming, one_line
+from spinmbh.io.formats import conversion, ldc, mojito, native
+from spinmbh.io.formats.arrays import read_arrays
+from spinmbh.io.formats.hdf5_series import read_node
+from spinmbh.io.formats.labels import check_lengths, from_columns, parse_label, the_same
+from spinmbh.io.formats.lisaxml import read_lisaxml
+from spinmbh.io.formats.sampling import put_on_grid
+from spinmbh.io.formats.table import read_table
+from spinmbh.io.recording import FRACTIONAL_FREQUENCY, UNNAMED, Options, Recording
+from spinmbh.model.instrument import Instrument
+from spinmbh.model.orbit import TabulatedOrbit
+
+logger = logging.getLogger(__name__)
+
+#: TDI is near 1e-21 in fractional frequency and near 1e-7 in Hz. This lies between.
+_LARGEST_FRACTIONAL = 1e-15
+_BEAT_NOTES = ("sci_carrier", "isi_carrier", "isc_carrier")
+
+
+def read(
+    source: Any,
+    *,
+    instrument: str | Instrument | None = None,
+    generation: float | None = None,
+    units: str | None = None,
+    dt: float | None = None,
+    t0: float | None = None,
+    ae: str | None = None,
+    laser_frequency: float | None = None,
+    columns: str | Sequence[str] | None = None,
+    dataset: str | None = None,
+) -> TDIData:
+    """Read TDI data, recognising a file by its content.
+
+    Parameters
+    ----------
+    source
+        A path, or several with one channel each; a mapping of names to arrays; a structured or
+        2-D array; a dict or list of gwpy series; or a `TDIData`. Arrays are never changed, and
+        not copied unless they need converting.
+    instrument
+        A preset's name, which keeps an orbit and a generation that the file states, or an
+        `Instrument`, which is taken whole.
+    generation
+        Of the TDI: 1.5 or 2.
+    units
+        Of the stored values: "fractional_frequency", "hz" or "strain".
+    dt
+        The cadence in seconds, for data without times.
+    t0
+        The time of the first sample on the orbit's clock, in seconds. It replaces the file's.
+    ae
+        Whose A and E are stored: "mldc" for A = (2X − Y − Z)/3, "ldc" for A = (Z − X)/√2.
+    laser_frequency
+        In Hz, for data in Hz. The default is the file's, or else 2.816e14.
+    columns
+        Names for the columns of a table, such as "t,X,Y,Z". "-" leaves a column out.
+    dataset
+        The HDF5 dataset or group to read, such as "sky/mbhb/tdi".
+
+    Returns
+    -------
+    TDIData
+        In fractional frequency, with NaN in gaps. Its `instrument` is None if neither the file
+        nor the caller names one.
+
+    Raises
+    ------
+    InputError
+        With one line that names the file, the cause, and any option that settles it.
+    """
+    options = Options(instrument, generation, units, dt, t0, ae, laser_frequency, columns, dataset)
+    name = name_of(source)
+    recording = load(source, options)
+    with naming(name), np.errstate(all="ignore"):
+        if questions := open_questions(recording):
+            raise InputError("; ".join(questions))
+        assert recording.dt is not None
+        _check_orbit_covers(recording, recording.dt)
+        channels = _converted(recording, recording.dt)
+        for note in recording.notes:
+            logger.info("%s: %s", name, note)
+        return TDIData(channels, recording.dt, recording.t0 or 0.0, recording.instrument, name)
+
+
+def paths_in(source: Any) -> list[Path]:
+    """Return the paths that `source` is, or none if it is data in memory."""
+    items = source if isinstance(source, list | tuple) else [source]
+    if all(isinstance(item, str | os.PathLike) for item in items):
+        return [Path(item) for item in items]
+    return []
+
+
+def name_of(source: Any) -> str:
+    """Return what messages call the data."""
+    if isinstance(source, TDIData):
+        return source.name
+    return one_line(", ".join(map(str, paths_in(source)))) or "data"
+
+
+def load(source: Any, options: Options) -> Recording:
+    """Return what the source and the options say together, on an even grid but not converted."""
+    # Files may hold any bit pattern. What overflows is refused by name further on.
+    with np.errstate(all="ignore"):
+        parts = []
+        for path in paths_in(source):
+            with naming(path):
+                for part in _read_file(path, options):
+                    put_on_grid(part, options.dt)
+                    if UNNAMED in part.channels and (letter := _letter_in(path.name)):
+                        part.channels = {letter: part.channels[UNNAMED]}
+                    parts.append(part)
+        with naming(name_of(source)):
+            if not parts:
+                parts = read_arrays(source, options)
+                for part in parts:
+                    put_on_grid(part, options.dt)
+            recording = _merged(parts)
+            _apply(options, recording)
+    return recording
+
+
+def open_questions(recording: Recording) -> list[str]:
+    """Return what must still be settled before the series can be used."""
+    questions = []
+    if sorted(recording.channels) not in (["X", "Y", "Z"], ["A", "E"]):
+        held = ", ".join(recording.channels).replace(UNNAMED, "one unnamed series")
+        questions.append(
+            f"holds only {held}, but X, Y, Z or A, E are needed: give every channel's file"
+        )
+    elif "A" in recording.channels and recording.ae is None:
+        questions.append(
+            "does not say how A and E are defined: give --ae ldc for A = (Z - X)/sqrt(2), "
+            "or --ae mldc for A = (2X - Y - Z)/3"
+        )
+    if recording.dt is None:
+        questions.append("has no times: give --dt, and --t0 unless the data start at 0")
+    if recording.units is None:
+        questions.append(
+            "does not say its units, and the values are too large for fractional frequency: "
+            "give --units (hz, strain or fractional_frequency)"
+        )
+    return questions
+
+
+def _read_file(path: Path, options: Options) -> list[Recording]:
+    kind = kind_of(path)
+    if kind == "json":
+        raise InputError("is JSON, as a key or a catalogue is, and holds no TDI data")
+    if kind == "hdf5":
+        with hdf5.open_file(path) as file:
+            return _read_hdf5(file, options)
+    if options.dataset is not None:
+        raise InputError("is not an HDF5 file, so --dataset does not apply")
+    if kind == "xml":
+        return read_lisaxml(path, options)
+    table = read_table(path, lambda name: parse_label(name) is not None, limits.MAX_SAMPLES)
+    return [from_columns("text table", table.columns, options.columns or table.names)]
+
+
+def _read_hdf5(file: h5py.File, options: Options) -> list[Recording]:
+    if hdf5.find(file, ldc.OBSERVED_DATA) is not None:
+        return [ldc.read_sangria_or_spritz(file, options)]
+    if options.dataset is not None:
+        if (node := hdf5.find(file, options.dataset)) is None:
+            raise InputError(f"has no dataset or group {options.dataset}")
+        return read_node(node, options.columns)
+    if native.recognises(file):
+        return [native.read_native(file)]
+    if hdf5.find(file, ldc.RADLER_DATA) is not None:
+        return [ldc.read_radler(file)]
+    if (sampling := hdf5.find(file, mojito.SAMPLING)) is not None:
+        return [mojito.read_mojito(file, sampling)]
+    if any(name.startswith(_BEAT_NOTES) for name in hdf5.members(file)):
+        raise InputError("holds lisainstrument's beat notes, not TDI; form X, Y, Z with pytdi")
+    return read_node(file, options.columns)
+
+
+def _letter_in(file_name: str) -> str | None:
+    """Return the channel that a name such as `run-a_X.txt` stands for."""
+    for letters in ("XYZAE", "xyzae"):
+        if found := re.findall(rf"(?<![^\W_])(?:tdi|TDI)?([{letters}])[12]?(?![^\W_])", file_name):
+            return str(found[-1]).upper()
+    return None
+
+
+def _merged(parts: list[Recording]) -> Recording:
+    """Join recordings of single channels into one."""
+    first = parts[0]
+    if len(parts) in (2, 3) and all(list(part.channels) == [UNNAMED] for part in parts):
+        letters = "XYZ" if len(parts) == 3 else "AE"
+        first.notes.append(f"the series have no names; taken as {', '.join(letters)} in order")
+        for part, letter in zip(parts, letters, strict=True):
+            part.channels = {letter: part.channels[UNNAMED]}
+    channels: dict[str, Floats] = {}
+    for part in parts:
+        if twice := channels.keys() & part.channels.keys():
+            raise InputError(f"channel {min(twice)} is given twice; give one file a channel")
+        channels |= part.channels
+    for letters in ("XYZ", "AE"):
+        if channels.keys() >= set(letters):
+            channels = {letter: channels[letter] for letter in letters}
+    check_lengths({name: series.size for name, series in channels.items()})
+
+    def shared(field: str, what: str) -> Any:
+        return the_same((getattr(part, field) for part in parts), what)
+
+    return replace(
+        first,
+        channels=channels,
+        dt=shared("dt", "cadence"),
+        t0=shared("t0", "start time"),
+        units=shared("units", "units"),
+        generation=shared("generation", "TDI generation"),
+    )
+
+
+def _apply(options: Options, recording: Recording) -> None:
+    """Fill in what the file leaves open. An option that contradicts the file is refused."""
+    for field in ("dt", "units", "ae", "generation", "laser_frequency"):
+        given, stated = getattr(options, field), getattr(recording, field)
+        if stated is None:
+            setattr(recording, field, given)
+        elif given is not None and not _agree(given, stated):
+            flag = "--" + field.replace("_", "-")
+            raise InputError(f"{flag} {given} contradicts the data, which say {stated}")
+    if options.t0 is not None:
+        recording.t0 = options.t0
+    elif recording.t0 is None:
+        recording.notes.append("the start is not stated; taken as 0 s (--t0)")
+    if recording.units is None and _typical_size(recording) < _LARGEST_FRACTIONAL:
+        recording.units = FRACTIONAL_FREQUENCY
+        recording.notes.append("the units are not stated; taken from the values' size (--units)")
+    if recording.units == "hz" and recording.laser_frequency is None:
+        recording.laser_frequency = conversion.LASER_FREQUENCY
+        recording.notes.append("the laser is taken to be at 2.816e14 Hz (--laser-frequency)")
+    recording.instrument = _instrument(options, recording)
+
+
+def _agree(given: float | str, stated: float | str) -> bool:
+    if isinstance(given, str) or isinstance(stated, str):
+        return given == stated
+    return abs(given - stated) <= 1e-6 * abs(stated)
+
+
+def _typical_size(recording: Recording) -> float:
+    """Return the median magnitude, gaps and the zeros around a noise-free signal aside."""
+    sizes = [np.abs(s[:: 1 + s.size // limits.CHUNK]) for s in recording.channels.values()]
+    sample = np.concatenate([size[size > 0] for size in sizes])
+    return float(np.median(sample)) if sample.size else 0.0
+
+
+def _instrument(options: Options, recording: Recording) -> Instrument | None:
+    if isinstance(given := options.instrument, Instrument):
+        generation = options.generation or given.generation
+        if recording.generation not in (None, generation):
+            raise InputError(
+                f"holds TDI of generation {recording.generation:g}, "
+                f"but the instrument given is of generation {generation:g}"
+            )
+        return replace(given, generation=generation)
+    base = recording.instrument if given is None else Instrument.preset(given)
+    if base is None:
+        return None
+    return replace(
+        base,
+        orbit=recording.orbit or base.orbit,
+        generation=recording.generation or base.generation,
+    )
+
+
+def _check_orbit_covers(recording: Recording, dt: float) -> None:
+    orbit = recording.instrument and recording.instrument.orbit
+    if not isinstance(orbit, TabulatedOrbit):
+        return
+    start = recording.t0 or 0.0
+    stop = start + dt * next(iter(recording.channels.values())).size
+    first, second, last = orbit.times[[0, 1, -1]]
+    if max(first - start, stop - last) > second - first + dt:
+        raise InputError(
+            f"runs from {start:.12g} to {stop:.12g} s, but the orbit's table only from "
+            f"{first:.12g} to {last:.12g} s; give --t0 if their clocks differ"
+        )
+
+
+def _converted(recording: Recording, dt: float) -> dict[str, Floats]:
+    """Convert one channel at a time, so that at most one is held twice."""
+    channels = recording.channels
+    _check_values(channels)
+    for name in channels:
+        if recording.units == "strain":
+            channels[name] = conversion.from_strain(channels[name], dt)
+        elif recording.units == "hz":
+            assert recording.laser_frequency is not None
+            channels[name] = conversion.from_hertz(channels[name], recording.laser_frequency)
+    if "A" in channels and recording.ae == "ldc":
+        channels["A"], channels["E"] = conversion.from_ldc_a_and_e(channels["A"], channels["E"])
+    return channels
+
+
+def _check_values(channels: dict[str, Floats]) -> None:
+    for name, series in channels.items():
+        if all(np.isnan(series[part]).all() for part in limits.chunks(series.size)):
+            raise InputError(f"channel {name} holds no values: it is all gaps")
+        for part in limits.chunks(series.size):
+            if np.any(infinite := np.isinf(series[part])):
+                sample = part.start + int(np.argmax(infinite)) + 1
+                raise InputError(f"sample {sample} of {name} is infinite; mark gaps with NaN")

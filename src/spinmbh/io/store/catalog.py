@@ -1,0 +1,161 @@
+"""`catalog.json`: a key with the whole result of a search in it."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from spinmbh.data.tdi import TDIData
+from spinmbh.errors import InputError
+from spinmbh.io import limits
+from spinmbh.io.atomic import write_text
+from spinmbh.io.files import PathLike, kind_of, naming, one_line, read_document
+from spinmbh.io.instruments import instrument_from_dict, instrument_to_dict
+from spinmbh.io.json_text import check_version, parse_json
+from spinmbh.io.keys import FORMAT_VERSION, KeyEntry, read_key
+from spinmbh.io.recording import number, positive
+from spinmbh.io.store.settings import settings_from_dict, settings_to_dict
+from spinmbh.model.instrument import PRESETS
+from spinmbh.model.source import MLDC_NAMES, Source
+from spinmbh.search.result import Detection, Mode, SearchResult
+from spinmbh.search.settings import Settings
+
+
+@dataclass(frozen=True)
+class Span:
+    """The name and the samples of the data that were searched. The defaults are the challenge's."""
+
+    name: str = "data"
+    t0: float = 0.0
+    dt: float = 15.0
+    n: int = 2**22
+
+    @classmethod
+    def of(cls, data: TDIData) -> Span:
+        """Return the span of these data."""
+        return cls(data.name, data.t0, data.dt, len(data))
+
+
+@dataclass(frozen=True)
+class Catalog:
+    """What a catalogue holds. `span` is None for a plain key, which tells of no data."""
+
+    result: SearchResult
+    span: Span | None
+
+
+def key_entries(result: SearchResult) -> list[KeyEntry]:
+    """Return each source's best solution under its name in the catalogue, for `write_key`."""
+    return [
+        KeyEntry(detection.best.source, f"source_{row}", detection.best.snr)
+        for row, detection in enumerate(result.detections)
+    ]
+
+
+def write_catalog(path: PathLike, result: SearchResult, data: TDIData | Span) -> None:
+    """Write the result of a search of `data` atomically, so that `read_catalog` gives it back."""
+    document = {
+        "format_version": FORMAT_VERSION,
+        "sources": [
+            {
+                "Name": entry.name,
+                **_mode_to_dict(detection.best),
+                "significance": _plain(detection.significance),
+                "settled": bool(detection.settled),
+                "modes": [_mode_to_dict(mode) for mode in detection.modes],
+                "progress": [[int(spent), _plain(best)] for spent, best in detection.progress],
+            }
+            for entry, detection in zip(key_entries(result), result.detections, strict=True)
+        ],
+        "search": {
+            "spinmbh": version("spinmbh"),
+            "seed": int(result.seed),
+            "templates": int(result.templates),
+            "warnings": list(result.warnings),
+            "glitches": [[float(start), float(end)] for start, end in result.glitches],
+            "settings": settings_to_dict(result.settings),
+            "data": asdict(data if isinstance(data, Span) else Span.of(data)),
+            "instrument": instrument_to_dict(result.instrument),
+        },
+    }
+    write_text(path, json.dumps(document, indent=1, allow_nan=False) + "\n")
+
+
+def read_catalog(path: PathLike) -> Catalog:
+    """Read a `catalog.json`. A plain key is read as a catalogue with one mode for each source."""
+    file = Path(path)
+    with naming(path):
+        document = parse_json(read_document(file)) if kind_of(file) == "json" else None
+        if not isinstance(document, dict) or "search" not in document:
+            return Catalog(_from_key(read_key(path)), None)
+        check_version(document.get("format_version"), FORMAT_VERSION)
+        try:
+            return _from_dict(document)
+        except InputError:
+            raise
+        except KeyError as error:
+            raise InputError(f"the catalogue lacks {error}") from None
+        except (TypeError, ValueError, AttributeError, OverflowError) as error:
+            raise InputError(f"the catalogue is malformed ({str(error)[:160]})") from None
+
+
+def _plain(value: float) -> float | str:
+    """Strict JSON has no infinity and no NaN, so these are written as words."""
+    return float(value) if math.isfinite(value) else str(float(value))
+
+
+def _mode_to_dict(mode: Mode) -> dict[str, Any]:
+    return {
+        **mode.source.to_mldc(),
+        "SNR": float(mode.snr),
+        "quality": _plain(mode.quality),
+        "errors": {name: _plain(error) for name, error in mode.errors.items()},
+    }
+
+
+def _mode(values: Mapping[str, Any]) -> Mode:
+    return Mode(
+        Source.from_mldc({name: number(values[name], name) for name in MLDC_NAMES}),
+        float(values["quality"]),
+        float(values["SNR"]),
+        {name: float(error) for name, error in values["errors"].items()},
+    )
+
+
+def _detection(values: Mapping[str, Any]) -> Detection:
+    # The best solution is the one that `read_key` sees, should the two copies ever differ.
+    return Detection(
+        tuple(map(_mode, [values, *values["modes"][1:]])),
+        float(values["significance"]),
+        bool(values["settled"]),
+        tuple((int(spent), float(best)) for spent, best in values["progress"]),
+    )
+
+
+def _from_dict(document: Mapping[str, Any]) -> Catalog:
+    search, data = document["search"], document["search"]["data"]
+    limits.check_count(len(document["sources"]), limits.MAX_SOURCES, "sources")
+    samples = int(positive(data["n"], "the data's n"))
+    limits.check_count(samples, limits.MAX_SAMPLES, "samples")
+    result = SearchResult(
+        tuple(map(_detection, document["sources"])),
+        settings_from_dict(search["settings"]),
+        int(search["seed"]),
+        instrument_from_dict(search["instrument"]),
+        tuple((float(start), float(end)) for start, end in search["glitches"]),
+        tuple(map(one_line, search["warnings"])),
+        int(search["templates"]),
+    )
+    t0, dt = number(data["t0"], "the data's t0"), positive(data["dt"], "the data's dt")
+    return Catalog(result, Span(one_line(data["name"]), t0, dt, samples))
+
+
+def _from_key(entries: Iterable[KeyEntry]) -> SearchResult:
+    modes = (Mode(entry.source, math.nan, entry.snr or math.nan, {}) for entry in entries)
+    detections = tuple(Detection((mode,), mode.snr, True, ()) for mode in modes)
+    return SearchResult(detections, Settings(), 0, PRESETS["mldc"])

@@ -1,0 +1,66 @@
+"""Where a run's data come from, and how to tell that they are still the same."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from spinmbh.data.tdi import TDIData
+from spinmbh.io import limits
+from spinmbh.io.formats.orbits import read_orbit
+from spinmbh.io.formats.psd import read_psd
+from spinmbh.io.formats.reader import read
+from spinmbh.io.instruments import instrument_to_dict
+from spinmbh.model.instrument import Instrument
+
+
+@dataclass(frozen=True)
+class DataFiles:
+    """Everything needed to read the same data again.
+
+    Attributes
+    ----------
+    paths, options
+        The arguments of `read`.
+    psd, psd_ae, orbit
+        Files that replace the instrument's noise and orbit, and whose A the spectrum describes.
+    """
+
+    paths: tuple[str, ...]
+    options: Mapping[str, Any] = field(default_factory=dict)
+    psd: str | None = None
+    psd_ae: str | None = None
+    orbit: str | None = None
+
+    def read(self) -> TDIData:
+        """Return the data. They must know their instrument."""
+        data = read(self.paths, **self.options)
+        return replace(data, instrument=self.applied_to(data.known_instrument()))
+
+    def applied_to(self, instrument: Instrument) -> Instrument:
+        """Return the instrument with the noise and the orbit of these files."""
+        if self.psd is not None:
+            instrument = replace(instrument, noise=read_psd(self.psd, ae=self.psd_ae))
+        if self.orbit is not None:
+            instrument = replace(instrument, orbit=read_orbit(self.orbit))
+        return instrument
+
+    def absolute(self) -> DataFiles:
+        """Return the same files under names that hold in any working directory."""
+        psd, orbit = (path and os.path.abspath(path) for path in (self.psd, self.orbit))
+        return replace(self, paths=tuple(map(os.path.abspath, self.paths)), psd=psd, orbit=orbit)
+
+
+def digest(data: TDIData) -> str:
+    """Return the SHA-256 of the samples, their times and the instrument, but not of the name."""
+    layout = {name: series.dtype.str for name, series in data.channels.items()}
+    facts = [layout, data.t0, data.dt, instrument_to_dict(data.known_instrument())]
+    total = hashlib.sha256(json.dumps(facts).encode())
+    for series in data.channels.values():
+        for part in limits.chunks(series.size):
+            total.update(series[part].tobytes())
+    return total.hexdigest()

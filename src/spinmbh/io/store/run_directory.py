@@ -1,0 +1,223 @@
+"""The directory of a run: its lock, its results, and the jobs that resume from it."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import secrets
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Literal
+
+import filelock
+
+from spinmbh.data.tdi import TDIData
+from spinmbh.errors import InputError
+from spinmbh.io.atomic import write_text
+from spinmbh.io.files import PathLike, naming, one_line, read_document
+from spinmbh.io.json_text import check_version, parse_json
+from spinmbh.io.store.checkpoints import FORMAT_VERSION, Checkpoints, set_aside
+from spinmbh.io.store.data_files import DataFiles, digest
+
+JobName = Literal["search", "sample"]
+
+_RUN, _JOB = "run.json", "job.json"
+#: What each job writes. The first file marks it as finished.
+_RESULTS = {"search": ("catalog.json", "report.html"), "sample": ("posterior.h5",)}
+#: The jobs whose work is void once a job begins afresh, the later ones first.
+_VOIDS = {"search": ("sample", "search"), "sample": ("sample",)}
+#: The names of `atomic_write`'s temporary files, which a kill leaves behind.
+_TEMPORARY = ".{}." + "[0-9a-f]" * 8 + ".tmp"
+
+
+@dataclass(frozen=True)
+class Job:
+    """A search or a sampling: its seed, its journal, and whether its result is there already."""
+
+    seed: int
+    journal: Checkpoints
+    finished: bool
+
+
+@contextmanager
+def open_run(path: PathLike, *, create: bool = True) -> Iterator[RunDirectory]:
+    """Yield a writable run directory, locked until the block ends or the process dies."""
+    if not str(path):
+        raise InputError("the directory's name is empty")
+    folder = Path(path)
+    if folder.exists() and not folder.is_dir():
+        raise InputError(one_line(f"{path}: is a file, not a directory"))
+    if not create and not folder.exists():
+        raise InputError(one_line(f"{path}: no such directory"))
+    lock = filelock.FileLock(folder / ".lock", timeout=0)
+    with _writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire()
+        except filelock.Timeout:
+            raise InputError(one_line(f"{path}: is in use by another run of spinmbh")) from None
+        except NotImplementedError:
+            raise OSError("its file system has no locks") from None
+    try:
+        run = RunDirectory(folder)
+        with _writing(folder):
+            run.remove_temporary_files()
+        yield run
+    finally:
+        lock.release()
+
+
+class RunDirectory:
+    """The files of one search and of the sampling that follows it. `open_run` gives one."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.catalog, self.report = (path / name for name in _RESULTS["search"])
+        self.posterior = path / _RESULTS["sample"][0]
+
+    def job(
+        self,
+        name: JobName,
+        inputs: Mapping[str, Any],
+        *,
+        seed: int | None = None,
+        force: bool = False,
+    ) -> Job:
+        """Resume a job, or begin it.
+
+        Parameters
+        ----------
+        inputs
+            All that decides the result but the seed, in values that JSON holds.
+        seed
+            By default the stored one, or else a fresh one.
+        force
+            Discard finished results, and work on other inputs, instead of refusing. An
+            unfinished job on the same inputs still resumes.
+        """
+        folder = self._folder(name)
+        with _writing(self.path):
+            folder.mkdir(parents=True, exist_ok=True)
+            wanted = json.loads(json.dumps({"spinmbh": version("spinmbh"), **inputs}))
+            stored = _stored_job(folder / _JOB)
+            finished = (self.path / _RESULTS[name][0]).exists()
+            if stored is None:
+                obstacle = "results that no checkpoint accounts for"
+            elif change := _difference(
+                {**stored["inputs"], "seed": stored["seed"]},
+                {**wanted, "seed": stored["seed"] if seed is None else seed},
+            ):
+                obstacle = f"a {name} with {change}"
+            elif not (finished and force):
+                return Job(stored["seed"], _journal(folder, stored), finished)
+            else:
+                obstacle = ""
+            if not force and self._holds_work(name, stored is not None):
+                raise InputError(
+                    one_line(
+                        f"{self.path}: holds {obstacle}; choose another directory, "
+                        "or give --force to discard what is there"
+                    )
+                )
+            self._discard(name)
+            seed = secrets.randbits(32) if seed is None else seed
+            fresh = {"seed": seed, "inputs": wanted}
+            _write_json(folder / _JOB, fresh)
+            return Job(seed, _journal(folder, fresh), False)
+
+    def remember(self, files: DataFiles, data_digest: str) -> None:
+        """Note where the searched data are, for `data`."""
+        _write_json(self.path / _RUN, {"data": asdict(files.absolute()), "digest": data_digest})
+
+    def data(self) -> TDIData:
+        """Read the searched data again. Data that have changed since are refused."""
+        with naming(self.path / _RUN):
+            stored = parse_json(read_document(self.path / _RUN))
+            try:
+                check_version(stored["format_version"], FORMAT_VERSION)
+                files, searched = DataFiles(**stored["data"]), stored["digest"]
+                data = files.read()
+            except (KeyError, TypeError):
+                raise InputError("is damaged; repeat the search's command to mend it") from None
+        if digest(data) != searched:
+            raise InputError(one_line(f"{data.name}: has changed since the search in {self.path}"))
+        return data
+
+    def remove_temporary_files(self) -> None:
+        """Delete what a killed run was writing."""
+        names = [_RUN, *(name for results in _RESULTS.values() for name in results)]
+        for name in names:
+            for path in self.path.glob(_TEMPORARY.format(name)):
+                path.unlink()
+        for job in _RESULTS:
+            for path in self._folder(job).glob(_TEMPORARY.format("*")):
+                path.unlink()
+
+    def _folder(self, job: str) -> Path:
+        return self.path / "checkpoints" / job
+
+    def _holds_work(self, name: JobName, accounted_for: bool) -> bool:
+        """Whether beginning afresh would lose results, or checkpoints that could be resumed."""
+        results = (self.path / file for job in _VOIDS[name] for file in _RESULTS[job])
+        begun = accounted_for and len(Checkpoints(self._folder(name), "")) > 0
+        return begun or any(path.exists() for path in results)
+
+    def _discard(self, name: JobName) -> None:
+        """Delete in an order that leaves a valid run wherever a kill stops it."""
+        for job in _VOIDS[name]:
+            for file in reversed(_RESULTS[job]):
+                (self.path / file).unlink(missing_ok=True)
+            Checkpoints(self._folder(job), "").clear()
+            (self._folder(job) / _JOB).unlink(missing_ok=True)
+
+
+@contextmanager
+def _writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = error.strerror or error
+        raise InputError(one_line(f"{folder}: cannot be written: {cause}")) from None
+
+
+def _write_json(path: Path, values: Mapping[str, Any]) -> None:
+    write_text(path, json.dumps({"format_version": FORMAT_VERSION, **values}, indent=1) + "\n")
+
+
+def _journal(folder: Path, job: Mapping[str, Any]) -> Checkpoints:
+    text = json.dumps([job["seed"], job["inputs"]], sort_keys=True)
+    return Checkpoints(folder, hashlib.sha256(text.encode()).hexdigest())
+
+
+def _stored_job(path: Path) -> dict[str, Any] | None:
+    if not path.exists():
+        return None
+    try:
+        stored = parse_json(read_document(path))
+    except (InputError, UnicodeError):
+        stored = None
+    if isinstance(stored, dict):
+        with naming(path):
+            check_version(stored.get("format_version"), FORMAT_VERSION)
+        seed = stored.get("seed")
+        if isinstance(seed, int) and seed >= 0 and isinstance(stored.get("inputs"), dict):
+            return stored
+    set_aside(path, "the checkpoints beside it are void")
+    return None
+
+
+def _difference(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | None:
+    """Name the first input that differs."""
+    for name in {**wanted, **stored}:
+        old, new = stored.get(name), wanted.get(name)
+        if old == new:
+            continue
+        if isinstance(old, dict) and isinstance(new, dict):
+            return _difference(old, new)
+        if name == "data":
+            return "other data, or another instrument"
+        return f"{name} {old!s:.60}, not {new!s:.60}"
+    return None

@@ -1,0 +1,1 @@
+"""The fast likelihoods of the 2008 inspiral."""

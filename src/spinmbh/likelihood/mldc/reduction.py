@@ -1,0 +1,197 @@
+"""Lays nodes along a track and reduces whitened data to them; see stretch.py."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from spinmbh._core import kernels
+from spinmbh._types import Floats
+from spinmbh.data.whitening import Whitener
+from spinmbh.likelihood.mldc.heterodyned import HeterodynedLikelihood
+from spinmbh.model import fft
+from spinmbh.model.constants import DAY
+from spinmbh.model.filters import smooth_step
+from spinmbh.model.geometry import Constellation
+from spinmbh.waveforms.mldc.track import Track
+
+#: In u = τ^(3/8): the inspiral gives way to the coda, whose filter looks back a little further.
+_SEAM_LATE, _SEAM_EARLY, _CONTEXT = 3.6, 5.6, 6.6
+#: Spins and orientation given here, shortly before the end, are nearly what the data measure.
+_ANCHOR_U = 5.0
+#: Nodes follow the antenna patterns at this step at least.
+_LONGEST_STEP = 5 * DAY
+#: Back from the end, each step is this much longer than the last.
+_GROWTH = 0.15
+#: Data are gathered on this many knots a node, and go from there through a Lagrange stencil.
+_KNOTS, _STENCIL = 8, 6
+#: The coda's matrix keeps directions down to this share of its largest gain.
+_SMALLEST_GAIN = 1e-5
+
+
+class Reduction:
+    """A map from whitened series to a `HeterodynedLikelihood`'s target.
+
+    Parameters
+    ----------
+    whitener, track
+        The inner product, and the path to follow.
+    step
+        The nodes' spacing in u.
+    reach
+        The greatest u to include.
+    end, slack
+        When the signal stops at LISA, and how far from that a template may stop, in seconds.
+    top
+        Leave out the coda above this frequency. Its nodes can then be further apart.
+    """
+
+    def __init__(
+        self,
+        whitener: Whitener,
+        track: Track,
+        step: float,
+        reach: float = np.inf,
+        end: float | None = None,
+        slack: float = 0.0,
+        top: float = np.inf,
+    ) -> None:
+        w = self._whitener = whitener
+        self.track, self._top = track, top
+        u_top = 1 / (8 * np.pi * track.mass * w.top)
+        self._has_coda = bool(track.time_at(_SEAM_EARLY) < w.end and u_top < 1.3 * _SEAM_LATE)
+        first = max(w.t0, float(track.time_at(reach)))
+        if self._has_coda:
+            quickest = 0.2 * min(track.unit, 1 / float(track.frequency(track.arrival)))
+            even = min(quickest, 0.13 / min(top, w.top))
+            count = int(slack / even) + 5
+            later = (track.end if end is None else end) + even * np.arange(-count, count + 1)
+            first = min(first, float(track.time_at(_CONTEXT)))
+            times = np.concatenate([self._step_back(later[0], first, step, even), later])
+            n_inspiral, n_even = (
+                int(np.searchsorted(times, track.time_at(_SEAM_LATE))) + 2,
+                later.size,
+            )
+            self._coda_begin, self._coda_basis, matrix = self._coda(times)
+        else:
+            last = min(w.end, float(track.time_at(max(0.8 * u_top, _SEAM_LATE))))
+            times = np.append(self._step_back(last, first, step, np.inf), last)
+            n_inspiral, n_even = times.size, 0
+            self._coda_begin, self._coda_basis, matrix = 0, np.zeros((0, 0)), np.zeros((0, 0))
+        self._lay_knots(times[:n_inspiral])
+
+        strain = w.gain(track.frequency(times)) * track.amplitude(times)
+        inside = np.where((times >= w.t0) & (times <= w.end + w.dt), 1, 1e-9)
+        #: Each node's share of the squared SNR, roughly, were there no coda.
+        self.power = strain**2 * np.gradient(times) * inside
+        median = np.searchsorted(np.cumsum(self.power), self.power.sum() / 2)
+        anchor = np.searchsorted(times, track.time_at(_ANCHOR_U)) if self._has_coda else median
+        at = Constellation.at(w.instrument.orbit, times)
+        arms = np.concatenate([at.directions, at.middles, at.shares()], axis=-1)
+        weights = np.pad(self._weights, (0, times.size - n_inspiral))
+        #: The nodes, with a target of zeros.
+        self.stretch = HeterodynedLikelihood(
+            nodes=np.column_stack(
+                [times, at.centre, arms.reshape(times.size, -1), weights, weights]
+            ),
+            n_inspiral=n_inspiral,
+            n_even=n_even,
+            anchor=int(anchor),
+            matrices=np.array([matrix, matrix]),
+            arm_length=w.instrument.arm_length,
+            target=np.zeros(4 * n_inspiral + 2 * len(matrix)),
+        )
+
+    def _step_back(self, last: float, first: float, step: float, even: float) -> Floats:
+        """Times before `last`, up to one before `first`."""
+        track, t = self.track, last
+        times: list[float] = []
+        longest = min(_LONGEST_STEP, max(last - first, DAY) / 12)
+        while t > first or len(times) < 2 * _STENCIL:
+            tau = max((track.arrival - t) / track.unit, 1.0)
+            t -= min(8 / 3 * step * track.unit * tau**0.625, longest, even + _GROWTH * (last - t))
+            times.append(t)
+        return np.array(times[::-1])
+
+    def _coda_share(self, t: Floats) -> Floats:
+        """The coda's window. Its square and the inspiral's add up to one."""
+        late, early = self.track.time_at([_SEAM_LATE, _SEAM_EARLY])
+        return np.sin(np.pi / 2 * smooth_step((t - early) / (late - early))) * self._has_coda
+
+    def _lay_knots(self, times: Floats) -> None:
+        w, n = self._whitener, times.size
+        place = np.arange((n - 1) * _KNOTS + 1) / _KNOTS
+        knots = make_interp_spline(np.arange(n), times, 2)(place)
+        self._knots = (
+            (knots - w.t0) / w.dt,
+            self.track.phase(knots),
+            1 - self._coda_share(knots) ** 2,
+        )
+        # Each knot's Lagrange weights on the nodes about it.
+        first = np.clip(place.astype(int) - (_STENCIL // 2 - 1), 0, n - _STENCIL)
+        self._stencils = first[:, None] + np.arange(_STENCIL)
+        powers = np.vander(place - first, _STENCIL)
+        self._lagrange = powers @ np.linalg.inv(np.vander(np.arange(_STENCIL)))
+        self._times = times
+        edges = np.concatenate([knots[:1], (knots[1:] + knots[:-1]) / 2, knots[-1:]])
+        places = np.clip((edges - w.t0) / w.dt + 0.5, 0, w.n - 1e-6)
+        whole = places.astype(int)
+        samples = np.diff(w.exposure[whole] + (places - whole) * w.window[whole] ** 2)
+        samples *= self._knots[2]
+        hat = np.maximum(1 - np.abs(self._stencils - place[:, None]), 0)
+        held = np.bincount(self._stencils.ravel(), (hat * samples[:, None]).ravel(), n)
+        # A node inside a gap keeps a little weight, since its neighbours' stencils reach it.
+        held = np.maximum(held, 1e-3 * np.gradient(times) / w.dt)
+        self._weights = w.gain(self.track.frequency(times)) * np.sqrt(held / 2)
+        self._turn = np.exp(1j * self.track.phase(times)) * np.sqrt(2 / held)
+
+    def _coda(self, times: Floats) -> tuple[int, Floats, Floats]:
+        """Return the coda's first sample, its orthonormal basis, and the nodes' matrix in that."""
+        w, track = self._whitener, self.track
+        context, seam = track.time_at([_CONTEXT, _SEAM_EARLY])
+        nodes = times[max(int(np.searchsorted(times, context)) - 1, 0) :]
+        begin = int((nodes[0] - w.t0) // w.dt)
+        ringing = max(3 / track.frequency(nodes[-1]), 40 * w.dt)
+        n = fft.fast_length((nodes[-1] + ringing - nodes[0]) / w.dt)
+        fine = int(np.ceil(w.dt / (nodes[-1] - nodes[-2]) - 1e-6))
+        t = w.t0 + w.dt * (begin + np.arange(n * fine) / fine)
+        inside = (t >= nodes[0]) & (t <= nodes[-1])
+        index = make_interp_spline(nodes, np.arange(nodes.size), 3)(t[inside])
+        cardinal = make_interp_spline(np.arange(nodes.size), np.eye(nodes.size), 5)(index).T
+        fade = smooth_step((t[inside] - context) / (0.7 * (seam - context)))
+        waves = cardinal * (fade * np.exp(1j * track.phase(t[inside])))
+        waves *= np.exp(-1j * track.phase(nodes))[:, None]
+        strain = np.zeros((nodes.size, 2, t.size))
+        strain[:, 0, inside], strain[:, 1, inside] = waves.real, -waves.imag
+
+        f = np.arange(n // 2 + 1) / (n * w.dt)
+        spectra = fft.rfft(strain.reshape(-1, t.size), t.size)[:, : f.size] / fine
+        samples = begin + np.arange(n)
+        window = np.where((samples >= 0) & (samples < w.n), w.window.take(samples, mode="clip"), 0)
+        if (window < 1).any():
+            tdi = fft.irfft(spectra * w.instrument.transfer(f), n)
+            spectra = fft.rfft(tdi * window, n) * w.filter(f)
+        else:
+            spectra *= w.gain(f)
+        low_pass = smooth_step((1.2 - f / self._top) / 0.4)
+        share = self._coda_share(t[::fine]) * ((samples >= 0) & (samples < w.n))
+        whitened = fft.irfft(spectra * low_pass, n) * share
+        gains, vectors = np.linalg.eigh(whitened @ whitened.T)
+        rank = int(np.sum(gains > _SMALLEST_GAIN**2 * gains[-1] + 1e-200)) // 4 * 4
+        gains, vectors = np.sqrt(gains[::-1][:rank]), vectors[:, ::-1][:, :rank].T
+        basis = vectors @ whitened / gains[:, None] * share
+        if rank and np.isfinite(self._top):
+            basis = fft.irfft(fft.rfft(basis, n) * low_pass, n)
+        return begin, basis, np.ascontiguousarray(gains[:, None] * vectors)
+
+    def __call__(self, whitened: Floats) -> Floats:
+        """Return whitened A and E as a target."""
+        w = self._whitener
+        sums = kernels.heterodyne(whitened, w.window, *self._knots)
+        nodes = np.zeros((self._times.size, 4))
+        np.add.at(nodes, self._stencils, self._lagrange[:, :, None] * sums[:, None, :])
+        inspiral = (nodes.view(complex) * self._turn[:, None]).view(float)
+        samples = self._coda_begin + np.arange(self._coda_basis.shape[1])
+        held = (samples >= 0) & (samples < w.n)
+        coda = whitened[:, samples[held]] @ self._coda_basis[:, held].T
+        return np.concatenate([inspiral.ravel(), coda.ravel()])

@@ -1,0 +1,1 @@
+"""Threads, helper processes, Dask, and the journal that lets a job resume."""

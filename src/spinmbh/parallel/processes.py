@@ -1,0 +1,91 @@
+"""Helper processes for tasks that would keep threads waiting on the GIL.
+
+A helper is a fresh interpreter at the end of two pipes. Unlike those of `multiprocessing`, it needs
+no fork and no guard in the user's script, and it ends by itself if its parent is killed.
+"""
+
+from __future__ import annotations
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from spinmbh._core import kernels
+
+_SERVE = """
+import pickle, signal, sys
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+tasks, results, sys.stdout = sys.stdin.buffer, open(1, "wb", buffering=0), sys.stderr
+sys.path[:] = sys.argv[1:]
+import spinmbh.search.colony, spinmbh.search.triggers.late_scan
+try:
+    while True:
+        function, arguments = pickle.load(tasks)
+        result = memoryview(pickle.dumps(function(*arguments)))
+        while result:
+            result = result[results.write(result) :]
+except Exception:
+    pass
+"""
+
+
+class Helpers:
+    """So many processes, each of which serves one calling thread at a time."""
+
+    def __init__(self, count: int) -> None:
+        one_thread = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+        settings = {"SPINMBH_ISA": kernels.instruction_set(), **dict.fromkeys(one_thread, "1")}
+        # Without these, glibc hands each large temporary array back to the system.
+        settings |= dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), "32000000")
+        self._all: list[subprocess.Popen[bytes]] = []
+        self._free: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
+        self._closed = False
+        with suppress(OSError):
+            for _ in range(count if sys.executable and not hasattr(sys, "frozen") else 0):
+                helper = subprocess.Popen(
+                    [sys.executable, "-c", _SERVE, *map(str, sys.path)], env=os.environ | settings,
+                    stdin=subprocess.PIPE, stdout=subprocess.PIPE,
+                )  # fmt: skip
+                self._all.append(helper)
+                self._free.put(helper)
+
+    @property
+    def idle(self) -> int:
+        """How many are free."""
+        return self._free.qsize()
+
+    def reserve(self) -> Callable[..., Any]:
+        """Return what makes one call, `function(*arguments)`: in a helper, if one is free."""
+        return partial(self._call, self._free.get_nowait() if self.idle else None)
+
+    def _call(
+        self, helper: subprocess.Popen[bytes] | None, function: Callable[..., Any], *arguments: Any
+    ) -> Any:
+        """If the helper gives no result, this thread does, or raises."""
+        if helper is None:
+            return function(*arguments)
+        assert helper.stdin and helper.stdout
+        try:
+            pickle.dump((function, arguments), helper.stdin, pickle.HIGHEST_PROTOCOL)
+            helper.stdin.flush()
+            result = pickle.load(helper.stdout)
+        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+            if self._closed:
+                raise
+            return function(*arguments)
+        self._free.put(helper)
+        return result
+
+    def close(self) -> None:
+        """End them at once."""
+        self._closed = True
+        for helper in self._all:
+            helper.kill()
+            with suppress(OSError), helper:  # waits, and closes the pipes
+                pass

@@ -1,0 +1,111 @@
+"""One leg of the Markov chains, which emcee runs with proposals from the mixture."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import emcee
+import numpy as np
+
+from spinmbh._types import Floats
+from spinmbh.parallel.journal import Record
+from spinmbh.posterior.coordinates import Coordinates, copies_of
+from spinmbh.posterior.density import Density
+from spinmbh.posterior.mixture import Mixture, View
+
+#: How often walkers step within a component, jump anywhere in the mixture, or are mirrored.
+_STEP, _JUMP, _MIRROR = 0.72, 0.25, 0.03
+#: Steps are spread evenly in the logarithm of their length, from this up to a whole component.
+_SHORTEST = 0.15
+
+
+@dataclass(frozen=True)
+class Leg:
+    """What to do in about a second, between two checkpoints.
+
+    Attributes
+    ----------
+    steps, snapshots
+        Steps for each walker, and how many of them are kept.
+    coolness
+        The power to which the likelihood is raised.
+    jumps
+        Whether walkers may leave their own peak.
+    draws
+        Independent points of the mixture to weigh, for the evidence.
+    """
+
+    steps: int
+    snapshots: int
+    coolness: float = 1.0
+    jumps: bool = True
+    draws: int = 0
+
+
+class _Proposals:
+    """emcee's proposal functions: points in, and out the new points and ln of the Hastings factor.
+
+    A walker is either where it was or at its last proposal, so both are remembered with their
+    copies and the mixture's view of them.
+    """
+
+    def __init__(
+        self, coordinates: Coordinates, mixture: Mixture, rng: np.random.Generator
+    ) -> None:
+        self._coordinates, self._mixture, self._rng = coordinates, mixture, rng
+        self._known: list[tuple[Floats, View]] = []
+
+    def _seen(self, points: Floats) -> tuple[Floats, View]:
+        copies = copies_of(points)
+        return copies, self._mixture.view(copies)
+
+    def _recalled(self, points: Floats) -> tuple[Floats, View]:
+        if not self._known:
+            return self._seen(points)
+        (copies, view), (new_copies, new_view) = self._known
+        moved = np.flatnonzero((points != copies[0]).any(axis=1))
+        copies[:, moved] = new_copies[:, moved]
+        for old, new in zip(view, new_view, strict=True):
+            old[moved] = new[moved]
+        return copies, view
+
+    def _weighed(self, here: tuple[Floats, View], moved: Floats) -> tuple[Floats, Floats]:
+        self._known = [here, there := self._seen(moved)]
+        return moved, here[1].log_density - there[1].log_density
+
+    def step(self, points: Floats, _: object) -> tuple[Floats, Floats]:
+        here, lengths = self._recalled(points), _SHORTEST ** self._rng.random(len(points))
+        return self._weighed(here, self._mixture.step(self._rng, *here, lengths))
+
+    def jump(self, points: Floats, _: object) -> tuple[Floats, Floats]:
+        return self._weighed(self._recalled(points), self._mixture.draw(self._rng, len(points)))
+
+    def mirror(self, points: Floats, _: object) -> tuple[Floats, Floats]:
+        self._known, images = [], self._rng.integers(7, size=len(points))
+        return self._coordinates.mirrored(points, images), np.zeros(len(points))
+
+
+def walk(density: Density, mixture: Mixture, walkers: Floats, leg: Leg, seed: list[int]) -> Record:
+    """Return the "chain" and its "log_density", and the draws' "log_weights" and "components"."""
+    rng, (n, d) = np.random.default_rng(seed), walkers.shape
+    propose = _Proposals(density.coordinates, mixture, rng)
+    shares = {propose.step: _STEP}
+    if leg.jumps:
+        shares |= {propose.jump: _JUMP, propose.mirror: _MIRROR}
+    moves = [(emcee.moves.MHMove(proposal), share) for proposal, share in shares.items()]
+    sampler = emcee.EnsembleSampler(
+        n, d, lambda points: density(points, leg.coolness).tolist(), moves=moves, vectorize=True
+    )
+    start = emcee.State(
+        walkers, random_state=np.random.RandomState(rng.integers(2**32)).get_state()
+    )
+    sampler.run_mcmc(
+        start, leg.snapshots, thin_by=leg.steps // leg.snapshots, skip_initial_state_check=True
+    )
+    record = {"chain": sampler.get_chain(), "log_density": sampler.get_log_prob()}
+    if leg.draws:
+        drawn = mixture.draw(rng, leg.draws)
+        view = mixture.view(copies_of(drawn))
+        record["log_weights"] = density(drawn) - view.log_density
+        record["components"] = mixture.shares(view).argmax(axis=0).astype(np.int16)
+    return record

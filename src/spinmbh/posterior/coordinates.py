@@ -1,0 +1,183 @@
+"""The sampler's fourteen coordinates, and the prior's density in them.
+
+- ln M_c and the arrival time, as offsets from the values that keep the binary on the chart's track;
+- the asymmetry (m₁ − m₂)/M;
+- the sky, as cos θ and φ about LISA's position;
+- L̂, as cos ι and ψ about the line of sight;
+- each spin as a vector, in a frame of L̂ and its meridian from the line of sight;
+- the stop, in half samples; see ending.py.
+
+Turning the whole binary changes only the sky and ψ, which straightens the softest ridges. A quarter
+turn in ψ only changes the strain's sign, which the phase absorbs. So every point has four *copies*
+of exactly equal density.
+
+The vectors hold at the chart's anchor, not at the start. Precession is a Hamiltonian flow on their
+three spheres, apart from the spins' slight effect on the frequency, so directions that start
+isotropic stay so.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from spinmbh._types import Floats, Integers
+from spinmbh.fitting.mldc.coordinates import GENE_ARRIVAL, GENE_CHIRP, SearchCoordinates
+from spinmbh.model.constants import SOLAR_MASS
+from spinmbh.model.prior import Prior
+from spinmbh.posterior import sphere
+from spinmbh.posterior.ending import Ending
+from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.mldc.track import spin_orbit_from
+
+CHIRP, ARRIVAL, ASYMMETRY, COS_THETA, PHI, COS_IOTA, PSI = range(7)
+SKY, ORBIT, SPINS, STOP = slice(3, 5), slice(5, 7), slice(7, 13), 13
+DIMENSIONS, COPIES = 14, 4
+
+#: A spin uniform in size has a density of 1/χ² as a vector, a cusp that would trap a chain.
+#: At a radius r with r³ = (χ + core)³ − core³, the density is 1/(χ + core)² instead.
+_CORE = 0.06
+_BOTH_SPINS = slice(state.SPIN1.start, state.SPIN2.stop)
+
+
+def _lengths(pairs: Floats) -> Floats:
+    """Of the two vectors in each row of six."""
+    vectors = pairs.reshape(-1, 2, 3)
+    return np.sqrt(np.einsum("nij,nij->ni", vectors, vectors)) + 1e-100
+
+
+def _spin_sizes(points: Floats) -> Floats:
+    return np.maximum(np.cbrt(_lengths(points[:, SPINS]) ** 3 + _CORE**3) - _CORE, 0)
+
+
+def spin_points(spins: Floats) -> Floats:
+    """Return the six coordinates of spins that are given in the frame of L̂, shape (n, 2, 3)."""
+    size = _lengths(spins)[..., None]
+    radius = np.cbrt(size * (size**2 + 3 * _CORE * (size + _CORE)))
+    return (spins * radius / size).reshape(-1, 6)
+
+
+def copies_of(points: Floats) -> Floats:
+    """Return the copies of points, shape (4, n, 14), the point itself first if |ψ| < π."""
+    copies = np.tile(points, (COPIES, 1, 1))
+    psi = points[:, PSI] + np.pi / 2 * np.arange(1, COPIES)[:, None]
+    copies[1:, :, PSI] = np.where(psi > np.pi, psi - 2 * np.pi, psi)
+    return copies
+
+
+def bounded_values(states: Floats) -> dict[str, Floats]:
+    """Return what each range of a `Prior` bounds, but for the distance; shape (n, 1 or 2)."""
+    fraction = states[:, state.FRACTION, None]
+    return {
+        "mass1": states[:, state.MASS, None] * fraction / SOLAR_MASS,
+        "mass_ratio": fraction / (1 - fraction),
+        "spin": _lengths(states[:, _BOTH_SPINS]),
+        "coalescence_time": states[:, state.COALESCENCE, None],
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinates:
+    """Points of shape (n, 14) about one chart's track.
+
+    The prior must give its range of times. `axes` are those of the sky's cos θ and φ.
+    """
+
+    chart: SearchCoordinates
+    prior: Prior
+    ending: Ending
+    axes: Floats
+
+    @classmethod
+    def about(
+        cls, chart: SearchCoordinates, prior: Prior, ending: Ending, states: Floats
+    ) -> Coordinates:
+        """Return coordinates whose seam in the sky keeps away from these states."""
+        return cls(
+            chart, prior, ending, sphere.axes_about(chart.centre, state.line_of_sight(states))
+        )
+
+    @cached_property
+    def _units(self) -> Floats:
+        """Of the two offsets, which the chart allows from −1 to 1."""
+        return self.chart.bounds[[GENE_CHIRP, GENE_ARRIVAL], 1]
+
+    def _on_track(self, fraction: Floats, spins: Floats) -> Floats:
+        return np.array(self.chart.on_track(fraction, spin_orbit_from(fraction, *spins[..., 2].T)))
+
+    def states(self, points: Floats) -> Floats:
+        """Return the states that points stand for, with their stops floating."""
+        fraction = (1 + points[:, ASYMMETRY]) / 2
+        shrink = _spin_sizes(points) / _lengths(points[:, SPINS])
+        spins = points[:, SPINS].reshape(-1, 2, 3) * shrink[..., None]
+        log_chirp, arrival = self._on_track(fraction, spins) + (points[:, :2] * self._units).T
+        sky = sphere.frames(points[:, SKY]) @ self.axes
+        orbit, delay = sphere.frames(points[:, ORBIT]) @ sky, sky[:, 2] @ self.chart.centre
+        states = np.zeros((len(points), state.WIDTH))
+        states[:, state.MASS] = np.exp(log_chirp) * (fraction * (1 - fraction)) ** -0.6
+        states[:, state.FRACTION] = fraction
+        states[:, state.COALESCENCE] = arrival + delay
+        states[:, state.ANCHOR] = self.chart.anchor_time + delay
+        states[:, state.U], states[:, state.V] = sky[:, 1], sky[:, 0]
+        states[:, state.ORBIT], states[:, state.FRAME] = orbit[:, 2], orbit[:, 0]
+        states[:, _BOTH_SPINS] = (spins @ orbit).reshape(-1, 6)
+        self.ending.stop(states, points[:, STOP])
+        return states
+
+    def points(self, states: Floats) -> Floats:
+        """Return the points of states that are given at the anchor, heavier body first."""
+        points, sight = np.empty((len(states), DIMENSIONS)), state.line_of_sight(states)
+        asymmetry = 2 * states[:, state.FRACTION] - 1
+        points[:, ASYMMETRY], points[:, SKY] = np.abs(asymmetry), sphere.points(sight @ self.axes.T)
+        points[:, STOP] = self.ending.coordinate(states)
+        sky = sphere.frames(points[:, SKY]) @ self.axes
+        points[:, ORBIT] = sphere.points(state.dot(sky, states[:, None, state.ORBIT]))
+        spins = states[:, _BOTH_SPINS].reshape(-1, 2, 3)
+        spins = np.where(asymmetry[:, None, None] < 0, spins[:, ::-1], spins)
+        spins = spins @ (sphere.frames(points[:, ORBIT]) @ sky).mT
+        points[:, SPINS] = spin_points(spins)
+        chirp = states[:, state.MASS] * state.symmetric_mass_ratio(states) ** 0.6
+        own = np.array([np.log(chirp), states[:, state.COALESCENCE] - sight @ self.chart.centre])
+        points[:, :2] = (own - self._on_track((1 + np.abs(asymmetry)) / 2, spins)).T / self._units
+        return points
+
+    def mirrored(self, points: Floats, images: Integers) -> Floats:
+        """Return one of each point's seven mirror images. The map preserves volume."""
+        states = self.chart.images(self.states(points))[np.arange(len(points)), images]
+        self.ending.stop(states, points[:, STOP])
+        return self.points(states)
+
+    def placed(self, points: Floats) -> tuple[Integers, Floats, Floats]:
+        """Return the indices of the points in the prior, their states, and ln of its density.
+
+        The states have their last samples on the grid. The density is normalised. The offsets are
+        shears, so the Jacobian is dm₁/d ln M_c = m₁ times d(m₁/m₂)/d asymmetry.
+        """
+        ratio, sizes = self.prior.mass_ratio[1], _spin_sizes(points)
+        valid = np.flatnonzero(
+            (np.abs(points[:, [CHIRP, ARRIVAL, COS_THETA, COS_IOTA]]) < 1).all(axis=1)
+            & (np.abs(points[:, [PHI, PSI]]) <= np.pi).all(axis=1)
+            & (points[:, ASYMMETRY] >= 0)
+            & (points[:, ASYMMETRY] <= (ratio - 1) / (ratio + 1))
+            & (sizes <= self.prior.spin[1]).all(axis=1)
+        )
+        if not valid.size:
+            return valid, np.zeros((0, state.WIDTH)), np.zeros(0)
+        states = self.states(points[valid])
+        log_density = self.ending.settle(states, self.axes)
+        allowed, values = np.isfinite(log_density), bounded_values(states)
+        for name, value in values.items():
+            low, high = getattr(self.prior, name)
+            allowed &= ((value >= low) & (value <= high)).all(axis=1)
+        squeeze = (1 - points[valid, ASYMMETRY]) * (sizes[valid] + _CORE).prod(axis=1)
+        log_density += np.log(2 * values["mass1"][:, 0] / squeeze**2) - self._log_volume
+        return valid[allowed], states[allowed], log_density[allowed]
+
+    @cached_property
+    def _log_volume(self) -> float:
+        """Of the prior's ranges, its four spheres and the stop, in the offsets' units."""
+        p = self.prior
+        ranges = np.diff([p.mass1, p.mass_ratio, p.spin, p.spin, p.times(np.nan, np.nan)])
+        return float(np.log(ranges.prod() * (4 * np.pi) ** 4 * 2 / self._units.prod()))

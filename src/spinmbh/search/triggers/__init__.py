@@ -1,0 +1,1 @@
+"""Where in the data a source may be."""

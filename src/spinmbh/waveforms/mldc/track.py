@@ -1,0 +1,120 @@
+"""A binary's path through time and frequency as LISA sees it, without precession."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinmbh._types import Complexes, Floats
+from spinmbh.model.geometry import Constellation
+from spinmbh.model.orbit import Orbit
+from spinmbh.waveforms.mldc import state
+
+#: Every signal ends between these values of u = τ^(3/8).
+_END_GRID = np.linspace(2.8, 0.95, 371)
+
+
+def spin_orbit(states: Floats) -> Floats:
+    """The spin-orbit coupling β of each state."""
+    m1, orbit = states[..., state.FRACTION], states[..., state.ORBIT]
+    along1, along2 = (state.dot(orbit, states[..., spin]) for spin in (state.SPIN1, state.SPIN2))
+    return spin_orbit_from(m1, along1, along2)
+
+
+def spin_orbit_from(m1: Floats, along1: Floats, along2: Floats) -> Floats:
+    """β from m₁/M and the dimensionless spins along L̂."""
+    m2 = 1 - m1
+    return ((113 * m1 + 75 * m2) * m1 * along1 + (113 * m2 + 75 * m1) * m2 * along2) / 12
+
+
+def frequency_series(u: Floats, eta: Floats | float, beta: Floats | float) -> Floats:
+    """8u Mω at 2PN order, with no spin-spin term."""
+    y2 = np.cbrt(u) ** -2
+    last = 1855099 / 14450688 + eta * (56975 / 258048 + 371 / 2048 * eta)
+    return 1 + y2 * (743 / 2688 + 11 / 32 * eta + y2 * last) - 0.3 * (np.pi - beta / 4) / u
+
+
+def wave_phase(s: Floats, eta: Floats | float, beta: Floats | float) -> Floats:
+    """2Φ_orb at s = τ^(1/8), with no spin-spin term."""
+    last = 9275495 / 14450688 + eta * (284875 / 258048 + 1855 / 2048 * eta)
+    tail = 3 / 16 * beta - 0.75 * np.pi
+    return -2 / eta * s * (last + s * (tail + s * (3715 / 8064 + 55 / 96 * eta + s * s)))
+
+
+@dataclass(frozen=True)
+class Track:
+    """The total mass in seconds, η, β, and the time at which coalescence reaches LISA."""
+
+    mass: float
+    eta: float
+    beta: float
+    arrival: float
+
+    @classmethod
+    def of(cls, row: Floats, orbit: Orbit, latest: float) -> Track:
+        """Return one state's track. The delay across the orbit is that at `latest`, or before."""
+        time = row[state.COALESCENCE]
+        centre = Constellation.at(orbit, np.array(min(time, latest))).centre
+        return cls(
+            float(row[state.MASS]),
+            float(state.symmetric_mass_ratio(row)),
+            float(spin_orbit(row)),
+            float(time - state.line_of_sight(row) @ centre),
+        )
+
+    @property
+    def unit(self) -> float:
+        """Seconds for each unit of τ."""
+        return 5 * self.mass / self.eta
+
+    @cached_property
+    def end_u(self) -> float:
+        """Where x reaches 1/6 or the frequency peaks."""
+        speed = frequency_series(_END_GRID, self.eta, self.beta) / (8 * _END_GRID)
+        return float(_END_GRID[np.argmax(np.minimum(speed, 6**-1.5))])
+
+    @property
+    def end(self) -> float:
+        """The time at which the signal ends."""
+        return float(self.time_at(self.end_u))
+
+    def time_at(self, u: ArrayLike) -> Floats:
+        """Return the time at which τ^(3/8) = u."""
+        return self.arrival - self.unit * np.asarray(u) ** (8 / 3)
+
+    def u_at(self, t: ArrayLike) -> Floats:
+        """Return τ^(3/8), which stays at its last value after the signal's end."""
+        left = np.maximum(self.arrival - np.asarray(t), 0)
+        return np.maximum((left / self.unit) ** (3 / 8), self.end_u)
+
+    def frequency(self, t: ArrayLike) -> Floats:
+        """Return the wave's frequency in Hz."""
+        return self._frequency_at(self.u_at(t))
+
+    def _frequency_at(self, u: Floats) -> Floats:
+        return frequency_series(u, self.eta, self.beta) / (8 * np.pi * self.mass * u)
+
+    def phase(self, t: Floats) -> Floats:
+        """Return the wave's phase, which goes on evenly after the signal's end."""
+        beyond = 2 * np.pi * self.frequency(self.end) * np.maximum(t - self.end, 0)
+        return wave_phase(np.cbrt(self.u_at(t)), self.eta, self.beta) + beyond
+
+    def amplitude(self, t: Floats) -> Floats:
+        """Return x times the taper, and zero after the signal's end."""
+        return self._amplitude_at(self.frequency(t)) * (t < self.end)
+
+    def _amplitude_at(self, f: Floats) -> Floats:
+        x = (np.pi * self.mass * f) ** (2 / 3)
+        return x * 0.5 * (1 + np.tanh(150 * (1 / 7 - x)))
+
+    def wave(self, t: Floats) -> tuple[Floats, Complexes]:
+        """Return the frequency, and amplitude × exp(i phase), both in single precision."""
+        u = self.u_at(t)
+        f = self._frequency_at(u.astype(np.float32)).astype(np.float32)
+        turns = wave_phase(np.cbrt(u), self.eta, self.beta) / (2 * np.pi)
+        phase = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
+        size = self._amplitude_at(f).astype(np.float32) * (t < self.end)
+        return f, size * np.cos(phase) + 1j * (size * np.sin(phase))
