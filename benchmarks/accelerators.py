@@ -20,10 +20,10 @@ import spinmbh
 from spinmbh import Prior, Source
 from spinmbh._types import Floats
 from spinmbh.data.whitening import prepare
-from spinmbh.fitting.mldc.heterodyne import Heterodyne, SourceLikelihood
+from spinmbh.fitting.mldc.heterodyne import Heterodyne, StagedLikelihood
 from spinmbh.model.constants import DAY
 from spinmbh.parallel.journal import Record
-from spinmbh.search.colony import hunt
+from spinmbh.search.colony import evolve_colony
 from spinmbh.search.paper import Scheme, evolve
 from spinmbh.search.tactics import Tactics
 from spinmbh.waveforms.mldc import state
@@ -46,17 +46,17 @@ class Outcome(NamedTuple):
 class Trial(NamedTuple):
     """One source's problem, its true template, and the colonies' seed."""
 
-    focus: SourceLikelihood
+    staged: StagedLikelihood
     truth: Floats
     seed: list[int]
 
     def outcome(self, colony: Callable[..., Record], tactics: Any) -> Outcome:
-        whole, truth = self.focus.whole, self.truth
-        record = colony(self.focus, tactics, np.zeros((0, state.WIDTH)), self.seed)
+        whole, truth = self.staged.whole, self.truth
+        record = colony(self.staged, tactics, np.zeros((0, state.WIDTH)), self.seed)
         best = record["states"][[record["quality"].argmax()]]
         found = whole.templates(best, whole.fit(best).amplitude)[0]
         return Outcome(
-            truth @ (whole.target - truth / 2) - record["quality"].max(),
+            truth @ (whole.summary - truth / 2) - record["quality"].max(),
             1 - found @ truth / np.sqrt((found @ found) * (truth @ truth)),
             record["progress"][-1, 0],
         )
@@ -103,14 +103,14 @@ def overlaps(outcome: Outcome) -> bool:
 
 
 TABLES = {
-    "merging": Table(MERGING, hunt, at_noise_limit, DEFAULT_ROWS),
-    "late": Table(LATE, hunt, at_noise_limit, DEFAULT_ROWS),
+    "merging": Table(MERGING, evolve_colony, at_noise_limit, DEFAULT_ROWS),
+    "late": Table(LATE, evolve_colony, at_noise_limit, DEFAULT_ROWS),
     "paper": Table(MERGING, evolve, overlaps, PAPER_ROWS),
 }
 
 
 def trials(classes: tuple[str, ...], seed: int) -> Iterator[Trial]:
-    """Yield sources of each class in turn, each seen through a lens about its true track."""
+    """Yield sources of each class in turn, each seen through a heterodyne about its true track."""
     rng, prior = np.random.default_rng(seed), Prior()
     whitener, _ = prepare(spinmbh.simulate([], n=int(DURATION / CADENCE), dt=CADENCE, rng=seed))
     for number, name in enumerate(cycle(classes)):
@@ -118,9 +118,11 @@ def trials(classes: tuple[str, ...], seed: int) -> Iterator[Trial]:
         source = Source.from_array(prior.draw(rng, 1, (first_day * DAY, last_day * DAY))[0])
         present = np.linalg.norm(whitener.signal(source))
         source = replace(source, distance=source.distance * present / snr)
-        lens = Heterodyne.about(whitener, prior, source, snr)
-        focus = lens.focus(rng.normal(size=(2, whitener.n)), source)
-        yield Trial(focus, focus.whole.templates(*lens.states_of(source))[0], [seed, number])
+        heterodyne = Heterodyne.about(whitener, prior, source, snr)
+        staged = heterodyne.staged(rng.normal(size=(2, whitener.n)), source)
+        yield Trial(
+            staged, staged.whole.templates(*heterodyne.states_of(source))[0], [seed, number]
+        )
 
 
 def mean_interval(values: Floats) -> Floats:

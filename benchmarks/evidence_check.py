@@ -47,7 +47,7 @@ class Cube:
         # ψ needs only a quarter turn, over which the likelihood repeats.
         orbit = [(-1, 1), (0, np.pi / 2)]
         self.box = np.array([*zip(low, high, strict=True), ratio, *sphere, *orbit, *spin, *spin])
-        area = np.prod((high - low) * coordinates.chart.bounds[:2, 1]) * np.ptp(ratio)
+        area = np.prod((high - low) * coordinates.search_coordinates.bounds[:2, 1]) * np.ptp(ratio)
         self.share = (
             area / np.ptp([PRIOR.mass1, PRIOR.mass_ratio, PRIOR.coalescence_time], 1).prod()
         )

@@ -24,7 +24,7 @@ from spinmbh.fitting.modes import distinct_modes
 from spinmbh.fitting.refinement import as_source, on_grid
 from spinmbh.model.constants import DAY
 from spinmbh.report.parameters import with_masses
-from spinmbh.search.colony import hunt
+from spinmbh.search.colony import evolve_colony
 from spinmbh.search.result import Detection, Mode, SearchResult
 from spinmbh.search.tactics import Tactics
 from spinmbh.waveforms.mldc import state
@@ -56,19 +56,21 @@ def draw(rng: np.random.Generator) -> tuple[spinmbh.Source, float]:
 def hunted(data: spinmbh.TDIData, true: spinmbh.Source, snr: float, seed: int) -> SearchResult:
     """Return what colonies find about a source's track. They know nothing else of it."""
     settings = spinmbh.Settings(prior=PRIOR)
-    scene = Residual(data, settings.band)
-    focus = Heterodyne.about(scene.whitener, PRIOR, true, snr).focus(scene.residual, None)
-    none, climber = np.zeros((0, state.WIDTH)), Climber(focus.chart)
-    colonies = [hunt(focus, Tactics(), none, [seed, i]) for i in range(COLONIES)]
+    residual = Residual(data, settings.band)
+    staged = Heterodyne.about(residual.whitener, PRIOR, true, snr).staged(residual.series, None)
+    none, climber = np.zeros((0, state.WIDTH)), Climber(staged.coordinates)
+    colonies = [evolve_colony(staged, Tactics(), none, [seed, i]) for i in range(COLONIES)]
     states, quality = (
         np.concatenate([c[name] for c in colonies]) for name in ("states", "quality")
     )
     modes = []
-    for i in distinct_modes(focus.chart, focus.whole, states, quality, settings.max_modes, 20.0):
-        row, best = on_grid(climber, focus.whole, states[i], 0 if modes else settings.iterations)
-        modes.append(Mode(as_source(focus.whole, row), best, np.sqrt(2 * best), {}))
+    for i in distinct_modes(
+        staged.coordinates, staged.whole, states, quality, settings.max_modes, 20.0
+    ):
+        row, best = on_grid(climber, staged.whole, states[i], 0 if modes else settings.iterations)
+        modes.append(Mode(as_source(staged.whole, row), best, np.sqrt(2 * best), {}))
     found = Detection(tuple(modes), modes[0].snr, True, ())
-    return SearchResult((found,), settings, seed, scene.whitener.instrument)
+    return SearchResult((found,), settings, seed, residual.whitener.instrument)
 
 
 def trial(number: int, seed: int, samples: int, blind: bool) -> dict:

@@ -201,7 +201,7 @@ def long_wavelength(source, strain, end, t0, dt, n):
 
 
 def on_nodes(source, nodes, analytic):
-    """The complex H of A and E at a stretch's nodes, shape (n, 2), averaged along each arm."""
+    """The complex H of A and E at a likelihood's nodes, shape (n, 2), averaged along each arm."""
     (towards, u, v), total = sky(source), 0
     for arm in nodes[:, 4:-2].reshape(-1, 3, 8).transpose(1, 2, 0):
         direction, middle, shares = arm[:3], nodes[:, 1:4].T + arm[3:6], arm[6:]

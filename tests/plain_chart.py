@@ -1,4 +1,4 @@
-"""The slow, plain twin of the chart's steps."""
+"""The slow, plain twin of the search coordinates' steps."""
 
 import numpy as np
 
@@ -35,12 +35,12 @@ def _spins(states):
     return states[:, state.SPIN1.start : state.SPIN2.stop].reshape(-1, 2, 3)
 
 
-def moved(chart, states, steps):
+def moved(coordinates, states, steps):
     """Return the states after their steps."""
     new = states.copy()
     # The step is in (m₁ − m₂)/M, which can pass through equal masses.
     asymmetry = _within(
-        (chart.prior.mass_ratio[1] - 1) / (chart.prior.mass_ratio[1] + 1),
+        (coordinates.prior.mass_ratio[1] - 1) / (coordinates.prior.mass_ratio[1] + 1),
         2 * states[:, state.FRACTION] - 1,
         steps[:, ASYMMETRY],
     )
@@ -54,7 +54,7 @@ def moved(chart, states, steps):
     sight = state.line_of_sight(states)
     towards, new[:, state.U] = _tipped(sight, states[:, state.U], states[:, state.V], steps[:, SKY])
     new[:, state.V] = cross(new[:, state.U], towards)
-    delay = (towards - sight) @ chart.centre
+    delay = (towards - sight) @ coordinates.centre
     new[:, state.COALESCENCE] += steps[:, ARRIVAL] + delay
     new[:, state.ANCHOR] += delay
 
@@ -63,9 +63,9 @@ def moved(chart, states, steps):
         *frames[:, [2, 0, 1]].swapaxes(0, 1), steps[:, TILT]
     )
     # A spin is the sine of an unbounded vector's length.
-    spins = _spins(states) @ frames.swapaxes(1, 2) / chart.prior.spin[1]
+    spins = _spins(states) @ frames.swapaxes(1, 2) / coordinates.prior.spin[1]
     size = np.sqrt(dot(spins, spins))[..., None] + 1e-150
     free = spins * (np.arcsin(np.minimum(size, 1)) / size) + steps[:, SPINS].reshape(-1, 2, 3)
-    spins = free * np.sinc(np.sqrt(dot(free, free)) / np.pi)[..., None] * chart.prior.spin[1]
+    spins = free * np.sinc(np.sqrt(dot(free, free)) / np.pi)[..., None] * coordinates.prior.spin[1]
     _spins(new)[:] = spins @ _frames(new)
     return new

@@ -30,8 +30,10 @@ class VectorKernels:
         self.states = state.from_parameters(self.rows)[0]
         self.likelihood = spinmbh.Likelihood(data)
         self.likelihood.log_likelihood(self.rows)
-        self.lens = Heterodyne.about(prepare(data)[0], spinmbh.Prior(), sources[0], 2000.0)
-        self.near = self.lens.chart.states(self.lens.chart.draw(np.random.default_rng(0), BATCH))
+        self.heterodyne = Heterodyne.about(prepare(data)[0], spinmbh.Prior(), sources[0], 2000.0)
+        self.near = self.heterodyne.coordinates.states(
+            self.heterodyne.coordinates.draw(np.random.default_rng(0), BATCH)
+        )
 
     def time_precession(self, name):
         state.evolved(self.states, self.rows[:, 2] - DAY)
@@ -40,7 +42,7 @@ class VectorKernels:
         self.likelihood.log_likelihood(self.rows)
 
     def time_stretch(self, name):
-        self.lens.nodes.fit(self.near)
+        self.heterodyne.nodes.fit(self.near)
 
     def time_full_response(self, name):
         full_template()
@@ -51,10 +53,10 @@ class OtherKernels:
         data, sources = challenge()
         self.source, self.likelihood = sources[0], spinmbh.Likelihood(data)
         self.whitener, self.series = prepare(data)
-        self.lens = Heterodyne.about(self.whitener, spinmbh.Prior(), self.source, 2000.0)
+        self.heterodyne = Heterodyne.about(self.whitener, spinmbh.Prior(), self.source, 2000.0)
         self.rng = np.random.default_rng(0)
-        self.genes = self.lens.chart.draw(self.rng, BATCH)
-        self.states = self.lens.chart.states(self.genes)
+        self.genes = self.heterodyne.coordinates.draw(self.rng, BATCH)
+        self.states = self.heterodyne.coordinates.states(self.genes)
         self.steps = self.rng.normal(size=(BATCH, STEP_SIZE, STEP_SIZE))
         self.bits = np.full(STEP_SIZE, 24, np.uint8)
 
@@ -68,13 +70,13 @@ class OtherKernels:
         self.likelihood.maximize(self.source, within=1000.0)
 
     def time_heterodyne(self):
-        self.lens.whole(self.series, None)
+        self.heterodyne.whole(self.series, None)
 
     def time_chart_steps(self):
-        self.lens.chart.moved(self.states, self.steps)
+        self.heterodyne.coordinates.moved(self.states, self.steps)
 
     def time_gene_coding(self):
-        lower, upper = np.ascontiguousarray(self.lens.chart.bounds.T)
+        lower, upper = np.ascontiguousarray(self.heterodyne.coordinates.bounds.T)
         words = genes.encode(self.genes, lower, upper, self.bits)
         genes.to_gray(words)
         genes.from_gray(words)

@@ -21,7 +21,7 @@ from spinmbh.fitting.mldc.heterodyne import Heterodyne, freed, quality_within
 from spinmbh.ga.schedules import value_at
 from spinmbh.search import paper, rounds
 from spinmbh.search.candidate import Candidate
-from spinmbh.search.colony import hunt
+from spinmbh.search.colony import evolve_colony
 from spinmbh.search.paper import Scheme, evolve
 from spinmbh.search.tactics import Tactics
 from spinmbh.waveforms.mldc import state
@@ -47,9 +47,9 @@ def data(source):
 def problem(data, source):
     """The source's focus without noise, and its true state."""
     whitener, _ = prepare(data)
-    lens = Heterodyne.about(whitener, Prior(), source, SNR)
-    focus = lens.focus(np.zeros((2, whitener.n)), source)
-    return focus, freed(focus.whole, lens.states_of(source)[0])
+    heterodyne = Heterodyne.about(whitener, Prior(), source, SNR)
+    staged = heterodyne.staged(np.zeros((2, whitener.n)), source)
+    return staged, freed(staged.whole, heterodyne.states_of(source)[0])
 
 
 def test_a_blind_search_reaches_the_papers_overlap_with_no_gradient_step(
@@ -60,7 +60,7 @@ def test_a_blind_search_reaches_the_papers_overlap_with_no_gradient_step(
 
     monkeypatch.setattr(Climber, "jacobian", forbidden)
     with pytest.raises(AssertionError, match="Gauss-Newton"):
-        hunt(problem[0], Tactics(), NOTHING_KNOWN, [1])
+        evolve_colony(problem[0], Tactics(), NOTHING_KNOWN, [1])
 
     monkeypatch.setattr(rounds, "Scheme", lambda: Scheme(generations=120))
     settings = Settings(preset="paper", max_sources=1, effort=0.5)
@@ -70,20 +70,20 @@ def test_a_blind_search_reaches_the_papers_overlap_with_no_gradient_step(
 
 
 def test_a_run_repeats_with_its_seed_and_reports_what_its_states_score(problem):
-    focus, _ = problem
-    first, again, other = (evolve(focus, SHORT, NOTHING_KNOWN, [seed]) for seed in (1, 1, 2))
+    staged, _ = problem
+    first, again, other = (evolve(staged, SHORT, NOTHING_KNOWN, [seed]) for seed in (1, 1, 2))
     np.testing.assert_array_equal(first["states"], again["states"])
     assert first["quality"].max() != other["quality"].max()
-    np.testing.assert_allclose(first["quality"], focus.whole.fit(first["states"]).quality)
+    np.testing.assert_allclose(first["quality"], staged.whole.fit(first["states"]).quality)
     assert first["progress"][-1, 0] > 21 * SHORT.generations
 
 
 def test_each_known_mode_gets_a_run_that_cannot_lose_it(problem):
-    focus, truth = problem
-    known = np.vstack([focus.chart.images(truth)[0, :1], truth])
-    record = evolve(focus, SHORT, known, [1])
+    staged, truth = problem
+    known = np.vstack([staged.coordinates.images(truth)[0, :1], truth])
+    record = evolve(staged, SHORT, known, [1])
     assert len(record["progress"]) == 2
-    assert (record["quality"][::2] > focus.whole.fit(known).quality - 0.01).all()
+    assert (record["quality"][::2] > staged.whole.fit(known).quality - 0.01).all()
 
 
 @pytest.mark.parametrize("name", [f.name for f in fields(Scheme) if f.default is True])
@@ -122,19 +122,21 @@ def test_a_late_source_has_a_gentler_schedule():
 
 
 def test_the_brother_is_the_antipode_and_arrives_with_its_clone(problem):
-    chart, truth = problem[0].chart, problem[1]
-    genes = chart.genes(truth)
-    clone, brother = chart.states(np.vstack([genes, paper.antipodes(genes)]))
+    coordinates, truth = problem[0].coordinates, problem[1]
+    genes = coordinates.genes(truth)
+    clone, brother = coordinates.states(np.vstack([genes, paper.antipodes(genes)]))
     sights = state.line_of_sight(np.array([clone, brother]))
     np.testing.assert_allclose(sights[1], -sights[0], atol=1e-12)
-    arrivals = np.array([clone, brother])[:, state.COALESCENCE] - sights @ chart.centre
+    arrivals = np.array([clone, brother])[:, state.COALESCENCE] - sights @ coordinates.centre
     assert arrivals[1] == pytest.approx(arrivals[0], abs=1e-6)
 
 
 def test_the_a_statistic_is_the_geometric_mean(problem):
-    focus, truth = problem
-    environments = paper.Environments(focus.chart, focus.whole)
-    genes = np.vstack([focus.chart.genes(truth), focus.chart.draw(np.random.default_rng(1), 5)])
+    staged, truth = problem
+    environments = paper.Environments(staged.coordinates, staged.whole)
+    genes = np.vstack(
+        [staged.coordinates.genes(truth), staged.coordinates.draw(np.random.default_rng(1), 5)]
+    )
     full, cut = environments.full(genes), environments.cut(genes)
     assert 0 < cut[0] < 0.7 * full[0]
     np.testing.assert_allclose(environments.a_statistic(genes), np.sqrt(full * cut))
@@ -142,25 +144,25 @@ def test_the_a_statistic_is_the_geometric_mean(problem):
 
 
 def test_the_cut_moves_later_to_keep_its_snr_and_at_last_gives_up(problem):
-    focus, truth = problem
+    staged, truth = problem
 
     def cut_at(snr):
-        fainter = focus.whole.aimed_at(focus.whole.target * snr / SNR)
-        return paper.cut_short(focus.chart, fainter, truth[0])
+        fainter = staged.whole.with_summary(staged.whole.summary * snr / SNR)
+        return paper.cut_short(staged.coordinates, fainter, truth[0])
 
     loud = cut_at(SNR)
     share = np.sqrt(2 * loud.fit(truth).quality[0]) / SNR
     faint = cut_at(14 / share)
-    assert len(loud.nodes) < len(faint.nodes) <= focus.whole.n_inspiral
+    assert len(loud.nodes) < len(faint.nodes) <= staged.whole.n_inspiral
     assert np.sqrt(2 * faint.fit(truth).quality[0]) >= 15
-    assert len(cut_at(10).nodes) == len(focus.whole.nodes)
+    assert len(cut_at(10).nodes) == len(staged.whole.nodes)
 
 
 def test_a_signal_that_ends_beyond_the_nodes_has_no_quality(problem):
-    focus, truth = problem
+    staged, truth = problem
     states = np.repeat(truth, 3, axis=0)
-    states[:, state.COALESCENCE] += np.array([-6, 0, 6]) * focus.chart.track.unit
-    assert np.isnan(quality_within(focus.whole, states)).tolist() == [True, False, True]
+    states[:, state.COALESCENCE] += np.array([-6, 0, 6]) * staged.coordinates.track.unit
+    assert np.isnan(quality_within(staged.whole, states)).tolist() == [True, False, True]
 
 
 @pytest.mark.parametrize(
@@ -168,7 +170,9 @@ def test_a_signal_that_ends_beyond_the_nodes_has_no_quality(problem):
     [("paper", 900, 8, True), ("paper", 900, 40, False), ("paper", 9, 8, False),
      ("default", 900, 8, False)],
 )  # fmt: skip
-def test_only_a_merger_on_a_wrong_mode_gets_more_rounds(preset, leftover, done, goes_on):
-    quarry = Candidate(0, Track(20.0, 0.2, 0.0, 1e6), 100.0, leftover=leftover, rounds=done)
-    quarry.persist(Settings(preset=preset))
-    assert quarry.open == goes_on
+def test_only_a_merger_on_a_wrong_mode_gets_more_rounds(preset, residual_power, done, goes_on):
+    candidate = Candidate(
+        0, Track(20.0, 0.2, 0.0, 1e6), 100.0, residual_power=residual_power, rounds=done
+    )
+    candidate.persist(Settings(preset=preset))
+    assert candidate.open == goes_on

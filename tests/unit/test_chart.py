@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 from spinmbh import Prior
 from spinmbh.data.whitening import prepare
 from spinmbh.fitting.levenberg_marquardt import Climber
-from spinmbh.fitting.mldc.chirp_time import aligned
+from spinmbh.fitting.mldc.chirp_time import best_chirp_mass_and_time
 from spinmbh.fitting.mldc.coordinates import GENE_ARRIVAL, GENE_CHIRP, STEP_SIZE
 from spinmbh.fitting.mldc.heterodyne import Heterodyne, freed
 from spinmbh.fitting.modes import any_unknown, distinct_modes
@@ -20,11 +20,11 @@ from spinmbh.waveforms.mldc.track import Track
 
 
 def lens_about(source):
-    """A lens, the source's state, and a stretch whose target is the source's own template."""
-    lens = Heterodyne.about(prepare(data_of(source))[0], Prior(), source, 300.0)
-    states, amplitudes = lens.states_of(source)
-    whole = lens.nodes.aimed_at(lens.nodes.templates(states, amplitudes)[0])
-    return lens, freed(whole, states), whole
+    """A heterodyne, the source's state, and a stretch whose target is the source's own template."""
+    heterodyne = Heterodyne.about(prepare(data_of(source))[0], Prior(), source, 300.0)
+    states, amplitudes = heterodyne.states_of(source)
+    whole = heterodyne.nodes.with_summary(heterodyne.nodes.templates(states, amplitudes)[0])
+    return heterodyne, freed(whole, states), whole
 
 
 @pytest.fixture(scope="module")
@@ -33,50 +33,57 @@ def merger():
 
 
 def test_steps_agree_with_the_plain_twin_and_stay_within_the_prior(merger):
-    chart, rng = merger[0].chart, np.random.default_rng(0)
-    states, steps = chart.states(chart.draw(rng, 50)), rng.normal(size=(50, 1, STEP_SIZE))
-    moved = chart.moved(states, steps)[:, 0]
-    assert_allclose(moved, plain_chart.moved(chart, states, steps[:, 0]), rtol=1e-12, atol=1e-9)
+    coordinates, rng = merger[0].coordinates, np.random.default_rng(0)
+    states, steps = (
+        coordinates.states(coordinates.draw(rng, 50)),
+        rng.normal(size=(50, 1, STEP_SIZE)),
+    )
+    moved = coordinates.moved(states, steps)[:, 0]
+    assert_allclose(
+        moved, plain_chart.moved(coordinates, states, steps[:, 0]), rtol=1e-12, atol=1e-9
+    )
     assert np.abs(moved[:, state.FRACTION] - 0.5).max() <= 0.3
     assert np.linalg.norm(moved[:, state.SPIN1], axis=1).max() <= 1
 
 
 @pytest.mark.parametrize(("fraction", "beta"), [(0.5, -3.0), (0.65, 0.0), (0.8, 4.0)])
 def test_matching_a_track_agrees_with_a_general_optimiser(merger, fraction, beta):
-    chart, eta = merger[0].chart, fraction * (1 - fraction)
+    coordinates, eta = merger[0].coordinates, fraction * (1 - fraction)
 
     def miss(x):
-        track = Track(np.exp(x[0]) * eta**-0.6, eta, beta, chart.track.arrival + 1e3 * x[1])
-        drift = track.phase(chart.times) - chart.track.phase(chart.times)
-        return np.sqrt(chart.power) * (drift - chart.power @ drift)
+        track = Track(np.exp(x[0]) * eta**-0.6, eta, beta, coordinates.track.arrival + 1e3 * x[1])
+        drift = track.phase(coordinates.times) - coordinates.track.phase(coordinates.times)
+        return np.sqrt(coordinates.power) * (drift - coordinates.power @ drift)
 
-    plain = least_squares(miss, [np.log(chart.track.mass * chart.track.eta**0.6), 0], xtol=1e-12).x
-    log_chirp, arrival = chart.on_track(np.array([fraction]), np.array([beta]))
+    plain = least_squares(
+        miss, [np.log(coordinates.track.mass * coordinates.track.eta**0.6), 0], xtol=1e-12
+    ).x
+    log_chirp, arrival = coordinates.on_track(np.array([fraction]), np.array([beta]))
     assert log_chirp[0] == pytest.approx(plain[0], abs=1e-4)
-    assert arrival[0] - chart.track.arrival == pytest.approx(1e3 * plain[1], abs=1)
+    assert arrival[0] - coordinates.track.arrival == pytest.approx(1e3 * plain[1], abs=1)
 
 
 def test_genes_and_states_undo_each_other(merger):
-    chart = merger[0].chart
-    genes = np.random.default_rng(1).uniform(*chart.bounds.T, (40, STEP_SIZE))
-    assert_allclose(chart.genes(chart.states(genes)), genes, atol=1e-6)
+    coordinates = merger[0].coordinates
+    genes = np.random.default_rng(1).uniform(*coordinates.bounds.T, (40, STEP_SIZE))
+    assert_allclose(coordinates.genes(coordinates.states(genes)), genes, atol=1e-6)
 
 
 def test_mirror_images_fit_nearly_as_well_and_are_other_modes(merger):
-    lens, states, whole = merger
-    family = np.vstack([states, lens.chart.images(states)[0]])
+    heterodyne, states, whole = merger
+    family = np.vstack([states, heterodyne.coordinates.images(states)[0]])
     quality = whole.fit(family).quality
     assert quality.min() > 0.98 * quality[0]
-    assert len(distinct_modes(lens.chart, whole, family, quality, 20, np.inf)) > 1
+    assert len(distinct_modes(heterodyne.coordinates, whole, family, quality, 20, np.inf)) > 1
     twins = np.vstack([states, states])
-    assert len(distinct_modes(lens.chart, whole, twins, quality[:2], 20, np.inf)) == 1
+    assert len(distinct_modes(heterodyne.coordinates, whole, twins, quality[:2], 20, np.inf)) == 1
 
 
 def test_a_climb_returns_to_the_peak(merger):
-    lens, states, whole = merger
-    climber, peak = Climber(lens.chart), whole.fit(states).quality[0]
+    heterodyne, states, whole = merger
+    climber, peak = Climber(heterodyne.coordinates), whole.fit(states).quality[0]
     steps = 0.03 * np.random.default_rng(2).normal(size=(1, 4, STEP_SIZE)) * climber.scales
-    starts = lens.chart.moved(states, steps)[0]
+    starts = heterodyne.coordinates.moved(states, steps)[0]
     assert whole.fit(starts).quality.max() < peak - 100
     reached, quality = climber.climb(whole, starts, 40, tolerance=1e-3)
     assert_allclose(quality, peak, atol=0.2)
@@ -84,11 +91,11 @@ def test_a_climb_returns_to_the_peak(merger):
 
 
 def test_a_held_stop_ties_the_natural_end_without_a_corner(merger):
-    lens, states, whole = merger
+    heterodyne, states, whole = merger
     strays = np.linspace(6, 7.5, 301)
     held = np.repeat(states, strays.size, axis=0)
     held[:, state.STOP] = whole.fit(states).end + strays
-    tie = Climber(lens.chart).residuals(whole, held)[:, -1]
+    tie = Climber(heterodyne.coordinates).residuals(whole, held)[:, -1]
     assert tie[0] < 1e-3
     assert tie[-1] > 10
     slopes = np.diff(tie)
@@ -97,9 +104,9 @@ def test_a_held_stop_ties_the_natural_end_without_a_corner(merger):
 
 @pytest.mark.parametrize("samples", [-2, -1, 1, 2])
 def test_a_loud_abrupt_end_on_a_wrong_last_sample_returns_to_the_right_one(samples):
-    lens, states, whole = lens_about(ABRUPT)
-    whole = whole.aimed_at(whole.target * 2200 / np.linalg.norm(whole.target))
-    climber, stop = Climber(lens.chart), lens.states_of(ABRUPT)[0][0, state.STOP]
+    heterodyne, states, whole = lens_about(ABRUPT)
+    whole = whole.with_summary(whole.summary * 2200 / np.linalg.norm(whole.summary))
+    climber, stop = Climber(heterodyne.coordinates), heterodyne.states_of(ABRUPT)[0][0, state.STOP]
     states[:, state.STOP] = stop + 15 * samples
     states, before = climber.climb(whole, states, 100)
     assert before[0] < 2200**2 / 2 - 3
@@ -109,14 +116,19 @@ def test_a_loud_abrupt_end_on_a_wrong_last_sample_returns_to_the_right_one(sampl
 
 
 def test_alignment_finds_a_shifted_mass_and_time():
-    lens, states, whole = lens_about(LATE)
-    chart, genes = lens.chart, lens.chart.genes(states)
+    heterodyne, states, whole = lens_about(LATE)
+    coordinates, genes = heterodyne.coordinates, heterodyne.coordinates.genes(states)
     genes[:, [GENE_CHIRP, GENE_ARRIVAL]] = 0.0, 1.5e4
-    whole = whole.aimed_at(whole.templates(chart.states(genes), np.ones(1))[0])
-    best = whole.target @ whole.target / 2
+    whole = whole.with_summary(whole.templates(coordinates.states(genes), np.ones(1))[0])
+    best = whole.summary @ whole.summary / 2
     genes[:, GENE_ARRIVAL] = 0
-    assert whole.fit(chart.states(genes)).quality[0] < 0.6 * best
-    assert whole.fit(chart.states(aligned(chart, whole, genes))).quality[0] > 0.85 * best
+    assert whole.fit(coordinates.states(genes)).quality[0] < 0.6 * best
+    assert (
+        whole.fit(coordinates.states(best_chirp_mass_and_time(coordinates, whole, genes))).quality[
+            0
+        ]
+        > 0.85 * best
+    )
 
 
 def test_a_states_copies_give_its_template_with_alternating_sign(merger):
@@ -129,10 +141,10 @@ def test_a_states_copies_give_its_template_with_alternating_sign(merger):
 
 
 def test_a_copy_is_no_new_mode_but_another_binary_is(merger):
-    lens, start, whole = merger
+    heterodyne, start, whole = merger
     copies, other = (
         state.copies(start)[:, 0],
-        lens.chart.states(lens.chart.draw(np.random.default_rng(0), 1)),
+        heterodyne.coordinates.states(heterodyne.coordinates.draw(np.random.default_rng(0), 1)),
     )
-    assert not any_unknown(lens.chart, whole, copies, start)
-    assert any_unknown(lens.chart, whole, np.vstack([copies, other]), start)
+    assert not any_unknown(heterodyne.coordinates, whole, copies, start)
+    assert any_unknown(heterodyne.coordinates, whole, np.vstack([copies, other]), start)

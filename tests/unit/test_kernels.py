@@ -10,7 +10,7 @@ from scipy.interpolate import CubicSpline
 from spinmbh import Instrument
 from spinmbh._core import kernels
 from spinmbh.data.whitening import Whitener, prepare
-from spinmbh.likelihood.fisher import stretch_for
+from spinmbh.likelihood.fisher import likelihood_for
 from spinmbh.model.response import full_response
 from spinmbh.waveforms.mldc import state
 
@@ -51,7 +51,7 @@ def test_heterodyne_gathers_on_hat_functions():
 def test_an_instruction_set_agrees_with_the_baseline(instruction_set):
     parameters = population(43)
     states = state.from_parameters(parameters)[0]
-    stretch = stretch_for(
+    likelihood = likelihood_for(
         Whitener(Instrument(), (1e-5, 6e-3), 0, DT, np.ones(N)), ABRUPT.to_array()
     )
     near = ABRUPT.to_array() * (1 + 1e-5 * np.random.default_rng(0).normal(size=(11, 15)))
@@ -61,7 +61,7 @@ def test_an_instruction_set_agrees_with_the_baseline(instruction_set):
         return [
             state.evolved(states, parameters[:, 2] - 1e4)[:, state.ORBIT.start : state.SPIN2.stop],
             full_response(ABRUPT, Instrument(), 0.0, DT, N),
-            stretch.templates(stretch.adopt(near_states), amplitudes),
+            likelihood.templates(likelihood.adopt(near_states), amplitudes),
         ]
 
     ours = results()
@@ -88,10 +88,10 @@ def test_the_far_corners_of_the_allowed_range_stay_finite(instruction_set):
     parameters[:, 6:8] = rng.choice([0, 0.5, 1], (64, 2))
     assert np.isfinite(likelihood_of(ABRUPT).log_likelihood(parameters)).all()
 
-    # Far from a stretch's track a template means nothing, but it must not harm its companions.
-    stretch = stretch_for(prepare(data_of(ABRUPT))[0], ABRUPT.to_array())
-    states = stretch.adopt(state.from_parameters(np.vstack([ABRUPT.to_array(), parameters]))[0])
-    assert np.array_equal(stretch.products(states)[0], stretch.products(states[:1])[0])
+    # Far from a likelihood's track a template means nothing, but it must not harm its companions.
+    likelihood = likelihood_for(prepare(data_of(ABRUPT))[0], ABRUPT.to_array())
+    states = likelihood.adopt(state.from_parameters(np.vstack([ABRUPT.to_array(), parameters]))[0])
+    assert np.array_equal(likelihood.products(states)[0], likelihood.products(states[:1])[0])
 
 
 def test_an_unknown_instruction_set_is_refused():

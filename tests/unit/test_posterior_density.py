@@ -27,16 +27,16 @@ ABRUPT = replace(EARLY, spin1=0.9, spin2=0.9, spin1_polar=2.3, spin1_azimuth=1.9
 
 @pytest.fixture(scope="module")
 def subject():
-    scene = Residual(spinmbh.simulate(ABRUPT, n=2**13, dt=60.0, rng=1), (1e-5, 6e-3))
-    scene.exchange(None, ABRUPT)
-    scene.measure_noise()
-    return Subject(scene, PRIOR, Mode(ABRUPT, 0.0, scene.snr(ABRUPT), {}))
+    residual = Residual(spinmbh.simulate(ABRUPT, n=2**13, dt=60.0, rng=1), (1e-5, 6e-3))
+    residual.exchange(None, ABRUPT)
+    residual.measure_noise()
+    return Subject(residual, PRIOR, Mode(ABRUPT, 0.0, residual.snr(ABRUPT), {}))
 
 
 def coordinates_of(subject, floats=False, prior=PRIOR):
-    states = subject.lens.states_of(ABRUPT)[0]
-    ending = Ending.of(subject.lens.nodes, states[0] if floats else None)
-    return Coordinates.about(subject.lens.chart, prior, ending, states)
+    states = subject.heterodyne.states_of(ABRUPT)[0]
+    ending = Ending.of(subject.heterodyne.nodes, states[0] if floats else None)
+    return Coordinates.about(subject.heterodyne.coordinates, prior, ending, states)
 
 
 def spread_points(rng, n, chirp=(-1, 1), asymmetry=(0, 0.6)):
@@ -58,7 +58,8 @@ def test_points_and_states_undo_each_other(subject, floats):
 
 @pytest.mark.parametrize("floats", [False, True])
 def test_density_is_the_priors_in_the_challenges_parameters(subject, floats):
-    # A range of masses and times that the chart holds whole, whatever the spins and the sky.
+    # A range of masses and times that the search coordinates holds whole, whatever the spins and
+    # the sky.
     narrow = spinmbh.Prior((1.9e6, 2.3e6), (1.7, 2.4), (0.1, 0.9), (3 * DAY - 300, 3 * DAY + 300))
     coordinates, rng = coordinates_of(subject, floats, narrow), np.random.default_rng(1)
     points, volumes = spread_points(rng, 400_000, chirp=(-0.6, 0.7), asymmetry=(0.25, 0.42))
@@ -98,18 +99,18 @@ def test_precession_keeps_directions_isotropic():
 def test_copies_have_one_density_and_one_signal(subject):
     coordinates = coordinates_of(subject, floats=True)
     density = Density(coordinates, subject.references(**subject.reference(ABRUPT)))
-    copies = copies_of(coordinates.points(subject.lens.states_of(ABRUPT)[0]))[:, 0]
+    copies = copies_of(coordinates.points(subject.heterodyne.states_of(ABRUPT)[0]))[:, 0]
     assert np.ptp(density(copies)) < 1e-3
     states = coordinates.placed(copies)[1]
-    rows = state.to_parameters(states, density.references.stretches[0].fit(states).amplitude)
-    signals = np.array([subject.scene.signal(spinmbh.Source.from_array(row)) for row in rows])
+    rows = state.to_parameters(states, density.references.likelihoods[0].fit(states).amplitude)
+    signals = np.array([subject.residual.signal(spinmbh.Source.from_array(row)) for row in rows])
     assert np.linalg.norm(signals - signals[0]) < 0.1
     assert np.ptp(rows[:, 12]) > 0.1
 
 
 def test_floating_stops_land_on_the_grid_beside_their_natural_ends(subject):
     coordinates, rng = coordinates_of(subject, floats=True), np.random.default_rng(3)
-    points = np.repeat(coordinates.points(subject.lens.states_of(ABRUPT)[0]), 300, axis=0)
+    points = np.repeat(coordinates.points(subject.heterodyne.states_of(ABRUPT)[0]), 300, axis=0)
     points[:, axes.COS_THETA], offsets = rng.uniform(-0.95, 0.95, (2, 300))
     floating = coordinates.states(points)
     floating[:, state.STOP], floating[:, state.STOP_OFFSET] = np.nan, 7.5 * offsets
@@ -125,10 +126,10 @@ def test_floating_stops_land_on_the_grid_beside_their_natural_ends(subject):
 
 def test_a_floating_stop_keeps_its_time_at_lisa_when_the_spins_move_the_natural_end(subject):
     coordinates = coordinates_of(subject, floats=True)
-    points = np.repeat(coordinates.points(subject.lens.states_of(ABRUPT)[0]), 8, axis=0)
+    points = np.repeat(coordinates.points(subject.heterodyne.states_of(ABRUPT)[0]), 8, axis=0)
     points[:, axes.SPINS] *= np.linspace(1, 0.9, 8)[:, None]
     states = coordinates.states(coordinates.mirrored(points, np.arange(8) % 7))
-    delay = state.line_of_sight(states) @ coordinates.chart.centre
+    delay = state.line_of_sight(states) @ coordinates.search_coordinates.centre
     assert np.ptp(coordinates.ending.natural(states) - delay) > WAVEFORM_STEP
     assert np.ptp(states[:, state.STOP] - delay) < 1e-6
 
@@ -136,7 +137,7 @@ def test_a_floating_stop_keeps_its_time_at_lisa_when_the_spins_move_the_natural_
 def test_a_reference_gives_the_full_responses_likelihood_nearby(subject):
     references = subject.references(**subject.reference(ABRUPT))
     for source in ABRUPT, replace(ABRUPT, distance=1.03 * ABRUPT.distance, orbit_polar=0.801):
-        states, amplitudes = subject.lens.states_of(source)
+        states, amplitudes = subject.heterodyne.states_of(source)
         fast = references.log_likelihood(states, amplitudes + 0j)[0]
         assert fast == pytest.approx(subject.log_likelihood(source), abs=0.3)
     assert abs(fast - subject.log_likelihood(ABRUPT)) > 3

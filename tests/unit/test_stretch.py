@@ -1,4 +1,4 @@
-"""Templates on a stretch's nodes against the full response, reduced to the same nodes."""
+"""Templates on a likelihood's nodes against the full response, reduced to the same nodes."""
 
 from functools import cache
 
@@ -28,14 +28,14 @@ def reduced(name):
     track = Track.of(late, whitener.instrument.orbit, whitener.end)
     reduction = Reduction(whitener, track, step=track.eta, slack=track.unit)
     signal = whitener.signal(source)
-    stretch = reduction.stretch.aimed_at(reduction(signal))
-    return stretch, stretch.adopt(states), amplitudes, np.sum(signal**2)
+    likelihood = reduction.likelihood.with_summary(reduction(signal))
+    return likelihood, likelihood.adopt(states), amplitudes, np.sum(signal**2)
 
 
 def neighbours(name, n=11):
-    stretch, *_ = reduced(name)
+    likelihood, *_ = reduced(name)
     scatter = 1e-5 * np.random.default_rng(0).normal(size=(n, 15))
-    return stretch.adopt(state.from_parameters(EXAMPLES[name].to_array() * (1 + scatter))[0])
+    return likelihood.adopt(state.from_parameters(EXAMPLES[name].to_array() * (1 + scatter))[0])
 
 
 def stopped(name):
@@ -46,93 +46,98 @@ def stopped(name):
 
 
 def test_templates_follow_the_plain_sum_over_arms(name, record_property):
-    stretch, _, amplitudes, _ = reduced(name)
-    wave, n_coda = Waveform(EXAMPLES[name]), stretch.matrices.shape[2] // 2
-    signal = plain.on_nodes(EXAMPLES[name], stretch.nodes, lambda t: wave.analytic(t)[0])
-    expected = (signal * stretch.nodes[:, -2:])[: stretch.n_inspiral].ravel().view(float)
+    likelihood, _, amplitudes, _ = reduced(name)
+    wave, n_merger = Waveform(EXAMPLES[name]), likelihood.matrices.shape[2] // 2
+    signal = plain.on_nodes(EXAMPLES[name], likelihood.nodes, lambda t: wave.analytic(t)[0])
+    expected = (signal * likelihood.nodes[:, -2:])[: likelihood.n_inspiral].ravel().view(float)
     states = stopped(name)
-    if n_coda:
-        states[:, state.STOP] = stretch.times[-1] + 1e3  # the plain sum has no stop
-        coda = np.ascontiguousarray(signal[-n_coda:].T).view(float)
-        expected = np.append(expected, np.einsum("crj,cj->cr", stretch.matrices, coda))
-    found = stretch.templates(states, amplitudes)[0]
+    if n_merger:
+        states[:, state.STOP] = likelihood.times[-1] + 1e3  # the plain sum has no stop
+        merger = np.ascontiguousarray(signal[-n_merger:].T).view(float)
+        expected = np.append(expected, np.einsum("crj,cj->cr", likelihood.matrices, merger))
+    found = likelihood.templates(states, amplitudes)[0]
     if name == "abrupt":  # beyond its end the waveform means nothing
-        found, expected = (values[: 4 * stretch.n_inspiral] for values in (found, expected))
+        found, expected = (values[: 4 * likelihood.n_inspiral] for values in (found, expected))
     record_property("relative_rms", float(error := relative_rms(found, expected)))
     assert error < 2e-3  # the kernel takes the inspiral's envelope as constant across an arm
 
 
 def test_a_fit_to_the_reduced_full_response_finds_its_snr_and_amplitude(name):
-    stretch, _, amplitudes, power = reduced(name)
-    fit = stretch.fit(stopped(name))
+    likelihood, _, amplitudes, power = reduced(name)
+    fit = likelihood.fit(stopped(name))
     assert_allclose(2 * fit.quality, power, rtol=2e-3)
     assert_allclose(fit.amplitude, amplitudes, rtol=0.01)
 
 
 def test_a_template_matches_the_reduced_full_response(name, record_property):
-    stretch, _, amplitudes, power = reduced(name)
-    difference = stretch.templates(stopped(name), amplitudes)[0] - stretch.target
+    likelihood, _, amplitudes, power = reduced(name)
+    difference = likelihood.templates(stopped(name), amplitudes)[0] - likelihood.summary
     # At the inspiral's ends the stencils are one-sided: only their sum follows the template.
-    difference[: 4 * 6] = difference[4 * (stretch.n_inspiral - 6) : 4 * stretch.n_inspiral] = 0
+    difference[: 4 * 6] = difference[
+        4 * (likelihood.n_inspiral - 6) : 4 * likelihood.n_inspiral
+    ] = 0
     record_property("relative_rms", float(error := np.linalg.norm(difference) / np.sqrt(power)))
     assert error < 0.02
 
 
 def test_the_natural_end_is_within_a_step_of_the_last_sample(name):
-    stretch, states, *_ = reduced(name)
-    lead = stretch.fit(states).end[0] - Waveform(EXAMPLES[name]).end_time
+    likelihood, states, *_ = reduced(name)
+    lead = likelihood.fit(states).end[0] - Waveform(EXAMPLES[name]).end_time
     assert np.isnan(lead) if name == "late" else 0 <= lead < WAVEFORM_STEP
 
 
 def test_a_fit_recovers_its_own_template(name):
-    stretch, states, amplitudes, _ = reduced(name)
-    target = stretch.templates(states, amplitudes * (0.3 - 2j))[0]
-    fit = stretch.aimed_at(target).fit(states)
+    likelihood, states, amplitudes, _ = reduced(name)
+    summary = likelihood.templates(states, amplitudes * (0.3 - 2j))[0]
+    fit = likelihood.with_summary(summary).fit(states)
     assert_allclose(fit.amplitude, amplitudes * (0.3 - 2j))
-    assert_allclose(fit.quality, target @ target / 2)
+    assert_allclose(fit.quality, summary @ summary / 2)
 
 
 def test_products_and_residuals_follow_from_the_templates(name):
-    stretch, states = reduced(name)[0], neighbours(name)
-    y, (h1, h2) = stretch.target, (stretch.templates(states, np.full(11, k)) for k in (1, 1j))
+    likelihood, states = reduced(name)[0], neighbours(name)
+    y, (h1, h2) = (
+        likelihood.summary,
+        (likelihood.templates(states, np.full(11, k)) for k in (1, 1j)),
+    )
     expected = np.array([h1 @ y, h2 @ y, state.dot(h1, h1), state.dot(h1, h2), state.dot(h2, h2)])
     size_y, size_h = np.linalg.norm(y), np.linalg.norm(h1[0])
     scale = size_h * np.array([size_y, size_y, size_h, size_h, size_h])[:, None]
-    assert_allclose(stretch.products(states).T[:5] / scale, expected / scale, atol=1e-12)
-    fitted = stretch.templates(states, stretch.fit(states).amplitude)
-    assert_allclose(stretch.residuals(states)[0][:, :-1], y - fitted, atol=1e-9)
+    assert_allclose(likelihood.products(states).T[:5] / scale, expected / scale, atol=1e-12)
+    fitted = likelihood.templates(states, likelihood.fit(states).amplitude)
+    assert_allclose(likelihood.residuals(states)[0][:, :-1], y - fitted, atol=1e-9)
 
 
 def test_companions_in_a_batch_change_nothing(name):
-    stretch, states = reduced(name)[0], neighbours(name)
-    alone = [stretch.products(row[None])[0] for row in states]
-    assert_array_equal(stretch.products(states), alone)
+    likelihood, states = reduced(name)[0], neighbours(name)
+    alone = [likelihood.products(row[None])[0] for row in states]
+    assert_array_equal(likelihood.products(states), alone)
 
 
 def test_a_binary_that_precesses_too_fast_for_the_nodes_has_no_signal(name):
-    stretch, own, *_ = reduced(name)
+    likelihood, own, *_ = reduced(name)
     states = np.repeat(own, 41, axis=0)
     states[:, state.MASS] *= np.geomspace(1, 1e-5, len(states))
     states[:, state.SPIN1], states[:, state.SPIN2] = (0.9, 0, 0), (0, 0.9, 0)
-    fit = stretch.fit(states)
+    fit = likelihood.fit(states)
     assert np.isfinite([fit.quality, fit.amplitude]).all()
     assert fit.quality[0] > 0
     assert fit.quality[-1] == 0
-    assert_array_equal(stretch.residuals(states)[0][-1, :-1], stretch.target)
+    assert_array_equal(likelihood.residuals(states)[0][-1, :-1], likelihood.summary)
 
 
 def test_a_later_part_holds_the_same_numbers(name):
-    stretch, states, amplitudes, _ = reduced(name)
-    part = stretch.since(stretch.times[stretch.n_inspiral // 4])
-    whole = stretch.templates(states, amplitudes)[0]
-    assert part.target.size < whole.size
-    assert relative_rms(part.templates(states, amplitudes)[0], whole[-part.target.size :]) < 1e-9
+    likelihood, states, amplitudes, _ = reduced(name)
+    part = likelihood.since(likelihood.times[likelihood.n_inspiral // 4])
+    whole = likelihood.templates(states, amplitudes)[0]
+    assert part.summary.size < whole.size
+    assert relative_rms(part.templates(states, amplitudes)[0], whole[-part.summary.size :]) < 1e-9
 
 
 def test_weights_scale_template_and_target_alike(name):
-    stretch, states, amplitudes, _ = reduced(name)
-    weights = np.random.default_rng(0).uniform(0.5, 2, (len(stretch.nodes), 2))
-    weighted = stretch.aimed_at(stretch.templates(states, amplitudes)[0]).weighted(
+    likelihood, states, amplitudes, _ = reduced(name)
+    weights = np.random.default_rng(0).uniform(0.5, 2, (len(likelihood.nodes), 2))
+    weighted = likelihood.with_summary(likelihood.templates(states, amplitudes)[0]).weighted(
         weights, np.array([0.5, 3.0])
     )
-    assert relative_rms(weighted.templates(states, amplitudes)[0], weighted.target) < 1e-9
+    assert relative_rms(weighted.templates(states, amplitudes)[0], weighted.summary) < 1e-9

@@ -31,7 +31,7 @@ class Residual:
 
     Attributes
     ----------
-    whitener, residual
+    whitener, series
         The inner product, and the whitened A and E less every subtracted source.
     swing
         The foreground's level through the year.
@@ -48,7 +48,7 @@ class Residual:
 
     def _prepare(self) -> None:
         self.whitener, series = prepare(self._data, self._band, self.gates)
-        self.residual, sources = self.whitener(series), list(self._subtracted)
+        self.series, sources = self.whitener(series), list(self._subtracted)
         self._subtracted = {}
         self._offered: dict[Source, NDArray[np.float32]] = {}
         for source in sources:
@@ -57,12 +57,12 @@ class Residual:
 
     def spectrum(self) -> Spectrum | None:
         """Return the residual's spectrum; None if it has no noise."""
-        spectrum = Spectrum.of(self.whitener, self.residual)
+        spectrum = Spectrum.of(self.whitener, self.series)
         return None if np.median(spectrum.ratio) < _NOISE_FREE else spectrum
 
     def measure_noise(self, runner: Runner | None = None) -> Spectrum | None:
         """Return `spectrum()`, and update `swing` from the residual if that has noise."""
-        of_swing = partial(Swing.of, self.whitener, self.residual)
+        of_swing = partial(Swing.of, self.whitener, self.series)
         spectrum, swing = (
             runner.both(self.spectrum, of_swing) if runner else (self.spectrum(), of_swing())
         )
@@ -99,17 +99,17 @@ class Residual:
 
     def with_restored(self, source: Source | None) -> Floats:
         """Return the residual with a subtracted source put back. Do not write to it."""
-        return self.residual if source is None else self.residual + self._subtracted[source]
+        return self.series if source is None else self.series + self._subtracted[source]
 
     def exchange(self, old: Source | None, new: Source | None) -> None:
         """Put one source back, and subtract another."""
         if old == new:
             return
         if old is not None:
-            self.residual += self._subtracted.pop(old)
+            self.series += self._subtracted.pop(old)
         if new is not None:
             self._subtracted[new] = self.signal(new).astype(np.float32)
-            self.residual -= self._subtracted[new]
+            self.series -= self._subtracted[new]
 
     def snr(self, source: Source) -> float:
         """Return √⟨h,h⟩."""
@@ -121,11 +121,11 @@ class Residual:
         self.offer(new, change)
         if old is not None:
             change -= self._subtracted[old]
-        return float(np.vdot(self.residual, change) - np.vdot(change, change) / 2)
+        return float(np.vdot(self.series, change) - np.vdot(change, change) / 2)
 
     def excess(self, time: float, reach: float) -> float:
         """Return the residual's squared SNR about a time, beyond what noise could give."""
-        part = self.residual[:, samples_between(self.whitener, time - reach, time + reach)]
+        part = self.series[:, samples_between(self.whitener, time - reach, time + reach)]
         return max(float(np.vdot(part, part)) - _LOUDEST_NOISE * part.size - _BY_CHANCE, 0.0)
 
     def noise_level(self, track: Track) -> float:
@@ -138,4 +138,4 @@ class Residual:
         """Return ⟨s,h⟩/√⟨h,h⟩ for a subtracted source."""
         signal = self.signal(source)
         snr = float(np.linalg.norm(signal))
-        return snr and snr + float(np.vdot(self.residual, signal)) / snr
+        return snr and snr + float(np.vdot(self.series, signal)) / snr

@@ -34,55 +34,60 @@ _END_MARGIN, _STIFFNESS, _ROUNDING = 0.4, 30.0, 0.05
 
 @dataclass
 class Climber:
-    """Climbs on one chart, and counts the templates spent."""
+    """Climbs on one set of coordinates, and counts the templates spent."""
 
-    chart: SearchCoordinates
+    coordinates: SearchCoordinates
     templates: int = 0
 
     @cached_property
     def scales(self) -> Floats:
         """How far each coordinate can usefully move at once."""
         scales = np.ones(STEP_SIZE)
-        scales[CHIRP], scales[ARRIVAL] = 0.2, self.chart.track.arrival - self.chart.anchor_time
+        scales[CHIRP], scales[ARRIVAL] = (
+            0.2,
+            self.coordinates.track.arrival - self.coordinates.reference_time,
+        )
         return scales
 
-    def residuals(self, stretch: HeterodynedLikelihood, states: Floats) -> Floats:
+    def residuals(self, likelihood: HeterodynedLikelihood, states: Floats) -> Floats:
         """Return the residuals, with a last one that ties a held stop to the natural end."""
         self.templates += len(states)
-        residuals, end = stretch.residuals(states)
+        residuals, end = likelihood.residuals(states)
         stray = np.abs(end - states[:, state.STOP])  # NaN where the stop is free
         beyond = np.fmax(stray - (WAVEFORM_STEP / 2 - _END_MARGIN), -np.inf)
         residuals[:, -1] = _STIFFNESS * _ROUNDING * np.logaddexp(0, beyond / _ROUNDING)
         return residuals
 
-    def quality(self, stretch: HeterodynedLikelihood, states: Floats) -> Floats:
+    def quality(self, likelihood: HeterodynedLikelihood, states: Floats) -> Floats:
         """Return the F-statistic."""
         self.templates += len(states)
-        return stretch.fit(states).quality
+        return likelihood.fit(states).quality
 
     def _at(
-        self, stretch: HeterodynedLikelihood, states: Floats, steps: Floats
+        self, likelihood: HeterodynedLikelihood, states: Floats, steps: Floats
     ) -> tuple[Floats, Floats]:
         """The states after each of their scaled steps, shape (n, k, 14), and their residuals."""
-        moved = self.chart.moved(states, steps * self.scales)
-        residuals = self.residuals(stretch, moved.reshape(-1, state.WIDTH))
+        moved = self.coordinates.moved(states, steps * self.scales)
+        residuals = self.residuals(likelihood, moved.reshape(-1, state.WIDTH))
         return moved, residuals.reshape(*steps.shape[:2], -1)
 
-    def jacobian(self, stretch: HeterodynedLikelihood, states: Floats, residuals: Floats) -> Floats:
+    def jacobian(
+        self, likelihood: HeterodynedLikelihood, states: Floats, residuals: Floats
+    ) -> Floats:
         """Return the residuals' derivatives by the scaled coordinates, shape (n, 14, outputs)."""
         differences = np.full(STEP_SIZE, _DIFFERENCE)
         differences[[CHIRP, ARRIVAL]] /= 10
         steps = np.broadcast_to(np.diag(differences), (len(states), STEP_SIZE, STEP_SIZE))
-        jacobian = self._at(stretch, states, steps)[1]
+        jacobian = self._at(likelihood, states, steps)[1]
         jacobian -= residuals[:, None]
         jacobian *= 1 / differences[:, None]
         return jacobian
 
     def _steps(
-        self, stretch: HeterodynedLikelihood, states: Floats, residuals: Floats, dampings: Floats
+        self, likelihood: HeterodynedLikelihood, states: Floats, residuals: Floats, dampings: Floats
     ) -> Floats:
         """A step for each of each state's dampings, bent to follow the ridge."""
-        jacobian = self.jacobian(stretch, states, residuals)
+        jacobian = self.jacobian(likelihood, states, residuals)
         curvature = (jacobian @ jacobian.mT)[:, None]
         floor = 1e-13 * curvature.max(axis=(2, 3))  # what rounding leaves of the curvature
         inverse = np.linalg.inv(curvature + (dampings + floor)[..., None, None] * np.eye(STEP_SIZE))
@@ -92,7 +97,7 @@ class Climber:
 
         velocity = descent(residuals[:, None])
         velocity /= np.maximum(np.abs(velocity).max(axis=2, keepdims=True) / _LONGEST_STEP, 1)
-        bend = self._at(stretch, states, _PROBE * velocity)[1]
+        bend = self._at(likelihood, states, _PROBE * velocity)[1]
         bend -= residuals[:, None] + _PROBE * velocity @ jacobian
         swerve = descent(bend) / _PROBE**2
         share = np.sqrt(np.vecdot(velocity, velocity) / (np.vecdot(swerve, swerve) + 1e-200))
@@ -100,7 +105,7 @@ class Climber:
 
     def climb(
         self,
-        stretch: HeterodynedLikelihood,
+        likelihood: HeterodynedLikelihood,
         states: Floats,
         iterations: int,
         tolerance: float = 0.03,
@@ -112,8 +117,8 @@ class Climber:
         A start stops when an iteration gains less than `tolerance`, or when at that pace it would
         not come within `reach` of the best so far, which is at least `rival` if that is given.
         """
-        states, residuals = states.copy(), self.residuals(stretch, states)
-        empty = stretch.target @ stretch.target
+        states, residuals = states.copy(), self.residuals(likelihood, states)
+        empty = likelihood.summary @ likelihood.summary
         quality = (empty - np.vecdot(residuals, residuals)) / 2
         damping = np.full(len(states), np.nan)
         active, idle = np.arange(len(states)), np.zeros(len(states), int)
@@ -121,7 +126,7 @@ class Climber:
             here, r = states[active], residuals[active]
             first = np.maximum(1.0, 0.3 * (quality.max() - quality[active]))
             tried = np.where(np.isnan(damping[active]), first, damping[active])[:, None] * _DAMPINGS
-            trials, outcomes = self._at(stretch, here, self._steps(stretch, here, r, tried))
+            trials, outcomes = self._at(likelihood, here, self._steps(likelihood, here, r, tried))
             reached = np.fmax((empty - np.vecdot(outcomes, outcomes)) / 2, -np.inf)
             best = (np.arange(active.size), reached.argmax(axis=1))
             gain = reached[best] - quality[active]

@@ -32,48 +32,55 @@ _MERGER_OCCAM = 8.0
 
 
 def fisher_of_genes(
-    chart: SearchCoordinates, stretch: HeterodynedLikelihood, genes: Floats
+    coordinates: SearchCoordinates, likelihood: HeterodynedLikelihood, genes: Floats
 ) -> Floats:
     """Return the Fisher matrices of rows of genes, with distance and phase left free."""
-    bounds = chart.bounds
+    bounds = coordinates.bounds
     steps = 1e-7 * np.ptp(bounds, axis=1) * np.where(genes < bounds.mean(axis=1), 1, -1)
     points = genes[:, None] + steps[:, None] * np.eye(STEP_SIZE + 1, STEP_SIZE)
-    residuals = stretch.residuals(chart.states(points.reshape(-1, STEP_SIZE)))[0]
+    residuals = likelihood.residuals(coordinates.states(points.reshape(-1, STEP_SIZE)))[0]
     residuals = residuals.reshape(len(genes), STEP_SIZE + 1, -1)
     slopes = (residuals[:, :-1] - residuals[:, -1:]) / steps[..., None]
     return slopes @ slopes.mT
 
 
-def mode_rule(chart: SearchCoordinates, stretch: HeterodynedLikelihood) -> ByFisher:
+def mode_rule(coordinates: SearchCoordinates, likelihood: HeterodynedLikelihood) -> ByFisher:
     """Return the rule that tells modes apart, by their genes."""
     factors = np.where(np.arange(STEP_SIZE) == STOP, 1e9, _MODE_WIDTH)
-    box = Box(chart.bounds, PERIODIC_GENES)
-    return ByFisher(box, lambda genes: fisher_of_genes(chart, stretch, genes[None])[0], factors)
+    box = Box(coordinates.bounds, PERIODIC_GENES)
+    return ByFisher(
+        box, lambda genes: fisher_of_genes(coordinates, likelihood, genes[None])[0], factors
+    )
 
 
 def distinct_modes(
-    chart: SearchCoordinates,
-    stretch: HeterodynedLikelihood,
+    coordinates: SearchCoordinates,
+    likelihood: HeterodynedLikelihood,
     states: Floats,
     quality: Floats,
     count: int,
     margin: float,
 ) -> Integers:
     """Return the index of the best state of each mode, best first."""
-    return pick_modes(chart.genes(states), quality, mode_rule(chart, stretch), count, margin=margin)
+    return pick_modes(
+        coordinates.genes(states), quality, mode_rule(coordinates, likelihood), count, margin=margin
+    )
 
 
 def any_unknown(
-    chart: SearchCoordinates, stretch: HeterodynedLikelihood, peaks: Floats, known: Floats
+    coordinates: SearchCoordinates, likelihood: HeterodynedLikelihood, peaks: Floats, known: Floats
 ) -> bool:
     """Whether any of the peaks is neither a known mode nor an exact copy of one."""
-    apart, old = mode_rule(chart, stretch), chart.genes(np.concatenate(state.copies(known)))
-    return any(apart(old, genes).all() for genes in chart.genes(peaks))
+    apart, old = (
+        mode_rule(coordinates, likelihood),
+        coordinates.genes(np.concatenate(state.copies(known))),
+    )
+    return any(apart(old, genes).all() for genes in coordinates.genes(peaks))
 
 
-def handicap(
-    chart: SearchCoordinates,
-    stretch: HeterodynedLikelihood,
+def occam_penalty(
+    coordinates: SearchCoordinates,
+    likelihood: HeterodynedLikelihood,
     states: Floats,
     quality: Floats,
     duration: float,
@@ -84,9 +91,9 @@ def handicap(
     shapes. This is twice the Occam factor of Laplace's approximation, less
     that of a typical source. `duration` is the prior's range of coalescence times.
     """
-    genes, spans = chart.genes(states), np.ptp(chart.bounds, axis=1)
+    genes, spans = coordinates.genes(states), np.ptp(coordinates.bounds, axis=1)
     fisher = (
-        fisher_of_genes(chart, stretch, genes)
+        fisher_of_genes(coordinates, likelihood, genes)
         * (_FAINT**2 / np.maximum(2 * quality, 1))[:, None, None]
     )
     occam = (
@@ -94,8 +101,8 @@ def handicap(
     )
     # The box's share of the prior in ln m₁ and in time.
     heavier = states[:, state.MASS] * (0.5 + np.abs(states[:, state.FRACTION] - 0.5)) / SOLAR_MASS
-    low, high = chart.prior.mass1
+    low, high = coordinates.prior.mass1
     density = np.clip(heavier, low, high) / (high - low)
     occam -= np.log(density * spans[GENE_CHIRP] * spans[GENE_ARRIVAL] / duration)
-    occam += _MERGER_OCCAM * bool(stretch.n_even)
+    occam += _MERGER_OCCAM * bool(likelihood.n_even)
     return -2 * float(logsumexp(quality - quality.max() - occam) + _TYPICAL_OCCAM)

@@ -10,14 +10,15 @@ from spinmbh.waveforms.mldc import state
 from spinmbh.waveforms.mldc.track import Track
 
 
-def stretch_for(whitener: Whitener, parameters: Floats) -> HeterodynedLikelihood:
+def likelihood_for(whitener: Whitener, parameters: Floats) -> HeterodynedLikelihood:
     """Return nodes that hold one source's whole signal."""
     row = state.from_parameters(parameters[None])[0]
     late = state.evolved(row, min(parameters[2] - 1e4, whitener.end))[0]
     track = Track.of(late, whitener.instrument.orbit, whitener.end)
-    # Only beyond 2e7 solar masses does this cut into the band. It bounds the coda's size there.
+    # Only beyond 2e7 solar masses does this cut into the band. It bounds the merger segment's size
+    # there.
     top = 12 / track.unit if 12 / track.unit < whitener.band[1] else np.inf
-    return Reduction(whitener, track, step=track.eta, slack=track.unit, top=top).stretch
+    return Reduction(whitener, track, step=track.eta, slack=track.unit, top=top).likelihood
 
 
 def _scales(parameters: Floats) -> Floats:
@@ -25,7 +26,7 @@ def _scales(parameters: Floats) -> Floats:
     return np.array([*parameters[:2], 1e7, parameters[3], *np.ones(11)])
 
 
-def fisher_matrix(stretch: HeterodynedLikelihood, parameters: Floats) -> Floats:
+def fisher_matrix(likelihood: HeterodynedLikelihood, parameters: Floats) -> Floats:
     """Return ⟨∂h, ∂h⟩ over the 15 parameters, by central differences.
 
     The jump of an abrupt end is smoothed: the stop moves with the parameters, as on average.
@@ -34,7 +35,7 @@ def fisher_matrix(stretch: HeterodynedLikelihood, parameters: Floats) -> Floats:
     states, amplitudes = state.from_parameters(
         parameters + np.vstack([np.diag(steps), -np.diag(steps)])
     )
-    templates = stretch.templates(stretch.adopt(states), amplitudes)
+    templates = likelihood.templates(likelihood.adopt(states), amplitudes)
     derivatives = (templates[:15] - templates[15:]) / (2 * steps[:, None])
     return derivatives @ derivatives.T
 

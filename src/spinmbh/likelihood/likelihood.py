@@ -16,7 +16,7 @@ from spinmbh.data.tdi import TDIData
 from spinmbh.data.whitening import DEFAULT_BAND, Whitener, prepare
 from spinmbh.errors import InputError
 from spinmbh.likelihood.correlation import best_shift
-from spinmbh.likelihood.fisher import fisher_matrix, stretch_for
+from spinmbh.likelihood.fisher import fisher_matrix, likelihood_for
 from spinmbh.likelihood.mldc.bands import BandedData
 from spinmbh.model.constants import DAY, SOLAR_MASS
 from spinmbh.model.filters import smooth_step
@@ -194,7 +194,7 @@ class Likelihood:
         audible = self._audible(parameters[None])[0]
         if source.coalescence_time < self._whitener.t0 - DAY or not audible:
             return np.zeros((15, 15))
-        return audible**2 * fisher_matrix(stretch_for(self._whitener, parameters), parameters)
+        return audible**2 * fisher_matrix(likelihood_for(self._whitener, parameters), parameters)
 
     def _below(self, cut: float | None) -> Likelihood:
         w = self._whitener

@@ -1,6 +1,7 @@
 """The sampler's fourteen coordinates, and the prior's density in them.
 
-- ln M_c and the arrival time, as offsets from the values that keep the binary on the chart's track;
+- ln M_c and the arrival time, as offsets from the values that keep the binary on the search
+coordinates' track;
 - the asymmetry (m₁ − m₂)/M;
 - the sky, as cos θ and φ about LISA's position;
 - L̂, as cos ι and ψ about the line of sight;
@@ -11,9 +12,9 @@ Turning the whole binary changes only the sky and ψ, which straightens the soft
 turn in ψ only changes the strain's sign, which the phase absorbs. So every point has four *copies*
 of exactly equal density.
 
-The vectors hold at the chart's anchor, not at the start. Precession is a Hamiltonian flow on their
-three spheres, apart from the spins' slight effect on the frequency, so directions that start
-isotropic stay so.
+The vectors hold at the search coordinates' anchor, not at the start. Precession is a Hamiltonian
+flow on their three spheres, apart from the spins' slight effect on the frequency, so directions
+that start isotropic stay so.
 """
 
 from __future__ import annotations
@@ -80,32 +81,37 @@ def bounded_values(states: Floats) -> dict[str, Floats]:
 
 @dataclass(frozen=True, eq=False)
 class Coordinates:
-    """Points of shape (n, 14) about one chart's track.
+    """Points of shape (n, 14) about one reference track.
 
     The prior must give its range of times. `axes` are those of the sky's cos θ and φ.
     """
 
-    chart: SearchCoordinates
+    search_coordinates: SearchCoordinates
     prior: Prior
     ending: Ending
     axes: Floats
 
     @classmethod
     def about(
-        cls, chart: SearchCoordinates, prior: Prior, ending: Ending, states: Floats
+        cls, search_coordinates: SearchCoordinates, prior: Prior, ending: Ending, states: Floats
     ) -> Coordinates:
         """Return coordinates whose seam in the sky keeps away from these states."""
         return cls(
-            chart, prior, ending, sphere.axes_about(chart.centre, state.line_of_sight(states))
+            search_coordinates,
+            prior,
+            ending,
+            sphere.axes_about(search_coordinates.centre, state.line_of_sight(states)),
         )
 
     @cached_property
     def _units(self) -> Floats:
-        """Of the two offsets, which the chart allows from −1 to 1."""
-        return self.chart.bounds[[GENE_CHIRP, GENE_ARRIVAL], 1]
+        """Of the two offsets, which the search coordinates allows from −1 to 1."""
+        return self.search_coordinates.bounds[[GENE_CHIRP, GENE_ARRIVAL], 1]
 
     def _on_track(self, fraction: Floats, spins: Floats) -> Floats:
-        return np.array(self.chart.on_track(fraction, spin_orbit_from(fraction, *spins[..., 2].T)))
+        return np.array(
+            self.search_coordinates.on_track(fraction, spin_orbit_from(fraction, *spins[..., 2].T))
+        )
 
     def states(self, points: Floats) -> Floats:
         """Return the states that points stand for, with their stops floating."""
@@ -114,12 +120,15 @@ class Coordinates:
         spins = points[:, SPINS].reshape(-1, 2, 3) * shrink[..., None]
         log_chirp, arrival = self._on_track(fraction, spins) + (points[:, :2] * self._units).T
         sky = sphere.frames(points[:, SKY]) @ self.axes
-        orbit, delay = sphere.frames(points[:, ORBIT]) @ sky, sky[:, 2] @ self.chart.centre
+        orbit, delay = (
+            sphere.frames(points[:, ORBIT]) @ sky,
+            sky[:, 2] @ self.search_coordinates.centre,
+        )
         states = np.zeros((len(points), state.WIDTH))
         states[:, state.MASS] = np.exp(log_chirp) * (fraction * (1 - fraction)) ** -0.6
         states[:, state.FRACTION] = fraction
         states[:, state.COALESCENCE] = arrival + delay
-        states[:, state.ANCHOR] = self.chart.anchor_time + delay
+        states[:, state.ANCHOR] = self.search_coordinates.reference_time + delay
         states[:, state.U], states[:, state.V] = sky[:, 1], sky[:, 0]
         states[:, state.ORBIT], states[:, state.FRAME] = orbit[:, 2], orbit[:, 0]
         states[:, _BOTH_SPINS] = (spins @ orbit).reshape(-1, 6)
@@ -139,13 +148,15 @@ class Coordinates:
         spins = spins @ (sphere.frames(points[:, ORBIT]) @ sky).mT
         points[:, SPINS] = spin_points(spins)
         chirp = states[:, state.MASS] * state.symmetric_mass_ratio(states) ** 0.6
-        own = np.array([np.log(chirp), states[:, state.COALESCENCE] - sight @ self.chart.centre])
+        own = np.array(
+            [np.log(chirp), states[:, state.COALESCENCE] - sight @ self.search_coordinates.centre]
+        )
         points[:, :2] = (own - self._on_track((1 + np.abs(asymmetry)) / 2, spins)).T / self._units
         return points
 
     def mirrored(self, points: Floats, images: Integers) -> Floats:
         """Return one of each point's seven mirror images. The map preserves volume."""
-        states = self.chart.images(self.states(points))[np.arange(len(points)), images]
+        states = self.search_coordinates.images(self.states(points))[np.arange(len(points)), images]
         self.ending.stop(states, points[:, STOP])
         return self.points(states)
 

@@ -34,7 +34,7 @@ class References:
     """
 
     bearings: Floats
-    stretches: tuple[HeterodynedLikelihood, ...]
+    likelihoods: tuple[HeterodynedLikelihood, ...]
     offsets: Floats
 
     def nearest(self, states: Floats) -> Integers:
@@ -43,11 +43,11 @@ class References:
         return closeness.argmax(axis=1)
 
     def products(self, states: Floats) -> tuple[Floats, Floats]:
-        """Return `HeterodynedLikelihood.products` by each state's own reference, and that one's offset."""
+        """Return the likelihood's `products` by each state's own reference, and that one's offset."""
         nearest, products = self.nearest(states), np.empty((len(states), 5))
         for index in np.unique(nearest):
             own = nearest == index
-            products[own] = self.stretches[index].products(states[own])[:, :5]
+            products[own] = self.likelihoods[index].products(states[own])[:, :5]
         return products, self.offsets[nearest]
 
     def log_likelihood(self, states: Floats, amplitudes: Complexes) -> Floats:

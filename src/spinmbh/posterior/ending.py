@@ -52,12 +52,12 @@ class Ending:
 
     @classmethod
     def of(cls, whole: HeterodynedLikelihood, floating: Floats | None = None) -> Ending:
-        """Return the ending of a stretch's signals. Given a state, stops float about its end."""
+        """Return the ending of a likelihood's signals. Given a state, stops float about its end."""
         if not whole.n_even:
             return cls(whole.centre)
         probe = replace(
             whole, nodes=whole.nodes[-whole.n_even :], n_inspiral=0, anchor=0,
-            matrices=np.zeros((2, 0, 2 * whole.n_even)), target=np.zeros(0),
+            matrices=np.zeros((2, 0, 2 * whole.n_even)), summary=np.zeros(0),
         )  # fmt: skip
         if floating is None:
             return cls(whole.centre, probe)

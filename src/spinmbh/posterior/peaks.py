@@ -42,16 +42,18 @@ def survey(subject: Subject, modes: Sequence[Source]) -> Record:
     "floats" says whether the sampler should let the stop float, and "shortfall" is the ln L that
     the prior's limits on spins and mass ratio cost the best peak.
     """
-    lens, climber = subject.lens, Climber(subject.lens.chart)
+    heterodyne, climber = subject.heterodyne, Climber(subject.heterodyne.coordinates)
     made = [subject.reference(subject.best.source)]
-    whole, error = subject.references(**made[0]).stretches[0], _FAST_ERROR * subject.best.snr**2
-    states = freed(whole, np.vstack([lens.states_of(source)[0] for source in modes]))
+    whole, error = subject.references(**made[0]).likelihoods[0], _FAST_ERROR * subject.best.snr**2
+    states = freed(whole, np.vstack([heterodyne.states_of(source)[0] for source in modes]))
     unbounded = whole.fit(states).quality.max()
-    states = lens.chart.states(lens.chart.genes(states))  # within the prior's spins and mass ratios
-    states = _distinct(lens.chart, whole, states, whole.fit(states).quality, np.inf)
-    states = np.vstack([states, *lens.chart.images(states[:_MIRRORED])])
+    states = heterodyne.coordinates.states(
+        heterodyne.coordinates.genes(states)
+    )  # within the prior's spins and mass ratios
+    states = _distinct(heterodyne.coordinates, whole, states, whole.fit(states).quality, np.inf)
+    states = np.vstack([states, *heterodyne.coordinates.images(states[:_MIRRORED])])
     states, quality = climber.climb(whole, states, _ITERATIONS, reach=_MARGIN + error)
-    states = _distinct(lens.chart, whole, states, quality, _MARGIN + error)
+    states = _distinct(heterodyne.coordinates, whole, states, quality, _MARGIN + error)
 
     for row in states if error > _NEGLIGIBLE else ():
         apart = min(np.linalg.norm(bearings(row[None]) - each["bearings"]) for each in made)
@@ -70,7 +72,7 @@ def survey(subject: Subject, modes: Sequence[Source]) -> Record:
 
 
 def _distinct(
-    chart: SearchCoordinates,
+    coordinates: SearchCoordinates,
     whole: HeterodynedLikelihood,
     states: Floats,
     quality: Floats,
@@ -80,7 +82,7 @@ def _distinct(
     copies = state.copies(states)
     nearest = (copies[..., state.ORBIT] @ states[quality.argmax(), state.ORBIT]).argmax(axis=0)
     states = copies[nearest, np.arange(len(states))]
-    return states[distinct_modes(chart, whole, states, quality, _MOST_PEAKS, margin)]
+    return states[distinct_modes(coordinates, whole, states, quality, _MOST_PEAKS, margin)]
 
 
 def _step_size(whole: HeterodynedLikelihood, states: Floats) -> Floats:
@@ -102,7 +104,7 @@ def _climbed(references: References, climber: Climber, states: Floats) -> Floats
     """The best peaks, each climbed on its own reference."""
     nearest, peaks, scores = references.nearest(states), [], []
     for index in np.unique(nearest):
-        whole = references.stretches[index]
+        whole = references.likelihoods[index]
         climbed, quality = climber.climb(
             whole, states[nearest == index], _ITERATIONS, reach=_MARGIN
         )

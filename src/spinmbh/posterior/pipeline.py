@@ -108,19 +108,19 @@ def _check(data: object, result: object, prior: object, samples: object) -> None
 
 def subjects_of(data: TDIData, result: SearchResult, prior: Prior) -> list[Subject]:
     """Return a search's sources, in data whitened as the search did."""
-    scene = Residual(
+    residual = Residual(
         replace(data, instrument=result.instrument), result.settings.band, result.glitches
     )
     for index, source in enumerate(result.sources):
-        signal = scene.signal(source)
-        scene.offer(source, signal)
-        if not np.vdot(scene.residual, signal) > np.vdot(signal, signal) / 4:
+        signal = residual.signal(source)
+        residual.offer(source, signal)
+        if not np.vdot(residual.series, signal) > np.vdot(signal, signal) / 4:
             raise InputError(f"{data.name}: source {index} of the search is not in these data")
-        scene.exchange(None, source)
-    scene.forget_offers()
-    scene.measure_noise()
+        residual.exchange(None, source)
+    residual.forget_offers()
+    residual.measure_noise()
     prior = replace(prior, coalescence_time=prior.times(data.t0, data.t0 + data.duration))
-    return [Subject(scene, prior, detection.best) for detection in result.detections]
+    return [Subject(residual, prior, detection.best) for detection in result.detections]
 
 
 def _run(runner: Runner, starts: list[Start], courses: list[Course], seed: int) -> None:

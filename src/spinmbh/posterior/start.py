@@ -48,15 +48,15 @@ class Start:
     def of(cls, subject: Subject, survey: Record, rng: np.random.Generator) -> Start:
         """Begin on the peaks of `peaks.survey`, widening the prior if none comes near it."""
         peaks = survey["peaks"]
-        ending = Ending.of(subject.lens.nodes, peaks[0] if survey["floats"] else None)
-        references = subject.references(survey["bearings"], survey["targets"], survey["offsets"])
+        ending = Ending.of(subject.heterodyne.nodes, peaks[0] if survey["floats"] else None)
+        references = subject.references(survey["bearings"], survey["summaries"], survey["offsets"])
         coolness = float(np.clip(2 * _LEAST_PEAK / subject.best.snr**2, _HOTTEST, 1))
         notes = []
         if (shortfall := float(survey["shortfall"])) > _NOTABLE_SHORTFALL:
             notes = [f"the prior excludes the best solution, at a cost of {shortfall:.0f} in ln L"]
         for prior, warnings in ((subject.prior, ()), _widened(subject.prior, peaks[:1])):
             density = Density(
-                Coordinates.about(subject.lens.chart, prior, ending, peaks), references
+                Coordinates.about(subject.heterodyne.coordinates, prior, ending, peaks), references
             )
             mixture = first_mixture(density, peaks, coolness)
             if len(walkers := first_walkers(density, mixture, rng)):
@@ -90,7 +90,7 @@ def first_mixture(density: Density, peaks: Floats, coolness: float) -> Mixture:
         states = coordinates.states(mean + _DIFFERENCE * np.eye(DIMENSIONS + 1, DIMENSIONS))
         if not coordinates.ending.floats:
             states[:, state.STOP] = peak[state.STOP]
-        residuals, ends = references.stretches[index].residuals(states)
+        residuals, ends = references.likelihoods[index].residuals(states)
         if coordinates.ending.floats:  # a stop is anywhere within one sample about the end
             residuals[:, -1] = (states[:, state.STOP] - ends) * 12**0.5 / WAVEFORM_STEP
         slopes = (residuals[:-1] - residuals[-1]) / _DIFFERENCE

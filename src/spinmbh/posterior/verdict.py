@@ -24,7 +24,8 @@ from spinmbh.waveforms.mldc.strain import Waveform
 _CHECKED, _NOTABLE, _TOO_LARGE = 24, 0.3, 1.0
 #: Seconds. The fast templates find the natural end at least this well.
 _END_ERROR = 0.5
-#: The chains have met the edge of the chart if this share of them is beyond this offset.
+#: The chains have met the edge of the search coordinates if this share of them is beyond this
+#: offset.
 _AT_EDGE, _EDGE = 0.01, 0.9
 
 

@@ -230,7 +230,7 @@ def _directions(source: Source) -> Floats:
 def _fisher_errors(whitener: Whitener, source: Source) -> Offsets:
     source = _heavier_first(source)
     parameters = source.to_array()
-    matrix = fisher.fisher_matrix(fisher.stretch_for(whitener, parameters), parameters)
+    matrix = fisher.fisher_matrix(fisher.likelihood_for(whitener, parameters), parameters)
     sigma = dict(zip(ERROR_NAMES, fisher.errors(matrix, parameters).tolist(), strict=True))
 
     def arc(polar: str, azimuth: str, angle: float) -> float:

@@ -19,9 +19,7 @@ MAP_COLOURS = "magma"
 TRACK = "#6fe3f0"
 
 
-def plot_time_frequency(
-    digest: Digest, *, residual: bool = False, ax: Axes | None = None
-) -> Axes:
+def plot_time_frequency(digest: Digest, *, residual: bool = False, ax: Axes | None = None) -> Axes:
     """Draw wavelet power over the noise's, and each source's track with its index.
 
     With `residual`, the sources are subtracted first. Gaps and glitches are grey.

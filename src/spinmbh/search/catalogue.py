@@ -28,39 +28,44 @@ _TIME_ERRORS = 3.0
 
 
 def detections(
-    scene: Residual, settings: Settings, runner: Runner, found: list[Candidate]
+    residual: Residual, settings: Settings, runner: Runner, found: list[Candidate]
 ) -> list[Detection]:
     """Return the sources with their modes, loudest first, and leave the best subtracted."""
     if found:
         runner.say(
             f"Fitting {len(found)} source{'s together' * (len(found) > 1)} on the full response"
         )
-    _fit_jointly(scene, settings, runner, found)
-    peaks = runner.records("peaks", _other_peaks, [(scene, settings, q) for q in found])
+    _fit_jointly(residual, settings, runner, found)
+    peaks = runner.records("peaks", _other_peaks, [(residual, settings, q) for q in found])
     tasks = [
-        (scene, settings, quarry, *mode)
-        for quarry, record in zip(found, peaks, strict=True)
+        (residual, settings, candidate, *mode)
+        for candidate, record in zip(found, peaks, strict=True)
         for mode in zip(record["parameters"], record["scores"], strict=True)
     ]
     records = runner.records("mode", _mode, tasks)
 
-    def modes_of(quarry: Candidate) -> tuple[Mode, ...]:
-        own = [record for task, record in zip(tasks, records, strict=True) if task[2] is quarry]
-        modes = _distinct(scene, settings, quarry, own)
-        if (best := modes[0].source) != quarry.source:
-            scene.offer(best, scene.signal(best))
+    def modes_of(candidate: Candidate) -> tuple[Mode, ...]:
+        own = [record for task, record in zip(tasks, records, strict=True) if task[2] is candidate]
+        modes = _distinct(residual, settings, candidate, own)
+        if (best := modes[0].source) != candidate.source:
+            residual.offer(best, residual.signal(best))
         return modes
 
     result = []
-    for quarry, modes in zip(found, runner.each(modes_of, found), strict=True):
-        scene.exchange(quarry.source, modes[0].source)
-        quarry.source, quarry.track = modes[0].source, track_of(scene.whitener, modes[0].source)
-        significance = quarry.significance(scene)
+    for candidate, modes in zip(found, runner.each(modes_of, found), strict=True):
+        residual.exchange(candidate.source, modes[0].source)
+        candidate.source, candidate.track = (
+            modes[0].source,
+            track_of(residual.whitener, modes[0].source),
+        )
+        significance = candidate.significance(residual)
         if significance < settings.threshold:
-            scene.exchange(quarry.source, None)
+            residual.exchange(candidate.source, None)
         else:
-            result.append(Detection(modes, significance, quarry.settled, tuple(quarry.progress)))
-    scene.forget_offers()
+            result.append(
+                Detection(modes, significance, candidate.settled, tuple(candidate.progress))
+            )
+    residual.forget_offers()
     return sorted(result, key=lambda detection: -detection.best.snr)
 
 
@@ -74,81 +79,99 @@ def is_wanted(detection: Detection, settings: Settings) -> bool:
     return first - error <= detection.best.source.coalescence_time <= last + error
 
 
-def _best(quarry: Candidate) -> Source:
-    assert quarry.source is not None
-    return quarry.source
+def _best(candidate: Candidate) -> Source:
+    assert candidate.source is not None
+    return candidate.source
 
 
 def _fit_jointly(
-    scene: Residual, settings: Settings, runner: Runner, found: list[Candidate]
+    residual: Residual, settings: Settings, runner: Runner, found: list[Candidate]
 ) -> None:
     """Maximise the likelihood of the sources' sum, by refitting each to what the others leave.
 
     The sources hardly overlap, so all can take their step at once.
     """
 
-    def refit(quarry: Candidate) -> Record:
-        lens, source = quarry.lens(scene, settings), _best(quarry)
-        solution = refined(scene, lens, Climber(lens.chart), source, source, settings.iterations)
-        scene.offer(solution.source, solution.signal)
+    def refit(candidate: Candidate) -> Record:
+        heterodyne, source = candidate.heterodyne(residual, settings), _best(candidate)
+        solution = refined(
+            residual,
+            heterodyne,
+            Climber(heterodyne.coordinates),
+            source,
+            source,
+            settings.iterations,
+        )
+        residual.offer(solution.source, solution.signal)
         return {"parameters": solution.source.to_array()}
 
     for _ in range(_MOST_SWEEPS):
         total = 0.0
-        for quarry, record in zip(
+        for candidate, record in zip(
             found, runner.records("joint", refit, [(q,) for q in found]), strict=True
         ):
             source = Source.from_array(record["parameters"])
-            if source != quarry.source and (gain := scene.gain(quarry.source, source)) > 0:
-                scene.exchange(quarry.source, source)
-                quarry.source, total = source, total + gain
-        scene.forget_offers()
+            if source != candidate.source and (gain := residual.gain(candidate.source, source)) > 0:
+                residual.exchange(candidate.source, source)
+                candidate.source, total = source, total + gain
+        residual.forget_offers()
         if total < _JOINT_GAIN:
             break
 
 
-def _other_peaks(scene: Residual, settings: Settings, quarry: Candidate) -> Record:
+def _other_peaks(residual: Residual, settings: Settings, candidate: Candidate) -> Record:
     """A source's modes, the best first, by the fast templates on the full one's residual."""
-    lens, margin, best = quarry.lens(scene, settings), quarry.margin(settings), _best(quarry)
-    whole, climber = lens.whole(scene.residual, best), Climber(lens.chart)
-    copies = state.copies(freed(whole, lens.states_of(best)[0]))
-    states = np.vstack([*copies, whole.adopt(quarry.modes)])
+    heterodyne, margin, best = (
+        candidate.heterodyne(residual, settings),
+        candidate.margin(settings),
+        _best(candidate),
+    )
+    whole, climber = heterodyne.whole(residual.series, best), Climber(heterodyne.coordinates)
+    copies = state.copies(freed(whole, heterodyne.states_of(best)[0]))
+    states = np.vstack([*copies, whole.adopt(candidate.modes)])
     states, quality = climber.climb(whole, states, settings.iterations, 0.01, reach=margin)
     quality[0] = quality.max()
     others = states[
-        distinct_modes(lens.chart, whole, states, quality, settings.max_modes, margin)[1:]
+        distinct_modes(heterodyne.coordinates, whole, states, quality, settings.max_modes, margin)[
+            1:
+        ]
     ]
     sources = [
         best,
         *(as_source(whole, on_grid(climber, whole, row, settings.iterations)[0]) for row in others),
     ]
-    fast = np.vstack([whole.templates(*lens.states_of(source)) for source in sources])
+    fast = np.vstack([whole.templates(*heterodyne.states_of(source)) for source in sources])
     power = np.einsum("ij,ij->i", fast, fast)
-    scores = np.column_stack([fast @ whole.target - power / 2, np.sqrt(power)])
-    exact = refined(scene, lens, climber, best, best, iterations=0)
+    scores = np.column_stack([fast @ whole.summary - power / 2, np.sqrt(power)])
+    exact = refined(residual, heterodyne, climber, best, best, iterations=0)
     scores += [exact.quality, exact.snr] - scores[0]
     return {"parameters": np.array([source.to_array() for source in sources]), "scores": scores}
 
 
 def _mode(
-    scene: Residual, settings: Settings, quarry: Candidate, parameters: Floats, scores: Floats
+    residual: Residual, settings: Settings, candidate: Candidate, parameters: Floats, scores: Floats
 ) -> Record:
     """One mode on the full response: its parameters, its quality and SNR, and its errors."""
-    lens, start = quarry.lens(scene, settings), Source.from_array(parameters)
-    if start != quarry.source and quarry.fast_error > _NEGLIGIBLE:
+    heterodyne, start = candidate.heterodyne(residual, settings), Source.from_array(parameters)
+    if start != candidate.source and candidate.fast_error > _NEGLIGIBLE:
         solution = refined(
-            scene, lens, Climber(lens.chart), quarry.source, start, settings.iterations
+            residual,
+            heterodyne,
+            Climber(heterodyne.coordinates),
+            candidate.source,
+            start,
+            settings.iterations,
         )
         parameters, scores = solution.source.to_array(), np.array([solution.quality, solution.snr])
-    errors = fisher.errors(fisher.fisher_matrix(lens.nodes, parameters), parameters)
+    errors = fisher.errors(fisher.fisher_matrix(heterodyne.nodes, parameters), parameters)
     return {"parameters": parameters, "scores": scores, "errors": errors}
 
 
 def _distinct(
-    scene: Residual, settings: Settings, quarry: Candidate, records: list[Record]
+    residual: Residual, settings: Settings, candidate: Candidate, records: list[Record]
 ) -> tuple[Mode, ...]:
     """The modes that are still apart, and close enough to the best, after their refinement."""
-    lens = quarry.lens(scene, settings)
+    heterodyne = candidate.heterodyne(residual, settings)
     modes = [
         Mode(
             Source.from_array(r["parameters"]),
@@ -158,12 +181,12 @@ def _distinct(
         )
         for r in records
     ]
-    whole = lens.whole(scene.residual, quarry.source)
-    states = freed(whole, np.vstack([lens.states_of(mode.source)[0] for mode in modes]))
+    whole = heterodyne.whole(residual.series, candidate.source)
+    states = freed(whole, np.vstack([heterodyne.states_of(mode.source)[0] for mode in modes]))
     quality = np.array([mode.quality for mode in modes])
     return tuple(
         modes[i]
         for i in distinct_modes(
-            lens.chart, whole, states, quality, settings.max_modes, settings.within
+            heterodyne.coordinates, whole, states, quality, settings.max_modes, settings.within
         )
     )

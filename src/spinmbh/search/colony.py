@@ -10,9 +10,9 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.fitting.levenberg_marquardt import Climber
-from spinmbh.fitting.mldc.chirp_time import aligned
+from spinmbh.fitting.mldc.chirp_time import best_chirp_mass_and_time
 from spinmbh.fitting.mldc.coordinates import GENE_ARRIVAL, GENE_CHIRP, PERIODIC_GENES, STEP_SIZE
-from spinmbh.fitting.mldc.heterodyne import SourceLikelihood
+from spinmbh.fitting.mldc.heterodyne import StagedLikelihood
 from spinmbh.fitting.modes import mode_rule
 from spinmbh.ga import Spread, Strategy
 from spinmbh.ga.colony import Colony
@@ -25,18 +25,18 @@ from spinmbh.waveforms.mldc import state
 class _Growth:
     """Turns a generation's children into peaks, and remembers every peak."""
 
-    def __init__(self, focus: SourceLikelihood, tactics: Tactics) -> None:
-        self.focus, self.tactics, self.climber = focus, tactics, Climber(focus.chart)
+    def __init__(self, staged: StagedLikelihood, tactics: Tactics) -> None:
+        self.staged, self.tactics, self.climber = staged, tactics, Climber(staged.coordinates)
         self.states, self.quality = np.zeros((0, state.WIDTH)), np.zeros(0)
         self.progress: list[tuple[int, float]] = []
 
     def __call__(self, genes: Floats) -> tuple[Floats, Floats]:
-        chart, climber, tactics = self.focus.chart, self.climber, self.tactics
-        stages = self.focus.stages if tactics.stages else self.focus.stages[-1:]
-        states = chart.states(genes)
+        coordinates, climber, tactics = self.staged.coordinates, self.climber, self.tactics
+        stages = self.staged.stages if tactics.stages else self.staged.stages[-1:]
+        states = coordinates.states(genes)
         quality = climber.quality(stages[0], states)
         if tactics.alignment:
-            moved = chart.states(aligned(chart, stages[-1], genes))
+            moved = coordinates.states(best_chirp_mass_and_time(coordinates, stages[-1], genes))
             climber.templates += len(genes)
             better = (gained := climber.quality(stages[0], moved)) > quality
             states[better], quality[better] = moved[better], gained[better]
@@ -49,7 +49,7 @@ class _Growth:
             states, alive = states[kept], alive[kept]
         rival = self.quality.max(initial=-np.inf)
         states, quality = climber.climb(
-            self.focus.whole, states, 2 * tactics.iterations, rival=rival
+            self.staged.whole, states, 2 * tactics.iterations, rival=rival
         )
 
         self.states, self.quality = (
@@ -58,16 +58,22 @@ class _Growth:
         )
         self.progress.append((climber.templates, self.quality.max()))
         scores = np.full(len(genes), -np.inf)
-        genes[alive], scores[alive] = chart.genes(states), quality
+        genes[alive], scores[alive] = coordinates.genes(states), quality
         return genes, scores
 
 
-def hunt(focus: SourceLikelihood, tactics: Tactics, known: Floats, seed: list[int]) -> Record:
+def evolve_colony(
+    staged: StagedLikelihood, tactics: Tactics, known: Floats, seed: list[int]
+) -> Record:
     """Evolve one colony, which starts from random genes and from `known` states."""
-    chart, growth, rng = focus.chart, _Growth(focus, tactics), np.random.default_rng(seed)
+    coordinates, growth, rng = (
+        staged.coordinates,
+        _Growth(staged, tactics),
+        np.random.default_rng(seed),
+    )
 
     def brothers(clones: Floats, rng: np.random.Generator | None = None) -> Floats:
-        return chart.genes(chart.images(chart.states(clones[:1]))[0])
+        return coordinates.genes(coordinates.images(coordinates.states(clones[:1]))[0])
 
     rates = [
         0.0 if gene in (GENE_CHIRP, GENE_ARRIVAL) else tactics.mutation for gene in range(STEP_SIZE)
@@ -78,12 +84,13 @@ def hunt(focus: SourceLikelihood, tactics: Tactics, known: Floats, seed: list[in
         bits=24, temperature=Spread(1.0),
     )  # fmt: skip
     problem = Problem(
-        None, chart.bounds, periodic=PERIODIC_GENES, improve=growth,
-        brothers=brothers if tactics.brothers else None, distinct=mode_rule(chart, focus.whole),
+        None, coordinates.bounds, periodic=PERIODIC_GENES, improve=growth,
+        brothers=brothers if tactics.brothers else None, distinct=mode_rule(coordinates,
+        staged.whole),
     )  # fmt: skip
-    first = chart.draw(rng, tactics.children, tactics.precessing)
+    first = coordinates.draw(rng, tactics.children, tactics.precessing)
     if len(known):
-        genes = chart.genes(known)
+        genes = coordinates.genes(known)
         first = np.vstack([genes, brothers(genes)[: 7 * tactics.brothers], first])
     colony = Colony(problem, strategy)
     colony.run(colony.start(rng, first))

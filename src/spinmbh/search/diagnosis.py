@@ -24,21 +24,21 @@ def _describe(frequency: float, ratio: float) -> str:
 
 
 def settle_noise(
-    scene: Residual, settings: Settings, runner: Runner, model: Instrument
+    residual: Residual, settings: Settings, runner: Runner, model: Instrument
 ) -> list[str]:
     """Whiten by the residual's own spectrum if asked, or if the model's would flood the search."""
-    if scene.whitener.instrument is not model:
-        scene.use_instrument(model)
-    spectrum = scene.measure_noise(runner)
+    if residual.whitener.instrument is not model:
+        residual.use_instrument(model)
+    spectrum = residual.measure_noise(runner)
     if spectrum is None:
         return ["the data hold far less noise than the model, against which SNRs are still given"]
-    louder = spectrum.disagreement(scene.whitener, louder_only=True)
+    louder = spectrum.disagreement(residual.whitener, louder_only=True)
     if settings.noise == "model" and louder is None:
         return []
     for _ in range(2):  # the second pass has no leakage from a steep first ratio
         if spectrum is not None:
-            scene.use_instrument(spectrum.corrected(scene.whitener))
-            spectrum = scene.measure_noise(runner)
+            residual.use_instrument(spectrum.corrected(residual.whitener))
+            spectrum = residual.measure_noise(runner)
     if settings.noise == "estimate" or louder is None:
         return []
     return [f"{_describe(*louder)}, so the search used a spectrum estimated from them"]
@@ -54,14 +54,14 @@ def left_out(detection: Detection) -> str:
 
 
 def of_residual(
-    scene: Residual,
+    residual: Residual,
     settings: Settings,
     spectrum: Spectrum | None,
     bursts: list[Burst],
     detections: list[Detection],
 ) -> list[str]:
     """Return what an analyst should know about what the sources left."""
-    warnings, w = [], scene.whitener
+    warnings, w = [], residual.whitener
     if spectrum is not None and (worst := spectrum.disagreement(w)):
         warnings.append(f"{_describe(*worst)}; check the instrument, or use --noise estimate")
     for index, detection in enumerate(detections):

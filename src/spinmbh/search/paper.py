@@ -20,7 +20,7 @@ from spinmbh.fitting.mldc.coordinates import (
     PERIODIC_GENES,
     SearchCoordinates,
 )
-from spinmbh.fitting.mldc.heterodyne import SourceLikelihood, quality_within
+from spinmbh.fitting.mldc.heterodyne import StagedLikelihood, quality_within
 from spinmbh.ga import Between, Cooling, Cycle, Stages, Strategy, Thermostat
 from spinmbh.ga.colony import Colony
 from spinmbh.ga.problem import Problem
@@ -57,8 +57,9 @@ _CUT_SEPARATION = 12.0
 _LEAST_LEFT_OUT = 0.3
 #: ... but late enough to keep this SNR, below which the colony would fit the noise.
 _LEAST_CUT_SNR = 15.0
-#: The shares of the chart's range in chirp mass and time that lie below and above a run's start.
-#: That puts it a third of the way up, which is far from every boundary between significant bits.
+#: The shares of the search coordinates' range in chirp mass and time that lie below and above a
+#: run's start. That puts it a third of the way up, which is far from every boundary between
+#: significant bits.
 _ABOUT_START = (1 / 2, 1)
 
 
@@ -154,48 +155,49 @@ class Scheme:
 
 
 def cut_short(
-    chart: SearchCoordinates, stretch: HeterodynedLikelihood, row: Floats
+    coordinates: SearchCoordinates, likelihood: HeterodynedLikelihood, row: Floats
 ) -> HeterodynedLikelihood:
     """Return the stretch without its end, for a source like the state `row`.
 
     If the inspiral alone has too little SNR, nothing is cut.
     """
-    template = stretch.templates(row[None], stretch.fit(row[None]).amplitude)[0]
-    inspiral = stretch.n_inspiral
+    template = likelihood.templates(row[None], likelihood.fit(row[None]).amplitude)[0]
+    inspiral = likelihood.n_inspiral
     held = np.cumsum(template[: 4 * inspiral] ** 2)[3::4]
     if held[-1] < _LEAST_CUT_SNR**2:
-        return stretch
-    frequency = _CUT_SEPARATION**-1.5 / (np.pi * chart.track.mass)
+        return likelihood
+    frequency = _CUT_SEPARATION**-1.5 / (np.pi * coordinates.track.mass)
     wanted = min(
-        np.count_nonzero(chart.track.frequency(stretch.times[:inspiral]) < frequency),
+        np.count_nonzero(coordinates.track.frequency(likelihood.times[:inspiral]) < frequency),
         np.count_nonzero(held < (1 - _LEAST_LEFT_OUT) * (template @ template)),
     )
     n = int(max(wanted, np.count_nonzero(held < _LEAST_CUT_SNR**2) + 1))
     return replace(
-        stretch, nodes=stretch.nodes[:n], n_inspiral=n, n_even=0, anchor=min(stretch.anchor, n - 1),
-        matrices=np.zeros((2, 0, 0)), target=stretch.target[: 4 * n],
+        likelihood, nodes=likelihood.nodes[:n], n_inspiral=n, n_even=0,
+        anchor=min(likelihood.anchor, n - 1), matrices=np.zeros((2, 0, 0)),
+        summary=likelihood.summary[: 4 * n],
     )  # fmt: skip
 
 
 class Environments:
     """The three qualities of genes. It counts the templates, and keeps the state of best F_full."""
 
-    def __init__(self, chart: SearchCoordinates, stretch: HeterodynedLikelihood) -> None:
-        self._chart, self._full = chart, stretch
+    def __init__(self, coordinates: SearchCoordinates, likelihood: HeterodynedLikelihood) -> None:
+        self._coordinates, self._full = coordinates, likelihood
         self._cut: HeterodynedLikelihood | None = None
         self.best, self.best_quality, self.templates = np.zeros(0), -np.inf, 0
 
     def full(self, genes: Floats) -> Floats:
         """Return F_full."""
-        return self._on_full(self._chart.states(genes))
+        return self._on_full(self._coordinates.states(genes))
 
     def cut(self, genes: Floats) -> Floats:
         """Return F_cut. The first call places the cut, by the best organism so far."""
-        return self._on_cut(self._chart.states(genes))
+        return self._on_cut(self._coordinates.states(genes))
 
     def a_statistic(self, genes: Floats) -> Floats:
         """Return √(F_cut F_full)."""
-        states = self._chart.states(genes)
+        states = self._coordinates.states(genes)
         return np.sqrt(np.maximum(self._on_full(states) * self._on_cut(states), 0))
 
     def _on_full(self, states: Floats) -> Floats:
@@ -207,7 +209,7 @@ class Environments:
 
     def _on_cut(self, states: Floats) -> Floats:
         if self._cut is None:
-            self._cut = cut_short(self._chart, self._full, self.best)
+            self._cut = cut_short(self._coordinates, self._full, self.best)
         self.templates += len(states)
         return self._cut.fit(states).quality
 
@@ -219,38 +221,38 @@ def antipodes(clones: Floats, rng: np.random.Generator | None = None) -> Floats:
     return brothers
 
 
-def _bounds(chart: SearchCoordinates, first: Floats) -> Floats:
-    """The chart's box, narrowed in chirp mass and time about the first organism."""
-    bounds, genes = chart.bounds.copy(), [GENE_CHIRP, GENE_ARRIVAL]
+def _bounds(coordinates: SearchCoordinates, first: Floats) -> Floats:
+    """The search coordinates' box, narrowed in chirp mass and time about the first organism."""
+    bounds, genes = coordinates.bounds.copy(), [GENE_CHIRP, GENE_ARRIVAL]
     bounds[genes] = first[genes, None] + bounds[genes] * _ABOUT_START
     return bounds
 
 
-def evolve(focus: SourceLikelihood, scheme: Scheme, known: Floats, seed: list[int]) -> Record:
+def evolve(staged: StagedLikelihood, scheme: Scheme, known: Floats, seed: list[int]) -> Record:
     """Make a mode run from each `known` state, or a standard run if there is none.
 
     Each run gives its best organism by F_full and its last clone, with their F on the whole signal,
     or on the last stage if they end too far off for the whole's nodes.
     """
-    chart, rng = focus.chart, np.random.default_rng(seed)
-    strategy = scheme.strategy(merges=focus.whole.n_even > 0)
+    coordinates, rng = staged.coordinates, np.random.default_rng(seed)
+    strategy = scheme.strategy(merges=staged.whole.n_even > 0)
     # Finding a mode needs less detail than settling on it, and the last stage costs half as much.
-    stretch = focus.whole if len(known) else focus.stages[-1]
+    likelihood = staged.whole if len(known) else staged.stages[-1]
     states, quality, progress, templates = [], np.zeros(0), [], 0
-    for mode in chart.genes(known) if len(known) else chart.draw(rng, 1):
-        first = chart.draw(rng, _ORGANISMS)
+    for mode in coordinates.genes(known) if len(known) else coordinates.draw(rng, 1):
+        first = coordinates.draw(rng, _ORGANISMS)
         first[:, [GENE_CHIRP, GENE_ARRIVAL]], first[0] = mode[[GENE_CHIRP, GENE_ARRIVAL]], mode
-        environments = Environments(chart, stretch)
+        environments = Environments(coordinates, likelihood)
         problem = Problem(
-            [environments.full, environments.cut, environments.a_statistic], _bounds(chart, mode),
-            periodic=PERIODIC_GENES, brothers=antipodes if scheme.brother else None,
+            [environments.full, environments.cut, environments.a_statistic], _bounds(coordinates,
+            mode), periodic=PERIODIC_GENES, brothers=antipodes if scheme.brother else None,
         )  # fmt: skip
         colony = Colony(problem, strategy)
         # A mutant far from the track can overflow. Its NaN counts as the worst quality.
         with np.errstate(over="ignore", invalid="ignore"):
             last = colony.run(colony.start(rng, first)).best_point
-        states.append(np.vstack([environments.best, chart.states(last[None])]))
-        fine, rough = (quality_within(s, states[-1]) for s in (focus.whole, focus.stages[-1]))
+        states.append(np.vstack([environments.best, coordinates.states(last[None])]))
+        fine, rough = (quality_within(s, states[-1]) for s in (staged.whole, staged.stages[-1]))
         quality = np.append(quality, np.fmax(np.where(np.isnan(fine), rough, fine), 0))
         templates += environments.templates + 2 * len(states[-1])
         progress.append((templates, quality.max()))

@@ -57,35 +57,38 @@ def search(
     if not isinstance(settings, Settings):
         raise InputError(f"settings must be a Settings, not {type(settings).__name__}")
     with Runner.open(workers, journal, progress) as runner:
-        scene = Residual(data, settings.band)
-        diagnosis.settle_noise(scene, settings, runner, data.known_instrument())
-        proposer, rounds = Proposer(scene, settings, runner), Rounds(scene, settings, runner, seed)
+        residual = Residual(data, settings.band)
+        diagnosis.settle_noise(residual, settings, runner, data.known_instrument())
+        proposer, rounds = (
+            Proposer(residual, settings, runner),
+            Rounds(residual, settings, runner, seed),
+        )
         _hunt_loud(proposer, rounds)
         # The noise is measured again, now that no loud source can bias it.
-        warnings = diagnosis.settle_noise(scene, settings, runner, data.known_instrument())
+        warnings = diagnosis.settle_noise(residual, settings, runner, data.known_instrument())
         _hunt_faint(proposer, rounds)
-        detections = catalogue.detections(scene, settings, runner, rounds.found)
+        detections = catalogue.detections(residual, settings, runner, rounds.found)
         outside = [d for d in detections if not catalogue.is_wanted(d, settings)]
         detections = [d for d in detections if d not in outside]
         warnings += [diagnosis.left_out(detection) for detection in outside]
-        spectrum, bursts = runner.both(scene.spectrum, proposer.bursts)
-        warnings += diagnosis.of_residual(scene, settings, spectrum, bursts, detections)
+        spectrum, bursts = runner.both(residual.spectrum, proposer.bursts)
+        warnings += diagnosis.of_residual(residual, settings, spectrum, bursts, detections)
         return SearchResult(
             detections=tuple(detections),
             settings=settings,
             seed=seed,
-            instrument=scene.whitener.instrument,
-            glitches=tuple(sorted(scene.gates)),
+            instrument=residual.whitener.instrument,
+            glitches=tuple(sorted(residual.gates)),
             warnings=tuple(warnings),
-            templates=sum(quarry.templates for quarry in rounds.taken_up),
+            templates=sum(candidate.templates for candidate in rounds.taken_up),
         )
 
 
 def _hunt_loud(proposer: Proposer, rounds: Rounds) -> None:
     while True:
-        candidates = [] if rounds.full else proposer.loud(rounds.known)
-        rounds.hunt(candidates)  # even with none, since a glitch may have been left out
-        if not candidates:
+        triggers = [] if rounds.full else proposer.loud(rounds.known)
+        rounds.hunt(triggers)  # even with none, since a glitch may have been left out
+        if not triggers:
             break
 
 

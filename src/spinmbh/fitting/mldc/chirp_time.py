@@ -19,37 +19,43 @@ _STEP, _REACH = 0.7, (6.0, 7.0)
 _SIDEBANDS, _FARTHEST = 3.5, 60.0
 
 
-def _shapes(chart: SearchCoordinates, t: Floats) -> Floats:
+def _shapes(coordinates: SearchCoordinates, t: Floats) -> Floats:
     """The phase's change with arrival time and with mass, orthonormal over the track's power."""
 
     def raw(t: Floats) -> Floats:
-        f = chart.track.frequency(t)
-        return np.column_stack([np.ones_like(f), f, f * (chart.track.arrival - t)])
+        f = coordinates.track.frequency(t)
+        return np.column_stack([np.ones_like(f), f, f * (coordinates.track.arrival - t)])
 
-    triangle = np.linalg.qr(raw(chart.times) * np.sqrt(chart.power)[:, None]).R
+    triangle = np.linalg.qr(raw(coordinates.times) * np.sqrt(coordinates.power)[:, None]).R
     return np.linalg.solve(triangle.T, raw(t).T)[1:]
 
 
-def _grid(chart: SearchCoordinates) -> Floats:
+def _grid(coordinates: SearchCoordinates) -> Floats:
     """Rows of both shapes' sizes, along the line on which the precession's sidebands lie."""
-    sideband = _shapes(chart, chart.times) @ (chart.track.u_at(chart.times) * chart.power)
+    sideband = _shapes(coordinates, coordinates.times) @ (
+        coordinates.track.u_at(coordinates.times) * coordinates.power
+    )
     reach = min(_SIDEBANDS * abs(sideband[0]), _FARTHEST) + _REACH[0], _REACH[1]
     first, second = np.meshgrid(*(_STEP * np.arange(-r // _STEP, r // _STEP + 1) for r in reach))
     slope = np.clip(sideband[1] / sideband[0], -1, 1) if sideband[0] else 0.0
     return np.column_stack([first.ravel(), (second + slope * first).ravel()])
 
 
-def aligned(chart: SearchCoordinates, stretch: HeterodynedLikelihood, genes: Floats) -> Floats:
+def best_chirp_mass_and_time(
+    coordinates: SearchCoordinates, likelihood: HeterodynedLikelihood, genes: Floats
+) -> Floats:
     """Return the genes, each at the chirp mass and arrival time that match the target best."""
-    grid = _grid(chart)
-    phases = (grid @ _shapes(chart, stretch.times[: stretch.n_inspiral])).astype(np.float32)
+    grid = _grid(coordinates)
+    phases = (grid @ _shapes(coordinates, likelihood.times[: likelihood.n_inspiral])).astype(
+        np.float32
+    )
     turns = np.cos(phases) - 1j * np.sin(phases)
     genes = genes.copy()
     genes[:, [GENE_CHIRP, GENE_ARRIVAL]] = 0
-    inspiral = slice(4 * stretch.n_inspiral)
-    templates = stretch.templates(chart.states(genes), np.ones(len(genes)))[:, inspiral]
-    products = templates.view(complex).conj() * stretch.target[inspiral].view(complex)
+    inspiral = slice(4 * likelihood.n_inspiral)
+    templates = likelihood.templates(coordinates.states(genes), np.ones(len(genes)))[:, inspiral]
+    products = templates.view(complex).conj() * likelihood.summary[inspiral].view(complex)
     products = products[:, ::2] + products[:, 1::2]
     products /= np.abs(products).max(axis=1, keepdims=True) + 1e-300
     best = np.abs(products.astype(np.complex64) @ turns.T).argmax(axis=1)
-    return chart.shifted(genes, grid[best] @ _shapes(chart, chart.times))
+    return coordinates.shifted(genes, grid[best] @ _shapes(coordinates, coordinates.times))

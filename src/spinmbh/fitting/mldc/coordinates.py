@@ -1,6 +1,6 @@
 """Coordinates for the search, in which a likelihood's peak is nearly an ellipsoid.
 
-Spins and orientation are given at a stretch's anchor, and time is the arrival at LISA. A *step*
+Spins and orientation are given at a likelihood's anchor, and time is the arrival at LISA. A *step*
 moves a state along the sphere of each direction, so it meets no pole and no bound. *Genes* place
 a state in a box, for the genetic algorithm and for the sampler.
 """
@@ -57,7 +57,7 @@ class SearchCoordinates:
     ----------
     track, prior
         What the genes are offsets from, and the limits of mass ratio and spin.
-    anchor_time, centre, normal
+    reference_time, centre, normal
         When the vectors are given, where LISA is then, and the normal of its plane.
     times, power
         A few times along the track, and the share of the squared SNR at each.
@@ -65,7 +65,7 @@ class SearchCoordinates:
 
     track: Track
     prior: Prior
-    anchor_time: float
+    reference_time: float
     centre: Floats
     normal: Floats
     times: Floats
@@ -73,15 +73,15 @@ class SearchCoordinates:
 
     @classmethod
     def of(cls, reduction: Reduction, prior: Prior) -> SearchCoordinates:
-        """Return the chart about a reduction's track."""
-        stretch, track = reduction.stretch, reduction.track
-        smooth = stretch.times <= max(track.time_at(_LAST_MATCHED_U), stretch.times[3])
+        """Return the search coordinates about a reduction's track."""
+        likelihood, track = reduction.likelihood, reduction.track
+        smooth = likelihood.times <= max(track.time_at(_LAST_MATCHED_U), likelihood.times[3])
         held = np.cumsum(reduction.power[smooth] + 1e-9 * reduction.power.max() + 1e-300)
         # The times are closer, by their share of the power, in the faint early part.
         levels = np.linspace(0, 1, kernel.MATCHED_TIMES + 1) ** 2
         middles = held[0] + (levels[1:] + levels[:-1]) / 2 * (held[-1] - held[0])
-        times = np.interp(middles, held, stretch.times[smooth])
-        place = stretch.anchor_time, stretch.centre, stretch.normal
+        times = np.interp(middles, held, likelihood.times[smooth])
+        place = likelihood.reference_time, likelihood.centre, likelihood.normal
         return cls(track, prior, *place, times, np.diff(levels))
 
     def images(self, states: Floats) -> Floats:
@@ -169,7 +169,7 @@ class SearchCoordinates:
         states[:, state.STOP_OFFSET] = genes[:, STOP]
         delay = unit[:, 0] @ self.centre
         states[:, state.COALESCENCE] = arrival + genes[:, GENE_ARRIVAL] + delay
-        states[:, state.ANCHOR] = self.anchor_time + delay
+        states[:, state.ANCHOR] = self.reference_time + delay
         states[:, state.U], states[:, state.V] = -sky[:, 1], -sky[:, 0]
         states[:, state.ORBIT], states[:, state.FRAME] = unit[:, 1], frames[:, 0]
         _spins(states)[:] = (genes[:, [7, 10], None] * unit[:, 2:]) @ frames

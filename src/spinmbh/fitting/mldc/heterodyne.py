@@ -28,7 +28,7 @@ _LAST_STAGE = 24.5
 _LEAST_STAGE = 600.0
 #: The nodes' spacing in u, over η, at the least detail.
 _COARSE_STEP = 1.5
-#: The stages leave out the coda above this multiple of the frequency at x = 1/6.
+#: The stages leave out the merger segment above this multiple of the frequency at x = 1/6.
 _COARSE_TOP = 2.2
 #: In units of τ: how far a template's end may be from the track's, for the loudest and at most.
 _SLACK = (0.4, 2.5)
@@ -36,7 +36,8 @@ _SLACK = (0.4, 2.5)
 _LOOSE_SLACK = 8.0
 #: A stop needs this many of the evenly spaced nodes to either side.
 _SPARE_NODES = 3
-#: A lens is made anew when the best solution's phase is this far from its track's, in radians RMS.
+#: A heterodyne is made anew when the best solution's phase is this far from its track's, in radians
+#: RMS.
 _DRIFT = 2.0
 
 
@@ -52,7 +53,7 @@ def track_of(whitener: Whitener, source: Source) -> Track:
 
 
 @dataclass(frozen=True, eq=False)
-class SourceLikelihood:
+class StagedLikelihood:
     """All that a colony needs, small enough to send to another machine.
 
     Attributes
@@ -65,18 +66,19 @@ class SourceLikelihood:
         All of it.
     """
 
-    chart: SearchCoordinates
+    coordinates: SearchCoordinates
     stages: tuple[HeterodynedLikelihood, ...]
     whole: HeterodynedLikelihood
 
 
 class Heterodyne:
-    """Reduces whitened data to a `SourceLikelihood`.
+    """Reduces whitened data to a `StagedLikelihood`.
 
     Parameters
     ----------
     whitener, prior, track, snr
-        The inner product, the limits of the chart, and where and how loud the source is.
+        The inner product, the limits of the search coordinates, and where and how loud the source
+        is.
     end
         When the signal stops at LISA. None means that the track is only a guess, and then the
         whole is no finer than the stages.
@@ -102,7 +104,7 @@ class Heterodyne:
         if end is not None:
             step = track.eta * min((400 / snr) ** 0.2, coarsest)
             self._fine = Reduction(whitener, track, step, end=end, slack=self._slack)
-        self.chart = SearchCoordinates.of(self._fine, prior)
+        self.coordinates = SearchCoordinates.of(self._fine, prior)
         t, power = power_along(whitener, track)
         starts = track.time_at(last_u + np.array(_STAGES))
         self._starts = [
@@ -115,7 +117,7 @@ class Heterodyne:
         cls, whitener: Whitener, prior: Prior, row: Floats, snr: float, end: float,
         coarsest: float = _COARSE_STEP, loose: bool = False,
     ) -> Heterodyne:  # fmt: skip
-        """Return the lens about a state whose signal stops at a barycentric time, or NaN."""
+        """Return the heterodyne about a state whose signal stops at a barycentric time, or NaN."""
         track = Track.of(row, whitener.instrument.orbit, whitener.end)
         at_lisa = end + track.arrival - row[state.COALESCENCE] if np.isfinite(end) else track.end
         return cls(whitener, prior, track, snr, at_lisa, coarsest, loose)
@@ -125,72 +127,72 @@ class Heterodyne:
         cls, whitener: Whitener, prior: Prior, source: Source, snr: float,
         coarsest: float = _COARSE_STEP, loose: bool = False,
     ) -> Heterodyne:  # fmt: skip
-        """Return the lens about a source."""
+        """Return the heterodyne about a source."""
         row, end = late_state(whitener, source), Waveform(source).end_time
         return cls.around(whitener, prior, row, snr, end, coarsest, loose)
 
     def shows(self, whitener: Whitener, source: Source) -> bool:
-        """Whether a source lies well inside what this lens shows, under an inner product."""
+        """Whether a source lies well inside what this heterodyne shows, under an inner product."""
         if whitener is not self._whitener or self._end is None:
             return False
-        track, t = track_of(whitener, source), self.chart.times
+        track, t = track_of(whitener, source), self.coordinates.times
         drift = track.phase(t) - self.track.phase(t)
         end = Waveform(source).end_time + track.arrival - source.coalescence_time
-        ends_inside = abs(end - self._end) < self._slack / 2 or not self._fine.stretch.n_even
-        return ends_inside and phase_spread(drift, np.ones_like(t), self.chart.power) < _DRIFT
+        ends_inside = abs(end - self._end) < self._slack / 2 or not self._fine.likelihood.n_even
+        return ends_inside and phase_spread(drift, np.ones_like(t), self.coordinates.power) < _DRIFT
 
     @property
     def nodes(self) -> HeterodynedLikelihood:
         """The whole signal's stretch, with no target."""
-        return self._fine.stretch
+        return self._fine.likelihood
 
     def states_of(self, source: Source) -> tuple[Floats, Floats]:
         """Return a source as one state with its last sample held, and its amplitude."""
         states, amplitudes = state.from_parameters(source.to_array()[None])
         states[:, state.STOP] = Waveform(source).end_time + WAVEFORM_STEP / 2
-        return self._fine.stretch.adopt(states), amplitudes
+        return self._fine.likelihood.adopt(states), amplitudes
 
-    def _aimed(
+    def _with_summary(
         self, reduction: Reduction, residual: Floats, source: Source | None
     ) -> HeterodynedLikelihood:
-        target = reduction(residual)
+        summary = reduction(residual)
         if source is not None:
-            target += reduction.stretch.templates(*self.states_of(source))[0]
-        return reduction.stretch.aimed_at(target)
+            summary += reduction.likelihood.templates(*self.states_of(source))[0]
+        return reduction.likelihood.with_summary(summary)
 
     def whole(self, residual: Floats, source: Source | None) -> HeterodynedLikelihood:
         """Return the whole signal's stretch, for data that are a residual plus a source.
 
         Near that source its likelihood is the full response's; see likelihood/stretch.py.
         """
-        return self._aimed(self._fine, residual, source)
+        return self._with_summary(self._fine, residual, source)
 
-    def focus(
+    def staged(
         self, residual: Floats, source: Source | None, begin: float = -np.inf
-    ) -> SourceLikelihood:
+    ) -> StagedLikelihood:
         """Return the stages as well, none of them reaching back before `begin`."""
-        rough = self._aimed(self._rough, residual, source)
+        rough = self._with_summary(self._rough, residual, source)
         starts = np.unique(np.maximum(self._starts, begin))[::-1]
-        return SourceLikelihood(
-            self.chart,
+        return StagedLikelihood(
+            self.coordinates,
             tuple(rough.since(start) for start in starts),
             self.whole(residual, source).since(begin),
         )
 
 
-def quality_within(stretch: HeterodynedLikelihood, states: Floats) -> Floats:
+def quality_within(likelihood: HeterodynedLikelihood, states: Floats) -> Floats:
     """Return the F-statistic, or NaN for a signal that ends where the stretch cannot follow it."""
-    fit = stretch.fit(states)
-    if not stretch.n_even:
+    fit = likelihood.fit(states)
+    if not likelihood.n_even:
         return fit.quality
-    first, last = stretch.times[[_SPARE_NODES - stretch.n_even, -1 - _SPARE_NODES]]
-    at_lisa = fit.end - state.line_of_sight(states) @ stretch.centre
+    first, last = likelihood.times[[_SPARE_NODES - likelihood.n_even, -1 - _SPARE_NODES]]
+    at_lisa = fit.end - state.line_of_sight(states) @ likelihood.centre
     return np.where((first < at_lisa) & (at_lisa < last), fit.quality, np.nan)
 
 
-def freed(stretch: HeterodynedLikelihood, states: Floats) -> Floats:
+def freed(likelihood: HeterodynedLikelihood, states: Floats) -> Floats:
     """Return states whose stops are where they were, but move with the natural end."""
     free = states.copy()
-    offsets = np.nan_to_num(states[:, state.STOP] - stretch.fit(states).end)
+    offsets = np.nan_to_num(states[:, state.STOP] - likelihood.fit(states).end)
     free[:, state.STOP], free[:, state.STOP_OFFSET] = np.nan, np.clip(offsets, -7.4, 7.4)
     return free

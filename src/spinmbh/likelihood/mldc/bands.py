@@ -131,16 +131,16 @@ class BandedData:
     def _taps(self, low: float, high: float, step: float) -> Floats:
         """The shortest filter at this step that follows the inverse noise across the band."""
         f = np.linspace(low, high, 8 * _MOST_LAGS)
-        target = step * self._whitener.inverse_noise(f)
-        weight = 1 / (target + 0.05 * target.max() + 1e-300)
+        summary = step * self._whitener.inverse_noise(f)
+        weight = 1 / (summary + 0.05 * summary.max() + 1e-300)
         best = step * self._whitener.inverse_noise(np.geomspace(*self._whitener.band)).max()
-        tolerance = min(_LOOSEST, _TAP_TOLERANCE * np.sqrt(best / (target.max() + 1e-300)))
+        tolerance = min(_LOOSEST, _TAP_TOLERANCE * np.sqrt(best / (summary.max() + 1e-300)))
         for lags in range(2, _MOST_LAGS + 1):
             angle = 2 * np.pi * step * np.outer(f, np.arange(lags + 1))
             basis = np.stack([np.cos(angle), np.sin(angle)], axis=-1).reshape(f.size, -1)
             basis[:, 2:] *= 2
-            taps = np.linalg.lstsq(basis * weight[:, None], target * weight, rcond=1e-5)[0]
-            if np.std((basis @ taps - target) * weight) < tolerance:
+            taps = np.linalg.lstsq(basis * weight[:, None], summary * weight, rcond=1e-5)[0]
+            if np.std((basis @ taps - summary) * weight) < tolerance:
                 break
         return taps.reshape(-1, 2)
 

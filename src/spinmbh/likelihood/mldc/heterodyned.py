@@ -2,8 +2,8 @@
 
 Whitened data are reduced once to a target vector, and _core/stretch.c gives any template near
 the track in the same terms. Through the inspiral each node holds one complex number a channel:
-the data heterodyned along the track. The last cycles, the coda, go through a dense matrix that
-applies the whitening filter itself.
+the data heterodyned along the track. The last cycles, the merger segment, go through a dense matrix
+that applies the whitening filter itself.
 
 The reduction is good to a percent or so of the *difference* between data and template. So the
 target is best built from the residual of a reference fit by the full response, plus that fit's
@@ -44,21 +44,21 @@ class HeterodynedLikelihood:
     anchor: int
     matrices: Floats
     arm_length: float
-    target: Floats
+    summary: Floats
 
     @property
-    def anchor_time(self) -> float:
+    def reference_time(self) -> float:
         """When, at LISA, spins and orientation are best given."""
         return float(self.nodes[self.anchor, _TIME])
 
     @property
     def centre(self) -> Floats:
-        """Where LISA is at `anchor_time`."""
+        """Where LISA is at `reference_time`."""
         return self.nodes[self.anchor, _CENTRE]
 
     @property
     def normal(self) -> Floats:
-        """The normal of LISA's plane at `anchor_time`."""
+        """The normal of LISA's plane at `reference_time`."""
         arms = self.nodes[self.anchor, _ARMS].reshape(3, -1)[:, :3]
         normal = state.cross(arms[0], arms[1])
         return normal / np.linalg.norm(normal)
@@ -69,13 +69,15 @@ class HeterodynedLikelihood:
         return self.nodes[:, _TIME]
 
     def adopt(self, states: Floats) -> Floats:
-        """Return the same binaries with their vectors given at this stretch's anchor."""
-        return state.evolved(states, self.anchor_time + state.line_of_sight(states) @ self.centre)
+        """Return the same binaries with their vectors given at this likelihood's anchor."""
+        return state.evolved(
+            states, self.reference_time + state.line_of_sight(states) @ self.centre
+        )
 
     def _run(self, states: Floats, **outputs: Floats) -> Floats:
         return kernels.fit_stretch(
             self.nodes, self.n_inspiral, self.n_even, self.anchor, self.matrices, self.arm_length,
-            self.target, np.ascontiguousarray(states), **outputs,
+            self.summary, np.ascontiguousarray(states), **outputs,
         )  # fmt: skip
 
     def products(self, states: Floats) -> Floats:
@@ -95,39 +97,39 @@ class HeterodynedLikelihood:
 
         Each row has a spare last element, for a constraint of the caller's.
         """
-        residuals = np.empty((len(states), self.target.size + 1))
+        residuals = np.empty((len(states), self.summary.size + 1))
         return residuals, self._run(states, residuals=residuals)[:, 5]
 
     def templates(self, states: Floats, amplitudes: Complexes | Floats) -> Floats:
         """Return whitened templates, in the target's terms."""
-        both = np.empty((len(states), 2, self.target.size))
+        both = np.empty((len(states), 2, self.summary.size))
         self._run(states, quadratures=both)
         return amplitudes.real[:, None] * both[:, 0] + amplitudes.imag[:, None] * both[:, 1]
 
-    def aimed_at(self, target: Floats) -> HeterodynedLikelihood:
+    def with_summary(self, summary: Floats) -> HeterodynedLikelihood:
         """Return the same nodes with another target."""
-        return replace(self, target=target)
+        return replace(self, summary=summary)
 
     def since(self, time: float) -> HeterodynedLikelihood:
-        """Return the part from `time` on. The coda stays whole."""
-        before_coda = len(self.nodes) - self.matrices.shape[2] // 2
+        """Return the part from `time` on. The merger segment stays whole."""
+        before_merger = len(self.nodes) - self.matrices.shape[2] // 2
         first = min(
-            int(np.searchsorted(self.times, time)), before_coda, max(self.n_inspiral - 4, 0)
+            int(np.searchsorted(self.times, time)), before_merger, max(self.n_inspiral - 4, 0)
         )
         return replace(
             self,
             nodes=self.nodes[first:],
             n_inspiral=self.n_inspiral - first,
             anchor=max(self.anchor - first, 0),
-            target=self.target[4 * first :],
+            summary=self.summary[4 * first :],
         )
 
-    def weighted(self, inspiral: Floats, coda: Floats) -> HeterodynedLikelihood:
-        """Scale the inspiral's nodes, shape (nodes, 2), and the coda of each channel."""
+    def weighted(self, inspiral: Floats, merger: Floats) -> HeterodynedLikelihood:
+        """Scale the inspiral's nodes, shape (nodes, 2), and the merger segment of each channel."""
         nodes, n = self.nodes.copy(), self.n_inspiral
         nodes[:n, _WEIGHTS] *= inspiral[:n]
         scale = np.concatenate(
-            [np.repeat(inspiral[:n], 2), np.repeat(coda, self.matrices.shape[1])]
+            [np.repeat(inspiral[:n], 2), np.repeat(merger, self.matrices.shape[1])]
         )
-        matrices = self.matrices * coda[:, None, None]
-        return replace(self, nodes=nodes, matrices=matrices, target=self.target * scale)
+        matrices = self.matrices * merger[:, None, None]
+        return replace(self, nodes=nodes, matrices=matrices, summary=self.summary * scale)

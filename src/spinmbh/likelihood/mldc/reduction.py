@@ -15,8 +15,9 @@ from spinmbh.model.filters import smooth_step
 from spinmbh.model.geometry import Constellation
 from spinmbh.waveforms.mldc.track import Track
 
-#: In u = τ^(3/8): the inspiral gives way to the coda, whose filter looks back a little further.
-_SEAM_LATE, _SEAM_EARLY, _CONTEXT = 3.6, 5.6, 6.6
+#: In u = τ^(3/8): the inspiral gives way to the merger segment, whose filter looks back a little
+#: further.
+_FADE_LATE, _FADE_EARLY, _PADDING = 3.6, 5.6, 6.6
 #: Spins and orientation given here, shortly before the end, are nearly what the data measure.
 _ANCHOR_U = 5.0
 #: Nodes follow the antenna patterns at this step at least.
@@ -25,7 +26,7 @@ _LONGEST_STEP = 5 * DAY
 _GROWTH = 0.15
 #: Data are gathered on this many knots a node, and go from there through a Lagrange stencil.
 _KNOTS, _STENCIL = 8, 6
-#: The coda's matrix keeps directions down to this share of its largest gain.
+#: The merger segment's matrix keeps directions down to this share of its largest gain.
 _SMALLEST_GAIN = 1e-5
 
 
@@ -43,7 +44,7 @@ class Reduction:
     end, slack
         When the signal stops at LISA, and how far from that a template may stop, in seconds.
     top
-        Leave out the coda above this frequency. Its nodes can then be further apart.
+        Leave out the merger segment above this frequency. Its nodes can then be further apart.
     """
 
     def __init__(
@@ -59,38 +60,38 @@ class Reduction:
         w = self._whitener = whitener
         self.track, self._top = track, top
         u_top = 1 / (8 * np.pi * track.mass * w.top)
-        self._has_coda = bool(track.time_at(_SEAM_EARLY) < w.end and u_top < 1.3 * _SEAM_LATE)
+        self._has_merger = bool(track.time_at(_FADE_EARLY) < w.end and u_top < 1.3 * _FADE_LATE)
         first = max(w.t0, float(track.time_at(reach)))
-        if self._has_coda:
+        if self._has_merger:
             quickest = 0.2 * min(track.unit, 1 / float(track.frequency(track.arrival)))
             even = min(quickest, 0.13 / min(top, w.top))
             count = int(slack / even) + 5
             later = (track.end if end is None else end) + even * np.arange(-count, count + 1)
-            first = min(first, float(track.time_at(_CONTEXT)))
+            first = min(first, float(track.time_at(_PADDING)))
             times = np.concatenate([self._step_back(later[0], first, step, even), later])
             n_inspiral, n_even = (
-                int(np.searchsorted(times, track.time_at(_SEAM_LATE))) + 2,
+                int(np.searchsorted(times, track.time_at(_FADE_LATE))) + 2,
                 later.size,
             )
-            self._coda_begin, self._coda_basis, matrix = self._coda(times)
+            self._merger_begin, self._merger_basis, matrix = self._merger(times)
         else:
-            last = min(w.end, float(track.time_at(max(0.8 * u_top, _SEAM_LATE))))
+            last = min(w.end, float(track.time_at(max(0.8 * u_top, _FADE_LATE))))
             times = np.append(self._step_back(last, first, step, np.inf), last)
             n_inspiral, n_even = times.size, 0
-            self._coda_begin, self._coda_basis, matrix = 0, np.zeros((0, 0)), np.zeros((0, 0))
+            self._merger_begin, self._merger_basis, matrix = 0, np.zeros((0, 0)), np.zeros((0, 0))
         self._lay_knots(times[:n_inspiral])
 
         strain = w.gain(track.frequency(times)) * track.amplitude(times)
         inside = np.where((times >= w.t0) & (times <= w.end + w.dt), 1, 1e-9)
-        #: Each node's share of the squared SNR, roughly, were there no coda.
+        #: Each node's share of the squared SNR, roughly, were there no merger segment.
         self.power = strain**2 * np.gradient(times) * inside
         median = np.searchsorted(np.cumsum(self.power), self.power.sum() / 2)
-        anchor = np.searchsorted(times, track.time_at(_ANCHOR_U)) if self._has_coda else median
+        anchor = np.searchsorted(times, track.time_at(_ANCHOR_U)) if self._has_merger else median
         at = Constellation.at(w.instrument.orbit, times)
         arms = np.concatenate([at.directions, at.middles, at.shares()], axis=-1)
         weights = np.pad(self._weights, (0, times.size - n_inspiral))
         #: The nodes, with a target of zeros.
-        self.stretch = HeterodynedLikelihood(
+        self.likelihood = HeterodynedLikelihood(
             nodes=np.column_stack(
                 [times, at.centre, arms.reshape(times.size, -1), weights, weights]
             ),
@@ -99,7 +100,7 @@ class Reduction:
             anchor=int(anchor),
             matrices=np.array([matrix, matrix]),
             arm_length=w.instrument.arm_length,
-            target=np.zeros(4 * n_inspiral + 2 * len(matrix)),
+            summary=np.zeros(4 * n_inspiral + 2 * len(matrix)),
         )
 
     def _step_back(self, last: float, first: float, step: float, even: float) -> Floats:
@@ -113,10 +114,10 @@ class Reduction:
             times.append(t)
         return np.array(times[::-1])
 
-    def _coda_share(self, t: Floats) -> Floats:
-        """The coda's window. Its square and the inspiral's add up to one."""
-        late, early = self.track.time_at([_SEAM_LATE, _SEAM_EARLY])
-        return np.sin(np.pi / 2 * smooth_step((t - early) / (late - early))) * self._has_coda
+    def _merger_share(self, t: Floats) -> Floats:
+        """The merger segment's window. Its square and the inspiral's add up to one."""
+        late, early = self.track.time_at([_FADE_LATE, _FADE_EARLY])
+        return np.sin(np.pi / 2 * smooth_step((t - early) / (late - early))) * self._has_merger
 
     def _lay_knots(self, times: Floats) -> None:
         w, n = self._whitener, times.size
@@ -125,7 +126,7 @@ class Reduction:
         self._knots = (
             (knots - w.t0) / w.dt,
             self.track.phase(knots),
-            1 - self._coda_share(knots) ** 2,
+            1 - self._merger_share(knots) ** 2,
         )
         # Each knot's Lagrange weights on the nodes about it.
         first = np.clip(place.astype(int) - (_STENCIL // 2 - 1), 0, n - _STENCIL)
@@ -145,11 +146,11 @@ class Reduction:
         self._weights = w.gain(self.track.frequency(times)) * np.sqrt(held / 2)
         self._turn = np.exp(1j * self.track.phase(times)) * np.sqrt(2 / held)
 
-    def _coda(self, times: Floats) -> tuple[int, Floats, Floats]:
-        """Return the coda's first sample, its orthonormal basis, and the nodes' matrix in that."""
+    def _merger(self, times: Floats) -> tuple[int, Floats, Floats]:
+        """Return the merger segment's first sample, an orthonormal basis, and the nodes in that."""
         w, track = self._whitener, self.track
-        context, seam = track.time_at([_CONTEXT, _SEAM_EARLY])
-        nodes = times[max(int(np.searchsorted(times, context)) - 1, 0) :]
+        padding, fade_start = track.time_at([_PADDING, _FADE_EARLY])
+        nodes = times[max(int(np.searchsorted(times, padding)) - 1, 0) :]
         begin = int((nodes[0] - w.t0) // w.dt)
         ringing = max(3 / track.frequency(nodes[-1]), 40 * w.dt)
         n = fft.fast_length((nodes[-1] + ringing - nodes[0]) / w.dt)
@@ -158,7 +159,7 @@ class Reduction:
         inside = (t >= nodes[0]) & (t <= nodes[-1])
         index = make_interp_spline(nodes, np.arange(nodes.size), 3)(t[inside])
         cardinal = make_interp_spline(np.arange(nodes.size), np.eye(nodes.size), 5)(index).T
-        fade = smooth_step((t[inside] - context) / (0.7 * (seam - context)))
+        fade = smooth_step((t[inside] - padding) / (0.7 * (fade_start - padding)))
         waves = cardinal * (fade * np.exp(1j * track.phase(t[inside])))
         waves *= np.exp(-1j * track.phase(nodes))[:, None]
         strain = np.zeros((nodes.size, 2, t.size))
@@ -174,7 +175,7 @@ class Reduction:
         else:
             spectra *= w.gain(f)
         low_pass = smooth_step((1.2 - f / self._top) / 0.4)
-        share = self._coda_share(t[::fine]) * ((samples >= 0) & (samples < w.n))
+        share = self._merger_share(t[::fine]) * ((samples >= 0) & (samples < w.n))
         whitened = fft.irfft(spectra * low_pass, n) * share
         gains, vectors = np.linalg.eigh(whitened @ whitened.T)
         rank = int(np.sum(gains > _SMALLEST_GAIN**2 * gains[-1] + 1e-200)) // 4 * 4
@@ -191,7 +192,7 @@ class Reduction:
         nodes = np.zeros((self._times.size, 4))
         np.add.at(nodes, self._stencils, self._lagrange[:, :, None] * sums[:, None, :])
         inspiral = (nodes.view(complex) * self._turn[:, None]).view(float)
-        samples = self._coda_begin + np.arange(self._coda_basis.shape[1])
+        samples = self._merger_begin + np.arange(self._merger_basis.shape[1])
         held = (samples >= 0) & (samples < w.n)
-        coda = whitened[:, samples[held]] @ self._coda_basis[:, held].T
-        return np.concatenate([inspiral.ravel(), coda.ravel()])
+        merger = whitened[:, samples[held]] @ self._merger_basis[:, held].T
+        return np.concatenate([inspiral.ravel(), merger.ravel()])

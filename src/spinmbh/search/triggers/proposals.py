@@ -51,9 +51,9 @@ _LEFTOVER = 0.02
 class Proposer:
     """Proposes candidates, and gates the glitches that it meets."""
 
-    def __init__(self, scene: Residual, settings: Settings, runner: Runner) -> None:
-        self._scene, self._settings, self._runner = scene, settings, runner
-        w = scene.whitener
+    def __init__(self, residual: Residual, settings: Settings, runner: Runner) -> None:
+        self._residual, self._settings, self._runner = residual, settings, runner
+        w = residual.whitener
         first, last = settings.prior.times(w.t0, w.end)
         first, last = max(first - DAY, w.t0), min(last + DAY, w.end + DAY / 4)
         self._spans = merger_scan.spans_of(w, first, last) if first < last else np.zeros((0, 2))
@@ -64,18 +64,18 @@ class Proposer:
 
     def bursts(self, known: Sequence[Trigger] = ()) -> list[Burst]:
         """Return the loud pixels of the residual, away from the known mergers."""
-        scene = self._scene
-        return TimeFrequencyMap.of(scene.whitener, self._masked(known)).bursts(scene.swing)
+        residual = self._residual
+        return TimeFrequencyMap.of(residual.whitener, self._masked(known)).bursts(residual.swing)
 
     def _best_in(self, whitened: Floats, spans: Floats) -> list[Trigger]:
         """The bank's best chirp in each span."""
-        w, swing = self._scene.whitener, self._scene.swing
+        w, swing = self._residual.whitener, self._residual.swing
         groups = np.array_split(spans, -(-len(spans) // _SPANS_AT_ONCE))
         blocks = self._runner.each(partial(merger_scan.Blocks.of, w, whitened), groups)
 
         def scan(part: int) -> Record:
             found = (merger_scan.scan(w, group, swing, self._bank(part)) for group in blocks)
-            return {"rows": as_rows([candidate for group in found for candidate in group])}
+            return {"rows": as_rows([trigger for group in found for trigger in group])}
 
         parts = self._runner.records("mergers", scan, [(i,) for i in range(_BANK_PARTS)])
         rows = np.array([part["rows"] for part in parts])
@@ -83,9 +83,9 @@ class Proposer:
 
     def loud(self, known: list[Trigger]) -> list[Trigger]:
         """Return the mergers behind the survey's new bursts. `known` are the sources so far."""
-        scene = self._scene
+        residual = self._residual
         while bursts := [burst for burst in self.bursts(known) if self._is_new(burst, known)]:
-            w, spans = scene.whitener, np.add.outer([b.time for b in bursts], _BURST_SPAN)
+            w, spans = residual.whitener, np.add.outer([b.time for b in bursts], _BURST_SPAN)
             masked = self._masked(known)
             chirps = self._best_in(masked, spans)
             moments = [glitches.loudest_moment(w, masked, *span) for span in spans]
@@ -97,8 +97,8 @@ class Proposer:
             ):
                 if any(covers(c.track, burst.time, burst.frequency, _BURST_WIDTH) for c in found):
                     continue  # it may be the inspiral of a louder one
-                brief = scene.excess(moment, glitches.HALF_WIDTH)
-                gated = sum(abs(start - moment) < _BURST_SPAN[1] for start, _ in scene.gates)
+                brief = residual.excess(moment, glitches.HALF_WIDTH)
+                gated = sum(abs(start - moment) < _BURST_SPAN[1] for start, _ in residual.gates)
                 if (
                     rest.score < glitches.NO_INSPIRAL * max(chirp.score, brief)
                     and gated < _MOST_GATES
@@ -111,7 +111,7 @@ class Proposer:
                     swayed = abs(np.log(chirp.track.mass / rest.track.mass)) > _SWAYED
                     found += [chirp, rest] if swayed and rest.score > BURST else [chirp]
             if gates:
-                scene.gate(gates)
+                residual.gate(gates)
                 self._runner.say(f"Left out {len(gates)} glitch{'es' * (len(gates) > 1)}")
             if found:
                 return found
@@ -133,39 +133,39 @@ class Proposer:
         """Set a series to zero for so many seconds to each side of some times, and return it."""
         for time, reach in stretches:
             blanked[
-                :, glitches.samples_between(self._scene.whitener, time - reach, time + reach)
+                :, glitches.samples_between(self._residual.whitener, time - reach, time + reach)
             ] = 0
         return blanked
 
     def _masked(self, known: Sequence[Trigger]) -> Floats:
         """The residual without the known mergers' last hours, where only their leftovers lie."""
         return self._blank(
-            self._scene.residual.copy(), [(track.end, merger_span(track)) for track, _ in known]
+            self._residual.series.copy(), [(track.end, merger_span(track)) for track, _ in known]
         )
 
     def late(self, known: list[Trigger]) -> list[Trigger]:
         """Return the best chirps that merge after the data end."""
-        w, prior, masked = self._scene.whitener, self._settings.prior, self._masked(known)
-        zone_of = partial(late_scan.make_zone, w, masked, self._scene.swing, prior)
+        w, prior, masked = self._residual.whitener, self._settings.prior, self._masked(known)
+        zone_of = partial(late_scan.make_zone, w, masked, self._residual.swing, prior)
         zones = self._runner.each(zone_of, late_scan.lead_ranges(w, prior))
         scans = self._runner.records("late", late_scan.scan, [(z,) for z in zones], portable=True)
         ranked = sorted(
             (c for scan in scans for c in from_rows(scan["rows"])), key=lambda c: -c.score
         )
         found: list[Trigger] = []
-        for candidate in ranked:
+        for trigger in ranked:
             least = max(
                 _LATE_SHARE * self._settings.threshold**2, found[0].score / 30 if found else 0
             )
-            if candidate.score < least or len(found) == _LATE_A_ROUND:
+            if trigger.score < least or len(found) == _LATE_A_ROUND:
                 break
-            track = candidate.track
+            track = trigger.track
             if (
                 sum(shared_power(w, track, other.track, 0.1) > 0.5 for other in found)
                 >= _LATE_A_RIDGE
             ):
                 continue
-            found.append(candidate)
+            found.append(trigger)
         return found
 
     def faint(self, known: list[Trigger]) -> list[Trigger]:
@@ -180,5 +180,5 @@ class Proposer:
         ]
         self._spans = self._spans[new]
         found = list(compress(chirps, new))
-        self._tried += [candidate.track for candidate in found]
+        self._tried += [trigger.track for trigger in found]
         return found
