@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 import spinmbh
 from spinmbh import Prior, Source
 from spinmbh._types import Floats
-from spinmbh.data.whitening import prepare
+from spinmbh.data.preparation import prepare
 from spinmbh.fitting.mldc.heterodyne import Heterodyne, StagedLikelihood
 from spinmbh.model.constants import DAY
 from spinmbh.parallel.journal import Record

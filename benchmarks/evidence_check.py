@@ -16,6 +16,7 @@ import numpy as np
 
 import spinmbh
 from spinmbh.model.constants import DAY
+from spinmbh.model.vectors import direction
 from spinmbh.posterior import coordinates as axes
 from spinmbh.posterior import peaks
 from spinmbh.posterior.ending import on_the_grid
@@ -59,7 +60,7 @@ class Cube:
         points[:, axes.ASYMMETRY] = (x[:, 2] - 1) / (x[:, 2] + 1)
         size, cos, azimuth = np.moveaxis(x[:, 7:].reshape(-1, 2, 3), 2, 0)
         points[:, axes.SPINS] = axes.spin_points(
-            size[..., None] * state.direction(np.arccos(cos), azimuth)
+            size[..., None] * direction(np.arccos(cos), azimuth)
         )
         states = self.coordinates.states(points)
         states[:, state.STOP] = on_the_grid(self.coordinates.ending.natural(states))

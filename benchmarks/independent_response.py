@@ -24,12 +24,12 @@ from pytdi import michelson
 import spinmbh
 from spinmbh import Instrument, Source, TDIData
 from spinmbh._types import Floats
-from spinmbh.data.whitening import prepare
+from spinmbh.data.preparation import prepare
 from spinmbh.io.formats.native import write_data
 from spinmbh.model.constants import DAY, LIGHT_SPEED
 from spinmbh.model.orbit import TabulatedOrbit
-from spinmbh.model.response import full_response
 from spinmbh.waveforms.mldc.strain import Waveform
+from spinmbh.waveforms.models import full_response
 
 LINKS = ("12", "23", "31", "13", "32", "21")
 #: The peers work at this cadence, in seconds, since pytdi delays by interpolation.

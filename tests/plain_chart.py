@@ -3,9 +3,9 @@
 import numpy as np
 
 from spinmbh.fitting.mldc.coordinates import ARRIVAL, ASYMMETRY, CHIRP, SKY, SPINS, STOP, TILT
-from spinmbh.model.constants import WAVEFORM_STEP
+from spinmbh.model.vectors import cross, dot
 from spinmbh.waveforms.mldc import state
-from spinmbh.waveforms.mldc.state import cross, dot
+from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
 
 
 def _unit(vectors):

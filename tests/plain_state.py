@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spinmbh.model.constants import SOLAR_MASS, START_TIME
+from spinmbh.waveforms.mldc.constants import SOLAR_MASS, START_TIME
 from spinmbh.waveforms.mldc.state import (
     ANCHOR,
     COALESCENCE,

@@ -5,7 +5,7 @@ import numpy as np
 import spinmbh
 from spinmbh._core import genes, kernels
 from spinmbh.data.noise_level import Swing
-from spinmbh.data.whitening import prepare
+from spinmbh.data.preparation import prepare
 from spinmbh.fitting.mldc.coordinates import STEP_SIZE
 from spinmbh.fitting.mldc.heterodyne import Heterodyne
 from spinmbh.model.constants import DAY

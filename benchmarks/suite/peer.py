@@ -22,7 +22,7 @@ def peer_seconds():
 
 def _measure():
     import numpy as np
-    from bbhx.likelihood import HeterodynedLikelihood, Likelihood
+    from bbhx.likelihood import InspiralLikelihood, Likelihood
     from bbhx.waveformbuild import BBHWaveformFD
     from lisatools.sensitivity import get_sensitivity
 
@@ -35,7 +35,7 @@ def _measure():
     signal = waveform(*binary, freqs=f, fill=True, squeeze=True, **grid)[0]
     noise = np.array([get_sensitivity(f, sens_fn=name + "1TDISens") for name in "AET"])
     direct = Likelihood(waveform, f, signal, noise, force_backend="cpu")
-    heterodyned = HeterodynedLikelihood(
+    heterodyned = InspiralLikelihood(
         waveform, f, signal, binary, 128, dict(harmonic), dict(harmonic), force_backend="cpu"
     )
 

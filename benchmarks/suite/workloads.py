@@ -7,8 +7,8 @@ import numpy as np
 
 import spinmbh
 from spinmbh.model.constants import DAY
-from spinmbh.model.response import full_response
 from spinmbh.waveforms.mldc.challenge import draw_challenge
+from spinmbh.waveforms.models import full_response
 
 SAMPLES, CADENCE, BATCH = 2**20, 60.0, 256
 

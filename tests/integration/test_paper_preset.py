@@ -8,7 +8,7 @@ from binaries import DT, TAPERED, N
 
 import spinmbh
 from spinmbh import Prior, Settings
-from spinmbh.data.whitening import prepare
+from spinmbh.data.preparation import prepare
 from spinmbh.fitting.levenberg_marquardt import Climber
 from spinmbh.fitting.mldc.coordinates import (
     GENE_ARRIVAL,

@@ -6,11 +6,11 @@ import pytest
 from binaries import ABRUPT, LATE, TAPERED, data_of
 from numpy.testing import assert_allclose
 from scipy.optimize import least_squares
+from spinmbh.fitting.mldc.chirp_time import best_chirp_mass_and_time
 
 from spinmbh import Prior
-from spinmbh.data.whitening import prepare
+from spinmbh.data.preparation import prepare
 from spinmbh.fitting.levenberg_marquardt import Climber
-from spinmbh.fitting.mldc.chirp_time import best_chirp_mass_and_time
 from spinmbh.fitting.mldc.coordinates import GENE_ARRIVAL, GENE_CHIRP, STEP_SIZE
 from spinmbh.fitting.mldc.heterodyne import Heterodyne, freed
 from spinmbh.fitting.modes import any_unknown, distinct_modes
@@ -94,7 +94,7 @@ def test_a_held_stop_ties_the_natural_end_without_a_corner(merger):
     heterodyne, states, whole = merger
     strays = np.linspace(6, 7.5, 301)
     held = np.repeat(states, strays.size, axis=0)
-    held[:, state.STOP] = whole.fit(states).end + strays
+    held[:, state.STOP] = whole.natural_ends(states) + strays
     tie = Climber(heterodyne.coordinates).residuals(whole, held)[:, -1]
     assert tie[0] < 1e-3
     assert tie[-1] > 10

@@ -9,7 +9,7 @@ from binaries import DT, TAPERED, N, data_of, likelihood_of, relative_rms
 
 from spinmbh import InputError, Instrument, Likelihood, TDIData, simulate
 from spinmbh.data.conditioning import decimated
-from spinmbh.data.whitening import prepare
+from spinmbh.data.preparation import prepare
 from spinmbh.model.constants import DAY, YEAR
 from spinmbh.model.orbit import TabulatedOrbit
 from spinmbh.waveforms.mldc.strain import Waveform

@@ -9,11 +9,11 @@ from binaries import DT, TAPERED, N, data_of, likelihood_of, relative_rms
 from numpy.testing import assert_allclose
 
 from spinmbh import Instrument, Source
-from spinmbh.data.whitening import prepare
+from spinmbh.data.preparation import prepare
 from spinmbh.model.constants import DAY, YEAR
-from spinmbh.model.response import full_response
 from spinmbh.model.source import component_masses
 from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.models import full_response
 
 S = TAPERED
 ALONG = {"polar": S.orbit_polar, "azimuth": S.orbit_azimuth}

@@ -9,10 +9,11 @@ from scipy.interpolate import CubicSpline
 
 from spinmbh import Instrument
 from spinmbh._core import kernels
-from spinmbh.data.whitening import Whitener, prepare
+from spinmbh.data.preparation import prepare
+from spinmbh.data.whitening import Whitener
 from spinmbh.likelihood.fisher import likelihood_for
-from spinmbh.model.response import full_response
 from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.models import full_response
 
 
 @pytest.fixture(params=kernels.instruction_sets())

@@ -22,7 +22,7 @@ from numpy.testing import assert_allclose
 import spinmbh
 from spinmbh import InputError, Likelihood, Prior, Source
 from spinmbh._core import kernels
-from spinmbh.data.whitening import prepare
+from spinmbh.data.preparation import prepare
 from spinmbh.model.constants import DAY
 from spinmbh.waveforms.mldc.strain import Waveform
 

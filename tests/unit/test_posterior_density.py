@@ -10,7 +10,8 @@ from scipy.special import logsumexp
 
 import spinmbh
 from spinmbh.data.residual import Residual
-from spinmbh.model.constants import DAY, START_TIME, WAVEFORM_STEP
+from spinmbh.model.constants import DAY
+from spinmbh.model.vectors import angles
 from spinmbh.posterior import coordinates as axes
 from spinmbh.posterior.amplitude import Amplitudes
 from spinmbh.posterior.coordinates import Coordinates, copies_of
@@ -19,6 +20,7 @@ from spinmbh.posterior.ending import Ending
 from spinmbh.posterior.subject import Subject
 from spinmbh.search.result import Mode
 from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.mldc.constants import START_TIME, WAVEFORM_STEP
 
 PRIOR = spinmbh.Prior(coalescence_time=(0, 8 * DAY))
 #: Spins against L̂ make the frequency peak early, so that the signal stops abruptly.
@@ -88,7 +90,7 @@ def test_precession_keeps_directions_isotropic():
         states = state.from_parameters(rows)[0]
         unit = 5 * states[0, state.MASS] / state.symmetric_mass_ratio(states[0])
         late = state.evolved(states, row[2] - unit * 5 ** (8 / 3))
-        polar, azimuth = state.angles(
+        polar, azimuth = angles(
             np.stack([late[:, s] for s in (state.SPIN1, state.SPIN2, state.ORBIT)], 1)
         )
         area = np.hstack([np.cos(polar), np.unwrap(azimuth, axis=0)])

@@ -8,9 +8,9 @@ import pytest
 from binaries import relative_rms
 
 from spinmbh import Instrument, Source
-from spinmbh.model.response import full_response
 from spinmbh.waveforms.mldc.challenge import optimal_snr
 from spinmbh.waveforms.mldc.strain import Waveform
+from spinmbh.waveforms.models import full_response
 
 NAMES = [
     "abrupt_end", "after_the_data", "equal_mass", "light_long",

@@ -7,12 +7,12 @@ from binaries import ABRUPT, DT, EXAMPLES, TAPERED, N, data_of, relative_rms
 from numpy.testing import assert_allclose
 
 from spinmbh import Instrument
-from spinmbh.data.whitening import prepare
+from spinmbh.data.preparation import prepare
 from spinmbh.model.constants import DAY
 from spinmbh.model.filters import decimate
 from spinmbh.model.orbit import AnalyticOrbit, TabulatedOrbit
-from spinmbh.model.response import full_response
 from spinmbh.waveforms.mldc.strain import Waveform
+from spinmbh.waveforms.models import full_response
 
 MLDC = Instrument()
 LIGHT = replace(TAPERED, mass1=2e5, mass2=1e5)

@@ -13,8 +13,8 @@ from spinmbh.data.simulation import simulate
 from spinmbh.model.constants import DAY, YEAR
 from spinmbh.model.galaxy import swing
 from spinmbh.model.noise import AnalyticNoise, TabulatedNoise
-from spinmbh.model.response import full_response
 from spinmbh.waveforms.mldc import challenge
+from spinmbh.waveforms.models import full_response
 
 MLDC = Instrument()
 TABLE = Instrument(noise=TabulatedNoise([1e-5, 1e-3, 1e-2], [1e-39, 1e-42, 1e-41]))

@@ -8,9 +8,10 @@ from binaries import ABRUPT, EXAMPLES, LATE, TAPERED, data_of, likelihood_of, po
 from numpy.testing import assert_allclose
 
 from spinmbh import InputError, Source
-from spinmbh.data.whitening import prepare
+from spinmbh.data.preparation import prepare
 from spinmbh.likelihood.fisher import covariance, errors
-from spinmbh.model.constants import DAY, SOLAR_MASS
+from spinmbh.model.constants import DAY
+from spinmbh.waveforms.mldc.constants import SOLAR_MASS
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

@@ -8,10 +8,11 @@ import pytest
 from binaries import EXAMPLES, data_of, relative_rms
 from numpy.testing import assert_allclose, assert_array_equal
 
-from spinmbh.data.whitening import prepare
+from spinmbh.data.preparation import prepare
 from spinmbh.likelihood.mldc.reduction import Reduction
-from spinmbh.model.constants import WAVEFORM_STEP
+from spinmbh.model.vectors import dot
 from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
 from spinmbh.waveforms.mldc.strain import Waveform
 from spinmbh.waveforms.mldc.track import Track
 
@@ -82,7 +83,7 @@ def test_a_template_matches_the_reduced_full_response(name, record_property):
 
 def test_the_natural_end_is_within_a_step_of_the_last_sample(name):
     likelihood, states, *_ = reduced(name)
-    lead = likelihood.fit(states).end[0] - Waveform(EXAMPLES[name]).end_time
+    lead = likelihood.natural_ends(states)[0] - Waveform(EXAMPLES[name]).end_time
     assert np.isnan(lead) if name == "late" else 0 <= lead < WAVEFORM_STEP
 
 
@@ -100,12 +101,12 @@ def test_products_and_residuals_follow_from_the_templates(name):
         likelihood.summary,
         (likelihood.templates(states, np.full(11, k)) for k in (1, 1j)),
     )
-    expected = np.array([h1 @ y, h2 @ y, state.dot(h1, h1), state.dot(h1, h2), state.dot(h2, h2)])
+    expected = np.array([h1 @ y, h2 @ y, dot(h1, h1), dot(h1, h2), dot(h2, h2)])
     size_y, size_h = np.linalg.norm(y), np.linalg.norm(h1[0])
     scale = size_h * np.array([size_y, size_y, size_h, size_h, size_h])[:, None]
     assert_allclose(likelihood.products(states).T[:5] / scale, expected / scale, atol=1e-12)
     fitted = likelihood.templates(states, likelihood.fit(states).amplitude)
-    assert_allclose(likelihood.residuals(states)[0][:, :-1], y - fitted, atol=1e-9)
+    assert_allclose(likelihood.residuals_and_ends(states)[0][:, :-1], y - fitted, atol=1e-9)
 
 
 def test_companions_in_a_batch_change_nothing(name):
@@ -123,7 +124,7 @@ def test_a_binary_that_precesses_too_fast_for_the_nodes_has_no_signal(name):
     assert np.isfinite([fit.quality, fit.amplitude]).all()
     assert fit.quality[0] > 0
     assert fit.quality[-1] == 0
-    assert_array_equal(likelihood.residuals(states)[0][-1, :-1], likelihood.summary)
+    assert_array_equal(likelihood.residuals_and_ends(states)[0][-1, :-1], likelihood.summary)
 
 
 def test_a_later_part_holds_the_same_numbers(name):

@@ -54,10 +54,12 @@ INLINE Lane where(Mask m, Lane a, Lane b) { return (Lane)((m & (Mask)a) | (~m & 
 INLINE Lane widen(const float *p) { return X86(cvtps_pd)(*(const FloatLane *)p); }
 INLINE Lane larger(Lane a, Lane b) { return X86(max_pd)(a, b); }
 INLINE Lane smaller(Lane a, Lane b) { return X86(min_pd)(a, b); }
+INLINE Lane root(Lane x) { return X86(sqrt_pd)(x); }
 #else
 INLINE Lane widen(const float *p) { return __builtin_convertvector(*(const FloatLane *)p, Lane); }
 INLINE Lane larger(Lane a, Lane b) { return where((Mask)(a > b), a, b); }
 INLINE Lane smaller(Lane a, Lane b) { return where((Mask)(a < b), a, b); }
+INLINE Lane root(Lane x) { return (Lane){__builtin_sqrt(x[0]), __builtin_sqrt(x[1])}; }
 #endif
 
 INLINE Lane clamp(Lane x, double lo, double hi) { return smaller(larger(x, all(lo)), all(hi)); }
@@ -83,6 +85,9 @@ INLINE Complex times(Complex a, Complex b)
     return (Complex){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
 }
 
+INLINE Complex conjugate(Complex a) { return (Complex){a.re, -a.im}; }
+INLINE Complex plus(Complex a, Complex b) { return (Complex){a.re + b.re, a.im + b.im}; }
+INLINE Complex minus(Complex a, Complex b) { return (Complex){a.re - b.re, a.im - b.im}; }
 INLINE Complex scaled(Lane k, Complex a) { return (Complex){k * a.re, k * a.im}; }
 
 INLINE Complex mixed(Lane j, Complex a, Lane k, Complex b)
@@ -134,6 +139,55 @@ INLINE Complex phasor(Lane phase)
                    + q * (1.0 / 20922789888000))))))));
     return (Complex){1 - 2 * s * s, 2 * s * c};
 }
+
+/* Whether the mask is set in any lane. A branch on it may only skip work whose result is unused. */
+INLINE int any(Mask m)
+{
+#if LANES == 4
+    return _mm256_movemask_pd((Lane)m);
+#else
+    int64_t set = 0;
+    EACH_LANE(l) set |= m[l];
+    return set != 0;
+#endif
+}
+
+/* c[0] + c[1] x + ... with n coefficients. */
+INLINE Lane polynomial(const Lane *c, int n, Lane x)
+{
+    Lane sum = c[n - 1];
+    for (int i = n - 2; i >= 0; i--) sum = sum * x + c[i];
+    return sum;
+}
+
+/* ln x to rounding, for positive x = 2^k m, from the series of artanh((m − 1)/(m + 1)). */
+INLINE Lane logarithm(Lane x)
+{
+    const Bits biased = ((Bits)x + UINT64_C(0x00095f619980c433)) >> 52; /* puts m within √2 of 1 */
+    const Lane k = (Lane)(biased | UINT64_C(0x4330000000000000)) - (0x1p52 + 1023);
+    const Lane m = (Lane)((Bits)x - ((biased - 1023) << 52));
+    const Lane z = (m - 1) / (m + 1), q = z * z, q2 = q * q, q4 = q2 * q2;
+    const Lane series = (2 + 2.0 / 3 * q) + q2 * (2.0 / 5 + 2.0 / 7 * q)
+                        + q4 * ((2.0 / 9 + 2.0 / 11 * q) + q2 * (2.0 / 13 + 2.0 / 15 * q)
+                                + q4 * (2.0 / 17 + 2.0 / 19 * q));
+    return k * 0.6931471805599453 + z * series;
+}
+
+/* e^x to rounding, as 2^k e^r. Beyond ±700 it keeps its last value. */
+INLINE Lane exponential(Lane x)
+{
+    x = clamp(x, -700, 700);
+    const Lane shifted = x * 1.4426950408889634 + 0x1.8p52, k = shifted - 0x1.8p52;
+    const Lane r = (x - k * 0x1.62e42fee00000p-1) - k * 0x1.a39ef35793c76p-33;
+    const Lane r2 = r * r, r4 = r2 * r2;
+    const Lane low = r + r2 * (1.0 / 2 + r * (1.0 / 6));
+    const Lane middle = (1.0 / 24 + r * (1.0 / 120)) + r2 * (1.0 / 720 + r * (1.0 / 5040));
+    const Lane high = (1.0 / 40320 + r * (1.0 / 362880)) + r2 * (1.0 / 3628800 + r * (1.0 / 39916800))
+                      + r4 * (1.0 / 479001600);
+    return (Lane)((Bits)(1 + (low + r4 * (middle + r4 * high))) + ((Bits)shifted << 52));
+}
+
+INLINE Lane power(Lane x, double exponent) { return exponential(exponent * logarithm(x)); }
 
 /* 1/(1 + e^z) to 1e-12, as the 64th power of a Taylor series. */
 INLINE Lane logistic(Lane z)

@@ -45,13 +45,18 @@ if host_machine.cpu_family() == 'x86_64' and host_machine.system() != 'windows'
   dispatch_args += '-DHAVE_X86_KERNELS'
 endif
 vector_kernels = []
+phenomt_kernels = []
 foreach isa, flags : instruction_sets
+  arguments = ['-DISA=' + isa] + flags + cc.get_supported_arguments(
+    '-ffp-contract=fast', '-fno-math-errno', '-fno-trapping-math',
+  )
   vector_kernels += static_library(
     'kernels_' + isa, 'waveform.c', 'stretch.c', 'overlap.c',
-    c_args: ['-DISA=' + isa] + flags + cc.get_supported_arguments(
-      '-ffp-contract=fast', '-fno-math-errno', '-fno-trapping-math',
-    ),
-    gnu_symbol_visibility: 'hidden', pic: true,
+    c_args: arguments, gnu_symbol_visibility: 'hidden', pic: true,
+  )
+  phenomt_kernels += static_library(
+    'phenomt_' + isa, 'phenomt_strain.c', 'phenomt_heterodyned.c',
+    c_args: arguments, gnu_symbol_visibility: 'hidden', pic: true,
   )
 endforeach
 
@@ -59,4 +64,10 @@ py.install_sources('kernels.pyi', subdir: 'spinmbh/_core')
 py.extension_module(
   'kernels', 'kernels.pyx', 'dispatch.c', c_args: dispatch_args,
   link_with: vector_kernels, dependencies: libm, install: true, subdir: 'spinmbh/_core',
+)
+
+py.install_sources('phenomt.pyi', subdir: 'spinmbh/_core')
+py.extension_module(
+  'phenomt', 'phenomt.pyx', 'phenomt_dispatch.c', c_args: dispatch_args,
+  link_with: phenomt_kernels, dependencies: libm, install: true, subdir: 'spinmbh/_core',
 )

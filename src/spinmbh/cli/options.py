@@ -14,6 +14,7 @@ from typing import Any
 from spinmbh.cli import console
 from spinmbh.cli.process import available_cores
 from spinmbh.errors import InputError
+from spinmbh.fitting.phenomt.family import PhenomFamily
 from spinmbh.io.recording import AE_DEFINITIONS, UNITS, Options
 from spinmbh.io.store.data_files import DataFiles
 from spinmbh.io.store.settings import read_settings
@@ -28,13 +29,15 @@ _PRIOR_HELP = {
     "spin": "of either body",
     "coalescence_time": "in seconds (default: from the start to 112 days after the end)",
     "distance": "in parsecs; only posteriors use it",
+    "total_mass": "m1 + m2, in solar masses (default: 1e5 3e7 with a merger, unless --mass1 is given)",
 }
 _SETTINGS_HELP = {
+    "waveform": "the model to fit; auto chooses among mldc, IMRPhenomTP and IMRPhenomTPHM",
     "threshold": "the least SNR of a reported source",
     "effort": "scales the templates spent on each source",
     "preset": "paper: the paper's genetic algorithm, with no gradient steps",
     "separation": "subtract sources one by one, or first split the data in time",
-    "noise": "trust the instrument's spectrum, or estimate it from the data",
+    "noise": "keep the instrument's spectrum if it fits, or always estimate it from the data",
     "max_sources": "stop at this many sources",
     "max_modes": "keep at most this many modes of a source",
     "within": "keep modes whose ln L is within this of the best",
@@ -135,7 +138,7 @@ def add_prior(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("prior")
     for name, meaning in _PRIOR_HELP.items():
         if default := getattr(Prior(), name):
-            meaning += f" (default: {default[0]:g} {default[1]:g})"
+            meaning += _defaults(default, getattr(PhenomFamily.prior, name))
         group.add_argument(_flag(name), type=float, nargs=2, metavar=("LOW", "HIGH"), help=meaning)
 
 
@@ -148,7 +151,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     """Add --settings, and a flag for each thing that its file can set."""
     add, defaults = parser.add_argument_group("search").add_argument, Settings()
     add("--settings", metavar="FILE.toml", help="settings and prior; flags override the file")
-    band = "in Hz (default: {:g} {:g})".format(*defaults.band)
+    band = "in Hz" + _defaults(defaults.band, PhenomFamily.band)
     add("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help=band)
     for name, meaning in _SETTINGS_HELP.items():
         default = getattr(defaults, name)
@@ -185,6 +188,12 @@ def output_file(args: argparse.Namespace) -> Path:
 def catalog_path(path: str) -> Path:
     """Return a catalogue's file, for which the search's directory may stand."""
     return Path(path, "catalog.json") if os.path.isdir(path) else Path(path)
+
+
+def _defaults(inspiral: tuple[float, float], merger: tuple[float, float]) -> str:
+    """The help's words on a range's default, which may follow the waveform."""
+    first, second = ("{:g} {:g}".format(*pair) for pair in (inspiral, merger))
+    return f" (default: {first})" if first == second else f" (default: {second}; for mldc {first})"
 
 
 def _flag(name: str) -> str:

@@ -11,9 +11,10 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import gaussian_filter1d, maximum_filter
+from scipy.ndimage import gaussian_filter1d, maximum_filter, uniform_filter1d
 
 from spinmbh._types import Booleans, Floats
+from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
 from spinmbh.model import fft
 from spinmbh.model.constants import DAY, YEAR
@@ -33,22 +34,46 @@ _SWING_TIME = 6 * DAY
 _DISAGREEMENT = 1.25
 #: A spectrogram is made of so many samples at a time, which the processor's cache holds.
 _CHUNK = 1 << 16
+#: The upper band has so many pixels that this many segments of it are enough.
+_UPPER_SEGMENTS = 30
+#: Lines are resolved to this many of the spectrogram's bins, 6 µHz, after a Gaussian of this width.
+#: That is the yearly Doppler shift at 30 mHz, and gives a filter that rings for two days.
+_LINE_STEP, _LINE_WIDTH = 4, 2.0
+#: Each segment then gives about this many independent pixels, in both channels together.
+_PIXELS_A_LINE = 7.0
+#: A bin holds a line if it stands this many standard errors above the floor. Lines are worth a
+#: filter if one is this many times taller still, above this frequency in Hz.
+_LINE_ERRORS, _TALL, _LOWEST_LINE = 3.0, 3.0, 3e-4
+#: Over this many bins, the Galaxy's swing leaves a segment below this multiple of the median.
+_BROAD, _LOUDEST_SEASON = 32, 2.3
 
 
-def _spectrogram(w: Whitener, whitened: Floats, span: float) -> tuple[Floats, Floats, Floats]:
-    """Return times, frequencies and power (channel, time, frequency); the model's noise gives 1."""
+def _spectrogram(
+    w: Whitener, whitened: Floats, span: float, most: int | None = None
+) -> tuple[Floats, Floats, Floats]:
+    """Return times, frequencies and power (channel, time, frequency); the model's noise gives 1.
+
+    With `most`, no more than that many of the segments are used, evenly spread.
+    """
     n = fft.fast_length(min(span / w.dt, w.n / 12))
     taper = np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2
-    held = sliding_window_view(w.window**2, n)[:: n // 2] @ taper**2
+    windows = sliding_window_view(w.window, n)[:: n // 2]
+    held = np.einsum("sn,sn,n->s", windows, windows, (taper**2).astype(w.window.dtype))
     used = np.flatnonzero(held > 0.5 * held.max())
+    used = used[:: -(-used.size // most)] if most else used
     pieces = sliding_window_view(whitened, n, axis=1)[:, :: n // 2]
     f = np.arange(n // 2 + 1) / (n * w.dt)
-    inside = (f > max(1.3 * w.band[0], 2 * f[1])) & (f < 0.93 * w.band[1])
-    power, step = np.empty((2, used.size, inside.sum())), max(1, _CHUNK // n)
+    lowest = max(w.band[0] * (1 if w.is_upper else 1.3), 2 * f[1])
+    inside = (f > lowest) & (f < w.band[1] * (0.93 if w.upper is None else 1))
+    # At the crossover and at TDI's null, the filter itself takes a known share of the power.
+    kept = (w.edges(f) * w.weighting.null_dip(f)) ** 2
+    inside &= kept > 0.45
+    power = np.empty((2, used.size, inside.sum()), whitened.dtype)
+    step = max(1, _CHUNK // n)
     for first in range(0, used.size, step):
         rows = used[first : first + step]
-        z = fft.rfft(pieces[:, rows] * taper, n)[..., inside]
-        power[:, first : first + step] = (z.real**2 + z.imag**2) / held[rows, None]
+        z = fft.rfft(pieces[:, rows] * taper.astype(whitened.dtype), n)[..., inside]
+        power[:, first : first + step] = (z.real**2 + z.imag**2) / (held[rows, None] * kept[inside])
     return w.t0 + w.dt * (used + 1) * (n // 2), f[inside], power
 
 
@@ -63,32 +88,76 @@ def galactic_share(instrument: Instrument, f: Floats) -> Floats:
     return instrument.confusion(np.ascontiguousarray(f)) / instrument.psd(f)
 
 
+def _binned(f: Floats, power: Floats) -> list[tuple[float, float, float]]:
+    """The centre, the quiet pixels' mean power and its relative scatter, in broad bins."""
+    edges, least = [f.size], -(-_PIXELS_A_BIN // power[..., 0].size)
+    while edges[-1] > 0:
+        begin = min(int(np.searchsorted(f, f[edges[-1] - 1] / _NARROWEST_BIN)), edges[-1] - least)
+        edges.append(begin if begin >= least else 0)
+    rows = []
+    for end, begin in pairwise(edges):
+        part = power[..., begin:end]
+        median = np.median(part) / np.log(2)
+        quiet = _quiet(part, median)
+        level = part[quiet].mean(dtype=float) if quiet.mean() > 0.2 else float(median)
+        rows.append((np.exp(np.log(f[begin:end]).mean()), level, 1.5 / np.sqrt(part.size)))
+    return rows[::-1]
+
+
+def _finely_binned(f: Floats, power: Floats) -> Floats:
+    """Rows of frequency, mean power over time and its relative scatter, at the lines' resolution.
+
+    A line lasts all year. A merger is loud in one segment, over a broad range of frequencies, and
+    an inspiral in a few pixels; both are left out.
+    """
+    both = gaussian_filter1d(power[0] + power[1], _LINE_WIDTH, axis=1)[:, ::_LINE_STEP] / 2
+    relative = both / (np.median(both, axis=0) + 1e-30)
+    broad = uniform_filter1d(np.minimum(relative, _LOUD), _BROAD, axis=1)
+    quiet = (relative < _LOUD / 2) & (broad < _LOUDEST_SEASON)
+    count = np.maximum(quiet.sum(axis=0), 1)
+    mean = (both * quiet).sum(axis=0, dtype=float) / count
+    return np.array([f[::_LINE_STEP], mean, (_PIXELS_A_LINE * count) ** -0.5])
+
+
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """The data's power over the model's in frequency bins, with its relative scatter."""
+    """The data's power over the model's in frequency bins, with its relative scatter.
+
+    `lines` has the rows of `TabulatedNoise.lines`, over the model's own lines. It is None if the
+    model has none, and none is tall enough to matter.
+    """
 
     frequencies: Floats
     ratio: Floats
     scatter: Floats
+    lines: Floats | None = None
 
     @classmethod
-    def of(cls, whitener: Whitener, whitened: Floats) -> Spectrum:
+    def of(cls, whitener: Whitener, whitened: Whitened) -> Spectrum:
         """Measure it."""
-        _, f, power = _spectrogram(whitener, whitened, 8 * DAY)
-        edges, least = [f.size], -(-_PIXELS_A_BIN // power[..., 0].size)
-        while edges[-1] > 0:
-            begin = min(
-                int(np.searchsorted(f, f[edges[-1] - 1] / _NARROWEST_BIN)), edges[-1] - least
-            )
-            edges.append(begin if begin >= least else 0)
-        rows = []
-        for end, begin in pairwise(edges):
-            part = power[..., begin:end]
-            median = np.median(part) / np.log(2)
-            quiet = _quiet(part, median)
-            level = part[quiet].mean() if quiet.mean() > 0.2 else median
-            rows.append((np.exp(np.log(f[begin:end]).mean()), level, 1.5 / np.sqrt(part.size)))
-        return cls(*np.transpose(rows[::-1]))
+        rows, fine = [], []
+        for band, series in zip(
+            whitener.bands,
+            [whitened.base, *(piece.samples for piece in whitened.upper)],
+            strict=True,
+        ):
+            _, f, power = _spectrogram(band, series, 8 * DAY, _UPPER_SEGMENTS * band.is_upper)
+            rows += _binned(f, power)
+            fine.append(_finely_binned(f, power))
+        frequencies, ratio, scatter = np.transpose(rows)
+        f, mean, line_scatter = np.hstack(fine)
+        factors = mean / (np.interp(np.log(f), np.log(frequencies), ratio) + 1e-300)
+        factors[np.abs(np.log(factors + 1e-300)) < _LINE_ERRORS * line_scatter] = 1
+        tall = f[(factors > _TALL * (1 + _LINE_ERRORS * line_scatter)) & (f > _LOWEST_LINE)]
+        # An even grid, up to the last line, keeps the table small and the filter short.
+        grid = np.arange(_LOWEST_LINE, 1.05 * tall.max(initial=0), np.median(np.diff(f)))
+        noise = whitener.instrument.noise
+        if isinstance(noise, TabulatedNoise) and noise.lines is not None:
+            grid = noise.lines[0]
+        if grid.size < 2:
+            return cls(frequencies, ratio, scatter)
+        weights = np.interp(grid, f, 1 / np.maximum(factors, 1 / _LOUD))
+        return cls(frequencies, ratio, scatter, np.array([grid, 1 / weights]))
 
     def disagreement(
         self, whitener: Whitener, louder_only: bool = False
@@ -106,10 +175,16 @@ class Spectrum:
 
     def corrected(self, whitener: Whitener) -> Instrument:
         """Return the instrument with the measured spectrum, which keeps the model's fine shape."""
-        f = np.geomspace(whitener.band[0] / 4, 2 * whitener.top, 400)
+        f = np.geomspace(whitener.band[0] / 4, 2 * whitener.bands[-1].top, 400)
         log_ratio = np.interp(np.log(f), np.log(self.frequencies), np.log(self.ratio))
-        psd = whitener.instrument.psd(f) * np.exp(gaussian_filter1d(log_ratio, 4))
-        return replace(whitener.instrument, noise=TabulatedNoise(f, psd))
+        floor, lines, noise = whitener.instrument.psd(f), self.lines, whitener.instrument.noise
+        if isinstance(noise, TabulatedNoise) and lines is not None:
+            floor, lines = (
+                noise.floor(f),
+                np.array([lines[0], lines[1] * noise.line_factors(lines[0])]),
+            )
+        psd = floor * np.exp(gaussian_filter1d(log_ratio, 4))
+        return replace(whitener.instrument, noise=TabulatedNoise(f, psd, lines))
 
 
 @dataclass(frozen=True, eq=False)

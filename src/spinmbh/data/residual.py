@@ -2,32 +2,31 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from spinmbh._types import Floats
 from spinmbh.data.noise_level import Spectrum, Swing
+from spinmbh.data.preparation import prepare, whitened_data
 from spinmbh.data.tdi import TDIData
-from spinmbh.data.whitening import prepare
+from spinmbh.data.whitened import Piece, Whitened
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.source import Source
-from spinmbh.parallel.runner import Runner
-from spinmbh.search.triggers.glitches import HALF_WIDTH, samples_between
-from spinmbh.search.triggers.trigger import power_along
-from spinmbh.waveforms.mldc.track import Track
+from spinmbh.waveforms.track import AnyTrack
 
 #: Data with less than this share of the model's power are taken to be free of noise.
 _NOISE_FREE = 0.02
-#: Whitened noise has at most this power a sample, and in a short stretch this much more.
-_LOUDEST_NOISE, _BY_CHANCE = 1.5, 50.0
+#: Whitened noise has at most this power a sample in the base band, where the Galaxy swings, and in
+#: the upper band. A short stretch has this much more by chance.
+_LOUDEST_NOISE, _BY_CHANCE = (1.5, 1.15), 50.0
 
 
 class Residual:
     """Data from which sources are subtracted by the full response.
+
+    The arguments are those of `prepare`.
 
     Attributes
     ----------
@@ -40,64 +39,76 @@ class Residual:
     """
 
     def __init__(
-        self, data: TDIData, band: Sequence[float], gates: Sequence[tuple[float, float]] = ()
+        self,
+        data: TDIData,
+        band: Sequence[float],
+        gates: Sequence[tuple[float, float]] = (),
+        wide: bool = False,
     ) -> None:
-        self._data, self._band, self.gates = data, band, list(gates)
-        self._subtracted: dict[Source, NDArray[np.float32]] = {}
+        self._data, self._band, self.gates, self._wide = data, band, list(gates), wide
+        self._subtracted: dict[Source, Whitened] = {}
         self._prepare()
 
     def _prepare(self) -> None:
-        self.whitener, series = prepare(self._data, self._band, self.gates)
-        self.series, sources = self.whitener(series), list(self._subtracted)
-        self._subtracted = {}
-        self._offered: dict[Source, NDArray[np.float32]] = {}
+        sources, self._subtracted = list(self._subtracted), {}
+        self._offered: dict[Source, Whitened] = {}
+        self.series = Whitened(np.zeros((2, 0)))  # frees the old one first
+        self.whitener, series = prepare(self._data, self._band, self.gates, self._wide)
+        self.series = whitened_data(self._data, self.whitener, series)
         for source in sources:
             self.exchange(None, source)
         self.swing = Swing.level(self.whitener)
+
+    def fork(self) -> Residual:
+        """Return a residual that starts as this one is, and changes apart from it."""
+        other = copy.copy(self)
+        upper = tuple(Piece(first, samples.copy()) for first, samples in self.series.upper)
+        other.series = Whitened(self.series.base.copy(), upper)
+        other.gates, other._subtracted, other._offered = (
+            list(self.gates),
+            dict(self._subtracted),
+            {},
+        )
+        return other
 
     def spectrum(self) -> Spectrum | None:
         """Return the residual's spectrum; None if it has no noise."""
         spectrum = Spectrum.of(self.whitener, self.series)
         return None if np.median(spectrum.ratio) < _NOISE_FREE else spectrum
 
-    def measure_noise(self, runner: Runner | None = None) -> Spectrum | None:
-        """Return `spectrum()`, and update `swing` from the residual if that has noise."""
-        of_swing = partial(Swing.of, self.whitener, self.series)
-        spectrum, swing = (
-            runner.both(self.spectrum, of_swing) if runner else (self.spectrum(), of_swing())
-        )
-        if spectrum is not None:
-            self.swing = swing
-        return spectrum
+    def measured_swing(self) -> Swing:
+        """Return the foreground's level in the residual as it is now."""
+        return Swing.of(self.whitener, self.series.base)
 
     def use_instrument(self, instrument: Instrument) -> None:
         """Whiten by another noise spectrum."""
         self._data = replace(self._data, instrument=instrument)
         self._prepare()
 
-    def gate(self, moments: Sequence[float]) -> None:
-        """Treat the time about each of these glitches as a gap."""
+    def gate(self, stretches: Sequence[tuple[float, float]]) -> None:
+        """Treat these starts and ends of glitches as gaps."""
         swing = self.swing
-        self.gates += [(time - HALF_WIDTH, time + HALF_WIDTH) for time in moments]
+        self.gates += stretches
         self._prepare()
         self.swing = swing
 
-    def signal(self, source: Source) -> Floats:
-        """Return a source's whitened signal, rounded as it is kept."""
-        kept = self._subtracted.get(source, self._offered.get(source))
-        return (self.whitener.signal(source).astype(np.float32) if kept is None else kept).astype(
-            float
-        )
+    def _single(self, source: Source) -> Whitened:
+        kept = self._subtracted.get(source) or self._offered.get(source)
+        return kept or self.whitener.whole_signal(source).with_precision(np.float32)
 
-    def offer(self, source: Source, signal: Floats) -> None:
+    def signal(self, source: Source) -> Whitened:
+        """Return a source's whitened signal, rounded as it is kept."""
+        return self._single(source).with_precision(float)
+
+    def offer(self, source: Source, signal: Whitened) -> None:
         """Keep a signal until `forget_offers`, since it may soon be subtracted."""
-        self._offered[source] = signal.astype(np.float32)
+        self._offered[source] = signal.with_precision(np.float32)
 
     def forget_offers(self) -> None:
         """Free the signals that were not subtracted."""
         self._offered.clear()
 
-    def with_restored(self, source: Source | None) -> Floats:
+    def with_restored(self, source: Source | None) -> Whitened:
         """Return the residual with a subtracted source put back. Do not write to it."""
         return self.series if source is None else self.series + self._subtracted[source]
 
@@ -106,36 +117,44 @@ class Residual:
         if old == new:
             return
         if old is not None:
-            self.series += self._subtracted.pop(old)
+            self.series.accumulate(self._subtracted.pop(old), +1)
         if new is not None:
-            self._subtracted[new] = self.signal(new).astype(np.float32)
-            self.series -= self._subtracted[new]
+            self._subtracted[new] = self._single(new)
+            self.series.accumulate(self._subtracted[new], -1)
 
     def snr(self, source: Source) -> float:
         """Return √⟨h,h⟩."""
-        return float(np.linalg.norm(self.signal(source)))
+        return self.signal(source).norm()
 
     def gain(self, old: Source | None, new: Source) -> float:
         """Return what `exchange` would add to ln L."""
         change = self.signal(new)
         self.offer(new, change)
-        if old is not None:
-            change -= self._subtracted[old]
-        return float(np.vdot(self.series, change) - np.vdot(change, change) / 2)
+        return self.series.log_likelihood(change if old is None else change - self._subtracted[old])
 
-    def excess(self, time: float, reach: float) -> float:
-        """Return the residual's squared SNR about a time, beyond what noise could give."""
-        part = self.series[:, samples_between(self.whitener, time - reach, time + reach)]
-        return max(float(np.vdot(part, part)) - _LOUDEST_NOISE * part.size - _BY_CHANCE, 0.0)
+    def excess(self, time: float, reach: float, upper_reach: float = 0.0) -> float:
+        """Return the residual's squared SNR about a time, beyond what noise could give.
 
-    def noise_level(self, track: Track) -> float:
+        The reaches are the seconds to either side that count, in the base and the upper band.
+        """
+        total = 0.0
+        for index, band in enumerate(self.whitener.bands):
+            seconds = upper_reach if index else reach
+            part = band.samples_between(time - seconds, time + seconds)
+            samples = self.series.samples(index, part.start, min(part.stop, band.n))
+            filled = min(2 * band.dt * np.ptp(band.band), 1) if index else 1
+            noise = _LOUDEST_NOISE[index] * filled * samples.size + _BY_CHANCE
+            total += max(float(np.vdot(samples, samples)) - noise, 0.0)
+        return total
+
+    def noise_level(self, track: AnyTrack) -> float:
         """Return the whitened noise's standard deviation along a track, in its time of year."""
-        t, power = power_along(self.whitener, track)
+        t, power = self.whitener.power_along(track)
         variance = self.swing.variance_at(t, track.frequency(t)).mean(axis=0)
         return float(np.sqrt(power @ variance)) or 1.0
 
     def matched_snr(self, source: Source) -> float:
         """Return ⟨s,h⟩/√⟨h,h⟩ for a subtracted source."""
         signal = self.signal(source)
-        snr = float(np.linalg.norm(signal))
-        return snr and snr + float(np.vdot(self.series, signal)) / snr
+        snr = signal.norm()
+        return snr and snr + self.series.dot(signal) / snr

@@ -1,101 +1,84 @@
 """Damped Gauss-Newton steps up the likelihood, for many starts at once.
 
 This is Levenberg-Marquardt with geodesic acceleration (Transtrum and Sethna, arXiv 1201.5885),
-which follows the long curved ridges between masses and spins. Distance and phase are solved for
-at every point.
+which follows the long curved ridges between masses and spins. The two linear amplitudes are
+solved for at every point.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from spinmbh._types import Floats
-from spinmbh.fitting.mldc.coordinates import ARRIVAL, CHIRP, STEP_SIZE, SearchCoordinates
-from spinmbh.likelihood.mldc.heterodyned import HeterodynedLikelihood
-from spinmbh.model.constants import WAVEFORM_STEP
-from spinmbh.waveforms.mldc import state
+from spinmbh.fitting.family import Coordinates
+from spinmbh.likelihood.fast import FastLikelihood
 
-#: Finite differences, as a share of each coordinate's scale.
-_DIFFERENCE = 1e-6
 #: Each iteration tries the damping at these multiples of its last value, and keeps the best.
 _DAMPINGS = np.array([1 / 8, 1, 8])
 #: The second derivative along a step is measured this far along it.
 _PROBE = 0.1
 #: No coordinate moves by more than this share of its scale in one step.
 _LONGEST_STEP = 1.0
-#: With the last sample held, the natural end must stay this many seconds inside that sample's
-#: interval. Each second beyond costs the square of `_STIFFNESS`. The corner is rounded over
-#: `_ROUNDING` seconds, since differences across a sharp one give no slope, and stall the climb.
-_END_MARGIN, _STIFFNESS, _ROUNDING = 0.4, 30.0, 0.05
+#: A limit of the prior resists a step with this share of the largest curvature.
+_STIFFNESS = 0.1
 
 
 @dataclass
 class Climber:
     """Climbs on one set of coordinates, and counts the templates spent."""
 
-    coordinates: SearchCoordinates
+    coordinates: Coordinates
     templates: int = 0
 
-    @cached_property
-    def scales(self) -> Floats:
-        """How far each coordinate can usefully move at once."""
-        scales = np.ones(STEP_SIZE)
-        scales[CHIRP], scales[ARRIVAL] = (
-            0.2,
-            self.coordinates.track.arrival - self.coordinates.reference_time,
-        )
-        return scales
-
-    def residuals(self, likelihood: HeterodynedLikelihood, states: Floats) -> Floats:
-        """Return the residuals, with a last one that ties a held stop to the natural end."""
+    def residuals(self, likelihood: FastLikelihood, states: Floats) -> Floats:
+        """Return the summary data less each fitted template."""
         self.templates += len(states)
-        residuals, end = likelihood.residuals(states)
-        stray = np.abs(end - states[:, state.STOP])  # NaN where the stop is free
-        beyond = np.fmax(stray - (WAVEFORM_STEP / 2 - _END_MARGIN), -np.inf)
-        residuals[:, -1] = _STIFFNESS * _ROUNDING * np.logaddexp(0, beyond / _ROUNDING)
-        return residuals
+        return likelihood.residuals(states)
 
-    def quality(self, likelihood: HeterodynedLikelihood, states: Floats) -> Floats:
+    def quality(self, likelihood: FastLikelihood, states: Floats) -> Floats:
         """Return the F-statistic."""
         self.templates += len(states)
         return likelihood.fit(states).quality
 
     def _at(
-        self, likelihood: HeterodynedLikelihood, states: Floats, steps: Floats
+        self, likelihood: FastLikelihood, states: Floats, steps: Floats
     ) -> tuple[Floats, Floats]:
-        """The states after each of their scaled steps, shape (n, k, 14), and their residuals."""
-        moved = self.coordinates.moved(states, steps * self.scales)
-        residuals = self.residuals(likelihood, moved.reshape(-1, state.WIDTH))
+        """The states after each of their scaled steps, shape (n, k, parts), and their residuals."""
+        moved = self.coordinates.moved(states, steps * self.coordinates.scales)
+        residuals = self.residuals(likelihood, moved.reshape(-1, moved.shape[-1]))
         return moved, residuals.reshape(*steps.shape[:2], -1)
 
-    def jacobian(
-        self, likelihood: HeterodynedLikelihood, states: Floats, residuals: Floats
-    ) -> Floats:
-        """Return the residuals' derivatives by the scaled coordinates, shape (n, 14, outputs)."""
-        differences = np.full(STEP_SIZE, _DIFFERENCE)
-        differences[[CHIRP, ARRIVAL]] /= 10
-        steps = np.broadcast_to(np.diag(differences), (len(states), STEP_SIZE, STEP_SIZE))
+    def jacobian(self, likelihood: FastLikelihood, states: Floats, residuals: Floats) -> Floats:
+        """Return the residuals' derivatives by the scaled coordinates, shape (n, parts, outputs)."""
+        differences = self.coordinates.differences
+        steps = np.broadcast_to(np.diag(differences), (len(states), *2 * differences.shape))
         jacobian = self._at(likelihood, states, steps)[1]
         jacobian -= residuals[:, None]
         jacobian *= 1 / differences[:, None]
         return jacobian
 
     def _steps(
-        self, likelihood: HeterodynedLikelihood, states: Floats, residuals: Floats, dampings: Floats
+        self, likelihood: FastLikelihood, states: Floats, residuals: Floats, dampings: Floats
     ) -> Floats:
         """A step for each of each state's dampings, bent to follow the ridge."""
         jacobian = self.jacobian(likelihood, states, residuals)
         curvature = (jacobian @ jacobian.mT)[:, None]
         floor = 1e-13 * curvature.max(axis=(2, 3))  # what rounding leaves of the curvature
-        inverse = np.linalg.inv(curvature + (dampings + floor)[..., None, None] * np.eye(STEP_SIZE))
+        damped = curvature + (dampings + floor)[..., None, None] * np.eye(curvature.shape[-1])
+        inverse = np.linalg.inv(damped)
 
         def descent(vectors: Floats) -> Floats:
             return -(inverse @ (vectors @ jacobian.mT)[..., None])[..., 0]
 
         velocity = descent(residuals[:, None])
+        if (limits := self.coordinates.limits_reached(states)).any():
+            # A step that would leave the prior is taken along its limit instead.
+            blocking = limits[:, None] * (velocity @ limits.mT > 0)[..., None]
+            stiffness = _STIFFNESS * np.abs(damped).max(axis=(2, 3), keepdims=True)
+            inverse = np.linalg.inv(damped + stiffness * (blocking.mT @ blocking))
+            velocity = descent(residuals[:, None])
         velocity /= np.maximum(np.abs(velocity).max(axis=2, keepdims=True) / _LONGEST_STEP, 1)
         bend = self._at(likelihood, states, _PROBE * velocity)[1]
         bend -= residuals[:, None] + _PROBE * velocity @ jacobian
@@ -105,7 +88,7 @@ class Climber:
 
     def climb(
         self,
-        likelihood: HeterodynedLikelihood,
+        likelihood: FastLikelihood,
         states: Floats,
         iterations: int,
         tolerance: float = 0.03,
@@ -142,8 +125,8 @@ class Climber:
 
             behind = max(quality.max(), rival) - quality[active]
             slow = gain < np.maximum(tolerance, (behind - reach) / (3 * left + 30))
-            # A held stop makes the ridge so narrow that steps overshoot until they are well damped.
-            slow &= (gain > -tolerance) | np.isnan(here[:, state.STOP])
+            # On a very narrow ridge, steps overshoot until they are well damped.
+            slow &= (gain > -tolerance) | ~self.coordinates.is_constrained(here)
             idle[active] = np.where(slow, idle[active] + 1, 0)
             if not (active := active[idle[active] < 2]).size:
                 break

@@ -28,7 +28,11 @@ def instrument_to_dict(instrument: Instrument) -> dict[str, Any]:
         part = getattr(instrument, role)
         result[role] = {
             "kind": next(name for name, kind in kinds.items() if isinstance(part, kind)),
-            **{field.name: _plain(getattr(part, field.name)) for field in fields(part)},
+            **{
+                field.name: _plain(getattr(part, field.name))
+                for field in fields(part)
+                if getattr(part, field.name) is not None
+            },
         }
     return result
 

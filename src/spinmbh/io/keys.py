@@ -19,12 +19,12 @@ from spinmbh.io.files import PathLike, kind_of, naming, one_line, read_document
 from spinmbh.io.formats import xsil
 from spinmbh.io.json_text import check_version, parse_json
 from spinmbh.io.recording import number
-from spinmbh.model.source import MLDC_NAMES, Source
+from spinmbh.model.source import MLDC, MLDC_NAMES, Source
 
 logger = logging.getLogger(__name__)
 
-#: Of JSON keys, and so of catalogues.
-FORMAT_VERSION = 1
+#: Of JSON keys, and so of catalogues. Version 2 names each source's waveform.
+FORMAT_VERSION = 2
 
 _UNITS = dict.fromkeys(MLDC_NAMES, xsil.ANGLE) | {
     "Mass1": xsil.MASS,
@@ -34,7 +34,10 @@ _UNITS = dict.fromkeys(MLDC_NAMES, xsil.ANGLE) | {
     "Spin1": xsil.SPIN,
     "Spin2": xsil.SPIN,
 }
-#: What our waveform holds fixed, with the unit that lisaXML gives it.
+_HERTZ = {"Hertz": 1.0, "Hz": 1.0}
+#: The columns that a source with a merger has besides.
+_OF_MERGERS = ("Waveform", "ReferenceFrequency")
+#: What the 2008 waveform holds fixed, with the unit that lisaXML gives it.
 _WAVEFORM = {"TaperApplied": (7, "TotalMass"), "AmplPNorder": (0, "Unit")}
 
 
@@ -74,11 +77,20 @@ def write_key(path: PathLike, entries: Iterable[KeyEntry]) -> None:
     write_text(path, writer(list(entries)))
 
 
+def source_from(values: Mapping[str, Any]) -> Source:
+    """Return the source of a file's entry, whose numbers may be written as text."""
+    names = (
+        *MLDC_NAMES,
+        *(["ReferenceFrequency"] * (values.get("ReferenceFrequency") is not None)),
+    )
+    stated = {name: number(values[name], name) for name in names if name in values}
+    return Source.from_mldc({**stated, "Waveform": values.get("Waveform")})
+
+
 def _entry(values: Mapping[str, Any], place: int) -> KeyEntry:
-    stated = {name: number(values[name], name) for name in MLDC_NAMES if name in values}
     name, snr = values.get("Name"), values.get("SNR")
     return KeyEntry(
-        Source.from_mldc(stated),
+        source_from(values),
         f"MBH-{place}" if name in (None, "") else one_line(name),
         None if snr is None else number(snr, "SNR"),
     )
@@ -132,6 +144,8 @@ def _parameters(wave: ElementTree.Element) -> dict[str, Any]:
             logger.warning("the key has %s = %g, but the waveform uses %g", name, theirs, ours)
     values: dict[str, Any] = {name: xsil.quantity(wave, name, _UNITS[name]) for name in MLDC_NAMES}
     values |= {"Name": wave.get("Name"), "SNR": xsil.word(wave, "SNR")}
+    values["Waveform"] = xsil.word(wave, "Waveform")
+    values["ReferenceFrequency"] = xsil.quantity(wave, "ReferenceFrequency", _HERTZ)
     return {name: value for name, value in values.items() if value is not None}
 
 
@@ -148,7 +162,10 @@ def _to_json(entries: list[KeyEntry]) -> str:
 def _to_csv(entries: list[KeyEntry]) -> str:
     text = io.StringIO()
     # Quoted, so that a spreadsheet that splits at semicolons starts no cell inside a name.
-    writer = csv.DictWriter(text, ["Name", *MLDC_NAMES, "SNR"], quoting=csv.QUOTE_NONNUMERIC)
+    columns = ["Name", *MLDC_NAMES, "SNR"]
+    if any(entry.source.waveform != MLDC for entry in entries):
+        columns += _OF_MERGERS
+    writer = csv.DictWriter(text, columns, quoting=csv.QUOTE_NONNUMERIC)
     writer.writeheader()
     for row in map(_row, entries):
         if row["Name"].lstrip().startswith(tuple("=+-@＝＋－＠")):
@@ -166,11 +183,15 @@ def _to_lisaxml(entries: list[KeyEntry]) -> str:
     sources = ElementTree.SubElement(root, "XSIL", Type="SourceData")
     for row in map(_row, entries):
         wave = ElementTree.SubElement(sources, "XSIL", Name=row["Name"], Type="PlaneWave")
-        add(wave, "SourceType", "FastSpinBlackHoleBinary")
+        add(wave, "SourceType", f"{'IMR' if 'Waveform' in row else 'Fast'}SpinBlackHoleBinary")
         for name in MLDC_NAMES:
             add(wave, name, row[name], Unit=next(iter(_UNITS[name])))
-        for name, (value, unit) in _WAVEFORM.items():
-            add(wave, name, value, Unit=unit)
+        if "Waveform" in row:
+            add(wave, "Waveform", row["Waveform"])
+            add(wave, "ReferenceFrequency", row["ReferenceFrequency"], Unit="Hertz")
+        else:
+            for name, (value, unit) in _WAVEFORM.items():
+                add(wave, name, value, Unit=unit)
         if "SNR" in row:
             add(wave, "SNR", row["SNR"], Unit="1")
     ElementTree.indent(root, "    ")

@@ -1,48 +1,18 @@
-"""The Fisher matrix, and the errors that it predicts."""
+"""The errors that a Fisher matrix over the 15 parameters predicts."""
 
 import numpy as np
 
 from spinmbh._types import Floats
-from spinmbh.data.whitening import Whitener
-from spinmbh.likelihood.mldc.heterodyned import HeterodynedLikelihood
-from spinmbh.likelihood.mldc.reduction import Reduction
-from spinmbh.waveforms.mldc import state
-from spinmbh.waveforms.mldc.track import Track
 
 
-def likelihood_for(whitener: Whitener, parameters: Floats) -> HeterodynedLikelihood:
-    """Return nodes that hold one source's whole signal."""
-    row = state.from_parameters(parameters[None])[0]
-    late = state.evolved(row, min(parameters[2] - 1e4, whitener.end))[0]
-    track = Track.of(late, whitener.instrument.orbit, whitener.end)
-    # Only beyond 2e7 solar masses does this cut into the band. It bounds the merger segment's size
-    # there.
-    top = 12 / track.unit if 12 / track.unit < whitener.band[1] else np.inf
-    return Reduction(whitener, track, step=track.eta, slack=track.unit, top=top).likelihood
-
-
-def _scales(parameters: Floats) -> Floats:
+def scales(parameters: Floats) -> Floats:
     """How far each parameter can range, roughly: the prior that bounds a singular direction."""
     return np.array([*parameters[:2], 1e7, parameters[3], *np.ones(11)])
 
 
-def fisher_matrix(likelihood: HeterodynedLikelihood, parameters: Floats) -> Floats:
-    """Return ⟨∂h, ∂h⟩ over the 15 parameters, by central differences.
-
-    The jump of an abrupt end is smoothed: the stop moves with the parameters, as on average.
-    """
-    steps = 1e-7 * _scales(parameters) * [0.1, 0.1, 0.01, *np.full(12, 10)]
-    states, amplitudes = state.from_parameters(
-        parameters + np.vstack([np.diag(steps), -np.diag(steps)])
-    )
-    templates = likelihood.templates(likelihood.adopt(states), amplitudes)
-    derivatives = (templates[:15] - templates[15:]) / (2 * steps[:, None])
-    return derivatives @ derivatives.T
-
-
 def covariance(fisher: Floats, parameters: Floats) -> Floats:
     """Invert a Fisher matrix. A direction that the data leave free gets its prior's width."""
-    information = fisher + np.diag(_scales(parameters) ** -2)
+    information = fisher + np.diag(scales(parameters) ** -2)
     scale = np.diag(information) ** -0.5
     values, vectors = np.linalg.eigh(information * np.outer(scale, scale))
     return (vectors / np.maximum(values, 1e-15)) @ vectors.T * np.outer(scale, scale)

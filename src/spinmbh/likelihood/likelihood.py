@@ -12,16 +12,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinmbh._types import Complexes, Floats
+from spinmbh.data.preparation import DEFAULT_BAND, prepare
 from spinmbh.data.tdi import TDIData
-from spinmbh.data.whitening import DEFAULT_BAND, Whitener, prepare
+from spinmbh.data.whitening import Whitener
 from spinmbh.errors import InputError
 from spinmbh.likelihood.correlation import best_shift
-from spinmbh.likelihood.fisher import fisher_matrix, likelihood_for
 from spinmbh.likelihood.mldc.bands import BandedData
-from spinmbh.model.constants import DAY, SOLAR_MASS
+from spinmbh.likelihood.mldc.fisher import fisher_matrix, likelihood_for
+from spinmbh.model.constants import DAY
 from spinmbh.model.filters import smooth_step
 from spinmbh.model.source import Source, as_parameters
 from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.mldc.constants import SOLAR_MASS
 
 #: A thread is worth starting for this many templates.
 _TEMPLATES_A_THREAD = 16

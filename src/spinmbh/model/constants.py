@@ -1,12 +1,7 @@
-"""Constants of Mock LISA Data Challenge 3.2, with G = c = 1 and every length in seconds."""
+"""Constants, with G = c = 1 and every length in seconds. The 2008 waveform keeps its own."""
 
 LIGHT_SPEED = 299_792_458.0  # m/s
-SOLAR_MASS = 4.92549232189886e-6
-PARSEC = 3.08568025e16 / LIGHT_SPEED
+SOLAR_MASS = 4.925490947641267e-6
+PARSEC = 3.085677581491367e16 / LIGHT_SPEED
 DAY = 86_400.0
 YEAR = 31_536_000.0
-
-#: The initial directions hold at this time, and the waveform's samples are counted from it.
-START_TIME = -900.0
-#: The step of the waveform's samples. Its last sample decides where a signal ends.
-WAVEFORM_STEP = 15.0

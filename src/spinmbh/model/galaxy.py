@@ -8,7 +8,7 @@ from spinmbh._types import Floats
 from spinmbh.model.constants import DAY, YEAR
 from spinmbh.model.geometry import Constellation
 from spinmbh.model.orbit import Orbit, TabulatedOrbit
-from spinmbh.waveforms.mldc.state import cross, direction
+from spinmbh.model.vectors import cross, direction
 
 #: Kiloparsecs: the Sun's distance from the centre, the disc's scales, and the bulge's radius.
 _SUN, _DISC_LENGTH, _DISC_HEIGHT, _BULGE_RADIUS = 8.2, 2.5, 0.3, 0.8

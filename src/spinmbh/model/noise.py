@@ -80,10 +80,15 @@ class TabulatedNoise:
         Increasing, in Hz. Beyond the table the spectrum keeps its last value.
     psd
         In 1/Hz. The spectrum of the LDC's A = (Z − X)/√2 is 3/2 times this one.
+    lines
+        Narrow lines on top of that, such as the Galaxy's brightest binaries: a row of increasing
+        frequencies, and a row of the factors on the spectrum there. Beyond them
+        the factor is 1.
     """
 
     frequencies: Floats
     psd: Floats
+    lines: Floats | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "frequencies", np.array(self.frequencies, dtype=float))
@@ -95,9 +100,28 @@ class TabulatedNoise:
             raise InputError("a noise table's frequencies and spectrum must be positive")
         if np.any(np.diff(f) <= 0):
             raise InputError("a noise table's frequencies must increase")
+        if self.lines is not None:
+            object.__setattr__(self, "lines", lines := np.array(self.lines, dtype=float))
+            shaped = lines.ndim == 2 and len(lines) == 2 and lines.shape[1] >= 2
+            if not (
+                shaped and np.all((lines > 0) & (lines < np.inf)) and all(np.diff(lines[0]) > 0)
+            ):
+                raise InputError(
+                    "a noise table's lines are rising frequencies and positive factors"
+                )
 
     def __call__(self, f: Floats) -> Floats:
+        return self.floor(f) * self.line_factors(f)
+
+    def floor(self, f: Floats) -> Floats:
+        """Return the spectrum without its lines."""
         return np.exp(np.interp(np.log(f), np.log(self.frequencies), np.log(self.psd)))
+
+    def line_factors(self, f: Floats) -> Floats:
+        """Return the spectrum over its floor. It is the weight, 1/S, that is read linearly."""
+        if self.lines is None:
+            return np.ones_like(f)
+        return 1 / np.interp(f, self.lines[0], 1 / self.lines[1], left=1, right=1)
 
 
 Noise = AnalyticNoise | TabulatedNoise

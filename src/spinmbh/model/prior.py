@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -11,13 +11,22 @@ from spinmbh.errors import InputError
 from spinmbh.model.constants import DAY
 from spinmbh.model.source import MASS_LIMITS, MAX_MASS_RATIO, MAX_TIME
 
+
+class Unset(tuple[float, float]):
+    """A default range. It equals its numbers, but tells a search to take its waveform's own."""
+
+
 #: The challenge's two years of data end on day 728, and its sources merge up to day 840.
 _LOOK_AHEAD = 112 * DAY
+_MOST_DRAWS = 10_000
 
 
 @dataclass(frozen=True)
 class Prior:
-    """Uniform ranges, with every direction isotropic. The defaults are the challenge's.
+    """Uniform ranges, with every direction isotropic. The defaults are the 2008 challenge's.
+
+    In a search, a range that was not given follows the waveform. For the IMRPhenomT family that is
+    a total mass from 1e5 to 3e7, mass ratios to 20 and spins to 0.99.
 
     Attributes
     ----------
@@ -31,19 +40,22 @@ class Prior:
         Seconds. By default from the start of the data to 112 days after their end.
     distance
         Parsecs, uniform in the logarithm. Only posteriors use it.
+    total_mass
+        A further limit, on m₁ + m₂.
     """
 
-    mass1: tuple[float, float] = (1e6, 5e6)
-    mass_ratio: tuple[float, float] = (1.0, 4.0)
-    spin: tuple[float, float] = (0.0, 1.0)
+    mass1: tuple[float, float] = Unset((1e6, 5e6))
+    mass_ratio: tuple[float, float] = Unset((1.0, 4.0))
+    spin: tuple[float, float] = Unset((0.0, 1.0))
     coalescence_time: tuple[float, float] | None = None
     distance: tuple[float, float] = (1e8, 1e13)
+    total_mass: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         limits = [MASS_LIMITS, (1, MAX_MASS_RATIO), (0, 1), (-MAX_TIME, MAX_TIME), (1, 1e30)]
-        for field, (least, most) in zip(fields(self), limits, strict=True):
+        for field, (least, most) in zip(fields(self), [*limits, MASS_LIMITS], strict=True):
             given = getattr(self, field.name)
-            if given is None and field.name == "coalescence_time":
+            if isinstance(given, Unset) or (given is None and field.default is None):
                 continue
             try:
                 low, high = (float(value) for value in given)
@@ -57,6 +69,27 @@ class Prior:
             object.__setattr__(self, field.name, (low, high))
         if self.mass1[0] / self.mass_ratio[1] < MASS_LIMITS[0]:
             raise InputError(f"the prior lets the lighter mass fall below {MASS_LIMITS[0]:g}")
+        if not isinstance(self.mass1, Unset) and not np.less(*self.total_masses()):
+            raise InputError("no binary has both the prior's mass1 and its total_mass")
+
+    def following(self, defaults: Prior) -> Prior:
+        """Return this prior, with a waveform's own ranges for those that were not given."""
+        ranges = {
+            name: tuple(getattr(defaults, name))
+            for name in ("mass1", "mass_ratio", "spin")
+            if isinstance(getattr(self, name), Unset)
+        }
+        if "mass1" in ranges and self.total_mass is None:
+            ranges["total_mass"] = defaults.total_mass
+        elif "mass1" in ranges and self.total_mass is not None:
+            ranges["mass1"] = (self.total_mass[0] / 2, self.total_mass[1])
+        return replace(self, **ranges)
+
+    def total_masses(self) -> tuple[float, float]:
+        """Return the least and the greatest m₁ + m₂."""
+        low, high = self.total_mass or (0, np.inf)
+        lightest = self.mass1[0] * (1 + 1 / self.mass_ratio[1])
+        return max(low, lightest), min(high, self.mass1[1] * (1 + 1 / self.mass_ratio[0]))
 
     def times(self, start: float, end: float) -> tuple[float, float]:
         """Return the range of coalescence times for data that run from `start` to `end`."""
@@ -64,7 +97,16 @@ class Prior:
 
     def draw(self, rng: np.random.Generator, n: int, times: tuple[float, float]) -> Floats:
         """Return n rows of parameters, coalescing within `times`."""
+        rows = self._draw(rng, n, times)
+        low, high = self.total_mass or (0, np.inf)
+        for _ in range(_MOST_DRAWS):
+            total = rows[:, 0] + rows[:, 1]
+            if not (outside := (total < low) | (total > high)).any():
+                return rows
+            rows[outside] = self._draw(rng, int(outside.sum()), times)
+        raise InputError("the prior's total_mass leaves almost none of its mass1")
 
+    def _draw(self, rng: np.random.Generator, n: int, times: tuple[float, float]) -> Floats:
         def uniform(low: float, high: float) -> Floats:
             return rng.uniform(low, high, n)
 

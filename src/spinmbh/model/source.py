@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass, fields, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from spinmbh._types import Floats
 from spinmbh.errors import InputError
+from spinmbh.model.constants import SOLAR_MASS
 
 #: The parameters' lisaXML names, in the order of `Source`'s fields and of parameter arrays.
 MLDC_NAMES = (
@@ -30,6 +32,13 @@ MLDC_NAMES = (
     "InitialAzimuthalAngleL",
     "PhaseAtCoalescence",
 )
+
+#: The waveform of a source that names none: the inspiral of the 2008 challenge.
+MLDC = "mldc"
+#: M·f of the dominant harmonic, where a source that states no reference frequency is given.
+DEFAULT_REFERENCE = 0.008
+#: The order of the parameters once the two bodies are exchanged.
+EXCHANGED = [1, 0, 2, 3, 4, 5, 7, 6, 10, 11, 8, 9, 12, 13, 14]
 
 #: Keys hold twelve digits, so a value on a limit may be written just beyond it.
 _ROUNDING = 1e-9
@@ -53,10 +62,11 @@ _LOWER, _UPPER = np.transpose(
 
 @dataclass(frozen=True)
 class Source:
-    """A spinning, precessing binary, in the conventions of the challenge.
+    """A spinning, precessing binary, and the waveform that describes it.
 
     Angles are in radians and ecliptic axes. The directions of the spins and of the orbital
-    angular momentum hold at t = −900 s. An impossible value raises `InputError`.
+    angular momentum hold at the reference frequency, or for the waveform "mldc" at t = −900 s. An
+    impossible value raises `InputError`.
 
     Attributes
     ----------
@@ -71,11 +81,15 @@ class Source:
     spin1, spin2
         Dimensionless spins, from 0 to 1.
     spin1_polar, spin1_azimuth, spin2_polar, spin2_azimuth
-        The spins' initial directions.
+        The spins' directions.
     orbit_polar, orbit_azimuth
-        The initial direction of the orbital angular momentum.
+        The direction of the orbital angular momentum.
     coalescence_phase
-        Orbital phase at coalescence.
+        The orbital phase at the reference frequency, or for "mldc" at coalescence.
+    waveform
+        "mldc", or a model with a merger such as "IMRPhenomTPHM".
+    reference_frequency
+        In Hz, of the dominant harmonic. By default M·f = 0.008; "mldc" has none.
     """
 
     mass1: float
@@ -93,37 +107,63 @@ class Source:
     orbit_polar: float
     orbit_azimuth: float
     coalescence_phase: float
+    waveform: str = MLDC
+    reference_frequency: float | None = None
 
     def __post_init__(self) -> None:
-        for field, name in zip(fields(self), MLDC_NAMES, strict=True):
+        for field, name in zip(fields(self), MLDC_NAMES, strict=False):
             value = getattr(self, field.name)
             try:
                 object.__setattr__(self, field.name, float(value))
             except (TypeError, ValueError, OverflowError):
                 raise InputError(f"{name} must be a number, not {value!r:.40}") from None
         as_parameters(self)
+        if not isinstance(self.waveform, str) or not self.waveform.isidentifier():
+            raise InputError(f"Waveform must be the name of a model, not {self.waveform!r:.40}")
+        object.__setattr__(self, "reference_frequency", self._checked_reference())
+
+    def _checked_reference(self) -> float | None:
+        given = self.reference_frequency
+        if self.waveform == MLDC:
+            return None
+        if given is None:
+            return DEFAULT_REFERENCE / (SOLAR_MASS * (self.mass1 + self.mass2))
+        if isinstance(given, bool) or not isinstance(given, Real) or not 0 < given < np.inf:
+            raise InputError(f"ReferenceFrequency must be a positive number, not {given!r:.40}")
+        return float(given)
 
     @classmethod
     def from_mldc(cls, entry: Mapping[str, Any]) -> Source:
-        """Build a source from a mapping with the lisaXML names. Other names are ignored."""
+        """Build a source from a mapping with the lisaXML names.
+
+        `Waveform` and `ReferenceFrequency` are kept where it has them. Other names are ignored.
+        """
         if missing := [name for name in MLDC_NAMES if name not in entry]:
             raise InputError(f"the source lacks {', '.join(missing)}")
-        return cls(*(entry[name] for name in MLDC_NAMES))
+        values = [entry[name] for name in MLDC_NAMES]
+        values += [entry.get("Waveform") or MLDC, entry.get("ReferenceFrequency")]
+        return cls(*values)
 
     @classmethod
-    def from_array(cls, values: ArrayLike) -> Source:
-        """Build a source from fifteen numbers in the order of the fields."""
+    def from_array(cls, values: ArrayLike, waveform: str = MLDC) -> Source:
+        """Build a source from fifteen numbers in the order of the fields, given at M·f = 0.008."""
         if np.shape(values) != (len(MLDC_NAMES),):
             raise InputError(f"a source's parameters must have shape (15,), not {np.shape(values)}")
-        return cls(*np.asarray(values))
+        return cls(*[*np.asarray(values), waveform])
 
-    def to_mldc(self) -> dict[str, float]:
-        """Return the parameters under their lisaXML names."""
-        return dict(zip(MLDC_NAMES, astuple(self), strict=True))
+    def to_mldc(self) -> dict[str, Any]:
+        """Return the parameters under their lisaXML names.
+
+        Unless the waveform is "mldc", `Waveform` and `ReferenceFrequency` follow them.
+        """
+        entry: dict[str, Any] = dict(zip(MLDC_NAMES, self.to_array().tolist(), strict=True))
+        if self.waveform != MLDC:
+            entry |= {"Waveform": self.waveform, "ReferenceFrequency": self.reference_frequency}
+        return entry
 
     def to_array(self) -> Floats:
         """Return the parameters in the order of the fields, shape (15,)."""
-        return np.array([getattr(self, field.name) for field in fields(self)])
+        return np.array([getattr(self, field.name) for field in fields(self)[: len(MLDC_NAMES)]])
 
     @property
     def chirp_mass(self) -> float:
@@ -134,6 +174,17 @@ class Source:
     def symmetric_mass_ratio(self) -> float:
         """η = m₁m₂/(m₁ + m₂)², never above 1/4."""
         return min(0.25, self.mass1 * self.mass2 / (self.mass1 + self.mass2) ** 2)
+
+
+def heavier_first(source: Source) -> Source:
+    """Return the same binary with body 1 the heavier, as the search reports it."""
+    if source.mass1 >= source.mass2:
+        return source
+    values = source.to_array()[EXCHANGED]
+    if source.waveform != MLDC:  # the phase is counted from the heavier body
+        values[-1] = (values[-1] + np.pi) % (2 * np.pi)
+    exchanged = Source.from_array(values, source.waveform)
+    return replace(exchanged, reference_frequency=source.reference_frequency)
 
 
 def component_masses(chirp_mass: ArrayLike, eta: ArrayLike) -> tuple[Floats, Floats]:

@@ -20,6 +20,8 @@ from spinmbh.parallel.processes import Helpers
 T = TypeVar("T")
 U = TypeVar("U")
 log = logging.getLogger("spinmbh")
+#: Each finished task, with how many of its step are `done` of the `total`: for a progress bar.
+task_log = logging.getLogger("spinmbh.tasks")
 
 #: Beside an executor, this many threads at most do the work that needs the whole data.
 _LOCAL_THREADS = 4
@@ -145,6 +147,7 @@ class Runner:
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     finished.append(i := running.pop(future))
                     done[i] = future.result()
+                    task_log.debug(tasks[i].name, extra={"done": len(done), "total": len(tasks)})
         finally:
             for future in running:
                 future.cancel()

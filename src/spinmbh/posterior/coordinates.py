@@ -26,11 +26,12 @@ import numpy as np
 
 from spinmbh._types import Floats, Integers
 from spinmbh.fitting.mldc.coordinates import GENE_ARRIVAL, GENE_CHIRP, SearchCoordinates
-from spinmbh.model.constants import SOLAR_MASS
 from spinmbh.model.prior import Prior
+from spinmbh.model.vectors import dot
 from spinmbh.posterior import sphere
 from spinmbh.posterior.ending import Ending
 from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.mldc.constants import SOLAR_MASS
 from spinmbh.waveforms.mldc.track import spin_orbit_from
 
 CHIRP, ARRIVAL, ASYMMETRY, COS_THETA, PHI, COS_IOTA, PSI = range(7)
@@ -142,7 +143,7 @@ class Coordinates:
         points[:, ASYMMETRY], points[:, SKY] = np.abs(asymmetry), sphere.points(sight @ self.axes.T)
         points[:, STOP] = self.ending.coordinate(states)
         sky = sphere.frames(points[:, SKY]) @ self.axes
-        points[:, ORBIT] = sphere.points(state.dot(sky, states[:, None, state.ORBIT]))
+        points[:, ORBIT] = sphere.points(dot(sky, states[:, None, state.ORBIT]))
         spins = states[:, _BOTH_SPINS].reshape(-1, 2, 3)
         spins = np.where(asymmetry[:, None, None] < 0, spins[:, ::-1], spins)
         spins = spins @ (sphere.frames(points[:, ORBIT]) @ sky).mT

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinmbh._types import Complexes, Floats, Integers
-from spinmbh.likelihood.mldc.heterodyned import HeterodynedLikelihood
+from spinmbh.likelihood.mldc.heterodyned import InspiralLikelihood
+from spinmbh.model.vectors import dot
 from spinmbh.posterior.amplitude import Amplitudes
 from spinmbh.posterior.coordinates import Coordinates
 from spinmbh.waveforms.mldc import state
@@ -16,7 +17,7 @@ from spinmbh.waveforms.mldc import state
 def bearings(states: Floats) -> Floats:
     """Return the line of sight and L̂'s part along it, which tell mirror images apart."""
     sight = state.line_of_sight(states)
-    return np.column_stack([sight, state.dot(sight, states[:, state.ORBIT])])
+    return np.column_stack([sight, dot(sight, states[:, state.ORBIT])])
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,7 @@ class References:
     """
 
     bearings: Floats
-    likelihoods: tuple[HeterodynedLikelihood, ...]
+    likelihoods: tuple[InspiralLikelihood, ...]
     offsets: Floats
 
     def nearest(self, states: Floats) -> Integers:

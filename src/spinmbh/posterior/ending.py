@@ -20,10 +20,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spinmbh._types import Floats
-from spinmbh.likelihood.mldc.heterodyned import HeterodynedLikelihood
-from spinmbh.model.constants import START_TIME, WAVEFORM_STEP
+from spinmbh.likelihood.mldc.heterodyned import InspiralLikelihood
 from spinmbh.posterior import sphere
 from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.mldc.constants import START_TIME, WAVEFORM_STEP
 
 
 def on_the_grid(times: Floats) -> Floats:
@@ -47,11 +47,11 @@ class Ending:
     """
 
     centre: Floats
-    probe: HeterodynedLikelihood | None = None
+    probe: InspiralLikelihood | None = None
     origin: float | None = None
 
     @classmethod
-    def of(cls, whole: HeterodynedLikelihood, floating: Floats | None = None) -> Ending:
+    def of(cls, whole: InspiralLikelihood, floating: Floats | None = None) -> Ending:
         """Return the ending of a likelihood's signals. Given a state, stops float about its end."""
         if not whole.n_even:
             return cls(whole.centre)
@@ -61,7 +61,7 @@ class Ending:
         )  # fmt: skip
         if floating is None:
             return cls(whole.centre, probe)
-        end = whole.fit(floating[None]).end[0] - state.line_of_sight(floating) @ whole.centre
+        end = whole.natural_ends(floating[None])[0] - state.line_of_sight(floating) @ whole.centre
         return cls(whole.centre, probe, float(end))
 
     @property

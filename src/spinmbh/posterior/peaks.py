@@ -12,14 +12,14 @@ from spinmbh.fitting.mldc.coordinates import SearchCoordinates
 from spinmbh.fitting.mldc.heterodyne import freed
 from spinmbh.fitting.modes import distinct_modes
 from spinmbh.fitting.refinement import as_source, on_grid
-from spinmbh.likelihood.mldc.heterodyned import HeterodynedLikelihood
-from spinmbh.model.constants import WAVEFORM_STEP
+from spinmbh.likelihood.mldc.heterodyned import InspiralLikelihood
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
 from spinmbh.posterior.density import References, bearings
 from spinmbh.posterior.ending import on_the_grid
 from spinmbh.posterior.subject import Subject
 from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
 
 #: Peaks this far below the best in ln L are left out, and so are any beyond this number.
 _MARGIN, _MOST_PEAKS = 14.0, 24
@@ -63,7 +63,7 @@ def survey(subject: Subject, modes: Sequence[Source]) -> Record:
     arrays = {name: np.concatenate([each[name] for each in made]) for name in made[0]}
 
     held = states.copy()
-    held[:, state.STOP] = on_the_grid(whole.fit(states).end + states[:, state.STOP_OFFSET])
+    held[:, state.STOP] = on_the_grid(whole.natural_ends(states) + states[:, state.STOP_OFFSET])
     floats = _step_size(whole, held).max() > _STRIPED and subject.best.snr < _LOUDEST_FLOATING
     starts = states if floats else _with_neighbours(whole, held)
     peaks = _climbed(subject.references(**arrays), climber, starts)
@@ -73,7 +73,7 @@ def survey(subject: Subject, modes: Sequence[Source]) -> Record:
 
 def _distinct(
     coordinates: SearchCoordinates,
-    whole: HeterodynedLikelihood,
+    whole: InspiralLikelihood,
     states: Floats,
     quality: Floats,
     margin: float,
@@ -85,7 +85,7 @@ def _distinct(
     return states[distinct_modes(coordinates, whole, states, quality, _MOST_PEAKS, margin)]
 
 
-def _step_size(whole: HeterodynedLikelihood, states: Floats) -> Floats:
+def _step_size(whole: InspiralLikelihood, states: Floats) -> Floats:
     """⟨δh,δh⟩ between each signal and the same with one more sample."""
     later, amplitudes = states.copy(), whole.fit(states).amplitude
     later[:, state.STOP] += WAVEFORM_STEP
@@ -93,7 +93,7 @@ def _step_size(whole: HeterodynedLikelihood, states: Floats) -> Floats:
     return (change**2).sum(axis=1)
 
 
-def _with_neighbours(whole: HeterodynedLikelihood, states: Floats) -> Floats:
+def _with_neighbours(whole: InspiralLikelihood, states: Floats) -> Floats:
     """The states, and those that end sharply with each of the neighbouring last samples."""
     shifted = np.repeat(states[:, None], _NEIGHBOURS.size, axis=1)
     shifted[..., state.STOP] += WAVEFORM_STEP * _NEIGHBOURS

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from spinmbh._types import Floats
-from spinmbh.waveforms.mldc import state
+from spinmbh.model.vectors import cross
 
 
 def frames(points: Floats) -> Floats:
@@ -29,4 +29,4 @@ def axes_about(pole: Floats, directions: Floats) -> Floats:
     gaps = np.diff(azimuths, append=azimuths[0] + 2 * np.pi)
     fade_start = (azimuths + gaps / 2)[gaps.argmax()]
     first = -np.cos(fade_start) * axes[0] - np.sin(fade_start) * axes[1]
-    return np.array([first, state.cross(axes[2], first), axes[2]])
+    return np.array([first, cross(axes[2], first), axes[2]])

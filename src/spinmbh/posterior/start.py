@@ -8,7 +8,6 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.errors import InputError
-from spinmbh.model.constants import WAVEFORM_STEP
 from spinmbh.model.prior import Prior
 from spinmbh.parallel.journal import Record
 from spinmbh.posterior.coordinates import DIMENSIONS, PSI, Coordinates, bounded_values
@@ -17,6 +16,7 @@ from spinmbh.posterior.ending import Ending
 from spinmbh.posterior.mixture import Mixture
 from spinmbh.posterior.subject import Subject
 from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
 
 #: Enough to fill the kernels' batches, and to hold a mode of a percent.
 WALKERS = 512
@@ -90,7 +90,7 @@ def first_mixture(density: Density, peaks: Floats, coolness: float) -> Mixture:
         states = coordinates.states(mean + _DIFFERENCE * np.eye(DIMENSIONS + 1, DIMENSIONS))
         if not coordinates.ending.floats:
             states[:, state.STOP] = peak[state.STOP]
-        residuals, ends = references.likelihoods[index].residuals(states)
+        residuals, ends = references.likelihoods[index].residuals_and_ends(states)
         if coordinates.ending.floats:  # a stop is anywhere within one sample about the end
             residuals[:, -1] = (states[:, state.STOP] - ends) * 12**0.5 / WAVEFORM_STEP
         slopes = (residuals[:-1] - residuals[-1]) / _DIFFERENCE

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import logsumexp
 
 from spinmbh._types import Booleans, Floats
-from spinmbh.model.constants import WAVEFORM_STEP
 from spinmbh.model.source import MLDC_NAMES, Source
 from spinmbh.parallel.journal import Record
 from spinmbh.posterior.coordinates import ARRIVAL, CHIRP, COPIES, copies_of
@@ -17,6 +16,7 @@ from spinmbh.posterior.start import Start
 from spinmbh.posterior.subject import Subject
 from spinmbh.search.result import Posterior
 from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
 from spinmbh.waveforms.mldc.strain import Waveform
 
 #: So many samples are compared with the full response. An error in ln L of more than the first

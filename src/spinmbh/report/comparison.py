@@ -10,15 +10,16 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from spinmbh._types import Floats
+from spinmbh.data.preparation import prepare
 from spinmbh.data.tdi import TDIData
-from spinmbh.data.whitening import Whitener, prepare
+from spinmbh.data.whitening import Whitener
 from spinmbh.io.keys import KeyEntry
 from spinmbh.io.store.catalog import Span
 from spinmbh.likelihood import fisher
-from spinmbh.model.constants import WAVEFORM_STEP
 from spinmbh.model.source import MLDC_NAMES, Source
+from spinmbh.model.vectors import direction
 from spinmbh.search.result import ERROR_NAMES, Detection, SearchResult
-from spinmbh.waveforms.mldc.state import direction
+from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
 
 #: A found source with less overlap is not that true one. The paper's poorest mode has 0.73.
 LEAST_OVERLAP = 0.5

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from spinmbh._types import Complexes, Floats
 from spinmbh.data.conditioning import runs
+from spinmbh.data.preparation import prepare
 from spinmbh.data.tdi import TDIData
-from spinmbh.data.whitening import Whitener, prepare
+from spinmbh.data.whitening import Whitener
 from spinmbh.model import fft
 from spinmbh.model.constants import DAY
 from spinmbh.model.filters import smooth_step

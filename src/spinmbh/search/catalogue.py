@@ -7,20 +7,22 @@ import numpy as np
 from spinmbh._types import Floats
 from spinmbh.data.residual import Residual
 from spinmbh.fitting.levenberg_marquardt import Climber
-from spinmbh.fitting.mldc.heterodyne import freed, track_of
-from spinmbh.fitting.modes import distinct_modes
-from spinmbh.fitting.refinement import as_source, on_grid, refined
+from spinmbh.fitting.modes import distinct_but_for_copies
+from spinmbh.fitting.refinement import Solution, refined
 from spinmbh.likelihood import fisher
+from spinmbh.model.constants import DAY
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.candidate import Candidate
 from spinmbh.search.result import ERROR_NAMES, Detection, Mode
 from spinmbh.search.settings import Settings
-from spinmbh.waveforms.mldc import state
 
-#: The joint fit ends when a sweep over the sources gains less ln L than this.
-_JOINT_GAIN, _MOST_SWEEPS = 0.5, 4
+#: The joint fit ends when a sweep over the sources gains less ln L than this. Mergers hours apart
+#: pull at each other, and may need many sweeps.
+_JOINT_GAIN, _MOST_SWEEPS = 0.5, 20
+#: Sources that end within this time of each other may pull at each other.
+_NEAR = 2 * DAY
 #: Where the fast templates are this close in ln L, the best mode's full response serves for all.
 _NEGLIGIBLE = 0.1
 #: A source is within the prior's times if it is within this many Fisher errors of them.
@@ -36,7 +38,7 @@ def detections(
             f"Fitting {len(found)} source{'s together' * (len(found) > 1)} on the full response"
         )
     _fit_jointly(residual, settings, runner, found)
-    peaks = runner.records("peaks", _other_peaks, [(residual, settings, q) for q in found])
+    peaks = runner.records("peaks", _other_peaks, [(residual, settings, c) for c in found])
     tasks = [
         (residual, settings, candidate, *mode)
         for candidate, record in zip(found, peaks, strict=True)
@@ -53,18 +55,15 @@ def detections(
 
     result = []
     for candidate, modes in zip(found, runner.each(modes_of, found), strict=True):
-        residual.exchange(candidate.source, modes[0].source)
-        candidate.source, candidate.track = (
-            modes[0].source,
-            track_of(residual.whitener, modes[0].source),
-        )
+        best = modes[0].source
+        residual.exchange(candidate.source, best)
+        candidate.source, candidate.track = best, candidate.family.track_of(residual.whitener, best)
         significance = candidate.significance(residual)
         if significance < settings.threshold:
-            residual.exchange(candidate.source, None)
+            residual.exchange(best, None)
         else:
-            result.append(
-                Detection(modes, significance, candidate.settled, tuple(candidate.progress))
-            )
+            progress = tuple(candidate.progress)
+            result.append(Detection(modes, significance, candidate.settled, progress))
     residual.forget_offers()
     return sorted(result, key=lambda detection: -detection.best.snr)
 
@@ -84,66 +83,66 @@ def _best(candidate: Candidate) -> Source:
     return candidate.source
 
 
+def _refined(
+    residual: Residual, settings: Settings, candidate: Candidate, start: Source, iterations: int
+) -> Solution:
+    """The peak near `start`, in the place of a candidate's best solution."""
+    heterodyne = candidate.heterodyne(residual, settings)
+    climber = Climber(heterodyne.coordinates)
+    return refined(
+        residual, candidate.family, heterodyne, climber, candidate.source, start, iterations
+    )
+
+
 def _fit_jointly(
     residual: Residual, settings: Settings, runner: Runner, found: list[Candidate]
 ) -> None:
     """Maximise the likelihood of the sources' sum, by refitting each to what the others leave.
 
-    The sources hardly overlap, so all can take their step at once.
+    Most sources hardly overlap, so all take their step at once. After the second sweep, only those
+    near one that has moved go on.
     """
 
     def refit(candidate: Candidate) -> Record:
-        heterodyne, source = candidate.heterodyne(residual, settings), _best(candidate)
-        solution = refined(
-            residual,
-            heterodyne,
-            Climber(heterodyne.coordinates),
-            source,
-            source,
-            settings.iterations,
-        )
+        solution = _refined(residual, settings, candidate, _best(candidate), settings.iterations)
         residual.offer(solution.source, solution.signal)
         return {"parameters": solution.source.to_array()}
 
-    for _ in range(_MOST_SWEEPS):
-        total = 0.0
-        for candidate, record in zip(
-            found, runner.records("joint", refit, [(q,) for q in found]), strict=True
-        ):
-            source = Source.from_array(record["parameters"])
+    active = found
+    for sweep in range(_MOST_SWEEPS):
+        total, moved = 0.0, []
+        records = runner.records("joint", refit, [(candidate,) for candidate in active])
+        for candidate, record in zip(active, records, strict=True):
+            source = Source.from_array(record["parameters"], candidate.family.name)
             if source != candidate.source and (gain := residual.gain(candidate.source, source)) > 0:
                 residual.exchange(candidate.source, source)
                 candidate.source, total = source, total + gain
+                moved.append(candidate.track.end)
         residual.forget_offers()
         if total < _JOINT_GAIN:
             break
+        if sweep:
+            active = [c for c in found if np.abs(np.subtract(moved, c.track.end)).min() < _NEAR]
 
 
 def _other_peaks(residual: Residual, settings: Settings, candidate: Candidate) -> Record:
     """A source's modes, the best first, by the fast templates on the full one's residual."""
-    heterodyne, margin, best = (
-        candidate.heterodyne(residual, settings),
-        candidate.margin(settings),
-        _best(candidate),
-    )
+    heterodyne, family = candidate.heterodyne(residual, settings), candidate.family
+    margin, best, steps = candidate.margin(settings), _best(candidate), settings.iterations
     whole, climber = heterodyne.whole(residual.series, best), Climber(heterodyne.coordinates)
-    copies = state.copies(freed(whole, heterodyne.states_of(best)[0]))
-    states = np.vstack([*copies, whole.adopt(candidate.modes)])
-    states, quality = climber.climb(whole, states, settings.iterations, 0.01, reach=margin)
+    own = family.released(whole, heterodyne.states_of(best)[0])
+    states = np.vstack([own, whole.adopt(candidate.modes)])
+    states, quality = climber.climb(whole, states, steps, 0.01, reach=margin)
     quality[0] = quality.max()
-    others = states[
-        distinct_modes(heterodyne.coordinates, whole, states, quality, settings.max_modes, margin)[
-            1:
-        ]
-    ]
-    sources = [
-        best,
-        *(as_source(whole, on_grid(climber, whole, row, settings.iterations)[0]) for row in others),
-    ]
+    modes = distinct_but_for_copies(
+        heterodyne.coordinates, whole, states, quality, settings.max_modes, margin
+    )
+    others = (whole.source_of(family.held(climber, whole, row, steps)) for row in states[modes[1:]])
+    sources = [best, *others]
     fast = np.vstack([whole.templates(*heterodyne.states_of(source)) for source in sources])
     power = np.einsum("ij,ij->i", fast, fast)
     scores = np.column_stack([fast @ whole.summary - power / 2, np.sqrt(power)])
-    exact = refined(residual, heterodyne, climber, best, best, iterations=0)
+    exact = _refined(residual, settings, candidate, best, iterations=0)
     scores += [exact.quality, exact.snr] - scores[0]
     return {"parameters": np.array([source.to_array() for source in sources]), "scores": scores}
 
@@ -152,41 +151,36 @@ def _mode(
     residual: Residual, settings: Settings, candidate: Candidate, parameters: Floats, scores: Floats
 ) -> Record:
     """One mode on the full response: its parameters, its quality and SNR, and its errors."""
-    heterodyne, start = candidate.heterodyne(residual, settings), Source.from_array(parameters)
-    if start != candidate.source and candidate.fast_error > _NEGLIGIBLE:
-        solution = refined(
-            residual,
-            heterodyne,
-            Climber(heterodyne.coordinates),
-            candidate.source,
-            start,
-            settings.iterations,
-        )
-        parameters, scores = solution.source.to_array(), np.array([solution.quality, solution.snr])
-    errors = fisher.errors(fisher.fisher_matrix(heterodyne.nodes, parameters), parameters)
-    return {"parameters": parameters, "scores": scores, "errors": errors}
+    source = Source.from_array(parameters, candidate.family.name)
+    if source != candidate.source and candidate.fast_error > _NEGLIGIBLE:
+        solution = _refined(residual, settings, candidate, source, settings.iterations)
+        source, scores = solution.source, np.array([solution.quality, solution.snr])
+    nodes = candidate.heterodyne(residual, settings).nodes
+    matrix, parameters = (
+        candidate.family.fisher(residual.whitener, source, nodes),
+        source.to_array(),
+    )
+    return {"parameters": parameters, "scores": scores, "errors": fisher.errors(matrix, parameters)}
 
 
 def _distinct(
     residual: Residual, settings: Settings, candidate: Candidate, records: list[Record]
 ) -> tuple[Mode, ...]:
     """The modes that are still apart, and close enough to the best, after their refinement."""
-    heterodyne = candidate.heterodyne(residual, settings)
+    heterodyne, family = candidate.heterodyne(residual, settings), candidate.family
     modes = [
         Mode(
-            Source.from_array(r["parameters"]),
-            float(r["scores"][0]),
-            float(r["scores"][1]),
-            dict(zip(ERROR_NAMES, r["errors"].tolist(), strict=True)),
+            Source.from_array(record["parameters"], family.name),
+            *record["scores"].tolist(),
+            dict(zip(ERROR_NAMES, record["errors"].tolist(), strict=True)),
         )
-        for r in records
+        for record in records
     ]
     whole = heterodyne.whole(residual.series, candidate.source)
-    states = freed(whole, np.vstack([heterodyne.states_of(mode.source)[0] for mode in modes]))
+    held = np.vstack([heterodyne.states_of(mode.source)[0] for mode in modes])
     quality = np.array([mode.quality for mode in modes])
-    return tuple(
-        modes[i]
-        for i in distinct_modes(
-            heterodyne.coordinates, whole, states, quality, settings.max_modes, settings.within
-        )
-    )
+    kept = distinct_but_for_copies(
+        heterodyne.coordinates, whole, family.released(whole, held), quality, settings.max_modes,
+        settings.within,
+    )  # fmt: skip
+    return tuple(modes[i] for i in kept)

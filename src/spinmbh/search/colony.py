@@ -9,17 +9,14 @@ from __future__ import annotations
 import numpy as np
 
 from spinmbh._types import Floats
+from spinmbh.fitting.family import GENE_ARRIVAL, GENE_CHIRP, StagedLikelihood
 from spinmbh.fitting.levenberg_marquardt import Climber
-from spinmbh.fitting.mldc.chirp_time import best_chirp_mass_and_time
-from spinmbh.fitting.mldc.coordinates import GENE_ARRIVAL, GENE_CHIRP, PERIODIC_GENES, STEP_SIZE
-from spinmbh.fitting.mldc.heterodyne import StagedLikelihood
 from spinmbh.fitting.modes import mode_rule
 from spinmbh.ga import Spread, Strategy
 from spinmbh.ga.colony import Colony
 from spinmbh.ga.problem import Problem
 from spinmbh.parallel.journal import Record
 from spinmbh.search.tactics import Tactics
-from spinmbh.waveforms.mldc import state
 
 
 class _Growth:
@@ -27,7 +24,8 @@ class _Growth:
 
     def __init__(self, staged: StagedLikelihood, tactics: Tactics) -> None:
         self.staged, self.tactics, self.climber = staged, tactics, Climber(staged.coordinates)
-        self.states, self.quality = np.zeros((0, state.WIDTH)), np.zeros(0)
+        self.states: list[Floats] = []
+        self.quality = np.zeros(0)
         self.progress: list[tuple[int, float]] = []
 
     def __call__(self, genes: Floats) -> tuple[Floats, Floats]:
@@ -36,7 +34,7 @@ class _Growth:
         states = coordinates.states(genes)
         quality = climber.quality(stages[0], states)
         if tactics.alignment:
-            moved = coordinates.states(best_chirp_mass_and_time(coordinates, stages[-1], genes))
+            moved = coordinates.states(coordinates.best_chirp_mass_and_time(stages[-1], genes))
             climber.templates += len(genes)
             better = (gained := climber.quality(stages[0], moved)) > quality
             states[better], quality[better] = moved[better], gained[better]
@@ -47,15 +45,14 @@ class _Growth:
             states, quality = climber.climb(stage, states, tactics.iterations, tolerance=0.2)
             kept = np.argsort(-quality, kind="stable")[: round(count)]
             states, alive = states[kept], alive[kept]
+        states, alive = states[: tactics.polished], alive[: tactics.polished]
         rival = self.quality.max(initial=-np.inf)
         states, quality = climber.climb(
             self.staged.whole, states, 2 * tactics.iterations, rival=rival
         )
 
-        self.states, self.quality = (
-            np.vstack([self.states, states]),
-            np.append(self.quality, quality),
-        )
+        self.states.append(states)
+        self.quality = np.append(self.quality, quality)
         self.progress.append((climber.templates, self.quality.max()))
         scores = np.full(len(genes), -np.inf)
         genes[alive], scores[alive] = coordinates.genes(states), quality
@@ -66,36 +63,32 @@ def evolve_colony(
     staged: StagedLikelihood, tactics: Tactics, known: Floats, seed: list[int]
 ) -> Record:
     """Evolve one colony, which starts from random genes and from `known` states."""
-    coordinates, growth, rng = (
-        staged.coordinates,
-        _Growth(staged, tactics),
-        np.random.default_rng(seed),
-    )
+    coordinates, growth = staged.coordinates, _Growth(staged, tactics)
+    rng = np.random.default_rng(seed)
 
     def brothers(clones: Floats, rng: np.random.Generator | None = None) -> Floats:
         return coordinates.genes(coordinates.images(coordinates.states(clones[:1]))[0])
 
-    rates = [
-        0.0 if gene in (GENE_CHIRP, GENE_ARRIVAL) else tactics.mutation for gene in range(STEP_SIZE)
-    ]
+    rates = np.full(len(coordinates.bounds), tactics.mutation)
+    rates[[GENE_CHIRP, GENE_ARRIVAL]] = 0
     strategy = Strategy(
         generations=tactics.generations, organisms=tactics.children // tactics.clones,
-        clones=tactics.clones, operators="BG-MNR8", mutation_rate=rates, local_rate=0.0,
+        clones=tactics.clones, operators="BG-MNR8", mutation_rate=rates.tolist(), local_rate=0.0,
         bits=24, temperature=Spread(1.0),
     )  # fmt: skip
     problem = Problem(
-        None, coordinates.bounds, periodic=PERIODIC_GENES, improve=growth,
-        brothers=brothers if tactics.brothers else None, distinct=mode_rule(coordinates,
-        staged.whole),
+        None, coordinates.bounds, periodic=coordinates.periodic, improve=growth,
+        brothers=brothers if tactics.brothers else None,
+        distinct=mode_rule(coordinates, staged.whole),
     )  # fmt: skip
     first = coordinates.draw(rng, tactics.children, tactics.precessing)
     if len(known):
         genes = coordinates.genes(known)
-        first = np.vstack([genes, brothers(genes)[: 7 * tactics.brothers], first])
+        first = np.vstack([genes, *([brothers(genes)] if tactics.brothers else []), first])
     colony = Colony(problem, strategy)
     colony.run(colony.start(rng, first))
     return {
-        "states": growth.states,
+        "states": np.vstack(growth.states),
         "quality": growth.quality,
         "progress": np.array(growth.progress),
     }

@@ -6,42 +6,63 @@ import numpy as np
 
 from spinmbh.data.noise_level import Spectrum
 from spinmbh.data.residual import Residual
-from spinmbh.fitting.mldc.heterodyne import track_of
+from spinmbh.fitting.family import Family
 from spinmbh.model.constants import DAY
 from spinmbh.model.instrument import Instrument
+from spinmbh.model.source import MLDC
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.result import Detection
 from spinmbh.search.settings import Settings
 from spinmbh.search.triggers.survey import Burst
-from spinmbh.search.triggers.trigger import at_merger, covers
+from spinmbh.waveforms.track import at_merger
 
 #: Warnings name this many loud pixels at most.
 _MOST_NAMED = 5
+#: A first estimate that is this many times the model's power somewhere leaks, and is made again.
+_STEEP = 8.0
 
 
 def _describe(frequency: float, ratio: float) -> str:
     return f"the data have {ratio:.2g} times the noise model's power near {1e3 * frequency:.2g} mHz"
 
 
+def _measure(residual: Residual, runner: Runner) -> Spectrum | None:
+    """The residual's spectrum. Its swing is brought up to date too, if it has noise."""
+    spectrum, swing = runner.both(residual.spectrum, residual.measured_swing)
+    if spectrum is not None:
+        residual.swing = swing
+    return spectrum
+
+
 def settle_noise(
     residual: Residual, settings: Settings, runner: Runner, model: Instrument
 ) -> list[str]:
-    """Whiten by the residual's own spectrum if asked, or if the model's would flood the search."""
-    if residual.whitener.instrument is not model:
+    """Whiten by the residual's own spectrum if asked, or wherever the model does not fit.
+
+    The 2008 band keeps a model that is only too loud, so that its SNRs stay the challenge's.
+    """
+    has_lines = residual.whitener.weighting.ringing > 0
+    if residual.whitener.instrument is not model and not has_lines:
         residual.use_instrument(model)
-    spectrum = residual.measure_noise(runner)
+    spectrum = _measure(residual, runner)
     if spectrum is None:
         return ["the data hold far less noise than the model, against which SNRs are still given"]
-    louder = spectrum.disagreement(residual.whitener, louder_only=True)
-    if settings.noise == "model" and louder is None:
+    worst = spectrum.disagreement(residual.whitener, louder_only=settings.waveform == MLDC)
+    if settings.noise == "model" and worst is None and spectrum.lines is None:
         return []
-    for _ in range(2):  # the second pass has no leakage from a steep first ratio
+    # Lines are no fault of the model's, and a fine estimate seldom needs a second pass.
+    is_expected = spectrum.lines is not None and np.abs(np.log(spectrum.ratio)).max() < np.log(
+        _STEEP
+    )
+    for _ in range(1 if is_expected else 2):
         if spectrum is not None:
             residual.use_instrument(spectrum.corrected(residual.whitener))
-            spectrum = residual.measure_noise(runner)
-    if settings.noise == "estimate" or louder is None:
+            spectrum = _measure(residual, runner)
+    if is_expected and not has_lines:
+        runner.say("Estimated the noise's spectrum from the data, with the Galaxy's lines")
+    if settings.noise == "estimate" or worst is None or is_expected:
         return []
-    return [f"{_describe(*louder)}, so the search used a spectrum estimated from them"]
+    return [f"{_describe(*worst)}, so the search used a spectrum estimated from them"]
 
 
 def left_out(detection: Detection) -> str:
@@ -55,6 +76,7 @@ def left_out(detection: Detection) -> str:
 
 def of_residual(
     residual: Residual,
+    family: Family,
     settings: Settings,
     spectrum: Spectrum | None,
     bursts: list[Burst],
@@ -64,9 +86,14 @@ def of_residual(
     warnings, w = [], residual.whitener
     if spectrum is not None and (worst := spectrum.disagreement(w)):
         warnings.append(f"{_describe(*worst)}; check the instrument, or use --noise estimate")
+    lacking = "have a merger and ringdown, which the inspiral waveform lacks"
+    if family.rings_down:
+        lacking = f"follow another waveform than {family.name}"
     for index, detection in enumerate(detections):
-        track = track_of(w, detection.best.source)
-        own = [b for b in bursts if covers(track, b.time, b.frequency, 0.6)]
+        track = family.track_of(w, detection.best.source)
+        own = [
+            b for b in bursts if at_merger(track, b.time) or track.covers(b.time, b.frequency, 0.6)
+        ]
         bursts = [b for b in bursts if b not in own]
         if own:
             where = (
@@ -74,8 +101,7 @@ def of_residual(
             )
             warnings.append(
                 f"source_{index} leaves a residual of SNR {np.sqrt(own[0].snr_squared):.0f} or "
-                f"more at {where}: it may lie outside the prior, or have a merger and ringdown, "
-                "which the inspiral waveform lacks"
+                f"more at {where}: it may lie outside the prior, or {lacking}"
             )
         if not detection.settled:
             warnings.append(f"source_{index}: the budget ran out before its modes settled")

@@ -13,19 +13,18 @@ from typing import NamedTuple
 import numpy as np
 
 from spinmbh._types import Floats
+from spinmbh.fitting.family import GENE_ARRIVAL, GENE_CHIRP, StagedLikelihood
 from spinmbh.fitting.mldc.coordinates import (
-    GENE_ARRIVAL,
-    GENE_CHIRP,
     GENE_SKY,
     PERIODIC_GENES,
-    SearchCoordinates,
+    InspiralCoordinates,
 )
-from spinmbh.fitting.mldc.heterodyne import StagedLikelihood, quality_within
+from spinmbh.fitting.mldc.last_sample import quality_within
 from spinmbh.ga import Between, Cooling, Cycle, Stages, Strategy, Thermostat
 from spinmbh.ga.colony import Colony
 from spinmbh.ga.problem import Problem
 from spinmbh.ga.strategy import ALTERNATING_CODES
-from spinmbh.likelihood.mldc.heterodyned import HeterodynedLikelihood
+from spinmbh.likelihood.mldc.heterodyned import InspiralLikelihood
 from spinmbh.parallel.journal import Record
 
 #: The environments, in the order in which a colony's problem lists them.
@@ -155,8 +154,8 @@ class Scheme:
 
 
 def cut_short(
-    coordinates: SearchCoordinates, likelihood: HeterodynedLikelihood, row: Floats
-) -> HeterodynedLikelihood:
+    coordinates: InspiralCoordinates, likelihood: InspiralLikelihood, row: Floats
+) -> InspiralLikelihood:
     """Return the stretch without its end, for a source like the state `row`.
 
     If the inspiral alone has too little SNR, nothing is cut.
@@ -182,9 +181,9 @@ def cut_short(
 class Environments:
     """The three qualities of genes. It counts the templates, and keeps the state of best F_full."""
 
-    def __init__(self, coordinates: SearchCoordinates, likelihood: HeterodynedLikelihood) -> None:
+    def __init__(self, coordinates: InspiralCoordinates, likelihood: InspiralLikelihood) -> None:
         self._coordinates, self._full = coordinates, likelihood
-        self._cut: HeterodynedLikelihood | None = None
+        self._cut: InspiralLikelihood | None = None
         self.best, self.best_quality, self.templates = np.zeros(0), -np.inf, 0
 
     def full(self, genes: Floats) -> Floats:
@@ -221,7 +220,7 @@ def antipodes(clones: Floats, rng: np.random.Generator | None = None) -> Floats:
     return brothers
 
 
-def _bounds(coordinates: SearchCoordinates, first: Floats) -> Floats:
+def _bounds(coordinates: InspiralCoordinates, first: Floats) -> Floats:
     """The search coordinates' box, narrowed in chirp mass and time about the first organism."""
     bounds, genes = coordinates.bounds.copy(), [GENE_CHIRP, GENE_ARRIVAL]
     bounds[genes] = first[genes, None] + bounds[genes] * _ABOUT_START
@@ -244,8 +243,9 @@ def evolve(staged: StagedLikelihood, scheme: Scheme, known: Floats, seed: list[i
         first[:, [GENE_CHIRP, GENE_ARRIVAL]], first[0] = mode[[GENE_CHIRP, GENE_ARRIVAL]], mode
         environments = Environments(coordinates, likelihood)
         problem = Problem(
-            [environments.full, environments.cut, environments.a_statistic], _bounds(coordinates,
-            mode), periodic=PERIODIC_GENES, brothers=antipodes if scheme.brother else None,
+            [environments.full, environments.cut, environments.a_statistic], 
+            _bounds(coordinates, mode), periodic=PERIODIC_GENES,
+            brothers=antipodes if scheme.brother else None,
         )  # fmt: skip
         colony = Colony(problem, strategy)
         # A mutant far from the track can overflow. Its NaN counts as the worst quality.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from spinmbh._types import Floats
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.source import MLDC_NAMES, Source
 from spinmbh.search.settings import Settings
+from spinmbh.waveforms.models import model_named
 
 ERROR_NAMES = (*MLDC_NAMES, "ChirpMass", "SymmetricMassRatio")
 
@@ -38,6 +39,10 @@ class Mode:
     snr: float
     errors: Mapping[str, float]
 
+    def copies(self) -> list[Source]:
+        """Return its source, and then the other parameters that give exactly the same signal."""
+        return model_named(self.source.waveform).copies_of(self.source)
+
 
 @dataclass(frozen=True)
 class Detection:
@@ -46,10 +51,10 @@ class Detection:
     Attributes
     ----------
     modes
-        Best first.
+        Best first, each without its exact copies; see `Mode.copies`.
     significance
-        What the threshold tests: the SNR against the noise at the source's time of year, with a
-        handicap if the prior holds unusually many templates like it.
+        What the threshold tests: the SNR against the noise at the source's time of year, less an
+        Occam penalty if the prior holds unusually many templates like it.
     settled
         False if the budget ran out while the modes were still changing.
     progress
@@ -76,7 +81,8 @@ class SearchResult:
     detections
         Loudest first.
     settings, seed
-        Passing `seed` as `rng` with these settings repeats the search.
+        Passing `seed` as `rng` with these settings repeats the search. They name the waveform, the
+        band and the prior that it used.
     instrument
         With the noise spectrum that the search used.
     glitches
@@ -85,6 +91,8 @@ class SearchResult:
         What an analyst should know before trusting the catalogue.
     templates
         How many were evaluated in all.
+    waveform_reason
+        Why the search chose its waveform; empty if the settings named one.
     """
 
     detections: tuple[Detection, ...]
@@ -94,6 +102,7 @@ class SearchResult:
     glitches: tuple[tuple[float, float], ...] = ()
     warnings: tuple[str, ...] = ()
     templates: int = 0
+    waveform_reason: str = field(default="", compare=False)
 
     @property
     def sources(self) -> list[Source]:

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
-from spinmbh.data.whitening import DEFAULT_BAND, checked_band
+from spinmbh.data.preparation import DEFAULT_BAND, checked_band
 from spinmbh.errors import InputError
-from spinmbh.model.prior import Prior
+from spinmbh.fitting.family import Family
+from spinmbh.model.prior import Prior, Unset
+from spinmbh.model.source import MLDC
+from spinmbh.waveforms.models import MODELS
 
 _MOST_EFFORT = 1e4
+AUTO = "auto"
 CHOICES = {
+    "waveform": (AUTO, *MODELS),
     "preset": ("default", "paper"),
     "separation": ("subtract", "split"),
     "noise": ("model", "estimate"),
@@ -26,9 +31,10 @@ class Settings:
     Attributes
     ----------
     prior
-        Where to look.
+        Where to look. The ranges that it was not given follow the waveform.
     band
-        The lowest and highest frequency in Hz.
+        The lowest and highest frequency in Hz. By default it follows the waveform: 1e-5 to 6e-3 for
+        "mldc", and 2e-5 to 4.5e-2 for the others.
     threshold
         The least significance of a reported source; see `Detection.significance`.
     effort
@@ -39,17 +45,20 @@ class Settings:
         "subtract" takes each source out of the data before the next is sought. "split" first
         cuts the data in time at each merger and searches the parts apart.
     noise
-        "model" trusts the instrument's spectrum; "estimate" measures it from the data.
+        "model" keeps the instrument's spectrum if it fits the data; "estimate" always measures it.
     max_sources
         The search stops at this many.
     max_modes
         Keep this many modes of a source at most, ...
     within
         ... and only those whose ln L is within this of the best.
+    waveform
+        "mldc", "IMRPhenomT", "IMRPhenomTHM", "IMRPhenomTP" or "IMRPhenomTPHM". "auto" chooses from
+        the data.
     """
 
     prior: Prior = field(default_factory=Prior)
-    band: tuple[float, float] = DEFAULT_BAND
+    band: tuple[float, float] = Unset(DEFAULT_BAND)
     threshold: float = 9.25
     effort: float = 1.0
     preset: Literal["default", "paper"] = "default"
@@ -58,11 +67,13 @@ class Settings:
     max_sources: int = 100
     max_modes: int = 20
     within: float = 12.0
+    waveform: str = AUTO
 
     def __post_init__(self) -> None:
         if not isinstance(self.prior, Prior):
             raise InputError(f"prior must be a Prior, not {self.prior!r:.40}")
-        object.__setattr__(self, "band", checked_band(self.band))
+        if not isinstance(self.band, Unset):
+            object.__setattr__(self, "band", checked_band(self.band))
         for name, choices in CHOICES.items():
             if (value := getattr(self, name)) not in choices:
                 raise InputError(f"{name} must be {' or '.join(choices)}, not {value!r:.40}")
@@ -75,6 +86,16 @@ class Settings:
             object.__setattr__(self, name, int(value) if whole else float(value))
         if self.effort > _MOST_EFFORT:
             raise InputError(f"effort must be at most {_MOST_EFFORT:g}, not {self.effort:g}")
+        if self.preset == "paper" and self.waveform not in (AUTO, MLDC):
+            raise InputError(
+                f"the paper's preset needs the paper's waveform, mldc, not {self.waveform}"
+            )
+
+    def following(self, family: Family) -> Settings:
+        """Return these settings for one waveform, with its own band and prior where none is set."""
+        band = family.band if isinstance(self.band, Unset) else self.band
+        prior = self.prior.following(family.prior)
+        return replace(self, waveform=family.name, band=band, prior=prior)
 
     @property
     def iterations(self) -> int:

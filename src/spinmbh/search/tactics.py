@@ -1,6 +1,8 @@
 """How a colony spends its templates. benchmarks/accelerators.py measures what each choice buys."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from spinmbh.fitting.family import Family, StagedLikelihood
 
 
 @dataclass(frozen=True)
@@ -18,11 +20,13 @@ class Tactics:
     iterations
         Gauss-Newton steps at each stage.
     stages, alignment, brothers
-        Whether to grow the stretch back from the end, to correlate in chirp mass and time, and
-        to try the mirror images.
+        Whether to grow the signal back from its end, to maximise over chirp mass and time by
+        correlation, and to try the mirror images.
     precessing
         Whether the first children all precess strongly. Their peaks are narrow, and in a mixed
         brood they lose to the broad peak of a single sideband before they can climb.
+    polished
+        How many of a generation's peaks go on to the whole likelihood; by default every finisher.
     """
 
     generations: int = 1
@@ -36,3 +40,14 @@ class Tactics:
     alignment: bool = True
     brothers: bool = True
     precessing: bool = False
+    polished: int | None = None
+
+
+#: For a merger with a ringdown.
+_MERGER = Tactics(alignment=False, polished=4)
+
+
+def tactics_for(family: Family, staged: StagedLikelihood, colony: int) -> Tactics:
+    """Return the tactics of one of a round's colonies. Every second one starts out precessing."""
+    tactics = _MERGER if family.rings_down and staged.whole.has_merger else Tactics()
+    return replace(tactics, precessing=colony % 2 == 1)

@@ -13,12 +13,15 @@ from functools import cached_property
 import numpy as np
 
 from spinmbh._core import chart as kernel
-from spinmbh._types import Floats
+from spinmbh._types import Booleans, Floats
+from spinmbh.fitting.chirp_time import ChirpTimeGrid
+from spinmbh.fitting.family import GENE_ARRIVAL, GENE_CHIRP, Coordinates
+from spinmbh.likelihood.mldc.heterodyned import InspiralLikelihood
 from spinmbh.likelihood.mldc.reduction import Reduction
-from spinmbh.model.constants import WAVEFORM_STEP
 from spinmbh.model.prior import Prior
+from spinmbh.model.vectors import angles, cross, direction, dot
 from spinmbh.waveforms.mldc import state
-from spinmbh.waveforms.mldc.state import cross, dot
+from spinmbh.waveforms.mldc.constants import SOLAR_MASS, WAVEFORM_STEP
 from spinmbh.waveforms.mldc.track import Track, spin_orbit_from
 
 #: The parts of a step. The spins' are in the frame (e₁, L̂×e₁, L̂).
@@ -30,12 +33,17 @@ STEP_SIZE = 14
 
 #: The genes are ln M_c and the arrival time, as offsets from the values that keep the binary on
 #: the track; the mass ratio; then (cos θ, φ) of the sky and of L̂; then each spin's (χ, cos θ, φ).
-GENE_CHIRP, GENE_ARRIVAL, GENE_RATIO = range(3)
+GENE_RATIO = 2
 GENE_SKY, GENE_ORBIT, GENE_SPIN1, GENE_SPIN2 = slice(3, 5), slice(5, 7), slice(7, 10), slice(10, 13)
 PERIODIC_GENES = (4, 6, 9, 12)
 
 #: A binary is kept on the track down to this u.
 _LAST_MATCHED_U = 2.8
+#: ln of the Occam factor of a typical source that merges after the data, by the challenge's prior.
+_TYPICAL_OCCAM = 40.0
+#: A late source has more modes than are listed, so its factor comes out too large by about this
+#: much, and so does the typical one. A merger's does not.
+_MERGER_OCCAM = 8.0
 
 
 def _spins(states: Floats) -> Floats:
@@ -44,13 +52,13 @@ def _spins(states: Floats) -> Floats:
 
 def _meridian_frames(vectors: Floats) -> Floats:
     """Rows θ̂, φ̂ and the direction itself."""
-    polar, azimuth = state.angles(vectors)
-    south = state.direction(polar + np.pi / 2, azimuth)
+    polar, azimuth = angles(vectors)
+    south = direction(polar + np.pi / 2, azimuth)
     return np.stack([south, cross(vectors, south), vectors], axis=1)
 
 
 @dataclass(frozen=True, eq=False)
-class SearchCoordinates:
+class InspiralCoordinates(Coordinates):
     """Coordinates about one track.
 
     Attributes
@@ -70,9 +78,10 @@ class SearchCoordinates:
     normal: Floats
     times: Floats
     power: Floats
+    periodic = PERIODIC_GENES
 
     @classmethod
-    def of(cls, reduction: Reduction, prior: Prior) -> SearchCoordinates:
+    def of(cls, reduction: Reduction, prior: Prior) -> InspiralCoordinates:
         """Return the search coordinates about a reduction's track."""
         likelihood, track = reduction.likelihood, reduction.track
         smooth = likelihood.times <= max(track.time_at(_LAST_MATCHED_U), likelihood.times[3])
@@ -83,6 +92,47 @@ class SearchCoordinates:
         times = np.interp(middles, held, likelihood.times[smooth])
         place = likelihood.reference_time, likelihood.centre, likelihood.normal
         return cls(track, prior, *place, times, np.diff(levels))
+
+    @cached_property
+    def scales(self) -> Floats:
+        scales = np.ones(STEP_SIZE)
+        scales[CHIRP], scales[ARRIVAL] = 0.2, self.track.arrival - self.reference_time
+        return scales
+
+    @cached_property
+    def differences(self) -> Floats:
+        differences = np.full(STEP_SIZE, 1e-6)
+        differences[[CHIRP, ARRIVAL]] /= 10
+        return differences
+
+    @property
+    def shapes_modes(self) -> Booleans:
+        return np.arange(STEP_SIZE) != STOP
+
+    def is_constrained(self, states: Floats) -> Booleans:
+        return ~np.isnan(states[:, state.STOP])
+
+    def copies(self, states: Floats) -> Floats:
+        return state.copies(states)
+
+    def heavier_mass(self, states: Floats) -> Floats:
+        return states[:, state.MASS] * (0.5 + np.abs(states[:, state.FRACTION] - 0.5)) / SOLAR_MASS
+
+    def occam_offset(self, states: Floats, duration: float, has_merger: bool) -> Floats:
+        spans, (low, high) = np.ptp(self.bounds, axis=1), self.prior.mass1
+        density = np.clip(self.heavier_mass(states), low, high) / (high - low)
+        share = density * spans[GENE_CHIRP] * spans[GENE_ARRIVAL] / duration
+        return _MERGER_OCCAM * has_merger - _TYPICAL_OCCAM - np.log(share)
+
+    def best_chirp_mass_and_time(self, likelihood: InspiralLikelihood, genes: Floats) -> Floats:
+        grid = ChirpTimeGrid(self.track, self.times, self.power, self.track.u_at(self.times))
+        genes = genes.copy()
+        genes[:, [GENE_CHIRP, GENE_ARRIVAL]] = 0
+        inspiral = slice(4 * likelihood.n_inspiral)
+        templates = likelihood.templates(self.states(genes), np.ones(len(genes)))[:, inspiral]
+        products = templates.view(complex).conj() * likelihood.summary[inspiral].view(complex)
+        times = likelihood.times[: likelihood.n_inspiral]
+        return self.shifted(genes, grid.best_phases(times, products[:, ::2] + products[:, 1::2]))
 
     def images(self, states: Floats) -> Floats:
         """Return the seven mirror images of each state, shape (n, 7, width).
@@ -159,7 +209,7 @@ class SearchCoordinates:
     def states(self, genes: Floats) -> Floats:
         """Return the states that genes stand for."""
         fraction, log_chirp, arrival = self._centre_of(genes)
-        unit = state.direction(np.arccos(genes[:, [3, 5, 8, 11]]), genes[:, PERIODIC_GENES])
+        unit = direction(np.arccos(genes[:, [3, 5, 8, 11]]), genes[:, PERIODIC_GENES])
         sky, frames = _meridian_frames(unit[:, 0]), _meridian_frames(unit[:, 1])
         states = np.zeros((len(genes), state.WIDTH))
         states[:, state.FRACTION], states[:, state.STOP] = fraction, np.nan
@@ -183,9 +233,7 @@ class SearchCoordinates:
         orbit = orbit / np.sqrt(dot(orbit, orbit))[:, None]
         spins = np.where(swap[:, None, None], _spins(states)[:, ::-1], _spins(states))
         spins = spins @ _meridian_frames(orbit).swapaxes(1, 2)
-        polar, azimuth = state.angles(
-            np.concatenate([sight[:, None], orbit[:, None], spins], axis=1)
-        )
+        polar, azimuth = angles(np.concatenate([sight[:, None], orbit[:, None], spins], axis=1))
         genes = np.zeros((len(states), STEP_SIZE))
         genes[:, [3, 5, 8, 11]], genes[:, PERIODIC_GENES] = np.cos(polar), azimuth
         genes[:, [7, 10]], genes[:, GENE_RATIO] = (
@@ -201,10 +249,6 @@ class SearchCoordinates:
         return np.clip(genes, *self.bounds.T)
 
     def draw(self, rng: np.random.Generator, n: int, precessing: bool = False) -> Floats:
-        """Return genes on the track, random in everything else.
-
-        `precessing` asks for unequal masses, with a large spin of the heavier well away from L̂.
-        """
         low, high = self.bounds.T.copy()
         if precessing:
             size, cosine = GENE_SPIN1.start, GENE_SPIN1.start + 1

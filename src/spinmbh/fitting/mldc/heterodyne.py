@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.data.whitening import Whitener
-from spinmbh.fitting.mldc.coordinates import SearchCoordinates
-from spinmbh.likelihood.mldc.heterodyned import HeterodynedLikelihood
+from spinmbh.fitting.family import Heterodyne
+from spinmbh.fitting.mldc.coordinates import InspiralCoordinates
 from spinmbh.likelihood.mldc.reduction import Reduction
-from spinmbh.model.constants import WAVEFORM_STEP
 from spinmbh.model.prior import Prior
 from spinmbh.model.source import Source
-from spinmbh.search.triggers.trigger import phase_spread, power_along
 from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
 from spinmbh.waveforms.mldc.strain import Waveform
 from spinmbh.waveforms.mldc.track import Track
+from spinmbh.waveforms.track import phase_spread
 
 #: A climb sees this much of u = τ^(3/8) before the signal's end at first, and then more and more.
 #: Each stage adds about as much precession as the last can predict.
@@ -34,8 +32,6 @@ _COARSE_TOP = 2.2
 _SLACK = (0.4, 2.5)
 #: The same for the stages about a guess, which the inspiral alone has placed.
 _LOOSE_SLACK = 8.0
-#: A stop needs this many of the evenly spaced nodes to either side.
-_SPARE_NODES = 3
 #: A heterodyne is made anew when the best solution's phase is this far from its track's, in radians
 #: RMS.
 _DRIFT = 2.0
@@ -52,27 +48,8 @@ def track_of(whitener: Whitener, source: Source) -> Track:
     return Track.of(late_state(whitener, source), whitener.instrument.orbit, whitener.end)
 
 
-@dataclass(frozen=True, eq=False)
-class StagedLikelihood:
-    """All that a colony needs, small enough to send to another machine.
-
-    Attributes
-    ----------
-    chart
-        The coordinates.
-    stages
-        Growing parts of the signal, counted back from its end.
-    whole
-        All of it.
-    """
-
-    coordinates: SearchCoordinates
-    stages: tuple[HeterodynedLikelihood, ...]
-    whole: HeterodynedLikelihood
-
-
-class Heterodyne:
-    """Reduces whitened data to a `StagedLikelihood`.
+class InspiralHeterodyne(Heterodyne):
+    """The heterodyne about a 2008 inspiral.
 
     Parameters
     ----------
@@ -95,7 +72,7 @@ class Heterodyne:
         self.track, self.loose, self._whitener, self._end = track, loose, whitener, end
         self._slack = track.unit * (_SLACK[1] if loose else float(np.clip(100 / snr, *_SLACK)))
         last_u = float(track.u_at(whitener.end))
-        self._rough = self._fine = Reduction(
+        rough = fine = Reduction(
             whitener, track, _COARSE_STEP * track.eta,
             reach=last_u + _LAST_STAGE if last_u < _STAGES[0] else np.inf,
             end=end, slack=track.unit * (_LOOSE_SLACK if loose else _SLACK[1]),
@@ -103,9 +80,10 @@ class Heterodyne:
         )  # fmt: skip
         if end is not None:
             step = track.eta * min((400 / snr) ** 0.2, coarsest)
-            self._fine = Reduction(whitener, track, step, end=end, slack=self._slack)
-        self.coordinates = SearchCoordinates.of(self._fine, prior)
-        t, power = power_along(whitener, track)
+            fine = Reduction(whitener, track, step, end=end, slack=self._slack)
+        self._rough, self._fine = rough, fine
+        self.coordinates = InspiralCoordinates.of(fine, prior)
+        t, power = whitener.power_along(track)
         starts = track.time_at(last_u + np.array(_STAGES))
         self._starts = [
             *(s for s in starts if s > whitener.t0 and snr**2 * power[t > s].sum() > _LEAST_STAGE),
@@ -116,7 +94,7 @@ class Heterodyne:
     def around(
         cls, whitener: Whitener, prior: Prior, row: Floats, snr: float, end: float,
         coarsest: float = _COARSE_STEP, loose: bool = False,
-    ) -> Heterodyne:  # fmt: skip
+    ) -> InspiralHeterodyne:  # fmt: skip
         """Return the heterodyne about a state whose signal stops at a barycentric time, or NaN."""
         track = Track.of(row, whitener.instrument.orbit, whitener.end)
         at_lisa = end + track.arrival - row[state.COALESCENCE] if np.isfinite(end) else track.end
@@ -126,13 +104,12 @@ class Heterodyne:
     def about(
         cls, whitener: Whitener, prior: Prior, source: Source, snr: float,
         coarsest: float = _COARSE_STEP, loose: bool = False,
-    ) -> Heterodyne:  # fmt: skip
+    ) -> InspiralHeterodyne:  # fmt: skip
         """Return the heterodyne about a source."""
         row, end = late_state(whitener, source), Waveform(source).end_time
         return cls.around(whitener, prior, row, snr, end, coarsest, loose)
 
-    def shows(self, whitener: Whitener, source: Source) -> bool:
-        """Whether a source lies well inside what this heterodyne shows, under an inner product."""
+    def covers(self, whitener: Whitener, source: Source) -> bool:
         if whitener is not self._whitener or self._end is None:
             return False
         track, t = track_of(whitener, source), self.coordinates.times
@@ -141,58 +118,8 @@ class Heterodyne:
         ends_inside = abs(end - self._end) < self._slack / 2 or not self._fine.likelihood.n_even
         return ends_inside and phase_spread(drift, np.ones_like(t), self.coordinates.power) < _DRIFT
 
-    @property
-    def nodes(self) -> HeterodynedLikelihood:
-        """The whole signal's stretch, with no target."""
-        return self._fine.likelihood
-
     def states_of(self, source: Source) -> tuple[Floats, Floats]:
         """Return a source as one state with its last sample held, and its amplitude."""
         states, amplitudes = state.from_parameters(source.to_array()[None])
         states[:, state.STOP] = Waveform(source).end_time + WAVEFORM_STEP / 2
         return self._fine.likelihood.adopt(states), amplitudes
-
-    def _with_summary(
-        self, reduction: Reduction, residual: Floats, source: Source | None
-    ) -> HeterodynedLikelihood:
-        summary = reduction(residual)
-        if source is not None:
-            summary += reduction.likelihood.templates(*self.states_of(source))[0]
-        return reduction.likelihood.with_summary(summary)
-
-    def whole(self, residual: Floats, source: Source | None) -> HeterodynedLikelihood:
-        """Return the whole signal's stretch, for data that are a residual plus a source.
-
-        Near that source its likelihood is the full response's; see likelihood/stretch.py.
-        """
-        return self._with_summary(self._fine, residual, source)
-
-    def staged(
-        self, residual: Floats, source: Source | None, begin: float = -np.inf
-    ) -> StagedLikelihood:
-        """Return the stages as well, none of them reaching back before `begin`."""
-        rough = self._with_summary(self._rough, residual, source)
-        starts = np.unique(np.maximum(self._starts, begin))[::-1]
-        return StagedLikelihood(
-            self.coordinates,
-            tuple(rough.since(start) for start in starts),
-            self.whole(residual, source).since(begin),
-        )
-
-
-def quality_within(likelihood: HeterodynedLikelihood, states: Floats) -> Floats:
-    """Return the F-statistic, or NaN for a signal that ends where the stretch cannot follow it."""
-    fit = likelihood.fit(states)
-    if not likelihood.n_even:
-        return fit.quality
-    first, last = likelihood.times[[_SPARE_NODES - likelihood.n_even, -1 - _SPARE_NODES]]
-    at_lisa = fit.end - state.line_of_sight(states) @ likelihood.centre
-    return np.where((first < at_lisa) & (at_lisa < last), fit.quality, np.nan)
-
-
-def freed(likelihood: HeterodynedLikelihood, states: Floats) -> Floats:
-    """Return states whose stops are where they were, but move with the natural end."""
-    free = states.copy()
-    offsets = np.nan_to_num(states[:, state.STOP] - likelihood.fit(states).end)
-    free[:, state.STOP], free[:, state.STOP_OFFSET] = np.nan, np.clip(offsets, -7.4, 7.4)
-    return free

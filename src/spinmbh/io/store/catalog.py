@@ -17,13 +17,14 @@ from spinmbh.io.atomic import write_text
 from spinmbh.io.files import PathLike, kind_of, naming, one_line, read_document
 from spinmbh.io.instruments import instrument_from_dict, instrument_to_dict
 from spinmbh.io.json_text import check_version, parse_json
-from spinmbh.io.keys import FORMAT_VERSION, KeyEntry, read_key
+from spinmbh.io.keys import FORMAT_VERSION, KeyEntry, read_key, source_from
 from spinmbh.io.recording import number, positive
 from spinmbh.io.store.settings import settings_from_dict, settings_to_dict
 from spinmbh.model.instrument import PRESETS
-from spinmbh.model.source import MLDC_NAMES, Source
+from spinmbh.model.source import MLDC, MLDC_NAMES
 from spinmbh.search.result import Detection, Mode, SearchResult
 from spinmbh.search.settings import Settings
+from spinmbh.waveforms.models import model_named
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,7 @@ def write_catalog(path: PathLike, result: SearchResult, data: TDIData | Span) ->
                 **_mode_to_dict(detection.best),
                 "significance": _plain(detection.significance),
                 "settled": bool(detection.settled),
+                "copies": model_named(entry.source.waveform).copies,
                 "modes": [_mode_to_dict(mode) for mode in detection.modes],
                 "progress": [[int(spent), _plain(best)] for spent, best in detection.progress],
             }
@@ -76,6 +78,7 @@ def write_catalog(path: PathLike, result: SearchResult, data: TDIData | Span) ->
             "spinmbh": version("spinmbh"),
             "seed": int(result.seed),
             "templates": int(result.templates),
+            "waveform_reason": result.waveform_reason,
             "warnings": list(result.warnings),
             "glitches": [[float(start), float(end)] for start, end in result.glitches],
             "settings": settings_to_dict(result.settings),
@@ -120,7 +123,7 @@ def _mode_to_dict(mode: Mode) -> dict[str, Any]:
 
 def _mode(values: Mapping[str, Any]) -> Mode:
     return Mode(
-        Source.from_mldc({name: number(values[name], name) for name in MLDC_NAMES}),
+        source_from({**{name: values[name] for name in MLDC_NAMES}, **values}),
         float(values["quality"]),
         float(values["SNR"]),
         {name: float(error) for name, error in values["errors"].items()},
@@ -144,12 +147,13 @@ def _from_dict(document: Mapping[str, Any]) -> Catalog:
     limits.check_count(samples, limits.MAX_SAMPLES, "samples")
     result = SearchResult(
         tuple(map(_detection, document["sources"])),
-        settings_from_dict(search["settings"]),
+        settings_from_dict({"waveform": MLDC, **search["settings"]}),  # version 1 had no other
         int(search["seed"]),
         instrument_from_dict(search["instrument"]),
         tuple((float(start), float(end)) for start, end in search["glitches"]),
         tuple(map(one_line, search["warnings"])),
         int(search["templates"]),
+        one_line(search.get("waveform_reason", "")),
     )
     t0, dt = number(data["t0"], "the data's t0"), positive(data["dt"], "the data's dt")
     return Catalog(result, Span(one_line(data["name"]), t0, dt, samples))

@@ -12,7 +12,7 @@ from typing import Any
 from spinmbh.errors import InputError
 from spinmbh.io.files import PathLike, kind_of, naming, read_document
 from spinmbh.io.recording import number
-from spinmbh.model.prior import Prior
+from spinmbh.model.prior import Prior, Unset
 from spinmbh.search.settings import Settings
 
 _SETTINGS = [field.name for field in fields(Settings)]
@@ -40,8 +40,15 @@ def read_settings(path: PathLike) -> Settings:
 
 
 def settings_to_dict(settings: Settings) -> dict[str, Any]:
-    """Return every setting under its name, with the prior as a dict of its own."""
-    return asdict(settings)
+    """Return every setting under its name, with the prior as a dict of its own.
+
+    A range that is left to follow the waveform is None.
+    """
+
+    def given(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        return {name: None if isinstance(value, Unset) else value for name, value in pairs}
+
+    return asdict(settings, dict_factory=given)
 
 
 def settings_from_dict(values: Mapping[str, Any]) -> Settings:
@@ -55,8 +62,10 @@ def settings_from_dict(values: Mapping[str, Any]) -> Settings:
         if type(value) is int:
             number(value, name)  # TOML and JSON hold whole numbers that overflow a float
     ranges = {name: _range(pair, name) for name, pair in prior.items() if pair is not None}
-    band = {"band": _range(values["band"], "band")} if "band" in values else {}
-    return Settings(**{**values, **band, "prior": Prior(**ranges)})
+    given = {name: value for name, value in values.items() if name != "band"}
+    if values.get("band") is not None:
+        given["band"] = _range(values["band"], "band")
+    return Settings(**{**given, "prior": Prior(**ranges)})
 
 
 def _range(pair: Any, name: str) -> tuple[float, float]:

@@ -1,42 +1,37 @@
-"""The likelihood near one track, as least squares over a thousand numbers or so.
+"""The 2008 inspiral's likelihood near one track; see ../fast.py.
 
-Whitened data are reduced once to a target vector, and _core/stretch.c gives any template near
-the track in the same terms. Through the inspiral each node holds one complex number a channel:
-the data heterodyned along the track. The last cycles, the merger segment, go through a dense matrix
-that applies the whitening filter itself.
-
-The reduction is good to a percent or so of the *difference* between data and template. So the
-target is best built from the residual of a reference fit by the full response, plus that fit's
-own fast template. Errors common to both then cancel, and the likelihood near the reference is
-that of the full response.
+_core/stretch.c gives any template near the track in the terms of the summary data. Through the
+inspiral each node holds one complex number a channel: the data heterodyned along the track. The
+last cycles, the merger segment, go through a dense matrix that applies the whitening filter itself.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from spinmbh._core import kernels
-from spinmbh._types import Complexes, Floats
+from spinmbh._types import Floats
+from spinmbh.likelihood.fast import FastLikelihood
+from spinmbh.model.source import Source
+from spinmbh.model.vectors import cross
 from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
 
 #: Columns of a node (`Node` in _core/kernels.h).
 _TIME, _CENTRE, _ARMS, _WEIGHTS = 0, slice(1, 4), slice(4, -2), slice(-2, None)
 
 
-class Fit(NamedTuple):
-    """Templates fitted to a target in distance and phase."""
-
-    quality: Floats  #: the F-statistic: ln L at the best distance and phase, SNR²/2
-    amplitude: Complexes  #: the best 4Mη/D exp(2iΦ_c)
-    end: Floats  #: the barycentric time at which each signal would end by itself
+#: With the last sample held, the natural end must stay this many seconds inside that sample's
+#: interval. Each second beyond costs the square of `_STIFFNESS`. The corner is rounded over
+#: `_ROUNDING` seconds, since differences across a sharp one give no slope, and stall the climb.
+_END_MARGIN, _STIFFNESS, _ROUNDING = 0.4, 30.0, 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class HeterodynedLikelihood:
-    """Nodes along a track, and the target that templates on them should match."""
+class InspiralLikelihood(FastLikelihood):
+    """Nodes along a track, and the summary data that templates on them should match."""
 
     nodes: Floats
     n_inspiral: int
@@ -60,7 +55,7 @@ class HeterodynedLikelihood:
     def normal(self) -> Floats:
         """The normal of LISA's plane at `reference_time`."""
         arms = self.nodes[self.anchor, _ARMS].reshape(3, -1)[:, :3]
-        normal = state.cross(arms[0], arms[1])
+        normal = cross(arms[0], arms[1])
         return normal / np.linalg.norm(normal)
 
     @property
@@ -74,43 +69,49 @@ class HeterodynedLikelihood:
             states, self.reference_time + state.line_of_sight(states) @ self.centre
         )
 
-    def _run(self, states: Floats, **outputs: Floats) -> Floats:
+    def exported(self, states: Floats) -> Floats:
+        """A state holds its own reference time, so it needs no change."""
+        return states
+
+    @property
+    def has_merger(self) -> bool:
+        return self.n_even > 0
+
+    def products(self, states: Floats, **outputs: Floats) -> Floats:
+        """A sixth column is the natural end. The amplitude is 4Mη/D exp(2iΦ_c)."""
         return kernels.fit_stretch(
             self.nodes, self.n_inspiral, self.n_even, self.anchor, self.matrices, self.arm_length,
             self.summary, np.ascontiguousarray(states), **outputs,
         )  # fmt: skip
 
-    def products(self, states: Floats) -> Floats:
-        """Return rows of ⟨y,h₁⟩, ⟨y,h₂⟩, ⟨h₁,h₁⟩, ⟨h₁,h₂⟩, ⟨h₂,h₂⟩ and the natural end."""
-        return self._run(states)
+    def natural_ends(self, states: Floats) -> Floats:
+        """Return the barycentric time at which each signal would end by itself."""
+        return self.products(states)[:, 5]
 
-    def fit(self, states: Floats) -> Fit:
-        """Fit each template to the target."""
-        y1, y2, h11, h12, h22, end = self._run(states).T
-        determinant = h11 * h22 - h12**2
-        inverse = np.divide(1, determinant, out=np.zeros_like(y1), where=determinant > 1e-200)
-        a1, a2 = (h22 * y1 - h12 * y2) * inverse, (h11 * y2 - h12 * y1) * inverse
-        return Fit((a1 * y1 + a2 * y2) / 2, a1 + 1j * a2, end)
-
-    def residuals(self, states: Floats) -> tuple[Floats, Floats]:
-        """Return the target less each fitted template, and the natural ends.
+    def residuals_and_ends(self, states: Floats) -> tuple[Floats, Floats]:
+        """Return the summary data less each fitted template, and the natural ends.
 
         Each row has a spare last element, for a constraint of the caller's.
         """
         residuals = np.empty((len(states), self.summary.size + 1))
-        return residuals, self._run(states, residuals=residuals)[:, 5]
+        return residuals, self.products(states, residuals=residuals)[:, 5]
 
-    def templates(self, states: Floats, amplitudes: Complexes | Floats) -> Floats:
-        """Return whitened templates, in the target's terms."""
-        both = np.empty((len(states), 2, self.summary.size))
-        self._run(states, quadratures=both)
-        return amplitudes.real[:, None] * both[:, 0] + amplitudes.imag[:, None] * both[:, 1]
+    def residuals(self, states: Floats) -> Floats:
+        """A last element ties a held stop to the natural end."""
+        residuals, end = self.residuals_and_ends(states)
+        stray = np.abs(end - states[:, state.STOP])  # NaN where the stop is free
+        beyond = np.fmax(stray - (WAVEFORM_STEP / 2 - _END_MARGIN), -np.inf)
+        residuals[:, -1] = _STIFFNESS * _ROUNDING * np.logaddexp(0, beyond / _ROUNDING)
+        return residuals
 
-    def with_summary(self, summary: Floats) -> HeterodynedLikelihood:
-        """Return the same nodes with another target."""
+    def source_of(self, row: Floats) -> Source:
+        return Source.from_array(state.to_parameters(row[None], self.fit(row[None]).amplitude)[0])
+
+    def with_summary(self, summary: Floats) -> InspiralLikelihood:
+        """Return the same nodes with other summary data."""
         return replace(self, summary=summary)
 
-    def since(self, time: float) -> HeterodynedLikelihood:
+    def since(self, time: float) -> InspiralLikelihood:
         """Return the part from `time` on. The merger segment stays whole."""
         before_merger = len(self.nodes) - self.matrices.shape[2] // 2
         first = min(
@@ -124,7 +125,7 @@ class HeterodynedLikelihood:
             summary=self.summary[4 * first :],
         )
 
-    def weighted(self, inspiral: Floats, merger: Floats) -> HeterodynedLikelihood:
+    def weighted(self, inspiral: Floats, merger: Floats) -> InspiralLikelihood:
         """Scale the inspiral's nodes, shape (nodes, 2), and the merger segment of each channel."""
         nodes, n = self.nodes.copy(), self.n_inspiral
         nodes[:n, _WEIGHTS] *= inspiral[:n]

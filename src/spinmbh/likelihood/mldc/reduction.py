@@ -7,8 +7,10 @@ from scipy.interpolate import make_interp_spline
 
 from spinmbh._core import kernels
 from spinmbh._types import Floats
+from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
-from spinmbh.likelihood.mldc.heterodyned import HeterodynedLikelihood
+from spinmbh.likelihood.mldc.heterodyned import InspiralLikelihood
+from spinmbh.likelihood.nodes import STENCIL, Nodes
 from spinmbh.model import fft
 from spinmbh.model.constants import DAY
 from spinmbh.model.filters import smooth_step
@@ -24,14 +26,12 @@ _ANCHOR_U = 5.0
 _LONGEST_STEP = 5 * DAY
 #: Back from the end, each step is this much longer than the last.
 _GROWTH = 0.15
-#: Data are gathered on this many knots a node, and go from there through a Lagrange stencil.
-_KNOTS, _STENCIL = 8, 6
 #: The merger segment's matrix keeps directions down to this share of its largest gain.
 _SMALLEST_GAIN = 1e-5
 
 
 class Reduction:
-    """A map from whitened series to a `HeterodynedLikelihood`'s target.
+    """A map from whitened series to a `InspiralLikelihood`'s target.
 
     Parameters
     ----------
@@ -91,7 +91,7 @@ class Reduction:
         arms = np.concatenate([at.directions, at.middles, at.shares()], axis=-1)
         weights = np.pad(self._weights, (0, times.size - n_inspiral))
         #: The nodes, with a target of zeros.
-        self.likelihood = HeterodynedLikelihood(
+        self.likelihood = InspiralLikelihood(
             nodes=np.column_stack(
                 [times, at.centre, arms.reshape(times.size, -1), weights, weights]
             ),
@@ -108,7 +108,7 @@ class Reduction:
         track, t = self.track, last
         times: list[float] = []
         longest = min(_LONGEST_STEP, max(last - first, DAY) / 12)
-        while t > first or len(times) < 2 * _STENCIL:
+        while t > first or len(times) < 2 * STENCIL:
             tau = max((track.arrival - t) / track.unit, 1.0)
             t -= min(8 / 3 * step * track.unit * tau**0.625, longest, even + _GROWTH * (last - t))
             times.append(t)
@@ -120,29 +120,11 @@ class Reduction:
         return np.sin(np.pi / 2 * smooth_step((t - early) / (late - early))) * self._has_merger
 
     def _lay_knots(self, times: Floats) -> None:
-        w, n = self._whitener, times.size
-        place = np.arange((n - 1) * _KNOTS + 1) / _KNOTS
-        knots = make_interp_spline(np.arange(n), times, 2)(place)
-        self._knots = (
-            (knots - w.t0) / w.dt,
-            self.track.phase(knots),
-            1 - self._merger_share(knots) ** 2,
-        )
-        # Each knot's Lagrange weights on the nodes about it.
-        first = np.clip(place.astype(int) - (_STENCIL // 2 - 1), 0, n - _STENCIL)
-        self._stencils = first[:, None] + np.arange(_STENCIL)
-        powers = np.vander(place - first, _STENCIL)
-        self._lagrange = powers @ np.linalg.inv(np.vander(np.arange(_STENCIL)))
-        self._times = times
-        edges = np.concatenate([knots[:1], (knots[1:] + knots[:-1]) / 2, knots[-1:]])
-        places = np.clip((edges - w.t0) / w.dt + 0.5, 0, w.n - 1e-6)
-        whole = places.astype(int)
-        samples = np.diff(w.exposure[whole] + (places - whole) * w.window[whole] ** 2)
-        samples *= self._knots[2]
-        hat = np.maximum(1 - np.abs(self._stencils - place[:, None]), 0)
-        held = np.bincount(self._stencils.ravel(), (hat * samples[:, None]).ravel(), n)
-        # A node inside a gap keeps a little weight, since its neighbours' stencils reach it.
-        held = np.maximum(held, 1e-3 * np.gradient(times) / w.dt)
+        w, nodes = self._whitener, Nodes(times)
+        share = 1 - self._merger_share(nodes.knots) ** 2
+        self._nodes = nodes
+        self._knots = ((nodes.knots - w.t0) / w.dt, self.track.phase(nodes.knots), share)
+        held = nodes.samples_held(w, share)
         self._weights = w.gain(self.track.frequency(times)) * np.sqrt(held / 2)
         self._turn = np.exp(1j * self.track.phase(times)) * np.sqrt(2 / held)
 
@@ -171,7 +153,7 @@ class Reduction:
         window = np.where((samples >= 0) & (samples < w.n), w.window.take(samples, mode="clip"), 0)
         if (window < 1).any():
             tdi = fft.irfft(spectra * w.instrument.transfer(f), n)
-            spectra = fft.rfft(tdi * window, n) * w.filter(f)
+            spectra = fft.rfft(tdi * window, n) * w.smooth_filter(f)
         else:
             spectra *= w.gain(f)
         low_pass = smooth_step((1.2 - f / self._top) / 0.4)
@@ -185,13 +167,13 @@ class Reduction:
             basis = fft.irfft(fft.rfft(basis, n) * low_pass, n)
         return begin, basis, np.ascontiguousarray(gains[:, None] * vectors)
 
-    def __call__(self, whitened: Floats) -> Floats:
-        """Return whitened A and E as a target."""
-        w = self._whitener
-        sums = kernels.heterodyne(whitened, w.window, *self._knots)
-        nodes = np.zeros((self._times.size, 4))
-        np.add.at(nodes, self._stencils, self._lagrange[:, :, None] * sums[:, None, :])
-        inspiral = (nodes.view(complex) * self._turn[:, None]).view(float)
+    def __call__(self, data: Whitened) -> Floats:
+        """Return the summary of whitened data."""
+        w, whitened = self._whitener, data.base
+        if w.weighting.ringing:
+            whitened = w.for_smooth_templates(data, 0, 0, w.n)
+        sums = self._nodes.gathered(kernels.heterodyne(whitened, w.window, *self._knots))
+        inspiral = (sums * self._turn[:, None]).view(float)
         samples = self._merger_begin + np.arange(self._merger_basis.shape[1])
         held = (samples >= 0) & (samples < w.n)
         merger = whitened[:, samples[held]] @ self._merger_basis[:, held].T

@@ -1,4 +1,9 @@
-"""Telling a glitch from a merger. Even one that stops abruptly has an inspiral before it."""
+"""Telling a glitch from a binary.
+
+A 2008 inspiral has most of its power before its last minutes, even if it stops abruptly, and a
+glitch has none there. A merger with a ringdown can be as brief as a glitch, so for those the two
+models are fitted side by side.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +12,8 @@ from scipy.ndimage import uniform_filter1d
 
 from spinmbh._types import Floats
 from spinmbh.data.whitening import Whitener
+from spinmbh.model import fft
+from spinmbh.model.constants import DAY
 
 #: A glitch is left out with this many seconds to each side.
 HALF_WIDTH = 1200.0
@@ -16,17 +23,13 @@ NO_INSPIRAL = 0.02
 #: After a fit it is one too if the rest has no more squared SNR than a fit takes from noise, and
 #: the moment has this much for each unit of that.
 _BY_CHANCE, _BRIEF = 45.0, 0.7
-
-
-def samples_between(whitener: Whitener, begin: float, end: float) -> slice:
-    """Return the samples within a range of times."""
-    first, last = (max(int((time - whitener.t0) // whitener.dt) + 1, 0) for time in (begin, end))
-    return slice(first, last)
+#: The model of a glitch is tried with these times of decay, in seconds, in a block of this length.
+_DECAYS, _BLOCK = np.geomspace(5, 5000, 22), 4 * DAY
 
 
 def loudest_moment(whitener: Whitener, whitened: Floats, begin: float, end: float) -> float:
     """Return when the power peaks within a range of times."""
-    part, reach = samples_between(whitener, begin, end), int(HALF_WIDTH / 4 / whitener.dt) + 1
+    part, reach = whitener.samples_between(begin, end), int(HALF_WIDTH / 4 / whitener.dt) + 1
     power = (whitened[:, part] ** 2).sum(axis=0)
     if not power.size:
         return end
@@ -37,10 +40,38 @@ def lacks_inspiral(
     whitener: Whitener, residual: Floats, signal: Floats, moment: float, noise_level: float
 ) -> bool:
     """Whether a subtracted signal matches the data at one moment, and hardly before or after."""
-    near = samples_between(whitener, moment - HALF_WIDTH, moment + HALF_WIDTH)
+    near = whitener.samples_between(moment - HALF_WIDTH, moment + HALF_WIDTH)
     power, match = (signal**2).sum(axis=0), ((residual + signal) * signal).sum(axis=0)
     brief = match[near].sum() ** 2 / (power[near].sum() + 1e-300)
     power[near] = match[near] = 0
     rest = np.maximum(match.sum(), 0) ** 2 / (power.sum() + 1e-300)
     by_chance = max(_BY_CHANCE * noise_level**2, NO_INSPIRAL * brief)
     return bool(rest < by_chance and brief > _BRIEF * rest)
+
+
+def best_glitch(
+    whitener: Whitener, whitened: Floats, time: float, reach: float
+) -> tuple[float, float]:
+    """Return the squared SNR and the moment of the best glitch near a time, in the base band.
+
+    A kick to a test mass that decays over a time τ reaches TDI as 1/(1 + iωτ)² times a power of iω.
+    The model is any sum of the first three powers, along one direction in the plane of A and E.
+    """
+    w, n = whitener, fft.fast_length(_BLOCK / whitener.dt)
+    first = int((time - w.t0) / w.dt) - n // 2
+    block = np.pad(whitened[:, max(first, 0) : max(first + n, 0)], ((0, 0), (max(-first, 0), 0)))
+    spectrum, f = fft.rfft(np.pad(block, ((0, 0), (0, 1))), n), np.arange(n // 2 + 1) / (n * w.dt)
+    lags = n // 2 + np.arange(-int(reach / w.dt) - 1, int(reach / w.dt) + 2).clip(
+        -n // 2, n // 2 - 1
+    )
+    best, whitening = (0.0, time), w.filter(f)
+    for decay in _DECAYS:
+        s = 2j * np.pi * f * decay
+        shapes = fft.irfft(whitening * s ** np.arange(3)[:, None] / (1 + s) ** 2, n)
+        basis = fft.rfft(np.linalg.qr(shapes.T).Q.T, n)
+        a, e = fft.irfft(spectrum[:, None] * basis.conj(), n)[..., lags]
+        # The larger eigenvalue of the 2 × 2 matrix of A's and E's products.
+        aa, ee, ae = (a * a).sum(axis=0), (e * e).sum(axis=0), (a * e).sum(axis=0)
+        scores = (aa + ee) / 2 + np.hypot((aa - ee) / 2, ae)
+        best = max(best, (float(scores.max()), w.t0 + w.dt * (first + int(lags[scores.argmax()]))))
+    return best

@@ -17,13 +17,15 @@ from spinmbh._types import Complexes, Floats
 from spinmbh.data.noise_level import Swing
 from spinmbh.data.whitening import Whitener
 from spinmbh.model import fft
-from spinmbh.model.constants import DAY, SOLAR_MASS
+from spinmbh.model.constants import DAY
 from spinmbh.model.filters import PASSBAND
 from spinmbh.model.geometry import Constellation
 from spinmbh.model.prior import Prior
 from spinmbh.parallel.journal import Record
-from spinmbh.search.triggers.trigger import Trigger, as_rows, phase_spread
+from spinmbh.search.triggers.trigger import Trigger, as_rows
+from spinmbh.waveforms.mldc.constants import SOLAR_MASS
 from spinmbh.waveforms.mldc.track import Track
+from spinmbh.waveforms.track import phase_spread
 
 #: The *lead* is the time from the data's end to coalescence. One zone spans this ratio of leads,
 #: down to the shortest, below which the merger scan sees the source.
@@ -38,6 +40,9 @@ _SPACING = 0.7
 _WEAKEST = 0.06
 #: Each component beyond two raises the noise's largest scores by about this much.
 _COST_OF_A_COMPONENT = 4.0
+#: A chirp must reach this multiple of the band's lower edge. On the edge itself its power changes
+#: too steeply with the lead to be normalised.
+_ABOVE_EDGE = 1.5
 #: Over a few months, a change of mass ratio or spin is nearly a change of mass and time.
 _ETA, _BETA = 0.21, 0.0
 
@@ -58,6 +63,8 @@ class Zone:
         On a coarse grid: A's and E's five components, and the window's mean square.
     gains, swing
         A table of frequencies and the whitening gain there, and the foreground's level.
+    lowest
+        The band's lower edge.
     """
 
     leads: tuple[float, float]
@@ -71,6 +78,7 @@ class Zone:
     duty: Floats
     gains: Floats
     swing: Swing
+    lowest: float
 
     def gain(self, f: Floats) -> Floats:
         """Return the whitening gain."""
@@ -100,7 +108,8 @@ def make_zone(
     """Prepare the data for a range of leads."""
     w, (low, high) = whitener, prior.mass_ratio
     chirps = [
-        m * q**-0.6 * (1 + 1 / q) ** -0.2 for m, q in zip(prior.mass1, (high, low), strict=True)
+        m * (q / (1 + q) ** 2) ** 0.6
+        for m, q in zip(prior.total_masses(), (high, low), strict=True)
     ]
     masses = np.multiply(chirps, (0.98, 1.02)) * _ETA**-0.6 * SOLAR_MASS
     first = max(0, w.n - int(max(_LOOK_BACK * leads[1], 4 * DAY) / w.dt))
@@ -122,7 +131,7 @@ def make_zone(
     f = np.geomspace(w.band[0] / 2, w.top, 2000)
     return Zone(
         leads, tuple(masses), start, w.end, period, spectra.astype(np.complex64), times, tensors,
-        duty, np.array([f, w.gain(f)]), swing,
+        duty, np.array([f, w.gain(f)]), swing, w.band[0],
     )  # fmt: skip
 
 
@@ -138,6 +147,8 @@ def _scan_group(zone: Zone, masses: Floats) -> list[Trigger]:
     """The best chirp for a narrow range of masses, if any is in the band."""
     mass = float(np.sqrt(masses.prod()))
     track = Track(mass, _ETA, _BETA, 0.0)
+    if track.frequency(-zone.leads[1]) < _ABOVE_EDGE * zone.lowest:
+        return []
     # The chirp's spectrum by stationary phase, with time counted from coalescence.
     latest = max(zone.leads[0], -float(track.time_at(3.0)))
     t = -np.geomspace(max(zone.leads[1] + zone.end - zone.start, 2 * latest), latest, 2000)

@@ -12,8 +12,8 @@ from spinmbh.model.constants import DAY
 from spinmbh.model.filters import smooth_step
 from spinmbh.model.instrument import PRESETS, Instrument
 from spinmbh.model.prior import Prior
-from spinmbh.model.response import full_response
 from spinmbh.model.source import Source
+from spinmbh.waveforms.mldc.response import mldc_response
 
 
 class SourceClass(NamedTuple):
@@ -54,7 +54,7 @@ def optimal_snr(
     if (n := int(duration / _CADENCE)) < 1:
         return 0.0
     elapsed, size = _CADENCE * np.arange(n), fft.fast_length(n)
-    signal = full_response(source, instrument, t0, _CADENCE, n, "AE")
+    signal = mldc_response(source, instrument, t0, _CADENCE, n, "AE")
     signal *= smooth_step(elapsed / _FIRST_FADE) * smooth_step(elapsed[::-1] / _LAST_FADE)
     f = np.fft.rfftfreq(size, _CADENCE)
     band = (f >= _BAND[0]) & (f <= _BAND[1])

@@ -11,33 +11,13 @@ import numpy as np
 from spinmbh._core import kernels
 from spinmbh._core import states as state_kernel
 from spinmbh._types import Complexes, Floats
-from spinmbh.model.constants import PARSEC, SOLAR_MASS, START_TIME
+from spinmbh.model.source import EXCHANGED
+from spinmbh.model.vectors import angles, cross, dot
+from spinmbh.waveforms.mldc.constants import PARSEC, SOLAR_MASS, START_TIME
 
 MASS, FRACTION, COALESCENCE, ANCHOR = range(4)
 U, V, ORBIT, FRAME, SPIN1, SPIN2 = (slice(i, i + 3) for i in range(4, 22, 3))
 STOP, STOP_OFFSET, WIDTH = range(22, 25)
-
-
-def cross(a: Floats, b: Floats) -> Floats:
-    """The cross product over the last axis, at a third of `np.cross`'s overhead."""
-    return a[..., [1, 2, 0]] * b[..., [2, 0, 1]] - a[..., [2, 0, 1]] * b[..., [1, 2, 0]]
-
-
-def dot(a: Floats, b: Floats) -> Floats:
-    """The scalar product over the last axis. Unlike `einsum`, it rounds alike in any batch."""
-    return (a * b).sum(axis=-1)
-
-
-def direction(polar: Floats, azimuth: Floats) -> Floats:
-    """Unit vectors from their angles."""
-    across = np.sin(polar)
-    return np.stack([across * np.cos(azimuth), across * np.sin(azimuth), np.cos(polar)], axis=-1)
-
-
-def angles(vectors: Floats) -> tuple[Floats, Floats]:
-    """Polar angles and azimuths of vectors."""
-    x, y, z = np.moveaxis(vectors, -1, 0)
-    return np.arctan2(np.hypot(x, y), z), np.arctan2(y, x) % (2 * np.pi)
 
 
 def line_of_sight(states: Floats) -> Floats:
@@ -97,7 +77,7 @@ def to_parameters(states: Floats, amplitudes: Complexes | Floats) -> Floats:
             np.zeros(len(start)),
         ]
     )
-    swapped = parameters[:, [1, 0, 2, 3, 4, 5, 7, 6, 10, 11, 8, 9, 12, 13, 14]]
+    swapped = parameters[:, EXCHANGED]
     parameters = np.where(fraction[:, None] < 0.5, swapped, parameters)
     # Where J is nearly along L̂ rounding decides the first frame, so ask these very parameters.
     first, frame = from_parameters(parameters)[0], start[:, FRAME]

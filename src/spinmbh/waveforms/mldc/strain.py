@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from spinmbh._core import kernels
 from spinmbh._types import Complexes, Floats
-from spinmbh.model.constants import START_TIME, WAVEFORM_STEP
 from spinmbh.model.source import Source, as_parameters
 from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.mldc.constants import START_TIME, WAVEFORM_STEP
 
 #: Neither the taper nor the end comes before u = τ^(3/8) has fallen to this.
 TAPER_U = 3.3

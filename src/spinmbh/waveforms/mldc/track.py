@@ -8,19 +8,22 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spinmbh._types import Complexes, Floats
+from spinmbh._types import Booleans, Complexes, Floats
 from spinmbh.model.geometry import Constellation
 from spinmbh.model.orbit import Orbit
+from spinmbh.model.vectors import dot
 from spinmbh.waveforms.mldc import state
 
 #: Every signal ends between these values of u = τ^(3/8).
 _END_GRID = np.linspace(2.8, 0.95, 371)
+#: A merger disturbs every frequency for this many units of τ to either side of its end.
+_MERGER_SPAN = 60
 
 
 def spin_orbit(states: Floats) -> Floats:
     """The spin-orbit coupling β of each state."""
     m1, orbit = states[..., state.FRACTION], states[..., state.ORBIT]
-    along1, along2 = (state.dot(orbit, states[..., spin]) for spin in (state.SPIN1, state.SPIN2))
+    along1, along2 = (dot(orbit, states[..., spin]) for spin in (state.SPIN1, state.SPIN2))
     return spin_orbit_from(m1, along1, along2)
 
 
@@ -81,6 +84,15 @@ class Track:
         """The time at which the signal ends."""
         return float(self.time_at(self.end_u))
 
+    @property
+    def merger_span(self) -> float:
+        """The seconds to either side of the end that the last cycles disturb."""
+        return max(_MERGER_SPAN * self.unit, 4 * 3600)
+
+    def times_between(self, first: float, last: float, n: int) -> Floats:
+        """Return n rising times that follow the signal within a range, closer where it is quick."""
+        return self.time_at(np.geomspace(self.u_at(first) + 1e-3, self.u_at(last), n))
+
     def time_at(self, u: ArrayLike) -> Floats:
         """Return the time at which τ^(3/8) = u."""
         return self.arrival - self.unit * np.asarray(u) ** (8 / 3)
@@ -105,6 +117,11 @@ class Track:
     def amplitude(self, t: Floats) -> Floats:
         """Return x times the taper, and zero after the signal's end."""
         return self._amplitude_at(self.frequency(t)) * (t < self.end)
+
+    def covers(self, t: Floats | float, f: Floats | float, tolerance: float) -> Booleans:
+        """Whether points in time and frequency lie on the signal, within a share of its frequency."""
+        near = (np.abs(f / self.frequency(t) - 1) < tolerance) & (t < self.end)
+        return near | (np.abs(t - self.end) < self.merger_span)
 
     def _amplitude_at(self, f: Floats) -> Floats:
         x = (np.pi * self.mass * f) ** (2 / 3)

@@ -1,0 +1,101 @@
+/* The interface of the IMRPhenomT kernels. Times and masses are in seconds, axes are ecliptic.
+ *
+ * Every kernel leaves out the factor (M/D) exp(−2iψ) of the complex strain h₊ − i h×.
+ */
+#ifndef SPINMBH_PHENOMT_H
+#define SPINMBH_PHENOMT_H
+
+#include <stddef.h>
+
+/* The harmonics (2,1), (2,2), (3,3), (4,4) and (5,5). The one at index k has m = k + 1. */
+enum { HARMONICS = 5, DOMINANT = 1 };
+
+/* One binary: a row of the arrays that waveforms/phenomt/state.py describes. */
+typedef struct {
+    double mass, asymmetry; /* M, and δ = (m₁ − m₂)/M ≥ 0 */
+    double arrival;         /* when the model's t = 0 is reached */
+    double latitude, longitude;
+    double inclination, phase;
+    double spin1[3], spin2[3];
+} Binary;
+
+typedef struct {
+    int harmonics;  /* a bit for each that the model has */
+    int precessing;
+    double reference; /* M f of the dominant harmonic, where the aligned spins are taken */
+    double epoch;     /* when the angles hold, on the clock of `arrival`; NaN is the reference */
+    double step;      /* of the precession equations, over η */
+} Model;
+
+/* ---- phenomt_strain.c ---- */
+
+/* h₊ − i h× of one binary at n times, as pairs. */
+typedef int Polarizations(const Model *model, const Binary *binary, const double *times, size_t n,
+                          double *strain);
+
+/* The dominant harmonic of n binaries at k times each, in their co-precessing frames. */
+typedef struct { double phase, angular_frequency, amplitude; } Chirp;
+typedef void Chirps(const Binary *binaries, size_t n, const double *times, size_t k, Chirp *out);
+
+/* What becomes of the angles between the model's epoch and another. */
+typedef struct {
+    double observer[4]; /* the spinor of phenomt_precession.h */
+    double turns[2];    /* by which each spin's coordinates are turned about L̂ */
+    double phase;
+} Carried;
+typedef int Carry(const Model *model, const Binary *binaries, size_t n, double epoch, Carried *out);
+
+/* ---- phenomt_heterodyned.c ---- */
+
+typedef struct {
+    double time, centre[3];    /* LISA's centre, from where it is when `arrival` is taken */
+    double spacecraft[3][3];   /* from that centre */
+    double angular_frequency;  /* of the reference waveform's orbit */
+    double harmonics;          /* a bit for each that has a tone here */
+} InspiralNode;
+
+/* TDI and the whitening at one frequency. Arm a joins spacecraft a to the next. */
+typedef struct {
+    double delay[3][2];        /* exp(−iωL) of each arm */
+    double weight[2][3][2][2]; /* [A, E][arm][light that arrives at a, at the next][re, im] */
+} Tone;
+
+typedef struct {
+    double arrival, step;       /* of the reference waveform, and between samples */
+    double velocity[3];         /* of LISA's centre */
+    double spacecraft[3][3];    /* from that centre, at `arrival` */
+    double drift[3][3];         /* their velocities about it */
+} MergerGeometry;
+
+typedef struct {
+    const InspiralNode *nodes;
+    int n_nodes, n_inspiral_tones;
+    const Tone *tones;          /* the nodes' in order, then the merger segment's bins */
+    const MergerGeometry *merger;
+    const double *window;       /* at the reference waveform's samples */
+    int n_samples, peak;        /* a power of two or zero, and the sample at `arrival` */
+    int first_bin, n_bins;
+    const double *summary;      /* [tone][A, E][re, im] */
+} Heterodyned;
+
+/* With h₁ and h₂ the templates of amplitudes 1 and i, and y the summary data. */
+typedef struct { double y1, y2, h11, h12, h22; } Quadratic;
+
+/* Either of `quadratures`, [n][2][size], and `residuals`, [n][size], may be NULL. */
+typedef int FitHeterodyned(const Model *model, const Heterodyned *data, const Binary *binaries,
+                           size_t n, Quadratic *out, double *quadratures, double *residuals);
+
+/* ---- phenomt_dispatch.c ---- */
+
+/* The kernels that return an int return −1 when memory runs out. */
+typedef struct {
+    Polarizations *polarizations;
+    Chirps *chirps;
+    Carry *carry;
+    FitHeterodyned *fit;
+} PhenomKernels;
+
+/* The build for an instruction set that dispatch.c has found on this processor. */
+const PhenomKernels *phenomt_kernels(const char *instruction_set);
+
+#endif

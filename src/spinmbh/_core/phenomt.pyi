@@ -1,0 +1,20 @@
+from spinmbh._types import Complexes, Floats
+
+_Model = tuple[int, bool, float, float, float]
+
+def polarizations(model: _Model, state: Floats, times: Floats) -> Complexes: ...
+def chirps(states: Floats, times: Floats) -> Floats: ...
+def carry(model: _Model, states: Floats, epoch: float) -> Floats: ...
+def fit(
+    model: _Model,
+    nodes: Floats,
+    tones: Floats,
+    merger: Floats,
+    window: Floats,
+    peak: int,
+    first_bin: int,
+    summary: Floats,
+    states: Floats,
+    quadratures: Floats | None = None,
+    residuals: Floats | None = None,
+) -> Floats: ...

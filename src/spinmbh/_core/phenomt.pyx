@@ -1,0 +1,160 @@
+# cython: language_level=3, boundscheck=False, wraparound=False
+"""The IMRPhenomT kernels; phenomt.h describes the arrays' rows.
+
+A `model` is the fields of a `Model`, in order.
+"""
+
+import numpy as np
+
+from spinmbh._core.kernels import instruction_set
+
+
+cdef extern from "phenomt.h" nogil:
+    enum:
+        HARMONICS
+
+    ctypedef struct Binary:
+        pass
+    ctypedef struct Chirp:
+        pass
+    ctypedef struct Carried:
+        pass
+    ctypedef struct InspiralNode:
+        double harmonics
+    ctypedef struct Tone:
+        pass
+    ctypedef struct MergerGeometry:
+        pass
+    ctypedef struct Quadratic:
+        pass
+
+    ctypedef struct Model:
+        int harmonics, precessing
+        double reference, epoch, step
+
+    ctypedef struct Heterodyned:
+        const InspiralNode *nodes
+        const Tone *tones
+        const MergerGeometry *merger
+        const double *window
+        const double *summary
+        int n_nodes, n_inspiral_tones, n_samples, peak, first_bin, n_bins
+
+    ctypedef struct PhenomKernels:
+        int (*polarizations)(const Model *, const Binary *, const double *, size_t,
+                             double *) noexcept nogil
+        void (*chirps)(const Binary *, size_t, const double *, size_t, Chirp *) noexcept nogil
+        int (*carry)(const Model *, const Binary *, size_t, double, Carried *) noexcept nogil
+        int (*fit)(const Model *, const Heterodyned *, const Binary *, size_t, Quadratic *,
+                   double *, double *) noexcept nogil
+
+    const PhenomKernels *phenomt_kernels(const char *)
+
+
+cdef const PhenomKernels *active() except NULL:
+    return phenomt_kernels(instruction_set().encode())
+
+
+cdef int require(bint condition) except -1:
+    if not condition:
+        raise ValueError("the arrays do not fit the kernel or each other")
+    return 0
+
+
+cdef int check(int status) except -1:
+    if status:
+        raise MemoryError
+    return 0
+
+
+cdef Model as_model(fields) except *:
+    cdef Model model
+    model.harmonics, model.precessing, model.reference, model.epoch, model.step = fields
+    require(model.step > 0 and model.reference > 0)
+    return model
+
+
+def polarizations(model, const double[::1] state, const double[::1] times):
+    """Return h₊ − i h× of one binary."""
+    cdef Model m = as_model(model)
+    cdef const PhenomKernels *kernels = active()
+    cdef int status
+    require(state.shape[0] * sizeof(double) == sizeof(Binary))
+    strain = np.empty(times.shape[0], complex)
+    cdef double[::1] out = strain.view(float)
+    with nogil:
+        status = kernels.polarizations(
+            &m, <const Binary *> &state[0], &times[0], times.shape[0], &out[0])
+    check(status)
+    return strain
+
+
+def chirps(const double[:, ::1] states, const double[::1] times):
+    """Return each state's `Chirp` at the times, shape (states, times, 3)."""
+    cdef const PhenomKernels *kernels = active()
+    require(states.shape[1] * sizeof(double) == sizeof(Binary))
+    result = np.empty((states.shape[0], times.shape[0], 3))
+    cdef double[:, :, ::1] out = result
+    with nogil:
+        kernels.chirps(<const Binary *> &states[0, 0], states.shape[0], &times[0], times.shape[0],
+                       <Chirp *> &out[0, 0, 0])
+    return result
+
+
+def carry(model, const double[:, ::1] states, double epoch):
+    """Return each state's `Carried` to another epoch."""
+    cdef Model m = as_model(model)
+    cdef const PhenomKernels *kernels = active()
+    cdef int status
+    require(states.shape[1] * sizeof(double) == sizeof(Binary))
+    result = np.empty((states.shape[0], sizeof(Carried) // sizeof(double)))
+    cdef double[:, ::1] out = result
+    with nogil:
+        status = kernels.carry(
+            &m, <const Binary *> &states[0, 0], states.shape[0], epoch, <Carried *> &out[0, 0])
+    check(status)
+    return result
+
+
+def fit(model, const double[:, ::1] nodes, const double[:, ::1] tones, const double[::1] merger,
+        const double[::1] window, int peak, int first_bin, const double[::1] summary,
+        const double[:, ::1] states, double[:, :, ::1] quadratures=None,
+        double[:, ::1] residuals=None):
+    """Return each state's `Quadratic`, and fill the optional arrays."""
+    cdef Model m = as_model(model)
+    cdef const PhenomKernels *kernels = active()
+    cdef Heterodyned data
+    cdef Py_ssize_t i, n = states.shape[0], size = summary.shape[0]
+    cdef int k, status
+    require(states.shape[1] * sizeof(double) == sizeof(Binary))
+    require(nodes.shape[1] * sizeof(double) == sizeof(InspiralNode))
+    require(tones.shape[1] * sizeof(double) == sizeof(Tone) and size == 4 * tones.shape[0])
+    require(merger.shape[0] * sizeof(double) == sizeof(MergerGeometry))
+    data.nodes, data.n_nodes = <const InspiralNode *> &nodes[0, 0], nodes.shape[0]
+    data.n_inspiral_tones = 0
+    for i in range(data.n_nodes):
+        require(0 <= data.nodes[i].harmonics < 1 << HARMONICS)
+        for k in range(HARMONICS):
+            data.n_inspiral_tones += <int> data.nodes[i].harmonics >> k & 1
+    data.tones, data.merger = <const Tone *> &tones[0, 0], <const MergerGeometry *> &merger[0]
+    data.window, data.n_samples, data.peak = &window[0], window.shape[0], peak
+    data.first_bin, data.n_bins = first_bin, tones.shape[0] - data.n_inspiral_tones
+    data.summary = &summary[0]
+    require(data.n_samples & (data.n_samples - 1) == 0 and data.n_samples != 1)
+    require(data.n_bins == 0 or 0 < first_bin < first_bin + data.n_bins <= data.n_samples // 2)
+    cdef double *both = NULL
+    cdef double *left = NULL
+    if quadratures is not None:
+        require(quadratures.shape[0] == n and quadratures.shape[1] == 2)
+        require(quadratures.shape[2] == size)
+        both = &quadratures[0, 0, 0]
+    if residuals is not None:
+        require(residuals.shape[0] == n and residuals.shape[1] == size)
+        left = &residuals[0, 0]
+    result = np.empty((n, sizeof(Quadratic) // sizeof(double)))
+    cdef double[:, ::1] out = result
+    with nogil:
+        status = kernels.fit(
+            &m, &data, <const Binary *> &states[0, 0], n, <Quadratic *> &out[0, 0], both, left)
+    check(status)
+    return result

@@ -1,0 +1,69 @@
+/* The IMRPhenomT family at the barycentre. */
+#include "phenomt_waveform.h"
+
+int KERNEL(polarizations)(const Model *model, const Binary *binary, const double *times, size_t n,
+                          double *strain)
+{
+    /* Every lane holds the same binary, and takes a time of its own. */
+    const Binaries b = binaries_from(binary, 1);
+    double first = binary->arrival;
+    for (size_t i = 0; i < n; i++) first = times[i] < first ? times[i] : first;
+    Waveform w = {0};
+    if (set_waveform(&w, model, &b, (first - b.arrival) / b.mass)) return -1;
+    for (size_t i = 0; i < n; i += LANES) {
+        Lane t;
+        EACH_LANE(l) t[l] = times[i + l < n ? i + l : n - 1];
+        const Complex h = strain_at(&w, (t - b.arrival) / b.mass, model->harmonics);
+        EACH_LANE(l) if (i + l < n) strain[2 * (i + l)] = h.re[l], strain[2 * (i + l) + 1] = h.im[l];
+    }
+    free(w.precession.knots);
+    return 0;
+}
+
+void KERNEL(chirps)(const Binary *binaries, size_t n, const double *times, size_t k, Chirp *out)
+{
+    for (size_t i = 0; i < n; i += LANES) {
+        const Binaries b = binaries_from(binaries + i, n - i);
+        Aligned aligned;
+        set_aligned(&aligned, &b);
+        Waveform w = {.dominant = aligned.dominant};
+        set_harmonics(&w, 1 << DOMINANT, &aligned, &aligned.final_spin);
+        const Amplitude *amplitude = &w.amplitudes[DOMINANT];
+        for (size_t j = 0; j < k; j++) {
+            const Lane t = (times[j] - b.arrival) / b.mass;
+            const Mask early = (Mask)(t < END_OF_INSPIRAL);
+            Lane frequency, size = all(0);
+            const Lane phase = dominant_phase(&w.dominant, t, &frequency) - w.dominant.late.phase_at_peak;
+            if (any(early)) size = inspiral_amplitude(amplitude, DOMINANT, orbital_speed(frequency)).re;
+            if (any(~early))
+                size = where(early, size, late_amplitude(amplitude, larger(t, all(END_OF_INSPIRAL))));
+            frequency /= b.mass;
+            EACH_LANE(l) if (i + l < n) out[(i + l) * k + j] = (Chirp){phase[l], frequency[l], size[l]};
+        }
+    }
+}
+
+int KERNEL(carry)(const Model *model, const Binary *binaries, size_t n, double epoch, Carried *out)
+{
+    Waveform w = {0};
+    for (size_t i = 0; i < n; i += LANES) {
+        const Binaries b = binaries_from(binaries + i, n - i);
+        Lane earliest = all(0);
+        if (!isnan(epoch)) earliest = (epoch - b.arrival) / b.mass;
+        if (set_waveform(&w, model, &b, earliest)) return -1;
+        const Lane t = epoch_of(&w, &b, epoch);
+        Lane frequency, turns[2] = {all(0), all(0)};
+        if (w.precessing) {
+            const Couplings couplings = couplings_of(b.asymmetry);
+            spin_turns(&w.dominant, &couplings, w.along, w.reference, t, turns);
+        }
+        const Lane phase = dominant_phase(&w.dominant, t, &frequency) / 2 + w.phase_offset;
+        const Spinor q = observer_at(&w, t);
+        EACH_LANE(l) if (i + l < n)
+            out[i + l] = (Carried){{q.a.re[l], q.a.im[l], q.b.re[l], q.b.im[l]},
+                                   {turns[0][l] - w.turns[0][l], turns[1][l] - w.turns[1][l]},
+                                   phase[l]};
+    }
+    free(w.precession.knots);
+    return 0;
+}

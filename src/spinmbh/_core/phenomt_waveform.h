@@ -1,0 +1,260 @@
+/* One IMRPhenomT binary in each lane: its harmonics, turned by the precessing frame.
+ *
+ *   h₊ − i h× = Σ [h_ℓm ₋₂Y_ℓm + (−1)^ℓ h*_ℓm ₋₂Y_ℓ,−m],   h_ℓm = H_ℓm exp(−i φ_ℓm)
+ */
+#ifndef SPINMBH_PHENOMT_WAVEFORM_H
+#define SPINMBH_PHENOMT_WAVEFORM_H
+
+#include <math.h>
+
+#include "phenomt_amplitude.h"
+#include "phenomt_precession.h"
+
+/* The fields of a `Binary`, one binary in each lane. */
+typedef struct {
+    Lane mass, asymmetry, arrival, latitude, longitude, inclination, phase;
+    Vector spin[2];
+} Binaries;
+
+/* Takes the first of n binaries. Spare lanes repeat the last. */
+static inline Binaries binaries_from(const Binary *rows, size_t n)
+{
+    Binaries b;
+    EACH_LANE(l) {
+        const double *row = (const double *)(rows + ((size_t)l < n ? (size_t)l : n - 1));
+        for (size_t field = 0; field < sizeof b / sizeof(Lane); field++)
+            ((Lane *)&b)[field][l] = row[field];
+    }
+    return b;
+}
+
+/* The binary with only its spins along L̂. */
+typedef struct {
+    Variables spins, fit, final_spin;
+    Lane final_mass;
+    Dominant dominant;
+} Aligned;
+
+static inline void set_aligned(Aligned *a, const Binaries *b)
+{
+    set_variables(&a->spins, b->asymmetry, b->spin[0].z, b->spin[1].z);
+    set_calibration_variables(&a->fit, b->asymmetry, b->spin[0].z, b->spin[1].z);
+    set_variables(&a->final_spin, all(0), fitted(FINAL_SPIN, &a->fit), all(0));
+    a->final_mass = fitted(FINAL_MASS, &a->fit);
+    set_dominant(&a->dominant, &a->spins, &a->fit, quasinormal(DOMINANT, &a->final_spin, a->final_mass));
+}
+
+/* Zero it before its first use, and free `precession.knots` after its last. */
+typedef struct {
+    int precessing;
+    Dominant dominant;
+    Amplitude amplitudes[HARMONICS];
+    LatePhase late_phases[HARMONICS]; /* of the higher harmonics */
+    Complex late_factors[HARMONICS];
+    Lane reference;    /* the time at which the model takes its spins */
+    Lane phase_offset; /* the orbital phase less half the (2,2) harmonic's */
+    Lane along[2];     /* S₁ and S₂ along L̂ there */
+    Lane turns[2];     /* `spin_turns` up to the epoch */
+    Spinor observer;   /* in the reference's frame */
+    Precession precession;
+    /* After the peak the frame circles about the reference's Ĵ at a steady rate. */
+    Spinor frame_at_peak;
+    Vector total_direction;
+    Lane ringdown_rate, ringdown_cosine;
+} Waveform;
+
+/* |L| at the reference, to 3PN order, which decides the direction of J. */
+static inline Lane orbital_momentum(const Binaries *b, Lane eta, Lane v)
+{
+    const Lane delta = b->asymmetry;
+    const Lane sum = b->spin[0].z + b->spin[1].z, difference = b->spin[0].z - b->spin[1].z;
+    const Lane series[7] = {
+        all(1), all(0), 1.5 + eta / 6, 5.0 / 6 * ((eta - 2) * sum - 2 * delta * difference),
+        (81 + eta * (eta - 57)) / 24,
+        -7.0 / 144 * ((72 + eta * (2 * eta - 121)) * sum + delta * (72 - 31 * eta) * difference),
+        (10935 + eta * (2214 * PI * PI - 62001 + eta * (1674 + 7 * eta))) / 1296,
+    };
+    return eta / v * polynomial(series, 7, v);
+}
+
+/* The rotation from the reference's frame to the co-precessing one at any time. */
+INLINE Spinor coprecessing_frame(const Waveform *w, Lane t)
+{
+    const Mask rings = (Mask)(t > 0);
+    Spinor frame = w->frame_at_peak;
+    if (any(~rings)) frame = frame_at(&w->precession, w->dominant.eta, t);
+    if (any(rings)) {
+        const Lane angle = w->ringdown_rate * t, chosen = where(rings, all(1), all(0));
+        const Complex untwist = phasor(w->ringdown_cosine * angle / 2);
+        const Spinor circled = composed(w->frame_at_peak, rotation(w->total_direction, -angle));
+        const Spinor late = {times(untwist, circled.a), times(untwist, circled.b)};
+        frame = spinor_sum(1 - chosen, frame, chosen, late);
+    }
+    return frame;
+}
+
+/* Solves the precession, and gives the remnant's spin. Returns −1 if memory runs out. */
+static inline int set_precession(Waveform *w, const Model *model, const Binaries *b, Lane final_mass,
+                                 Lane epoch, Lane earliest, Variables *final_spin)
+{
+    const Couplings couplings = couplings_of(b->asymmetry);
+    const Lane m1 = (1 + b->asymmetry) / 2, squares[2] = {m1 * m1, (1 - m1) * (1 - m1)};
+    for (int i = 0; i < 2; i++) w->along[i] = squares[i] * b->spin[i].z;
+    spin_turns(&w->dominant, &couplings, w->along, w->reference, epoch, w->turns);
+    Motion motion = {.frame = {{all(1), all(0)}, {all(0), all(0)}}};
+    for (int i = 0; i < 2; i++) {
+        const Complex given = {squares[i] * b->spin[i].x, squares[i] * b->spin[i].y};
+        const Complex across = times(given, phasor(-w->turns[i]));
+        motion.spin[i] = (Vector){across.re, across.im, w->along[i]};
+    }
+    Vector total = moved(motion.spin[0], all(1), motion.spin[1]);
+    total.z += orbital_momentum(b, couplings.eta, orbital_speed(all(2 * PI * model->reference)));
+    w->total_direction = stretched(1 / root(dot(total, total) + 1e-200), total);
+    if (precess(&w->precession, &w->dominant, &couplings, w->reference, smaller(earliest, epoch),
+                model->step, &motion))
+        return -1;
+
+    /* The remnant adds the spins across L̂ at the peak, in quadrature, to the aligned fit's. */
+    Variables at_peak;
+    set_calibration_variables(&at_peak, b->asymmetry, motion.spin[0].z / squares[0],
+                              motion.spin[1].z / squares[1]);
+    const Vector spin = moved(motion.spin[0], all(1), motion.spin[1]);
+    const Lane aligned = fitted(FINAL_SPIN, &at_peak);
+    const Lane sign = where((Mask)(aligned < 0), all(-1), all(1));
+    const Lane size = smaller(root(aligned * aligned + spin.x * spin.x + spin.y * spin.y), all(1));
+    set_variables(final_spin, all(0), sign * size, all(0));
+
+    const Spinor q = w->frame_at_peak = motion.frame;
+    const Complex across = times(conjugate(q.a), q.b);
+    const Vector orbit = {-2 * across.re, -2 * across.im, 1 - 2 * (q.b.re * q.b.re + q.b.im * q.b.im)};
+    w->ringdown_cosine = dot(orbit, w->total_direction);
+    w->ringdown_rate = sign * 2 * PI / final_mass
+                       * (fitted(RINGING[DOMINANT], final_spin) - fitted(RINGING[0], final_spin));
+    return 0;
+}
+
+static inline void set_harmonics(Waveform *w, int harmonics, const Aligned *a, const Variables *final_spin)
+{
+    const Speeds speeds = calibrated_speeds(&w->dominant);
+    Junction orbit = {.time = all(END_OF_INSPIRAL)};
+    orbit.phase = dominant_phase(&w->dominant, orbit.time, &orbit.frequency);
+    orbit.chirp_rate = dominant_chirp_rate(&w->dominant, orbit.time);
+    for (int k = 0; k < HARMONICS; k++) {
+        if (!(harmonics >> k & 1)) continue;
+        const Quasinormal aligned = quasinormal(k, &a->final_spin, a->final_mass);
+        const Quasinormal remnant = quasinormal(k, final_spin, a->final_mass);
+        const Handover handover =
+            set_amplitude(&w->amplitudes[k], k, &a->spins, &a->fit, &speeds, aligned, remnant);
+        if (k == DOMINANT) {
+            ring_at(&w->dominant.late, remnant.ringing);
+            continue;
+        }
+        const double half_m = (k + 1) / 2.0;
+        const Junction start = {orbit.time, half_m * orbit.phase,
+                                half_m * orbit.frequency - handover.rate, half_m * orbit.chirp_rate};
+        set_late_phase(&w->late_phases[k], k, &a->fit, aligned, start, all(MERGER_TIME));
+        ring_at(&w->late_phases[k], remnant.ringing);
+        w->late_factors[k] = handover.factor;
+    }
+}
+
+/* An epoch in units of the mass; NaN stands for the reference. */
+INLINE Lane epoch_of(const Waveform *w, const Binaries *b, double epoch)
+{
+    if (isnan(epoch)) return w->reference;
+    return (epoch - b->arrival) / b->mass;
+}
+
+/* Prepares for times from `earliest` on, in units of the mass. Returns −1 if memory runs out. */
+static inline int set_waveform(Waveform *w, const Model *model, const Binaries *b, Lane earliest)
+{
+    Aligned aligned;
+    set_aligned(&aligned, b);
+    Variables final_spin = aligned.final_spin;
+    w->dominant = aligned.dominant;
+    w->precessing = model->precessing;
+    w->reference = reference_time(&w->dominant, model->reference);
+    w->turns[0] = w->turns[1] = all(0);
+    const Lane epoch = epoch_of(w, b, model->epoch);
+    const Complex half = phasor(b->inclination / 2);
+    w->observer = (Spinor){{half.re, all(0)}, {half.im, all(0)}};
+    if (w->precessing) {
+        if (set_precession(w, model, b, aligned.final_mass, epoch, earliest, &final_spin)) return -1;
+        w->observer = composed(inverted(coprecessing_frame(w, epoch)), w->observer);
+    }
+    set_harmonics(w, model->harmonics, &aligned, &final_spin);
+    Lane frequency;
+    w->phase_offset = b->phase - dominant_phase(&w->dominant, epoch, &frequency) / 2;
+    return 0;
+}
+
+INLINE Spinor observer_at(const Waveform *w, Lane t)
+{
+    return w->precessing ? composed(coprecessing_frame(w, t), w->observer) : w->observer;
+}
+
+/* The wanted h_ℓm in the co-precessing frame, but for a constant quarter turn each. */
+INLINE void harmonics_at(const Waveform *w, Lane t, int wanted, Complex h[HARMONICS])
+{
+    const Mask early = (Mask)(t < END_OF_INSPIRAL);
+    Lane frequency;
+    const Complex orbit = phasor(-(dominant_phase(&w->dominant, t, &frequency) / 2 + w->phase_offset));
+    for (int k = 0; k < HARMONICS; k++) h[k] = (Complex){all(0), all(0)};
+    if (any(early)) {
+        const Lane v = orbital_speed(frequency);
+        Complex turn = orbit;
+        for (int k = 0; k < HARMONICS; k++, turn = times(turn, orbit))
+            if (wanted >> k & 1) h[k] = times(inspiral_amplitude(&w->amplitudes[k], k, v), turn);
+    }
+    if (!any(~early)) return;
+    t = larger(t, all(END_OF_INSPIRAL));
+    for (int k = 0; k < HARMONICS; k++) {
+        if (!(wanted >> k & 1)) continue;
+        const Lane size = late_amplitude(&w->amplitudes[k], t);
+        Complex late;
+        if (k == DOMINANT) {
+            late = scaled(magnitude(size), times(orbit, orbit));
+        } else {
+            const Lane phase = late_phase(&w->late_phases[k], t, NULL) + (k + 1.0) * w->phase_offset;
+            late = scaled(size, times(w->late_factors[k], phasor(-phase)));
+        }
+        h[k] = (Complex){where(early, h[k].re, late.re), where(early, h[k].im, late.im)};
+    }
+}
+
+/* Each wanted harmonic's two terms of h₊ − i h×: of m > 0, whose phase falls, and of m < 0. */
+INLINE void strain_terms(const Waveform *w, Lane t, int wanted, Complex falling[HARMONICS],
+                         Complex rising[HARMONICS])
+{
+    /* The norm of ₋₂Y_ℓm times the harmonic's constant phase: i, 1, −i, −1 and i. */
+    static const double factors[HARMONICS][2] = {
+        {0, 1.2615662610100802}, /* √(5/π) */   {0.6307831305050401, 0},  /* √(5/4π) */
+        {0, 1.8281831978578629}, /* √(21/2π) */ {-4.478115991081385, 0}, /* 3√(7/π) */
+        {0, -10.249012754438885}, /* √(330/π) */
+    };
+    Complex h[HARMONICS];
+    harmonics_at(w, t, wanted, h);
+    const Spinor q = observer_at(w, t);
+    const Complex a2 = times(q.a, q.a), b2 = times(q.b, q.b), ab = times(q.a, q.b);
+    /* ₋₂Y_ℓℓ is in proportion to a^(ℓ+2) b^(ℓ−2), and ₋₂Y*_ℓ,−ℓ to the same with a and b swapped. */
+    Complex up = times(a2, a2), down = times(b2, b2);
+    for (int k = 0; k < HARMONICS; k++) {
+        if (k > DOMINANT) up = times(up, ab), down = times(down, ab);
+        if (!(wanted >> k & 1)) continue;
+        const Complex term = times(h[k], (Complex){all(factors[k][0]), all(factors[k][1])});
+        const Complex mixed_pair = times(q.a, conjugate(q.b));
+        falling[k] = times(term, k ? up : times(a2, mixed_pair));
+        rising[k] = conjugate(times(term, k ? down : times(b2, conjugate(mixed_pair))));
+    }
+}
+
+INLINE Complex strain_at(const Waveform *w, Lane t, int wanted)
+{
+    Complex falling[HARMONICS], rising[HARMONICS], sum = {all(0), all(0)};
+    strain_terms(w, t, wanted, falling, rising);
+    for (int k = 0; k < HARMONICS; k++)
+        if (wanted >> k & 1) sum = plus(sum, plus(falling[k], rising[k]));
+    return sum;
+}
+
+#endif

@@ -1,0 +1,114 @@
+"""How much each frequency counts: the noise's spectrum, as the whitening filters need it.
+
+A filter is a smooth gain for the differential strain H, divided by the TDI delays' transfer
+function T, and times a comb that takes out the noise's narrow lines. Templates of the fast
+likelihoods only pass through the smooth part, which is a few cycles long. The comb, which rings
+for days, goes on the data's side.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from spinmbh._types import Complexes, Floats
+from spinmbh.model.filters import smooth_step
+from spinmbh.model.instrument import Instrument
+from spinmbh.model.noise import TabulatedNoise
+
+#: Corners of the spectrum are rounded over this width in ln f. That keeps the smooth filter a few
+#: cycles long. Power laws and gentle curves are left as they are.
+_ROUNDING = 0.07
+#: The spectrum is tabulated at this many points for each such width.
+_POINTS = 100
+#: Up to this share of TDI's first null, dividing by T is harmless.
+SAFE_SHARE = 0.45
+#: Second-generation TDI has the factor 1 − D⁴, whose null at 30 mHz moves by a percent with the
+#: arms. Its inverse is damped where its square falls to the first of these, which costs about
+#: 1.5 mHz of the band. Below the second, the noise over |T|² is bridged from either side.
+_DAMPED, _BRIDGED = 0.15**2, 0.3
+#: The noise over |T|² diverges at the null of 1 − D², so it is held beyond this share of that.
+_LAST_SHARE = 0.85
+
+
+def first_null(instrument: Instrument) -> float:
+    """Return the lowest frequency at which TDI is blind."""
+    return 1 / ((4 if instrument.generation == 2 else 2) * instrument.arm_length)
+
+
+class Weighting:
+    """The noise of one instrument, between two frequencies in Hz."""
+
+    def __init__(self, instrument: Instrument, low: float, top: float) -> None:
+        self._instrument, self._low, self._top = instrument, low, top
+        self._reaches_null = top > 1.1 * SAFE_SHARE * first_null(instrument)
+        noise = instrument.noise
+        self._table = noise if isinstance(noise, TabulatedNoise) else None
+        #: The seconds for which the comb rings: zero if the noise has no lines.
+        self.ringing = 0.0
+        if self._table is not None and self._table.lines is not None:
+            self.ringing = 1 / float(np.diff(self._table.lines[0]).min())
+
+    @cached_property
+    def _log_f(self) -> Floats:
+        return np.arange(np.log(self._low / 4), np.log(self._top * 2), _ROUNDING / _POINTS)
+
+    @cached_property
+    def _log_floor(self) -> Floats:
+        """ln(S/|T|²) without the lines."""
+        instrument, f = self._instrument, np.exp(self._log_f)
+        if self._reaches_null:
+            f = np.minimum(f, _LAST_SHARE / (2 * instrument.arm_length))
+        floor = instrument.psd(f) if self._table is None else self._table.floor(f)
+        raw = np.log(floor / np.abs(instrument.transfer(f)) ** 2)
+        if self._reaches_null:
+            clear = (instrument.generation_gain(f) > _BRIDGED) | (f < first_null(instrument) / 2)
+            raw = np.interp(self._log_f, self._log_f[clear], raw[clear])
+        once = gaussian_filter1d(raw, _POINTS, truncate=6)
+        return 2 * once - gaussian_filter1d(once, _POINTS, truncate=6)
+
+    @cached_property
+    def _mean_comb(self) -> Floats:
+        """The share of the weight that the lines leave, smoothed."""
+        assert self._table is not None
+        return gaussian_filter1d(1 / self._table.line_factors(np.exp(self._log_f)), _POINTS)
+
+    def inverse_noise(self, f: Floats) -> Floats:
+        """Return |T|²/S, the smooth weight of the differential strain, at positive frequencies."""
+        log_f = np.log(f)
+        weight = np.exp(-np.interp(log_f, self._log_f, self._log_floor))
+        return weight * np.interp(log_f, self._log_f, self._mean_comb) if self.ringing else weight
+
+    def comb(self, f: Floats) -> Floats:
+        """Return the whole filter over its smooth part. Its square is 1 on average."""
+        if not self.ringing:
+            return np.ones_like(f)
+        assert self._table is not None
+        mean = np.interp(np.log(np.maximum(f, 1e-12)), self._log_f, self._mean_comb)
+        return (self._table.line_factors(f) * mean) ** -0.5
+
+    @cached_property
+    def _summed_comb(self) -> tuple[Floats, Floats]:
+        f = np.arange(0, self._top * 2, 1 / (2 * self.ringing))
+        return f, np.cumsum(self.comb(f) ** 2) * f[1]
+
+    def comb_between(self, low: Floats, high: Floats) -> Floats:
+        """Return the RMS of `comb` over ranges of frequency."""
+        if not self.ringing:
+            return np.ones_like(low)
+        f, total = self._summed_comb
+        low, high = np.maximum(low - f[1], 0), high + f[1]
+        return np.sqrt((np.interp(high, f, total) - np.interp(low, f, total)) / (high - low) + 1e-6)
+
+    def null_dip(self, f: Floats) -> Floats:
+        """Return the share of a wave's amplitude that the damping at the null leaves."""
+        if not self._reaches_null or self._instrument.generation != 2:
+            return np.ones_like(f)
+        square = self._instrument.generation_gain(f) + 1e-300
+        return square / (square + _DAMPED * smooth_step(2 * f / first_null(self._instrument) - 1))
+
+    def undoing_delays(self, gain: Floats, f: Floats) -> Complexes:
+        """Return the filter for TDI series that gives the differential strain a gain."""
+        return gain * self.null_dip(f) / self._instrument.transfer(np.maximum(f, 1e-9))

@@ -1,0 +1,1 @@
+"""The IMRPhenomT models as a fast family."""

@@ -1,0 +1,83 @@
+"""An IMRPhenomT model as the search sees it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from spinmbh._types import Floats
+from spinmbh.data.whitening import Whitener
+from spinmbh.fitting.family import Family, Heterodyne, StagedLikelihood
+from spinmbh.fitting.phenomt.heterodyne import PhenomHeterodyne, track_of
+from spinmbh.likelihood.fisher import scales
+from spinmbh.model.constants import SOLAR_MASS
+from spinmbh.model.prior import Prior
+from spinmbh.model.source import Source
+from spinmbh.waveforms.phenomt.state import Model
+from spinmbh.waveforms.phenomt.strain import model_of
+from spinmbh.waveforms.phenomt.track import PhenomTrack
+
+#: A Fisher matrix with no heterodyne at hand takes the nodes of a source of this SNR.
+_FISHER_SNR = 300.0
+#: A trigger that follows the (3,3), or the (4,4) or (5,5) harmonic is lighter than its source by
+#: about these factors. Such a source has about this δ, and the harmonic peaks this many M late.
+_HARMONIC_MASSES, _UNEQUAL, _LATER_PEAK = (1.55, 2.3), 0.7, 5.0
+#: In solar masses: below these LISA favours the dominant harmonic, and above them it hears none.
+_HEAVY = (1.5e6, 2e8)
+
+
+class PhenomFamily(Family):
+    """Its defaults suit today's challenges."""
+
+    rings_down, band = True, (2e-5, 4.5e-2)
+    prior = Prior(mass1=(5e4, 3e7), mass_ratio=(1, 20), spin=(0, 0.99), total_mass=(1e5, 3e7))
+    fast_error = 2e-5
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.name = model, model.name
+
+    def track_of(self, whitener: Whitener, source: Source) -> PhenomTrack:
+        return track_of(whitener, source)
+
+    def readings_of(self, whitener: Whitener, track: PhenomTrack) -> list[PhenomTrack]:
+        """LISA may hear a heavy binary best in a higher harmonic, which mimics a lighter binary."""
+        if len(self.model.harmonics) == 1 or track.end > whitener.end:
+            return [track]
+        masses = [factor * track.mass for factor in _HARMONIC_MASSES]
+        return [
+            track,
+            *(
+                PhenomTrack(mass, _UNEQUAL, 0.0, 0.0, track.arrival - _LATER_PEAK * mass)
+                for mass in masses
+                if _HEAVY[0] < mass / SOLAR_MASS < _HEAVY[1]
+            ),
+        ]
+
+    def about_track(
+        self, whitener: Whitener, prior: Prior, track: PhenomTrack, snr: float
+    ) -> Heterodyne:
+        return PhenomHeterodyne(whitener, self.model, prior, track, snr, guess=True)
+
+    def about_state(
+        self, whitener: Whitener, prior: Prior, staged: StagedLikelihood, row: Floats, snr: float
+    ) -> Heterodyne:
+        track = PhenomTrack.of(row, staged.whole.model.origin)
+        return PhenomHeterodyne(whitener, self.model, prior, track, snr)
+
+    def about_source(
+        self, whitener: Whitener, prior: Prior, source: Source, snr: float, loose: bool = False
+    ) -> Heterodyne:
+        return PhenomHeterodyne(whitener, model_of(source), prior, track_of(whitener, source), snr)
+
+    def fisher(self, whitener: Whitener, source: Source, nodes: Any = None) -> Floats:
+        """By central differences, at a fixed M·f of the reference."""
+        nodes = nodes or self.about_source(whitener, self.prior, source, _FISHER_SNR).nodes
+        parameters = source.to_array()
+        steps = 1e-6 * scales(parameters) * [0.1, 0.1, 1e-4, *np.ones(12)]
+        rows = parameters + np.vstack([np.diag(steps), -np.diag(steps)])
+        templates = nodes.templates(*nodes.states_of(rows))
+        derivatives = (templates[:15] - templates[15:]) / (rows[:15] - rows[15:]).diagonal()[
+            :, None
+        ]
+        return derivatives @ derivatives.T

@@ -1,0 +1,91 @@
+"""What every family's heterodyned likelihood has in common: least squares with two amplitudes.
+
+Whitened data are reduced once to a short vector y, the *summary data*. A template near the
+reference waveform is a₁h₁ + a₂h₂ in the same terms, and ln L = y·h − h·h/2.
+
+The reduction is good to a percent or so of the *difference* between data and template. So the
+summary is best built from the residual of a reference fit by the full response, plus that fit's
+own fast template. Errors common to both then cancel, and the likelihood near the reference is
+that of the full response.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from spinmbh._types import Complexes, Floats
+from spinmbh.model.source import Source
+
+
+class Fit(NamedTuple):
+    """Templates fitted to summary data in their two linear amplitudes."""
+
+    quality: Floats  #: the F-statistic: ln L at the best amplitudes, SNR²/2
+    amplitude: Complexes  #: a₁ + i a₂
+
+
+def best_amplitudes(products: Floats) -> Fit:
+    """Solve the normal equations, from rows of y·h₁, y·h₂, h₁·h₁, h₁·h₂ and h₂·h₂."""
+    y1, y2, h11, h12, h22 = products[:, :5].T
+    determinant = h11 * h22 - h12**2
+    inverse = np.divide(1, determinant, out=np.zeros_like(y1), where=determinant > 1e-200)
+    a1, a2 = (h22 * y1 - h12 * y2) * inverse, (h11 * y2 - h12 * y1) * inverse
+    return Fit((a1 * y1 + a2 * y2) / 2, a1 + 1j * a2)
+
+
+class FastLikelihood(ABC):
+    """One source's likelihood near a reference waveform, for rows of its family's *states*."""
+
+    summary: Floats
+
+    @abstractmethod
+    def products(self, states: Floats, **outputs: Floats) -> Floats:
+        """Return the rows that `best_amplitudes` takes, and fill `quadratures` or `residuals`."""
+
+    @abstractmethod
+    def residuals(self, states: Floats) -> Floats:
+        """Return the summary data less each fitted template."""
+
+    @abstractmethod
+    def source_of(self, row: Floats) -> Source:
+        """Return one state as a source, at its best amplitudes."""
+
+    @abstractmethod
+    def adopt(self, states: Floats) -> Floats:
+        """Return states that any likelihood of the family has `exported`, in this one's terms."""
+
+    @abstractmethod
+    def exported(self, states: Floats) -> Floats:
+        """Return states in a form that does not depend on this likelihood's reference time."""
+
+    @abstractmethod
+    def since(self, time: float) -> Self:
+        """Return the part of the likelihood from a time on. The merger segment stays whole."""
+
+    @abstractmethod
+    def with_summary(self, summary: Floats) -> Self:
+        """Return the same nodes with other data."""
+
+    @property
+    @abstractmethod
+    def has_merger(self) -> bool:
+        """Whether the signal's last cycles lie in the data."""
+
+    def fit(self, states: Floats) -> Fit:
+        """Fit each template to the summary data."""
+        return best_amplitudes(self.products(states))
+
+    def templates(self, states: Floats, amplitudes: Complexes | Floats) -> Floats:
+        """Return whitened templates, in the terms of the summary data."""
+        both = np.empty((len(states), 2, self.summary.size))
+        self.products(states, quadratures=both)
+        return amplitudes.real[:, None] * both[:, 0] + amplitudes.imag[:, None] * both[:, 1]
+
+    def log_likelihood(self, states: Floats, amplitudes: Complexes | Floats) -> Floats:
+        """Return y·h − h·h/2 at given amplitudes."""
+        y1, y2, h11, h12, h22 = self.products(states)[:, :5].T
+        a1, a2 = amplitudes.real, amplitudes.imag
+        return a1 * (y1 - a1 * h11 / 2 - a2 * h12) + a2 * (y2 - a2 * h22 / 2)

@@ -1,0 +1,1 @@
+"""The fast likelihood of the IMRPhenomT family."""

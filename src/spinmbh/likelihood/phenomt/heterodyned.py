@@ -1,0 +1,105 @@
+"""The IMRPhenomT likelihood near one reference waveform; see ../fast.py.
+
+The summary data hold one complex number for each channel and *tone*. Through the inspiral a tone
+is one harmonic at one node: the data heterodyned on that harmonic's own carrier, where the TDI
+response and the whitening act as at the carrier's frequency. The merger segment changes too fast
+for that, so its tones are the bins of its Fourier transform.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spinmbh._core import phenomt as kernel
+from spinmbh._types import Complexes, Floats, Integers
+from spinmbh.likelihood.fast import FastLikelihood
+from spinmbh.model.source import Source
+from spinmbh.waveforms.phenomt import state
+from spinmbh.waveforms.phenomt.state import Model
+
+#: A column of a node (`InspiralNode` in _core/phenomt.h).
+_TIME = 0
+#: Without a merger segment, a likelihood keeps at least this many nodes.
+_FEWEST_NODES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class PhenomLikelihood(FastLikelihood):
+    """The tones about a reference waveform, and the summary data that templates should match.
+
+    Attributes
+    ----------
+    model
+        Says how states are read: their epoch, and where their arrival is taken.
+    nodes, tones, merger, window, peak, first_bin
+        The arrays and numbers of `Heterodyned` in _core/phenomt.h.
+    tone_nodes, tone_harmonics
+        The node and the m of each of the inspiral's tones.
+    """
+
+    model: Model
+    nodes: Floats
+    tones: Floats
+    merger: Floats
+    window: Floats
+    peak: int
+    first_bin: int
+    tone_nodes: Integers
+    tone_harmonics: Integers
+    summary: Floats
+
+    @property
+    def has_merger(self) -> bool:
+        return self.window.size > 0
+
+    @property
+    def times(self) -> Floats:
+        """The nodes' times."""
+        return self.nodes[:, _TIME] + self.model.origin
+
+    def products(self, states: Floats, **outputs: Floats) -> Floats:
+        return kernel.fit(
+            self.model.for_kernel, self.nodes, self.tones, self.merger, self.window, self.peak,
+            self.first_bin, self.summary, np.ascontiguousarray(states), **outputs,
+        )  # fmt: skip
+
+    def residuals(self, states: Floats) -> Floats:
+        residuals = np.empty((len(states), self.summary.size))
+        self.products(states, residuals=residuals)
+        return residuals
+
+    def states_of(self, parameters: Floats) -> tuple[Floats, Complexes]:
+        """Return the states and amplitudes of checked parameters, shape (n, 15)."""
+        standard, amplitudes = state.from_parameters(parameters)
+        states, factors = self.model.adopt(standard)
+        return states, amplitudes * factors
+
+    def source_of(self, row: Floats) -> Source:
+        standard, factors = self.model.standard(row[None])
+        (parameters,) = state.to_parameters(standard, self.fit(row[None]).amplitude * factors)
+        return Source.from_array(parameters, self.model.name)
+
+    def adopt(self, states: Floats) -> Floats:
+        return self.model.adopt(states)[0]
+
+    def exported(self, states: Floats) -> Floats:
+        return self.model.standard(states)[0]
+
+    def with_summary(self, summary: Floats) -> PhenomLikelihood:
+        return replace(self, summary=summary)
+
+    def since(self, time: float) -> PhenomLikelihood:
+        first = int(np.searchsorted(self.times, time))
+        if not self.has_merger:
+            first = min(first, max(len(self.nodes) - _FEWEST_NODES, 0))
+        tone = int(np.searchsorted(self.tone_nodes, first))
+        return replace(
+            self,
+            nodes=self.nodes[first:],
+            tones=self.tones[tone:],
+            tone_nodes=self.tone_nodes[tone:] - first,
+            tone_harmonics=self.tone_harmonics[tone:],
+            summary=self.summary[4 * tone :],
+        )

@@ -1,0 +1,163 @@
+"""Which waveform the data hold: the 2008 inspiral, a merger's dominant harmonic, or all harmonics.
+
+One cannot stand in for another, so the loudest sources are fitted with each that is in doubt, and
+the best ln L decides. The search that wins goes on from where it is. Aligned spins are a case of
+precessing ones, and need no choice.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from spinmbh.data.tdi import TDIData
+from spinmbh.data.whitened import Whitened
+from spinmbh.fitting.families import FAMILIES
+from spinmbh.model.constants import DAY
+from spinmbh.model.instrument import PRESETS
+from spinmbh.model.source import MLDC
+from spinmbh.parallel.runner import Runner
+from spinmbh.search.candidate import Candidate
+from spinmbh.search.result import SearchResult
+from spinmbh.search.settings import AUTO, Settings
+from spinmbh.search.stages import Stages
+
+_ALL_HARMONICS, _DOMINANT = "IMRPhenomTPHM", "IMRPhenomTP"
+#: A fit leaves no doubt of its family if it has this SNR, and leaves less than this share of its
+#: squared SNR. IMRPhenomT leaves 0.07% of an IMRPhenomD signal, and the other family 2% or more.
+_LOUD, _MISFIT = 60.0, 0.003
+#: The expected waveform is given up for one that is better by this much ln L.
+_DECISIVE = 8.0
+#: A lead of this share of the best ln L is more than later rounds would change.
+_CLEAR_LEAD = 0.02
+#: The 2008 challenge's instrument is told by its arms, to this share of their length.
+_SAME_ARMS = 0.1
+
+
+def search_with_best_waveform(
+    data: TDIData, settings: Settings, runner: Runner, seed: int
+) -> SearchResult:
+    """Search with the waveform that the settings name, or else with the one that fits best."""
+
+    def begin(name: str, like: Stages | None = None) -> Stages:
+        return Stages(data, FAMILIES[name], settings, runner, seed, like)
+
+    if settings.waveform != AUTO:
+        return begin(settings.waveform).finish()
+    if settings.preset == "paper":
+        return _finished(runner, begin(MLDC), "it is the paper's")
+
+    arms = data.known_instrument().arm_length / PRESETS["mldc"].arm_length
+    searches: dict[str, Stages] = {}
+    for name in (MLDC, _ALL_HARMONICS) if abs(arms - 1) < _SAME_ARMS else (_ALL_HARMONICS, MLDC):
+        new = [begin(name)]
+        if name == _ALL_HARMONICS:
+            new.append(begin(_DOMINANT, like=new[0]))
+        for search in new:
+            searches[search.family.name] = search
+            search.rounds.say = _announcing(runner, search.family.name)
+        leader, lead = _race(list(searches.values()), new)
+        if _is_convincing(leader):
+            break
+    if not any(search.rounds.found for search in searches.values()):
+        searches.pop(_DOMINANT)
+        return _of_faint_sources(runner, list(searches.values()))
+    reason = _reason(leader, lead, list(searches.values()))
+    searches.clear()
+    del new, search
+    return _finished(runner, leader, reason)
+
+
+def _announcing(runner: Runner, name: str) -> Callable[[str], None]:
+    return lambda line: runner.say(f"{line} ({name})")
+
+
+def _finished(runner: Runner, search: Stages, reason: str) -> SearchResult:
+    runner.say(f"Waveform: {search.family.name}, because {reason}")
+    search.rounds.say = runner.say
+    return replace(search.finish(), waveform_reason=reason)
+
+
+def _loudest(search: Stages) -> Candidate | None:
+    return max(search.rounds.found, key=lambda candidate: candidate.snr, default=None)
+
+
+def _is_convincing(search: Stages) -> bool:
+    """Whether the loudest source is fitted so well that no other family could do better.
+
+    After a glitch that is not known: the 2008 search takes a merger for one.
+    """
+    loudest = _loudest(search)
+    if loudest is None or (search.residual.gates and not search.family.rings_down):
+        return False
+    in_data = loudest.track.end < search.residual.whitener.end
+    return in_data and loudest.snr > _LOUD and loudest.residual_power < _MISFIT * loudest.snr**2
+
+
+def _scores(searches: list[Stages]) -> list[float]:
+    """Each search's ln L of the sources that all have looked at, in the band that all have."""
+    with_mergers = [search for search in searches if search.family.rings_down]
+    tracks = [c.track for search in with_mergers or searches for c in search.rounds.found]
+    scores = []
+    for search in searches:
+        score = 0.0
+        for candidate in search.rounds.found:
+            assert candidate.source is not None
+            if tracks and not any(abs(t.end - candidate.track.end) < DAY for t in tracks):
+                continue
+            left, signal = search.residual.series, search.residual.signal(candidate.source)
+            if len(with_mergers) < len(searches):
+                left, signal = Whitened(left.base), Whitened(signal.base)
+            score += left.dot(signal) + signal.dot(signal) / 2
+        scores.append(score)
+    return scores
+
+
+def _race(searches: list[Stages], new: list[Stages]) -> tuple[Stages, float]:
+    """Run rounds until one search leads clearly, or has settled. Return it, and its lead in ln L.
+
+    The first is the expected one.
+    """
+    for search in new:
+        search.rounds.advance()
+    while True:
+        scores = np.array(_scores(searches))
+        best = int(scores.argmax()) if scores.max() > scores[0] + _DECISIVE else 0
+        leader, lead = searches[best], scores[best] - np.delete(scores, best).max(initial=0)
+        close = [
+            s
+            for s, score in zip(searches, scores, strict=True)
+            if score > (1 - _CLEAR_LEAD) * scores.max()
+        ]
+        if _is_convincing(leader) and len(close) == 1:
+            return leader, lead
+        if not leader.rounds.advance():
+            return leader, lead
+        for search in searches:
+            if search is not leader:
+                search.rounds.advance()
+
+
+def _reason(leader: Stages, lead: float, searches: list[Stages]) -> str:
+    others = " or ".join(s.family.name for s in searches if s is not leader)
+    if not others:
+        loudest = _loudest(leader)
+        assert loudest is not None
+        return f"it fits the loudest source, of SNR {loudest.snr:.0f}, with no merger left over"
+    if lead < _DECISIVE:
+        return f"it suits this instrument, and the sources do not tell it from {others}"
+    return f"it fits the loudest sources better than {others}, by {lead:,.0f} in ln L"
+
+
+def _of_faint_sources(runner: Runner, searches: list[Stages]) -> SearchResult:
+    """With no loud source to decide, each family's whole search is run."""
+    expected, other = (search.finish() for search in searches)
+    first, second = (sum(d.significance**2 / 2 for d in r.detections) for r in (expected, other))
+    result = other if second > first + _DECISIVE else expected
+    reason = "it suits this instrument, and no source is loud enough to tell"
+    if result is other:
+        reason = f"it fits the faint sources better than {expected.settings.waveform}"
+    runner.say(f"Waveform: {result.settings.waveform}, because {reason}")
+    return replace(result, waveform_reason=reason)

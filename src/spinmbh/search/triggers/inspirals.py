@@ -1,0 +1,116 @@
+"""Triggers for the 2008 inspiral: the survey's bursts first, and then the bank over all times."""
+
+from __future__ import annotations
+
+from functools import cache
+from itertools import compress
+
+import numpy as np
+
+from spinmbh._types import Floats
+from spinmbh.data.residual import Residual
+from spinmbh.data.whitened import Whitened
+from spinmbh.model.source import Source
+from spinmbh.parallel.runner import Runner
+from spinmbh.search.settings import Settings
+from spinmbh.search.triggers import chirp_bank, glitches
+from spinmbh.search.triggers.merger_scan import BANK_PARTS, best_in_spans
+from spinmbh.search.triggers.proposals import Proposer
+from spinmbh.search.triggers.survey import BURST, Burst
+from spinmbh.search.triggers.trigger import Trigger
+from spinmbh.waveforms.mldc.track import Track
+from spinmbh.waveforms.track import at_merger
+
+#: The bank's score is worth following up above this share of the squared threshold. A simple chirp
+#: gets about 70% of a merger's squared SNR.
+_MERGER_SHARE = 0.69
+#: Seconds from a burst within which its merger may end.
+_BURST_SPAN = (-2e4, 6e4)
+#: A burst may belong to a track within this share of its frequency.
+_BURST_WIDTH = 0.6
+#: Chirps whose masses differ by more than this, in the logarithm, are followed up apart.
+_SWAYED = 0.4
+#: A merger explains a burst with this share of its squared SNR. The rest are slow inspirals.
+_EXPLAINED = 0.8
+#: A burst that this share of a source's squared SNR could explain is left to the deep scan.
+_MISFIT = 0.02
+
+
+class InspiralProposer(Proposer):
+    """Proposes the ends of 2008 inspirals."""
+
+    _length = chirp_bank.LENGTH
+
+    def __init__(self, residual: Residual, settings: Settings, runner: Runner) -> None:
+        super().__init__(residual, settings, runner)
+        self._tried_bursts: list[float] = []
+        self._tried: list[Track] = []
+        w = residual.whitener
+        tracks = chirp_bank.bank_tracks(w, settings.prior)
+        self._bank = cache(lambda part: chirp_bank.make_templates(w, tracks[part::BANK_PARTS]))
+
+    def _best_in(self, whitened: Whitened, spans: Floats) -> list[Trigger]:
+        w, swing = self._residual.whitener, self._residual.swing
+        return best_in_spans(
+            self._runner, w, swing, self._length, self._bank, Track, whitened, spans
+        )
+
+    def loud(self, known: list[Trigger], most: int | None = None) -> list[Trigger]:
+        residual = self._residual
+        while bursts := [burst for burst in self.bursts(known) if self._is_new(burst, known)]:
+            w, spans = residual.whitener, np.add.outer([b.time for b in bursts], _BURST_SPAN)
+            masked = self._masked(known)
+            if not (chirps := self._best_in(masked, spans)):
+                break
+            moments = [glitches.loudest_moment(w, masked.base, *span) for span in spans]
+            blanked = self._blank(masked.base, [(t, glitches.HALF_WIDTH) for t in moments])
+            found: list[Trigger] = []
+            gates = []
+            for burst, chirp, moment, rest in zip(
+                bursts, chirps, moments, self._best_in(blanked, spans), strict=True
+            ):
+                if any(c.track.covers(burst.time, burst.frequency, _BURST_WIDTH) for c in found):
+                    continue  # it may be the inspiral of a louder one
+                loudness = max(chirp.score, residual.excess(moment, glitches.HALF_WIDTH))
+                if rest.score < glitches.NO_INSPIRAL * loudness and self.may_gate(moment):
+                    gates.append(moment)
+                    continue
+                self._tried_bursts.append(burst.time)
+                if loudness > _EXPLAINED * burst.snr_squared:
+                    # Where the loudest moment sways the choice of chirp, both are tried.
+                    swayed = abs(np.log(chirp.track.mass / rest.track.mass)) > _SWAYED
+                    found += [chirp, rest] if swayed and rest.score > BURST else [chirp]
+            self.gate(gates)
+            if found:
+                return found
+        return []
+
+    def _is_new(self, burst: Burst, known: list[Trigger]) -> bool:
+        if any(abs(burst.time - t) < -_BURST_SPAN[0] for t in self._tried_bursts):
+            return False
+        for track, score in known:
+            on_track = track.covers(burst.time, burst.frequency, _BURST_WIDTH)
+            if at_merger(track, burst.time) or (on_track and burst.snr_squared < _MISFIT * score):
+                return False
+        return True
+
+    def faint(self, known: list[Trigger]) -> list[Trigger]:
+        if not len(self._spans) or not (chirps := self._best_in(self._masked(known), self._spans)):
+            return []
+        least = _MERGER_SHARE * self._settings.threshold**2
+        new = [
+            c.score > least and not any(at_merger(t, c.track.end) for t in self._tried)
+            for c in chirps
+        ]
+        self._spans = self._spans[new]
+        found = list(compress(chirps, new))
+        self._tried += [trigger.track for trigger in found]
+        return found
+
+    def glitch_behind(self, track: Track, source: Source) -> float | None:
+        residual, w = self._residual, self._residual.whitener
+        left, signal = residual.series.base, residual.signal(source).base
+        end, span = min(track.end, w.end), track.merger_span
+        moment = glitches.loudest_moment(w, left + signal, end - span, end + span)
+        level = residual.noise_level(track)
+        return moment if glitches.lacks_inspiral(w, left, signal, moment, level) else None

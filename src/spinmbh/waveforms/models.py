@@ -1,0 +1,146 @@
+"""The exact models, by name."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from spinmbh._types import Floats
+from spinmbh.errors import InputError
+from spinmbh.model.channels import AE_FROM_XYZ
+from spinmbh.model.constants import SOLAR_MASS
+from spinmbh.model.instrument import Instrument
+from spinmbh.model.response import tdi_response
+from spinmbh.model.source import MLDC, Source
+from spinmbh.model.vectors import angles, cross, direction, dot
+from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
+from spinmbh.waveforms.mldc.response import mldc_response
+from spinmbh.waveforms.phenomt import state as phenomt
+from spinmbh.waveforms.phenomt.strain import PhenomStrain
+
+#: In units of the mass: the merger and the ringdown lie within this of the coalescence.
+_MERGER_SPAN = 300.0
+
+
+class ExactModel(Protocol):
+    """A waveform that can be simulated and subtracted.
+
+    A new model need only give its polarisations at any times, as a `model.response.Strain`, and
+    hand them to `tdi_response`.
+    """
+
+    @property
+    def copies(self) -> str:
+        """A sentence that says which other parameters give exactly a source's signal."""
+
+    def copies_of(self, source: Source) -> list[Source]:
+        """Return the source, and then those exact copies."""
+
+    def span_above(self, source: Source, frequency: float) -> tuple[float, float]:
+        """Return the barycentric times between which a signal may hold higher frequencies."""
+
+    def response(
+        self, source: Source, instrument: Instrument, t0: float, dt: float, n: int,
+        channels: str, recorded: float,
+    ) -> Floats:  # fmt: skip
+        """See `full_response`."""
+
+
+class _Inspiral2008:
+    copies = (
+        "Turning L and both spins by 90, 180 or 270 degrees about the line of sight gives the same "
+        "signal, with 90 degrees added to PhaseAtCoalescence for each quarter turn."
+    )
+    response = staticmethod(mldc_response)
+
+    def copies_of(self, source: Source) -> list[Source]:
+        return [turned(source, k * np.pi / 2, k * np.pi / 2 % np.pi) for k in range(4)]
+
+    def span_above(self, source: Source, frequency: float) -> tuple[float, float]:
+        return _span_above(source, frequency / 2)
+
+
+@dataclass(frozen=True)
+class _PhenomT:
+    has_harmonics: bool
+
+    @property
+    def copies(self) -> str:
+        if self.has_harmonics:
+            return (
+                "Turning L and both spins by 180 degrees about the line of sight gives the same "
+                "signal."
+            )
+        return _Inspiral2008.copies + " So does adding 180 degrees to PhaseAtCoalescence."
+
+    def copies_of(self, source: Source) -> list[Source]:
+        if self.has_harmonics:
+            return [source, turned(source, np.pi, 0)]
+        quarters = np.pi / 2 * np.arange(4)
+        return [turned(source, angle, angle + half) for half in (0, np.pi) for angle in quarters]
+
+    def span_above(self, source: Source, frequency: float) -> tuple[float, float]:
+        return _span_above(source, frequency / (5 if self.has_harmonics else 2))
+
+    def response(
+        self, source: Source, instrument: Instrument, t0: float, dt: float, n: int,
+        channels: str, recorded: float,
+    ) -> Floats:  # fmt: skip
+        mix = {"XYZ": np.eye(3), "AE": AE_FROM_XYZ}[channels]
+        return tdi_response(PhenomStrain(source), instrument, t0, dt, n, mix)
+
+
+def _span_above(source: Source, orbital_frequency: float) -> tuple[float, float]:
+    """From when Newton's inspiral reaches a frequency, or the merger begins, to the ringdown's end."""
+    mass = SOLAR_MASS * (source.mass1 + source.mass2)
+    speed = (2 * np.pi * mass * orbital_frequency) ** (1 / 3)
+    left = 5 / (256 * source.symmetric_mass_ratio * speed**8)
+    merger = source.coalescence_time
+    return merger - mass * max(left, _MERGER_SPAN), merger + mass * _MERGER_SPAN
+
+
+MODELS: dict[str, ExactModel] = {
+    MLDC: _Inspiral2008(),
+    **{name: _PhenomT(len(model.harmonics) > 1) for name, model in phenomt.MODELS.items()},
+}
+
+
+def model_named(name: str) -> ExactModel:
+    """Return a model, or raise an error that lists the names."""
+    if not isinstance(name, str) or name not in MODELS:
+        raise InputError(f"unknown waveform {name!r:.40}: spinmbh has {', '.join(MODELS)}")
+    return MODELS[name]
+
+
+def turned(source: Source, angle: float, phase: float) -> Source:
+    """Return a binary turned about the line of sight, with `phase` added to its own."""
+    if not (angle or phase):
+        return source
+    sight = direction(np.array(np.pi / 2 - source.latitude), np.array(source.longitude))
+    values = source.to_array()
+    vectors = direction(values[8:14:2], values[9:14:2])
+    along = dot(vectors, sight)[:, None] * sight
+    vectors = along + np.cos(angle) * (vectors - along) + np.sin(angle) * cross(sight, vectors)
+    values[8:14:2], values[9:14:2] = angles(vectors)
+    values[14] = (values[14] + phase) % (np.pi if source.waveform == MLDC else 2 * np.pi)
+    copy = Source.from_array(values, source.waveform)
+    return replace(copy, reference_frequency=source.reference_frequency)
+
+
+def full_response(
+    source: Source,
+    instrument: Instrument,
+    t0: float,
+    dt: float,
+    n: int,
+    channels: str = "XYZ",
+    recorded: float = WAVEFORM_STEP,
+) -> Floats:
+    """Return a source's TDI signal at the times t0 + k·dt, one row for each of "XYZ" or "AE".
+
+    The signal is low-passed without phase shift, flat to 0.39/dt. The 2008 waveform is low-passed
+    only at cadences above 15 s, or above `recorded` for data that were decimated from that.
+    """
+    return model_named(source.waveform).response(source, instrument, t0, dt, n, channels, recorded)

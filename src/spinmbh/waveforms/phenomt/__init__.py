@@ -1,0 +1,1 @@
+"""IMRPhenomT, THM, TP and TPHM: inspiral, merger and ringdown in the time domain."""

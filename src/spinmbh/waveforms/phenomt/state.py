@@ -1,0 +1,177 @@
+"""A binary as the rows that the kernels take (`Binary` in _core/phenomt.h).
+
+A state holds what decides the shape of a signal. Distance and polarisation only scale and turn it,
+and are kept apart as a complex amplitude (M/D) exp(−2iψ).
+
+The inclination, the orbital phase and the spins are given at an *epoch*, in a frame whose z axis is
+L̂ and whose x axis leans towards the observer. A `Source` has them at its reference frequency. A fit
+gives them where the signal is loudest, because there the data measure them almost independently.
+The spins' parts along L̂ stay those of the reference, as the model defines its aligned harmonics.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spinmbh._core import phenomt as kernel
+from spinmbh._types import Complexes, Floats
+from spinmbh.model.constants import PARSEC, SOLAR_MASS
+from spinmbh.model.source import DEFAULT_REFERENCE, EXCHANGED
+from spinmbh.model.vectors import angles, cross, direction, dot, sky_axes
+
+#: The total mass in seconds, δ = (m₁ − m₂)/M, and the time at which the peak passes a given place.
+MASS, ASYMMETRY, ARRIVAL, LATITUDE, LONGITUDE, INCLINATION, PHASE = range(7)
+SPIN1, SPIN2 = slice(7, 10), slice(10, 13)
+ALONG1, ALONG2 = 9, 12
+WIDTH = 13
+
+#: The kernels number the harmonics (2,1), (2,2), (3,3), (4,4) and (5,5) by m − 1.
+ALL_HARMONICS, DOMINANT_HARMONIC = (1, 2, 3, 4, 5), (2,)
+#: Steps of the precession equations, over η. The error falls as the fourth power; the first
+#: step leaves 1e-5 of the strain, and the second about 1e-3, which the fast likelihood's
+#: reference cancels.
+EXACT_STEP, FAST_STEP = 0.25, 1.2
+
+
+@dataclass(frozen=True)
+class Model:
+    """One of the four models, and how its states are to be read.
+
+    Attributes
+    ----------
+    harmonics, precessing
+        The m of each harmonic, and whether the spins' parts across L̂ count.
+    reference
+        M·f of the dominant harmonic, at which the model takes its spins.
+    epoch
+        When the angles hold, on the clock of the arrival. NaN stands for the reference.
+    step
+        Of the precession equations.
+    place, origin
+        An arrival is the time at which the peak passes this place, counted from this time. Counting
+        from nearby keeps the digits that finite differences need.
+    """
+
+    name: str
+    harmonics: tuple[int, ...]
+    precessing: bool
+    reference: float = DEFAULT_REFERENCE
+    epoch: float = np.nan
+    step: float = EXACT_STEP
+    place: tuple[float, ...] = (0.0, 0.0, 0.0)
+    origin: float = 0.0
+
+    @property
+    def for_kernel(self) -> tuple[int, bool, float, float, float]:
+        """The fields of the kernels' `Model`."""
+        bits = sum(1 << (m - 1) for m in self.harmonics)
+        return bits, self.precessing, self.reference, self.epoch, self.step
+
+    def carried(self, states: Floats, epoch: float) -> tuple[Floats, Complexes]:
+        """Return the same binaries given at another epoch, and the factor on their amplitudes."""
+        carried = kernel.carry(self.for_kernel, np.ascontiguousarray(states), epoch)
+        a, b = carried[:, 0] + 1j * carried[:, 1], carried[:, 2] + 1j * carried[:, 3]
+        azimuth, twist = np.angle(a) + np.angle(b), np.angle(a) - np.angle(b)
+        moved = states.copy()
+        moved[:, INCLINATION] = 2 * np.arctan2(np.abs(b), np.abs(a))
+        moved[:, PHASE] = (carried[:, 6] - azimuth) % (2 * np.pi)
+        turn_spins(moved, carried[:, 4:6] - azimuth[:, None])
+        return moved, np.exp(2j * twist)
+
+    def adopt(self, standard: Floats) -> tuple[Floats, Complexes]:
+        """Return states that are given at the reference and the barycentre in this model's terms.
+
+        The second result is the factor on their amplitudes.
+        """
+        states = standard.copy()
+        states[:, ARRIVAL] -= self.origin
+        states[:, ARRIVAL] -= line_of_sight(states) @ self.place
+        return replace(self, epoch=np.nan).carried(states, self.epoch)
+
+    def standard(self, states: Floats) -> tuple[Floats, Complexes]:
+        """Undo `adopt`."""
+        standard, factors = self.carried(states, np.nan)
+        standard[:, ARRIVAL] += line_of_sight(standard) @ self.place + self.origin
+        return standard, factors
+
+
+MODELS = {
+    model.name: model
+    for model in (
+        Model("IMRPhenomT", DOMINANT_HARMONIC, precessing=False),
+        Model("IMRPhenomTHM", ALL_HARMONICS, precessing=False),
+        Model("IMRPhenomTP", DOMINANT_HARMONIC, precessing=True),
+        Model("IMRPhenomTPHM", ALL_HARMONICS, precessing=True),
+    )
+}
+
+
+def spins(states: Floats) -> Floats:
+    """A view of both dimensionless spins, shape (n, 2, 3)."""
+    return states[:, SPIN1.start :].reshape(-1, 2, 3)
+
+
+def turn_spins(states: Floats, by: Floats | float) -> None:
+    """Turn the spins about L̂ in place, by angles that broadcast to shape (n, 2)."""
+    both = spins(states)
+    across = (both[..., 0] + 1j * both[..., 1]) * np.exp(1j * np.asarray(by))
+    both[..., 0], both[..., 1] = across.real, across.imag
+
+
+def line_of_sight(states: Floats) -> Floats:
+    """Unit vectors towards the sources."""
+    return direction(np.pi / 2 - states[..., LATITUDE], states[..., LONGITUDE])
+
+
+def symmetric_mass_ratio(states: Floats) -> Floats:
+    """η of each state."""
+    return (1 - states[..., ASYMMETRY] ** 2) / 4
+
+
+def _frame(orbit: Floats, node: Floats) -> Floats:
+    """The state's axes as rows, from L̂ and the unit vector along L̂ × n."""
+    return np.stack([cross(orbit, node), -node, orbit], axis=1)
+
+
+def from_parameters(parameters: Floats) -> tuple[Floats, Complexes]:
+    """Return the states at the reference and at the barycentre, and their amplitudes."""
+    exchange = parameters[:, 0] < parameters[:, 1]
+    rows = np.where(exchange[:, None], parameters[:, EXCHANGED], parameters)
+    mass1, mass2, time, distance, latitude, longitude = rows[:, :6].T
+    u, v, n = np.moveaxis(sky_axes(latitude, longitude), 1, 0)
+    vectors = direction(rows[:, [8, 10, 12]], rows[:, [9, 11, 13]])
+    orbit, node = vectors[:, 2], cross(vectors[:, 2], n)
+    sine = np.sqrt(dot(node, node))
+    node = np.where(sine[:, None] > 1e-12, node / np.maximum(sine, 1e-12)[:, None], u)
+
+    states = np.empty((len(rows), WIDTH))
+    states[:, MASS] = SOLAR_MASS * (mass1 + mass2)
+    states[:, ASYMMETRY] = (mass1 - mass2) / (mass1 + mass2)
+    states[:, ARRIVAL], states[:, LATITUDE], states[:, LONGITUDE] = time, latitude, longitude
+    states[:, INCLINATION] = np.arctan2(sine, -dot(orbit, n))
+    states[:, PHASE] = rows[:, 14] + np.pi * exchange - np.pi / 2
+    spins(states)[:] = (rows[:, 6:8, None] * vectors[:, :2]) @ _frame(orbit, node).mT
+    polarisation = np.arctan2(dot(node, v), dot(node, u))
+    return states, states[:, MASS] / (distance * PARSEC) * np.exp(-2j * polarisation)
+
+
+def to_parameters(states: Floats, amplitudes: Complexes) -> Floats:
+    """Undo `from_parameters`. The inclination must lie from 0 to π."""
+    u, v, n = np.moveaxis(sky_axes(states[:, LATITUDE], states[:, LONGITUDE]), 1, 0)
+    polarisation, inclination = -np.angle(amplitudes)[:, None] / 2, states[:, [INCLINATION]]
+    node = np.cos(polarisation) * u + np.sin(polarisation) * v
+    orbit = np.sin(inclination) * cross(n, node) - np.cos(inclination) * n
+    both = spins(states) @ _frame(orbit, node)
+    mass, asymmetry = states[:, MASS] / SOLAR_MASS, states[:, ASYMMETRY]
+    colatitude, longitude = angles(n)
+    return np.column_stack(
+        [
+            *(mass * (1 + asymmetry) / 2, mass * (1 - asymmetry) / 2, states[:, ARRIVAL]),
+            states[:, MASS] / (PARSEC * np.maximum(np.abs(amplitudes), 1e-60)),
+            *(np.pi / 2 - colatitude, longitude, *np.minimum(np.sqrt(dot(both, both)), 1).T),
+            *(*angles(both[:, 0]), *angles(both[:, 1]), *angles(orbit)),
+            (states[:, PHASE] + np.pi / 2) % (2 * np.pi),
+        ]
+    )
