@@ -8,7 +8,7 @@ from dataclasses import replace
 from spinmbh.cli import console, options
 from spinmbh.data.tdi import TDIData
 from spinmbh.errors import InputError
-from spinmbh.io import read_catalog, read_key
+from spinmbh.io import read_catalog
 from spinmbh.io.store.catalog import Span
 from spinmbh.io.store.data_files import DataFiles
 from spinmbh.report.comparison import compare
@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    catalog, key = read_catalog(options.catalog_path(args.catalog)), read_key(args.key)
+    catalog, key = read_catalog(options.catalog_path(args.catalog)), options.key(args) or []
     result, files = catalog.result, options.data_files(args, args.data or [])
     data: TDIData | Span = catalog.span or Span()
     if args.data:

@@ -5,8 +5,10 @@ from __future__ import annotations
 import logging
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from logging.handlers import MemoryHandler
+
+from tqdm import tqdm
 
 #: Between the library's notes on what it assumed and its warnings.
 _PROGRESS = logging.INFO + 5
@@ -17,6 +19,14 @@ class _Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         prefix = "spinmbh: warning: " if record.levelno >= logging.WARNING else ""
         return prefix + record.getMessage()
+
+
+class _Lines(logging.StreamHandler):
+    """Writes above a progress bar, if one is shown."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with tqdm.external_write_mode(file=sys.stderr) if sys.stderr.isatty() else nullcontext():
+            super().emit(record)
 
 
 def progress(line: str) -> None:
@@ -33,7 +43,7 @@ def error(cause: object) -> None:
 @contextmanager
 def messages(*, quiet: bool) -> Iterator[None]:
     """Show the library's log. Notes wait until work begins, so that a refusal stands alone."""
-    stream = logging.StreamHandler(sys.stderr)
+    stream = _Lines(sys.stderr)
     stream.setFormatter(_Formatter())
     held = MemoryHandler(_HELD_NOTES, _PROGRESS, stream, flushOnClose=False)
     talkers = [logging.getLogger(name) for name in ("spinmbh.cli", "spinmbh.io")]

@@ -1,8 +1,9 @@
-"""Simulate a month of data with two binaries, search it blind, and print found against true."""
+"""Simulate two precessing mergers in today's LISA, search blind, and print found against true."""
 
 from __future__ import annotations
 
 import argparse
+from dataclasses import replace
 
 from spinmbh.cli import console, options
 from spinmbh.cli.search import search_into
@@ -11,22 +12,28 @@ from spinmbh.io import KeyEntry, write_data, write_key
 from spinmbh.io.store.data_files import DataFiles
 from spinmbh.io.store.run_directory import open_run
 from spinmbh.model.constants import DAY
+from spinmbh.model.instrument import Instrument
 from spinmbh.model.source import Source
 from spinmbh.search.settings import Settings
 
-_DAYS, _CADENCE, _NOISE_SEED = 30, 60, 2010
+_DAYS, _CADENCE, _NOISE_SEED = 20, 5, 2035
+#: Both have a large spin well away from the orbit's axis.
 _KEY = [
     KeyEntry(
-        Source(3e6, 1.2e6, 17.3 * DAY, 2e10, 0.6, 3.9, 0.8, 0.4, 1.4, 3.8, 2.1, 5.8, 2.0, 2.5, 1.5),
+        Source(
+            1.5e6, 5e5, 12.3 * DAY, 6e10, 0.6, 3.9, 0.8, 0.4, 0.9, 3.8, 2.1, 5.8, 2.0, 2.5, 1.5,
+            waveform="IMRPhenomTPHM",
+        ),
         "loud",
     ),
     KeyEntry(
         Source(
-            1.6e6, 9e5, 26.1 * DAY, 9e10, -0.3, 1.2, 0.5, 0.7, 0.6, 0.9, 1.7, 2.6, 0.9, 4.4, 0.3
+            4e6, 2.5e6, 17.1 * DAY, 4e11, -0.3, 1.2, 0.7, 0.5, 1.6, 2.9, 1.7, 2.6, 0.9, 4.4, 0.3,
+            waveform="IMRPhenomTPHM",
         ),
         "faint",
     ),
-]
+]  # fmt: skip
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,10 +49,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     with open_run(args.output) as directory:
-        console.progress(f"Simulating {_DAYS} days of LISA data with {len(_KEY)} binaries")
+        console.progress(
+            f"Simulating {_DAYS} days of LISA data with {len(_KEY)} precessing mergers"
+        )
         sources, samples = [entry.source for entry in _KEY], int(_DAYS * DAY / _CADENCE)
         path = directory.path / "demo.h5"
-        write_data(path, simulate(sources, n=samples, dt=_CADENCE, rng=_NOISE_SEED))
+        lisa = replace(Instrument.preset("scird"), generation=2)
+        write_data(
+            path, simulate(sources, instrument=lisa, n=samples, dt=_CADENCE, rng=_NOISE_SEED)
+        )
         write_key(directory.path / "demo-key.json", _KEY)
         files = DataFiles((str(path),))
         search_into(directory, files, files.read(), Settings(), _KEY, args)

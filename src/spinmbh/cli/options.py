@@ -15,12 +15,15 @@ from spinmbh.cli import console
 from spinmbh.cli.process import available_cores
 from spinmbh.errors import InputError
 from spinmbh.fitting.phenomt.family import PhenomFamily
+from spinmbh.io.files import naming
+from spinmbh.io.keys import KeyEntry, read_key
 from spinmbh.io.recording import AE_DEFINITIONS, UNITS, Options
 from spinmbh.io.store.data_files import DataFiles
 from spinmbh.io.store.settings import read_settings
 from spinmbh.model.instrument import PRESETS
 from spinmbh.model.prior import Prior
 from spinmbh.search.settings import CHOICES, Settings
+from spinmbh.waveforms.models import model_named
 
 _MAX_SEED, _MAX_WORKERS = 2**128 - 1, 1024
 _PRIOR_HELP = {
@@ -29,7 +32,7 @@ _PRIOR_HELP = {
     "spin": "of either body",
     "coalescence_time": "in seconds (default: from the start to 112 days after the end)",
     "distance": "in parsecs; only posteriors use it",
-    "total_mass": "m1 + m2, in solar masses (default: 1e5 3e7 with a merger, unless --mass1 is given)",
+    "total_mass": "m1 + m2 (default: 1e5 3e7 with a merger, unless --mass1 is given)",
 }
 _SETTINGS_HELP = {
     "waveform": "the model to fit; auto chooses among mldc, IMRPhenomTP and IMRPhenomTPHM",
@@ -183,6 +186,17 @@ def output_file(args: argparse.Namespace) -> Path:
     if not os.access(path.parent, os.W_OK):
         raise InputError(f"{path}: cannot be written: its directory is missing or read-only")
     return path
+
+
+def key(args: argparse.Namespace) -> list[KeyEntry] | None:
+    """Return the sources of --key, or refuse their waveforms before any work is spent."""
+    if args.key is None:
+        return None
+    entries = read_key(args.key)
+    with naming(args.key):
+        for entry in entries:
+            model_named(entry.source.waveform)
+    return entries
 
 
 def catalog_path(path: str) -> Path:

@@ -13,8 +13,9 @@ from dataclasses import asdict
 
 import spinmbh
 from spinmbh.cli import console, options
+from spinmbh.cli.bar import progress_bar
 from spinmbh.errors import InputError
-from spinmbh.io import read_catalog, read_key, read_posteriors, write_posteriors
+from spinmbh.io import read_catalog, read_posteriors, write_posteriors
 from spinmbh.io.store.run_directory import open_run
 from spinmbh.posterior.pipeline import MOST_SAMPLES
 from spinmbh.report.tables import Table
@@ -39,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    key = None if args.key is None else read_key(args.key)
+    key = options.key(args)
     with open_run(args.directory, create=False) as directory, options.workers(args) as workers:
         if not directory.catalog.exists():
             raise InputError(
@@ -59,16 +60,17 @@ def run(args: argparse.Namespace) -> None:
         else:
             if done := len(job.journal):
                 console.progress(f"Resuming from {done} checkpoints, with seed {job.seed}")
-            posteriors = spinmbh.sample(
-                data,
-                result,
-                prior=prior,
-                samples=args.samples,
-                rng=job.seed,
-                workers=workers,
-                journal=job.journal,
-                progress=console.progress,
-            )
+            with progress_bar(args.quiet):
+                posteriors = spinmbh.sample(
+                    data,
+                    result,
+                    prior=prior,
+                    samples=args.samples,
+                    rng=job.seed,
+                    workers=workers,
+                    journal=job.journal,
+                    progress=console.progress,
+                )
         # posterior.h5 marks the job as finished, so the report comes before it.
         if not (job.finished and directory.report.exists()):
             from spinmbh.report.page import write_report  # Matplotlib is slow to load

@@ -6,9 +6,10 @@ import argparse
 
 import spinmbh
 from spinmbh.cli import console, options
+from spinmbh.cli.bar import progress_bar
 from spinmbh.data.tdi import TDIData
 from spinmbh.errors import InputError
-from spinmbh.io import KeyEntry, read_catalog, read_key, write_catalog
+from spinmbh.io import KeyEntry, read_catalog, write_catalog
 from spinmbh.io.store.data_files import DataFiles, digest
 from spinmbh.io.store.run_directory import RunDirectory, open_run
 from spinmbh.io.store.settings import settings_to_dict
@@ -28,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     settings, files = options.settings(args), options.data_files(args, args.data)
-    key = None if args.key is None else read_key(args.key)
+    key = options.key(args)
     data = files.read()
     with open_run(args.output) as directory:
         search_into(directory, files, data, settings, key, args)
@@ -56,14 +57,15 @@ def search_into(
         else:
             if done := len(job.journal):
                 console.progress(f"Resuming from {done} checkpoints, with seed {job.seed}")
-            result = spinmbh.search(
-                data,
-                settings=settings,
-                rng=job.seed,
-                workers=workers,
-                journal=job.journal,
-                progress=console.progress,
-            )
+            with progress_bar(args.quiet):
+                result = spinmbh.search(
+                    data,
+                    settings=settings,
+                    rng=job.seed,
+                    workers=workers,
+                    journal=job.journal,
+                    progress=console.progress,
+                )
             write_catalog(directory.catalog, result, data)
     print(catalog_table(result))
     if key is not None:

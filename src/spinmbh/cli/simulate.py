@@ -9,7 +9,7 @@ from dataclasses import replace
 from spinmbh.cli import console, options
 from spinmbh.data.simulated import simulate
 from spinmbh.errors import InputError
-from spinmbh.io import limits, read_key, write_data
+from spinmbh.io import limits, write_data
 from spinmbh.io.recording import number, positive
 from spinmbh.io.store.catalog import Span
 from spinmbh.model.constants import DAY
@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    sources = [entry.source for entry in read_key(args.key)]
+    sources = [entry.source for entry in options.key(args) or []]
     output, dt, t0 = options.output_file(args), args.dt, number(args.t0, "--t0")
     if not _FASTEST <= dt <= _SLOWEST:
         raise InputError(f"--dt must be from {_FASTEST:g} to {_SLOWEST:g} s, not {dt:g}")

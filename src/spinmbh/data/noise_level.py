@@ -136,11 +136,7 @@ class Spectrum:
     def of(cls, whitener: Whitener, whitened: Whitened) -> Spectrum:
         """Measure it."""
         rows, fine = [], []
-        for band, series in zip(
-            whitener.bands,
-            [whitened.base, *(piece.samples for piece in whitened.upper)],
-            strict=True,
-        ):
+        for band, series in zip(whitener.bands, whitened.whole_bands, strict=True):
             _, f, power = _spectrogram(band, series, 8 * DAY, _UPPER_SEGMENTS * band.is_upper)
             rows += _binned(f, power)
             fine.append(_finely_binned(f, power))

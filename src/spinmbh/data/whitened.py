@@ -53,6 +53,11 @@ class Whitened:
     base: Floats
     upper: tuple[Piece, ...] = ()
 
+    @property
+    def whole_bands(self) -> list[Floats]:
+        """Every sample of each band. These must be the data, in one piece."""
+        return [self.base, *(piece.samples for piece in self.upper)]
+
     def __add__(self, other: Whitened) -> Whitened:
         return Whitened(self.base + other.base, self.upper + other.upper)
 

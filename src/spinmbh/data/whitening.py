@@ -238,13 +238,17 @@ class Whitener:
         block = whitened.samples(band, first - reach, first - reach + size).astype(np.float32)
         return self._apply("rough_filter", block)[:, reach : reach + end - first].astype(float)
 
-    def rough_filter(self, f: Floats) -> Floats:
-        """Return the comb, times this band's share at the crossover. The outer edges are smooth."""
+    def crossover(self, f: Floats) -> Floats:
+        """Return this band's share of a wave's amplitude. The bands' squares add up to one."""
         if self.upper is not None:
-            return self.weighting.comb(f) * self.edges(np.maximum(f, self.band[1] / 2))
+            return self.edges(np.maximum(f, self.band[1] / 2))
         if self.is_upper:
-            return self.weighting.comb(f) * self.edges(np.minimum(f, 1.2 * self.band[0]))
-        return self.weighting.comb(f)
+            return self.edges(np.minimum(f, 1.2 * self.band[0]))
+        return np.ones_like(f)
+
+    def rough_filter(self, f: Floats) -> Floats:
+        """Return the part of the filter that `wide_filter` lacks."""
+        return self.weighting.comb(f) * self.crossover(f)
 
     def _apply(self, name: str, block: Floats) -> Floats:
         """Return a block of samples through one of the filters, as if it were periodic."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -74,7 +75,7 @@ class Prior:
 
     def following(self, defaults: Prior) -> Prior:
         """Return this prior, with a waveform's own ranges for those that were not given."""
-        ranges = {
+        ranges: dict[str, Any] = {
             name: tuple(getattr(defaults, name))
             for name in ("mass1", "mass_ratio", "spin")
             if isinstance(getattr(self, name), Unset)
@@ -90,6 +91,15 @@ class Prior:
         low, high = self.total_mass or (0, np.inf)
         lightest = self.mass1[0] * (1 + 1 / self.mass_ratio[1])
         return max(low, lightest), min(high, self.mass1[1] * (1 + 1 / self.mass_ratio[0]))
+
+    def share_of_masses(self) -> float:
+        """Return the share of the ranges of `mass1` and `mass_ratio` that `total_mass` leaves."""
+        if self.total_mass is None:
+            return 1.0
+        edges = np.linspace(*self.mass_ratio, 1001)
+        ratios = (edges[1:] + edges[:-1]) / 2
+        low, high = np.clip(np.outer(self.total_mass, ratios / (1 + ratios)), *self.mass1)
+        return float(np.mean(high - low) / np.ptp(self.mass1))
 
     def times(self, start: float, end: float) -> tuple[float, float]:
         """Return the range of coalescence times for data that run from `start` to `end`."""

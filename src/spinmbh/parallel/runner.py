@@ -22,6 +22,7 @@ U = TypeVar("U")
 log = logging.getLogger("spinmbh")
 #: Each finished task, with how many of its step are `done` of the `total`: for a progress bar.
 task_log = logging.getLogger("spinmbh.tasks")
+task_log.propagate = False
 
 #: Beside an executor, this many threads at most do the work that needs the whole data.
 _LOCAL_THREADS = 4

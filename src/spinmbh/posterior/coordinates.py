@@ -1,7 +1,6 @@
 """The sampler's fourteen coordinates, and the prior's density in them.
 
-- ln M_c and the arrival time, as offsets from the values that keep the binary on the search
-coordinates' track;
+- ln M_c and the arrival time, as offsets from the values that keep the binary on the track;
 - the asymmetry (m₁ − m₂)/M;
 - the sky, as cos θ and φ about LISA's position;
 - L̂, as cos ι and ψ about the line of sight;
@@ -12,9 +11,9 @@ Turning the whole binary changes only the sky and ψ, which straightens the soft
 turn in ψ only changes the strain's sign, which the phase absorbs. So every point has four *copies*
 of exactly equal density.
 
-The vectors hold at the search coordinates' anchor, not at the start. Precession is a Hamiltonian
-flow on their three spheres, apart from the spins' slight effect on the frequency, so directions
-that start isotropic stay so.
+The vectors hold at the reference time, not at the start. Precession is a Hamiltonian flow on their
+three spheres, apart from the spins' slight effect on the frequency, so directions that start
+isotropic stay so.
 """
 
 from __future__ import annotations
@@ -25,7 +24,7 @@ from functools import cached_property
 import numpy as np
 
 from spinmbh._types import Floats, Integers
-from spinmbh.fitting.mldc.coordinates import GENE_ARRIVAL, GENE_CHIRP, SearchCoordinates
+from spinmbh.fitting.mldc.coordinates import GENE_ARRIVAL, GENE_CHIRP, InspiralCoordinates
 from spinmbh.model.prior import Prior
 from spinmbh.model.vectors import dot
 from spinmbh.posterior import sphere
@@ -87,14 +86,14 @@ class Coordinates:
     The prior must give its range of times. `axes` are those of the sky's cos θ and φ.
     """
 
-    search_coordinates: SearchCoordinates
+    search_coordinates: InspiralCoordinates
     prior: Prior
     ending: Ending
     axes: Floats
 
     @classmethod
     def about(
-        cls, search_coordinates: SearchCoordinates, prior: Prior, ending: Ending, states: Floats
+        cls, search_coordinates: InspiralCoordinates, prior: Prior, ending: Ending, states: Floats
     ) -> Coordinates:
         """Return coordinates whose seam in the sky keeps away from these states."""
         return cls(
@@ -106,7 +105,7 @@ class Coordinates:
 
     @cached_property
     def _units(self) -> Floats:
-        """Of the two offsets, which the search coordinates allows from −1 to 1."""
+        """Of the two offsets, which the search allows from −1 to 1."""
         return self.search_coordinates.bounds[[GENE_CHIRP, GENE_ARRIVAL], 1]
 
     def _on_track(self, fraction: Floats, spins: Floats) -> Floats:
@@ -183,6 +182,9 @@ class Coordinates:
         for name, value in values.items():
             low, high = getattr(self.prior, name)
             allowed &= ((value >= low) & (value <= high)).all(axis=1)
+        if self.prior.total_mass is not None:
+            total, (low, high) = states[:, state.MASS] / SOLAR_MASS, self.prior.total_mass
+            allowed &= (total >= low) & (total <= high)
         squeeze = (1 - points[valid, ASYMMETRY]) * (sizes[valid] + _CORE).prod(axis=1)
         log_density += np.log(2 * values["mass1"][:, 0] / squeeze**2) - self._log_volume
         return valid[allowed], states[allowed], log_density[allowed]
@@ -192,4 +194,5 @@ class Coordinates:
         """Of the prior's ranges, its four spheres and the stop, in the offsets' units."""
         p = self.prior
         ranges = np.diff([p.mass1, p.mass_ratio, p.spin, p.spin, p.times(np.nan, np.nan)])
-        return float(np.log(ranges.prod() * (4 * np.pi) ** 4 * 2 / self._units.prod()))
+        volume = ranges.prod() * p.share_of_masses() * (4 * np.pi) ** 4 * 2
+        return float(np.log(volume / self._units.prod()))

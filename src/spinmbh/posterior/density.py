@@ -28,8 +28,8 @@ class References:
     ----------
     bearings
         Where each is, shape (k, 4).
-    stretches
-        The same nodes, each with the target that is built on its solution's residual.
+    likelihoods
+        The same nodes, each with the summary that is built on its solution's residual.
     offsets
         The full response's ln L less the fast templates', at each solution.
     """

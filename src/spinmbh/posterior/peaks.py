@@ -8,10 +8,9 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.fitting.levenberg_marquardt import Climber
-from spinmbh.fitting.mldc.coordinates import SearchCoordinates
-from spinmbh.fitting.mldc.heterodyne import freed
+from spinmbh.fitting.mldc.coordinates import InspiralCoordinates
+from spinmbh.fitting.mldc.last_sample import freed, on_grid
 from spinmbh.fitting.modes import distinct_modes
-from spinmbh.fitting.refinement import as_source, on_grid
 from spinmbh.likelihood.mldc.heterodyned import InspiralLikelihood
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
@@ -42,24 +41,23 @@ def survey(subject: Subject, modes: Sequence[Source]) -> Record:
     "floats" says whether the sampler should let the stop float, and "shortfall" is the ln L that
     the prior's limits on spins and mass ratio cost the best peak.
     """
-    heterodyne, climber = subject.heterodyne, Climber(subject.heterodyne.coordinates)
+    heterodyne, coordinates = subject.heterodyne, subject.heterodyne.coordinates
+    climber = Climber(coordinates)
     made = [subject.reference(subject.best.source)]
     whole, error = subject.references(**made[0]).likelihoods[0], _FAST_ERROR * subject.best.snr**2
     states = freed(whole, np.vstack([heterodyne.states_of(source)[0] for source in modes]))
     unbounded = whole.fit(states).quality.max()
-    states = heterodyne.coordinates.states(
-        heterodyne.coordinates.genes(states)
-    )  # within the prior's spins and mass ratios
-    states = _distinct(heterodyne.coordinates, whole, states, whole.fit(states).quality, np.inf)
-    states = np.vstack([states, *heterodyne.coordinates.images(states[:_MIRRORED])])
+    states = coordinates.states(coordinates.genes(states))  # within the prior's limits
+    states = _distinct(coordinates, whole, states, whole.fit(states).quality, np.inf)
+    states = np.vstack([states, *coordinates.images(states[:_MIRRORED])])
     states, quality = climber.climb(whole, states, _ITERATIONS, reach=_MARGIN + error)
-    states = _distinct(heterodyne.coordinates, whole, states, quality, _MARGIN + error)
+    states = _distinct(coordinates, whole, states, quality, _MARGIN + error)
 
     for row in states if error > _NEGLIGIBLE else ():
         apart = min(np.linalg.norm(bearings(row[None]) - each["bearings"]) for each in made)
         if apart > _FAR and len(made) < _MOST_REFERENCES:
             peak = on_grid(climber, whole, row, _ITERATIONS)[0]
-            made.append(subject.reference(as_source(whole, peak)))
+            made.append(subject.reference(whole.source_of(peak)))
     arrays = {name: np.concatenate([each[name] for each in made]) for name in made[0]}
 
     held = states.copy()
@@ -72,7 +70,7 @@ def survey(subject: Subject, modes: Sequence[Source]) -> Record:
 
 
 def _distinct(
-    coordinates: SearchCoordinates,
+    coordinates: InspiralCoordinates,
     whole: InspiralLikelihood,
     states: Floats,
     quality: Floats,

@@ -13,6 +13,7 @@ from spinmbh.data.residual import Residual
 from spinmbh.data.tdi import TDIData
 from spinmbh.errors import InputError
 from spinmbh.model.prior import Prior
+from spinmbh.model.source import MLDC
 from spinmbh.parallel.journal import Journal
 from spinmbh.parallel.runner import Runner, seed_from
 from spinmbh.posterior import peaks, verdict
@@ -98,6 +99,11 @@ def _check(data: object, result: object, prior: object, samples: object) -> None
         raise InputError(f"sample needs the TDIData that read returns, not {type(data).__name__}")
     if not isinstance(result, SearchResult):
         raise InputError(f"sample needs the result of a search, not {type(result).__name__}")
+    if others := sorted({source.waveform for source in result.sources} - {MLDC}):
+        raise InputError(
+            f"posteriors need the waveform {MLDC}, but these sources are {' and '.join(others)}; "
+            "the catalogue gives their modes and Fisher errors"
+        )
     if not isinstance(prior, Prior | None):
         raise InputError(f"prior must be a Prior, not {type(prior).__name__}")
     if not isinstance(samples, int | np.integer) or not 1 <= samples <= MOST_SAMPLES:
@@ -114,11 +120,13 @@ def subjects_of(data: TDIData, result: SearchResult, prior: Prior) -> list[Subje
     for index, source in enumerate(result.sources):
         signal = residual.signal(source)
         residual.offer(source, signal)
-        if not np.vdot(residual.series, signal) > np.vdot(signal, signal) / 4:
+        if not residual.series.dot(signal) > signal.dot(signal) / 4:
             raise InputError(f"{data.name}: source {index} of the search is not in these data")
         residual.exchange(None, source)
     residual.forget_offers()
-    residual.measure_noise()
+    if residual.spectrum() is not None:
+        residual.swing = residual.measured_swing()
+    prior = prior.following(Prior())
     prior = replace(prior, coalescence_time=prior.times(data.t0, data.t0 + data.duration))
     return [Subject(residual, prior, detection.best) for detection in result.detections]
 

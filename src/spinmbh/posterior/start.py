@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -65,7 +66,8 @@ class Start:
 
 
 def _widened(prior: Prior, states: Floats) -> tuple[Prior, tuple[str, ...]]:
-    ranges, floors = {}, {"mass_ratio": 1.0, "spin": 0.0}
+    ranges: dict[str, Any] = {}
+    floors = {"mass_ratio": 1.0, "spin": 0.0}
     for name, values in bounded_values(states).items():
         low, high = getattr(prior, name)
         spare = _SPARE * (max(high, values.max()) - min(low, values.min()))
@@ -78,7 +80,9 @@ def _widened(prior: Prior, states: Floats) -> tuple[Prior, tuple[str, ...]]:
         f"the source lies outside the prior, so its {name} was taken from {low:.6g} to {high:.6g}"
         for name, (low, high) in ranges.items()
     )
-    return replace(prior, **ranges), warnings
+    if prior.total_mass is not None:
+        warnings += ("the source lies outside the prior, so its total_mass was left free",)
+    return replace(prior, **ranges, total_mass=None), warnings
 
 
 def first_mixture(density: Density, peaks: Floats, coolness: float) -> Mixture:

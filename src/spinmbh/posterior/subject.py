@@ -6,12 +6,12 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.data.residual import Residual
-from spinmbh.fitting.mldc.heterodyne import Heterodyne
+from spinmbh.data.whitened import Whitened
+from spinmbh.fitting.mldc.heterodyne import InspiralHeterodyne
 from spinmbh.model.prior import Prior
 from spinmbh.model.source import Source
 from spinmbh.posterior.density import References, bearings
 from spinmbh.search.result import Mode
-from spinmbh.search.triggers.trigger import power_along
 
 #: The nodes' greatest spacing in u, over η. The search's triples a faint source's error in ln L.
 _COARSEST = 1.0
@@ -34,29 +34,29 @@ class Subject:
 
     def __init__(self, residual: Residual, prior: Prior, best: Mode) -> None:
         self.residual, self.prior, self.best = residual, prior, best
-        self.heterodyne = Heterodyne.about(
+        self.heterodyne = InspiralHeterodyne.about(
             residual.whitener, prior, best.source, best.snr, _COARSEST
         )
         nodes, track = self.heterodyne.nodes, self.heterodyne.track
         self._variance = residual.swing.variance_at(nodes.times, track.frequency(nodes.times))
         if n_merger := nodes.matrices.shape[2] // 2:
-            t, power = power_along(residual.whitener, track)
+            t, power = residual.whitener.power_along(track)
             weights = power * (t > nodes.times[-n_merger]) + 1e-30
             variance = residual.swing.variance_at(t, track.frequency(t)) @ weights / weights.sum()
             self._variance[:, -n_merger:] = variance[:, None]
 
-    def _score(self, signal: Floats) -> float:
+    def _score(self, signal: Whitened) -> float:
         w, data = self.residual.whitener, self.residual.with_restored(self.best.source)
         t, times = w.t0 + w.dt * np.arange(w.n), self.heterodyne.nodes.times
         variance = np.array([np.interp(t, times, channel) for channel in self._variance])
-        return float(np.vdot(data - signal / 2, signal / variance))
+        return float(np.vdot(data.base - signal.base / 2, signal.base / variance))
 
     def log_likelihood(self, source: Source) -> float:
         """Return ln L against noise alone, by the full response."""
         return self._score(self.residual.signal(source))
 
     def reference(self, source: Source) -> dict[str, Floats]:
-        """Return the bearing, target and offset that make the fast templates exact at a source."""
+        """Return the bearing, summary and offset that make the fast templates exact there."""
         signal = self.residual.signal(source)
         whole = self.heterodyne.whole(
             self.residual.with_restored(self.best.source) - signal, source

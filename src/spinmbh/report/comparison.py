@@ -3,33 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from spinmbh._types import Floats
-from spinmbh.data.preparation import prepare
+from spinmbh.data.preparation import prepare, whitened_data
 from spinmbh.data.tdi import TDIData
+from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
+from spinmbh.fitting.families import family_named
 from spinmbh.io.keys import KeyEntry
 from spinmbh.io.store.catalog import Span
 from spinmbh.likelihood import fisher
-from spinmbh.model.source import MLDC_NAMES, Source
+from spinmbh.model.source import MLDC, Source, heavier_first
 from spinmbh.model.vectors import direction
 from spinmbh.search.result import ERROR_NAMES, Detection, SearchResult
 from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
+from spinmbh.waveforms.models import model_named
 
 #: A found source with less overlap is not that true one. The paper's poorest mode has 0.73.
 LEAST_OVERLAP = 0.5
+#: Seconds. This cadence holds the widest band.
+_FASTEST_NEEDED = 5.0
 
 
 class Offsets(NamedTuple):
     """How far apart two solutions are, in the columns of the paper's tables.
 
     `chirp_mass`, `eta` and `distance` are relative, `time` is in seconds, and angles are in
-    radians. Body 1 is the heavier. The phase counts modulo π, as the signal does.
+    radians. Body 1 is the heavier. The 2008 waveform's phase counts modulo π, as its signal does.
     """
 
     chirp_mass: float
@@ -61,7 +66,8 @@ class ComparedMode:
         "A" if it is the closest in masses, time, sky, spin sizes and distance; "B" if it has the
         best quality; "C" if it is the closest in all parameters. Closeness is in Fisher errors.
     offsets, overlap
-        From the true source. The overlap is by the full response, and not maximised.
+        From the true source. The offsets are those of the mode's closest exact copy. The overlap
+        is by the full response, and not maximised.
     quality
         ln L, with the other found sources subtracted.
     """
@@ -134,33 +140,37 @@ def compare(
         How many modes of each source to compare, besides the marked ones. Each costs one
         template by the full response.
     """
-    whitener, series = _prepared(result, data)
-    true = [_signal(whitener, entry.source) for entry in key]
+    whitener, residual = _prepared(result, key, data)
     found = [_signal(whitener, source) for source in result.sources]
-    overlaps = np.reshape([[_overlap(h, g) for g in found] for h in true], (len(true), len(found)))
+    true = [_signal(whitener, entry.source) for entry in key]
+    overlaps = _overlaps(true, found)
     overlaps[overlaps < LEAST_OVERLAP] = 0
     pairs = zip(*linear_sum_assignment(overlaps, maximize=True), strict=True)
     rows = {int(place): int(row) for place, row in pairs if overlaps[place, row]}
-    residual = None if series is None else whitener(series) - sum(found)
+    if residual is not None:
+        for signal in found:
+            residual.accumulate(signal, -1)
 
     matches, missed = [], []
     for place, (entry, h) in enumerate(zip(key, true, strict=True)):
-        snr = _product(h, h) ** 0.5
+        snr = h.norm()
         if (row := rows.get(place)) is None:
             missed.append(KeyEntry(entry.source, entry.name, snr))
             continue
         detection, alone = result.detections[row], None
         if residual is not None:
             alone = residual + found[row]
-        errors = _fisher_errors(whitener, entry.source)
+        truth = model_named(entry.source.waveform).at_default_reference(entry.source)
+        errors = _fisher_errors(whitener, truth)
         compared = []
-        for index, (apart, marks) in enumerate(_marked(detection, entry.source, errors)):
+        for index, (apart, marks) in enumerate(_marked(detection, truth, errors)):
             if index < modes or marks:
                 mode = detection.modes[index]
                 g = _signal(whitener, mode.source) if index else found[row]
-                quality = mode.quality if alone is None else _quality(alone, g)
-                compared.append(ComparedMode(index + 1, marks, apart, _overlap(h, g), quality))
-        quality = np.nan if alone is None else _quality(alone, h)
+                quality = mode.quality if alone is None else alone.log_likelihood(g)
+                overlap = float(_overlaps([h], [g])[0, 0])
+                compared.append(ComparedMode(index + 1, marks, apart, overlap, quality))
+        quality = np.nan if alone is None else alone.log_likelihood(h)
         matches.append(Match(entry, snr, row, errors, quality, tuple(compared)))
     false = tuple(row for row in range(len(found)) if row not in rows.values())
     return Comparison(tuple(matches), tuple(missed), false)
@@ -168,11 +178,12 @@ def compare(
 
 def offsets(found: Source, true: Source) -> Offsets:
     """Return the sizes of the differences between two solutions."""
-    found, true = _heavier_first(found), _heavier_first(true)
+    found, true = heavier_first(found), heavier_first(true)
     sky, *inner = 2 * np.arcsin(
         np.minimum(np.linalg.norm(_directions(found) - _directions(true), axis=1) / 2, 1)
     )
-    phase = (found.coalescence_phase - true.coalescence_phase + np.pi / 2) % np.pi - np.pi / 2
+    half = np.pi / 2 if true.waveform == MLDC else np.pi
+    phase = (found.coalescence_phase - true.coalescence_phase + half) % (2 * half) - half
     differences = [
         found.chirp_mass / true.chirp_mass - 1,
         found.symmetric_mass_ratio / true.symmetric_mass_ratio - 1,
@@ -183,40 +194,33 @@ def offsets(found: Source, true: Source) -> Offsets:
     return Offsets(*np.abs(differences).tolist())
 
 
-def _prepared(result: SearchResult, data: TDIData | Span) -> tuple[Whitener, Floats | None]:
-    """Return the search's inner product, and the data's A and E if there are any."""
+def _prepared(
+    result: SearchResult, key: Sequence[KeyEntry], data: TDIData | Span
+) -> tuple[Whitener, Whitened | None]:
+    """Return the search's inner product, and the whitened data if there are any."""
+    settings = result.settings.for_sources([*result.sources, *(entry.source for entry in key)])
+    wide = family_named(settings.waveform).rings_down
     if isinstance(data, TDIData):
         channels, dt = data.channels, data.dt
     else:  # any series without gaps has the same inner product
-        dt = max(data.dt, WAVEFORM_STEP)
+        dt = max(data.dt, _FASTEST_NEEDED if wide else WAVEFORM_STEP)
         channels = dict.fromkeys("AE", np.broadcast_to(1.0, round(data.n * data.dt / dt)))
     searched = TDIData(channels, dt, data.t0, result.instrument, data.name)
-    whitener, series = prepare(searched, result.settings.band, result.glitches)
-    return whitener, series if isinstance(data, TDIData) else None
+    whitener, series = prepare(searched, settings.band, result.glitches, wide)
+    if not isinstance(data, TDIData):
+        return whitener, None
+    return whitener, whitened_data(searched, whitener, series)
 
 
-def _signal(whitener: Whitener, source: Source) -> Floats:
-    return whitener.signal(source).astype(np.float32)  # many are held at once
+def _signal(whitener: Whitener, source: Source) -> Whitened:
+    return whitener.whole_signal(source).with_precision(np.float32)  # many are held at once
 
 
-def _product(a: Floats, b: Floats) -> float:
-    return float(np.einsum("ct,ct", a, b, dtype=float))
-
-
-def _overlap(a: Floats, b: Floats) -> float:
-    norm = (_product(a, a) * _product(b, b)) ** 0.5
-    return _product(a, b) / norm if norm else 0.0
-
-
-def _quality(data: Floats, h: Floats) -> float:
-    return _product(data, h) - _product(h, h) / 2
-
-
-def _heavier_first(source: Source) -> Source:
-    if source.mass1 >= source.mass2:
-        return source
-    values = source.to_mldc()
-    return Source(*(values[name.translate(str.maketrans("12", "21"))] for name in MLDC_NAMES))
+def _overlaps(first: list[Whitened], second: list[Whitened]) -> Floats:
+    """Of each signal of the first list with each of the second; zero if either is empty."""
+    products = np.reshape([a.dot(b) for a in first for b in second], (len(first), len(second)))
+    norms = np.outer([a.norm() for a in first], [b.norm() for b in second])
+    return np.divide(products, norms, out=np.zeros_like(products), where=norms > 0)
 
 
 def _directions(source: Source) -> Floats:
@@ -229,9 +233,9 @@ def _directions(source: Source) -> Floats:
 
 
 def _fisher_errors(whitener: Whitener, source: Source) -> Offsets:
-    source = _heavier_first(source)
+    source = heavier_first(source)
     parameters = source.to_array()
-    matrix = fisher.fisher_matrix(fisher.likelihood_for(whitener, parameters), parameters)
+    matrix = family_named(source.waveform).fisher(whitener, source)
     sigma = dict(zip(ERROR_NAMES, fisher.errors(matrix, parameters).tolist(), strict=True))
 
     def arc(polar: str, azimuth: str, angle: float) -> float:
@@ -254,8 +258,13 @@ def _fisher_errors(whitener: Whitener, source: Source) -> Offsets:
 
 def _marked(detection: Detection, true: Source, errors: Offsets) -> list[tuple[Offsets, str]]:
     """Return each mode's offsets and marks."""
-    apart = [offsets(mode.source, true) for mode in detection.modes]
-    squares = (np.array(apart) / np.maximum(errors, 1e-12)) ** 2
+    scales = np.maximum(errors, 1e-12)
+    apart = []
+    for mode in detection.modes:
+        standard = model_named(mode.source.waveform).at_default_reference(mode.source)
+        copies = [offsets(copy, true) for copy in replace(mode, source=standard).copies()]
+        apart.append(min(copies, key=lambda copy: np.linalg.norm(copy / scales)))
+    squares = (np.array(apart) / scales) ** 2
     marked = {
         "A": squares[:, :_ASTROPHYSICAL].sum(axis=1).argmin(),
         "B": 0,

@@ -51,7 +51,7 @@ def plot_time_frequency(digest: Digest, *, residual: bool = False, ax: Axes | No
     tracks = enumerate(trace.track for trace in digest.traces)
     for number, track in sorted(tracks, key=lambda pair: float(pair[1].frequency(digest.span[1]))):
         last = min(track.end, digest.span[1])
-        t = track.time_at(np.geomspace(track.u_at(digest.span[0]), track.u_at(last), 200))
+        t = track.times_between(digest.span[0], last, 200)
         height = np.log10(track.frequency(t) * 1e3)
         ax.plot(
             t / DAY, height, color=TRACK, linewidth=0.8, linestyle=(0, (2, 4)), label=str(number)
@@ -120,7 +120,7 @@ def plot_fit(digest: Digest, index: int, *, ax: Axes | None = None) -> Axes:
     ax.set_yticks(ticks, [f"−{step:g}", "0", f"{step:g}"] * 2)
     merges = abs(trace.track.end - trace.end) < 0.02 * length
     ax.set(xlim=t[[0, -1]], ylim=(-2 * reach, 2 * reach), ylabel="Whitened (σ)")
-    ax.set_xlabel(f"{name} from " + ("the signal's end" if merges else "the last usable data"))
+    ax.set_xlabel(f"{name} from " + ("the merger" if merges else "the last usable data"))
     return ax
 
 

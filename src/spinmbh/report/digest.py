@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
+import scipy.fft
 
-from spinmbh._types import Complexes, Floats
+from spinmbh._types import Floats
 from spinmbh.data.conditioning import runs
-from spinmbh.data.preparation import prepare
+from spinmbh.data.residual import Residual
 from spinmbh.data.tdi import TDIData
+from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
+from spinmbh.fitting.families import family_named
 from spinmbh.model import fft
 from spinmbh.model.constants import DAY
 from spinmbh.model.filters import smooth_step
 from spinmbh.model.source import Source
 from spinmbh.search.result import SearchResult
 from spinmbh.search.triggers.survey import TimeFrequencyMap
-from spinmbh.waveforms.mldc import state
-from spinmbh.waveforms.mldc.track import Track
+from spinmbh.waveforms.track import AnyTrack
 
 #: The map's wavelets are twice as long as the survey's, to show inspirals as well as mergers.
 _QUALITY, _PER_OCTAVE = 12.0, 5
@@ -34,6 +36,8 @@ _CYCLES, _POINTS = 14, 900
 _MARGIN = 2 * DAY
 #: A close-up's low-pass filter falls to zero between these multiples of its highest frequency.
 _LOW_PASS = (1.5, 2.5)
+#: A ringdown's harmonics reach about this multiple of the dominant frequency at the peak.
+_RINGDOWN = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +56,7 @@ class Trace:
         √⟨h,h⟩ and ⟨s,h⟩/√⟨h,h⟩ below each of the digest's `edges[1:]`.
     """
 
-    track: Track
+    track: AnyTrack
     end: float
     times: Floats
     data: Floats
@@ -95,53 +99,69 @@ class Digest:
     @classmethod
     def of(cls, data: TDIData, result: SearchResult) -> Digest:
         """Whiten the data as the search did, and subtract each source's best solution."""
+        settings = result.settings.for_sources(result.sources)
+        family = family_named(settings.waveform)
         searched = replace(data, instrument=result.instrument)
-        w, series = prepare(searched, result.settings.band, result.glitches)
-        whole = w.spectrum(series)
-        left, templates = whole.copy(), []
-        for source in result.sources:
-            signal, close_up = w.response(source), _CloseUp(w, source)
-            spectrum = w.spectrum(signal)
-            left -= spectrum
-            series -= signal
-            templates.append((close_up, close_up.of(signal), spectrum.astype(np.complex64)))
-
+        residual = Residual(searched, settings.band, result.glitches, family.rings_down)
+        w, top = residual.whitener, residual.whitener.bands[-1]
         count = int(np.clip(data.duration / DAY, *_FREQUENCY_BINS))
-        bins = np.unique(np.geomspace(w.band[0], w.top, count) // w.frequencies[1])
-        bins = np.maximum(bins.astype(int), 1)
-        traces = []
-        for close_up, fit, spectrum in templates:
-            hh, rh = (2 / w.n_fft * _sums(spectrum, x, bins).cumsum() for x in (spectrum, left))
-            expected = np.sqrt(hh)
-            measured = expected + np.divide(rh, expected, out=np.zeros_like(rh), where=hh > 0)
-            shown = (close_up.times, close_up.of(series) + fit, fit)
-            traces.append(Trace(close_up.track, close_up.end, *shown, expected, measured))
+        bins = np.unique(np.geomspace(w.band[0], top.top, count) // w.frequencies[1])
+        edges = (np.maximum(bins, 1) - 0.5) * w.frequencies[1]
+        centres = (edges[:-1] + edges[1:]) / 2
+        inside = edges[: np.count_nonzero(centres <= top.band[1]) + 1]
 
-        map_frequencies, before = _map(w, whole)
-        maps = np.array([before, _map(w, left)[1] if templates else before])
+        map_frequencies, before = _map(w, residual.series)
+        ratios = [_over_model(w, residual.series, inside)]
+        for source in result.sources:
+            residual.exchange(None, source)
+        ratios.append(_over_model(w, residual.series, inside))
+        maps = np.array([before, _map(w, residual.series)[1] if result.sources else before])
+        traces = tuple(_trace(residual, source, edges) for source in result.sources)
+
         missing = runs(w.window == 0)
         gaps = tuple((w.t0 + a * w.dt, w.t0 + b * w.dt) for a, b in missing if a > 0 and b < w.n)
-        centres = (bins[:-1] + bins[1:] - 1) / 2 * w.frequencies[1]
-        inside = centres <= w.band[1]
-        f, power = centres[inside], np.array([_sums(x, x, bins) for x in (whole, left)])
-        level = power / np.diff(bins) * w.dt / (w.window @ w.window)
-        spectra = np.vstack([level[:, inside] / np.abs(w.filter(f)) ** 2, w.instrument.psd(f)])
-        edges = bins * w.frequencies[1]
-        span = (w.t0, w.end)
-        return cls(span, w.band, gaps, map_frequencies, maps, edges, f, spectra, tuple(traces))
+        f = centres[: inside.size - 1]
+        spectra = np.vstack([*ratios, np.ones_like(f)]) * w.instrument.psd(f)
+        span, band = (w.t0, w.end), (w.band[0], top.band[1])
+        return cls(span, band, gaps, map_frequencies, maps, edges, f, spectra, traces)
 
 
-def _sums(a: Complexes, b: Complexes, bins: NDArray[np.intp]) -> Floats:
-    """Return the sum of Re(a b*) over both channels, within each bin."""
-    a, b = a[:, : bins[-1]], b[:, : bins[-1]]
-    products = np.einsum("cf,cf->f", a.real, b.real) + np.einsum("cf,cf->f", a.imag, b.imag)
-    return np.add.reduceat(products, bins[:-1], dtype=float)
+def _sums_in_bins(values: Floats, step: float, edges: Floats) -> Floats:
+    """Add up values at the frequencies 0, step, 2·step... between edges, over the last axis."""
+    places = np.clip(np.ceil(edges / step).astype(int), 0, values.shape[-1])
+    ranges = pairwise(places)
+    return np.stack([values[..., a:b].sum(axis=-1, dtype=float) for a, b in ranges], axis=-1)
 
 
-def _map(w: Whitener, spectrum: Complexes) -> tuple[Floats, Floats]:
+def _products(a: Floats, b: Floats, n: int) -> Floats:
+    """The share of each frequency in Σ a·b over both channels, in transforms of n samples."""
+    total = np.zeros((*a.shape[1:-1], n // 2 + 1), np.float32)
+    for own, other in zip(a, b, strict=True):
+        first = scipy.fft.rfft(own.astype(np.float32), n)
+        second = first if a is b else scipy.fft.rfft(other.astype(np.float32), n)
+        total += first.real * second.real + first.imag * second.imag
+    return total * (2 / n)
+
+
+def _over_model(w: Whitener, whitened: Whitened, edges: Floats, columns: int = 1) -> Floats:
+    """The power between frequencies over the noise model's, shape (columns of time, bins)."""
+    power, expected = np.zeros((2, columns, edges.size - 1))
+    for band, series in zip(w.bands, whitened.whole_bands, strict=True):
+        size = band.n // columns
+        n = band.n_fft if columns == 1 else size
+        parts = series[:, : size * columns].reshape(2, columns, size)
+        step = 1 / (n * band.dt)
+        power += _sums_in_bins(_products(parts, parts, n), step, edges)
+        f = np.linspace(edges[:-1], edges[1:], 33)[1::2]
+        kept = ((band.edges(f) * band.weighting.null_dip(f)) ** 2).mean(axis=0)
+        # Noise has unit variance in each of two channels, spread evenly up to 1/2dt.
+        expected += 4 * kept * np.diff(edges) * band.dt * float(band.window @ band.window) / columns
+    return power / (expected + 1e-30)
+
+
+def _map(w: Whitener, whitened: Whitened) -> tuple[Floats, Floats]:
     """Return frequencies, and the mean wavelet power in each column of time; noise gives 1."""
-    whitened = fft.irfft(spectrum, w.n_fft)[:, : w.n]
-    tiles = TimeFrequencyMap.of(w, whitened, _LOWEST_MAPPED, _PER_OCTAVE, _QUALITY)
+    tiles = TimeFrequencyMap.of(w, whitened.base, _LOWEST_MAPPED, _PER_OCTAVE, _QUALITY)
     edges, rows = np.linspace(w.t0, w.end, _COLUMNS + 1), []
     for times, power in zip(tiles.times, tiles.power, strict=True):
         total = (power[0] + power[1]) / 4
@@ -150,41 +170,74 @@ def _map(w: Whitener, spectrum: Complexes) -> tuple[Floats, Floats]:
             rows.append(np.add.reduceat(total, starts) / np.diff(starts, append=times.size))
         else:
             rows.append(np.interp((edges[1:] + edges[:-1]) / 2, times, total))
-    return tiles.frequencies, np.array(rows)
+    if w.upper is None:
+        return tiles.frequencies, np.array(rows)
+    # Higher up a wavelet is far shorter than a column, whose own spectrum then says the same.
+    count = int(_PER_OCTAVE * np.log2(w.upper.band[1] / tiles.frequencies[-1]))
+    higher = tiles.frequencies[-1] * 2 ** (np.arange(1, 2 * count + 2) / (2 * _PER_OCTAVE))
+    above = _over_model(w, whitened, higher[::2], _COLUMNS).T
+    return np.append(tiles.frequencies, higher[1::2]), np.vstack([rows, above])
+
+
+def _trace(residual: Residual, source: Source, edges: Floats) -> Trace:
+    """What a residual, from which a source is subtracted, shows of it."""
+    w, signal = residual.whitener, residual.signal(source)
+    hh, rh = np.zeros((2, edges.size - 1))
+    pieces = [(0, 0, signal.base), *((1, *piece) for piece in signal.upper)]
+    for index, first, h in pieces:
+        n = scipy.fft.next_fast_len(h.shape[1], real=True) if index else w.n_fft
+        left = residual.series.samples(index, first, first + h.shape[1])
+        step = 1 / (n * w.bands[index].dt)
+        hh += _sums_in_bins(_products(h, h, n), step, edges).cumsum()
+        rh += _sums_in_bins(_products(h, left, n), step, edges).cumsum()
+    expected = np.sqrt(hh)
+    measured = expected + np.divide(rh, expected, out=np.zeros_like(rh), where=hh > 0)
+    close_up = _CloseUp(w, source)
+    fit = close_up.of(signal)
+    shown = (close_up.times, close_up.of(residual.series) + fit, fit)
+    return Trace(close_up.track, close_up.end, *shown, expected, measured)
 
 
 class _CloseUp:
-    """Cuts a source's last cycles out of TDI series, and whitens them."""
+    """Cuts a source's last cycles out of whitened series, and smooths them."""
 
     def __init__(self, w: Whitener, source: Source) -> None:
-        states = state.from_parameters(source.to_array()[None])[0]
-        self.track = track = Track.of(states[0], w.instrument.orbit, w.end)
+        family, top = family_named(source.waveform), w.bands[-1]
+        self._whitener, self.track = w, family.track_of(w, source)
         # A gap may hide the merger, and then the last cycles are those before the gap.
-        last = int(np.clip((track.end - w.t0) / w.dt, 0, w.n - 1))
-        last -= int(np.argmax(w.window[last::-1] > 0))
-        self.end = w.t0 + last * w.dt
-        earlier = self.end - np.geomspace(w.dt, max(self.end - w.t0, 2 * w.dt), 200)
+        track, last = self.track, int(np.clip((self.track.end - w.t0) / w.dt, 0, w.n - 1))
+        hidden = int(np.argmax(w.window[last::-1] > 0))
+        merges = not hidden and w.t0 < track.end < w.end
+        self.end = track.end if merges else w.t0 + (last - hidden) * w.dt
+        earlier = self.end - np.geomspace(top.dt, max(self.end - w.t0, 2 * w.dt), 200)
         cycles = (track.phase(np.array(self.end)) - track.phase(earlier)) / (2 * np.pi)
-        length = max(self.end - float(np.interp(_CYCLES, cycles, earlier)), 20 * w.dt)
-        after = 0.12 * length if last < w.n - 1 and track.end < w.end else 0.0
+        length = max(self.end - float(np.interp(_CYCLES, cycles, earlier)), 20 * top.dt)
+        after = 0.12 * length if track.end < w.end else 0.0
         self.times = np.linspace(self.end - length, self.end + after, _POINTS)
 
-        begin = int((self.times[0] - _MARGIN - w.t0) / w.dt)
-        self._part = slice(max(begin, 0), min(last + int((after + _MARGIN) / w.dt), w.n))
-        t = w.t0 + w.dt * np.arange(self._part.start, self._part.stop)
-        outside = np.maximum(self.times[0] - t, t - self.times[-1])
-        self._window = w.window[self._part] * smooth_step(2 - 2 * outside / _MARGIN)
-        self._n = fft.fast_length(t.size + _MARGIN / w.dt)
-        f = np.fft.rfftfreq(self._n, w.dt)
-        flat, zero = np.multiply(_LOW_PASS, max(float(track.frequency(self.end)), w.band[0]))
-        kept = smooth_step((zero - f) / (zero - flat))[(f < zero) & (f < w.top)]
-        deviation = np.sqrt(2 * kept @ kept / self._n)
-        self._filter = w.filter(f[: kept.size]) * kept / deviation
+        self._first = int((self.times[0] - _MARGIN - w.t0) / w.dt)
+        self._n = fft.fast_length((length + after + 2 * _MARGIN) / w.dt + 2)
+        period = self._n * w.dt
+        highest = float(track.frequency(self.end)) * (_RINGDOWN if family.rings_down else 1)
+        flat, zero = np.multiply(_LOW_PASS, max(highest, w.band[0]))
+        self._f = np.arange(int(min(zero, top.top) * period)) / period
+        kept = smooth_step((zero - self._f) / (zero - flat))
+        self._filter = kept / np.sqrt(2 * kept @ kept / self._n)
         # Eight points to the shortest period make straight lines between them look smooth.
         self._fine = fft.fast_length(8 * kept.size)
-        self._fine_times = t[0] + np.arange(self._fine) * (self._n * w.dt / self._fine)
+        self._fine_times = w.t0 + self._first * w.dt + period * np.arange(self._fine) / self._fine
 
-    def of(self, series: Floats) -> Floats:
-        spectrum = fft.rfft(series[:, self._part] * self._window, self._n)[:, : self._filter.size]
+    def of(self, whitened: Whitened) -> Floats:
+        w, spectrum = self._whitener, np.zeros((2, self._f.size), complex)
+        for index, band in enumerate(w.bands):
+            ratio = round(w.dt / band.dt)
+            first, n = self._first * ratio, self._n * ratio
+            t = band.t0 + band.dt * np.arange(first, first + n)
+            outside = np.maximum(self.times[0] - t, t - self.times[-1])
+            part = whitened.samples(index, first, first + n) * smooth_step(
+                2 - 2 * outside / _MARGIN
+            )
+            own = scipy.fft.rfft(part)[:, : self._f.size] / np.sqrt(ratio)
+            spectrum[:, : own.shape[1]] += own * band.crossover(self._f[: own.shape[1]])
         fine = fft.irfft(spectrum * self._filter, self._fine) * (self._fine / self._n)
         return np.array([np.interp(self.times, self._fine_times, row) for row in fine])

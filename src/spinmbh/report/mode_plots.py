@@ -65,10 +65,10 @@ def plot_directions(
     posterior: Posterior | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw where each mode puts the source, its initial L̂ or a spin, on an ecliptic map.
+    """Draw where each mode puts the source, its L̂ or a spin, on an ecliptic map.
 
     `direction` is "sky", "orbit", "spin1" or "spin2". The axes are ordinary ones, with no
-    projection. A mode is paler the further its ln L is below the best.
+    projection. A mode is paler the further its ln L is below the best. Exact copies are drawn too.
     """
     if direction not in _ANGLES:
         raise InputError(f"direction must be one of {', '.join(_ANGLES)}, not {direction!r:.40}")
@@ -93,10 +93,12 @@ def plot_directions(
         for rank in np.unique(ranks)[::-1]:
             own, colour = ranks == rank, MODE_COLOURS[rank]
             ax.plot(x[own], y[own], ".", color=colour, ms=4, mew=0, alpha=0.5, zorder=3.5)
-    rows = [mode.source.to_mldc() for mode in detection.modes]
+    # A mode's exact copies have other directions of L̂ and of the spins, but the same sky.
+    shown = [(m, c) for m in detection.modes for c in m.copies()[: 1 if direction == "sky" else 4]]
+    rows = [copy.to_mldc() for _, copy in shown]
     x, y = place([row[up] for row in rows], [row[around] for row in rows])
     if len(rows) > 1:
-        behind = np.array([detection.best.quality - mode.quality for mode in detection.modes[1:]])
+        behind = np.array([detection.best.quality - mode.quality for mode, _ in shown[1:]])
         alpha = np.clip(1 - behind / 12, 0.3, 1)
         ax.scatter(x[1:], y[1:], 22, FIT, alpha=alpha, linewidths=0, zorder=3, label="other modes")
     ax.plot(x[0], y[0], "*", color=ACCENT, ms=12, mec="white", mew=0.5, zorder=4, label="best")

@@ -121,7 +121,7 @@ def _header(data: TDIData, result: SearchResult, names: Sequence[str], keyed: bo
             "p",
             f"{data.duration / DAY:,.1f} days at {data.dt:g} s · instrument {instrument.name}, "
             f"TDI {instrument.generation:g} · {low * 1e3:g} to {high * 1e3:g} mHz · "
-            f"SNR threshold {result.settings.threshold:g}",
+            f"waveform {result.settings.waveform} · SNR threshold {result.settings.threshold:g}",
         ),
         tag("nav", *(tag("a", text, href=f"#{target}") for target, text in links.items())),
     )

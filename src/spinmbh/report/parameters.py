@@ -8,8 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spinmbh.model.source import Source
-
 
 class Parameter(NamedTuple):
     """A parameter in words and as a symbol; `scale` turns the catalogue's unit into `unit`."""
@@ -61,13 +59,6 @@ def with_masses(values: Mapping[str, Any]) -> dict[str, Any]:
     m1, m2 = np.asarray(values["Mass1"]), np.asarray(values["Mass2"])
     eta = m1 * m2 / (m1 + m2) ** 2
     return {**values, "ChirpMass": (m1 + m2) * eta**0.6, "SymmetricMassRatio": eta}
-
-
-def heavier_first(source: Source) -> Source:
-    """Return the same binary with body 1 the heavier, as the search reports it."""
-    if source.mass1 >= source.mass2:
-        return source
-    return Source.from_array(source.to_array()[[1, 0, 2, 3, 4, 5, 7, 6, 10, 11, 8, 9, 12, 13, 14]])
 
 
 def rounded(name: str, value: float, error: float) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from spinmbh._types import Floats
 from spinmbh.io.keys import KeyEntry
 from spinmbh.model.constants import DAY
-from spinmbh.model.source import Source
+from spinmbh.model.source import MLDC, Source, heavier_first
 from spinmbh.report import markup
 from spinmbh.report.canvas import Canvas, Frame
 from spinmbh.report.corner import DEFAULT_NAMES, SHADES, plot_corner, unwrapped
@@ -18,12 +18,13 @@ from spinmbh.report.data_plots import plot_fit, plot_snr
 from spinmbh.report.digest import Digest
 from spinmbh.report.markup import Html, counted, figure, join, note, swatch, tag
 from spinmbh.report.mode_plots import mode_ranks, plot_directions, plot_progress
-from spinmbh.report.parameters import PARAMETERS, heavier_first, period_of, rounded, with_masses
+from spinmbh.report.parameters import PARAMETERS, period_of, rounded, with_masses
 from spinmbh.report.style import ACCENT, DATA, FIT, INK, MODE_COLOURS
 from spinmbh.search.result import Detection, Posterior
+from spinmbh.waveforms.models import model_named
 
 _PANEL, _MAP, _CORNER = Frame(380, 260, 60, 42), Frame(280, 148), Frame(880, 880)
-_MAPS = {"sky": "Sky", "orbit": "Initial L", "spin1": "Initial spin 1", "spin2": "Initial spin 2"}
+_MAPS = {"sky": "Sky", "orbit": "L", "spin1": "Spin 1", "spin2": "Spin 2"}
 #: Modes mostly differ in the directions, so their table gives these in full.
 _MODE_COLUMNS = [name for name in PARAMETERS if name not in ("Mass1", "Mass2")]
 _LEADING = (
@@ -42,9 +43,12 @@ def source_section(
     posterior: Posterior | None,
 ) -> Html:
     """Return the numbers, plots and modes of detection `index`."""
-    true = None if truth is None else heavier_first(truth.source)
+    true = None
+    if truth is not None:
+        true = heavier_first(model_named(truth.source.waveform).at_default_reference(truth.source))
     merger = detection.best.source.coalescence_time
     summary = [
+        detection.best.source.waveform,
         f"SNR {detection.best.snr:,.1f}",
         f"significance {detection.significance:,.1f}",
         f"merges on day {merger / DAY:,.2f}" + ", after the data end" * (merger > digest.span[1]),
@@ -96,10 +100,11 @@ def _maps(
     )
     legend = note(
         swatch("★", ACCENT, "best mode"),
-        swatch("●", FIT, "other modes, paler if less likely") if detection.modes[1:] else "",
+        swatch("●", FIT, "exact copies and other modes, paler if less likely"),
         "" if truth is None else swatch("◯", INK, "true"),
         "" if posterior is None else swatch("∴", MODE_COLOURS[0], "samples, coloured by mode"),
-        "Ecliptic coordinates.",
+        "Ecliptic coordinates, "
+        + ("at the start." if detection.best.source.waveform == MLDC else "at M·f = 0.008."),
     )
     return join(tag("div", *maps, class_="panels four"), legend)
 
@@ -121,7 +126,8 @@ def _modes(detection: Detection) -> Html:
         markup.table(headings, units, rows),
         note(
             f"The best has ln L = {best.quality:,.1f}. Errors are one standard deviation by the "
-            "Fisher matrix, which holds only near a mode. Masses are redshifted."
+            "Fisher matrix, which holds only near a mode. Masses are redshifted. "
+            + model_named(best.source.waveform).copies
         ),
     )
 

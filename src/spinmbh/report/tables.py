@@ -79,6 +79,8 @@ def catalog_table(result: SearchResult) -> Table:
                 f"{len(detection.modes)}{'' if detection.settled else '*'}",
             )
         )
+    if result.waveform_reason:
+        notes.append(f"Waveform: {result.settings.waveform}, because {result.waveform_reason}.")
     if not all(detection.settled for detection in result.detections):
         notes.append("* The budget ran out before these modes settled; --effort raises it.")
     notes += [f"Warning: {warning}" for warning in result.warnings]

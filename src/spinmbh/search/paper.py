@@ -243,7 +243,7 @@ def evolve(staged: StagedLikelihood, scheme: Scheme, known: Floats, seed: list[i
         first[:, [GENE_CHIRP, GENE_ARRIVAL]], first[0] = mode[[GENE_CHIRP, GENE_ARRIVAL]], mode
         environments = Environments(coordinates, likelihood)
         problem = Problem(
-            [environments.full, environments.cut, environments.a_statistic], 
+            [environments.full, environments.cut, environments.a_statistic],
             _bounds(coordinates, mode), periodic=PERIODIC_GENES,
             brothers=antipodes if scheme.brother else None,
         )  # fmt: skip

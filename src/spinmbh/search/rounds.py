@@ -76,7 +76,9 @@ class Rounds:
                 continue
             duplicate = self._relative(trigger, _RELATED)
             tracks = self._family.readings_of(self._residual.whitener, trigger.track)
-            readings = [self._candidate(Trigger(track, trigger.score), duplicate) for track in tracks]
+            readings = [
+                self._candidate(Trigger(track, trigger.score), duplicate) for track in tracks
+            ]
             for candidate in readings:
                 candidate.readings = readings
             self._fresh += readings

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -9,9 +10,10 @@ import numpy as np
 
 from spinmbh.data.preparation import DEFAULT_BAND, checked_band
 from spinmbh.errors import InputError
+from spinmbh.fitting.families import family_named
 from spinmbh.fitting.family import Family
 from spinmbh.model.prior import Prior, Unset
-from spinmbh.model.source import MLDC
+from spinmbh.model.source import MLDC, Source
 from spinmbh.waveforms.models import MODELS
 
 _MOST_EFFORT = 1e4
@@ -96,6 +98,13 @@ class Settings:
         band = family.band if isinstance(self.band, Unset) else self.band
         prior = self.prior.following(family.prior)
         return replace(self, waveform=family.name, band=band, prior=prior)
+
+    def for_sources(self, sources: Iterable[Source]) -> Settings:
+        """Return these settings with a waveform. If they name none, it follows some sources."""
+        if self.waveform != AUTO:
+            return self.following(family_named(self.waveform))
+        with_mergers = (source.waveform for source in sources if source.waveform != MLDC)
+        return self.following(family_named(next(with_mergers, MLDC)))
 
     @property
     def iterations(self) -> int:

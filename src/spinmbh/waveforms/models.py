@@ -18,7 +18,7 @@ from spinmbh.model.vectors import angles, cross, direction, dot
 from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
 from spinmbh.waveforms.mldc.response import mldc_response
 from spinmbh.waveforms.phenomt import state as phenomt
-from spinmbh.waveforms.phenomt.strain import PhenomStrain
+from spinmbh.waveforms.phenomt.strain import PhenomStrain, at_default_reference
 
 #: In units of the mass: the merger and the ringdown lie within this of the coalescence.
 _MERGER_SPAN = 300.0
@@ -37,6 +37,9 @@ class ExactModel(Protocol):
 
     def copies_of(self, source: Source) -> list[Source]:
         """Return the source, and then those exact copies."""
+
+    def at_default_reference(self, source: Source) -> Source:
+        """Return the same binary with its directions and phase given where an array's are."""
 
     def span_above(self, source: Source, frequency: float) -> tuple[float, float]:
         """Return the barycentric times between which a signal may hold higher frequencies."""
@@ -58,6 +61,9 @@ class _Inspiral2008:
     def copies_of(self, source: Source) -> list[Source]:
         return [turned(source, k * np.pi / 2, k * np.pi / 2 % np.pi) for k in range(4)]
 
+    def at_default_reference(self, source: Source) -> Source:
+        return source
+
     def span_above(self, source: Source, frequency: float) -> tuple[float, float]:
         return _span_above(source, frequency / 2)
 
@@ -65,6 +71,7 @@ class _Inspiral2008:
 @dataclass(frozen=True)
 class _PhenomT:
     has_harmonics: bool
+    at_default_reference = staticmethod(at_default_reference)
 
     @property
     def copies(self) -> str:
@@ -93,7 +100,7 @@ class _PhenomT:
 
 
 def _span_above(source: Source, orbital_frequency: float) -> tuple[float, float]:
-    """From when Newton's inspiral reaches a frequency, or the merger begins, to the ringdown's end."""
+    """From when Newton's inspiral reaches a frequency, or the merger begins, to the end."""
     mass = SOLAR_MASS * (source.mass1 + source.mass2)
     speed = (2 * np.pi * mass * orbital_frequency) ** (1 / 3)
     left = 5 / (256 * source.symmetric_mass_ratio * speed**8)

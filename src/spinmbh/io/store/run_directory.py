@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import hashlib
+import itertools
 import json
+import logging
+import re
 import secrets
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -21,6 +24,9 @@ from spinmbh.io.files import PathLike, naming, one_line, read_document
 from spinmbh.io.json_text import check_version, parse_json
 from spinmbh.io.store.checkpoints import FORMAT_VERSION, Checkpoints, set_aside
 from spinmbh.io.store.data_files import DataFiles, digest
+from spinmbh.io.store.settings import without_waveform
+
+logger = logging.getLogger(__name__)
 
 JobName = Literal["search", "sample"]
 
@@ -88,6 +94,8 @@ class RunDirectory:
     ) -> Job:
         """Resume a job, or begin it.
 
+        Another release's steps may differ, so its unfinished job begins again with the same seed.
+
         Parameters
         ----------
         inputs
@@ -106,15 +114,15 @@ class RunDirectory:
             finished = (self.path / _RESULTS[name][0]).exists()
             if stored is None:
                 obstacle = "results that no checkpoint accounts for"
-            elif change := _difference(
-                {**stored["inputs"], "seed": stored["seed"]},
-                {**wanted, "seed": stored["seed"] if seed is None else seed},
-            ):
+            elif change := _change(stored, wanted, seed):
                 obstacle = f"a {name} with {change}"
-            elif not (finished and force):
+            elif finished and force:
+                obstacle = ""
+            elif finished or stored["inputs"].get("spinmbh") == wanted["spinmbh"]:
                 return Job(stored["seed"], _journal(folder, stored), finished)
             else:
-                obstacle = ""
+                _keep_apart(folder, str(stored["inputs"].get("spinmbh")))
+                return _begin(folder, stored["seed"], wanted)
             if not force and self._holds_work(name, stored is not None):
                 raise InputError(
                     one_line(
@@ -123,10 +131,7 @@ class RunDirectory:
                     )
                 )
             self._discard(name)
-            seed = secrets.randbits(32) if seed is None else seed
-            fresh = {"seed": seed, "inputs": wanted}
-            _write_json(folder / _JOB, fresh)
-            return Job(seed, _journal(folder, fresh), False)
+            return _begin(folder, secrets.randbits(32) if seed is None else seed, wanted)
 
     def remember(self, files: DataFiles, data_digest: str) -> None:
         """Note where the searched data are, for `data`."""
@@ -187,6 +192,27 @@ def _write_json(path: Path, values: Mapping[str, Any]) -> None:
     write_text(path, json.dumps({"format_version": FORMAT_VERSION, **values}, indent=1) + "\n")
 
 
+def _begin(folder: Path, seed: int, inputs: Mapping[str, Any]) -> Job:
+    job = {"seed": seed, "inputs": inputs}
+    _write_json(folder / _JOB, job)
+    return Job(seed, _journal(folder, job), False)
+
+
+def _keep_apart(folder: Path, release: str) -> None:
+    """Move another release's checkpoints out of the way, whole, and say so."""
+    stem = f"{folder.name}-{re.sub(r'[^0-9A-Za-z.]', '', release)[:20]}"
+    names = (folder.with_name(stem + "+" * tries) for tries in itertools.count())
+    aside = next(path for path in names if not path.exists())
+    folder.rename(aside)
+    folder.mkdir()
+    logger.warning(
+        one_line(
+            f"spinmbh {release:.20} began this job, so its steps are repeated with the same seed; "
+            f"its checkpoints are kept in {aside}"
+        )
+    )
+
+
 def _journal(folder: Path, job: Mapping[str, Any]) -> Checkpoints:
     text = json.dumps([job["seed"], job["inputs"]], sort_keys=True)
     return Checkpoints(folder, hashlib.sha256(text.encode()).hexdigest())
@@ -207,6 +233,15 @@ def _stored_job(path: Path) -> dict[str, Any] | None:
             return stored
     set_aside(path, "the checkpoints beside it are void")
     return None
+
+
+def _change(stored: Mapping[str, Any], wanted: Mapping[str, Any], seed: int | None) -> str | None:
+    """Name what a stored job does not share with a wanted one, apart from the release."""
+    old = {**stored["inputs"], "spinmbh": None, "seed": stored["seed"]}
+    new = {**wanted, "spinmbh": None, "seed": stored["seed"] if seed is None else seed}
+    if isinstance(settings := old.get("settings"), dict) and "waveform" not in settings:
+        new["settings"] = without_waveform(new["settings"])
+    return _difference(old, new)
 
 
 def _difference(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import json
 import tomllib
 from collections.abc import Mapping
 from dataclasses import asdict, fields
@@ -10,10 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from spinmbh.errors import InputError
+from spinmbh.fitting.families import family_named
 from spinmbh.io.files import PathLike, kind_of, naming, read_document
 from spinmbh.io.recording import number
 from spinmbh.model.prior import Prior, Unset
-from spinmbh.search.settings import Settings
+from spinmbh.model.source import MLDC
+from spinmbh.search.settings import AUTO, Settings
 
 _SETTINGS = [field.name for field in fields(Settings)]
 _PRIOR = [field.name for field in fields(Prior)]
@@ -66,6 +69,18 @@ def settings_from_dict(values: Mapping[str, Any]) -> Settings:
     if values.get("band") is not None:
         given["band"] = _range(values["band"], "band")
     return Settings(**{**given, "prior": Prior(**ranges)})
+
+
+def without_waveform(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return `settings_to_dict`'s values as spinmbh 0.1 stored them, if that could have.
+
+    It had only the 2008 waveform, whose default ranges it wrote out.
+    """
+    if values.get("waveform") not in (AUTO, MLDC):
+        return dict(values)
+    spelled_out = settings_to_dict(settings_from_dict(values).following(family_named(MLDC)))
+    del spelled_out["waveform"]
+    return json.loads(json.dumps(spelled_out))
 
 
 def _range(pair: Any, name: str) -> tuple[float, float]:

@@ -137,7 +137,9 @@ class PhenomReduction:
         A tone's template is scaled by this and its data by the inverse. Their product is unchanged,
         and the template's square becomes that of the exact inner product.
         """
-        combs = [b.weighting.comb_between(f - spread / 2, f + spread / 2) for b in self._whitener.bands]
+        combs = [
+            b.weighting.comb_between(f - spread / 2, f + spread / 2) for b in self._whitener.bands
+        ]
         return np.where(f < self._whitener.band[1], combs[0], combs[-1])
 
     def _lay_inspiral(self, model: Model) -> tuple[Floats, Floats]:

@@ -13,6 +13,7 @@ from spinmbh.model.constants import SOLAR_MASS
 from spinmbh.model.source import Source, as_parameters
 from spinmbh.model.vectors import sky_axes
 from spinmbh.waveforms.phenomt import state
+from spinmbh.waveforms.phenomt.track import PhenomTrack
 
 #: M·f of a reference. The lowest is a century before the merger of a million solar masses, and
 #: every binary passes the highest before its peak.
@@ -30,6 +31,23 @@ def model_of(source: Source) -> state.Model:
             f"{reference:.3g}; {source.waveform} needs it from {low:g} to {high:g}"
         )
     return replace(state.MODELS[source.waveform], reference=reference)
+
+
+def at_default_reference(source: Source) -> Source:
+    """Return a binary with its directions and phase carried to M·f = 0.008.
+
+    A precessing model takes its aligned harmonics from the spins at its reference, so the signal
+    changes slightly.
+    """
+    model, standard = model_of(source), state.MODELS[source.waveform]
+    if np.isclose(model.reference, standard.reference, rtol=1e-9):
+        return source
+    states, amplitudes = state.from_parameters(as_parameters(source))
+    track = PhenomTrack.of(states[0])
+    t = track.times_between(track.arrival - 1e6 * track.mass, track.arrival, 2000)
+    epoch = np.interp(standard.reference / track.mass, track.frequency(t), t)
+    states, factors = model.carried(states, float(epoch))
+    return Source.from_array(state.to_parameters(states, amplitudes * factors)[0], source.waveform)
 
 
 class PhenomStrain:
