@@ -4,6 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+# Compiling phenomxpy would take a minute, far longer than its few calls do.
+os.environ.setdefault("NUMBA_DISABLE_JIT", "1")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 

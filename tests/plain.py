@@ -142,7 +142,7 @@ def patterns(along, u, v):
     return np.array([dot(along, u) ** 2 - dot(along, v) ** 2, 2 * dot(along, u) * dot(along, v)])
 
 
-def michelson(binary, t, generation=1.5):
+def michelson(binary, t, generation=1.5, position=position):
     """X, Y and Z, shape (3, n), link by link."""
 
     def beam(path):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from spinmbh.model.vectors import direction
 from spinmbh.waveforms.mldc.constants import SOLAR_MASS, START_TIME
 from spinmbh.waveforms.mldc.state import (
     ANCHOR,
@@ -18,7 +19,6 @@ from spinmbh.waveforms.mldc.state import (
     V,
     amplitude_at,
     cross,
-    direction,
     dot,
     line_of_sight,
 )

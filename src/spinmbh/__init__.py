@@ -7,8 +7,8 @@ if TYPE_CHECKING:
     from spinmbh.data.simulated import simulate
     from spinmbh.data.tdi import TDIData
     from spinmbh.errors import InputError
+    from spinmbh.fitting.likelihood import Likelihood
     from spinmbh.io import read
-    from spinmbh.likelihood.likelihood import Likelihood
     from spinmbh.model.instrument import Instrument
     from spinmbh.model.prior import Prior
     from spinmbh.model.source import Source
@@ -36,7 +36,7 @@ __all__ = [
 _HOMES = {
     "InputError": "errors",
     "Instrument": "model.instrument",
-    "Likelihood": "likelihood.likelihood",
+    "Likelihood": "fitting.likelihood",
     "Prior": "model.prior",
     "SearchResult": "search.result",
     "Settings": "search.settings",

@@ -9,6 +9,8 @@ from binaries import DT, TAPERED, N
 import spinmbh
 from spinmbh import Prior, Settings
 from spinmbh.data.preparation import prepare
+from spinmbh.data.whitened import Whitened
+from spinmbh.fitting.families import FAMILIES
 from spinmbh.fitting.levenberg_marquardt import Climber
 from spinmbh.fitting.mldc.coordinates import (
     GENE_ARRIVAL,
@@ -17,7 +19,8 @@ from spinmbh.fitting.mldc.coordinates import (
     GENE_SKY,
     GENE_SPIN1,
 )
-from spinmbh.fitting.mldc.heterodyne import Heterodyne, freed, quality_within
+from spinmbh.fitting.mldc.heterodyne import InspiralHeterodyne
+from spinmbh.fitting.mldc.last_sample import freed, quality_within
 from spinmbh.ga.schedules import value_at
 from spinmbh.search import paper, rounds
 from spinmbh.search.candidate import Candidate
@@ -45,10 +48,10 @@ def data(source):
 
 @pytest.fixture(scope="module")
 def problem(data, source):
-    """The source's focus without noise, and its true state."""
+    """The source's staged likelihood without noise, and its true state."""
     whitener, _ = prepare(data)
-    heterodyne = Heterodyne.about(whitener, Prior(), source, SNR)
-    staged = heterodyne.staged(np.zeros((2, whitener.n)), source)
+    heterodyne = InspiralHeterodyne.about(whitener, Prior(), source, SNR)
+    staged = heterodyne.staged(Whitened(np.zeros((2, whitener.n))), source)
     return staged, freed(staged.whole, heterodyne.states_of(source)[0])
 
 
@@ -166,13 +169,18 @@ def test_a_signal_that_ends_beyond_the_nodes_has_no_quality(problem):
 
 
 @pytest.mark.parametrize(
-    ("preset", "leftover", "done", "goes_on"),
+    ("preset", "residual_power", "done", "goes_on"),
     [("paper", 900, 8, True), ("paper", 900, 40, False), ("paper", 9, 8, False),
      ("default", 900, 8, False)],
 )  # fmt: skip
 def test_only_a_merger_on_a_wrong_mode_gets_more_rounds(preset, residual_power, done, goes_on):
     candidate = Candidate(
-        0, Track(20.0, 0.2, 0.0, 1e6), 100.0, residual_power=residual_power, rounds=done
+        FAMILIES["mldc"],
+        0,
+        Track(20.0, 0.2, 0.0, 1e6),
+        100.0,
+        residual_power=residual_power,
+        rounds=done,
     )
     candidate.persist(Settings(preset=preset))
     assert candidate.open == goes_on

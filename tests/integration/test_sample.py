@@ -29,7 +29,7 @@ TRUE = (EARLY, replace(LATE, orbit_polar=2.0, distance=8e10))
 @contextmanager
 def hasty():
     """Few walkers and short legs, for what does not depend on convergence."""
-    with pytest.MonkeyPatch.padding() as patch:
+    with pytest.MonkeyPatch.context() as patch:
         for module in course, start:
             patch.setattr(module, "WALKERS", 64)
         for name, value in {

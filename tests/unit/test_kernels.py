@@ -11,7 +11,7 @@ from spinmbh import Instrument
 from spinmbh._core import kernels
 from spinmbh.data.preparation import prepare
 from spinmbh.data.whitening import Whitener
-from spinmbh.likelihood.fisher import likelihood_for
+from spinmbh.likelihood.mldc.fisher import likelihood_for
 from spinmbh.waveforms.mldc import state
 from spinmbh.waveforms.models import full_response
 

@@ -49,10 +49,10 @@ def test_other_processes_agree_after_use_in_the_parent(expected, method):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="fork is safe only there")
 def test_a_forked_child_can_use_the_object_that_it_inherits(expected):
-    like, padding = Likelihood(data_of(TAPERED), workers=2), multiprocessing.get_context("fork")
+    like, context = Likelihood(data_of(TAPERED), workers=2), multiprocessing.get_context("fork")
     like.log_likelihood(PARAMETERS[:40])
-    child = padding.Process(
-        summary=lambda: assert_array_equal(like.log_likelihood(PARAMETERS), expected)
+    child = context.Process(
+        target=lambda: assert_array_equal(like.log_likelihood(PARAMETERS), expected)
     )
     child.start()
     child.join()

@@ -14,7 +14,7 @@ from spinmbh.model.filters import PASSBAND, decimate
 from spinmbh.model.orbit import AnalyticOrbit
 from spinmbh.model.source import MLDC_NAMES, as_parameters, component_masses
 
-FIELDS = dict(zip(MLDC_NAMES, (field.name for field in fields(Source)), strict=True))
+FIELDS = dict(zip(MLDC_NAMES, (field.name for field in fields(Source)[:15]), strict=True))
 
 
 def test_a_source_survives_its_other_forms():

@@ -1,8 +1,8 @@
 /* The coefficients of the IMRPhenomT family. tools/phenomt_table.py writes this file.
  *
- * The numbers are those of phenomxpy 2.0.3 (MIT licence; García-Quirós, Tiwari and Babak, Phys. Rev.
- * D 112, 064017). Each fit is a ratio of polynomials in η, δ and two spin variables a and b. An
- * index of five runs over the harmonics (2,1), (2,2), (3,3), (4,4) and (5,5).
+ * The numbers are those of phenomxpy 2.0.3 (MIT licence; García-Quirós, Tiwari and Babak,
+ * Phys. Rev. D 112, 064017). Each fit is a ratio of polynomials in η, δ and two spin variables a
+ * and b. An index of five runs over the harmonics (2,1), (2,2), (3,3), (4,4) and (5,5).
  */
 #ifndef SPINMBH_PHENOMT_TABLE_H
 #define SPINMBH_PHENOMT_TABLE_H

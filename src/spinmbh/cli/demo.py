@@ -49,9 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     with open_run(args.output) as directory:
-        console.progress(
-            f"Simulating {_DAYS} days of LISA data with {len(_KEY)} precessing mergers"
-        )
+        console.progress(f"Simulating {_DAYS} days of LISA data with {len(_KEY)} mergers")
         sources, samples = [entry.source for entry in _KEY], int(_DAYS * DAY / _CADENCE)
         path = directory.path / "demo.h5"
         lisa = replace(Instrument.preset("scird"), generation=2)

@@ -269,6 +269,6 @@ class Whitener:
 
 
 def _shared_length(n: int) -> int:
-    """Return a length from n up, of which there are three an octave, so that few filters are kept."""
+    """Return one of three lengths an octave, from n up, so that few filters are kept."""
     unit = 1 << max(n.bit_length() - 3, 1)
     return min(k * unit for k in (5, 6, 8) if k * unit >= n)

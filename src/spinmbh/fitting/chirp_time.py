@@ -37,7 +37,7 @@ class ChirpTimeGrid:
     u: Floats
 
     def _shapes(self, t: Floats) -> Floats:
-        """The phase's change with arrival time and with mass, orthonormal over the track's power."""
+        """The phase's change with arrival time and with mass, orthonormal over the power."""
 
         def raw(t: Floats) -> Floats:
             f = self.track.frequency(t)

@@ -51,7 +51,7 @@ class Climber:
         return moved, residuals.reshape(*steps.shape[:2], -1)
 
     def jacobian(self, likelihood: FastLikelihood, states: Floats, residuals: Floats) -> Floats:
-        """Return the residuals' derivatives by the scaled coordinates, shape (n, parts, outputs)."""
+        """Return the residuals' derivatives by the scaled steps, shape (n, parts, outputs)."""
         differences = self.coordinates.differences
         steps = np.broadcast_to(np.diag(differences), (len(states), *2 * differences.shape))
         jacobian = self._at(likelihood, states, steps)[1]

@@ -50,6 +50,14 @@ class FastLikelihood(ABC):
         """Return the summary data less each fitted template."""
 
     @abstractmethod
+    def states_of(self, parameters: Floats) -> tuple[Floats, Complexes | Floats]:
+        """Return the states and amplitudes of checked parameters, shape (n, 15)."""
+
+    def with_reference_of(self, source: Source | None) -> Self:
+        """Return this likelihood for parameters at a source's reference, or at an array's."""
+        return self
+
+    @abstractmethod
     def source_of(self, row: Floats) -> Source:
         """Return one state as a source, at its best amplitudes."""
 

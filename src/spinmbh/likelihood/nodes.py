@@ -44,7 +44,7 @@ class Nodes:
         return np.maximum(held, 1e-3 * np.gradient(self.times) / w.dt)
 
     def gathered(self, sums: Floats) -> Complexes:
-        """Return b_j of A and E, shape (nodes, 2), from `kernels.heterodyne`'s sums on the knots."""
+        """Return b_j of A and E, shape (nodes, 2), from the sums on the knots."""
         nodes = np.zeros((self.times.size, 4))
         np.add.at(nodes, self._stencils, self._lagrange[:, :, None] * sums[:, None, :])
         return nodes.view(complex)

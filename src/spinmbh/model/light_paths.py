@@ -37,7 +37,8 @@ class _Motion:
 def light_paths(instrument: Instrument, t: Floats, axes: Floats) -> tuple[Floats, Floats]:
     """Return where X, Y and Z read the strain, and with what weights.
 
-    `axes` are the rows u, v and n of the source's sky. The barycentric times have shape (3, readings, n), and the weights of h₊ and h× one more axis.
+    `axes` are the rows u, v and n of the source's sky. The barycentric times have shape
+    (3, readings, n), and the weights of h₊ and h× one more axis.
     """
     times, weights = [], []
     fleet = [_Motion(instrument.orbit, i, t, axes) for i in range(3)]
@@ -67,8 +68,8 @@ def light_paths(instrument: Instrument, t: Floats, axes: Floats) -> tuple[Floats
 def link_weights(generation: float, delays: Complexes) -> Complexes:
     """Return each link's factor in A and E at one frequency, for spacecraft at rest.
 
-    Arm a joins spacecraft a to the next, and `delays`, shape (n, 3), are its exp(−2πifL). The result
-    has shape (n, channel, arm, 2): for the light that arrives at a, and for that at the next.
+    Arm a joins spacecraft a to the next, and `delays`, shape (n, 3), are its exp(−2πifL). The
+    result has shape (n, channel, arm, 2): for the light that arrives at a, and at the next.
     """
     weights = np.zeros((len(delays), 3, 3, 2), complex)
     for channel in range(3):

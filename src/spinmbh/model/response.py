@@ -1,7 +1,8 @@
 """The lite full-TDI response to any strain with a merger.
 
 TDI is a linear filter that changes slowly as LISA moves. At a time t it reads the strain at a few
-dozen delays d with weights w (light_paths.py), so its transfer function is R(f; t) = Σ w exp(2πifd).
+dozen delays d with weights w (light_paths.py), so its transfer function is
+R(f; t) = Σ w exp(2πifd).
 
 The strain is cut into overlapping pieces, each sampled as fast as its own frequencies need. A piece
 goes through R as it is at a few times, and the outputs are blended by Lagrange's polynomials in
@@ -38,7 +39,7 @@ _GROWTH, _LONGEST = 5.0, 32 * DAY
 _KNOTS = 5
 #: A piece's Nyquist frequency over its highest. The margin holds what the cross-fades spread.
 _OVERSAMPLING = 1.5
-#: A cross-fade is the Gaussian's integral, this many cycles wide, and is followed for so many widths.
+#: A cross-fade is the Gaussian's integral, this many cycles wide, and followed for so many widths.
 _FADE_CYCLES, _FADE_REACH = 1.8, 5.0
 #: The low-pass filter of the output rings for this many samples.
 _RINGING = 70
@@ -59,7 +60,7 @@ class Strain(Protocol):
         """Return h₊ − i h× at any times."""
 
     def highest_frequency(self, t: Floats) -> Floats:
-        """Return a bound, in Hz, on the frequencies that the inspiral has reached by these times."""
+        """Return a bound, in Hz, on the inspiral's frequencies up to these times."""
 
 
 class _Edge(NamedTuple):

@@ -149,7 +149,8 @@ class Source:
         """Build a source from fifteen numbers in the order of the fields, given at M·f = 0.008."""
         if np.shape(values) != (len(MLDC_NAMES),):
             raise InputError(f"a source's parameters must have shape (15,), not {np.shape(values)}")
-        return cls(*[*np.asarray(values), waveform])
+        arguments: list[Any] = [*np.asarray(values), waveform]
+        return cls(*arguments)
 
     def to_mldc(self) -> dict[str, Any]:
         """Return the parameters under their lisaXML names.

@@ -20,7 +20,7 @@ _LEAST_SNR = 4.0
 
 
 class Amplitudes:
-    """The posterior of each state's a, from its likelihood's `products` and a range of distances."""
+    """The posterior of each state's a, from its `products` and a range of distances."""
 
     def __init__(self, products: Floats, states: Floats, distance: tuple[float, float]) -> None:
         # Gram-Schmidt: in b = (first a₁ + shear a₂, second a₂) the Gaussian has unit variance.

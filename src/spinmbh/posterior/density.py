@@ -44,7 +44,7 @@ class References:
         return closeness.argmax(axis=1)
 
     def products(self, states: Floats) -> tuple[Floats, Floats]:
-        """Return the likelihood's `products` by each state's own reference, and that one's offset."""
+        """Return the `products` by each state's own reference, and that one's offset."""
         nearest, products = self.nearest(states), np.empty((len(states), 5))
         for index in np.unique(nearest):
             own = nearest == index

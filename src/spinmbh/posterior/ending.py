@@ -23,12 +23,7 @@ from spinmbh._types import Floats
 from spinmbh.likelihood.mldc.heterodyned import InspiralLikelihood
 from spinmbh.posterior import sphere
 from spinmbh.waveforms.mldc import state
-from spinmbh.waveforms.mldc.constants import START_TIME, WAVEFORM_STEP
-
-
-def on_the_grid(times: Floats) -> Floats:
-    """Return the stop of a signal that would end at these times: half a step past a sample."""
-    return times - (times - START_TIME) % WAVEFORM_STEP + WAVEFORM_STEP / 2
+from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,10 +96,10 @@ class Ending:
         """
         end = self.natural(states)
         if not self.floats:
-            states[:, state.STOP] = on_the_grid(end)
+            states[:, state.STOP] = state.on_the_grid(end)
             return np.where(np.abs(states[:, state.STOP_OFFSET]) < WAVEFORM_STEP / 2, 0.0, -np.inf)
         stop, radius = states[:, state.STOP].copy(), np.linalg.norm(self.centre)
-        states[:, state.STOP] = on_the_grid(stop)
+        states[:, state.STOP] = state.on_the_grid(stop)
         delay, old = (
             states[:, state.STOP] - stop,
             sphere.points(state.line_of_sight(states) @ axes.T),

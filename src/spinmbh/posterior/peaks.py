@@ -15,7 +15,6 @@ from spinmbh.likelihood.mldc.heterodyned import InspiralLikelihood
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
 from spinmbh.posterior.density import References, bearings
-from spinmbh.posterior.ending import on_the_grid
 from spinmbh.posterior.subject import Subject
 from spinmbh.waveforms.mldc import state
 from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
@@ -61,7 +60,8 @@ def survey(subject: Subject, modes: Sequence[Source]) -> Record:
     arrays = {name: np.concatenate([each[name] for each in made]) for name in made[0]}
 
     held = states.copy()
-    held[:, state.STOP] = on_the_grid(whole.natural_ends(states) + states[:, state.STOP_OFFSET])
+    stops = whole.natural_ends(states) + states[:, state.STOP_OFFSET]
+    held[:, state.STOP] = state.on_the_grid(stops)
     floats = _step_size(whole, held).max() > _STRIPED and subject.best.snr < _LOUDEST_FLOATING
     starts = states if floats else _with_neighbours(whole, held)
     peaks = _climbed(subject.references(**arrays), climber, starts)

@@ -156,10 +156,8 @@ def _mode(
         solution = _refined(residual, settings, candidate, source, settings.iterations)
         source, scores = solution.source, np.array([solution.quality, solution.snr])
     nodes = candidate.heterodyne(residual, settings).nodes
-    matrix, parameters = (
-        candidate.family.fisher(residual.whitener, source, nodes),
-        source.to_array(),
-    )
+    matrix = candidate.family.fisher(residual.whitener, source, nodes)
+    parameters = source.to_array()
     return {"parameters": parameters, "scores": scores, "errors": fisher.errors(matrix, parameters)}
 
 
@@ -171,8 +169,9 @@ def _distinct(
     modes = [
         Mode(
             Source.from_array(record["parameters"], family.name),
-            *record["scores"].tolist(),
-            dict(zip(ERROR_NAMES, record["errors"].tolist(), strict=True)),
+            quality=float(record["scores"][0]),
+            snr=float(record["scores"][1]),
+            errors=dict(zip(ERROR_NAMES, record["errors"].tolist(), strict=True)),
         )
         for record in records
     ]

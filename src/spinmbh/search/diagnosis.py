@@ -50,16 +50,15 @@ def settle_noise(
     worst = spectrum.disagreement(residual.whitener, louder_only=settings.waveform == MLDC)
     if settings.noise == "model" and worst is None and spectrum.lines is None:
         return []
+    if spectrum.lines is not None and not has_lines:
+        runner.say("Estimating the noise's spectrum from the data, with the Galaxy's lines")
     # Lines are no fault of the model's, and a fine estimate seldom needs a second pass.
-    is_expected = spectrum.lines is not None and np.abs(np.log(spectrum.ratio)).max() < np.log(
-        _STEEP
-    )
+    is_steep = np.abs(np.log(spectrum.ratio)).max() > np.log(_STEEP)
+    is_expected = spectrum.lines is not None and not is_steep
     for _ in range(1 if is_expected else 2):
         if spectrum is not None:
             residual.use_instrument(spectrum.corrected(residual.whitener))
             spectrum = _measure(residual, runner)
-    if is_expected and not has_lines:
-        runner.say("Estimated the noise's spectrum from the data, with the Galaxy's lines")
     if settings.noise == "estimate" or worst is None or is_expected:
         return []
     return [f"{_describe(*worst)}, so the search used a spectrum estimated from them"]

@@ -41,7 +41,7 @@ class AnyTrack(Protocol):
         """Return the wave's amplitude, in units of the family's choice."""
 
     def covers(self, t: Floats | float, f: Floats | float, tolerance: float) -> Booleans:
-        """Whether points in time and frequency lie on the signal, within a share of its frequency."""
+        """Whether times and frequencies lie on the signal, within a share of its frequency."""
 
 
 def at_merger(track: AnyTrack, t: Floats | float) -> Booleans:

@@ -191,7 +191,8 @@ class PhenomCoordinates(Coordinates):
         return np.clip(genes, *self.bounds.T)
 
     def draw(self, rng: np.random.Generator, n: int, precessing: bool = False) -> Floats:
-        genes = rng.uniform(*self.bounds.T, (n, len(self.bounds)))
+        low, high = self.bounds.T
+        genes = rng.uniform(low, high, (n, low.size))
         sizes, cosines = rng.uniform(0, self.prior.spin[1], (n, 2)), rng.uniform(-1, 1, (n, 2))
         if not self.model.precessing:
             cosines = np.sign(cosines)

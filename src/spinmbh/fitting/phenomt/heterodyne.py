@@ -69,7 +69,7 @@ def track_of(whitener: Whitener, source: Source) -> PhenomTrack:
 
 
 class PhenomHeterodyne(Heterodyne):
-    """The heterodyne about an IMRPhenomT track. A `guess` gets no finer likelihood than its stages."""
+    """The heterodyne about an IMRPhenomT track. A `guess` is no finer than its stages."""
 
     def __init__(
         self, whitener: Whitener, model: Model, prior: Prior, track: PhenomTrack, snr: float,

@@ -104,6 +104,12 @@ class InspiralLikelihood(FastLikelihood):
         residuals[:, -1] = _STIFFNESS * _ROUNDING * np.logaddexp(0, beyond / _ROUNDING)
         return residuals
 
+    def states_of(self, parameters: Floats) -> tuple[Floats, Floats]:
+        states, amplitudes = state.from_parameters(parameters)
+        states = self.adopt(states)
+        states[:, state.STOP] = state.on_the_grid(self.natural_ends(states))
+        return states, amplitudes
+
     def source_of(self, row: Floats) -> Source:
         return Source.from_array(state.to_parameters(row[None], self.fit(row[None]).amplitude)[0])
 

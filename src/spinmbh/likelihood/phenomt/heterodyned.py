@@ -15,9 +15,10 @@ import numpy as np
 from spinmbh._core import phenomt as kernel
 from spinmbh._types import Complexes, Floats, Integers
 from spinmbh.likelihood.fast import FastLikelihood
-from spinmbh.model.source import Source
+from spinmbh.model.source import DEFAULT_REFERENCE, Source
 from spinmbh.waveforms.phenomt import state
 from spinmbh.waveforms.phenomt.state import Model
+from spinmbh.waveforms.phenomt.strain import model_of
 
 #: A column of a node (`InspiralNode` in _core/phenomt.h).
 _TIME = 0
@@ -71,10 +72,13 @@ class PhenomLikelihood(FastLikelihood):
         return residuals
 
     def states_of(self, parameters: Floats) -> tuple[Floats, Complexes]:
-        """Return the states and amplitudes of checked parameters, shape (n, 15)."""
         standard, amplitudes = state.from_parameters(parameters)
         states, factors = self.model.adopt(standard)
         return states, amplitudes * factors
+
+    def with_reference_of(self, source: Source | None) -> PhenomLikelihood:
+        reference = DEFAULT_REFERENCE if source is None else model_of(source).reference
+        return replace(self, model=replace(self.model, reference=reference))
 
     def source_of(self, row: Floats) -> Source:
         standard, factors = self.model.standard(row[None])

@@ -100,10 +100,11 @@ class PhenomReduction:
         nodes, inspiral_tones = self._lay_inspiral(model)
         merger, window, peak, merger_tones = self._lay_merger(model)
         tones = np.vstack([inspiral_tones, merger_tones])
+        node, harmonic = self._tones
         #: The tones, with summary data of zeros.
         self.likelihood = PhenomLikelihood(
             model, nodes, tones, merger, window, peak, self._bins.start,
-            *self._tones, np.zeros(4 * len(tones)),
+            node, harmonic, np.zeros(4 * len(tones)),
         )  # fmt: skip
 
     def _merger_share(self, t: Floats) -> Floats:

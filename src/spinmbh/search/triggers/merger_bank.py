@@ -6,6 +6,7 @@ Its templates have the dominant harmonic alone, and equal spins along L̂.
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -50,6 +51,10 @@ def _mass_step(whitener: Whitener, track: PhenomTrack) -> float:
     return min(_SPACING / (phase_spread(rate * t, rate, power) + 1e-9), _LONGEST_STEP)
 
 
+def _bank_track(asymmetry: float, spin: float, mass: float) -> PhenomTrack:
+    return PhenomTrack(mass, asymmetry, spin, spin, -min(_RINGDOWN * mass, LENGTH / 4))
+
+
 def bank_tracks(whitener: Whitener, prior: Prior) -> list[PhenomTrack]:
     """Return tracks that cover the prior, each over by time zero."""
     lightest, heaviest = np.multiply(prior.total_masses(), (0.9, 1.1)) * SOLAR_MASS
@@ -58,10 +63,7 @@ def bank_tracks(whitener: Whitener, prior: Prior) -> list[PhenomTrack]:
     tracks = []
     for unequal, spinning in _LINES:
         asymmetry, spin = least + unequal * (most - least), spinning * prior.spin[1]
-
-        def of_mass(mass: float, line: tuple[float, ...] = (asymmetry, spin, spin)) -> PhenomTrack:
-            return PhenomTrack(mass, *line, -min(_RINGDOWN * mass, LENGTH / 4))
-
+        of_mass = partial(_bank_track, asymmetry, spin)
         steps, mass = [_mass_step(whitener, of_mass(mass)) for mass in masses], float(lightest)
         while mass < heaviest:
             tracks.append(of_mass(mass))
@@ -94,7 +96,7 @@ def make_templates(whitener: Whitener, tracks: list[PhenomTrack]) -> list[Templa
 
 
 def matching(whitener: Whitener, chirp: AnyTrack, arrival: float, eta: float) -> PhenomTrack:
-    """Return the track without spins whose phase follows another family's chirp through the data."""
+    """Return the track without spins whose phase follows another family's chirp in the data."""
     t, power = whitener.power_along(chirp)
     track, weight = PhenomTrack(chirp.mass, (1 - 4 * eta) ** 0.5, 0.0, 0.0, arrival), np.sqrt(power)
     for _ in range(6):

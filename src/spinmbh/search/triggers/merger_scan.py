@@ -129,7 +129,7 @@ def best_in_spans(
     whitened: Whitened,
     spans: Floats,
 ) -> list[Trigger]:
-    """Return a bank's best chirp in each span. `bank` gives its parts, whose tracks are of a kind."""
+    """Return the best chirp in each span. `bank` gives its parts, with tracks of a `kind`."""
     groups = np.array_split(spans, -(-len(spans) // _SPANS_AT_ONCE))
     blocks = runner.each(partial(Blocks.of, whitener, length, whitened), groups)
 

@@ -19,6 +19,7 @@ from spinmbh.search.triggers.proposals import Proposer
 from spinmbh.search.triggers.trigger import Trigger
 from spinmbh.waveforms.mldc.track import Track
 from spinmbh.waveforms.phenomt.track import PhenomTrack
+from spinmbh.waveforms.track import AnyTrack
 
 #: The bank's score is worth following up above this share of the squared threshold. A template
 #: without precession or harmonics gets 60% or more of a merger's squared SNR.
@@ -37,7 +38,8 @@ _USUAL_MASS = 2e6
 #: A trigger is not even fitted if a glitch explains this many times its squared SNR.
 _PLAIN_GLITCH = 2.0
 #: In units of the mass: what a trigger that was tried keeps out of later scans, about its peak.
-_TRIED = (-100.0, 50.0)
+#: If it comes back, this many times more of the inspiral is kept out.
+_TRIED, _LONGER = (-100.0, 50.0), 100.0
 
 
 class MergerProposer(Proposer):
@@ -54,12 +56,13 @@ class MergerProposer(Proposer):
         self._bank = cache(lambda part: merger_bank.make_templates(w, tracks[part::BANK_PARTS]))
         #: The score of each span when it was last scanned.
         self._scores = np.full(len(self._spans), np.inf)
-        self._tried: list[Trigger] = []
+        self._tried: list[PhenomTrack] = []
+        self._blanked: list[tuple[float, float]] = []
         self._late_tried = False
 
-    def _trials(self, chirp: Track) -> float:
+    def _trials(self, track: AnyTrack) -> float:
         """The number of templates grows as M^(−5/4), and noise's best as twice its logarithm."""
-        return 2.5 * max(float(np.log(_USUAL_MASS * SOLAR_MASS / chirp.mass)), 0.0)
+        return 2.5 * max(float(np.log(_USUAL_MASS * SOLAR_MASS / track.mass)), 0.0)
 
     def _as_own(self, chirp: Track) -> PhenomTrack:
         return merger_bank.matching(self._residual.whitener, chirp, chirp.arrival, chirp.eta)
@@ -68,17 +71,26 @@ class MergerProposer(Proposer):
         """The residual with zeros where triggers were tried, so that a span gives its next one."""
         series, w = self._residual.series, self._residual.whitener
         base, upper = series.base.copy(), list(series.upper)
-        for track, _ in self._tried:
-            times = track.arrival + track.mass * np.array(_TRIED)
+        for times in self._blanked:
             base[:, w.samples_between(*times)] = 0
             if w.upper is not None:
                 part = w.upper.samples_between(*times)
-                upper.append(
-                    Piece(
-                        part.start, -Whitened(base, tuple(upper)).samples(1, part.start, part.stop)
-                    )
-                )
+                left = Whitened(base, tuple(upper)).samples(1, part.start, part.stop)
+                upper.append(Piece(part.start, -left))
         return Whitened(base, tuple(upper))
+
+    def _set_aside(self, trigger: Trigger) -> bool:
+        """Keep a trigger out of later scans, and return whether it is new.
+
+        A light binary's trigger outlives the loss of its merger. So each time that one comes back,
+        much more of its inspiral is blanked.
+        """
+        track = trigger.track
+        before, after = track.mass * np.array(_TRIED)
+        repeats = sum(before < other.end - track.end < -before for other in self._tried)
+        self._tried.append(track)
+        self._blanked.append((track.end + before * _LONGER**repeats, track.end + after))
+        return not repeats
 
     def _scan(self, least: float) -> list[Trigger]:
         """The triggers above a score, loudest first."""
@@ -89,6 +101,7 @@ class MergerProposer(Proposer):
         best = best_in_spans(
             self._runner, w, swing, self._length, self._bank, PhenomTrack, series, self._spans[live]
         )
+        best = [Trigger(track, score - self._trials(track)) for track, score in best]
         self._scores[live] = [trigger.score for trigger in best] or 0
         return sorted((t for t in best if t.score > least), key=lambda trigger: -trigger.score)
 
@@ -97,8 +110,8 @@ class MergerProposer(Proposer):
             triggers = [t for t in triggers if not any(_waits(t, other) for other in triggers)]
             if least >= _LOUD and (late := self._late_instead(triggers, known)):
                 return late
-            triggers, base = triggers[:most], self._untried().base
-            self._tried += triggers
+            base = self._untried().base
+            triggers = [trigger for trigger in triggers[:most] if self._set_aside(trigger)]
             moments = self._runner.each(partial(self._plain_glitch, base), triggers)
             self.gate([moment for moment in moments if moment is not None])
             if found := [t for t, moment in zip(triggers, moments, strict=True) if moment is None]:

@@ -20,6 +20,7 @@ from spinmbh.search.triggers import glitches, late_scan, merger_scan
 from spinmbh.search.triggers.survey import Burst, TimeFrequencyMap
 from spinmbh.search.triggers.trigger import Trigger, from_rows
 from spinmbh.waveforms.mldc.track import Track
+from spinmbh.waveforms.track import AnyTrack
 
 #: A round takes up this many late triggers at most, and this many on any one ridge.
 _LATE_A_ROUND, _LATE_A_RIDGE = 8, 2
@@ -42,7 +43,7 @@ class Proposer(ABC):
         first, last = settings.prior.times(w.t0, w.end)
         first, last = max(first - DAY, w.t0), min(last + DAY, w.end + DAY / 4)
         #: The spans of time in which a merger may yet be found.
-        self._spans = np.zeros((0, 2))
+        self._spans: Floats = np.zeros((0, 2))
         if first < last:
             self._spans = merger_scan.spans_of(w, self._length, first, last)
 
@@ -64,18 +65,14 @@ class Proposer(ABC):
     def fork(self, residual: Residual) -> Self:
         """Return a proposer that goes on from here, on a fork of the residual."""
         other = copy.copy(self)
-        vars(other).update(
-            {
-                name: copy.copy(value)
-                for name, value in vars(self).items()
-                if isinstance(value, list | np.ndarray)
-            }
-        )
+        for name, value in vars(self).items():
+            if isinstance(value, list | np.ndarray):
+                setattr(other, name, value.copy())
         other._residual = residual
         return other
 
-    def _trials(self, chirp: Track) -> float:
-        """What noise adds to the late scan's best score near a chirp, over that near a usual one."""
+    def _trials(self, track: AnyTrack) -> float:
+        """What noise adds to a scan's best score near a track, beyond a usual one's."""
         return 0.0
 
     def _as_own(self, chirp: Track) -> Any:

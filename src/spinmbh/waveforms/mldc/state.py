@@ -13,7 +13,7 @@ from spinmbh._core import states as state_kernel
 from spinmbh._types import Complexes, Floats
 from spinmbh.model.source import EXCHANGED
 from spinmbh.model.vectors import angles, cross, dot
-from spinmbh.waveforms.mldc.constants import PARSEC, SOLAR_MASS, START_TIME
+from spinmbh.waveforms.mldc.constants import PARSEC, SOLAR_MASS, START_TIME, WAVEFORM_STEP
 
 MASS, FRACTION, COALESCENCE, ANCHOR = range(4)
 U, V, ORBIT, FRAME, SPIN1, SPIN2 = (slice(i, i + 3) for i in range(4, 22, 3))
@@ -85,3 +85,8 @@ def to_parameters(states: Floats, amplitudes: Complexes | Floats) -> Floats:
     phase = np.arctan2(dot(frame, across), dot(frame, first[:, FRAME]))
     parameters[:, 14] = (phase + np.angle(amplitudes) / 2) % np.pi
     return parameters
+
+
+def on_the_grid(times: Floats) -> Floats:
+    """Return the stop of a signal that would end at these times: half a step past a sample."""
+    return times - (times - START_TIME) % WAVEFORM_STEP + WAVEFORM_STEP / 2

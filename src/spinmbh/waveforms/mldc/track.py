@@ -119,7 +119,7 @@ class Track:
         return self._amplitude_at(self.frequency(t)) * (t < self.end)
 
     def covers(self, t: Floats | float, f: Floats | float, tolerance: float) -> Booleans:
-        """Whether points in time and frequency lie on the signal, within a share of its frequency."""
+        """Whether times and frequencies lie on the signal, within a share of its frequency."""
         near = (np.abs(f / self.frequency(t) - 1) < tolerance) & (t < self.end)
         return near | (np.abs(t - self.end) < self.merger_span)
 

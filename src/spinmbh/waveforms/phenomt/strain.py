@@ -68,6 +68,6 @@ class PhenomStrain:
         )
 
     def highest_frequency(self, t: Floats) -> Floats:
-        """Return the highest harmonic's frequency in Hz, and one more for precession's sidebands."""
+        """Return the frequency in Hz of one harmonic more, which holds precession's sidebands."""
         orbital = kernel.chirps(self._states, t)[0, :, 1] / (4 * np.pi)
         return (max(self._model.harmonics) + 1) * orbital

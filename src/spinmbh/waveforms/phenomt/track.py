@@ -36,8 +36,9 @@ class PhenomTrack:
     @classmethod
     def of(cls, row: Floats, origin: float = 0.0) -> PhenomTrack:
         """Return the track of one state, whose arrival is counted from `origin`."""
-        intrinsic = row[[state.MASS, state.ASYMMETRY, state.ALONG1, state.ALONG2]].tolist()
-        return cls(*intrinsic, origin + float(row[state.ARRIVAL]))
+        mass, asymmetry, arrival = row[[state.MASS, state.ASYMMETRY, state.ARRIVAL]].tolist()
+        spin1, spin2 = row[[state.ALONG1, state.ALONG2]].tolist()
+        return cls(mass, asymmetry, spin1, spin2, origin + arrival)
 
     @cached_property
     def states(self) -> Floats:
@@ -86,7 +87,7 @@ class PhenomTrack:
         return self.chirp(t)[2]
 
     def covers(self, t: Floats | float, f: Floats | float, tolerance: float) -> Booleans:
-        """Whether points in time and frequency lie on the signal, within a share of its frequency."""
+        """Whether times and frequencies lie on the signal, within a share of its frequency."""
         ratio, age = f / self.frequency(t), (t - self.arrival) / self.mass
         near = np.abs(ratio - 1) < tolerance
         if tolerance > _CLOSE_MATCH:

@@ -1,23 +1,20 @@
-"""The public likelihood: any binary of the prior against the whole data."""
+"""The 2008 inspiral's likelihood anywhere in the prior, with the long-wavelength response."""
 
 from __future__ import annotations
 
 import threading
-from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from spinmbh._types import Complexes, Floats
-from spinmbh.data.preparation import DEFAULT_BAND, prepare
-from spinmbh.data.tdi import TDIData
+from spinmbh.data.preparation import DEFAULT_BAND
+from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
 from spinmbh.errors import InputError
-from spinmbh.likelihood.correlation import best_shift
 from spinmbh.likelihood.mldc.bands import BandedData
+from spinmbh.likelihood.mldc.correlation import best_shift
 from spinmbh.likelihood.mldc.fisher import fisher_matrix, likelihood_for
 from spinmbh.model.constants import DAY
 from spinmbh.model.filters import smooth_step
@@ -39,49 +36,19 @@ _CUTS_KEPT = 4
 _SETTLED, _MOST_CORRELATIONS = 0.1, 20
 
 
-class Likelihood:
-    """The Gaussian likelihood of A and E, with the long-wavelength response.
+class WideBandLikelihood:
+    """A template costs a few thousand nodes and no FFT. The arguments are `prepare`'s results."""
 
-    A template costs a few thousand nodes and no FFT, anywhere in the prior. The methods take a
-    `Source` or 15 parameters and return a float, or take an array of shape (n, 15), ordered as
-    `Source.to_array`, and return shape (n,). The object pickles, and may be shared by threads.
-
-    Parameters
-    ----------
-    data
-        What `spinmbh.read` returns. It must know its instrument.
-    band
-        The lowest and highest frequency in Hz.
-    workers
-        Threads over a batch of templates.
-
-    Examples
-    --------
-    >>> like = spinmbh.Likelihood(data)                               # doctest: +SKIP
-    >>> like.log_likelihood(np.tile(source.to_array(), (256, 1)))     # doctest: +SKIP
-    """
-
-    def __init__(
-        self, data: TDIData, *, band: Sequence[float] = DEFAULT_BAND, workers: int = 1
-    ) -> None:
-        if not isinstance(workers, int | np.integer) or workers < 1:
-            raise InputError(f"workers must be a whole number from 1 up, not {workers!r}")
-        self.__setstate__((*prepare(data, band), int(workers)))
-
-    @classmethod
-    def _of(cls, whitener: Whitener, series: Floats, workers: int = 1) -> Likelihood:
-        """Build one on data that are prepared already."""
-        likelihood = cls.__new__(cls)
-        likelihood.__setstate__((whitener, series, workers))
-        return likelihood
+    def __init__(self, whitener: Whitener, series: Floats, workers: int = 1) -> None:
+        self.__setstate__((whitener, series, workers))
 
     def __getstate__(self) -> tuple[Whitener, Floats, int]:
-        return self._whitener, self._series, self._workers
+        return self.whitener, self._series, self._workers
 
     def __setstate__(self, saved: tuple[Whitener, Floats, int]) -> None:
-        self._whitener, self._series, self._workers = saved
+        self.whitener, self._series, self._workers = saved
         self._banded: BandedData | None = None
-        self._cuts: dict[float, Likelihood] = {}
+        self._cuts: dict[float, WideBandLikelihood] = {}
         self._building = threading.Lock()
 
     def _products(self, parameters: Floats) -> Floats:
@@ -90,7 +57,7 @@ class Likelihood:
             return np.zeros((3, 0))
         if self._banded is None:
             with self._building:
-                self._banded = self._banded or BandedData(self._whitener, self._series)
+                self._banded = self._banded or BandedData(self.whitener, self._series)
         states, amplitude = state.from_parameters(parameters)
         threads = min(self._workers, len(states) // _TEMPLATES_A_THREAD)
         if threads > 1:
@@ -109,7 +76,7 @@ class Likelihood:
         All that such a template has in the band is the leakage of a huge, slow wave.
         """
         last_frequency = 6**-1.5 / (np.pi * SOLAR_MASS * (parameters[:, 0] + parameters[:, 1]))
-        above = last_frequency / min(self._whitener.band[0], DEFAULT_BAND[0]) - 1
+        above = last_frequency / min(self.whitener.band[0], DEFAULT_BAND[0]) - 1
         return smooth_step(above) if above.min() < 1 else np.ones(len(above))
 
     def _fit(self, parameters: Floats) -> tuple[Floats, Complexes]:
@@ -130,50 +97,36 @@ class Likelihood:
         a1, a2 = _ratio(h22 * s1 - h12 * s2, determinant), _ratio(h11 * s2 - h12 * s1, determinant)
         return (a1 * s1 + a2 * s2) / 2, a1 + 1j * a2
 
-    @overload
-    def log_likelihood(self, sources: Source) -> float: ...
-    @overload
-    def log_likelihood(self, sources: ArrayLike) -> Any: ...
-    def log_likelihood(self, sources: Source | ArrayLike) -> Any:
-        """Return ⟨s,h⟩ − ⟨h,h⟩/2."""
-        sh, _, hh = self._products(as_parameters(sources))
-        return _shaped(sh - hh / 2, sources)
+    def products(self, sources: Source | Floats) -> Floats:
+        """Return rows of ⟨s,h⟩ and ⟨h,h⟩."""
+        return self._products(as_parameters(sources))[::2]
 
-    def snr(self, sources: Source | ArrayLike) -> Any:
-        """Return √⟨h,h⟩, which is 0 where there is no signal."""
-        return _shaped(np.sqrt(self._products(as_parameters(sources))[2]), sources)
+    def f_statistic(self, sources: Source | Floats) -> Floats:
+        """Return ln L at the best distance and phase."""
+        return self._fit(as_parameters(sources))[0]
 
-    def f_statistic(self, sources: Source | ArrayLike, *, cut: float | None = None) -> Any:
-        """Return ln L at the best distance and phase, at the cost of three templates.
+    def whitened(self) -> Whitened:
+        """Return the whitened data."""
+        return Whitened(self.whitener(self._series))
 
-        For a signal that ends smoothly this is (⟨s,h₁⟩² + ⟨s,h₂⟩²) / 2⟨h₁,h₁⟩. With `cut`, only
-        frequencies below that many Hz count.
-        """
-        return _shaped(self._below(cut)._fit(as_parameters(sources))[0], sources)
-
-    def a_statistic(self, sources: Source | ArrayLike, *, cut: float) -> Any:
-        """Return the geometric mean of the F-statistics with and without the cut."""
-        return (self.f_statistic(sources) * self.f_statistic(sources, cut=cut)) ** 0.5
-
-    def cut_frequency(self, source: Source, *, min_snr: float = 20.0) -> float:
+    def cut_frequency(self, source: Source, min_snr: float) -> float:
         """Return a cut before the taper, raised until the cut template's SNR is `min_snr`."""
-        mass, top = (source.mass1 + source.mass2) * SOLAR_MASS, self._whitener.band[1]
-        cut = max(_CUT_SEPARATION**-1.5 / (np.pi * mass), 2 * self._whitener.band[0])
-        while cut < top and 2 * self.f_statistic(source, cut=cut) < min_snr**2:
+        mass, top = (source.mass1 + source.mass2) * SOLAR_MASS, self.whitener.band[1]
+        cut = max(_CUT_SEPARATION**-1.5 / (np.pi * mass), 2 * self.whitener.band[0])
+        while cut < top and 2 * self.below(cut).f_statistic(source)[0] < min_snr**2:
             cut *= _CUT_STEP
         return float(min(cut, top))
 
-    def maximize(self, source: Source, *, within: float = 0.0) -> Source:
-        """Return the source at its best distance and phase.
+    def maximize(self, source: Source, within: float) -> Source:
+        """Return the source at its best distance and phase, and time within so many seconds.
 
-        If `within` is positive, the time of coalescence moves too, by up to that many seconds.
-        It comes from the correlation with the data, repeated because LISA moves meanwhile.
+        The time comes from the correlation with the data, repeated because LISA moves meanwhile.
         """
         if within > 0:
-            whitened, first = self._whitener(self._series), source.coalescence_time
+            whitened, first = self.whitener(self._series), source.coalescence_time
             for _ in range(_MOST_CORRELATIONS):
                 limits = first - source.coalescence_time + np.array([-within, within])
-                lag, turn = best_shift(self._whitener, whitened, source, *limits)
+                lag, turn = best_shift(self.whitener, whitened, source, *limits)
                 source = replace(
                     source,
                     coalescence_time=source.coalescence_time + lag,
@@ -194,18 +147,19 @@ class Likelihood:
         """Return the Fisher matrix over the 15 parameters, shape (15, 15), to a few percent."""
         parameters = source.to_array()
         audible = self._audible(parameters[None])[0]
-        if source.coalescence_time < self._whitener.t0 - DAY or not audible:
+        if source.coalescence_time < self.whitener.t0 - DAY or not audible:
             return np.zeros((15, 15))
-        return audible**2 * fisher_matrix(likelihood_for(self._whitener, parameters), parameters)
+        return audible**2 * fisher_matrix(likelihood_for(self.whitener, parameters), parameters)
 
-    def _below(self, cut: float | None) -> Likelihood:
-        w = self._whitener
-        if cut is None or cut >= w.band[1]:
+    def below(self, cut: float) -> WideBandLikelihood:
+        """Return the likelihood of the frequencies below a cut in Hz."""
+        w = self.whitener
+        if cut >= w.band[1]:
             return self
         if not cut >= 2 * w.band[0]:
             raise InputError(f"the cut must be an octave or more above {w.band[0]:g} Hz, not {cut}")
         with self._building:
-            below = self._cuts.pop(cut, None) or Likelihood._of(
+            below = self._cuts.pop(cut, None) or WideBandLikelihood(
                 replace(w, band=(w.band[0], cut)), self._series, self._workers
             )
             self._cuts = dict([*self._cuts.items(), (cut, below)][-_CUTS_KEPT:])
@@ -214,7 +168,3 @@ class Likelihood:
 
 def _ratio(above: Floats, below: Floats) -> Floats:
     return np.divide(above, below, out=np.zeros_like(above), where=below > 0)
-
-
-def _shaped(values: Floats, sources: Source | ArrayLike) -> Any:
-    return float(values[0]) if isinstance(sources, Source) or np.ndim(sources) == 1 else values

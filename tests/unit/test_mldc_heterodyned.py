@@ -9,6 +9,7 @@ from binaries import EXAMPLES, data_of, relative_rms
 from numpy.testing import assert_allclose, assert_array_equal
 
 from spinmbh.data.preparation import prepare
+from spinmbh.data.whitened import Whitened
 from spinmbh.likelihood.mldc.reduction import Reduction
 from spinmbh.model.vectors import dot
 from spinmbh.waveforms.mldc import state
@@ -21,7 +22,7 @@ pytestmark = pytest.mark.parametrize("name", EXAMPLES)
 
 @cache
 def reduced(name):
-    """A stretch aimed at a source's signal; the source's state and amplitude; its SNR²."""
+    """A likelihood of a source's signal; the source's state and amplitude; its SNR²."""
     source = EXAMPLES[name]
     whitener = prepare(data_of(source))[0]
     states, amplitudes = state.from_parameters(source.to_array()[None])
@@ -29,7 +30,7 @@ def reduced(name):
     track = Track.of(late, whitener.instrument.orbit, whitener.end)
     reduction = Reduction(whitener, track, step=track.eta, slack=track.unit)
     signal = whitener.signal(source)
-    likelihood = reduction.likelihood.with_summary(reduction(signal))
+    likelihood = reduction.likelihood.with_summary(reduction(Whitened(signal)))
     return likelihood, likelihood.adopt(states), amplitudes, np.sum(signal**2)
 
 
@@ -135,7 +136,7 @@ def test_a_later_part_holds_the_same_numbers(name):
     assert relative_rms(part.templates(states, amplitudes)[0], whole[-part.summary.size :]) < 1e-9
 
 
-def test_weights_scale_template_and_target_alike(name):
+def test_weights_scale_template_and_summary_alike(name):
     likelihood, states, amplitudes, _ = reduced(name)
     weights = np.random.default_rng(0).uniform(0.5, 2, (len(likelihood.nodes), 2))
     weighted = likelihood.with_summary(likelihood.templates(states, amplitudes)[0]).weighted(

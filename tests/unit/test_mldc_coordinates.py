@@ -1,27 +1,26 @@
 """The search's coordinates, and their kernels against plain twins."""
 
 import numpy as np
-import plain_chart
+import plain_coordinates
 import pytest
 from binaries import ABRUPT, LATE, TAPERED, data_of
 from numpy.testing import assert_allclose
 from scipy.optimize import least_squares
-from spinmbh.fitting.mldc.chirp_time import best_chirp_mass_and_time
 
 from spinmbh import Prior
 from spinmbh.data.preparation import prepare
 from spinmbh.fitting.levenberg_marquardt import Climber
 from spinmbh.fitting.mldc.coordinates import GENE_ARRIVAL, GENE_CHIRP, STEP_SIZE
-from spinmbh.fitting.mldc.heterodyne import Heterodyne, freed
+from spinmbh.fitting.mldc.heterodyne import InspiralHeterodyne
+from spinmbh.fitting.mldc.last_sample import freed, on_best_ring
 from spinmbh.fitting.modes import any_unknown, distinct_modes
-from spinmbh.fitting.refinement import on_best_ring
 from spinmbh.waveforms.mldc import state
 from spinmbh.waveforms.mldc.track import Track
 
 
-def lens_about(source):
-    """A heterodyne, the source's state, and a stretch whose target is the source's own template."""
-    heterodyne = Heterodyne.about(prepare(data_of(source))[0], Prior(), source, 300.0)
+def heterodyne_about(source):
+    """A heterodyne, the source's state, and a likelihood of the source's own template."""
+    heterodyne = InspiralHeterodyne.about(prepare(data_of(source))[0], Prior(), source, 300.0)
     states, amplitudes = heterodyne.states_of(source)
     whole = heterodyne.nodes.with_summary(heterodyne.nodes.templates(states, amplitudes)[0])
     return heterodyne, freed(whole, states), whole
@@ -29,7 +28,7 @@ def lens_about(source):
 
 @pytest.fixture(scope="module")
 def merger():
-    return lens_about(TAPERED)
+    return heterodyne_about(TAPERED)
 
 
 def test_steps_agree_with_the_plain_twin_and_stay_within_the_prior(merger):
@@ -40,7 +39,7 @@ def test_steps_agree_with_the_plain_twin_and_stay_within_the_prior(merger):
     )
     moved = coordinates.moved(states, steps)[:, 0]
     assert_allclose(
-        moved, plain_chart.moved(coordinates, states, steps[:, 0]), rtol=1e-12, atol=1e-9
+        moved, plain_coordinates.moved(coordinates, states, steps[:, 0]), rtol=1e-12, atol=1e-9
     )
     assert np.abs(moved[:, state.FRACTION] - 0.5).max() <= 0.3
     assert np.linalg.norm(moved[:, state.SPIN1], axis=1).max() <= 1
@@ -82,7 +81,9 @@ def test_mirror_images_fit_nearly_as_well_and_are_other_modes(merger):
 def test_a_climb_returns_to_the_peak(merger):
     heterodyne, states, whole = merger
     climber, peak = Climber(heterodyne.coordinates), whole.fit(states).quality[0]
-    steps = 0.03 * np.random.default_rng(2).normal(size=(1, 4, STEP_SIZE)) * climber.scales
+    steps = (
+        0.03 * np.random.default_rng(2).normal(size=(1, 4, STEP_SIZE)) * climber.coordinates.scales
+    )
     starts = heterodyne.coordinates.moved(states, steps)[0]
     assert whole.fit(starts).quality.max() < peak - 100
     reached, quality = climber.climb(whole, starts, 40, tolerance=1e-3)
@@ -104,7 +105,7 @@ def test_a_held_stop_ties_the_natural_end_without_a_corner(merger):
 
 @pytest.mark.parametrize("samples", [-2, -1, 1, 2])
 def test_a_loud_abrupt_end_on_a_wrong_last_sample_returns_to_the_right_one(samples):
-    heterodyne, states, whole = lens_about(ABRUPT)
+    heterodyne, states, whole = heterodyne_about(ABRUPT)
     whole = whole.with_summary(whole.summary * 2200 / np.linalg.norm(whole.summary))
     climber, stop = Climber(heterodyne.coordinates), heterodyne.states_of(ABRUPT)[0][0, state.STOP]
     states[:, state.STOP] = stop + 15 * samples
@@ -116,19 +117,15 @@ def test_a_loud_abrupt_end_on_a_wrong_last_sample_returns_to_the_right_one(sampl
 
 
 def test_alignment_finds_a_shifted_mass_and_time():
-    heterodyne, states, whole = lens_about(LATE)
+    heterodyne, states, whole = heterodyne_about(LATE)
     coordinates, genes = heterodyne.coordinates, heterodyne.coordinates.genes(states)
     genes[:, [GENE_CHIRP, GENE_ARRIVAL]] = 0.0, 1.5e4
     whole = whole.with_summary(whole.templates(coordinates.states(genes), np.ones(1))[0])
     best = whole.summary @ whole.summary / 2
     genes[:, GENE_ARRIVAL] = 0
     assert whole.fit(coordinates.states(genes)).quality[0] < 0.6 * best
-    assert (
-        whole.fit(coordinates.states(best_chirp_mass_and_time(coordinates, whole, genes))).quality[
-            0
-        ]
-        > 0.85 * best
-    )
+    moved = coordinates.best_chirp_mass_and_time(whole, genes)
+    assert whole.fit(coordinates.states(moved)).quality[0] > 0.85 * best
 
 
 def test_a_states_copies_give_its_template_with_alternating_sign(merger):

@@ -1,0 +1,172 @@
+"""The public likelihood, which joins a family's exact and fast ones."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinmbh._types import Floats
+from spinmbh.data.preparation import prepare, whitened_data
+from spinmbh.data.tdi import TDIData
+from spinmbh.errors import InputError
+from spinmbh.fitting.families import family_named
+from spinmbh.likelihood.exact import ExactLikelihood
+from spinmbh.likelihood.fast import FastLikelihood
+from spinmbh.likelihood.mldc.wide_band import WideBandLikelihood
+from spinmbh.model.source import MLDC, Source, as_parameters
+
+
+class Likelihood:
+    """The Gaussian likelihood of A and E, which holds anywhere in the prior.
+
+    The methods take a `Source` or 15 parameters and return a float, or take an array of shape
+    (n, 15), ordered as `Source.to_array`, and return shape (n,). With a merger, an array's
+    directions and phase hold at M·f = 0.008. The object pickles, and may be shared by threads.
+
+    Parameters
+    ----------
+    data
+        What `spinmbh.read` returns. It must know its instrument, whose noise is used.
+    waveform
+        "mldc" has the long-wavelength response. "IMRPhenomT", "IMRPhenomTHM", "IMRPhenomTP" and
+        "IMRPhenomTPHM" have the full one, which is slow; `near` gives a fast likelihood.
+    band
+        The lowest and highest frequency in Hz. By default it follows the waveform.
+    workers
+        Threads over a batch of templates.
+
+    Examples
+    --------
+    >>> like = spinmbh.Likelihood(data, waveform="IMRPhenomTPHM")                 # doctest: +SKIP
+    >>> like.near(source).log_likelihood(np.tile(source.to_array(), (256, 1)))    # doctest: +SKIP
+    """
+
+    def __init__(
+        self,
+        data: TDIData,
+        *,
+        waveform: str = MLDC,
+        band: Sequence[float] | None = None,
+        workers: int = 1,
+    ) -> None:
+        if not isinstance(workers, int | np.integer) or workers < 1:
+            raise InputError(f"workers must be a whole number from 1 up, not {workers!r}")
+        self._family = family = family_named(waveform)
+        band = family.band if band is None else band
+        whitener, series = prepare(data, band, wide=family.rings_down)
+        self._whole: ExactLikelihood | WideBandLikelihood
+        if family.rings_down:
+            whitened = whitened_data(data, whitener, series)
+            self._whole = ExactLikelihood(whitener, whitened, waveform, int(workers))
+        else:
+            self._whole = WideBandLikelihood(whitener, series, int(workers))
+
+    def _checked(self, sources: Source | ArrayLike) -> Source | Floats:
+        if isinstance(sources, Source):
+            return _as_waveform(sources, self._family.name)
+        return as_parameters(sources)
+
+    def _one(self, source: Source | ArrayLike) -> Source:
+        if isinstance(source, Source):
+            return _as_waveform(source, self._family.name)
+        return Source.from_array(source, self._family.name)
+
+    def _of_the_paper(self, what: str) -> WideBandLikelihood:
+        if not isinstance(self._whole, WideBandLikelihood):
+            raise InputError(f"{what} needs the waveform {MLDC}, not {self._family.name}")
+        return self._whole
+
+    @overload
+    def log_likelihood(self, sources: Source) -> float: ...
+    @overload
+    def log_likelihood(self, sources: ArrayLike) -> Any: ...
+    def log_likelihood(self, sources: Source | ArrayLike) -> Any:
+        """Return ⟨s,h⟩ − ⟨h,h⟩/2."""
+        sh, hh = self._whole.products(self._checked(sources))
+        return _shaped(sh - hh / 2, sources)
+
+    def near(self, source: Source | ArrayLike) -> NearLikelihood:
+        """Return the fast likelihood that the search uses, heterodyned about a source.
+
+        It has the full response, and holds over the source's peak.
+        """
+        source, whitener = self._one(source), self._whole.whitener
+        data, signal = self._whole.whitened(), whitener.whole_signal(source)
+        if not (snr := signal.norm()) > 0:
+            raise InputError("the source has no signal in these data")
+        heterodyne = self._family.about_source(whitener, self._family.prior, source, snr)
+        fast = heterodyne.whole(data - signal, source)
+        offset = data.log_likelihood(signal) - fast.log_likelihood(*heterodyne.states_of(source))[0]
+        return NearLikelihood(fast, float(offset), source.waveform)
+
+    def snr(self, sources: Source | ArrayLike) -> Any:
+        """Return √⟨h,h⟩, which is 0 where there is no signal."""
+        return _shaped(np.sqrt(self._whole.products(self._checked(sources))[1]), sources)
+
+    def f_statistic(self, sources: Source | ArrayLike, *, cut: float | None = None) -> Any:
+        """Return ln L at the best distance and phase, or with a merger, distance and polarisation.
+
+        For a signal that ends smoothly this is (⟨s,h₁⟩² + ⟨s,h₂⟩²) / 2⟨h₁,h₁⟩. With `cut`, which
+        needs the waveform "mldc", only frequencies below that many Hz count.
+        """
+        whole = self._whole if cut is None else self._of_the_paper("a cut").below(cut)
+        return _shaped(whole.f_statistic(self._checked(sources)), sources)
+
+    def a_statistic(self, sources: Source | ArrayLike, *, cut: float) -> Any:
+        """Return the geometric mean of the F-statistics with and without the cut."""
+        return (self.f_statistic(sources, cut=cut) * self.f_statistic(sources)) ** 0.5
+
+    def cut_frequency(self, source: Source, *, min_snr: float = 20.0) -> float:
+        """Return a cut before the taper, raised until the cut template's SNR is `min_snr`."""
+        return self._of_the_paper("a cut").cut_frequency(self._one(source), min_snr)
+
+    def maximize(self, source: Source, *, within: float = 0.0) -> Source:
+        """Return the source at the two amplitudes of `f_statistic`.
+
+        If `within` is positive, the time of coalescence moves too, by up to that many seconds.
+        That needs the waveform "mldc".
+        """
+        if isinstance(self._whole, ExactLikelihood) and not within > 0:
+            return self._whole.maximize(self._one(source))
+        return self._of_the_paper("maximising over time").maximize(self._one(source), within)
+
+    def fisher(self, source: Source) -> Floats:
+        """Return the Fisher matrix over the 15 parameters, shape (15, 15), to a few percent."""
+        if isinstance(self._whole, WideBandLikelihood):
+            return self._whole.fisher(self._one(source))
+        return self._family.fisher(self._whole.whitener, self._one(source))
+
+
+@dataclass(frozen=True, eq=False)
+class NearLikelihood:
+    """What `Likelihood.near` returns. It holds none of the data's samples, so it pickles small."""
+
+    _fast: FastLikelihood
+    _offset: float
+    _waveform: str
+
+    def log_likelihood(self, sources: Source | ArrayLike) -> Any:
+        """Return ⟨s,h⟩ − ⟨h,h⟩/2, for the arguments of `Likelihood.log_likelihood`."""
+        one = _as_waveform(sources, self._waveform) if isinstance(sources, Source) else None
+        fast, parameters = self._fast.with_reference_of(one), as_parameters(sources)
+        if not len(parameters):
+            return np.zeros(0)
+        return _shaped(fast.log_likelihood(*fast.states_of(parameters)) + self._offset, sources)
+
+
+def _as_waveform(source: Source, waveform: str) -> Source:
+    """The same binary by a waveform. The 2008 one's directions and phase mean something else."""
+    if (source.waveform == MLDC) != (waveform == MLDC):
+        raise InputError(
+            f"the source's waveform is {source.waveform}, but the likelihood's is {waveform}; "
+            "give both the same waveform"
+        )
+    return source if source.waveform == waveform else replace(source, waveform=waveform)
+
+
+def _shaped(values: Floats, sources: Source | ArrayLike) -> Any:
+    return float(values[0]) if isinstance(sources, Source) or np.ndim(sources) == 1 else values
