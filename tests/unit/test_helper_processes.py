@@ -5,6 +5,7 @@ import os
 import pytest
 
 from spinmbh.parallel.processes import Helpers
+from spinmbh.waveforms.mldc.track import Track
 
 
 @pytest.fixture
@@ -16,6 +17,16 @@ def helpers():
 def test_a_task_runs_elsewhere_and_a_large_result_comes_back_whole(helpers):
     assert helpers.reserve()(os.getpid) != os.getpid()
     assert helpers.reserve()(bytes, 1 << 22) == bytes(1 << 22)
+
+
+def test_an_argument_may_fill_its_caches_while_it_is_sent(helpers):
+    class Meddler:
+        def __reduce__(self):
+            vars(track)["end_u"] = 1.0  # as another thread's first use of it would
+            return float, (0.2,)
+
+    track = Track(20.0, Meddler(), 0.0, 1e6)
+    assert helpers.reserve()(getattr, track, "eta") == 0.2
 
 
 def test_a_tasks_error_reaches_the_caller(helpers):

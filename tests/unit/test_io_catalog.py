@@ -48,7 +48,22 @@ def test_a_result_comes_back_whole(path):
 
 
 def test_version_1_is_still_read():
-    assert read_catalog(VERSION_1) == Catalog(RESULT, SPAN)
+    settings = replace(RESULT.settings, waveform="mldc")
+    assert read_catalog(VERSION_1) == Catalog(replace(RESULT, settings=settings), SPAN)
+
+
+def test_a_merger_keeps_its_waveform_its_reference_and_the_rule_for_its_copies(path):
+    source = replace(EARLY, waveform="IMRPhenomTPHM", reference_frequency=3e-4)
+    noise = TabulatedNoise([1e-5, 1e-2], [1e-43, 1e-40], [[1e-3, 2e-3, 3e-3], [1, 9, 1]])
+    result = result_of(detection(source), instrument=Instrument(noise=noise), waveform_reason="so")
+    write_catalog(path, result, SPAN)
+    again = read_catalog(path).result
+    assert (again.detections, again.waveform_reason) == (result.detections, "so")
+    assert again.instrument.psd(2e-3) == result.instrument.psd(2e-3)
+    assert "180 degrees" in json.loads(path.read_text())["sources"][0]["copies"]
+    for suffix in ("json", "xml"):
+        write_key(key := path.with_name(f"key.{suffix}"), key_entries(result))
+        assert [entry.source for entry in read_key(key)] == [source]
 
 
 def test_an_estimated_spectrum_comes_back(path):
@@ -80,7 +95,7 @@ def test_a_key_is_a_catalogue_of_no_data(tmp_path, suffix):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"format_version": 1', '"format_version": 2', "upgrade spinmbh"),
+        ('"format_version": 2', '"format_version": 3', "upgrade spinmbh"),
         ('"seed"', '"sead"', "lacks 'seed'"),
         ('"Spin1": 0.6', '"Spin1": 6', "Spin1 is 6"),
         ('"n": 10080', '"n": 1e30', "limit of"),

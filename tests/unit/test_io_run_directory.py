@@ -13,7 +13,7 @@ import pytest
 import spinmbh
 from spinmbh import InputError
 from spinmbh.io import write_data
-from spinmbh.io.store import checkpoints, run_directory
+from spinmbh.io.store import checkpoints
 from spinmbh.io.store.checkpoints import Checkpoints
 from spinmbh.io.store.data_files import DataFiles, digest
 from spinmbh.io.store.run_directory import open_run
@@ -51,8 +51,7 @@ def test_the_same_inputs_resume_with_the_drawn_seed(run):
     assert again.journal.get("hunt 0-1") is None
 
 
-def test_version_1_still_resumes(tmp_path, monkeypatch):
-    monkeypatch.setattr(run_directory, "version", lambda _: "0.1.0")
+def test_a_finished_job_of_version_1_is_still_finished(tmp_path):
     with open_run(shutil.copytree(VERSION_1, tmp_path / "run")) as run:
         job = run.job("search", INPUTS)
         assert (job.seed, job.finished) == (5, True)
@@ -61,13 +60,22 @@ def test_version_1_still_resumes(tmp_path, monkeypatch):
             run.data()
 
 
+def test_an_earlier_releases_unfinished_job_begins_again_and_is_kept(tmp_path, caplog):
+    with open_run(shutil.copytree(VERSION_1, tmp_path / "run")) as run:
+        run.catalog.unlink()
+        job = run.job("search", INPUTS)
+        assert (job.seed, job.finished, len(job.journal)) == (5, False, 0)
+    assert "0.1.0 began this job, so its steps are repeated" in caplog.text
+    for old in (VERSION_1 / "checkpoints" / "search").iterdir():
+        assert (run.path / "checkpoints/search-0.1.0" / old.name).read_bytes() == old.read_bytes()
+
+
 @pytest.mark.parametrize(
     ("changes", "seed", "cause"),
     [
         ({"data": "abd"}, 5, "other data"),
         ({"settings": INPUTS["settings"] | {"effort": 2.0}}, 5, "effort 1.0, not 2.0"),
         ({}, 6, "seed 5, not 6"),
-        ({"spinmbh": "0.0.1"}, 5, "spinmbh .*, not 0.0.1"),
     ],
 )
 def test_other_inputs_are_refused_unless_forced(run, begun, changes, seed, cause):

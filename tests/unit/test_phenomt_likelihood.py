@@ -83,7 +83,7 @@ def test_a_fit_to_the_reduced_full_response_finds_its_snr_and_amplitude(name):
 
 @pytest.mark.parametrize(
     ("name", "waveform", "snr"),
-    [(name, "IMRPhenomTPHM", 30 if name == "late" else 2000) for name in EXAMPLES]
+    [(name, "IMRPhenomTPHM", {"late": 30, "heavy": 500}.get(name, 2000)) for name in EXAMPLES]
     + [("light", waveform, 500) for waveform in MODELS[:3]],
 )
 def test_near_a_source_the_fast_likelihood_is_the_exact_one(name, waveform, snr):

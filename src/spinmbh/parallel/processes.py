@@ -13,6 +13,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import is_dataclass
 from functools import partial
 from typing import Any
 
@@ -33,6 +34,16 @@ try:
 except Exception:
     pass
 """
+
+
+class _Snapshot(pickle.Pickler):
+    """Another thread may fill an object's cached properties meanwhile, so its state is copied."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, type) or not is_dataclass(value):
+            return NotImplemented
+        reduced = value.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
+        return tuple(part.copy() if isinstance(part, dict) else part for part in reduced)
 
 
 class Helpers:
@@ -72,7 +83,7 @@ class Helpers:
             return function(*arguments)
         assert helper.stdin and helper.stdout
         try:
-            pickle.dump((function, arguments), helper.stdin, pickle.HIGHEST_PROTOCOL)
+            _Snapshot(helper.stdin, pickle.HIGHEST_PROTOCOL).dump((function, arguments))
             helper.stdin.flush()
             result = pickle.load(helper.stdout)
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):

@@ -127,6 +127,11 @@ class Candidate:
         """Go on with a new budget, since the data have changed."""
         self.idle_rounds, self.confirmations, self.last_round = 0, 0, self.rounds + _MOST_ROUNDS
 
+    def suggest(self, other: Candidate) -> None:
+        """Start the next round from another candidate's best mode as well."""
+        if self.modes is not None and other.modes is not None:
+            self.modes = np.insert(self.modes, 1, other.modes[0], axis=0)
+
     def significance(self, residual: Residual) -> float:
         """Return the SNR against the noise in its time of year, less the Occam penalty."""
         if self.source is None:

@@ -9,9 +9,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 
+from spinmbh._types import Floats
 from spinmbh.data.tdi import TDIData
 from spinmbh.data.whitened import Whitened
 from spinmbh.fitting.families import FAMILIES
@@ -30,7 +32,8 @@ _ALL_HARMONICS, _DOMINANT = "IMRPhenomTPHM", "IMRPhenomTP"
 _LOUD, _MISFIT = 60.0, 0.003
 #: The expected waveform is given up for one that is better by this much ln L.
 _DECISIVE = 8.0
-#: A lead of this share of the best ln L is more than later rounds would change.
+#: A lead of this share of the best ln L is more than later rounds would change, if no source is
+#: fitted better by another waveform.
 _CLEAR_LEAD = 0.02
 #: The 2008 challenge's instrument is told by its arms, to this share of their length.
 _SAME_ARMS = 0.1
@@ -49,24 +52,28 @@ def search_with_best_waveform(
     if settings.preset == "paper":
         return _finished(runner, begin(MLDC), "it is the paper's")
 
-    arms = data.known_instrument().arm_length / PRESETS["mldc"].arm_length
-    searches: dict[str, Stages] = {}
-    for name in (MLDC, _ALL_HARMONICS) if abs(arms - 1) < _SAME_ARMS else (_ALL_HARMONICS, MLDC):
+    def begin_family(name: str) -> list[Stages]:
         new = [begin(name)]
         if name == _ALL_HARMONICS:
             new.append(begin(_DOMINANT, like=new[0]))
         for search in new:
-            searches[search.family.name] = search
             search.rounds.say = _announcing(runner, search.family.name)
-        leader, lead = _race(list(searches.values()), new)
+            search.rounds.advance()
+        return new
+
+    # The family that suits the instrument goes first, and the other only if that leaves doubt.
+    arms = data.known_instrument().arm_length / PRESETS["mldc"].arm_length
+    order = (MLDC, _ALL_HARMONICS) if abs(arms - 1) < _SAME_ARMS else (_ALL_HARMONICS, MLDC)
+    searches: list[Stages] = []
+    for name in order:
+        searches += begin_family(name)
+        leader, lead = _race(searches)
         if _is_convincing(leader):
             break
-    if not any(search.rounds.found for search in searches.values()):
-        searches.pop(_DOMINANT)
-        return _of_faint_sources(runner, list(searches.values()))
-    reason = _reason(leader, lead, list(searches.values()))
-    searches.clear()
-    del new, search
+    if not any(search.rounds.found for search in searches):
+        return _of_faint_sources(runner, [s for s in searches if s.family.name != _DOMINANT])
+    reason = _reason(leader, lead, searches)
+    searches.clear()  # frees the other residuals
     return _finished(runner, leader, reason)
 
 
@@ -96,43 +103,48 @@ def _is_convincing(search: Stages) -> bool:
     return in_data and loudest.snr > _LOUD and loudest.residual_power < _MISFIT * loudest.snr**2
 
 
-def _scores(searches: list[Stages]) -> list[float]:
-    """Each search's ln L of the sources that all have looked at, in the band that all have."""
+def _scores(searches: list[Stages]) -> Floats:
+    """ln L of each search (rows) for each source (columns), in the band that all have.
+
+    Where both families take part, only the few sources that the mergers' have looked at count.
+    """
     with_mergers = [search for search in searches if search.family.rings_down]
-    tracks = [c.track for search in with_mergers or searches for c in search.rounds.found]
-    scores = []
-    for search in searches:
-        score = 0.0
+    deciding = with_mergers if any(s.rounds.found for s in with_mergers) else searches
+    ends: list[float] = []
+    for candidate in (c for search in deciding for c in search.rounds.found):
+        if all(abs(candidate.track.end - end) > DAY for end in ends):
+            ends.append(candidate.track.end)
+    scores = np.zeros((len(searches), len(ends)))
+    for row, search in zip(scores, searches, strict=True):
         for candidate in search.rounds.found:
             assert candidate.source is not None
-            if tracks and not any(abs(t.end - candidate.track.end) < DAY for t in tracks):
+            apart = np.abs(np.subtract(ends, candidate.track.end))
+            if apart.min() > DAY:
                 continue
             left, signal = search.residual.series, search.residual.signal(candidate.source)
             if len(with_mergers) < len(searches):
                 left, signal = Whitened(left.base), Whitened(signal.base)
-            score += left.dot(signal) + signal.dot(signal) / 2
-        scores.append(score)
+            row[apart.argmin()] += left.dot(signal) + signal.dot(signal) / 2
     return scores
 
 
-def _race(searches: list[Stages], new: list[Stages]) -> tuple[Stages, float]:
+def _race(searches: list[Stages]) -> tuple[Stages, float]:
     """Run rounds until one search leads clearly, or has settled. Return it, and its lead in ln L.
 
     The first is the expected one.
     """
-    for search in new:
-        search.rounds.advance()
     while True:
-        scores = np.array(_scores(searches))
+        by_source = _scores(searches)
+        scores = by_source.sum(axis=1)
         best = int(scores.argmax()) if scores.max() > scores[0] + _DECISIVE else 0
         leader, lead = searches[best], scores[best] - np.delete(scores, best).max(initial=0)
-        close = [
-            s
-            for s, score in zip(searches, scores, strict=True)
-            if score > (1 - _CLEAR_LEAD) * scores.max()
-        ]
-        if _is_convincing(leader) and len(close) == 1:
+        is_unanimous = (by_source[best] > np.delete(by_source, best, axis=0) + _DECISIVE).all()
+        if _is_convincing(leader) and is_unanimous and lead > _CLEAR_LEAD * scores[best]:
             return leader, lead
+        # A search that is stuck on a wrong mode must not lose for that.
+        with_mergers = [search for search in searches if search.family.rings_down]
+        for search, other in permutations(with_mergers, 2):
+            search.rounds.learn_from(other.rounds)
         if not leader.rounds.advance():
             return leader, lead
         for search in searches:

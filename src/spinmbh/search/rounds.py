@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from spinmbh.search.settings import Settings
 from spinmbh.search.tactics import tactics_for
 from spinmbh.search.triggers.proposals import Proposer
 from spinmbh.search.triggers.trigger import Trigger
+from spinmbh.waveforms.track import at_merger
 
 #: Colonies on a source at unit effort, in its first round and in each later one.
 _COLONIES = (2, 4)
@@ -103,6 +105,12 @@ class Rounds:
         while self.advance():
             pass
         return any(candidate not in before for candidate in self.found)
+
+    def learn_from(self, other: Rounds) -> None:
+        """Let each source try the best mode that another waveform of its family has for it."""
+        for own, theirs in product(self.found, other.found):
+            if at_merger(own.track, theirs.track.end):
+                own.suggest(theirs)
 
     def _unsettled(self) -> list[Candidate]:
         """The sources that need more rounds, among them those that a glitch may have misled."""

@@ -240,7 +240,7 @@ def _change(stored: Mapping[str, Any], wanted: Mapping[str, Any], seed: int | No
     old = {**stored["inputs"], "spinmbh": None, "seed": stored["seed"]}
     new = {**wanted, "spinmbh": None, "seed": stored["seed"] if seed is None else seed}
     if isinstance(settings := old.get("settings"), dict) and "waveform" not in settings:
-        new["settings"] = without_waveform(new["settings"])
+        new["settings"] = without_waveform(new.get("settings", {}))
     return _difference(old, new)
 
 
