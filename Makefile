@@ -12,7 +12,8 @@ demo: $(VENV)/installed
 	$(BIN)/spinmbh demo -o demo --force
 
 test: $(VENV)/installed $(VENV)/extra-test
-	$(BIN)/python -m pytest $(PYTEST_ARGS)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder \
+		$(PYTEST_ARGS)
 
 lint: $(VENV)/extra-lint
 	$(BIN)/ruff check .

@@ -20,7 +20,9 @@ import spinmbh
 from spinmbh import Prior, Source
 from spinmbh._types import Floats
 from spinmbh.data.preparation import prepare
-from spinmbh.fitting.mldc.heterodyne import Heterodyne, StagedLikelihood
+from spinmbh.data.whitened import Whitened
+from spinmbh.fitting.family import StagedLikelihood
+from spinmbh.fitting.mldc.heterodyne import InspiralHeterodyne
 from spinmbh.model.constants import DAY
 from spinmbh.parallel.journal import Record
 from spinmbh.search.colony import evolve_colony
@@ -118,8 +120,8 @@ def trials(classes: tuple[str, ...], seed: int) -> Iterator[Trial]:
         source = Source.from_array(prior.draw(rng, 1, (first_day * DAY, last_day * DAY))[0])
         present = np.linalg.norm(whitener.signal(source))
         source = replace(source, distance=source.distance * present / snr)
-        heterodyne = Heterodyne.about(whitener, prior, source, snr)
-        staged = heterodyne.staged(rng.normal(size=(2, whitener.n)), source)
+        heterodyne = InspiralHeterodyne.about(whitener, prior, source, snr)
+        staged = heterodyne.staged(Whitened(rng.normal(size=(2, whitener.n))), source)
         yield Trial(
             staged, staged.whole.templates(*heterodyne.states_of(source))[0], [seed, number]
         )

@@ -19,7 +19,6 @@ from spinmbh.model.constants import DAY
 from spinmbh.model.vectors import direction
 from spinmbh.posterior import coordinates as axes
 from spinmbh.posterior import peaks
-from spinmbh.posterior.ending import on_the_grid
 from spinmbh.posterior.estimates import effective_size
 from spinmbh.posterior.pipeline import subjects_of
 from spinmbh.posterior.start import Start
@@ -63,7 +62,7 @@ class Cube:
             size[..., None] * direction(np.arccos(cos), azimuth)
         )
         states = self.coordinates.states(points)
-        states[:, state.STOP] = on_the_grid(self.coordinates.ending.natural(states))
+        states[:, state.STOP] = state.on_the_grid(self.coordinates.ending.natural(states))
         values = axes.bounded_values(states)
         mass1, merger = values["mass1"][:, 0], values["coalescence_time"][:, 0]
         inside = (mass1 == np.clip(mass1, *PRIOR.mass1)) & (
@@ -124,7 +123,9 @@ def check(name: str, against: list[str], seed: int) -> None:
     (snr, day), rng = CASES[name], np.random.default_rng([seed, list(CASES).index(name)])
     source = spinmbh.Source.from_array(PRIOR.draw(rng, 1, (day * DAY, day * DAY))[0])
     data = spinmbh.simulate(scaled_to_snr(source, snr, duration=N * DT), n=N, dt=DT, rng=rng)
-    result = spinmbh.search(data, settings=spinmbh.Settings(prior=PRIOR, max_sources=1), rng=rng)
+    result = spinmbh.search(
+        data, settings=spinmbh.Settings(PRIOR, max_sources=1, waveform="mldc"), rng=rng
+    )
     began, journal = time.process_time(), {}
     (ours,) = spinmbh.sample(data, result, rng=rng, journal=journal)
     print(

@@ -19,9 +19,9 @@ from scipy import stats
 import spinmbh
 from spinmbh.data.residual import Residual
 from spinmbh.fitting.levenberg_marquardt import Climber
-from spinmbh.fitting.mldc.heterodyne import Heterodyne
+from spinmbh.fitting.mldc.heterodyne import InspiralHeterodyne
+from spinmbh.fitting.mldc.last_sample import on_grid
 from spinmbh.fitting.modes import distinct_modes
-from spinmbh.fitting.refinement import as_source, on_grid
 from spinmbh.model.constants import DAY
 from spinmbh.report.parameters import with_masses
 from spinmbh.search.colony import evolve_colony
@@ -55,9 +55,11 @@ def draw(rng: np.random.Generator) -> tuple[spinmbh.Source, float]:
 
 def hunted(data: spinmbh.TDIData, true: spinmbh.Source, snr: float, seed: int) -> SearchResult:
     """Return what colonies find about a source's track. They know nothing else of it."""
-    settings = spinmbh.Settings(prior=PRIOR)
+    settings = spinmbh.Settings(PRIOR, waveform="mldc")
     residual = Residual(data, settings.band)
-    staged = Heterodyne.about(residual.whitener, PRIOR, true, snr).staged(residual.series, None)
+    staged = InspiralHeterodyne.about(residual.whitener, PRIOR, true, snr).staged(
+        residual.series, None
+    )
     none, climber = np.zeros((0, state.WIDTH)), Climber(staged.coordinates)
     colonies = [evolve_colony(staged, Tactics(), none, [seed, i]) for i in range(COLONIES)]
     states, quality = (
@@ -68,7 +70,7 @@ def hunted(data: spinmbh.TDIData, true: spinmbh.Source, snr: float, seed: int) -
         staged.coordinates, staged.whole, states, quality, settings.max_modes, 20.0
     ):
         row, best = on_grid(climber, staged.whole, states[i], 0 if modes else settings.iterations)
-        modes.append(Mode(as_source(staged.whole, row), best, np.sqrt(2 * best), {}))
+        modes.append(Mode(staged.whole.source_of(row), best, np.sqrt(2 * best), {}))
     found = Detection(tuple(modes), modes[0].snr, True, ())
     return SearchResult((found,), settings, seed, residual.whitener.instrument)
 
@@ -80,7 +82,7 @@ def trial(number: int, seed: int, samples: int, blind: bool) -> dict:
     data = spinmbh.simulate(source, n=N, dt=DT, rng=rng)
     if blind:
         result = spinmbh.search(
-            data, settings=spinmbh.Settings(prior=PRIOR, max_sources=1), rng=rng
+            data, settings=spinmbh.Settings(PRIOR, max_sources=1, waveform="mldc"), rng=rng
         )
     else:
         result = hunted(data, source, snr, number)

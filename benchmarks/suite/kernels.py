@@ -6,10 +6,11 @@ import spinmbh
 from spinmbh._core import genes, kernels
 from spinmbh.data.noise_level import Swing
 from spinmbh.data.preparation import prepare
+from spinmbh.data.whitened import Whitened
 from spinmbh.fitting.mldc.coordinates import STEP_SIZE
-from spinmbh.fitting.mldc.heterodyne import Heterodyne
+from spinmbh.fitting.mldc.heterodyne import InspiralHeterodyne
 from spinmbh.model.constants import DAY
-from spinmbh.search.triggers import merger_scan
+from spinmbh.search.triggers import chirp_bank, merger_scan
 from spinmbh.waveforms.mldc import state
 
 from .workloads import BATCH, challenge, full_template, population
@@ -30,7 +31,9 @@ class VectorKernels:
         self.states = state.from_parameters(self.rows)[0]
         self.likelihood = spinmbh.Likelihood(data)
         self.likelihood.log_likelihood(self.rows)
-        self.heterodyne = Heterodyne.about(prepare(data)[0], spinmbh.Prior(), sources[0], 2000.0)
+        self.heterodyne = InspiralHeterodyne.about(
+            prepare(data)[0], spinmbh.Prior(), sources[0], 2000.0
+        )
         self.near = self.heterodyne.coordinates.states(
             self.heterodyne.coordinates.draw(np.random.default_rng(0), BATCH)
         )
@@ -41,11 +44,38 @@ class VectorKernels:
     def time_likelihood(self, name):
         self.likelihood.log_likelihood(self.rows)
 
-    def time_stretch(self, name):
+    def time_heterodyned(self, name):
         self.heterodyne.nodes.fit(self.near)
 
     def time_full_response(self, name):
         full_template()
+
+
+class PhenomKernels:
+    """IMRPhenomTPHM in a month of today's LISA, by each instruction set that the machine has."""
+
+    params = VectorKernels.params
+    param_names = VectorKernels.param_names
+
+    def setup(self, name):
+        if name not in kernels.instruction_sets():
+            raise NotImplementedError
+        kernels.use_instruction_set(name)
+        self.source = spinmbh.Source(
+            1.5e6, 5e5, 25 * DAY, 3e10, 0.6, 3.9, 0.8, 0.4, 0.9, 3.8, 2.1, 5.8, 2.0, 2.5, 1.5,
+            waveform="IMRPhenomTPHM",
+        )  # fmt: skip
+        data = spinmbh.simulate(self.source, instrument="spritz", n=2**19, dt=5.0, rng=1)
+        self.likelihood = spinmbh.Likelihood(data, waveform=self.source.waveform)
+        self.near = self.likelihood.near(self.source)
+        scatter = np.random.default_rng(0).normal(size=(BATCH, 15))
+        self.rows = self.source.to_array() * (1 + 1e-6 * scatter)
+
+    def time_heterodyned(self, name):
+        self.near.log_likelihood(self.rows)
+
+    def time_exact(self, name):
+        self.likelihood.log_likelihood(self.source)
 
 
 class OtherKernels:
@@ -53,7 +83,9 @@ class OtherKernels:
         data, sources = challenge()
         self.source, self.likelihood = sources[0], spinmbh.Likelihood(data)
         self.whitener, self.series = prepare(data)
-        self.heterodyne = Heterodyne.about(self.whitener, spinmbh.Prior(), self.source, 2000.0)
+        self.heterodyne = InspiralHeterodyne.about(
+            self.whitener, spinmbh.Prior(), self.source, 2000.0
+        )
         self.rng = np.random.default_rng(0)
         self.genes = self.heterodyne.coordinates.draw(self.rng, BATCH)
         self.states = self.heterodyne.coordinates.states(self.genes)
@@ -70,9 +102,9 @@ class OtherKernels:
         self.likelihood.maximize(self.source, within=1000.0)
 
     def time_heterodyne(self):
-        self.heterodyne.whole(self.series, None)
+        self.heterodyne.whole(Whitened(self.series), None)
 
-    def time_chart_steps(self):
+    def time_coordinate_steps(self):
         self.heterodyne.coordinates.moved(self.states, self.steps)
 
     def time_gene_coding(self):
@@ -88,9 +120,11 @@ class MergerScan:
 
     def setup(self):
         w, series = prepare(challenge()[0])
-        tracks = merger_scan.bank_tracks(w, spinmbh.Prior())[::16]
-        blocks = merger_scan.Blocks.of(w, w(series), merger_scan.spans_of(w, 10 * DAY, 110 * DAY))
-        self.arguments = w, blocks, Swing.level(w), merger_scan.make_templates(w, tracks)
+        tracks = chirp_bank.bank_tracks(w, spinmbh.Prior())[::16]
+        length, templates = chirp_bank.LENGTH, chirp_bank.make_templates(w, tracks)
+        spans = merger_scan.spans_of(w, length, 10 * DAY, 110 * DAY)
+        blocks = merger_scan.Blocks.of(w, length, Whitened(w(series)), spans)
+        self.arguments = w, length, blocks, Swing.level(w), templates
 
     def time_scan(self):
         merger_scan.scan(*self.arguments)

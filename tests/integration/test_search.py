@@ -1,4 +1,4 @@
-"""Blind searches of short data: clean, flawed, and outside the challenge's prior."""
+"""Blind searches for 2008 inspirals: clean, flawed, and outside the challenge's prior."""
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -30,9 +30,12 @@ def changed(data, change):
     return replace(data, channels={name: change(name, x) for name, x in data.channels.items()})
 
 
-def search_finds(data, sources, **settings):
+def search_finds(data, sources, waveform="mldc", **settings):
     """Search, and require every source at the noise limit and no other."""
-    result = spinmbh.search(data, settings=Settings(**settings), rng=1, workers=2)
+    result = spinmbh.search(
+        data, settings=Settings(waveform=waveform, **settings), rng=1, workers=2
+    )
+    assert result.settings.waveform == "mldc"
     comparison = compare(result, [KeyEntry(s, "", None) for s in sources], data, modes=1)
     assert (comparison.missed, comparison.false) == ((), ())
     assert min((m.modes[0].quality - m.quality for m in comparison.matches), default=0) > -3
@@ -47,7 +50,7 @@ def three():
 
 @pytest.fixture(scope="module")
 def catalogue(three):
-    return search_finds(*three)
+    return search_finds(*three, waveform="auto")
 
 
 def test_loud_moderate_and_late_sources_come_loudest_first_with_their_modes(three, catalogue):
@@ -177,20 +180,22 @@ def test_a_ringdown_is_a_warning_and_no_second_source():
     after = np.maximum(data.times - TAPERED.coalescence_time, 0)
     ringing = 60 * data.channels["X"][:1000].std() * np.sin(0.02 * after) * np.exp(-after / 300)
     data = changed(data, lambda name, x: x + ringing * (name == "X"))
-    result = spinmbh.search(data, rng=1, workers=2)
+    result = spinmbh.search(data, settings=Settings(waveform="mldc"), rng=1, workers=2)
     assert [s.chirp_mass for s in result.sources] == [pytest.approx(TAPERED.chirp_mass, rel=0.02)]
     assert any("ringdown" in line for line in result.warnings)
 
 
 def test_the_challenges_short_file(shared):
     key = read_key(shared / "data" / "short-key.json")
-    search_finds(spinmbh.read(shared / "data" / "short.xml"), [entry.source for entry in key])
+    data = spinmbh.read(shared / "data" / "short.xml")
+    search_finds(data, [entry.source for entry in key], waveform="auto")
 
 
 @pytest.mark.parametrize("name", ["a", "b"])
 def test_a_training_set(shared, name):
     key = read_key(shared / "data" / f"training-{name}-key.json")
-    search_finds(spinmbh.read(shared / "data" / f"training-{name}.h5"), [e.source for e in key])
+    data = spinmbh.read(shared / "data" / f"training-{name}.h5")
+    search_finds(data, [entry.source for entry in key], waveform="auto")
 
 
 @pytest.mark.parametrize(

@@ -17,8 +17,10 @@ import spinmbh
 from spinmbh import InputError, Prior, Settings
 from spinmbh._core import kernels
 from spinmbh.cli import COMMANDS, main
+from spinmbh.fitting.families import FAMILIES
 from spinmbh.io import KeyEntry, read_catalog, read_key, write_data, write_key
 from spinmbh.io.store.run_directory import open_run
+from spinmbh.parallel.runner import Runner
 from spinmbh.report import page
 
 
@@ -134,15 +136,17 @@ def test_every_setting_has_a_flag(capsys):
 
 def test_the_manual_states_every_default():
     manual = (Path(__file__).parents[2] / "docs/command-line.md").read_text(encoding="utf-8")
-    stated = dict(re.findall(r"^\| `([\w.]+)` \| `--.*?` \| (.*?) \|", manual, re.MULTILINE))
-    defaults = asdict(Settings())
-    defaults |= {f"prior.{name}": pair for name, pair in defaults.pop("prior").items()}
-    assert stated.keys() == defaults.keys()
-    for name, default in defaults.items():
-        if isinstance(default, str):
-            assert stated[name] == f"`{default}`"
-        elif default is not None:
-            assert list(map(float, stated[name].split(","))) == list(np.ravel(default)), name
+    rows = re.findall(r"^\| `([\w.]+)` \| `--.*?` \| (.*?) \|", manual, re.MULTILINE)
+    for waveform, side in (("IMRPhenomTPHM", 0), ("mldc", -1)):
+        stated = {name: text.split("; for `mldc` ")[side] for name, text in rows}
+        defaults = asdict(Settings().following(FAMILIES[waveform])) | {"waveform": "auto"}
+        defaults |= {f"prior.{name}": pair for name, pair in defaults.pop("prior").items()}
+        assert stated.keys() == defaults.keys()
+        for name, default in defaults.items():
+            if isinstance(default, str):
+                assert stated[name] == f"`{default}`"
+            elif default is not None:
+                assert list(map(float, stated[name].split(","))) == list(np.ravel(default)), name
 
 
 def test_flags_override_the_settings_file(command, searches, tmp_path):
@@ -166,6 +170,50 @@ def test_a_finished_search_is_shown_again_and_repeated_only_by_force(command, se
         assert run.data().name.endswith("moved.h5")
     command("search moved.h5 -o run --force --seed 3")
     assert read_catalog("run/catalog.json").result.seed == 3
+
+
+def test_a_run_of_the_first_release_is_still_finished(command, searches, tmp_path):
+    command("search data.h5 -o run --spin 0 0.5")
+    path = tmp_path / "run/checkpoints/search/job.json"
+    job = json.loads(path.read_text())
+    job["inputs"]["spinmbh"] = "0.1.0"
+    job["inputs"]["settings"] = {
+        "prior": {"mass1": [1e6, 5e6], "mass_ratio": [1.0, 4.0], "spin": [0.0, 0.5],
+                  "coalescence_time": None, "distance": [1e8, 1e13]},
+        "band": [1e-5, 6e-3], "threshold": 9.25, "effort": 1.0, "preset": "default",
+        "separation": "subtract", "noise": "model", "max_sources": 100, "max_modes": 20,
+        "within": 12.0,
+    }  # fmt: skip
+    path.write_text(json.dumps(job))
+    for flags in ("", "--waveform mldc"):
+        assert "is finished" in command(f"search data.h5 -o run --spin 0 0.5 {flags}").err
+    for flags in ("", "--spin 0 0.5 --waveform IMRPhenomT"):
+        assert "holds a search with" in command(f"search data.h5 -o run {flags}", 1).err
+    assert len(searches) == 1
+
+
+def test_a_terminal_gets_a_bar_and_a_file_only_lines(command, monkeypatch):
+    stand_in = spinmbh.search
+
+    def search(data, **arguments):
+        with Runner.open(1) as runner:
+            runner.records("colony", dict, [(), ()])
+        return stand_in(data, **arguments)
+
+    monkeypatch.setitem(vars(spinmbh), "search", search)
+    assert "\r" not in command("search data.h5 -o file").err
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    shown = command("search data.h5 -o terminal").err
+    assert re.search(r"Following up candidates.* 2/2", shown)
+    assert "\r100% of the way\n" in shown
+    assert command("search data.h5 -o quiet --quiet").err == ""
+
+
+def test_a_key_of_an_unknown_waveform_is_refused_before_the_search(command, searches):
+    write_key("other.json", [KeyEntry(replace(EARLY, waveform="EOB"), "early")])
+    for line in ("search data.h5 -o run --key other.json", "simulate other.json -o new.h5"):
+        assert "other.json: unknown waveform 'EOB'" in command(line, 1).err
+    assert not searches
 
 
 def test_the_catalogue_outlives_a_failed_report(command, searches, tmp_path, monkeypatch):

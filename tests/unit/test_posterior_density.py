@@ -105,7 +105,7 @@ def test_copies_have_one_density_and_one_signal(subject):
     assert np.ptp(density(copies)) < 1e-3
     states = coordinates.placed(copies)[1]
     rows = state.to_parameters(states, density.references.likelihoods[0].fit(states).amplitude)
-    signals = np.array([subject.residual.signal(spinmbh.Source.from_array(row)) for row in rows])
+    signals = np.array([subject.residual.signal(spinmbh.Source.from_array(r)).base for r in rows])
     assert np.linalg.norm(signals - signals[0]) < 0.1
     assert np.ptp(rows[:, 12]) > 0.1
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import permutations
+from itertools import count, permutations
 
 import numpy as np
 
@@ -35,6 +35,8 @@ _DECISIVE = 8.0
 #: A lead of this share of the best ln L is more than later rounds would change, if no source is
 #: fitted better by another waveform.
 _CLEAR_LEAD = 0.02
+#: After this many rounds without a convincing fit, the other family is tried too.
+_PATIENCE = 2
 #: The 2008 challenge's instrument is told by its arms, to this share of their length.
 _SAME_ARMS = 0.1
 
@@ -67,7 +69,7 @@ def search_with_best_waveform(
     searches: list[Stages] = []
     for name in order:
         searches += begin_family(name)
-        leader, lead = _race(searches)
+        leader, lead = _race(searches, is_last=name == order[-1])
         if _is_convincing(leader):
             break
     if not any(search.rounds.found for search in searches):
@@ -128,28 +130,46 @@ def _scores(searches: list[Stages]) -> Floats:
     return scores
 
 
-def _race(searches: list[Stages]) -> tuple[Stages, float]:
+def _handicaps(searches: list[Stages]) -> Floats:
+    """The ln L by which each search must beat the expected one.
+
+    The first search's family is expected. Within the mergers', a loud source would show its higher
+    harmonics unless it were seen face on, while a faint one may well hide them.
+    """
+    is_loud = any(c.snr > _LOUD for search in searches for c in search.rounds.found)
+    unlikely = _ALL_HARMONICS if is_loud else _DOMINANT
+    other_family = [s.family.rings_down != searches[0].family.rings_down for s in searches]
+    return _DECISIVE * np.add(
+        other_family, [s.family.name == unlikely for s in searches], dtype=float
+    )
+
+
+def _race(searches: list[Stages], is_last: bool) -> tuple[Stages, float]:
     """Run rounds until one search leads clearly, or has settled. Return it, and its lead in ln L.
 
-    The first is the expected one.
+    Unless these are the last searches that can take part, one that fits ill is not waited for.
     """
-    while True:
+    for rounds in count(1):
         by_source = _scores(searches)
         scores = by_source.sum(axis=1)
-        best = int(scores.argmax()) if scores.max() > scores[0] + _DECISIVE else 0
+        best = int(np.argmax(scores - _handicaps(searches)))
         leader, lead = searches[best], scores[best] - np.delete(scores, best).max(initial=0)
-        is_unanimous = (by_source[best] > np.delete(by_source, best, axis=0) + _DECISIVE).all()
-        if _is_convincing(leader) and is_unanimous and lead > _CLEAR_LEAD * scores[best]:
-            return leader, lead
+        if _is_convincing(leader):
+            others = np.delete(by_source, best, axis=0)
+            if (by_source[best] > others + _DECISIVE).all() and lead > _CLEAR_LEAD * scores[best]:
+                break
+        elif not is_last and rounds >= _PATIENCE:
+            break
         # A search that is stuck on a wrong mode must not lose for that.
         with_mergers = [search for search in searches if search.family.rings_down]
         for search, other in permutations(with_mergers, 2):
             search.rounds.learn_from(other.rounds)
         if not leader.rounds.advance():
-            return leader, lead
+            break
         for search in searches:
             if search is not leader:
                 search.rounds.advance()
+    return leader, lead
 
 
 def _reason(leader: Stages, lead: float, searches: list[Stages]) -> str:
@@ -158,9 +178,11 @@ def _reason(leader: Stages, lead: float, searches: list[Stages]) -> str:
         loudest = _loudest(leader)
         assert loudest is not None
         return f"it fits the loudest source, of SNR {loudest.snr:.0f}, with no merger left over"
-    if lead < _DECISIVE:
-        return f"it suits this instrument, and the sources do not tell it from {others}"
-    return f"it fits the loudest sources better than {others}, by {lead:,.0f} in ln L"
+    if lead >= _DECISIVE:
+        return f"it fits the loudest sources better than {others}, by {lead:,.0f} in ln L"
+    if leader.family.name == _DOMINANT:
+        return "the loudest sources have mergers, and show no higher harmonics"
+    return f"it suits this instrument, and the sources do not tell it from {others}"
 
 
 def _of_faint_sources(runner: Runner, searches: list[Stages]) -> SearchResult:
