@@ -9,8 +9,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 from spinmbh import InputError
+from spinmbh.parallel import cluster as adaptor
 from spinmbh.parallel.cluster import DaskExecutor, connect
-from spinmbh.search import cluster as adaptor
 
 
 @pytest.fixture(scope="module")

@@ -154,13 +154,14 @@ def _race(searches: list[Stages], is_last: bool) -> tuple[Stages, float]:
         scores = by_source.sum(axis=1)
         best = int(np.argmax(scores - _handicaps(searches)))
         leader, lead = searches[best], scores[best] - np.delete(scores, best).max(initial=0)
-        if _is_convincing(leader):
-            others = np.delete(by_source, best, axis=0)
-            if (by_source[best] > others + _DECISIVE).all() and lead > _CLEAR_LEAD * scores[best]:
-                break
-        elif not is_last and rounds >= _PATIENCE:
+        is_unanimous = (by_source[best] > np.delete(by_source, best, axis=0) + _DECISIVE).all()
+        is_clear = is_unanimous and lead > _CLEAR_LEAD * scores[best]
+        # A search that is stuck on a wrong mode must not lose before it has tried the other's.
+        is_fair = rounds > 1 or not leader.family.rings_down
+        if _is_convincing(leader) and is_clear and is_fair:
             break
-        # A search that is stuck on a wrong mode must not lose for that.
+        if not _is_convincing(leader) and not is_last and rounds >= _PATIENCE:
+            break
         with_mergers = [search for search in searches if search.family.rings_down]
         for search, other in permutations(with_mergers, 2):
             search.rounds.learn_from(other.rounds)
