@@ -182,8 +182,8 @@ INLINE Lane exponential(Lane x)
     const Lane r2 = r * r, r4 = r2 * r2;
     const Lane low = r + r2 * (1.0 / 2 + r * (1.0 / 6));
     const Lane middle = (1.0 / 24 + r * (1.0 / 120)) + r2 * (1.0 / 720 + r * (1.0 / 5040));
-    const Lane high = (1.0 / 40320 + r * (1.0 / 362880)) + r2 * (1.0 / 3628800 + r * (1.0 / 39916800))
-                      + r4 * (1.0 / 479001600);
+    const Lane high = (1.0 / 40320 + r * (1.0 / 362880))
+                      + r2 * (1.0 / 3628800 + r * (1.0 / 39916800)) + r4 * (1.0 / 479001600);
     return (Lane)((Bits)(1 + (low + r4 * (middle + r4 * high))) + ((Bits)shifted << 52));
 }
 

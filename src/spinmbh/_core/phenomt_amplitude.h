@@ -1,4 +1,4 @@
-/* The amplitudes of IMRPhenomT's harmonics, in units of M/D. With s the time from a harmonic's peak:
+/* IMRPhenomT's amplitudes, in units of M/D. With s the time from a harmonic's peak:
  *
  *   inspiral  H = 2η √(16π/5) v² Σ a_k v^k,  complex, until t = −150
  *   merger    H = b₀ + b₁ sech(αs) + b₂ sech(2αs)^(1/7) + b₃ s²
@@ -12,7 +12,7 @@
 #include "phenomt_phase.h"
 
 enum { AMPLITUDE_POINTS = 3, AMPLITUDE_TERMS = PN_TERMS + AMPLITUDE_POINTS };
-/* Every amplitude's inspiral ends at the last of these times, and so does a higher harmonic's phase. */
+/* The inspiral of each amplitude, and of a higher harmonic's phase, ends at the last of these. */
 static const double AMPLITUDE_TIMES[AMPLITUDE_POINTS] = {-2000, -250, -150};
 #define END_OF_INSPIRAL (-150.0)
 #define MERGER_TIME (-25.0)
@@ -44,7 +44,8 @@ static inline Speeds calibrated_speeds(const Dominant *d)
 INLINE Complex amplitude_series(const Amplitude *a, int k, int n, Lane v)
 {
     Complex sum = {polynomial(a->real, n, v), polynomial(a->imaginary, PN_TERMS, v)};
-    if (k == DOMINANT) sum.re += 2 * AMPLITUDE_LOG_TERM * (v * v * v) * (v * v * v) * logarithm(4 * v);
+    if (k == DOMINANT)
+        sum.re += 2 * AMPLITUDE_LOG_TERM * (v * v * v) * (v * v * v) * logarithm(4 * v);
     return sum;
 }
 
@@ -118,8 +119,9 @@ static inline void set_ringdown_amplitude(Amplitude *a, Lane c3, Lane peak, Quas
  * merger takes over, and the rate at which that factor was turning. */
 typedef struct { Complex factor; Lane rate; } Handover;
 
-static inline Handover set_amplitude(Amplitude *a, int k, const Variables *spins, const Variables *fit,
-                                     const Speeds *at, Quasinormal aligned, Quasinormal remnant)
+static inline Handover set_amplitude(Amplitude *a, int k, const Variables *spins,
+                                     const Variables *fit, const Speeds *at, Quasinormal aligned,
+                                     Quasinormal remnant)
 {
     Lane *calibrated = a->real + PN_TERMS;
     a->newtonian = 2 * 3.1706618380848086 * fit->eta; /* √(16π/5) */
@@ -130,14 +132,16 @@ static inline Handover set_amplitude(Amplitude *a, int k, const Variables *spins
     for (int i = 0; i < AMPLITUDE_POINTS; i++) {
         const Lane v2 = at->v[i] * at->v[i];
         const Lane wanted = fitted(INSPIRAL_AMPLITUDE[k][i], fit) / (a->newtonian * v2);
-        calibrated[i] = (wanted - amplitude_series(a, k, PN_TERMS, at->v[i]).re) / (v2 * v2 * v2 * v2);
+        calibrated[i] =
+            (wanted - amplitude_series(a, k, PN_TERMS, at->v[i]).re) / (v2 * v2 * v2 * v2);
     }
     interpolate(at->v, calibrated, AMPLITUDE_POINTS);
 
     const Lane v = at->v[2], v2 = v * v;
     const Complex sum = amplitude_series(a, k, AMPLITUDE_TERMS, v);
     Complex slope = {slope_of(a->real, AMPLITUDE_TERMS, v), slope_of(a->imaginary, PN_TERMS, v)};
-    if (k == DOMINANT) slope.re += 2 * AMPLITUDE_LOG_TERM * v2 * v2 * v * (6 * logarithm(4 * v) + 1);
+    if (k == DOMINANT)
+        slope.re += 2 * AMPLITUDE_LOG_TERM * v2 * v2 * v * (6 * logarithm(4 * v) + 1);
     /* An odd harmonic of two equal bodies vanishes; the floor keeps its ratios finite. */
     const Lane square = sum.re * sum.re + sum.im * sum.im + 1e-200;
     const Lane size = where((Mask)(sum.re < 0), -root(square), root(square));

@@ -46,7 +46,8 @@ INLINE void set_view(View *view, const Sky *sky, const double (*spacecraft)[3])
         const int next = (a + 1) % 3;
         double square = 0;
         for (int i = 0; i < 3; i++)
-            square += (spacecraft[a][i] - spacecraft[next][i]) * (spacecraft[a][i] - spacecraft[next][i]);
+            square +=
+                (spacecraft[a][i] - spacecraft[next][i]) * (spacecraft[a][i] - spacecraft[next][i]);
         view->length[a] = sqrt(square);
         view->across[a] = across_sky(sky, spacecraft, a, view->length[a]);
         const Lane along = (view->depth[a] - view->depth[next]) * (1 / view->length[a]);
@@ -87,8 +88,8 @@ INLINE Lane emitted(const InspiralNode *node, const Binaries *b, const Sky *sky)
     return (node->time - b->arrival + project(sky->n, node->centre)) / b->mass;
 }
 
-static void add_inspiral(const Heterodyned *data, const Waveform *w, int harmonics, const Binaries *b,
-                         const Sky *sky, Templates out)
+static void add_inspiral(const Heterodyned *data, const Waveform *w, int harmonics,
+                         const Binaries *b, const Sky *sky, Templates out)
 {
     const Tone *tone = data->tones;
     for (const InspiralNode *node = data->nodes; node < data->nodes + data->n_nodes; node++) {
@@ -195,7 +196,8 @@ static void add_merger(const Heterodyned *data, const Waveform *w, int harmonics
         const int bin = data->first_bin + i;
         Complex falling[3];
         for (int a = 0; a < 3; a++) falling[a] = conjugate(t->series[n - bin].arm[a]);
-        respond(data->tones + data->n_inspiral_tones + i, &view, e, t->series[bin].arm, falling, &out);
+        respond(data->tones + data->n_inspiral_tones + i, &view, e, t->series[bin].arm, falling,
+                &out);
         for (int a = 0; a < 3; a++) e[a] = times(e[a], step[a]);
     }
 }
@@ -227,7 +229,8 @@ static void write_results(const double *y, size_t size, Templates h, int count, 
 int KERNEL(fit_heterodyned)(const Model *model, const Heterodyned *data, const Binary *binaries,
                             size_t n, Quadratic *out, double *quadratures, double *residuals)
 {
-    const size_t inspiral = 4 * (size_t)data->n_inspiral_tones, size = inspiral + 4 * (size_t)data->n_bins;
+    const size_t inspiral = 4 * (size_t)data->n_inspiral_tones,
+                 size = inspiral + 4 * (size_t)data->n_bins;
     Waveform w = {0};
     Transform t;
     Lane *room = malloc((2 * size + 1) * sizeof(Lane));

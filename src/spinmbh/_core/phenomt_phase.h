@@ -41,7 +41,8 @@ typedef struct {
 static inline Quasinormal quasinormal(int k, const Variables *final_spin, Lane final_mass)
 {
     const Lane unit = 2 * PI / final_mass;
-    return (Quasinormal){unit * fitted(RINGING[k], final_spin), unit * fitted(DAMPING[k], final_spin),
+    return (Quasinormal){unit * fitted(RINGING[k], final_spin),
+                         unit * fitted(DAMPING[k], final_spin),
                          unit * fitted(OVERTONE_DAMPING[k], final_spin)};
 }
 
@@ -127,7 +128,10 @@ INLINE Lane dominant_frequency(const Dominant *d, Lane t)
 }
 
 /* v = (ω/2)^(1/3). The floor only matters far outside the model's calibration. */
-INLINE Lane orbital_speed(Lane frequency) { return power(larger(frequency, all(1e-30)) / 2, 1.0 / 3); }
+INLINE Lane orbital_speed(Lane frequency)
+{
+    return power(larger(frequency, all(1e-30)) / 2, 1.0 / 3);
+}
 
 static inline Lane inspiral_chirp_rate(const Dominant *d, Lane t)
 {
@@ -144,14 +148,15 @@ static inline Lane dominant_chirp_rate(const Dominant *d, Lane t)
 {
     Lane cosh_x;
     const Lane x = merger_variable(&d->late, larger(t, d->end_of_inspiral), &cosh_x);
-    return where((Mask)(t < d->end_of_inspiral), inspiral_chirp_rate(d, smaller(t, d->end_of_inspiral)),
+    return where((Mask)(t < d->end_of_inspiral),
+                 inspiral_chirp_rate(d, smaller(t, d->end_of_inspiral)),
                  slope_of(d->late.frequency, 5, x) * d->late.alpha / cosh_x);
 }
 
 /* Where a merger takes over from the inspiral: the time, and φ, ω and dω/dt there. */
 typedef struct { Lane time, phase, frequency, chirp_rate; } Junction;
 
-/* Sets the ringdown's frequency. A precessing binary's differs from the one that shapes the merger. */
+/* Sets the ringdown's frequency. With precession it is not the one that shapes the merger. */
 INLINE void ring_at(LatePhase *p, Lane ringing)
 {
     p->ringing = ringing;
@@ -201,8 +206,9 @@ static inline void set_dominant(Dominant *d, const Variables *spins, const Varia
     const Lane log_shifted = log_theta_at(d->eta, earliest - d->taylor_t3_shift);
     for (int i = 0; i < COLLOCATION_POINTS; i++) {
         const Lane theta = thetas[i] = all(COLLOCATION_THETAS[i]), log_theta = logarithm(theta);
-        const Lane wanted = i ? fitted(INSPIRAL_FREQUENCY[i - 1], fit)
-                              : inspiral_frequency(c, PN_TERMS, exponential(log_shifted), log_shifted);
+        const Lane wanted =
+            i ? fitted(INSPIRAL_FREQUENCY[i - 1], fit)
+              : inspiral_frequency(c, PN_TERMS, exponential(log_shifted), log_shifted);
         const Lane missing = wanted - inspiral_frequency(c, PN_TERMS, theta, log_theta);
         calibrated[i] = 4 * missing * exponential(-(3.0 + PN_TERMS) * log_theta);
     }

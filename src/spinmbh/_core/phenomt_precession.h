@@ -2,7 +2,8 @@
  *
  * The equations are solved in the co-precessing frame, where L̂ = ẑ:
  *
- *   dS_i/dt = (Ω_i − Ω_frame) × S_i     Ω_i = v⁵ [(a_i − (3/2) v S_jz + b_i v² + c_i v⁴) ẑ + v S_j/2]
+ *   dS_i/dt = (Ω_i − Ω_frame) × S_i
+ *   Ω_i = v⁵ [(a_i − (3/2) v S_jz + b_i v² + c_i v⁴) ẑ + v S_j/2]
  *   Ω_frame = ẑ × dL̂/dt                 dL̂/dt = −(Ω₁ × S₁ + Ω₂ × S₂)/|L|
  *
  * with v from the (2,2) harmonic's frequency. The frame follows L̂ without turning about it.
@@ -119,8 +120,9 @@ INLINE Motion derivative(const Rates *r, const Motion *m)
 
 INLINE Motion advanced(const Motion *m, Lane step, const Motion *rate)
 {
-    return (Motion){{moved(m->spin[0], step, rate->spin[0]), moved(m->spin[1], step, rate->spin[1])},
-                    spinor_sum(all(1), m->frame, step, rate->frame)};
+    return (Motion){
+        {moved(m->spin[0], step, rate->spin[0]), moved(m->spin[1], step, rate->spin[1])},
+        spinor_sum(all(1), m->frame, step, rate->frame)};
 }
 
 /* The frame and its derivative at one y, for cubic Hermite interpolation. */
@@ -200,7 +202,8 @@ INLINE Spinor frame_at(const Precession *p, Lane eta, Lane t)
         enum { FIELDS = 2 * sizeof(Knot) / sizeof(Lane) };
         EACH_LANE(l) {
             const Lane *own = (const Lane *)(p->knots + p->later + (int)cell[l]);
-            for (int field = 0; field < FIELDS; field++) ((Lane *)gathered)[field][l] = own[field][l];
+            for (int field = 0; field < FIELDS; field++)
+                ((Lane *)gathered)[field][l] = own[field][l];
         }
         pair = gathered;
     }

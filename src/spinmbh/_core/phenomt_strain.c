@@ -14,7 +14,8 @@ int KERNEL(polarizations)(const Model *model, const Binary *binary, const double
         Lane t;
         EACH_LANE(l) t[l] = times[i + l < n ? i + l : n - 1];
         const Complex h = strain_at(&w, (t - b.arrival) / b.mass, model->harmonics);
-        EACH_LANE(l) if (i + l < n) strain[2 * (i + l)] = h.re[l], strain[2 * (i + l) + 1] = h.im[l];
+        EACH_LANE(l)
+            if (i + l < n) strain[2 * (i + l)] = h.re[l], strain[2 * (i + l) + 1] = h.im[l];
     }
     free(w.precession.knots);
     return 0;
@@ -33,12 +34,16 @@ void KERNEL(chirps)(const Binary *binaries, size_t n, const double *times, size_
             const Lane t = (times[j] - b.arrival) / b.mass;
             const Mask early = (Mask)(t < END_OF_INSPIRAL);
             Lane frequency, size = all(0);
-            const Lane phase = dominant_phase(&w.dominant, t, &frequency) - w.dominant.late.phase_at_peak;
-            if (any(early)) size = inspiral_amplitude(amplitude, DOMINANT, orbital_speed(frequency)).re;
+            const Lane phase =
+                dominant_phase(&w.dominant, t, &frequency) - w.dominant.late.phase_at_peak;
+            if (any(early))
+                size = inspiral_amplitude(amplitude, DOMINANT, orbital_speed(frequency)).re;
             if (any(~early))
-                size = where(early, size, late_amplitude(amplitude, larger(t, all(END_OF_INSPIRAL))));
+                size =
+                    where(early, size, late_amplitude(amplitude, larger(t, all(END_OF_INSPIRAL))));
             frequency /= b.mass;
-            EACH_LANE(l) if (i + l < n) out[(i + l) * k + j] = (Chirp){phase[l], frequency[l], size[l]};
+            EACH_LANE(l)
+                if (i + l < n) out[(i + l) * k + j] = (Chirp){phase[l], frequency[l], size[l]};
         }
     }
 }

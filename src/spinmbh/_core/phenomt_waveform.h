@@ -41,7 +41,8 @@ static inline void set_aligned(Aligned *a, const Binaries *b)
     set_calibration_variables(&a->fit, b->asymmetry, b->spin[0].z, b->spin[1].z);
     set_variables(&a->final_spin, all(0), fitted(FINAL_SPIN, &a->fit), all(0));
     a->final_mass = fitted(FINAL_MASS, &a->fit);
-    set_dominant(&a->dominant, &a->spins, &a->fit, quasinormal(DOMINANT, &a->final_spin, a->final_mass));
+    set_dominant(&a->dominant, &a->spins, &a->fit,
+                 quasinormal(DOMINANT, &a->final_spin, a->final_mass));
 }
 
 /* Zero it before its first use, and free `precession.knots` after its last. */
@@ -94,8 +95,8 @@ INLINE Spinor coprecessing_frame(const Waveform *w, Lane t)
 }
 
 /* Solves the precession, and gives the remnant's spin. Returns −1 if memory runs out. */
-static inline int set_precession(Waveform *w, const Model *model, const Binaries *b, Lane final_mass,
-                                 Lane epoch, Lane earliest, Variables *final_spin)
+static inline int set_precession(Waveform *w, const Model *model, const Binaries *b,
+                                 Lane final_mass, Lane epoch, Lane earliest, Variables *final_spin)
 {
     const Couplings couplings = couplings_of(b->asymmetry);
     const Lane m1 = (1 + b->asymmetry) / 2, squares[2] = {m1 * m1, (1 - m1) * (1 - m1)};
@@ -126,14 +127,16 @@ static inline int set_precession(Waveform *w, const Model *model, const Binaries
 
     const Spinor q = w->frame_at_peak = motion.frame;
     const Complex across = times(conjugate(q.a), q.b);
-    const Vector orbit = {-2 * across.re, -2 * across.im, 1 - 2 * (q.b.re * q.b.re + q.b.im * q.b.im)};
+    const Vector orbit = {-2 * across.re, -2 * across.im,
+                          1 - 2 * (q.b.re * q.b.re + q.b.im * q.b.im)};
     w->ringdown_cosine = dot(orbit, w->total_direction);
     w->ringdown_rate = sign * 2 * PI / final_mass
                        * (fitted(RINGING[DOMINANT], final_spin) - fitted(RINGING[0], final_spin));
     return 0;
 }
 
-static inline void set_harmonics(Waveform *w, int harmonics, const Aligned *a, const Variables *final_spin)
+static inline void set_harmonics(Waveform *w, int harmonics, const Aligned *a,
+                                 const Variables *final_spin)
 {
     const Speeds speeds = calibrated_speeds(&w->dominant);
     Junction orbit = {.time = all(END_OF_INSPIRAL)};
@@ -151,7 +154,8 @@ static inline void set_harmonics(Waveform *w, int harmonics, const Aligned *a, c
         }
         const double half_m = (k + 1) / 2.0;
         const Junction start = {orbit.time, half_m * orbit.phase,
-                                half_m * orbit.frequency - handover.rate, half_m * orbit.chirp_rate};
+                                half_m * orbit.frequency - handover.rate,
+                                half_m * orbit.chirp_rate};
         set_late_phase(&w->late_phases[k], k, &a->fit, aligned, start, all(MERGER_TIME));
         ring_at(&w->late_phases[k], remnant.ringing);
         w->late_factors[k] = handover.factor;
@@ -179,7 +183,8 @@ static inline int set_waveform(Waveform *w, const Model *model, const Binaries *
     const Complex half = phasor(b->inclination / 2);
     w->observer = (Spinor){{half.re, all(0)}, {half.im, all(0)}};
     if (w->precessing) {
-        if (set_precession(w, model, b, aligned.final_mass, epoch, earliest, &final_spin)) return -1;
+        if (set_precession(w, model, b, aligned.final_mass, epoch, earliest, &final_spin))
+            return -1;
         w->observer = composed(inverted(coprecessing_frame(w, epoch)), w->observer);
     }
     set_harmonics(w, model->harmonics, &aligned, &final_spin);
@@ -198,7 +203,8 @@ INLINE void harmonics_at(const Waveform *w, Lane t, int wanted, Complex h[HARMON
 {
     const Mask early = (Mask)(t < END_OF_INSPIRAL);
     Lane frequency;
-    const Complex orbit = phasor(-(dominant_phase(&w->dominant, t, &frequency) / 2 + w->phase_offset));
+    const Complex orbit =
+        phasor(-(dominant_phase(&w->dominant, t, &frequency) / 2 + w->phase_offset));
     for (int k = 0; k < HARMONICS; k++) h[k] = (Complex){all(0), all(0)};
     if (any(early)) {
         const Lane v = orbital_speed(frequency);
@@ -215,7 +221,8 @@ INLINE void harmonics_at(const Waveform *w, Lane t, int wanted, Complex h[HARMON
         if (k == DOMINANT) {
             late = scaled(magnitude(size), times(orbit, orbit));
         } else {
-            const Lane phase = late_phase(&w->late_phases[k], t, NULL) + (k + 1.0) * w->phase_offset;
+            const Lane phase =
+                late_phase(&w->late_phases[k], t, NULL) + (k + 1.0) * w->phase_offset;
             late = scaled(size, times(w->late_factors[k], phasor(-phase)));
         }
         h[k] = (Complex){where(early, h[k].re, late.re), where(early, h[k].im, late.im)};
@@ -236,7 +243,7 @@ INLINE void strain_terms(const Waveform *w, Lane t, int wanted, Complex falling[
     harmonics_at(w, t, wanted, h);
     const Spinor q = observer_at(w, t);
     const Complex a2 = times(q.a, q.a), b2 = times(q.b, q.b), ab = times(q.a, q.b);
-    /* ₋₂Y_ℓℓ is in proportion to a^(ℓ+2) b^(ℓ−2), and ₋₂Y*_ℓ,−ℓ to the same with a and b swapped. */
+    /* ₋₂Y_ℓℓ goes as a^(ℓ+2) b^(ℓ−2), and ₋₂Y*_ℓ,−ℓ as the same with a and b swapped. */
     Complex up = times(a2, a2), down = times(b2, b2);
     for (int k = 0; k < HARMONICS; k++) {
         if (k > DOMINANT) up = times(up, ab), down = times(down, ab);
