@@ -44,6 +44,14 @@ def test_the_waveform_is_chosen_by_the_data_and_not_by_the_instrument(true, inst
     assert at_noise_limit(result, [source], data)
 
 
+def test_a_faint_merger_is_not_taken_for_a_2008_inspiral():
+    source = at_snr(replace(PRECESSING, mass1=4e6, mass2=3e6, reference_frequency=None), 13)
+    settings = Settings(QUICK, max_sources=1, effort=0.5)
+    result = spinmbh.search(data := simulated(source), settings=settings, rng=1, workers=2)
+    assert result.settings.waveform == "IMRPhenomTPHM"
+    assert at_noise_limit(result, [source], data)
+
+
 @pytest.fixture(scope="module")
 def crowded():
     """Two mergers five hours apart, one after the data, a Galactic line and a glitch."""

@@ -32,7 +32,7 @@ def data_file(tmp_path_factory):
 @pytest.fixture(scope="module")
 def unbroken(data_file):
     result = spinmbh.search(
-        spinmbh.read(data_file), settings=spinmbh.Settings(effort=EFFORT), rng=1
+        spinmbh.read(data_file), settings=spinmbh.Settings(effort=EFFORT, waveform="mldc"), rng=1
     )
     assert len(result.sources) == 1
     return result
@@ -57,7 +57,9 @@ def launch():
 @pytest.fixture
 def start(launch, data_file, tmp_path):
     """Start the search into tmp_path."""
-    return partial(launch, "search", data_file, "-o", tmp_path, "--effort", str(EFFORT))
+    return partial(
+        launch, "search", data_file, "-o", tmp_path, f"--effort={EFFORT}", "--waveform=mldc"
+    )
 
 
 def checkpoints(directory, job="search"):

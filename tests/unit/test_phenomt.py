@@ -160,7 +160,7 @@ def test_the_response_follows_the_light_link_by_link(name, instrument):
         return plain.michelson(binary, t, instrument.generation, lambda i, t: place(i, t).T)
 
     ours, merger = full_response(source, instrument, 0.0, DT, N), int(3.1 * DAY / DT)
-    early = np.arange(0, merger - 900 - int(900 * SOLAR_MASS * source.mass1 / DT), 173)
+    early = np.arange(0, merger - 900, 173)
     assert relative_rms(ours[:, early], direct(DT * early)) < 1e-4
     # The merger reaches above the samples' Nyquist frequency, so both are low-passed alike.
     fine = DT * (merger - 1000 + np.arange(16_000) / 8)

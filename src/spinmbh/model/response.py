@@ -132,9 +132,10 @@ def _lagrange(nodes: Floats, x: Floats) -> Floats:
 def _transfer(delays: Floats, weights: Floats, f: Floats) -> Complexes:
     """Return Σ w exp(2πifd), shape (knots, channel, polarisation, f).
 
-    It is smooth in frequency, so the sum is taken at a few frequencies and interpolated.
+    It is smooth in frequency, so the sum is taken at a few frequencies and interpolated. That must
+    be exact to rounding, since a heavy binary's transfer is a ten-millionth of the band's greatest.
     """
-    nodes = chebyshev.chebpts1(int(np.pi * f[-1] * np.abs(delays).max() * 1.3) + 12)
+    nodes = chebyshev.chebpts1(int(2 * np.pi * f[-1] * np.abs(delays).max()) + 12)
     phases = np.exp(1j * np.pi * f[-1] * delays[..., None] * (nodes + 1))
     at_nodes = weights.mT @ phases
     lagrange = _lagrange(nodes, 2 * f / f[-1] - 1)

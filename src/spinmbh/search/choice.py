@@ -72,7 +72,9 @@ def search_with_best_waveform(
         leader, lead = _race(searches, is_last=name == order[-1])
         if _is_convincing(leader):
             break
-    if not any(search.rounds.found for search in searches):
+    # The 2008 survey sees fainter sources than the mergers' first scan, and must not win by that.
+    has_mergers = any(search.rounds.found for search in searches if search.family.rings_down)
+    if not (has_mergers or _is_convincing(leader)):
         return _of_faint_sources(runner, [s for s in searches if s.family.name != _DOMINANT])
     reason = _reason(leader, lead, searches)
     searches.clear()  # frees the other residuals
