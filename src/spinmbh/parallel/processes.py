@@ -13,7 +13,6 @@ import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import is_dataclass
 from functools import partial
 from typing import Any
 
@@ -40,7 +39,7 @@ class _Snapshot(pickle.Pickler):
     """Another thread may fill an object's cached properties meanwhile, so its state is copied."""
 
     def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, type) or not is_dataclass(value):
+        if not hasattr(type(value), "__dataclass_fields__"):
             return NotImplemented
         reduced = value.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
         return tuple(part.copy() if isinstance(part, dict) else part for part in reduced)
