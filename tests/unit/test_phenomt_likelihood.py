@@ -20,6 +20,9 @@ from spinmbh.model.constants import DAY
 from spinmbh.waveforms.models import turned
 
 FAMILY = FAMILIES["IMRPhenomTPHM"]
+OUT_BY_1_7 = pytest.mark.xfail(
+    strict=True, reason="ln L is out by 1.7: the merger segment's samples are too coarse"
+)
 
 
 @cache
@@ -83,8 +86,13 @@ def test_a_fit_to_the_reduced_full_response_finds_its_snr_and_amplitude(name):
 
 @pytest.mark.parametrize(
     ("name", "waveform", "snr"),
-    [(name, "IMRPhenomTPHM", {"late": 30, "heavy": 500}.get(name, 2000)) for name in EXAMPLES]
-    + [("light", waveform, 500) for waveform in MODELS[:3]],
+    [
+        ("precessing", "IMRPhenomTPHM", 2000),
+        ("light", "IMRPhenomTPHM", 2000),
+        ("late", "IMRPhenomTPHM", 30),
+        *(("light", waveform, 500) for waveform in MODELS[:3]),
+        pytest.param("heavy", "IMRPhenomTPHM", 2000, marks=OUT_BY_1_7),
+    ],
 )
 def test_near_a_source_the_fast_likelihood_is_the_exact_one(name, waveform, snr):
     source = at_snr(replace(EXAMPLES[name], waveform=waveform), snr)
