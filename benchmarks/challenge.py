@@ -37,7 +37,8 @@ def with_flaws(data, sources, rng):
 
 def score(label, data, key, seed, workers):
     """Search, print a line for each source, and return the rows and the count of false ones."""
-    result = spinmbh.search(data, rng=seed, workers=workers)
+    settings = spinmbh.Settings(waveform="mldc")
+    result = spinmbh.search(data, settings=settings, rng=seed, workers=workers)
     comparison = compare(result, key, data, modes=1)
     rows = [(entry.source, entry.snr, -np.inf, 0.0) for entry in comparison.missed]
     for match in comparison.matches:
