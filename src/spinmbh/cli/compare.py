@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    catalog, key = read_catalog(options.catalog_path(args.catalog)), options.key(args) or []
+    catalog, key = read_catalog(options.catalog_path(args.catalog)), options.key(args.key)
     result, files = catalog.result, options.data_files(args, args.data or [])
     data: TDIData | Span = catalog.span or Span()
     if args.data:

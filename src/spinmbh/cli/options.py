@@ -188,12 +188,10 @@ def output_file(args: argparse.Namespace) -> Path:
     return path
 
 
-def key(args: argparse.Namespace) -> list[KeyEntry] | None:
-    """Return the sources of --key, or refuse their waveforms before any work is spent."""
-    if args.key is None:
-        return None
-    entries = read_key(args.key)
-    with naming(args.key):
+def key(path: str) -> list[KeyEntry]:
+    """Return a key's sources, or refuse their waveforms before any work is spent."""
+    entries = read_key(path)
+    with naming(path):
         for entry in entries:
             model_named(entry.source.waveform)
     return entries

@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    key = options.key(args)
+    key = None if args.key is None else options.key(args.key)
     with open_run(args.directory, create=False) as directory, options.workers(args) as workers:
         if not directory.catalog.exists():
             raise InputError(

@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     settings, files = options.settings(args), options.data_files(args, args.data)
-    key = options.key(args)
+    key = None if args.key is None else options.key(args.key)
     data = files.read()
     with open_run(args.output) as directory:
         search_into(directory, files, data, settings, key, args)

@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    sources = [entry.source for entry in options.key(args) or []]
+    sources = [entry.source for entry in options.key(args.key)]
     output, dt, t0 = options.output_file(args), args.dt, number(args.t0, "--t0")
     if not _FASTEST <= dt <= _SLOWEST:
         raise InputError(f"--dt must be from {_FASTEST:g} to {_SLOWEST:g} s, not {dt:g}")

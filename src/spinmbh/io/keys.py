@@ -79,11 +79,9 @@ def write_key(path: PathLike, entries: Iterable[KeyEntry]) -> None:
 
 def source_from(values: Mapping[str, Any]) -> Source:
     """Return the source of a file's entry, whose numbers may be written as text."""
-    names = (
-        *MLDC_NAMES,
-        *(["ReferenceFrequency"] * (values.get("ReferenceFrequency") is not None)),
-    )
-    stated = {name: number(values[name], name) for name in names if name in values}
+    stated = {name: number(values[name], name) for name in MLDC_NAMES if name in values}
+    if (reference := values.get("ReferenceFrequency")) is not None:
+        stated["ReferenceFrequency"] = number(reference, "ReferenceFrequency")
     return Source.from_mldc({**stated, "Waveform": values.get("Waveform")})
 
 

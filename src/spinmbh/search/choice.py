@@ -96,9 +96,9 @@ def _loudest(search: Stages) -> Candidate | None:
 
 
 def _is_convincing(search: Stages) -> bool:
-    """Whether the loudest source is fitted so well that no other family could do better.
+    """Whether a search is so good a fit to the loudest source that no other family could win.
 
-    After a glitch that is not known: the 2008 search takes a merger for one.
+    A 2008 search that has cut out a glitch never is, since it may have taken a merger for one.
     """
     loudest = _loudest(search)
     if loudest is None or (search.residual.gates and not search.family.rings_down):
@@ -132,7 +132,7 @@ def _scores(searches: list[Stages]) -> Floats:
     return scores
 
 
-def _handicaps(searches: list[Stages]) -> Floats:
+def _required_leads(searches: list[Stages]) -> Floats:
     """The ln L by which each search must beat the expected one.
 
     The first search's family is expected. Within the mergers', a loud source would show its higher
@@ -141,9 +141,8 @@ def _handicaps(searches: list[Stages]) -> Floats:
     is_loud = any(c.snr > _LOUD for search in searches for c in search.rounds.found)
     unlikely = _ALL_HARMONICS if is_loud else _DOMINANT
     other_family = [s.family.rings_down != searches[0].family.rings_down for s in searches]
-    return _DECISIVE * np.add(
-        other_family, [s.family.name == unlikely for s in searches], dtype=float
-    )
+    is_unlikely = [s.family.name == unlikely for s in searches]
+    return _DECISIVE * np.add(other_family, is_unlikely, dtype=float)
 
 
 def _race(searches: list[Stages], is_last: bool) -> tuple[Stages, float]:
@@ -154,7 +153,7 @@ def _race(searches: list[Stages], is_last: bool) -> tuple[Stages, float]:
     for rounds in count(1):
         by_source = _scores(searches)
         scores = by_source.sum(axis=1)
-        best = int(np.argmax(scores - _handicaps(searches)))
+        best = int(np.argmax(scores - _required_leads(searches)))
         leader, lead = searches[best], scores[best] - np.delete(scores, best).max(initial=0)
         is_unanimous = (by_source[best] > np.delete(by_source, best, axis=0) + _DECISIVE).all()
         is_clear = is_unanimous and lead > _CLEAR_LEAD * scores[best]

@@ -72,9 +72,10 @@ def settings_from_dict(values: Mapping[str, Any]) -> Settings:
 
 
 def without_waveform(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Return `settings_to_dict`'s values as spinmbh 0.1 stored them, if that could have.
+    """Return `settings_to_dict`'s values in the form that spinmbh 0.1 stored.
 
-    It had only the 2008 waveform, whose default ranges it wrote out.
+    It had only the 2008 waveform, whose default ranges it wrote out. Settings that name another
+    waveform are returned unchanged.
     """
     if values.get("waveform") not in (AUTO, MLDC):
         return dict(values)
