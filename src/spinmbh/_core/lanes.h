@@ -152,11 +152,14 @@ INLINE int any(Mask m)
 #endif
 }
 
-/* c[0] + c[1] x + ... with n coefficients. */
+/* c[0] + c[1] x + ... with n coefficients. Taken in pairs, they make a chain of half the length. */
 INLINE Lane polynomial(const Lane *c, int n, Lane x)
 {
-    Lane sum = c[n - 1];
-    for (int i = n - 2; i >= 0; i--) sum = sum * x + c[i];
+    const Lane square = x * x;
+    int i = (n - 1) & ~1;
+    Lane sum = c[i];
+    if (i + 1 < n) sum += c[i + 1] * x;
+    for (i -= 2; i >= 0; i -= 2) sum = sum * square + (c[i] + c[i + 1] * x);
     return sum;
 }
 

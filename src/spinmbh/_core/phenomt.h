@@ -8,7 +8,7 @@
 #include <stddef.h>
 
 /* The harmonics (2,1), (2,2), (3,3), (4,4) and (5,5). The one at index k has m = k + 1. */
-enum { HARMONICS = 5, DOMINANT = 1 };
+enum { HARMONICS = 5, DOMINANT = 1, ALL_HARMONICS = 31 };
 
 /* One binary: a row of the arrays that waveforms/phenomt/state.py describes. */
 typedef struct {
@@ -61,20 +61,27 @@ typedef struct {
 } Tone;
 
 typedef struct {
-    double arrival, step;       /* of the reference waveform, and between samples */
+    double arrival;             /* of the reference waveform */
     double velocity[3];         /* of LISA's centre */
     double spacecraft[3][3];    /* from that centre, at `arrival` */
     double drift[3][3];         /* their velocities about it */
 } MergerGeometry;
 
+/* A period about the merger, and the bins of its transform that are tones. */
+typedef struct {
+    double period, lead;        /* in seconds: its length, and the part before the arrival */
+    double n_samples;           /* a power of two; or zero, for the kink's tail in closed form */
+    double first_bin, n_bins;
+} Segment;
+
 typedef struct {
     const InspiralNode *nodes;
-    int n_nodes, n_inspiral_tones;
-    const Tone *tones;          /* the nodes' in order, then the merger segment's bins */
+    int n_nodes, n_inspiral_tones, n_tones;
+    const Tone *tones;          /* the nodes' in order, then each merger segment's */
     const MergerGeometry *merger;
-    const double *window;       /* at the reference waveform's samples */
-    int n_samples, peak;        /* a power of two or zero, and the sample at `arrival` */
-    int first_bin, n_bins;
+    const Segment *segments;    /* the longest first */
+    int n_segments, most_samples;
+    const double *windows;      /* of each segment in turn, at the reference waveform's samples */
     const double *summary;      /* [tone][A, E][re, im] */
 } Heterodyned;
 

@@ -25,6 +25,8 @@ cdef extern from "phenomt.h" nogil:
         pass
     ctypedef struct MergerGeometry:
         pass
+    ctypedef struct Segment:
+        double period, lead, n_samples, first_bin, n_bins
     ctypedef struct Quadratic:
         pass
 
@@ -36,9 +38,10 @@ cdef extern from "phenomt.h" nogil:
         const InspiralNode *nodes
         const Tone *tones
         const MergerGeometry *merger
-        const double *window
+        const Segment *segments
+        const double *windows
         const double *summary
-        int n_nodes, n_inspiral_tones, n_samples, peak, first_bin, n_bins
+        int n_nodes, n_inspiral_tones, n_tones, n_segments, most_samples
 
     ctypedef struct PhenomKernels:
         int (*polarizations)(const Model *, const Binary *, const double *, size_t,
@@ -116,8 +119,27 @@ def carry(model, const double[:, ::1] states, double epoch):
     return result
 
 
+cdef int set_segments(Heterodyned *data, const double[:, ::1] segments,
+                      const double[::1] windows) except -1:
+    cdef Segment s
+    cdef int i, n
+    cdef Py_ssize_t samples = 0, tones = data.n_inspiral_tones
+    require(segments.shape[1] * sizeof(double) == sizeof(Segment))
+    data.segments, data.n_segments = <const Segment *> &segments[0, 0], segments.shape[0]
+    data.windows, data.most_samples = &windows[0], 0
+    for i in range(data.n_segments):
+        s = data.segments[i]
+        require(0 <= s.n_samples <= windows.shape[0] and 0 <= s.lead <= s.period)
+        require(1 <= s.first_bin <= s.first_bin + s.n_bins <= 1 << 24)
+        n = <int> s.n_samples
+        require(n & (n - 1) == 0 and (n == 0 or s.first_bin + s.n_bins <= n // 2))
+        samples, tones = samples + n, tones + <int> s.n_bins
+        data.most_samples = max(data.most_samples, n)
+    return require(samples == windows.shape[0] and tones == data.n_tones)
+
+
 def fit(model, const double[:, ::1] nodes, const double[:, ::1] tones, const double[::1] merger,
-        const double[::1] window, int peak, int first_bin, const double[::1] summary,
+        const double[:, ::1] segments, const double[::1] windows, const double[::1] summary,
         const double[:, ::1] states, double[:, :, ::1] quadratures=None,
         double[:, ::1] residuals=None):
     """Return each state's `Quadratic`, and fill the optional arrays."""
@@ -137,11 +159,8 @@ def fit(model, const double[:, ::1] nodes, const double[:, ::1] tones, const dou
         for k in range(HARMONICS):
             data.n_inspiral_tones += <int> data.nodes[i].harmonics >> k & 1
     data.tones, data.merger = <const Tone *> &tones[0, 0], <const MergerGeometry *> &merger[0]
-    data.window, data.n_samples, data.peak = &window[0], window.shape[0], peak
-    data.first_bin, data.n_bins = first_bin, tones.shape[0] - data.n_inspiral_tones
-    data.summary = &summary[0]
-    require(data.n_samples & (data.n_samples - 1) == 0 and data.n_samples != 1)
-    require(data.n_bins == 0 or 0 < first_bin < first_bin + data.n_bins <= data.n_samples // 2)
+    data.n_tones, data.summary = tones.shape[0], &summary[0]
+    set_segments(&data, segments, windows)
     cdef double *both = NULL
     cdef double *left = NULL
     if quadratures is not None:

@@ -67,22 +67,35 @@ INLINE void merger_shapes(Lane alpha_s, Lane *first, Lane *second)
 
 INLINE Lane hyperbolic_tangent(Lane x) { return 1 - 2 / (1 + exponential(2 * x)); }
 
-/* The amplitude from t = −150 on. */
-INLINE Lane late_amplitude(const Amplitude *a, Lane t)
+/* The amplitude from t = −150 to the harmonic's peak. */
+INLINE Lane merger_amplitude(const Amplitude *a, Lane t)
+{
+    const Lane s = smaller(t - a->peak_time, all(0));
+    Lane first, second;
+    merger_shapes(a->alpha * s, &first, &second);
+    return a->merger[0] + a->merger[1] * first + a->merger[2] * second + a->merger[3] * s * s;
+}
+
+INLINE Lane ringdown_amplitude(const Amplitude *a, Lane t)
 {
     const Lane s = t - a->peak_time;
-    const Mask rings = (Mask)(s >= 0);
-    Lane size = all(0);
-    if (any(~rings)) {
-        Lane first, second;
-        merger_shapes(a->alpha * smaller(s, all(0)), &first, &second);
-        size = a->merger[0] + a->merger[1] * first + a->merger[2] * second + a->merger[3] * s * s;
+    return exponential(-a->damping * s) * (a->c1 * hyperbolic_tangent(a->c2 * s + a->c3) + a->c4);
+}
+
+/* The wanted harmonics' amplitudes from t = −150 on. No branch parts one harmonic from the next,
+ * so that the processor can work on all at once. */
+INLINE void late_amplitudes(const Amplitude a[HARMONICS], Lane t, int wanted, Lane size[HARMONICS])
+{
+    Mask merges = {0}, rings = {0};
+    EACH_HARMONIC(k, wanted) {
+        merges |= (Mask)(t < a[k].peak_time), rings |= (Mask)(t >= a[k].peak_time);
+        size[k] = all(0);
     }
+    if (any(merges)) { EACH_HARMONIC(k, wanted) size[k] = merger_amplitude(&a[k], t); }
     if (any(rings)) {
-        const Lane shape = a->c1 * hyperbolic_tangent(a->c2 * s + a->c3) + a->c4;
-        size = where(rings, exponential(-a->damping * s) * shape, size);
+        EACH_HARMONIC(k, wanted)
+            size[k] = where((Mask)(t < a[k].peak_time), size[k], ringdown_amplitude(&a[k], t));
     }
-    return size;
 }
 
 static inline void set_merger_amplitude(Amplitude *a, Lane start, Lane rate, Lane middle, Lane peak)

@@ -1,6 +1,6 @@
 /* IMRPhenomT templates in the terms of summary data; see likelihood/phenomt/heterodyned.py.
  *
- * A tone is one harmonic at one node of the inspiral, or one frequency bin of the merger segment.
+ * A tone is one harmonic at one node of the inspiral, or one frequency bin of a merger segment.
  * At a tone's frequency, light that goes from spacecraft s to r along the unit vector l carries
  *
  *   y = (l·h·l) [exp(−iωL) e_s − e_r] / 2(1 + l·n),    e_i = exp(iω n·x_i),
@@ -119,11 +119,12 @@ static void add_inspiral(const Heterodyned *data, const Waveform *w, int harmoni
 /* The three arms' z at one sample, or in one bin. */
 typedef struct { Complex arm[3]; } Arms;
 
-/* Room for the merger segment's Fourier transform, and its tables. */
-typedef struct { Arms *series; double (*roots)[2]; int *reversed; } Transform;
+/* Room for Fourier transforms of up to n samples, and their tables. */
+typedef struct { int n; Arms *series; double (*roots)[2]; int *reversed; } Transform;
 
 static int open_transform(Transform *t, int n)
 {
+    t->n = n;
     t->series = malloc((n + 1) * sizeof *t->series);
     t->roots = malloc((n / 2 + 1) * sizeof *t->roots);
     t->reversed = calloc(n + 1, sizeof *t->reversed);
@@ -136,69 +137,165 @@ static int open_transform(Transform *t, int n)
     return 0;
 }
 
-/* A radix-2 transform in place, of series in bit-reversed order. FFTW has none that runs across
- * lanes, and the series would not stay in the cache on their way to it and back. */
+/* A transform in place, of series in bit-reversed order, two halvings at a time. FFTW has none that
+ * runs across lanes, and the series would not stay in the cache on their way to it and back. */
 static void transform(const Transform *t, int n)
 {
-    for (int half = 1; half < n; half *= 2)
-        for (Arms *block = t->series; block < t->series + n; block += 2 * half)
-            for (int i = 0; i < half; i++) {
-                const Complex turn = constant(t->roots[i * (n / (2 * half))]);
+    int quarter = 1;
+    if (n & 0x2aaaaaaa) { /* an odd power of two takes one halving alone */
+        for (Arms *pair = t->series; pair < t->series + n; pair += 2)
+            for (int a = 0; a < 3; a++) {
+                const Complex even = pair[0].arm[a], odd = pair[1].arm[a];
+                pair[0].arm[a] = plus(even, odd), pair[1].arm[a] = minus(even, odd);
+            }
+        quarter = 2;
+    }
+    for (; quarter < n; quarter *= 4)
+        for (Arms *block = t->series; block < t->series + n; block += 4 * quarter)
+            for (int i = 0; i < quarter; i++) {
+                const int root = i * (t->n / (4 * quarter));
+                const Complex once = constant(t->roots[root]), twice = constant(t->roots[2 * root]);
+                const Complex thrice = times(once, twice);
+                Arms *x = block + i;
                 for (int a = 0; a < 3; a++) {
-                    const Complex even = block[i].arm[a], odd = times(turn, block[i + half].arm[a]);
-                    block[i].arm[a] = plus(even, odd);
-                    block[i + half].arm[a] = minus(even, odd);
+                    const Complex x0 = x[0].arm[a], x2 = times(twice, x[quarter].arm[a]);
+                    const Complex x1 = times(once, x[2 * quarter].arm[a]);
+                    const Complex x3 = times(thrice, x[3 * quarter].arm[a]);
+                    const Complex even = plus(x0, x2), odd = plus(x1, x3), rest = minus(x0, x2);
+                    const Complex turned = {x1.im - x3.im, x3.re - x1.re}; /* −i(x₁ − x₃) */
+                    x[0].arm[a] = plus(even, odd), x[2 * quarter].arm[a] = minus(even, odd);
+                    x[quarter].arm[a] = plus(rest, turned);
+                    x[3 * quarter].arm[a] = minus(rest, turned);
                 }
             }
 }
 
-/* The window at a place that is counted in the reference waveform's samples. */
-INLINE Lane window_at(const Heterodyned *data, Lane place)
+/* A window of n samples, at a place that is counted in those samples. */
+INLINE Lane window_at(const double *window, int n, Lane place)
 {
-    place = clamp(place, 0, data->n_samples - 1.000001);
+    place = clamp(place, 0, n - 1.000001);
     Lane weight;
     EACH_LANE(l) {
-        const double *pair = data->window + (int)place[l];
+        const double *pair = window + (int)place[l];
         weight[l] = pair[0] + (place[l] - (int)place[l]) * (pair[1] - pair[0]);
     }
     return weight;
 }
 
-/* The samples move with each template's own peak, so that the model's kink there always falls on
- * one, and the likelihood is smooth in the time of arrival. */
+/* A precessing frame has a kink at the peak. The jumps in the strain's first three derivatives
+ * there follow from seven close samples, by one-sided cubics. */
+enum { JUMPS = 3 };
+
+static void set_jumps(Complex jumps[JUMPS], const Waveform *w, int harmonics, Lane rate)
+{
+    static const double spacing = 0.1, weights[JUMPS][7] = {
+        {1.0 / 3, -1.5, 3, -11.0 / 3, 3, -1.5, 1.0 / 3}, {1, -4, 5, 0, -5, 4, -1},
+        {1, -3, 3, -2, 3, -3, 1},
+    };
+    for (int d = 0; d < JUMPS; d++) jumps[d] = (Complex){all(0), all(0)};
+    for (int i = 0; i < 7 && w->precessing; i++) {
+        Complex h = strain_of_model(w, all(spacing * (i - 3)), harmonics);
+        for (int d = 0; d < JUMPS; d++) {
+            h = scaled(rate / spacing, h);
+            jumps[d] = plus(jumps[d], scaled(all(weights[d][i]), h));
+        }
+    }
+}
+
+/* A jump J in the dth derivative has the spectrum J/(iω)^(d+1), which samples Δ apart fold into
+ * their band. These shares of JΔ^d, on the five samples about the peak, take the folded part out.
+ * They are least-squares fits up to ωΔ = 2.3. */
+INLINE Complex less_aliases(const Complex jumps[JUMPS], int offset, double step)
+{
+    static const double shares[JUMPS][5] = {
+        {0.00161, -0.00886, 0.09819, -0.00886, 0.00161},
+        {-0.00200, 0.00470, 0, -0.00470, 0.00200},
+        {-0.00022, 0.00093, -0.00288, 0.00093, -0.00022},
+    };
+    Complex sum = {all(0), all(0)};
+    for (int d = JUMPS - 1; d >= 0; d--)
+        sum = scaled(all(step), plus(sum, scaled(all(shares[d][offset + 2]), jumps[d])));
+    return sum;
+}
+
+/* What all of a merger's segments share. */
+typedef struct {
+    const Waveform *waveform;
+    int harmonics;
+    Lane lag, rate; /* behind the reference waveform, and of the model's time by LISA's */
+    View view;
+    Complex drift[3], jumps[JUMPS];
+} Merger;
+
+INLINE Complex pattern_at(const Merger *m, int arm, double time)
+{
+    const Complex across = plus(m->view.across[arm], scaled(time + m->lag, m->drift[arm]));
+    return times(across, across);
+}
+
+/* The samples move with each template's own peak, so that the kink always falls on one, and the
+ * likelihood is smooth in the time of arrival. */
+static void sample_and_transform(const Merger *m, const Segment *s, const double *window,
+                                 const Transform *t)
+{
+    const double step = s->period / s->n_samples;
+    const int n = (int)s->n_samples, peak = (int)(s->lead / step + 0.5), stride = t->n / n;
+    const Lane shift = m->lag / step;
+    for (int i = 0; i < n; i++) {
+        const double time = (i - peak) * step;
+        const Lane weight = step * window_at(window, n, shift + (double)i);
+        Complex h = {all(0), all(0)};
+        if (any((Mask)(weight != 0)))
+            h = strain_of_model(m->waveform, time * m->rate, m->harmonics);
+        if (abs(i - peak) <= 2) h = plus(h, less_aliases(m->jumps, i - peak, step));
+        for (int a = 0; a < 3; a++)
+            t->series[t->reversed[i * stride]].arm[a] =
+                times(scaled(weight, h), pattern_at(m, a, time));
+    }
+    transform(t, n);
+}
+
+/* Far above the ringdown, only the jumps are left of the spectrum. */
+INLINE Arms tail_at(const Merger *m, const Complex patterns[3], double angular_frequency)
+{
+    const Complex inverse = {all(0), all(-1 / angular_frequency)};
+    Complex sum = {all(0), all(0)};
+    for (int d = JUMPS - 1; d >= 0; d--) sum = times(inverse, plus(sum, m->jumps[d]));
+    sum = times(inverse, sum);
+    return (Arms){{times(sum, patterns[0]), times(sum, patterns[1]), times(sum, patterns[2])}};
+}
+
 static void add_merger(const Heterodyned *data, const Waveform *w, int harmonics, const Binaries *b,
                        const Sky *sky, const Transform *t, Templates out)
 {
     const MergerGeometry *at = data->merger;
-    const int n = data->n_samples;
-    const Lane lag = b->arrival - at->arrival, rate = (1 + project(sky->n, at->velocity)) / b->mass;
-    View view;
-    set_view(&view, sky, at->spacecraft);
-    Complex drift[3], step[3], e[3];
-    for (int a = 0; a < 3; a++) drift[a] = across_sky(sky, at->drift, a, view.length[a]);
-    for (int i = 0; i < n; i++) {
-        const double time = (i - data->peak) * at->step;
-        const Lane weight = window_at(data, lag / at->step + (double)i);
-        Complex h = {all(0), all(0)};
-        if (any((Mask)(weight != 0))) h = scaled(weight, strain_at(w, time * rate, harmonics));
-        for (int a = 0; a < 3; a++) {
-            const Complex across = plus(view.across[a], scaled(time + lag, drift[a]));
-            t->series[t->reversed[i]].arm[a] = times(h, times(across, across));
-        }
-    }
-    transform(t, n);
+    Merger m = {.waveform = w, .harmonics = harmonics, .lag = b->arrival - at->arrival,
+                .rate = (1 + project(sky->n, at->velocity)) / b->mass};
+    set_jumps(m.jumps, w, harmonics, m.rate);
+    set_view(&m.view, sky, at->spacecraft);
+    Complex patterns[3], turn[3], e[3];
     for (int a = 0; a < 3; a++) {
-        const Lane angle = 2 * PI / (n * at->step) * (view.depth[a] - lag);
-        step[a] = phasor(angle);
-        e[a] = phasor((double)data->first_bin * angle);
+        m.drift[a] = across_sky(sky, at->drift, a, m.view.length[a]);
+        patterns[a] = pattern_at(&m, a, 0);
     }
-    for (int i = 0; i < data->n_bins; i++) {
-        const int bin = data->first_bin + i;
-        Complex falling[3];
-        for (int a = 0; a < 3; a++) falling[a] = conjugate(t->series[n - bin].arm[a]);
-        respond(data->tones + data->n_inspiral_tones + i, &view, e, t->series[bin].arm, falling,
-                &out);
-        for (int a = 0; a < 3; a++) e[a] = times(e[a], step[a]);
+    const double *window = data->windows;
+    const Tone *tone = data->tones + data->n_inspiral_tones;
+    for (const Segment *s = data->segments; s < data->segments + data->n_segments; s++) {
+        const int n = (int)s->n_samples, first = (int)s->first_bin;
+        const double spacing = 2 * PI / s->period;
+        if (n) sample_and_transform(&m, s, window, t);
+        window += n;
+        for (int a = 0; a < 3; a++) {
+            const Lane angle = spacing * (m.view.depth[a] - m.lag - (n ? 0 : s->lead));
+            turn[a] = phasor(angle), e[a] = phasor(s->first_bin * angle);
+        }
+        for (int bin = first; bin < first + (int)s->n_bins; bin++) {
+            const Arms rising = n ? t->series[bin] : tail_at(&m, patterns, spacing * bin);
+            Arms falling = n ? t->series[n - bin] : tail_at(&m, patterns, -spacing * bin);
+            for (int a = 0; a < 3; a++) falling.arm[a] = conjugate(falling.arm[a]);
+            respond(tone++, &m.view, e, rising.arm, falling.arm, &out);
+            for (int a = 0; a < 3; a++) e[a] = times(e[a], turn[a]);
+        }
     }
 }
 
@@ -229,21 +326,21 @@ static void write_results(const double *y, size_t size, Templates h, int count, 
 int KERNEL(fit_heterodyned)(const Model *model, const Heterodyned *data, const Binary *binaries,
                             size_t n, Quadratic *out, double *quadratures, double *residuals)
 {
-    const size_t inspiral = 4 * (size_t)data->n_inspiral_tones,
-                 size = inspiral + 4 * (size_t)data->n_bins;
+    const size_t inspiral = 4 * (size_t)data->n_inspiral_tones, size = 4 * (size_t)data->n_tones;
     Waveform w = {0};
     Transform t;
     Lane *room = malloc((2 * size + 1) * sizeof(Lane));
-    int status = open_transform(&t, data->n_samples) || !room ? -1 : 0;
+    int status = open_transform(&t, data->most_samples) || !room ? -1 : 0;
     for (size_t i = 0; i < n && !status; i += LANES) {
         const Binaries b = binaries_from(binaries + i, n - i);
         const Sky sky = sky_of(&b);
-        Lane earliest = -1.001 * data->peak * data->merger->step / b.mass;
+        Lane earliest = all(0);
+        if (data->n_segments) earliest = -1.001 * data->segments->lead / b.mass;
         if (data->n_nodes) earliest = smaller(earliest, emitted(data->nodes, &b, &sky));
         if ((status = set_waveform(&w, model, &b, earliest))) break;
         const Templates h = {room, room + size};
         add_inspiral(data, &w, model->harmonics, &b, &sky, h);
-        if (data->n_samples)
+        if (data->n_segments)
             add_merger(data, &w, model->harmonics, &b, &sky, &t,
                        (Templates){h.first + inspiral, h.second + inspiral});
         write_results(data->summary, size, h, n - i < LANES ? (int)(n - i) : LANES, out + i,

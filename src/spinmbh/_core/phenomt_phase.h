@@ -13,6 +13,9 @@
 #include "phenomt.h"
 #include "phenomt_fits.h"
 
+#define EACH_HARMONIC(k, wanted) \
+    _Pragma("GCC unroll 5") for (int k = 0; k < HARMONICS; k++) if ((wanted) >> k & 1)
+
 enum { PN_TERMS = 8, COLLOCATION_POINTS = 6, INSPIRAL_TERMS = PN_TERMS + COLLOCATION_POINTS };
 #define FREQUENCY_LOG_TERM (107.0 / 280)
 /* The θ at which the inspiral's frequency is calibrated, ends, and the merger's is calibrated. */
@@ -81,7 +84,15 @@ INLINE Lane merger_phase(const LatePhase *p, Lane t, Lane x, Lane cosh_x)
     return t * polynomial(p->even, 5, x) - cosh_x * polynomial(p->odd, 4, x) + p->offset;
 }
 
-/* The phase through merger and ringdown, and its rate unless `frequency` is NULL. */
+/* c₃ exp(−c₂t), for t ≥ 0. */
+INLINE Lane decayed_at(const LatePhase *p, Lane t) { return p->c3 * exponential(-p->c2 * t); }
+
+INLINE Lane ringdown_phase(const LatePhase *p, Lane t, Lane decayed)
+{
+    return p->phase_at_peak + p->ringing * t + p->c1 * logarithm((1 + decayed) / (1 + p->c3));
+}
+
+/* The phase through merger and ringdown, and its rate. */
 INLINE Lane late_phase(const LatePhase *p, Lane t, Lane *frequency)
 {
     const Mask rings = (Mask)(t >= 0);
@@ -90,17 +101,34 @@ INLINE Lane late_phase(const LatePhase *p, Lane t, Lane *frequency)
         Lane cosh_x;
         const Lane before = smaller(t, all(0)), x = merger_variable(p, before, &cosh_x);
         phase = merger_phase(p, before, x, cosh_x);
-        if (frequency) rate = polynomial(p->frequency, 5, x);
+        rate = polynomial(p->frequency, 5, x);
     }
     if (any(rings)) {
-        const Lane decayed = p->c3 * exponential(-p->c2 * larger(t, all(0)));
-        const Lane settling = p->c1 * logarithm((1 + decayed) / (1 + p->c3));
-        phase = where(rings, p->phase_at_peak + p->ringing * t + settling, phase);
-        if (frequency)
-            rate = where(rings, p->ringing - p->c1 * p->c2 * decayed / (1 + decayed), rate);
+        const Lane decayed = decayed_at(p, larger(t, all(0)));
+        phase = where(rings, ringdown_phase(p, t, decayed), phase);
+        rate = where(rings, p->ringing - p->c1 * p->c2 * decayed / (1 + decayed), rate);
     }
-    if (frequency) *frequency = rate;
+    *frequency = rate;
     return phase;
+}
+
+/* The same phases of several harmonics, with no branch between one and the next. */
+INLINE void late_phases(const LatePhase p[HARMONICS], Lane t, int wanted, Lane phase[HARMONICS])
+{
+    const Mask rings = (Mask)(t >= 0);
+    const Lane before = smaller(t, all(0)), after = larger(t, all(0));
+    EACH_HARMONIC(k, wanted) phase[k] = all(0);
+    if (any(~rings)) {
+        EACH_HARMONIC(k, wanted) {
+            Lane cosh_x;
+            const Lane x = merger_variable(&p[k], before, &cosh_x);
+            phase[k] = merger_phase(&p[k], before, x, cosh_x);
+        }
+    }
+    if (any(rings)) {
+        EACH_HARMONIC(k, wanted)
+            phase[k] = where(rings, ringdown_phase(&p[k], t, decayed_at(&p[k], after)), phase[k]);
+    }
 }
 
 /* The (2,2) harmonic's phase and angular frequency at any time. */

@@ -13,7 +13,7 @@ int KERNEL(polarizations)(const Model *model, const Binary *binary, const double
     for (size_t i = 0; i < n; i += LANES) {
         Lane t;
         EACH_LANE(l) t[l] = times[i + l < n ? i + l : n - 1];
-        const Complex h = strain_at(&w, (t - b.arrival) / b.mass, model->harmonics);
+        const Complex h = strain_of_model(&w, (t - b.arrival) / b.mass, model->harmonics);
         EACH_LANE(l)
             if (i + l < n) strain[2 * (i + l)] = h.re[l], strain[2 * (i + l) + 1] = h.im[l];
     }
@@ -38,9 +38,11 @@ void KERNEL(chirps)(const Binary *binaries, size_t n, const double *times, size_
                 dominant_phase(&w.dominant, t, &frequency) - w.dominant.late.phase_at_peak;
             if (any(early))
                 size = inspiral_amplitude(amplitude, DOMINANT, orbital_speed(frequency)).re;
-            if (any(~early))
-                size =
-                    where(early, size, late_amplitude(amplitude, larger(t, all(END_OF_INSPIRAL))));
+            if (any(~early)) {
+                Lane late[HARMONICS];
+                late_amplitudes(w.amplitudes, larger(t, all(END_OF_INSPIRAL)), 1 << DOMINANT, late);
+                size = where(early, size, late[DOMINANT]);
+            }
             frequency /= b.mass;
             EACH_LANE(l)
                 if (i + l < n) out[(i + l) * k + j] = (Chirp){phase[l], frequency[l], size[l]};

@@ -214,16 +214,16 @@ INLINE void harmonics_at(const Waveform *w, Lane t, int wanted, Complex h[HARMON
     }
     if (!any(~early)) return;
     t = larger(t, all(END_OF_INSPIRAL));
-    for (int k = 0; k < HARMONICS; k++) {
-        if (!(wanted >> k & 1)) continue;
-        const Lane size = late_amplitude(&w->amplitudes[k], t);
+    Lane size[HARMONICS] = {0}, phase[HARMONICS] = {0};
+    late_amplitudes(w->amplitudes, t, wanted, size);
+    late_phases(w->late_phases, t, wanted & ~(1 << DOMINANT), phase);
+    EACH_HARMONIC(k, wanted) {
         Complex late;
         if (k == DOMINANT) {
-            late = scaled(magnitude(size), times(orbit, orbit));
+            late = scaled(magnitude(size[k]), times(orbit, orbit));
         } else {
-            const Lane phase =
-                late_phase(&w->late_phases[k], t, NULL) + (k + 1.0) * w->phase_offset;
-            late = scaled(size, times(w->late_factors[k], phasor(-phase)));
+            const Complex turn = phasor(-(phase[k] + (k + 1.0) * w->phase_offset));
+            late = scaled(size[k], times(w->late_factors[k], turn));
         }
         h[k] = (Complex){where(early, h[k].re, late.re), where(early, h[k].im, late.im)};
     }
@@ -262,6 +262,14 @@ INLINE Complex strain_at(const Waveform *w, Lane t, int wanted)
     for (int k = 0; k < HARMONICS; k++)
         if (wanted >> k & 1) sum = plus(sum, plus(falling[k], rising[k]));
     return sum;
+}
+
+/* The models have all harmonics or one, and code for a known set runs without branches. */
+static inline Complex strain_of_model(const Waveform *w, Lane t, int harmonics)
+{
+    if (harmonics == ALL_HARMONICS) return strain_at(w, t, ALL_HARMONICS);
+    if (harmonics == 1 << DOMINANT) return strain_at(w, t, 1 << DOMINANT);
+    return strain_at(w, t, harmonics);
 }
 
 #endif

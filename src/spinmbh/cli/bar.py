@@ -20,6 +20,7 @@ _LAYOUT = "{desc:<27}{bar} {n}/{total} [{elapsed}]"
 _STEPS = {
     "mergers": "Scanning for mergers",
     "late": "Scanning for late inspirals",
+    "stage": "Following up candidates",
     "colony": "Following up candidates",
     "merge": "Following up candidates",
     "joint": "Fitting jointly",

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy.ndimage import convolve1d, maximum_filter1d
 
-from spinmbh._types import Booleans, Floats
+from spinmbh._types import Booleans, Floats, Mapper
 from spinmbh.data.tdi import TDIData
 from spinmbh.model.constants import DAY
 from spinmbh.model.filters import decimate, decimation_reach, smooth_step
@@ -20,21 +20,31 @@ _CUBIC_BLOCKS = 64
 _CHUNK = 1 << 17
 
 
-def decimated(data: TDIData, factor: int) -> Floats:
-    """Return A and E at `factor` times the cadence; NaN where the filter met a gap or an end."""
+def decimated_between(data: TDIData, factor: int, first: int, end: int) -> Floats:
+    """Return a range of A and E at `factor` times the cadence; NaN where the filter met a gap."""
+    reach = decimation_reach(factor)
+    start = max(first - reach, 0)
+    with np.errstate(invalid="ignore"):  # an infinite sample is a gap too
+        chunk = data.a_and_e(slice(start * factor, (end + reach) * factor))
+    bad = ~np.isfinite(chunk).all(axis=0)
+    if not bad.any():
+        return decimate(chunk, factor)[:, first - start : end - start]
+    chunk[:, bad] = 0
+    slow = decimate(chunk, factor)
+    touched = np.logical_or.reduceat(bad, np.arange(0, bad.size, factor))
+    slow[:, maximum_filter1d(touched, 2 * reach + 1)] = np.nan
+    return slow[:, first - start : end - start]
+
+
+def decimated(data: TDIData, factor: int, each: Mapper = map) -> Floats:
+    """Return the same for all the data. Their two ends count as gaps."""
     reach, n = decimation_reach(factor), -(-len(data) // factor)
     out, step = np.empty((2, n)), max(_CHUNK // factor, 8 * reach)
-    for begin in range(0, n, step):
-        first = max(begin - reach, 0)
-        with np.errstate(invalid="ignore"):  # an infinite sample is a gap too
-            chunk = data.a_and_e(slice(first * factor, (begin + step + reach) * factor))
-        bad = ~np.isfinite(chunk).all(axis=0)
-        chunk[:, bad] = 0
-        slow = decimate(chunk, factor)
-        if bad.any():
-            touched = np.logical_or.reduceat(bad, np.arange(0, bad.size, factor))
-            slow[:, maximum_filter1d(touched, 2 * reach + 1)] = np.nan
-        out[:, begin : begin + step] = slow[:, begin - first : begin - first + step]
+
+    def fill(first: int) -> None:
+        out[:, first : first + step] = decimated_between(data, factor, first, first + step)
+
+    list(each(fill, range(0, n, step)))
     out[:, :reach] = out[:, n - reach :] = np.nan
     return out
 

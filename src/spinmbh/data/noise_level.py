@@ -13,7 +13,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import gaussian_filter1d, maximum_filter, uniform_filter1d
 
-from spinmbh._types import Booleans, Floats
+from spinmbh._types import Booleans, Floats, Mapper
+from spinmbh.data.bands import Band
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
 from spinmbh.model import fft
@@ -49,32 +50,40 @@ _BROAD, _LOUDEST_SEASON = 32, 2.3
 
 
 def _spectrogram(
-    w: Whitener, whitened: Floats, span: float, most: int | None = None
-) -> tuple[Floats, Floats, Floats]:
+    w: Whitener, band: Band, whitened: Floats, span: float, most: int | None = None,
+    each: Mapper = map,
+) -> tuple[Floats, Floats, Floats]:  # fmt: skip
     """Return times, frequencies and power (channel, time, frequency); the model's noise gives 1.
 
     With `most`, no more than that many of the segments are used, evenly spread.
     """
-    n = fft.fast_length(min(span / w.dt, w.n / 12))
-    taper = np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2
+    n, speedup = fft.fast_length(min(span / w.dt, w.n / 12)), round(w.dt / band.dt)
     windows = sliding_window_view(w.window, n)[:: n // 2]
-    held = np.einsum("sn,sn,n->s", windows, windows, (taper**2).astype(w.window.dtype))
-    used = np.flatnonzero(held > 0.5 * held.max())
-    used = used[:: -(-used.size // most)] if most else used
+    held = speedup * np.einsum("sn,sn,n->s", windows, windows, _hann(n) ** 2)
+    n *= speedup
     pieces = sliding_window_view(whitened, n, axis=1)[:, :: n // 2]
-    f = np.arange(n // 2 + 1) / (n * w.dt)
-    lowest = max(w.band[0] * (1 if w.is_upper else 1.3), 2 * f[1])
-    inside = (f > lowest) & (f < w.band[1] * (0.93 if w.upper is None else 1))
+    used = np.flatnonzero(held[: pieces.shape[1]] > 0.5 * held.max())
+    used = used[:: -(-used.size // most)] if most else used
+    f = np.arange(n // 2 + 1) / (n * band.dt)
+    lowest = max(band.band[0] * (1 if band.crossovers[0] else 1.3), 2 * f[1])
+    inside = (f > lowest) & (f < band.band[1] * (1 if band.crossovers[1] else 0.93))
     # At the crossover and at TDI's null, the filter itself takes a known share of the power.
-    kept = (w.edges(f) * w.weighting.null_dip(f)) ** 2
+    kept = (band.edges(f) * band.weighting.null_dip(f)) ** 2
     inside &= kept > 0.45
     power = np.empty((2, used.size, inside.sum()), whitened.dtype)
-    step = max(1, _CHUNK // n)
-    for first in range(0, used.size, step):
+    step, taper = max(1, _CHUNK // n), _hann(n).astype(whitened.dtype)
+
+    def fill(first: int) -> None:
         rows = used[first : first + step]
-        z = fft.rfft(pieces[:, rows] * taper.astype(whitened.dtype), n)[..., inside]
+        z = fft.rfft(pieces[:, rows] * taper, n)[..., inside]
         power[:, first : first + step] = (z.real**2 + z.imag**2) / (held[rows, None] * kept[inside])
-    return w.t0 + w.dt * (used + 1) * (n // 2), f[inside], power
+
+    list(each(fill, range(0, used.size, step)))
+    return w.t0 + band.dt * (used + 1) * (n // 2), f[inside], power
+
+
+def _hann(n: int) -> Floats:
+    return np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2
 
 
 def _quiet(power: Floats, typical: Floats | float) -> Booleans:
@@ -88,20 +97,22 @@ def galactic_share(instrument: Instrument, f: Floats) -> Floats:
     return instrument.confusion(np.ascontiguousarray(f)) / instrument.psd(f)
 
 
-def _binned(f: Floats, power: Floats) -> list[tuple[float, float, float]]:
+def _binned(f: Floats, power: Floats, each: Mapper) -> list[tuple[float, float, float]]:
     """The centre, the quiet pixels' mean power and its relative scatter, in broad bins."""
     edges, least = [f.size], -(-_PIXELS_A_BIN // power[..., 0].size)
     while edges[-1] > 0:
         begin = min(int(np.searchsorted(f, f[edges[-1] - 1] / _NARROWEST_BIN)), edges[-1] - least)
         edges.append(begin if begin >= least else 0)
-    rows = []
-    for end, begin in pairwise(edges):
+
+    def row(limits: tuple[int, int]) -> tuple[float, float, float]:
+        end, begin = limits
         part = power[..., begin:end]
         median = np.median(part) / np.log(2)
         quiet = _quiet(part, median)
         level = part[quiet].mean(dtype=float) if quiet.mean() > 0.2 else float(median)
-        rows.append((np.exp(np.log(f[begin:end]).mean()), level, 1.5 / np.sqrt(part.size)))
-    return rows[::-1]
+        return np.exp(np.log(f[begin:end]).mean()), level, 1.5 / np.sqrt(part.size)
+
+    return list(each(row, pairwise(edges)))[::-1]
 
 
 def _finely_binned(f: Floats, power: Floats) -> Floats:
@@ -133,13 +144,17 @@ class Spectrum:
     lines: Floats | None = None
 
     @classmethod
-    def of(cls, whitener: Whitener, whitened: Whitened) -> Spectrum:
-        """Measure it."""
-        rows, fine = [], []
-        for band, series in zip(whitener.bands, whitened.whole_bands, strict=True):
-            _, f, power = _spectrogram(band, series, 8 * DAY, _UPPER_SEGMENTS * band.is_upper)
-            rows += _binned(f, power)
-            fine.append(_finely_binned(f, power))
+    def of(
+        cls, whitener: Whitener, main: Floats, whitened: Whitened, each: Mapper = map
+    ) -> Spectrum:
+        """Measure it, from whitened data and their `main` band."""
+        w, maps = whitener, []
+        maps.append(_spectrogram(w, w, main, 8 * DAY, None, each)[1:])
+        if w.upper is not None:
+            upper = whitened.upper[-1].samples
+            maps.append(_spectrogram(w, w.upper, upper, 8 * DAY, _UPPER_SEGMENTS, each)[1:])
+        rows = [row for f, power in maps for row in _binned(f, power, each)]
+        fine = list(each(lambda pair: _finely_binned(*pair), maps))
         frequencies, ratio, scatter = np.transpose(rows)
         f, mean, line_scatter = np.hstack(fine)
         factors = mean / (np.interp(np.log(f), np.log(frequencies), ratio) + 1e-300)
@@ -197,9 +212,9 @@ class Swing:
         return cls(whitener.instrument, np.zeros(1), np.ones((2, 1)))
 
     @classmethod
-    def of(cls, whitener: Whitener, whitened: Floats) -> Swing:
+    def of(cls, whitener: Whitener, whitened: Floats, each: Mapper = map) -> Swing:
         """Measure it."""
-        times, f, power = _spectrogram(whitener, whitened, DAY / 2)
+        times, f, power = _spectrogram(whitener, whitener, whitened, DAY / 2, None, each)
         share = galactic_share(whitener.instrument, f)
         power, share = power[..., share > 0.3], share[share > 0.3]
         if not share.size:

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from spinmbh._types import Floats
-from spinmbh.data.conditioning import decimated, detrended, fading_window
+from spinmbh._types import Floats, Mapper
+from spinmbh.data.bands import HIGH_FADE
+from spinmbh.data.conditioning import decimated, decimated_between, detrended, fading_window
 from spinmbh.data.tdi import TDIData
 from spinmbh.data.weighting import SAFE_SHARE, first_null
-from spinmbh.data.whitened import Piece, Whitened
-from spinmbh.data.whitening import HIGH_FADE, Whitener
+from spinmbh.data.whitened import Whitened
+from spinmbh.data.whitening import Layout, Whitener
 from spinmbh.errors import InputError
 from spinmbh.model.constants import DAY
 from spinmbh.model.filters import PASSBAND
@@ -25,6 +25,8 @@ DEFAULT_BAND = (1e-5, 6e-3)
 SHORTEST = DAY
 #: Hz. A wide band is split at the first of these if it reaches the second.
 _CROSSOVER, _WORTH_SPLITTING = 6e-3, 1.2e-2
+#: Hz. Its lowest part ends near this, where a signal's samples in all parts together are fewest.
+_SLOW_TOP = 1e-3
 #: A wide band ends at this share of 1/2L, where every TDI channel is blind: at 45 mHz today.
 _WIDEST = 0.751
 
@@ -44,12 +46,13 @@ def prepare(
     band: Sequence[float] = DEFAULT_BAND,
     gates: Sequence[Sequence[float]] = (),
     wide: bool = False,
+    each: Mapper = map,
 ) -> tuple[Whitener, Floats]:
-    """Return the data's inner product, and their A and E in its base band, detrended.
+    """Return the data's inner product, and their A and E in its main band, detrended.
 
     `gates` are the starts and ends of further stretches to treat as gaps. Only a `wide` band may
     pass TDI's first null: the 2008 waveform's fast response, an expansion in the arm's length,
-    fails near it.
+    fails near it. `each` maps a function over blocks of the data.
     """
     instrument, (low, highest) = data.known_instrument(), checked_band(band)
     limit = _WIDEST / (2 * instrument.arm_length) if wide else SAFE_SHARE * first_null(instrument)
@@ -62,7 +65,7 @@ def prepare(
     factor = upper_factor * _decimation(data.dt * upper_factor, high)
     dt = data.dt * factor
     _check_span(data, instrument)
-    series = decimated(data, factor)
+    series = decimated(data, factor, each)
     for start, end in gates:
         series[:, max(0, int((start - data.t0) / dt)) : max(0, int((end - data.t0) / dt) + 1)] = (
             np.nan
@@ -74,29 +77,28 @@ def prepare(
     series[:, ~usable] = 0
     if not series.any():
         raise InputError(f"{data.name}: the data are all zero in A and E")
-    whitener = Whitener(instrument, (low, high), data.t0, dt, window, data.dt)
+    layout = Layout()
+    if wide and low <= _SLOW_TOP / 2 <= high / 4:
+        layout = Layout(slowdown=_decimation(dt, _SLOW_TOP))
     if split:
-        # Both bands have the same window, so that their parts of a signal add up.
-        ratio, n = factor // upper_factor, -(-len(data) // upper_factor)
-        upper_window = np.empty((window.size, ratio), np.float32)
-        for phase, share in enumerate(np.arange(ratio) / ratio):
-            upper_window[:, phase] = (1 - share) * window + share * np.append(window[1:], 0)
-        upper = Whitener(
-            instrument, (high, highest), data.t0, data.dt * upper_factor,
-            upper_window.ravel()[:n], data.dt, is_upper=True,
-        )  # fmt: skip
-        whitener = replace(whitener, upper=upper)
+        n_upper = -(-len(data) // upper_factor)
+        layout = Layout(layout.slowdown, highest, factor // upper_factor, n_upper)
+    whitener = Whitener(instrument, (low, high), data.t0, dt, window, data.dt, layout)
     return whitener, detrended(series, window, dt)
 
 
-def whitened_data(data: TDIData, whitener: Whitener, series: Floats) -> Whitened:
+def whitened_data(
+    data: TDIData, whitener: Whitener, series: Floats, each: Mapper = map
+) -> Whitened:
     """Return the data whitened in every band, from what `prepare` gave."""
-    if (upper := whitener.upper) is None:
-        return Whitened(whitener(series))
-    fast = decimated(data, round(upper.dt / data.dt))
-    for channel in fast:
-        channel[np.isnan(channel)] = 0
-    return Whitened(whitener(series), (upper.whitened_piece(Piece(0, fast)),))
+    factor = round(whitener.bands[-1].dt / data.dt)
+
+    def fast(first: int, end: int) -> Floats:
+        samples = decimated_between(data, factor, first, end)
+        samples[np.isnan(samples)] = 0  # the window is zero there
+        return samples
+
+    return whitener.whitened(series, fast, each)
 
 
 def _decimation(dt: float, high: float) -> int:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
+from spinmbh._types import Floats, Mapper
+from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.noise_level import Spectrum, Swing
 from spinmbh.data.preparation import prepare, whitened_data
 from spinmbh.data.tdi import TDIData
@@ -18,9 +19,12 @@ from spinmbh.waveforms.track import AnyTrack
 
 #: Data with less than this share of the model's power are taken to be free of noise.
 _NOISE_FREE = 0.02
-#: Whitened noise has at most this power a sample in the base band, where the Galaxy swings, and in
+#: Whitened noise has at most this power a sample in the main band, where the Galaxy swings, and in
 #: the upper band. A short stretch has this much more by chance.
 _LOUDEST_NOISE, _BY_CHANCE = (1.5, 1.15), 50.0
+#: An excerpt holds a band from when the dominant harmonic is this many times below its edge. That
+#: is twice what the highest harmonic needs, and so allows for a source of another mass.
+_BELOW_EDGE = 4.0
 
 
 class Residual:
@@ -39,111 +43,111 @@ class Residual:
     """
 
     def __init__(
-        self,
-        data: TDIData,
-        band: Sequence[float],
-        gates: Sequence[tuple[float, float]] = (),
-        wide: bool = False,
-    ) -> None:
+        self, data: TDIData, band: Sequence[float], gates: Sequence[tuple[float, float]] = (),
+        wide: bool = False, each: Mapper = map,
+    ) -> None:  # fmt: skip
         self._data, self._band, self.gates, self._wide = data, band, list(gates), wide
+        self._each = each
         self._subtracted: dict[Source, Whitened] = {}
-        self._prepare()
-
-    def _prepare(self) -> None:
-        sources, self._subtracted = list(self._subtracted), {}
-        self._offered: dict[Source, Whitened] = {}
-        self.series = Whitened(np.zeros((2, 0)))  # frees the old one first
-        self.whitener, series = prepare(self._data, self._band, self.gates, self._wide)
-        self.series = whitened_data(self._data, self.whitener, series)
-        for source in sources:
-            self.exchange(None, source)
+        self.whitener, self._tdi = prepare(data, band, gates, wide, each)
+        self._whiten()
         self.swing = Swing.level(self.whitener)
+
+    def _whiten(self) -> None:
+        sources, self._subtracted = list(self._subtracted), {}
+        self.series = Whitened(np.zeros((2, 0)))  # frees the old one first
+        self.series = whitened_data(self._data, self.whitener, self._tdi, self._each)
+        self._main_band: Floats | None = None
+        for source, signal in zip(sources, self._each(self.signal, sources), strict=True):
+            self.exchange(None, source, signal)
 
     def fork(self) -> Residual:
         """Return a residual that starts as this one is, and changes apart from it."""
         other = copy.copy(self)
-        upper = tuple(Piece(first, samples.copy()) for first, samples in self.series.upper)
-        other.series = Whitened(self.series.base.copy(), upper)
-        other.gates, other._subtracted, other._offered = (
-            list(self.gates),
-            dict(self._subtracted),
-            {},
-        )
+        other.series, other.gates = self.series.copy(), list(self.gates)
+        other._subtracted = dict(self._subtracted)
         return other
+
+    @property
+    def main_band(self) -> Floats:
+        """The series below the upper band, joined in one part. Do not write to it."""
+        if len(self.whitener.bands) == 1:
+            return self.series.base
+        if self._main_band is None:
+            self._main_band = self.whitener.main_band(self.series)
+        return self._main_band
 
     def spectrum(self) -> Spectrum | None:
         """Return the residual's spectrum; None if it has no noise."""
-        spectrum = Spectrum.of(self.whitener, self.series)
+        spectrum = Spectrum.of(self.whitener, self.main_band, self.series, self._each)
         return None if np.median(spectrum.ratio) < _NOISE_FREE else spectrum
 
     def measured_swing(self) -> Swing:
         """Return the foreground's level in the residual as it is now."""
-        return Swing.of(self.whitener, self.series.base)
+        return Swing.of(self.whitener, self.main_band, self._each)
 
     def use_instrument(self, instrument: Instrument) -> None:
         """Whiten by another noise spectrum."""
-        self._data = replace(self._data, instrument=instrument)
-        self._prepare()
+        self.whitener = self.whitener.with_instrument(instrument)
+        self._whiten()
+        self.swing = Swing.level(self.whitener)
 
     def gate(self, stretches: Sequence[tuple[float, float]]) -> None:
         """Treat these starts and ends of glitches as gaps."""
-        swing = self.swing
         self.gates += stretches
-        self._prepare()
-        self.swing = swing
-
-    def _single(self, source: Source) -> Whitened:
-        kept = self._subtracted.get(source) or self._offered.get(source)
-        return kept or self.whitener.whole_signal(source).with_precision(np.float32)
+        whitener, self._tdi = prepare(self._data, self._band, self.gates, self._wide, self._each)
+        self.whitener = whitener.with_instrument(self.whitener.instrument)
+        self._whiten()
 
     def signal(self, source: Source) -> Whitened:
-        """Return a source's whitened signal, rounded as it is kept."""
-        return self._single(source).with_precision(float)
-
-    def offer(self, source: Source, signal: Whitened) -> None:
-        """Keep a signal until `forget_offers`, since it may soon be subtracted."""
-        self._offered[source] = signal.with_precision(np.float32)
-
-    def forget_offers(self) -> None:
-        """Free the signals that were not subtracted."""
-        self._offered.clear()
+        """Return a source's whitened signal, in single precision as it is kept."""
+        kept = self._subtracted.get(source)
+        return kept or self.whitener.whole_signal(source).with_precision(np.float32)
 
     def with_restored(self, source: Source | None) -> Whitened:
         """Return the residual with a subtracted source put back. Do not write to it."""
         return self.series if source is None else self.series + self._subtracted[source]
 
-    def exchange(self, old: Source | None, new: Source | None) -> None:
-        """Put one source back, and subtract another."""
+    def exchange(
+        self, old: Source | None, new: Source | None, signal: Whitened | None = None
+    ) -> None:
+        """Put one source back, and subtract another, whose `signal` may be at hand."""
         if old == new:
             return
+        self._main_band = None
         if old is not None:
             self.series.accumulate(self._subtracted.pop(old), +1)
         if new is not None:
-            self._subtracted[new] = self._single(new)
+            self._subtracted[new] = signal or self.signal(new)
             self.series.accumulate(self._subtracted[new], -1)
 
-    def snr(self, source: Source) -> float:
-        """Return √⟨h,h⟩."""
-        return self.signal(source).norm()
-
-    def gain(self, old: Source | None, new: Source) -> float:
-        """Return what `exchange` would add to ln L."""
-        change = self.signal(new)
-        self.offer(new, change)
+    def gain(self, old: Source | None, signal: Whitened) -> float:
+        """Return what ln L would gain if a signal took the place of a subtracted source."""
+        change = signal.with_precision(float)
         return self.series.log_likelihood(change if old is None else change - self._subtracted[old])
 
-    def excess(self, time: float, reach: float, upper_reach: float = 0.0) -> float:
-        """Return the residual's squared SNR about a time, beyond what noise could give.
+    def excerpt(self, track: AnyTrack, restored: Source | None) -> Excerpt:
+        """Return what the fits near a track need, with a subtracted source to be put back."""
+        w, pieces = self.whitener, []
+        t = track.times_between(w.t0, min(track.end, w.end), 100)
+        f, last = track.frequency(t), track.end + track.merger_span
+        for band, whole in zip(w.bands[1:], self.series.upper, strict=True):
+            reached = t[max(np.argmax(np.append(f, np.inf) > band.bottom / _BELOW_EDGE) - 1, 0)]
+            part = band.samples_between(min(reached, track.end - 3 * track.merger_span), last)
+            first, end = max(part.start - band.ringing, 0), part.stop + band.ringing
+            pieces.append(Piece(first, whole.samples[:, first:end], whole.band))
+        signal = None if restored is None else self._subtracted[restored]
+        series = Whitened(self.series.base, tuple(pieces))
+        return Excerpt(w, series, restored, signal, self.noise_level(track))
 
-        The reaches are the seconds to either side that count, in the base and the upper band.
-        """
-        total = 0.0
-        for index, band in enumerate(self.whitener.bands):
-            seconds = upper_reach if index else reach
-            part = band.samples_between(time - seconds, time + seconds)
+    def excess(self, time: float, reach: float) -> float:
+        """Return the residual's squared SNR within seconds of a time, beyond what noise could give."""
+        w, total = self.whitener, 0.0
+        for index, band in enumerate(w.bands):
+            part = band.samples_between(time - reach, time + reach)
             samples = self.series.samples(index, part.start, min(part.stop, band.n))
-            filled = min(2 * band.dt * np.ptp(band.band), 1) if index else 1
-            noise = _LOUDEST_NOISE[index] * filled * samples.size + _BY_CHANCE
+            filled = 1 if band is w else min(2 * band.dt * np.ptp(band.band), 1)
+            noise = _LOUDEST_NOISE[band is w.upper] * filled * samples.size + _BY_CHANCE
             total += max(float(np.vdot(samples, samples)) - noise, 0.0)
         return total
 

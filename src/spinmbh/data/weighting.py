@@ -3,7 +3,7 @@
 A filter is a smooth gain for the differential strain H, divided by the TDI delays' transfer
 function T, and times a comb that takes out the noise's narrow lines. Templates of the fast
 likelihoods only pass through the smooth part, which is a few cycles long. The comb, which rings
-for days, goes on the data's side.
+for days, goes on the data's side, and so does a dip at TDI's null.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
+from scipy.fft import dct, idct, next_fast_len
 from scipy.ndimage import gaussian_filter1d
 
 from spinmbh._types import Complexes, Floats
@@ -31,6 +32,11 @@ SAFE_SHARE = 0.45
 _DAMPED, _BRIDGED = 0.15**2, 0.3
 #: The noise over |T|² diverges at the null of 1 − D², so it is held beyond this share of that.
 _LAST_SHARE = 0.85
+#: The comb is tabulated at this many points for each row of the lines. Its response fades over this
+#: share of its ringing.
+_COMB_POINTS, _COMB_FADE = 32, 0.4
+#: Seconds after which the dip at the null has stopped ringing.
+_DIP_RINGING = 2e4
 
 
 def first_null(instrument: Instrument) -> float:
@@ -81,25 +87,37 @@ class Weighting:
         weight = np.exp(-np.interp(log_f, self._log_f, self._log_floor))
         return weight * np.interp(log_f, self._log_f, self._mean_comb) if self.ringing else weight
 
+    @cached_property
+    def _comb_table(self) -> tuple[Floats, Floats]:
+        """The comb, with its response in time faded to zero by `ringing`.
+
+        Left to ring on, 0.5% of a signal would lie beyond the piece that is kept of it.
+        """
+        assert self._table is not None
+        step = 1 / (_COMB_POINTS * self.ringing)
+        f = step * np.arange(next_fast_len(int(1.2 * self._top / step)) + 1)
+        mean = np.interp(np.log(np.maximum(f, 1e-12)), self._log_f, self._mean_comb)
+        response = dct((self._table.line_factors(f) * mean) ** -0.5, 1)
+        t = np.arange(f.size) / (2 * f[-1])
+        return f, idct(response * smooth_step((1 - t / self.ringing) / _COMB_FADE), 1)
+
     def comb(self, f: Floats) -> Floats:
         """Return the whole filter over its smooth part. Its square is 1 on average."""
-        if not self.ringing:
-            return np.ones_like(f)
-        assert self._table is not None
-        mean = np.interp(np.log(np.maximum(f, 1e-12)), self._log_f, self._mean_comb)
-        return (self._table.line_factors(f) * mean) ** -0.5
+        return np.interp(f, *self._comb_table) if self.ringing else np.ones_like(f)
+
+    def rough(self, f: Floats) -> Floats:
+        """Return the filter's narrow features: the comb, and the dip at the null."""
+        return self.comb(f) * self.null_dip(f)
 
     @cached_property
-    def _summed_comb(self) -> tuple[Floats, Floats]:
-        f = np.arange(0, self._top * 2, 1 / (2 * self.ringing))
-        return f, np.cumsum(self.comb(f) ** 2) * f[1]
+    def _summed_rough(self) -> tuple[Floats, Floats]:
+        f = np.arange(0, self._top * 2, 1 / (2 * (self.ringing or _DIP_RINGING)))
+        return f, np.cumsum(self.rough(f) ** 2) * f[1]
 
-    def comb_between(self, low: Floats, high: Floats) -> Floats:
-        """Return the RMS of `comb` over ranges of frequency."""
-        if not self.ringing:
-            return np.ones_like(low)
-        f, total = self._summed_comb
-        low, high = np.maximum(low - f[1], 0), high + f[1]
+    def rough_between(self, low: Floats, high: Floats) -> Floats:
+        """Return the RMS of `rough` over ranges of frequency."""
+        f, total = self._summed_rough
+        low, high = np.clip(low - f[1], 0, f[-2]), np.minimum(high + f[1], f[-1])
         return np.sqrt((np.interp(high, f, total) - np.interp(low, f, total)) / (high - low) + 1e-6)
 
     def null_dip(self, f: Floats) -> Floats:

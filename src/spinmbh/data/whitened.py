@@ -11,10 +11,11 @@ from spinmbh._types import Floats
 
 
 class Piece(NamedTuple):
-    """Some of a band's samples, from the one at index `first` on; shape (2, n)."""
+    """Some of one band's samples, from the one at index `first` on; shape (2, n)."""
 
     first: int
     samples: Floats
+    band: int = 0
 
     @property
     def end(self) -> int:
@@ -24,11 +25,18 @@ class Piece(NamedTuple):
     def overlap(self, other: Piece) -> tuple[Floats, Floats]:
         """Return views of both pieces' samples where they meet."""
         first = max(self.first, other.first)
-        end = max(min(self.end, other.end), first)
+        end = max(min(self.end, other.end), first) if self.band == other.band else first
         return (
             self.samples[:, first - self.first : end - self.first],
             other.samples[:, first - other.first : end - other.first],
         )
+
+    def between(self, first: int, end: int) -> Floats:
+        """Return a copy of a range of the band, with zeros where this piece has no samples."""
+        wanted = Piece(first, np.zeros((2, max(end - first, 0)), self.samples.dtype), self.band)
+        own, theirs = wanted.overlap(self)
+        own[:] = theirs
+        return wanted.samples
 
 
 def _dot(a: Floats, b: Floats) -> float:
@@ -44,25 +52,25 @@ class Whitened:
     Attributes
     ----------
     base
-        Every sample of the base band, shape (2, n).
+        Every sample of the lowest band, shape (2, n).
     upper
-        Pieces whose sum is the upper band. The data are one long piece, and a signal is one short
-        piece about its merger, so adding a signal to the data copies nothing of that band.
+        Pieces whose sums are the higher bands. The data have one long piece in each, and a signal a
+        short one about its merger, so adding a signal to the data copies nothing of those bands.
     """
 
     base: Floats
     upper: tuple[Piece, ...] = ()
 
     @property
-    def whole_bands(self) -> list[Floats]:
-        """Every sample of each band. These must be the data, in one piece."""
-        return [self.base, *(piece.samples for piece in self.upper)]
+    def pieces(self) -> tuple[Piece, ...]:
+        """The lowest band as a piece, and the others."""
+        return Piece(0, self.base), *self.upper
 
     def __add__(self, other: Whitened) -> Whitened:
         return Whitened(self.base + other.base, self.upper + other.upper)
 
     def __sub__(self, other: Whitened) -> Whitened:
-        negated = tuple(Piece(first, -samples) for first, samples in other.upper)
+        negated = tuple(piece._replace(samples=-piece.samples) for piece in other.upper)
         return Whitened(self.base - other.base, self.upper + negated)
 
     def dot(self, other: Whitened) -> float:
@@ -79,21 +87,25 @@ class Whitened:
         return self.dot(signal) - signal.dot(signal) / 2
 
     def with_precision(self, kind: type) -> Whitened:
-        """Return a copy whose base band has another type. The upper one is always single."""
+        """Return a copy whose lowest band has another type. The others are always single."""
         return Whitened(self.base.astype(kind), self.upper)
 
+    def copy(self) -> Whitened:
+        """Return one that shares no samples with this."""
+        upper = tuple(piece._replace(samples=piece.samples.copy()) for piece in self.upper)
+        return Whitened(self.base.copy(), upper)
+
     def accumulate(self, other: Whitened, sign: int) -> None:
-        """Add or subtract a signal in place. These must be the data, in one piece."""
+        """Add or subtract a signal in place. These must be the data, with one piece in each band."""
         combine = np.add if sign > 0 else np.subtract
-        combine(self.base, other.base, out=self.base)
-        for piece in other.upper:
-            own, theirs = self.upper[0].overlap(piece)
+        for piece in other.pieces:
+            own, theirs = self.pieces[piece.band].overlap(piece)
             combine(own, theirs, out=own)
 
-    def samples(self, band: int, first: int, end: int) -> Floats:
-        """Return a copy of a range of band 0 or 1, with zeros where it has none."""
-        wanted = Piece(first, np.zeros((2, max(end - first, 0))))
-        for piece in self.upper if band else (Piece(0, self.base),):
+    def samples(self, band: int, first: int, end: int, kind: type = float) -> Floats:
+        """Return a copy of a range of one band, with zeros where it has no samples."""
+        wanted = Piece(first, np.zeros((2, max(end - first, 0)), kind), band)
+        for piece in self.pieces:
             own, theirs = wanted.overlap(piece)
             own += theirs
         return wanted.samples

@@ -260,6 +260,12 @@ class Family(ABC):
         """Return the peaks that other discrete choices give near a state."""
         return row[None][:0]
 
+    def climbed_modes(
+        self, climber: Climber, likelihood: Any, states: Floats, steps: int, margin: float
+    ) -> tuple[Floats, Floats]:
+        """Return a round's modes at their peaks, unless they lie `margin` below the best."""
+        return climber.climb(likelihood, states, steps, 0.01, reach=margin)
+
     def held(self, climber: Climber, likelihood: Any, row: Floats, steps: int) -> Floats:
         """Return a peak with the best nearby discrete choices made, ready to become a source."""
         return row

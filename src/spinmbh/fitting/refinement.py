@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from spinmbh.data.residual import Residual
+from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.whitened import Whitened
 from spinmbh.fitting.family import Family, Heterodyne
 from spinmbh.fitting.levenberg_marquardt import Climber
@@ -25,21 +25,20 @@ class Solution(NamedTuple):
 
 
 def refined(
-    residual: Residual,
+    excerpt: Excerpt,
     family: Family,
     heterodyne: Heterodyne,
     climber: Climber,
-    restored: Source | None,
     start: Source,
     iterations: int,
 ) -> Solution:
-    """Return the full response's peak near `start`, in the residual plus a restored source.
+    """Return the full response's peak near `start`, in an excerpt with its source put back.
 
     The fast templates climb on the residual of the full one, which is then made anew.
     """
-    data, source, best = residual.with_restored(restored), start, None
+    data, source, best = excerpt.data(), start, None
     for calls_left in range(_MOST_CALLS if iterations else 1, 0, -1):
-        signal = residual.signal(source)
+        signal = excerpt.signal(source)
         solution = Solution(source, data.log_likelihood(signal), signal.norm(), signal)
         if best is not None and solution.quality <= best.quality:
             break

@@ -18,20 +18,14 @@ BEAMS = {
 }
 
 
-class _Motion:
-    """One spacecraft shortly before the times t, as a parabola along the axes u, v and n."""
-
-    def __init__(self, orbit: Orbit, spacecraft: int, t: Floats, axes: Floats) -> None:
-        step = 4 * orbit.arm_length  # half of the longest beam
-        self.now, middle, first = (
-            axes @ orbit.position(spacecraft, t - k * step).T for k in range(3)
-        )
-        self._bend: Floats = (self.now - 2 * middle + first) / (2 * step**2)
-        self._slope = (middle - self.now) / step - step * self._bend
-
-    def before(self, delay: Floats) -> Floats:
-        """Return the position at t − delay, shape (3, n)."""
-        return self.now + delay * (self._slope + delay * self._bend)
+def _motions(orbit: Orbit, t: Floats, axes: Floats) -> Floats:
+    """Each spacecraft's position at t − d as a parabola in d, shape (power, axis, spacecraft, t)."""
+    step = 4 * orbit.arm_length  # half of the longest beam
+    times = t - step * np.arange(3)[:, None]
+    positions = np.array([orbit.position(i, times) @ axes.T for i in range(3)])
+    now, middle, first = positions.transpose(1, 3, 0, 2)
+    bend = (now - 2 * middle + first) / (2 * step**2)
+    return np.array([now, (middle - now) / step - step * bend, bend])
 
 
 def light_paths(instrument: Instrument, t: Floats, axes: Floats) -> tuple[Floats, Floats]:
@@ -40,29 +34,28 @@ def light_paths(instrument: Instrument, t: Floats, axes: Floats) -> tuple[Floats
     `axes` are the rows u, v and n of the source's sky. The barycentric times have shape
     (3, readings, n), and the weights of h₊ and h× one more axis.
     """
-    times, weights = [], []
-    fleet = [_Motion(instrument.orbit, i, t, axes) for i in range(3)]
-    for channel in range(3):
-        for sign, beam in zip((1, -1), BEAMS[instrument.generation], strict=True):
-            delay, pattern = np.zeros_like(t), np.zeros((2, t.size))
-            position: Floats = fleet[channel].now
-            times.append(t + position[2])
-            for sender in beam[1:]:
-                flight = np.full_like(t, instrument.arm_length)
-                for _ in range(2):  # each pass gains the four digits of v/c
-                    origin = fleet[(sender + channel) % 3].before(delay + flight)
-                    u, v, n = position - origin
-                    flight = np.sqrt(u * u + v * v + n * n)
-                # l·h·l / 2(1 + l·n), in a form that stays finite along the line of sight.
-                size = sign * (1 - n / flight) / (2 * (u * u + v * v) + 1e-300)
-                turn = np.array([(u * u - v * v) * size, 2 * u * v * size])
-                weights.append(pattern - turn)
-                delay += flight
-                position, pattern = origin, turn
-                times.append(t - delay + origin[2])
-            weights.append(pattern)
-    by_polarization = np.reshape(weights, (3, -1, 2, t.size))
-    return np.reshape(times, (3, -1, t.size)), by_polarization.swapaxes(2, 3)
+    motions = _motions(instrument.orbit, t, axes)
+    # All six beams are followed at once, back from their arrival: the axes are channel, beam, time.
+    stops = (np.transpose(BEAMS[instrument.generation])[:, None] + np.arange(3)[:, None]) % 3
+    position, signs = motions[0][:, stops[0]], np.array([[1], [-1]])
+    delay, pattern = np.zeros_like(position[0]), np.zeros_like(position[:2])
+    times, weights = [t + position[2]], []
+    for senders in stops[1:]:
+        now, slope, bend = motions[:, :, senders]
+        flight = np.full_like(delay, instrument.arm_length)
+        for _ in range(2):  # each pass gains the four digits of v/c
+            origin = now + (delay + flight) * (slope + (delay + flight) * bend)
+            u, v, n = position - origin
+            flight = np.sqrt(u * u + v * v + n * n)
+        # l·h·l / 2(1 + l·n), in a form that stays finite along the line of sight.
+        size = signs * (1 - n / flight) / (2 * (u * u + v * v) + 1e-300)
+        turn = np.array([(u * u - v * v) * size, 2 * u * v * size])
+        weights.append(pattern - turn)
+        delay += flight
+        position, pattern = origin, turn
+        times.append(t - delay + origin[2])
+    by_reading = np.stack([*weights, pattern], axis=3).reshape(2, 3, -1, t.size)
+    return np.stack(times, axis=2).reshape(3, -1, t.size), np.moveaxis(by_reading, 0, -1)
 
 
 def link_weights(generation: float, delays: Complexes) -> Complexes:

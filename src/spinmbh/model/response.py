@@ -12,6 +12,8 @@ sample, and yet nothing is expanded in the arms' length.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple, Protocol
 
@@ -37,12 +39,18 @@ _MERGER_STEP, _LONGEST_MERGER_STEP = 0.15, (1.5, 4.0)
 #: over which a quartic in time follows LISA's motion to 3e-5.
 _GROWTH, _LONGEST = 5.0, 32 * DAY
 _KNOTS = 5
+#: Over this time a parabola through three of the knots does as well.
+_BRIEF = 3 * DAY
 #: A piece's Nyquist frequency over its highest. The margin holds what the cross-fades spread.
-_OVERSAMPLING = 1.5
+_OVERSAMPLING = 1.25
 #: A cross-fade is the Gaussian's integral, this many cycles wide, and followed for so many widths.
-_FADE_CYCLES, _FADE_REACH = 1.8, 5.0
+_FADE_CYCLES, _FADE_REACH = 1.8, 5.5
 #: The low-pass filter of the output rings for this many samples.
 _RINGING = 70
+#: A piece goes to a slower cadence if its highest frequency is below this share of the limit.
+_CLEAR = 0.9
+#: The transfer function is about 1e-6 and the strain 1e-21, which single precision holds if scaled.
+_SCALE = 2.0**70
 #: A table of the orbit need not reach further beyond the data than this.
 _BEYOND = DAY
 
@@ -63,6 +71,14 @@ class Strain(Protocol):
         """Return a bound, in Hz, on the inspiral's frequencies up to these times."""
 
 
+class Cadence(NamedTuple):
+    """Samples at the times t0 + k·dt for k < n, for the frequencies below `limit` in Hz."""
+
+    dt: float
+    n: int
+    limit: float = np.inf
+
+
 class _Edge(NamedTuple):
     """Where one piece gives way to the next, in LISA's time."""
 
@@ -71,96 +87,136 @@ class _Edge(NamedTuple):
 
 
 class _Piece(NamedTuple):
-    """A part of the strain, and the output samples `first` to `first + size` that it touches."""
+    """A part of the strain, and the samples `first` to `first + size` of a cadence that it touches."""
 
     rise: _Edge
     fall: _Edge
+    cadence: int
     first: int
     size: int
     samples: int  #: of its own, over the same period
+    is_merger: bool
 
     def weight(self, t: Floats) -> Floats:
-        rise, fall = self.rise, self.fall
-        return ndtr((t - rise.time) / rise.width) - ndtr((t - fall.time) / fall.width)
+        """Its share of the strain at rising times."""
+        rise, fall, weight = self.rise, self.fall, np.ones_like(t)
+        risen = np.searchsorted(t, rise.time + _FADE_REACH * rise.width)
+        falling = np.searchsorted(t, fall.time - _FADE_REACH * fall.width)
+        weight[:risen] -= ndtr((rise.time - t[:risen]) / rise.width)
+        weight[falling:] -= ndtr((t[falling:] - fall.time) / fall.width)
+        return weight
 
 
-def _pieces(strain: Strain, instrument: Instrument, t0: float, dt: float, n: int) -> list[_Piece]:
-    end, delays = t0 + n * dt, 9 * instrument.arm_length
+def _pieces(
+    strain: Strain, instrument: Instrument, t0: float, cadences: Sequence[Cadence]
+) -> list[_Piece]:
+    fastest, slowest = cadences[-1], cadences[0]
+    end, delays = t0 + fastest.n * fastest.dt, 9 * instrument.arm_length
     near = np.clip(strain.coalescence_time, t0, end)
     lag = float(instrument.orbit.position(0, near) @ strain.axes[2])
     arrival = strain.coalescence_time - lag
+    # The frequency is nearly a power of the time that is left, so a short table gives it.
+    least = -_MERGER * strain.mass / 2
+    left = np.geomspace(least, 30 * max(arrival - t0 + _LONGEST, least), 64)
+    table = np.log([left, strain.highest_frequency(strain.coalescence_time - left)])
 
     def highest(time: float) -> float:
-        return float(strain.highest_frequency(np.array([time + lag]))[0])
+        return float(np.exp(np.interp(np.log(max(arrival - time, least)), *table)))
 
     def edge(time: float) -> _Edge:
         return _Edge(time, _FADE_CYCLES / highest(time))
 
-    def piece(rise: _Edge, fall: _Edge, step: float) -> _Piece:
+    def piece(rise: _Edge, fall: _Edge, step: float, top: float) -> _Piece:
+        index = next(i for i, cadence in enumerate(cadences) if top <= _CLEAR * cadence.limit)
+        dt = cadences[index].dt
         margin = delays + _RINGING * dt * (step < dt / (2 * PASSBAND))
         first = int((rise.time - _FADE_REACH * rise.width - margin - t0) // dt)
         last = int((fall.time + _FADE_REACH * fall.width + margin - t0) // dt) + 2
         size = fft.next_fast_len(last - first, real=True)
-        return _Piece(rise, fall, first, size, fft.next_fast_len(int(size * dt / step) + 8, True))
+        samples = fft.next_fast_len(int(size * dt / step) + 8, real=True)
+        return _Piece(rise, fall, index, first, size, samples, top == np.inf)
 
     merger = edge(arrival + _MERGER * strain.mass)
     last = _Edge(arrival + _END * strain.mass, strain.mass)
-    step = min(_MERGER_STEP * strain.mass, float(np.clip(dt / 3, *_LONGEST_MERGER_STEP)))
-    pieces = [piece(merger, last, step)]
-    edges = [merger]
-    if merger.time - _FADE_REACH * merger.width > end + _RINGING * dt:
-        beyond = end + _RINGING * dt
+    step = min(_MERGER_STEP * strain.mass, float(np.clip(fastest.dt / 3, *_LONGEST_MERGER_STEP)))
+    pieces = [piece(merger, last, step, np.inf)]
+    edges, beyond = [merger], end + _RINGING * slowest.dt
+    if merger.time - _FADE_REACH * merger.width > beyond:
         edges = [edge(min(beyond + _FADE_REACH * edge(beyond).width, merger.time))]
-    start = t0 - delays - _RINGING * dt
+    start = t0 - delays - _RINGING * slowest.dt
     while (time := edges[-1].time) + _FADE_REACH * edges[-1].width > start:
         length = min((_GROWTH - 1) * (arrival - time), _LONGEST)
         edges.append(edge(time - length))
     for fall, rise in pairwise(edges):
-        reach = min(fall.time + _FADE_REACH * fall.width, arrival + _MERGER * strain.mass / 2)
-        pieces.append(piece(rise, fall, 1 / (2 * _OVERSAMPLING * highest(reach))))
-    return [each for each in pieces if each.first < n and each.first + each.size > 0]
+        top = highest(fall.time + _FADE_REACH * fall.width)
+        pieces.append(piece(rise, fall, 1 / (2 * _OVERSAMPLING * top), top))
+    return [p for p in pieces if p.first < cadences[p.cadence].n and p.first + p.size > 0]
 
 
-def _lagrange(nodes: Floats, x: Floats) -> Floats:
-    """Each of Chebyshev's nodes' weight in the polynomial at x, shape (nodes, x)."""
-    scale = np.full(nodes.size, 2 / nodes.size)
-    scale[0] /= 2
-    degree = nodes.size - 1
-    return (chebyshev.chebvander(nodes, degree) * scale) @ chebyshev.chebvander(x, degree).T
+@cache
+def _from_nodes(count: int, stride: int = 1) -> Floats:
+    """The Chebyshev coefficients of Lagrange's polynomials, on every so many of its nodes."""
+    nodes = chebyshev.chebpts1(count)[::stride]
+    return np.linalg.inv(chebyshev.chebvander(nodes, nodes.size - 1)).T
 
 
-def _transfer(delays: Floats, weights: Floats, f: Floats) -> Complexes:
-    """Return Σ w exp(2πifd), shape (knots, channel, polarisation, f).
+def _chebyshev(count: int, x: Floats) -> Floats:
+    """The first few of Chebyshev's polynomials, shape (count, x), in the precision of x."""
+    terms, twice = np.empty((count, x.size), x.dtype), 2 * x
+    terms[0], terms[1] = 1, x
+    for k in range(2, count):
+        np.multiply(twice, terms[k - 1], out=terms[k])
+        terms[k] -= terms[k - 2]
+    return terms
+
+
+def _transfer(delays: Floats, weights: Floats, mix: Floats, f: Floats, kind: type) -> Complexes:
+    """Return `mix` times Σ w exp(2πifd), shape (polarisation, channel, knots, f).
 
     It is smooth in frequency, so the sum is taken at a few frequencies and interpolated. That must
     be exact to rounding, since a heavy binary's transfer is a ten-millionth of the band's greatest.
     """
-    nodes = chebyshev.chebpts1(int(2 * np.pi * f[-1] * np.abs(delays).max()) + 12)
-    phases = np.exp(1j * np.pi * f[-1] * delays[..., None] * (nodes + 1))
-    at_nodes = weights.mT @ phases
-    lagrange = _lagrange(nodes, 2 * f / f[-1] - 1)
-    return at_nodes.real @ lagrange + 1j * (at_nodes.imag @ lagrange)
+    turn = np.pi * f[-1] * np.abs(delays).max()
+    count = int(turn + 8 * turn ** (1 / 3)) + 5  # where Bessel's J(turn) has fallen that far
+    phases = np.exp(1j * np.pi * f[-1] * delays[..., None] * (chebyshev.chebpts1(count) + 1))
+    terms = np.einsum("mc,kcpn->pmkn", mix, weights.mT @ phases) @ _from_nodes(count)
+    rows, powers = terms.reshape(-1, count), _chebyshev(count, (2 * f / f[-1] - 1).astype(kind))
+    transfer = np.empty((len(rows), f.size), np.complex64)
+    transfer.real, transfer.imag = rows.real.astype(kind) @ powers, rows.imag.astype(kind) @ powers
+    return transfer.reshape(*terms.shape[:3], -1)
 
 
 def _low_pass(f: Floats, dt: float) -> Floats:
     """Flat to 1e-6 through the passband, and as small at the Nyquist frequency."""
-    return ndtr(((PASSBAND + 0.5) / 2 - f * dt) * 9.5 / (0.5 - PASSBAND))
+    gain, flat = np.ones_like(f), np.searchsorted(f, 0.96 * PASSBAND / dt)
+    gain[flat:] = ndtr(((PASSBAND + 0.5) / 2 - f[flat:] * dt) * 9.5 / (0.5 - PASSBAND))
+    return gain
 
 
 def tdi_response(
-    strain: Strain, instrument: Instrument, t0: float, dt: float, n: int, mix: Floats
-) -> Floats:
-    """Return `mix` times X, Y and Z at the times t0 + k·dt, low-passed flat to 0.39/dt."""
-    out, pieces = np.zeros((len(mix), n)), _pieces(strain, instrument, t0, dt, n)
+    strain: Strain, instrument: Instrument, t0: float, cadences: Sequence[Cadence], mix: Floats
+) -> list[tuple[int, Floats]]:
+    """Return `mix` times X, Y and Z in parts that add up, each at the slowest cadence that holds it.
+
+    The cadences come slowest first, and the last has no limit. For each, the result is the index of
+    a first sample and the samples from there on, low-passed flat to 0.39/dt.
+    """
+    pieces, outputs = _pieces(strain, instrument, t0, cadences), []
+    for index, cadence in enumerate(cadences):
+        own = [piece for piece in pieces if piece.cadence == index]
+        first = max(min((piece.first for piece in own), default=0), 0)
+        end = min(max((piece.first + piece.size for piece in own), default=0), cadence.n)
+        outputs.append((first, np.zeros((len(mix), end - first))))
     if not pieces:
-        return out
-    starts = t0 + dt * np.array([piece.first for piece in pieces])
-    periods = dt * np.array([piece.size for piece in pieces])
+        return outputs
+    steps = np.array([cadences[piece.cadence].dt for piece in pieces])
+    starts = t0 + steps * [piece.first for piece in pieces]
+    periods = steps * [piece.size for piece in pieces]
     low = np.maximum(starts, t0 - _BEYOND)
-    high = np.minimum(starts + periods, t0 + n * dt + _BEYOND)
+    high = np.minimum(starts + periods, t0 + cadences[-1].n * cadences[-1].dt + _BEYOND)
     middles, halves = (high + low) / 2, (high - low) / 2
-    nodes = chebyshev.chebpts1(_KNOTS)
-    knots = middles[:, None] + halves[:, None] * nodes
+    knots = middles[:, None] + halves[:, None] * chebyshev.chebpts1(_KNOTS)
+    strides = np.where(high - low < _BRIEF, 2, 1).tolist()
     readings, weights = light_paths(instrument, knots.ravel(), strain.axes)
     readings = readings.transpose(2, 0, 1).reshape(*knots.shape, 3, -1)
     weights = weights.transpose(2, 0, 1, 3).reshape(*readings.shape, 2)
@@ -169,34 +225,41 @@ def tdi_response(
     doppler = (instrument.orbit.position(0, knots + 1) @ strain.axes[2] - lags)[..., None, None]
     delays = (readings - (knots + lags)[..., None, None]) / (1 + doppler)
 
-    def blend(i: int, size: int) -> tuple[Floats, Floats]:
-        t = starts[i] + periods[i] / size * np.arange(size)
-        # Far outside the data the polynomials would run away.
+    def blend(i: int, t: Floats, kind: type) -> Floats:
         x = (t - middles[i]) / halves[i]
-        return t, _lagrange(
-            nodes, np.where(np.abs(x) > 1, np.sign(x) * (1 + np.tanh(np.abs(x) - 1)), x)
-        )
+        outside = np.abs(x) > 1  # far outside the data the polynomials would run away
+        x[outside] = np.sign(x[outside]) * (1 + np.tanh(np.abs(x[outside]) - 1))
+        lagrange = _from_nodes(_KNOTS, strides[i]).astype(kind)
+        return lagrange @ _chebyshev(len(lagrange), x.astype(kind))
 
     times, shares, inside = [], [], []
     for i, piece in enumerate(pieces):
-        t, lagrange = blend(i, piece.samples)
-        share = piece.weight(t)
-        inside.append(share > 1e-9)
-        times.append((t + lags[i] @ lagrange)[inside[-1]])
-        shares.append(share[inside[-1]])
+        step, reach = periods[i] / piece.samples, _FADE_REACH
+        first = int((piece.rise.time - reach * piece.rise.width - starts[i]) / step)
+        end = int((piece.fall.time + reach * piece.fall.width - starts[i]) / step)
+        inside.append(slice(max(first, 0), min(end, piece.samples)))
+        t = starts[i] + step * np.arange(inside[i].start, inside[i].stop)
+        times.append(t + lags[i, :: strides[i]] @ blend(i, t, float))
+        shares.append(_SCALE * piece.weight(t))
     edges = np.cumsum([t.size for t in times])[:-1]
     strains = np.split(strain.polarizations(np.concatenate(times)) * np.concatenate(shares), edges)
 
     for i, piece in enumerate(pieces):
         h = np.zeros((2, piece.samples))
         h[0, inside[i]], h[1, inside[i]] = strains[i].real, -strains[i].imag
-        size = min(piece.samples, piece.size)
+        size, used = min(piece.samples, piece.size), slice(None, None, strides[i])
         f = np.arange(size // 2 + 1) / periods[i]
-        spectra = fft.rfft(h)[:, : f.size] * (_low_pass(f, dt) * size / piece.samples)
-        xyz = np.einsum("kcpf,pf->kcf", _transfer(delays[i], weights[i], f), spectra)
-        series = np.einsum("kct,kt->ct", fft.irfft(mix @ xyz, size), blend(i, size)[1])
+        spectra = fft.rfft(h)[:, : f.size] * (_low_pass(f, steps[i]) * size / piece.samples)
+        # An inspiral's piece spans few octaves, so single precision holds its transfer.
+        kind = float if piece.is_merger else np.float32
+        transfer = _transfer(delays[i, used], weights[i, used], mix, f, kind)
+        transfer *= spectra.astype(np.complex64)[:, None, None]
+        spectra = transfer[0] + transfer[1]
+        t = starts[i] + periods[i] / size * np.arange(size)
+        series = np.einsum("ckt,kt->ct", fft.irfft(spectra, size), blend(i, t, np.float32))
         if size < piece.size:
             series = fft.irfft(fft.rfft(series) * (piece.size / size), piece.size)
-        first, last = max(piece.first, 0), min(piece.first + piece.size, n)
-        out[:, first:last] += series[:, first - piece.first : last - piece.first]
-    return out
+        offset, out = outputs[piece.cadence]
+        first = piece.first - offset
+        out[:, max(first, 0) : first + piece.size] += series[:, max(-first, 0) : out.shape[1] - first]
+    return [(first, out / _SCALE) for first, out in outputs]

@@ -25,7 +25,7 @@ task_log = logging.getLogger("spinmbh.tasks")
 task_log.propagate = False
 
 #: Beside an executor, this many threads at most do the work that needs the whole data.
-_LOCAL_THREADS = 4
+_LOCAL_THREADS = 8
 
 
 def seed_from(rng: Seed) -> int:
@@ -39,17 +39,20 @@ def seed_from(rng: Seed) -> int:
 
 
 class Task(NamedTuple):
-    """A call whose result goes into the journal.
+    """A call whose result goes into the journal, but for any entry whose name begins with "_".
 
     A `portable` one pickles and is small, so it goes to the executor or to a helper process.
-    `needs` counts off earlier tasks of the same step, whose records follow its arguments.
+    `needs` counts off earlier tasks of the same step, whose results follow its arguments. The
+    result of one that is not `kept` may be any object. A resumed job makes that again, unless
+    every task that needs it is done.
     """
 
     name: str
-    function: Callable[..., Record]
+    function: Callable[..., Any]
     arguments: Sequence[Any]
     portable: bool = False
     needs: Sequence[int] = ()
+    kept: bool = True
 
 
 class Runner:
@@ -121,14 +124,21 @@ class Runner:
         """Return `function(*task)` for each task; see `run`."""
         return self.run([Task(name, function, arguments, portable) for arguments in tasks])
 
-    def run(self, tasks: Sequence[Task]) -> list[Record]:
-        """Return each task's record, from the journal where it is there."""
+    def run(self, tasks: Sequence[Task]) -> list[Any]:
+        """Return each task's result, from the journal where it is there."""
         self._steps += 1
         steps = [f"{self._steps:04d}-{task.name}-{index}" for index, task in enumerate(tasks)]
-        done = {i: kept for i, step in enumerate(steps) if (kept := self._journal.get(step))}
+        done: dict[int, Any] = {
+            i: record
+            for i, step in enumerate(steps)
+            if tasks[i].kept and (record := self._journal.get(step))
+        }
+        needed = {k for task in tasks for k in task.needs}
+        still_needed = {k for i, task in enumerate(tasks) if i not in done for k in task.needs}
+        done |= {k: None for k in needed - still_needed if not tasks[k].kept}
         # Followers come first, or they would all be left to the end.
         waiting = sorted(set(range(len(tasks))) - set(done), key=lambda i: (not tasks[i].needs, i))
-        running: dict[Future[Record], int] = {}
+        running: dict[Future[Any], int] = {}
         finished: list[int] = []
         try:
             while waiting or running or finished:
@@ -143,7 +153,8 @@ class Runner:
                         free -= self._is_local(task)
                         waiting.remove(i)
                 for i in finished:
-                    self._journal[steps[i]] = done[i]
+                    if tasks[i].kept:
+                        self._journal[steps[i]] = {n: v for n, v in done[i].items() if n[0] != "_"}
                 finished = []
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     finished.append(i := running.pop(future))
@@ -157,7 +168,7 @@ class Runner:
     def _is_local(self, task: Task) -> bool:
         return self._executor is None or not task.portable
 
-    def _start(self, task: Task, needed: list[Record]) -> Future[Record]:
+    def _start(self, task: Task, needed: list[Any]) -> Future[Any]:
         arguments = (*task.arguments, *needed)
         if not task.portable:
             return self._threads.submit(task.function, *arguments)

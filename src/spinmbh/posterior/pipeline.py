@@ -119,11 +119,9 @@ def subjects_of(data: TDIData, result: SearchResult, prior: Prior) -> list[Subje
     )
     for index, source in enumerate(result.sources):
         signal = residual.signal(source)
-        residual.offer(source, signal)
         if not residual.series.dot(signal) > signal.dot(signal) / 4:
             raise InputError(f"{data.name}: source {index} of the search is not in these data")
-        residual.exchange(None, source)
-    residual.forget_offers()
+        residual.exchange(None, source, signal)
     if residual.spectrum() is not None:
         residual.swing = residual.measured_swing()
     prior = prior.following(Prior())

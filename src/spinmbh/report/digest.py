@@ -146,7 +146,7 @@ def _products(a: Floats, b: Floats, n: int) -> Floats:
 def _over_model(w: Whitener, whitened: Whitened, edges: Floats, columns: int = 1) -> Floats:
     """The power between frequencies over the noise model's, shape (columns of time, bins)."""
     power, expected = np.zeros((2, columns, edges.size - 1))
-    for band, series in zip(w.bands, whitened.whole_bands, strict=True):
+    for band, (_, series, _) in zip(w.bands, whitened.pieces, strict=True):
         size = band.n // columns
         n = band.n_fft if columns == 1 else size
         parts = series[:, : size * columns].reshape(2, columns, size)
@@ -155,13 +155,13 @@ def _over_model(w: Whitener, whitened: Whitened, edges: Floats, columns: int = 1
         f = np.linspace(edges[:-1], edges[1:], 33)[1::2]
         kept = ((band.edges(f) * band.weighting.null_dip(f)) ** 2).mean(axis=0)
         # Noise has unit variance in each of two channels, spread evenly up to 1/2dt.
-        expected += 4 * kept * np.diff(edges) * band.dt * float(band.window @ band.window) / columns
+        expected += 4 * kept * np.diff(edges) * w.dt * float(w.exposure[-1]) / columns
     return power / (expected + 1e-30)
 
 
 def _map(w: Whitener, whitened: Whitened) -> tuple[Floats, Floats]:
     """Return frequencies, and the mean wavelet power in each column of time; noise gives 1."""
-    tiles = TimeFrequencyMap.of(w, whitened.base, _LOWEST_MAPPED, _PER_OCTAVE, _QUALITY)
+    tiles = TimeFrequencyMap.of(w, w.main_band(whitened), _LOWEST_MAPPED, _PER_OCTAVE, _QUALITY)
     edges, rows = np.linspace(w.t0, w.end, _COLUMNS + 1), []
     for times, power in zip(tiles.times, tiles.power, strict=True):
         total = (power[0] + power[1]) / 4
@@ -183,9 +183,8 @@ def _trace(residual: Residual, source: Source, edges: Floats) -> Trace:
     """What a residual, from which a source is subtracted, shows of it."""
     w, signal = residual.whitener, residual.signal(source)
     hh, rh = np.zeros((2, edges.size - 1))
-    pieces = [(0, 0, signal.base), *((1, *piece) for piece in signal.upper)]
-    for index, first, h in pieces:
-        n = scipy.fft.next_fast_len(h.shape[1], real=True) if index else w.n_fft
+    for first, h, index in signal.pieces:
+        n = scipy.fft.next_fast_len(h.shape[1], real=True) if index else w.bands[0].n_fft
         left = residual.series.samples(index, first, first + h.shape[1])
         step = 1 / (n * w.bands[index].dt)
         hh += _sums_in_bins(_products(h, h, n), step, edges).cumsum()
@@ -215,8 +214,9 @@ class _CloseUp:
         after = 0.12 * length if track.end < w.end else 0.0
         self.times = np.linspace(self.end - length, self.end + after, _POINTS)
 
-        self._first = int((self.times[0] - _MARGIN - w.t0) / w.dt)
-        self._n = fft.fast_length((length + after + 2 * _MARGIN) / w.dt + 2)
+        slowest, slowdown = w.bands[0].dt, w.layout.slowdown
+        self._first = slowdown * int((self.times[0] - _MARGIN - w.t0) / slowest)
+        self._n = slowdown * fft.fast_length((length + after + 2 * _MARGIN) / slowest + 2)
         period = self._n * w.dt
         highest = float(track.frequency(self.end)) * (_RINGDOWN if family.rings_down else 1)
         flat, zero = np.multiply(_LOW_PASS, max(highest, w.band[0]))
@@ -230,8 +230,8 @@ class _CloseUp:
     def of(self, whitened: Whitened) -> Floats:
         w, spectrum = self._whitener, np.zeros((2, self._f.size), complex)
         for index, band in enumerate(w.bands):
-            ratio = round(w.dt / band.dt)
-            first, n = self._first * ratio, self._n * ratio
+            ratio = w.dt / band.dt
+            first, n = round(self._first * ratio), round(self._n * ratio)
             t = band.t0 + band.dt * np.arange(first, first + n)
             outside = np.maximum(self.times[0] - t, t - self.times[-1])
             part = whitened.samples(index, first, first + n) * smooth_step(

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from spinmbh._types import Floats
+from spinmbh.data.whitened import Whitened
 from spinmbh.data.residual import Residual
 from spinmbh.fitting.levenberg_marquardt import Climber
 from spinmbh.fitting.modes import distinct_but_for_copies
-from spinmbh.fitting.refinement import Solution, refined
 from spinmbh.likelihood import fisher
 from spinmbh.model.constants import DAY
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
-from spinmbh.parallel.runner import Runner
+from spinmbh.parallel.runner import Runner, Task
 from spinmbh.search.candidate import Candidate
+from spinmbh.search.follow_up import FollowUp, signal_in
 from spinmbh.search.result import ERROR_NAMES, Detection, Mode
 from spinmbh.search.settings import Settings
 
@@ -38,25 +41,23 @@ def detections(
             f"Fitting {len(found)} source{'s together' * (len(found) > 1)} on the full response"
         )
     _fit_jointly(residual, settings, runner, found)
-    peaks = runner.records("peaks", _other_peaks, [(residual, settings, c) for c in found])
-    tasks = [
-        (residual, settings, candidate, *mode)
-        for candidate, record in zip(found, peaks, strict=True)
-        for mode in zip(record["parameters"], record["scores"], strict=True)
-    ]
-    records = runner.records("mode", _mode, tasks)
-
-    def modes_of(candidate: Candidate) -> tuple[Mode, ...]:
-        own = [record for task, record in zip(tasks, records, strict=True) if task[2] is candidate]
-        modes = _distinct(residual, settings, candidate, own)
-        if (best := modes[0].source) != candidate.source:
-            residual.offer(best, residual.signal(best))
-        return modes
+    works = [candidate.follow_up(residual, settings) for candidate in found]
+    portable = all(work.excerpt.is_small for work in works)
+    peaks = runner.records("peaks", _other_peaks, [(work,) for work in works], portable)
+    tasks: list[Task] = []
+    places = []
+    for work, record in zip(works, peaks, strict=True):
+        own = range(len(tasks), len(tasks) + len(record["scores"]))
+        modes = zip(record["parameters"], record["scores"], strict=True)
+        tasks += [Task("mode", _mode, (work, *mode), portable) for mode in modes]
+        places.append(len(tasks))
+        tasks.append(Task("mode", _distinct, (work,), portable, needs=own, kept=False))
+    results = runner.run(tasks)
 
     result = []
-    for candidate, modes in zip(found, runner.each(modes_of, found), strict=True):
+    for candidate, (modes, signal) in zip(found, (results[i] for i in places), strict=True):
         best = modes[0].source
-        residual.exchange(candidate.source, best)
+        residual.exchange(candidate.source, best, signal)
         candidate.source, candidate.track = best, candidate.family.track_of(residual.whitener, best)
         significance = candidate.significance(residual)
         if significance < settings.threshold:
@@ -64,7 +65,6 @@ def detections(
         else:
             progress = tuple(candidate.progress)
             result.append(Detection(modes, significance, candidate.settled, progress))
-    residual.forget_offers()
     return sorted(result, key=lambda detection: -detection.best.snr)
 
 
@@ -78,20 +78,17 @@ def is_wanted(detection: Detection, settings: Settings) -> bool:
     return first - error <= detection.best.source.coalescence_time <= last + error
 
 
-def _best(candidate: Candidate) -> Source:
-    assert candidate.source is not None
-    return candidate.source
+def _best(work: FollowUp) -> Source:
+    assert work.source is not None
+    return work.source
 
 
-def _refined(
-    residual: Residual, settings: Settings, candidate: Candidate, start: Source, iterations: int
-) -> Solution:
-    """The peak near `start`, in the place of a candidate's best solution."""
-    heterodyne = candidate.heterodyne(residual, settings)
-    climber = Climber(heterodyne.coordinates)
-    return refined(
-        residual, candidate.family, heterodyne, climber, candidate.source, start, iterations
-    )
+def _refit(work: FollowUp) -> Record:
+    """A source at its peak in what the others now leave."""
+    solution = work.refined(_best(work), work.settings.iterations)
+    signal = None if solution.source == work.source else solution.signal
+    record: dict[str, Any] = {"parameters": solution.source.to_array(), "_signal": signal}
+    return record
 
 
 def _fit_jointly(
@@ -102,36 +99,34 @@ def _fit_jointly(
     Most sources hardly overlap, so all take their step at once. After the second sweep, only those
     near one that has moved go on.
     """
-
-    def refit(candidate: Candidate) -> Record:
-        solution = _refined(residual, settings, candidate, _best(candidate), settings.iterations)
-        residual.offer(solution.source, solution.signal)
-        return {"parameters": solution.source.to_array()}
-
     active = found
     for sweep in range(_MOST_SWEEPS):
         total, moved = 0.0, []
-        records = runner.records("joint", refit, [(candidate,) for candidate in active])
+        works = [candidate.follow_up(residual, settings) for candidate in active]
+        portable = all(work.excerpt.is_small for work in works)
+        records = runner.records("joint", _refit, [(work,) for work in works], portable)
         for candidate, record in zip(active, records, strict=True):
             source = Source.from_array(record["parameters"], candidate.family.name)
-            if source != candidate.source and (gain := residual.gain(candidate.source, source)) > 0:
-                residual.exchange(candidate.source, source)
+            if source == candidate.source:
+                continue
+            signal = signal_in(record, residual, source)
+            if (gain := residual.gain(candidate.source, signal)) > 0:
+                residual.exchange(candidate.source, source, signal)
                 candidate.source, total = source, total + gain
                 moved.append(candidate.track.end)
-        residual.forget_offers()
         if total < _JOINT_GAIN:
             break
         if sweep:
             active = [c for c in found if np.abs(np.subtract(moved, c.track.end)).min() < _NEAR]
 
 
-def _other_peaks(residual: Residual, settings: Settings, candidate: Candidate) -> Record:
+def _other_peaks(work: FollowUp) -> Record:
     """A source's modes, the best first, by the fast templates on the full one's residual."""
-    heterodyne, family = candidate.heterodyne(residual, settings), candidate.family
-    margin, best, steps = candidate.margin(settings), _best(candidate), settings.iterations
-    whole, climber = heterodyne.whole(residual.series, best), Climber(heterodyne.coordinates)
+    heterodyne, family, settings = work.heterodyne, work.family, work.settings
+    margin, best, steps = work.margin, _best(work), settings.iterations
+    whole, climber = heterodyne.whole(work.excerpt.series, best), Climber(heterodyne.coordinates)
     own = family.released(whole, heterodyne.states_of(best)[0])
-    states = np.vstack([own, whole.adopt(candidate.modes)])
+    states = np.vstack([own, whole.adopt(work.modes)])
     states, quality = climber.climb(whole, states, steps, 0.01, reach=margin)
     quality[0] = quality.max()
     modes = distinct_but_for_copies(
@@ -142,30 +137,28 @@ def _other_peaks(residual: Residual, settings: Settings, candidate: Candidate) -
     fast = np.vstack([whole.templates(*heterodyne.states_of(source)) for source in sources])
     power = np.einsum("ij,ij->i", fast, fast)
     scores = np.column_stack([fast @ whole.summary - power / 2, np.sqrt(power)])
-    exact = _refined(residual, settings, candidate, best, iterations=0)
+    exact = work.refined(best, iterations=0)
     scores += [exact.quality, exact.snr] - scores[0]
     return {"parameters": np.array([source.to_array() for source in sources]), "scores": scores}
 
 
-def _mode(
-    residual: Residual, settings: Settings, candidate: Candidate, parameters: Floats, scores: Floats
-) -> Record:
+def _mode(work: FollowUp, parameters: Floats, scores: Floats) -> Record:
     """One mode on the full response: its parameters, its quality and SNR, and its errors."""
-    source = Source.from_array(parameters, candidate.family.name)
-    if source != candidate.source and candidate.fast_error > _NEGLIGIBLE:
-        solution = _refined(residual, settings, candidate, source, settings.iterations)
+    source = Source.from_array(parameters, work.waveform)
+    if source != work.source and work.fast_error > _NEGLIGIBLE:
+        solution = work.refined(source, work.settings.iterations)
         source, scores = solution.source, np.array([solution.quality, solution.snr])
-    nodes = candidate.heterodyne(residual, settings).nodes
-    matrix = candidate.family.fisher(residual.whitener, source, nodes)
+    matrix = work.family.fisher(work.excerpt.whitener, source, work.heterodyne.nodes)
     parameters = source.to_array()
     return {"parameters": parameters, "scores": scores, "errors": fisher.errors(matrix, parameters)}
 
 
-def _distinct(
-    residual: Residual, settings: Settings, candidate: Candidate, records: list[Record]
-) -> tuple[Mode, ...]:
-    """The modes that are still apart, and close enough to the best, after their refinement."""
-    heterodyne, family = candidate.heterodyne(residual, settings), candidate.family
+def _distinct(work: FollowUp, *records: Record) -> tuple[tuple[Mode, ...], Whitened | None]:
+    """The modes that are still apart, and close enough to the best, after their refinement.
+
+    The second result is the best one's signal, if another has become the best.
+    """
+    heterodyne, family, settings = work.heterodyne, work.family, work.settings
     modes = [
         Mode(
             Source.from_array(record["parameters"], family.name),
@@ -175,11 +168,12 @@ def _distinct(
         )
         for record in records
     ]
-    whole = heterodyne.whole(residual.series, candidate.source)
+    whole = heterodyne.whole(work.excerpt.series, work.source)
     held = np.vstack([heterodyne.states_of(mode.source)[0] for mode in modes])
     quality = np.array([mode.quality for mode in modes])
     kept = distinct_but_for_copies(
         heterodyne.coordinates, whole, family.released(whole, held), quality, settings.max_modes,
         settings.within,
     )  # fmt: skip
-    return tuple(modes[i] for i in kept)
+    best = modes[kept[0]].source
+    return tuple(modes[i] for i in kept), None if best == work.source else work.excerpt.signal(best)

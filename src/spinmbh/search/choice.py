@@ -9,13 +9,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import count, permutations
 
 import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.data.tdi import TDIData
-from spinmbh.data.whitened import Whitened
 from spinmbh.fitting.families import FAMILIES
 from spinmbh.model.constants import DAY
 from spinmbh.model.instrument import PRESETS
@@ -30,6 +30,9 @@ _ALL_HARMONICS, _DOMINANT = "IMRPhenomTPHM", "IMRPhenomTP"
 #: A fit leaves no doubt of its family if it has this SNR, and leaves less than this share of its
 #: squared SNR. IMRPhenomT leaves 0.07% of an IMRPhenomD signal, and the other family 2% or more.
 _LOUD, _MISFIT = 60.0, 0.003
+#: A close fit with this share of its squared SNR in the higher harmonics has not invented them.
+#: Fits to signals that have none put less than a tenth of that there.
+_HARMONICS = 0.02
 #: The expected waveform is given up for one that is better by this much ln L.
 _DECISIVE = 8.0
 #: A lead of this share of the best ln L is more than later rounds would change, if no source is
@@ -61,6 +64,8 @@ def search_with_best_waveform(
         for search in new:
             search.rounds.say = _announcing(runner, search.family.name)
             search.rounds.advance()
+            if search.family.name == _ALL_HARMONICS and _shows_harmonics(search):
+                return [search]
         return new
 
     # The family that suits the instrument goes first, and the other only if that leaves doubt.
@@ -69,6 +74,8 @@ def search_with_best_waveform(
     searches: list[Stages] = []
     for name in order:
         searches += begin_family(name)
+        if len(searches) == 1 and searches[0].family.rings_down:
+            return _finished(runner, searches[0], "a loud source shows its higher harmonics")
         leader, lead = _race(searches, is_last=name == order[-1])
         if _is_convincing(leader):
             break
@@ -103,8 +110,23 @@ def _is_convincing(search: Stages) -> bool:
     loudest = _loudest(search)
     if loudest is None or (search.residual.gates and not search.family.rings_down):
         return False
-    in_data = loudest.track.end < search.residual.whitener.end
-    return in_data and loudest.snr > _LOUD and loudest.residual_power < _MISFIT * loudest.snr**2
+    return _fits_closely(search, loudest)
+
+
+def _fits_closely(search: Stages, candidate: Candidate) -> bool:
+    is_loud = candidate.track.end < search.residual.whitener.end and candidate.snr > _LOUD
+    return is_loud and candidate.residual_power < _MISFIT * candidate.snr**2
+
+
+def _shows_harmonics(search: Stages) -> bool:
+    """Whether a close fit to some loud source owes so much to its higher harmonics that they are real."""
+    residual = search.residual
+    for candidate in filter(partial(_fits_closely, search), search.rounds.found):
+        assert candidate.source is not None
+        dominant = residual.signal(replace(candidate.source, waveform=_DOMINANT))
+        if (residual.signal(candidate.source) - dominant).norm() ** 2 > _HARMONICS * candidate.snr**2:
+            return True
+    return False
 
 
 def _scores(searches: list[Stages]) -> Floats:
@@ -127,7 +149,7 @@ def _scores(searches: list[Stages]) -> Floats:
                 continue
             left, signal = search.residual.series, search.residual.signal(candidate.source)
             if len(with_mergers) < len(searches):
-                left, signal = Whitened(left.base), Whitened(signal.base)
+                left, signal = map(search.residual.whitener.without_upper, (left, signal))
             row[apart.argmin()] += left.dot(signal) + signal.dot(signal) / 2
     return scores
 

@@ -9,14 +9,19 @@ from __future__ import annotations
 import numpy as np
 
 from spinmbh._types import Floats
+from spinmbh.fitting.families import FAMILIES
 from spinmbh.fitting.family import GENE_ARRIVAL, GENE_CHIRP, StagedLikelihood
 from spinmbh.fitting.levenberg_marquardt import Climber
-from spinmbh.fitting.modes import mode_rule
+from spinmbh.fitting.modes import distinct_modes, mode_rule
 from spinmbh.ga import Spread, Strategy
 from spinmbh.ga.colony import Colony
 from spinmbh.ga.problem import Problem
 from spinmbh.parallel.journal import Record
-from spinmbh.search.tactics import Tactics
+from spinmbh.search.paper import Scheme, evolve
+from spinmbh.search.tactics import Tactics, tactics_for
+
+#: A colony starts from at most this many of the known modes.
+_KNOWN = 3
 
 
 class _Growth:
@@ -44,12 +49,12 @@ class _Growth:
         for stage, count in zip(stages, counts, strict=True):
             states, quality = climber.climb(stage, states, tactics.iterations, tolerance=0.2)
             kept = np.argsort(-quality, kind="stable")[: round(count)]
-            states, alive = states[kept], alive[kept]
-        states, alive = states[: tactics.polished], alive[: tactics.polished]
-        rival = self.quality.max(initial=-np.inf)
-        states, quality = climber.climb(
-            self.staged.whole, states, 2 * tactics.iterations, rival=rival
-        )
+            states, alive, quality = states[kept], alive[kept], quality[kept]
+        if tactics.polished is None:
+            rival = self.quality.max(initial=-np.inf)
+            states, quality = climber.climb(
+                self.staged.whole, states, 2 * tactics.iterations, rival=rival
+            )
 
         self.states.append(states)
         self.quality = np.append(self.quality, quality)
@@ -57,6 +62,28 @@ class _Growth:
         scores = np.full(len(genes), -np.inf)
         genes[alive], scores[alive] = coordinates.genes(states), quality
         return genes, scores
+
+    def peaks(self) -> tuple[Floats, Floats]:
+        """Every peak, and its quality by the whole likelihood."""
+        staged, tactics, states = self.staged, self.tactics, np.vstack(self.states)
+        if tactics.polished is None:
+            return states, self.quality
+        rough, whole = staged.stages[-1], staged.whole
+        best = distinct_modes(staged.coordinates, rough, states, self.quality, tactics.polished, np.inf)
+        polished, quality = self.climber.climb(whole, states[best], 2 * tactics.iterations, 0.15, reach=3.0)
+        self.progress = [(self.climber.templates, quality.max())]
+        return polished, quality
+
+
+def run_colony(
+    waveform: str, preset: str, index: int, modes: Floats | None, seed: list[int],
+    staged: StagedLikelihood,
+) -> Record:  # fmt: skip
+    """Run one of a round's colonies, which may start from a candidate's exported modes."""
+    known = np.zeros((0, 0)) if modes is None else staged.whole.adopt(modes[:_KNOWN])
+    if preset == "paper":
+        return evolve(staged, Scheme(), known, seed)
+    return evolve_colony(staged, tactics_for(FAMILIES[waveform], staged, index), known, seed)
 
 
 def evolve_colony(
@@ -79,7 +106,7 @@ def evolve_colony(
     problem = Problem(
         None, coordinates.bounds, periodic=coordinates.periodic, improve=growth,
         brothers=brothers if tactics.brothers else None,
-        distinct=mode_rule(coordinates, staged.whole),
+        distinct=mode_rule(coordinates, staged.stages[-1] if tactics.polished else staged.whole),
     )  # fmt: skip
     first = coordinates.draw(rng, tactics.children, tactics.precessing)
     if len(known):
@@ -87,8 +114,5 @@ def evolve_colony(
         first = np.vstack([genes, *([brothers(genes)] if tactics.brothers else []), first])
     colony = Colony(problem, strategy)
     colony.run(colony.start(rng, first))
-    return {
-        "states": np.vstack(growth.states),
-        "quality": growth.quality,
-        "progress": np.array(growth.progress),
-    }
+    states, quality = growth.peaks()
+    return {"states": states, "quality": quality, "progress": np.array(growth.progress)}

@@ -26,11 +26,10 @@ def _describe(frequency: float, ratio: float) -> str:
     return f"the data have {ratio:.2g} times the noise model's power near {1e3 * frequency:.2g} mHz"
 
 
-def _measure(residual: Residual, runner: Runner) -> Spectrum | None:
+def _measure(residual: Residual) -> Spectrum | None:
     """The residual's spectrum. Its swing is brought up to date too, if it has noise."""
-    spectrum, swing = runner.both(residual.spectrum, residual.measured_swing)
-    if spectrum is not None:
-        residual.swing = swing
+    if (spectrum := residual.spectrum()) is not None:
+        residual.swing = residual.measured_swing()
     return spectrum
 
 
@@ -44,7 +43,7 @@ def settle_noise(
     has_lines = residual.whitener.weighting.ringing > 0
     if residual.whitener.instrument is not model and not has_lines:
         residual.use_instrument(model)
-    spectrum = _measure(residual, runner)
+    spectrum = _measure(residual)
     if spectrum is None:
         return ["the data hold far less noise than the model, against which SNRs are still given"]
     worst = spectrum.disagreement(residual.whitener, louder_only=settings.waveform == MLDC)
@@ -58,7 +57,7 @@ def settle_noise(
     for _ in range(1 if is_expected else 2):
         if spectrum is not None:
             residual.use_instrument(spectrum.corrected(residual.whitener))
-            spectrum = _measure(residual, runner)
+            spectrum = _measure(residual)
     if settings.noise == "estimate" or worst is None or is_expected:
         return []
     return [f"{_describe(*worst)}, so the search used a spectrum estimated from them"]

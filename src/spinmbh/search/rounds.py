@@ -4,21 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from itertools import product
-from typing import Any
 
 import numpy as np
 
 from spinmbh.data.residual import Residual
-from spinmbh.fitting.family import Family, StagedLikelihood
+from spinmbh.fitting.family import Family
 from spinmbh.model.constants import DAY
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Runner, Task
-from spinmbh.search.candidate import CLOSE, TOLERANCE, Candidate
-from spinmbh.search.colony import evolve_colony
-from spinmbh.search.paper import Scheme, evolve
+from spinmbh.search.candidate import Candidate
+from spinmbh.search.colony import run_colony
+from spinmbh.search.follow_up import CLOSE, TOLERANCE, signal_in
 from spinmbh.search.settings import Settings
-from spinmbh.search.tactics import tactics_for
 from spinmbh.search.triggers.proposals import Proposer
 from spinmbh.search.triggers.trigger import Trigger
 from spinmbh.waveforms.track import at_merger
@@ -71,19 +69,17 @@ class Rounds:
         """The sources' tracks and squared SNRs."""
         return [candidate.trigger for candidate in self.found]
 
+    @property
+    def moving(self) -> list[Trigger]:
+        """The same of those that are ill fitted and still improving."""
+        return [candidate.trigger for candidate in self.found if candidate.is_moving]
+
     def take_up(self, triggers: list[Trigger]) -> None:
         """Make candidates of triggers, for the next round."""
         for trigger in triggers:
             if self._is_residual_power(trigger):
                 continue
-            duplicate = self._relative(trigger, _RELATED)
-            tracks = self._family.readings_of(self._residual.whitener, trigger.track)
-            readings = [
-                self._candidate(Trigger(track, trigger.score), duplicate) for track in tracks
-            ]
-            for candidate in readings:
-                candidate.readings = readings
-            self._fresh += readings
+            self._fresh.append(self._candidate(trigger, self._relative(trigger, _RELATED)))
 
     def advance(self) -> bool:
         """Run one round. Return False if every source had settled already."""
@@ -91,11 +87,7 @@ class Rounds:
             return False
         self._round(active)
         # What is no better fit of its duplicate may yet be a source of its own.
-        again = [c for c in self._fresh if all(reading.duplicate for reading in c.readings)]
-        anew = {candidate: self._candidate(candidate.trigger, None) for candidate in again}
-        for old, new in anew.items():
-            new.readings = [anew[reading] for reading in old.readings]
-        self._fresh = list(anew.values())
+        self._fresh = [self._candidate(c.trigger, None) for c in self._fresh if c.duplicate]
         return True
 
     def follow_up(self, triggers: list[Trigger]) -> bool:
@@ -153,8 +145,9 @@ class Rounds:
 
     def _candidate(self, trigger: Trigger, duplicate: Candidate | None) -> Candidate:
         number, snr = len(self.taken_up), trigger.score**0.5
+        guesses = self._family.readings_of(self._residual.whitener, trigger.track)
         self.taken_up.append(
-            Candidate(self._family, number, trigger.track, snr, duplicate=duplicate)
+            Candidate(self._family, number, trigger.track, snr, None, duplicate, guesses)
         )
         return self.taken_up[-1]
 
@@ -165,43 +158,42 @@ class Rounds:
         ends = [c.track.end for c in (*active, *self.found)]
         return max((end for end in ends if end < candidate.track.end - DAY), default=-np.inf)
 
-    def _colony_task(self, candidate: Candidate, staged: Any, shared: Any, index: int) -> Task:
-        # The first colony goes on from the known modes; the others know nothing of them.
-        known = candidate.known_modes(staged, 3 if index == 0 else 0)
-        seed = [self._seed, candidate.number, candidate.rounds, index]
-        if self._settings.preset == "paper":
-            return Task("colony", evolve, (shared, Scheme(), known, seed), portable=True)
-        tactics = tactics_for(self._family, staged, index)
-        return Task("colony", evolve_colony, (shared, tactics, known, seed), portable=True)
+    def _add_tasks(self, tasks: list[Task], candidate: Candidate, begin: float) -> list[int]:
+        """Add a candidate's tasks, and return the places of its colonies and then of their merge."""
+        settings, work = self._settings, candidate.follow_up(self._residual, self._settings)
+        portable, is_first = work.excerpt.is_small, candidate.source is None
+        count = max(1, round(_COLONIES[not is_first] * settings.effort))
+        # After the first round, most colonies go to the best solution and few to the other guesses.
+        groups = [] if is_first else [(None, count)]
+        groups += [(guess, count if is_first else -(-count // 4)) for guess in candidate.guesses]
+        stages, colonies, members = [], [], []
+        for group, (guess, count) in enumerate(groups):
+            stages.append(len(tasks))
+            tasks.append(Task("stage", work.staged, (guess, begin), portable, kept=False))
+            for index in range(count):
+                # The first colony goes on from the known modes; the others know nothing of them.
+                known = candidate.modes if guess is None and index == 0 else None
+                seed = [self._seed, candidate.number, candidate.rounds, len(colonies)]
+                arguments = (work.waveform, settings.preset, index, known, seed)
+                colonies.append(len(tasks))
+                members.append(group)
+                tasks.append(Task("colony", run_colony, arguments, True, needs=stages[-1:]))
+        arguments = (self._least(candidate), members)
+        tasks.append(Task("merge", work.merged, arguments, portable, needs=stages + colonies))
+        return [*colonies, len(tasks) - 1]
 
     def _round(self, active: list[Candidate]) -> None:
-        residual, settings, runner = self._residual, self._settings, self._runner
-        problems = runner.each(
-            lambda c: c.staged(residual, settings, self._begin(c, active)), active
-        )
+        residual, settings = self._residual, self._settings
         tasks: list[Task] = []
-        members = []
-        for candidate, staged in zip(active, problems, strict=True):
-            count = max(1, round(_COLONIES[candidate.rounds > 0] * settings.effort))
-            members.append(range(len(tasks), len(tasks) + count))
-            shared = runner.share(staged)
-            tasks += [self._colony_task(candidate, staged, shared, i) for i in range(count)]
-
-        def merge(candidate: Candidate, staged: StagedLikelihood, *own: Record) -> Record:
-            least = self._least(candidate)
-            return candidate.merge_results(residual, settings, staged, list(own), least)
-
-        for candidate, staged, own in zip(active, problems, members, strict=True):
-            tasks.append(Task("merge", merge, (candidate, staged), needs=own))
-        records = runner.run(tasks)
-        colonies, merged = [[records[i] for i in own] for own in members], records[-len(active) :]
+        places = [self._add_tasks(tasks, c, self._begin(c, active)) for c in active]
+        records = self._runner.run(tasks)
+        merged = [records[own[-1]] for own in places]
         for i in np.argsort([-each["quality"] for each in merged], kind="stable"):
             self._judge(active[i], merged[i])
-            active[i].enter(colonies[i], merged[i])
-        residual.forget_offers()
+            active[i].enter([records[k] for k in places[i][:-1]], merged[i])
         for candidate in self.found:
-            span = candidate.track.merger_span
-            candidate.residual_power = residual.excess(candidate.track.end, span, span)
+            track = candidate.track
+            candidate.residual_power = residual.excess(track.end, track.merger_span)
             candidate.persist(settings)
         self._proposer.gate(self._glitches)
         self._glitches = []
@@ -213,13 +205,12 @@ class Rounds:
     def _judge(self, candidate: Candidate, merged: Record) -> None:
         """Subtract a candidate's new solution if that is better, and drop it if it is no source."""
         residual, is_new = self._residual, candidate.source is None
-        # Another reading of the same trigger may just have been subtracted. Only one can stay.
-        winner = next((c for c in candidate.readings if is_new and c in self.found), None)
-        duplicate = candidate.duplicate = winner or candidate.duplicate
+        duplicate = candidate.duplicate
         if not merged["parameters"].size or (duplicate and duplicate not in self.found):
             return
         source = Source.from_array(merged["parameters"], self._family.name)
-        gain = residual.gain(candidate.restored, source) if source != candidate.source else 0.0
+        signal = signal_in(merged, residual, source)
+        gain = residual.gain(candidate.restored, signal) if source != candidate.source else 0.0
         is_idle = gain <= TOLERANCE and not merged["new_mode"]
         candidate.idle_rounds = candidate.idle_rounds + 1 if is_idle else 0
         if gain >= CLOSE:
@@ -231,10 +222,10 @@ class Rounds:
             self._drop(duplicate)
             candidate.duplicate = None
         if gain > 0:
-            track, snr = self._family.track_of(residual.whitener, source), residual.snr(source)
+            track, snr = self._family.track_of(residual.whitener, source), signal.norm()
             if is_new and (self.full or not self._stands_alone(Trigger(track, snr**2))):
                 return
-            residual.exchange(candidate.source, source)
+            residual.exchange(candidate.source, source, signal)
             candidate.source, candidate.track, candidate.snr = source, track, snr
             if is_new:
                 self._reopen_neighbours(candidate)

@@ -37,7 +37,7 @@ class Stages:
         self.residual: Residual
         self._proposer: Proposer
         if like is None:
-            self.residual = Residual(data, self.settings.band, wide=family.rings_down)
+            self.residual = Residual(data, self.settings.band, (), family.rings_down, runner.each)
             diagnosis.settle_noise(self.residual, self.settings, runner, self._model)
             kind = MergerProposer if family.rings_down else InspiralProposer
             self._proposer = kind(self.residual, self.settings, runner)
@@ -51,7 +51,6 @@ class Stages:
     def finish(self) -> SearchResult:
         """Find the other sources, and fit all together."""
         residual, settings, runner = self.residual, self.settings, self._runner
-        self.rounds.follow_up([])
         if self._first:
             self._follow_loud()
         # The noise is measured again, now that no loud source can bias it.
@@ -61,7 +60,7 @@ class Stages:
         outside = [d for d in detections if not catalogue.is_wanted(d, settings)]
         detections = [d for d in detections if d not in outside]
         warnings += [diagnosis.left_out(detection) for detection in outside]
-        spectrum, bursts = runner.both(residual.spectrum, self._proposer.bursts)
+        spectrum, bursts = residual.spectrum(), self._proposer.bursts()
         warnings += diagnosis.of_residual(
             residual, self.family, settings, spectrum, bursts, detections
         )
@@ -76,11 +75,19 @@ class Stages:
         )
 
     def _follow_loud(self) -> None:
+        """Mergers are taken up as they come to light, so that few rounds wait on one source."""
         rounds = self.rounds
+        if not self.family.rings_down:
+            rounds.follow_up([])
         while True:
-            triggers = [] if rounds.full else self._proposer.loud(rounds.known)
-            rounds.follow_up(triggers)  # even with none, since a glitch may have been left out
-            if not triggers:
+            triggers = [] if rounds.full else self._proposer.loud(rounds.known, None, rounds.moving)
+            if self.family.rings_down:
+                rounds.take_up(triggers)
+                goes_on = rounds.advance()
+            else:
+                rounds.follow_up(triggers)  # even with none, since a glitch may have been left out
+                goes_on = False
+            if not (triggers or goes_on):
                 break
 
     def _follow_faint(self) -> None:

@@ -26,7 +26,8 @@ class Tactics:
         Whether the first children all precess strongly. Their peaks are narrow, and in a mixed
         brood they lose to the broad peak of a single sideband before they can climb.
     polished
-        How many of a generation's peaks go on to the whole likelihood; by default every finisher.
+        How many of the colony's peaks go on to the whole likelihood at its end. By default every
+        generation's finishers do, before they breed.
     """
 
     generations: int = 1
@@ -44,7 +45,7 @@ class Tactics:
 
 
 #: For a merger with a ringdown.
-_MERGER = Tactics(alignment=False, polished=4)
+_MERGER = Tactics(children=192, climbers=8, finishers=4, iterations=6, alignment=False, polished=2)
 
 
 def tactics_for(family: Family, staged: StagedLikelihood, colony: int) -> Tactics:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -11,8 +12,9 @@ from spinmbh._types import Floats
 from spinmbh.errors import InputError
 from spinmbh.model.channels import AE_FROM_XYZ
 from spinmbh.model.constants import SOLAR_MASS
+from spinmbh.model.filters import smooth_step
 from spinmbh.model.instrument import Instrument
-from spinmbh.model.response import tdi_response
+from spinmbh.model.response import Cadence, tdi_response
 from spinmbh.model.source import MLDC, Source
 from spinmbh.model.vectors import angles, cross, direction, dot
 from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
@@ -22,6 +24,8 @@ from spinmbh.waveforms.phenomt.strain import PhenomStrain, at_default_reference
 
 #: In units of the mass: the merger and the ringdown lie within this of the coalescence.
 _MERGER_SPAN = 300.0
+#: The 2008 waveform changes cadence over this many seconds, and only above this frequency in Hz.
+_CROSS_FADE, _LEAST_LIMIT = 2e4, 3e-3
 
 
 class ExactModel(Protocol):
@@ -50,6 +54,12 @@ class ExactModel(Protocol):
     ) -> Floats:  # fmt: skip
         """See `full_response`."""
 
+    def response_in_parts(
+        self, source: Source, instrument: Instrument, t0: float, cadences: Sequence[Cadence],
+        recorded: float,
+    ) -> list[tuple[int, Floats]]:  # fmt: skip
+        """Return A and E as `tdi_response` does."""
+
 
 class _Inspiral2008:
     copies = (
@@ -66,6 +76,27 @@ class _Inspiral2008:
 
     def span_above(self, source: Source, frequency: float) -> tuple[float, float]:
         return _span_above(source, frequency / 2)
+
+    def response_in_parts(
+        self, source: Source, instrument: Instrument, t0: float, cadences: Sequence[Cadence],
+        recorded: float,
+    ) -> list[tuple[int, Floats]]:  # fmt: skip
+        """The inspiral comes at one cadence, and its last cycles at the next if there is one."""
+        parts: list[tuple[int, Floats]] = [(0, np.zeros((2, 0)))] * len(cadences)
+        index = next(i for i, cadence in enumerate(cadences) if cadence.limit > _LEAST_LIMIT)
+        dt, n, limit = cadences[index]
+        parts[index] = 0, mldc_response(source, instrument, t0, dt, n, "AE", recorded)
+        if index + 1 == len(cadences):
+            return parts
+        begin, end = np.subtract(self.span_above(source, limit / 2), t0)
+        parts[index][1][:] *= smooth_step((begin - dt * np.arange(n)) / _CROSS_FADE)
+        dt, n, _ = cadences[-1]
+        first, last = np.clip([(begin - _CROSS_FADE) / dt, (end + _CROSS_FADE) / dt], 0, n).astype(int)
+        if first < last:
+            late = mldc_response(source, instrument, t0 + first * dt, dt, last - first, "AE", recorded)
+            share = 1 - smooth_step((begin - dt * np.arange(first, last)) / _CROSS_FADE)
+            parts[-1] = int(first), late * share
+        return parts
 
 
 @dataclass(frozen=True)
@@ -96,7 +127,14 @@ class _PhenomT:
         channels: str, recorded: float,
     ) -> Floats:  # fmt: skip
         mix = {"XYZ": np.eye(3), "AE": AE_FROM_XYZ}[channels]
-        return tdi_response(PhenomStrain(source), instrument, t0, dt, n, mix)
+        ((first, part),) = tdi_response(PhenomStrain(source), instrument, t0, [Cadence(dt, n)], mix)
+        return np.pad(part, ((0, 0), (first, n - first - part.shape[1])))
+
+    def response_in_parts(
+        self, source: Source, instrument: Instrument, t0: float, cadences: Sequence[Cadence],
+        recorded: float,
+    ) -> list[tuple[int, Floats]]:  # fmt: skip
+        return tdi_response(PhenomStrain(source), instrument, t0, cadences, AE_FROM_XYZ)
 
 
 def _span_above(source: Source, orbital_frequency: float) -> tuple[float, float]:

@@ -34,7 +34,7 @@ _TIME_SCALE = 30.0
 #: A limit of the prior gives way by this much, so that a derivative can be taken on it.
 _GIVE = 1e-5
 #: Gauss-Newton steps that bring a binary's mass and time onto the track.
-_MATCHING_STEPS = 5
+_MATCHING_STEPS = 3
 #: ln of the Occam factor of a typical merger, and of a typical source that merges after the data.
 _TYPICAL_OCCAM = {True: 28.0, False: 28.0}
 
@@ -103,7 +103,8 @@ class PhenomCoordinates(Coordinates):
         """The mass ratio can pass through equal masses, and L̂ through the line of sight."""
         start = np.repeat(states, steps.shape[1], axis=0)
         step = np.zeros_like(start)
-        step[:, self._parts] = np.nan_to_num(steps.reshape(len(start), -1))
+        step[:, self._parts] = steps.reshape(len(start), -1)
+        step[~np.isfinite(step)] = 0
         step[:, state.LONGITUDE] /= np.maximum(np.abs(np.cos(start[:, state.LATITUDE])), 0.1)
         end = start + step
         if (crossed := end[:, state.ASYMMETRY] < 0).any():

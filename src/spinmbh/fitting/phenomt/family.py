@@ -9,6 +9,7 @@ import numpy as np
 from spinmbh._types import Floats
 from spinmbh.data.whitening import Whitener
 from spinmbh.fitting.family import Family, Heterodyne, StagedLikelihood
+from spinmbh.fitting.levenberg_marquardt import Climber
 from spinmbh.fitting.phenomt.heterodyne import PhenomHeterodyne, track_of
 from spinmbh.likelihood.fisher import scales
 from spinmbh.model.constants import SOLAR_MASS
@@ -69,6 +70,12 @@ class PhenomFamily(Family):
         self, whitener: Whitener, prior: Prior, source: Source, snr: float, loose: bool = False
     ) -> Heterodyne:
         return PhenomHeterodyne(whitener, model_of(source), prior, track_of(whitener, source), snr)
+
+    def climbed_modes(
+        self, climber: Climber, likelihood: Any, states: Floats, steps: int, margin: float
+    ) -> tuple[Floats, Floats]:
+        """Only those that could become the best go all the way. The catalogue climbs the others."""
+        return climber.climb(likelihood, states, steps, 0.1, reach=0.0)
 
     def fisher(self, whitener: Whitener, source: Source, nodes: Any = None) -> Floats:
         """By central differences, at a fixed M·f of the reference."""

@@ -10,13 +10,8 @@ from spinmbh._types import Complexes, Floats
 from spinmbh.data.whitening import Whitener
 from spinmbh.fitting.family import Heterodyne
 from spinmbh.fitting.phenomt.coordinates import PhenomCoordinates
-from spinmbh.likelihood.phenomt.reduction import (
-    Detail,
-    PhenomReduction,
-    s_at,
-    spacecraft_at,
-    time_at,
-)
+from spinmbh.likelihood.phenomt.reduction import Detail, PhenomReduction, s_at, time_at
+from spinmbh.likelihood.phenomt.tones import spacecraft_at
 from spinmbh.model.prior import Prior
 from spinmbh.model.source import Source, as_parameters
 from spinmbh.model.vectors import cross
@@ -30,22 +25,25 @@ from spinmbh.waveforms.track import phase_spread
 _STAGES, _LAST_STAGE = (4.0, 10.0), 22.0
 #: A stage with less squared SNR than this would only fit its noise, and is skipped.
 _LEAST_STAGE = 400.0
-#: In units of the mass: the merger segment's fade, short or long, and how much ringdown it holds.
-#: The long one is for a loud signal with more than a twentieth of its power before the short one.
-_SHORT_FADE, _LONG_FADE, _RINGDOWN = (420.0, 200.0), (900.0, 450.0), 100.0
-_LOUD, _LONG_INSPIRAL = 100.0, 0.05
-#: The (4,4) and (5,5) harmonics ring at up to this Mω. Below the second frequency, in Hz, LISA
-#: hears them so much better than the dominant one that they need samples of their own.
-_RINGING, _BEST_FREQUENCIES = 1.6, 1.5e-2
-#: A heavy binary rings down far below LISA's best frequencies, so its faint tail up to these
-#: counts: in Hz at these SNRs.
-_TAIL_SNRS, _TAIL_FREQUENCIES = (50.0, 1000.0), (1e-3, 6e-3)
+#: In units of the mass: the merger segment's fade and how much ringdown it holds, for the stages
+#: and for the whole.
+_ROUGH, _FINE = ((215.0, 85.0), 62.0), ((900.0, 250.0), 130.0)
+#: Precession shifts a tone off its carrier, most of all near the merger. Below this mass in seconds
+#: those cycles are the loudest, so the segment grows by up to this factor.
+_LIGHT, _MOST_LONGER = 4.5, 2.2
+#: In M·f: the tones reach the first of these, or the second if that is below so many Hz. LISA then
+#: hears the (4,4) and (5,5) harmonics' ringdown much better than the dominant one's.
+_USUAL_TOP, _HIGH_TOP, _BEST_FREQUENCIES = 0.16, 0.35, 1.8e-2
+#: A heavy binary rings down far below LISA's best frequencies, so its faint tail counts too, up to
+#: the band's top. The tail is left out of a binary lighter than this many seconds, and of one whose
+#: SNR times its mass in seconds is below the second number.
+_HEAVY, _FAINT_TAIL = 17.0, 1500.0
 #: The nodes' spacing in s, over η, and the limits of that spacing. Precession turns by one to
 #: three radians in a unit of s.
 _COARSE_STEP, _STEP_LIMITS = 2.0, (0.25, 0.45)
 #: The squared SNR that a likelihood may leave out of each harmonic's early inspiral. The stages may
 #: leave out this share of the whole.
-_NEGLIGIBLE, _ROUGHLY_NEGLIGIBLE = 0.3, 3e-4
+_NEGLIGIBLE, _ROUGHLY_NEGLIGIBLE = 3e-5, 3e-4
 #: The angles are given where half the squared SNR is reached, but at least this many M early.
 _LATEST_EPOCH = 20.0
 #: Mass and time are matched at this many times, none later than so many M after the peak.
@@ -90,20 +88,18 @@ class PhenomHeterodyne(Heterodyne):
         step = float(np.clip(_COARSE_STEP * track.eta, *_STEP_LIMITS))
         negligible = _NEGLIGIBLE / max(snr, 10) ** 2
         reach = _LAST_STAGE if last_s < _STAGES[0] else np.inf
-        top = _RINGING / (2 * np.pi * track.mass)
-        top *= len(model.harmonics) > 1 and top < _BEST_FREQUENCIES
-        rough = Detail(
-            _SHORT_FADE, _RINGDOWN, top, step, reach, max(negligible, _ROUGHLY_NEGLIGIBLE)
-        )
+        top = _HIGH_TOP / track.mass
+        if len(model.harmonics) == 1 or top > _BEST_FREQUENCIES:
+            top = _USUAL_TOP / track.mass
+        rough = Detail(*_ROUGH, top, step, reach, max(negligible, _ROUGHLY_NEGLIGIBLE))
         self._rough = self._fine = PhenomReduction(whitener, self._model, track, rough)
         if not guess:
-            inspiral = power[t < track.arrival - _SHORT_FADE[1] * track.mass].sum()
-            fade = _LONG_FADE if snr > _LOUD and inspiral > _LONG_INSPIRAL else _SHORT_FADE
-            tail = np.interp(np.log(snr), np.log(_TAIL_SNRS), np.log(_TAIL_FREQUENCIES))
-            top = max(top, np.exp(tail))
-            fine = Detail(
-                fade, _RINGDOWN, top, step * min((300 / snr) ** 0.15, 1), np.inf, negligible
-            )
+            has_tail = track.mass > _HEAVY and snr * track.mass > _FAINT_TAIL
+            top = np.inf if has_tail else _HIGH_TOP / track.mass
+            step *= min((300 / snr) ** 0.15, 1)
+            (early, late), ringdown = _FINE
+            longer = float(np.clip(_LIGHT / track.mass, 1, _MOST_LONGER))
+            fine = Detail((longer * early, longer * late), ringdown, top, step, np.inf, negligible)
             self._fine = PhenomReduction(whitener, self._model, track, fine)
 
         starts = time_at(track, last_s + np.array(_STAGES))

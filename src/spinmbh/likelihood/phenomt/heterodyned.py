@@ -2,8 +2,8 @@
 
 The summary data hold one complex number for each channel and *tone*. Through the inspiral a tone
 is one harmonic at one node: the data heterodyned on that harmonic's own carrier, where the TDI
-response and the whitening act as at the carrier's frequency. The merger segment changes too fast
-for that, so its tones are the bins of its Fourier transform.
+response and the whitening act as at the carrier's frequency. The merger changes too fast for
+that, so its tones are the bins of a Fourier transform; see merger_segments.py.
 """
 
 from __future__ import annotations
@@ -34,8 +34,8 @@ class PhenomLikelihood(FastLikelihood):
     ----------
     model
         Says how states are read: their epoch, and where their arrival is taken.
-    nodes, tones, merger, window, peak, first_bin
-        The arrays and numbers of `Heterodyned` in _core/phenomt.h.
+    nodes, tones, merger, segments, windows
+        The arrays of `Heterodyned` in _core/phenomt.h.
     tone_nodes, tone_harmonics
         The node and the m of each of the inspiral's tones.
     """
@@ -44,16 +44,15 @@ class PhenomLikelihood(FastLikelihood):
     nodes: Floats
     tones: Floats
     merger: Floats
-    window: Floats
-    peak: int
-    first_bin: int
+    segments: Floats
+    windows: Floats
     tone_nodes: Integers
     tone_harmonics: Integers
     summary: Floats
 
     @property
     def has_merger(self) -> bool:
-        return self.window.size > 0
+        return self.windows.size > 0
 
     @property
     def times(self) -> Floats:
@@ -62,8 +61,8 @@ class PhenomLikelihood(FastLikelihood):
 
     def products(self, states: Floats, **outputs: Floats) -> Floats:
         return kernel.fit(
-            self.model.for_kernel, self.nodes, self.tones, self.merger, self.window, self.peak,
-            self.first_bin, self.summary, np.ascontiguousarray(states), **outputs,
+            self.model.for_kernel, self.nodes, self.tones, self.merger, self.segments,
+            self.windows, self.summary, np.ascontiguousarray(states), **outputs,
         )  # fmt: skip
 
     def residuals(self, states: Floats) -> Floats:

@@ -5,32 +5,28 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
 from spinmbh._core import kernels
 from spinmbh._types import Complexes, Floats
+from spinmbh.data.bands import Band
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
 from spinmbh.likelihood.nodes import STENCIL, Nodes
 from spinmbh.likelihood.phenomt.heterodyned import PhenomLikelihood
+from spinmbh.likelihood.phenomt.merger_segments import merger_geometry, merger_segments
+from spinmbh.likelihood.phenomt.tones import rough_about, spacecraft_at, tone_rows
 from spinmbh.model.constants import DAY
 from spinmbh.model.filters import smooth_step
-from spinmbh.model.light_paths import link_weights
-from spinmbh.model.orbit import Orbit
 from spinmbh.waveforms.phenomt.state import Model
 from spinmbh.waveforms.phenomt.track import PhenomTrack
 
 #: Nodes follow the antenna patterns at this step at least, and the chirp at this share of the time
 #: that is left to the merger.
 _LONGEST_STEP, _GROWTH = 5 * DAY, 0.14
-#: The merger segment's samples are at most this far apart, in units of the mass, which holds the
-#: ringdown of every harmonic but the weakest.
-_COARSEST_SAMPLES = 2.3
-#: Its bins fade out between these shares of the sampling rate, below the aliases.
-_LAST_BINS = (0.3, 0.42)
-#: They begin at this share of the dominant harmonic's first frequency, below the (2,1) harmonic.
-_FIRST_BIN = 0.2
-_MOST_SAMPLES = 4096
+#: In M·f: the highest frequency that still counts of a ringdown, with all harmonics and with one.
+_RINGING = {True: 0.27, False: 0.15}
+#: Seconds for which the whitening rings at LISA's best frequencies.
+_WHITENING_RINGS = 240.0
 
 
 class Detail(NamedTuple):
@@ -41,7 +37,7 @@ class Detail(NamedTuple):
     fade, ringdown
         The merger segment fades in between these times before the peak, and lasts so long after.
     top
-        The highest frequency in Hz that the segment should hold, if its usual samples do not.
+        The highest frequency in Hz that the merger's tones hold.
     step
         Of the nodes in s = (−ηt/5)^(3/8), in which the precession's angle grows evenly.
     reach
@@ -68,13 +64,6 @@ def time_at(track: PhenomTrack, s: Floats | float) -> Floats:
     return track.arrival - 5 * track.mass / track.eta * np.power(s, 8 / 3)
 
 
-def spacecraft_at(orbit: Orbit, t: Floats) -> tuple[Floats, Floats]:
-    """Return LISA's centre, shape (n, 3), and the spacecraft about it, shape (n, 3, 3)."""
-    positions = np.stack([orbit.position(i, t) for i in range(3)], axis=1)
-    centre = positions.mean(axis=1)
-    return centre, positions - centre[:, None]
-
-
 def _harmonic_sizes(track: PhenomTrack, frequency: Floats) -> Floats:
     """Each harmonic's amplitude over the dominant one's, at leading order, for m from 1 to 5.
 
@@ -98,13 +87,21 @@ class PhenomReduction:
         self._fade = track.arrival - track.mass * np.array(detail.fade)
         self._has_merger = bool(self._fade[0] < whitener.end)
         nodes, inspiral_tones = self._lay_inspiral(model)
-        merger, window, peak, merger_tones = self._lay_merger(model)
-        tones = np.vstack([inspiral_tones, merger_tones])
-        node, harmonic = self._tones
+        self._segments = []
+        if self._has_merger:
+            lead = 1.04 * (track.arrival - self._fade[0])
+            ringdown = max(detail.ringdown * track.mass, _WHITENING_RINGS * (detail.ringdown > 80))
+            ringing = _RINGING[len(model.harmonics) > 1] / track.mass
+            self._segments = merger_segments(
+                whitener, track, self._merger_share, lead, ringdown, detail.top, ringing
+            )
+        tones = np.vstack([inspiral_tones, *(segment.tones for segment in self._segments)])
         #: The tones, with summary data of zeros.
         self.likelihood = PhenomLikelihood(
-            model, nodes, tones, merger, window, peak, self._bins.start,
-            node, harmonic, np.zeros(4 * len(tones)),
+            model, nodes, tones, merger_geometry(whitener, track, model.origin),
+            np.reshape([segment.row for segment in self._segments], (-1, 5)),
+            np.hstack([[], *(segment.window for segment in self._segments)]),
+            *self._tones, np.zeros(4 * len(tones)),
         )  # fmt: skip
 
     def _merger_share(self, t: Floats) -> Floats:
@@ -123,25 +120,6 @@ class PhenomReduction:
             by_precession = 8 / 3 * detail.step * unit * (left / unit) ** 0.625
             times.append(times[-1] - min(by_precession, _GROWTH * left, longest))
         return np.array(times[::-1])
-
-    def _tone_rows(self, f: Floats, spacecraft: Floats, weights: Floats) -> Floats:
-        """The kernel's tones at frequencies, for the spacecraft of each."""
-        arms = np.linalg.norm(spacecraft - np.roll(spacecraft, -1, axis=-2), axis=-1)
-        delays = np.exp(-2j * np.pi * f[:, None] * arms)
-        links = link_weights(self._whitener.instrument.generation, delays).reshape(f.size, 12)
-        whitened = links * (self._whitener.wide_filter(f) * weights)[:, None]
-        return np.ascontiguousarray(np.hstack([delays, whitened])).view(float)
-
-    def _comb_about(self, f: Floats, spread: Floats | float) -> Floats:
-        """What the noise's lines leave of tones that each stand for a range of frequencies.
-
-        A tone's template is scaled by this and its data by the inverse. Their product is unchanged,
-        and the template's square becomes that of the exact inner product.
-        """
-        combs = [
-            b.weighting.comb_between(f - spread / 2, f + spread / 2) for b in self._whitener.bands
-        ]
-        return np.where(f < self._whitener.band[1], combs[0], combs[-1])
 
     def _lay_inspiral(self, model: Model) -> tuple[Floats, Floats]:
         w, track, times = self._whitener, self.track, self._node_times()
@@ -165,16 +143,14 @@ class PhenomReduction:
         # A node stands for the frequencies that the chirp sweeps, and blurs, about it.
         sweep = np.gradient(f, axis=0)
         spread = np.hypot(sweep, np.sqrt(np.abs(sweep) / np.gradient(times)[:, None]))[node, column]
-        comb = self._comb_about(f[node, column], spread)
-        self._turns = np.exp(1j * turns) * np.sqrt(2 / seconds[node]) / comb
+        rough = rough_about(w, f[node, column], spread)
+        self._turns = np.exp(1j * turns) * np.sqrt(2 / seconds[node]) / rough
 
         centre, spacecraft = spacecraft_at(w.instrument.orbit, times)
         bits = wanted @ (1 << np.arange(5))
         rows = [times - model.origin, centre - model.place, spacecraft.reshape(-1, 9)]
         rows += [2 * np.pi * f[:, 0], bits]
-        tones = self._tone_rows(
-            f[node, column], spacecraft[node], comb * np.sqrt(seconds[node] / 2)
-        )
+        tones = tone_rows(w, f[node, column], spacecraft[node], rough * np.sqrt(seconds[node] / 2))
         return np.column_stack(rows), tones
 
     def _total_power(self) -> float:
@@ -186,61 +162,31 @@ class PhenomReduction:
             (w.wide_gain(angular_frequency / (2 * np.pi)) * amplitude) ** 2 @ np.diff(edges)
         )
 
-    def _lay_merger(self, model: Model) -> tuple[Floats, Floats, int, Floats]:
-        w, track, detail = self._whitener, self.track, self._detail
-        self._bins = slice(1, 1)
-        if not self._has_merger:
-            return np.zeros(23), np.zeros(0), 0, np.zeros((0, 30))
-        # A whole number of the data's samples, so that their transform has the same bins.
-        lead = 1.05 * (track.arrival - self._fade[0])
-        self._period = period = w.dt * np.ceil((lead + detail.ringdown * track.mass) / w.dt)
-        top = w.bands[-1].top
-        rate = max(1 / (_COARSEST_SAMPLES * track.mass), min(detail.top, top) / _LAST_BINS[0])
-        n = min(1 << int(np.ceil(np.log2(period * rate))), _MOST_SAMPLES)
-        step = period / n
-        peak = min(int(np.ceil(lead / step)), n - 1)
-        self._origin = track.arrival - peak * step
-        t = self._origin + step * np.arange(n)
-        window = self._merger_share(t) * w.window_at(t)
-
-        first = max(int(_FIRST_BIN * float(track.frequency(self._fade[0])) * period), 1)
-        self._bins = slice(first, max(int(min(top * period, _LAST_BINS[1] * n)) + 1, first))
-        f = np.arange(self._bins.start, self._bins.stop) / period
-        roll_off = smooth_step((_LAST_BINS[1] - f * step) / np.ptp(_LAST_BINS))
-        comb = self._comb_about(f, 2 / period)
-        self._bin_weights = roll_off * np.sqrt(2 / period) / comb
-        moment = min(track.arrival, w.end)
-        centre, spacecraft = spacecraft_at(w.instrument.orbit, moment + np.array([0, -1e3, 1e3]))
-        velocity, drift = ((x[2] - x[1]) / 2e3 for x in (centre, spacecraft))
-        arrival = track.arrival - model.origin
-        geometry = np.hstack([arrival, step, velocity, spacecraft[0].ravel(), drift.ravel()])
-        weights = self._bin_weights * comb**2 * step / 2
-        return geometry, window, peak, self._tone_rows(f, spacecraft[:1], weights)
-
     def __call__(self, data: Whitened) -> Floats:
         """Return the summary of whitened data."""
         inspiral = np.zeros((self._nodes.times.size, 5, 2), complex)
-        merger = np.zeros((self._bins.stop - self._bins.start, 2), complex)
-        end = self._origin + self._period if self._has_merger else self._nodes.times[-1]
+        merger = [np.zeros((len(segment.tones), 2), complex) for segment in self._segments]
+        end = max((s.origin + s.period for s in self._segments), default=self._nodes.times[-1])
         for index, band in enumerate(self._whitener.bands):
-            # The upper band is only read from where the highest harmonic nears it.
+            # A higher band is only read from where the highest harmonic nears it.
             highest = self._tones[1].max() * self._carrier[1] / (2 * np.pi)
             begin = self._nodes.knots[
-                min(np.searchsorted(highest, band.band[0] / 2), highest.size - 1)
+                min(np.searchsorted(highest, 0.8 * band.bottom), highest.size - 1)
             ]
             part = band.samples_between(min(begin, end, self._fade[0]) - band.dt, end + band.dt)
             if (stop := min(part.stop, band.n)) <= part.start:
                 continue
             series = band.for_smooth_templates(data, index, part.start, stop) * np.sqrt(band.dt)
             t0 = band.t0 + band.dt * part.start
-            inspiral += self._heterodyned(band, series, t0, band.window[part.start : stop])
-            if self._has_merger:
-                merger += self._transformed(band, series, t0)
+            window = self._whitener.window_in(band, part.start, stop)
+            inspiral += self._heterodyned(band, series, t0, window)
+            for bins, segment in zip(merger, self._segments, strict=True):
+                bins += segment(band, series, t0)
         node, harmonic = self._tones
         tones = inspiral[node, harmonic - 1] * self._turns[:, None]
-        return np.vstack([tones, merger]).view(float).ravel()
+        return np.vstack([tones, *merger]).view(float).ravel()
 
-    def _heterodyned(self, band: Whitener, series: Floats, t0: float, window: Floats) -> Complexes:
+    def _heterodyned(self, band: Band, series: Floats, t0: float, window: Floats) -> Complexes:
         """One band's sums for each node and harmonic."""
         (node, harmonic), window = self._tones, window.astype(float)
         sums = np.zeros((self._nodes.times.size, 5, 2), complex)
@@ -257,19 +203,3 @@ class PhenomReduction:
                 sums[:, m - 1] = self._nodes.gathered(at_knots)
         return sums
 
-    def _transformed(self, band: Whitener, series: Floats, t0: float) -> Complexes:
-        """One band's part of the merger segment's bins."""
-        size, first = (
-            round(self._period / band.dt),
-            max(int(np.ceil((self._origin - t0) / band.dt)), 0),
-        )
-        start, held = t0 + first * band.dt, series[:, first : first + size]
-        t = start + band.dt * np.arange(held.shape[1])
-        held = held * self._merger_share(t) * (t < self._origin + self._period)
-        spectrum = np.zeros((self._bins.stop, 2), complex)
-        if held.size:
-            own = scipy.fft.rfft(held, size).T[: self._bins.stop]
-            spectrum[: len(own)] = own
-        f = np.arange(self._bins.start, self._bins.stop) / self._period
-        turn = np.exp(-2j * np.pi * f * (start - self._origin))
-        return spectrum[self._bins] * (turn * self._bin_weights)[:, None]

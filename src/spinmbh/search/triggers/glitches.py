@@ -7,10 +7,13 @@ models are fitted side by side.
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from spinmbh._types import Floats
+from spinmbh._types import Complexes, Floats
+from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
 from spinmbh.model import fft
 from spinmbh.model.constants import DAY
@@ -49,27 +52,35 @@ def lacks_inspiral(
     return bool(rest < by_chance and brief > _BRIEF * rest)
 
 
+@lru_cache(maxsize=1)
+def _glitch_bases(whitener: Whitener, n: int) -> list[Complexes]:
+    """For each decay, the conjugate spectra of an orthonormal basis of whitened glitches."""
+    f = np.arange(n // 2 + 1) / (n * whitener.dt)
+    bases, whitening = [], whitener.filter(f)
+    for decay in _DECAYS:
+        s = 2j * np.pi * f * decay
+        shapes = fft.irfft(whitening * s ** np.arange(3)[:, None] / (1 + s) ** 2, n)
+        bases.append(fft.rfft(np.linalg.qr(shapes.T).Q.T, n).conj())
+    return bases
+
+
 def best_glitch(
-    whitener: Whitener, whitened: Floats, time: float, reach: float
+    whitener: Whitener, whitened: Whitened, time: float, reach: float
 ) -> tuple[float, float]:
-    """Return the squared SNR and the moment of the best glitch near a time, in the base band.
+    """Return the squared SNR and the moment of the best glitch near a time, in the main band.
 
     A kick to a test mass that decays over a time τ reaches TDI as 1/(1 + iωτ)² times a power of iω.
     The model is any sum of the first three powers, along one direction in the plane of A and E.
     """
     w, n = whitener, fft.fast_length(_BLOCK / whitener.dt)
     first = int((time - w.t0) / w.dt) - n // 2
-    block = np.pad(whitened[:, max(first, 0) : max(first + n, 0)], ((0, 0), (max(-first, 0), 0)))
-    spectrum, f = fft.rfft(np.pad(block, ((0, 0), (0, 1))), n), np.arange(n // 2 + 1) / (n * w.dt)
+    spectrum = fft.rfft(w.main_band(whitened, first, first + n), n)
     lags = n // 2 + np.arange(-int(reach / w.dt) - 1, int(reach / w.dt) + 2).clip(
         -n // 2, n // 2 - 1
     )
-    best, whitening = (0.0, time), w.filter(f)
-    for decay in _DECAYS:
-        s = 2j * np.pi * f * decay
-        shapes = fft.irfft(whitening * s ** np.arange(3)[:, None] / (1 + s) ** 2, n)
-        basis = fft.rfft(np.linalg.qr(shapes.T).Q.T, n)
-        a, e = fft.irfft(spectrum[:, None] * basis.conj(), n)[..., lags]
+    best = (0.0, time)
+    for basis in _glitch_bases(w, n):
+        a, e = fft.irfft(spectrum[:, None] * basis, n)[..., lags]
         # The larger eigenvalue of the 2 × 2 matrix of A's and E's products.
         aa, ee, ae = (a * a).sum(axis=0), (e * e).sum(axis=0), (a * e).sum(axis=0)
         scores = (aa + ee) / 2 + np.hypot((aa - ee) / 2, ae)

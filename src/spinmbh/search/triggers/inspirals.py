@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cache
 from itertools import compress
 
@@ -55,7 +56,9 @@ class InspiralProposer(Proposer):
             self._runner, w, swing, self._length, self._bank, Track, whitened, spans
         )
 
-    def loud(self, known: list[Trigger], most: int | None = None) -> list[Trigger]:
+    def loud(
+        self, known: list[Trigger], most: int | None = None, moving: Sequence[Trigger] = ()
+    ) -> list[Trigger]:
         residual = self._residual
         while bursts := [burst for burst in self.bursts(known) if self._is_new(burst, known)]:
             w, spans = residual.whitener, np.add.outer([b.time for b in bursts], _BURST_SPAN)
@@ -109,7 +112,7 @@ class InspiralProposer(Proposer):
 
     def glitch_behind(self, track: Track, source: Source) -> float | None:
         residual, w = self._residual, self._residual.whitener
-        left, signal = residual.series.base, residual.signal(source).base
+        left, signal = residual.series.base, residual.signal(source).base.astype(float)
         end, span = min(track.end, w.end), track.merger_span
         moment = glitches.loudest_moment(w, left + signal, end - span, end + span)
         level = residual.noise_level(track)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+import scipy.fft
 
 from spinmbh._types import Complexes, Floats
 from spinmbh.data.noise_level import Swing
@@ -36,6 +37,11 @@ _LOOK_BACK = 6.0
 _GROUP_RATIO = 1.08
 #: Neighbouring templates differ by this RMS phase, in radians.
 _SPACING = 0.7
+#: A zone is scanned in this many tasks, which take its groups of masses in turn.
+ZONE_PARTS = 4
+#: The correlation is cut down to the lags that matter once for so many templates, and that many at
+#: once fit the processor's cache.
+_FAMILY, _BATCH = 48, 8
 #: Tensor components weaker than this share of the strongest add more noise than signal.
 _WEAKEST = 0.06
 #: Each component beyond two raises the noise's largest scores by about this much.
@@ -135,11 +141,11 @@ def make_zone(
     )  # fmt: skip
 
 
-def scan(zone: Zone) -> Record:
-    """Return the "rows" of the zone's best chirps, one for each narrow range of masses."""
+def scan(zone: Zone, part: int) -> Record:
+    """Return the "rows" of the best chirps in a part of a zone, one for each group of masses."""
     count = int(np.log(zone.masses[1] / zone.masses[0]) / np.log(_GROUP_RATIO)) + 1
     edges = np.geomspace(*zone.masses, count + 1)
-    groups = np.column_stack([edges[:-1], edges[1:]])
+    groups = np.column_stack([edges[:-1], edges[1:]])[part::ZONE_PARTS]
     return {"rows": as_rows([found for masses in groups for found in _scan_group(zone, masses)])}
 
 
@@ -197,22 +203,47 @@ def _scan_group(zone: Zone, masses: Floats) -> list[Trigger]:
         ],
         np.float32,
     )
-    phase += shifts[0] * slope - 2 * np.pi * frequency * (zone.end + zone.leads[0] - zone.start)
-    series = (axes.T @ zone.spectra[:, bins] * (size / unit * np.exp(-1j * phase))).astype(
-        np.complex64
-    )
-    turn = np.exp(-1j * (shifts[-1] - shifts[0]) / max(count - 1, 1) * slope).astype(np.complex64)
-
-    inverse = fft.plan("ifft", (len(series), n), np.complex64, n)
-    z = np.empty((count, len(series), lags.size), np.complex64)
-    for row in z:
-        inverse.input_array[:, : bins.size], inverse.input_array[:, bins.size :] = series, 0
-        inverse.execute()
-        row[:] = inverse.output_array[:, : lags.size]
-        series *= turn
-    scores = np.einsum("skl,kl->sl", np.abs(z) ** 2, weights)
+    phase -= 2 * np.pi * frequency * (zone.end + zone.leads[0] - zone.start)
+    series = axes.T.astype(np.float32) @ zone.spectra[:, bins[0] : bins[-1] + 1]
+    series *= (size / unit).astype(np.float32)
+    # A change of mass delays the early cycles by this many lags for each unit of the shift.
+    delay = 5 / 3 * -when[0] * n / zone.period
+    families = np.array_split(shifts, -(-count // _FAMILY))
+    scores = np.vstack([_scores(series, phase, slope, own, n, delay, weights) for own in families])
     shift, lag = np.unravel_index(scores.argmax(), scores.shape)
     found = Track(
         mass * (1 - 5 / 3 * shifts[shift]) ** -0.6, _ETA, _BETA, zone.end + float(lags[lag])
     )
     return [Trigger(found, float(scores[shift, lag]) - _COST_OF_A_COMPONENT * (len(series) - 2))]
+
+
+def _phasors(phase: Floats) -> Complexes:
+    """exp(−i phase) in single precision."""
+    angle = (phase - 2 * np.pi * np.rint(phase / (2 * np.pi))).astype(np.float32)
+    phasors = np.empty(angle.shape, np.complex64)
+    phasors.real, phasors.imag = np.cos(angle), -np.sin(angle)
+    return phasors
+
+
+def _scores(
+    series: Complexes, phase: Floats, slope: Floats, shifts: Floats, n: int, delay: float,
+    weights: Floats,
+) -> Floats:  # fmt: skip
+    """The weighted power of n-point correlations at their first lags, for each phase + shift·slope.
+
+    Few of the n lags are wanted. So the middle template's correlation is cut down to those, with a
+    margin for the `delay` of each shift, and the other templates are applied to that short piece.
+    """
+    middle, lags = shifts.mean(), weights.shape[1]
+    margin = int(1.1 * delay * np.ptp(shifts) / 2) + 8
+    short = min(fft.fast_length(lags + 2 * margin), n)
+    margin = min(margin, (short - lags) // 2)
+    whole = fft.ifft(series * _phasors(phase + middle * slope), n) * np.float32(n)
+    spectra = scipy.fft.fft(whole.take(np.arange(short) - margin, axis=1, mode="wrap"))
+    slope = np.interp(np.arange(short) * n / short, np.arange(slope.size), slope)
+    scores = np.empty((shifts.size, lags), np.float32)
+    for first in range(0, shifts.size, _BATCH):
+        turns = _phasors(np.outer(shifts[first : first + _BATCH] - middle, slope))
+        z = scipy.fft.ifft(spectra * turns[:, None], overwrite_x=True)[..., margin : margin + lags]
+        scores[first : first + _BATCH] = np.einsum("skl,kl->sl", z.real**2 + z.imag**2, weights)
+    return scores

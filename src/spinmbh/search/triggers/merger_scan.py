@@ -6,14 +6,14 @@ Over those days LISA hardly turns, so A and E each get an amplitude and phase of
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from spinmbh._core import scan as kernel
-from spinmbh._types import Complexes, Floats
+from spinmbh._types import Complexes, Floats, Integers
 from spinmbh.data.noise_level import Swing
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
@@ -29,15 +29,17 @@ BANK_PARTS, _SPANS_AT_ONCE = 16, 10
 
 
 def block_sizes(whitener: Whitener, length: float) -> tuple[int, int]:
-    """Return the base band's samples in a template of so many seconds, and in a block of data."""
-    block = fft.fast_length(4 * length / whitener.dt)
+    """Return the main band's samples in a template of so many seconds, and in a block of data."""
+    slowdown = whitener.layout.slowdown
+    block = slowdown * fft.fast_length(4 * length / (slowdown * whitener.dt))
     return block // 4, block
 
 
 def spans_of(whitener: Whitener, length: float, begin: float, end: float) -> Floats:
     """Cut a range of times into equal spans that each fit a block, shape (n, 2)."""
     samples, block = block_sizes(whitener, length)
-    edges = np.linspace(begin, end, int((end - begin) / ((block - samples - 2) * whitener.dt)) + 2)
+    longest = (block - samples - 1 - whitener.layout.slowdown) * whitener.dt
+    edges = np.linspace(begin, end, int((end - begin) / longest) + 2)
     return np.column_stack([edges[:-1], edges[1:]])
 
 
@@ -75,19 +77,22 @@ class Blocks:
 
     @classmethod
     def of(cls, whitener: Whitener, length: float, whitened: Whitened, spans: Floats) -> Blocks:
-        """Transform whitened data. The bands are joined, as if all had the base band's cadence."""
+        """Transform whitened data. The bands are joined, as if all had the main band's cadence."""
         w, (samples, block) = whitener, block_sizes(whitener, length)
         starts = ((spans[:, 0] - w.t0) // w.dt).astype(int) - samples
-        bins = max(block // 2, int(w.bands[-1].top * block * w.dt)) + 1
-        spectra = np.zeros((len(spans), 2, bins), np.complex64)
-        for index, band in enumerate(w.bands):
-            ratio = round(w.dt / band.dt)
-            f = np.arange(min(block * ratio // 2 + 1, bins)) / (block * w.dt)
-            weight = band.rough_filter(f) / np.sqrt(ratio)
-            for spectrum, start in zip(spectra, starts, strict=True):
-                held = whitened.samples(index, start * ratio, (start + block) * ratio)
-                spectrum[:, : f.size] += fft.rfft(held, block * ratio)[:, : f.size] * weight
+        starts -= starts % w.layout.slowdown
+        filters = ["rough_filter"] * len(w.bands)
+        spectra = np.array([w.joined_spectrum(whitened, start, block, filters) for start in starts])
         return cls(spans, spectra, w.t0 + w.dt * starts)
+
+    @classmethod
+    def joined(cls, groups: list[Blocks]) -> Blocks:
+        """Return those of several groups of spans as one."""
+        return cls(*(np.concatenate([vars(group)[f.name] for group in groups]) for f in fields(cls)))
+
+    def chosen(self, rows: Integers) -> Blocks:
+        """Return those of some of the spans."""
+        return Blocks(self.spans[rows], self.spectra[rows], self.origins[rows])
 
 
 def scan(
@@ -109,7 +114,7 @@ def scan(
         kernel.correlate(spectra, template.first, pairs, inverse.input_array.view(np.float32))
         inverse.execute()
         first = int(np.ceil(samples * w.dt / step))
-        last = min(n, first + int(longest / step) + 2)
+        last = min(n, first + int((longest + (w.layout.slowdown - 1) * w.dt) / step) + 2)
         weights = 1 / (1 + swings * template.galactic_share)
         top, place = kernel.loudest(inverse.output_array.view(np.float32), first, last, weights)
         for i in (top > scores).nonzero()[0]:
@@ -117,6 +122,23 @@ def scan(
             best[i] = Trigger(replace(template.track, arrival=arrival), float(top[i]))
             scores[i] = top[i]
     return best
+
+
+def scan_parts(
+    whitener: Whitener, length: float, blocks: Blocks, swing: Swing, parts: list[list[Template]]
+) -> Record:
+    """Return "rows" of the best chirp for each part of a bank and each span."""
+    groups = [blocks.chosen(rows) for rows in groups_of(len(blocks.spans))]
+    found = [
+        as_rows([best for group in groups for best in scan(whitener, length, group, swing, part)])
+        for part in parts
+    ]
+    return {"rows": np.array(found)}
+
+
+def groups_of(count: int) -> list[Integers]:
+    """Cut the indices of so many spans into groups that the processor's cache holds."""
+    return np.array_split(np.arange(count), -(-count // _SPANS_AT_ONCE))
 
 
 def best_in_spans(
@@ -130,7 +152,7 @@ def best_in_spans(
     spans: Floats,
 ) -> list[Trigger]:
     """Return the best chirp in each span. `bank` gives its parts, with tracks of a `kind`."""
-    groups = np.array_split(spans, -(-len(spans) // _SPANS_AT_ONCE))
+    groups = [spans[rows] for rows in groups_of(len(spans))]
     blocks = runner.each(partial(Blocks.of, whitener, length, whitened), groups)
 
     def scan_part(part: int) -> Record:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from functools import cache, partial
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from spinmbh._types import Floats
 from spinmbh.data.residual import Residual
 from spinmbh.data.whitened import Piece, Whitened
 from spinmbh.model.constants import DAY, SOLAR_MASS
@@ -14,7 +14,7 @@ from spinmbh.model.source import Source
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.settings import Settings
 from spinmbh.search.triggers import glitches, merger_bank
-from spinmbh.search.triggers.merger_scan import BANK_PARTS, best_in_spans
+from spinmbh.search.triggers.merger_sieve import MergerSieve
 from spinmbh.search.triggers.proposals import Proposer
 from spinmbh.search.triggers.trigger import Trigger
 from spinmbh.waveforms.mldc.track import Track
@@ -24,8 +24,6 @@ from spinmbh.waveforms.track import AnyTrack
 #: The bank's score is worth following up above this share of the squared threshold. A template
 #: without precession or harmonics gets 60% or more of a merger's squared SNR.
 _MERGER_SHARE = 0.6
-#: A span that scores below this share of that is not scanned again.
-_EMPTY = 0.85
 #: A trigger is loud from this squared SNR up.
 _LOUD = 200.0
 #: A trigger waits for any louder one within the first time, and for one that is this many times
@@ -51,18 +49,17 @@ class MergerProposer(Proposer):
 
     def __init__(self, residual: Residual, settings: Settings, runner: Runner) -> None:
         super().__init__(residual, settings, runner)
-        w = residual.whitener
-        tracks = merger_bank.bank_tracks(w, settings.prior)
-        self._bank = cache(lambda part: merger_bank.make_templates(w, tracks[part::BANK_PARTS]))
-        #: The score of each span when it was last scanned.
+        self._sieve = MergerSieve(residual.whitener, settings.prior, runner, _trials)
+        #: The most that each span could score when it was last scanned.
         self._scores = np.full(len(self._spans), np.inf)
         self._tried: list[PhenomTrack] = []
         self._blanked: list[tuple[float, float]] = []
         self._late_tried = False
+        #: Each place where a glitch has been sought, and the best one's squared SNR and moment.
+        self._glitches: list[tuple[float, float, float]] = []
 
     def _trials(self, track: AnyTrack) -> float:
-        """The number of templates grows as M^(−5/4), and noise's best as twice its logarithm."""
-        return 2.5 * max(float(np.log(_USUAL_MASS * SOLAR_MASS / track.mass)), 0.0)
+        return _trials(track)
 
     def _as_own(self, chirp: Track) -> PhenomTrack:
         return merger_bank.matching(self._residual.whitener, chirp, chirp.arrival, chirp.eta)
@@ -70,14 +67,14 @@ class MergerProposer(Proposer):
     def _untried(self) -> Whitened:
         """The residual with zeros where triggers were tried, so that a span gives its next one."""
         series, w = self._residual.series, self._residual.whitener
-        base, upper = series.base.copy(), list(series.upper)
+        blanked = Whitened(series.base.copy(), series.upper)
         for times in self._blanked:
-            base[:, w.samples_between(*times)] = 0
-            if w.upper is not None:
-                part = w.upper.samples_between(*times)
-                left = Whitened(base, tuple(upper)).samples(1, part.start, part.stop)
-                upper.append(Piece(part.start, -left))
-        return Whitened(base, tuple(upper))
+            blanked.base[:, w.bands[0].samples_between(*times)] = 0
+            for index, band in enumerate(w.bands[1:], 1):
+                part = band.samples_between(*times)
+                left = blanked.samples(index, part.start, part.stop, np.float32)
+                blanked = Whitened(blanked.base, (*blanked.upper, Piece(part.start, -left, index)))
+        return blanked
 
     def _set_aside(self, trigger: Trigger) -> bool:
         """Keep a trigger out of later scans, and return whether it is new.
@@ -92,37 +89,43 @@ class MergerProposer(Proposer):
         self._blanked.append((track.end + before * _LONGER**repeats, track.end + after))
         return not repeats
 
-    def _scan(self, least: float) -> list[Trigger]:
+    def _scan(self, series: Whitened, least: float) -> list[Trigger]:
         """The triggers above a score, loudest first."""
-        if not (live := np.flatnonzero(self._scores > _EMPTY * least)).size:
+        if not (live := np.flatnonzero(self._scores > least)).size:
             return []
-        w, swing = self._residual.whitener, self._residual.swing
-        series = self._untried()
-        best = best_in_spans(
-            self._runner, w, swing, self._length, self._bank, PhenomTrack, series, self._spans[live]
-        )
-        best = [Trigger(track, score - self._trials(track)) for track, score in best]
-        self._scores[live] = [trigger.score for trigger in best] or 0
-        return sorted((t for t in best if t.score > least), key=lambda trigger: -trigger.score)
+        w, swing, spans = self._residual.whitener, self._residual.swing, self._spans[live]
+        triggers, self._scores[live] = self._sieve.sift(w, swing, series, spans, least)
+        return sorted(triggers, key=lambda trigger: -trigger.score)
 
-    def _propose(self, least: float, most: int | None, known: list[Trigger]) -> list[Trigger]:
-        while triggers := self._scan(least):
-            triggers = [t for t in triggers if not any(_waits(t, other) for other in triggers)]
+    def _propose(
+        self, least: float, most: int | None, known: list[Trigger], moving: Sequence[Trigger]
+    ) -> list[Trigger]:
+        while True:
+            triggers = self._scan(series := self._untried(), least)
+            louder = [*triggers, *moving]
+            if not (triggers := [t for t in triggers if not any(_waits(t, u) for u in louder)]):
+                return []
             if least >= _LOUD and (late := self._late_instead(triggers, known)):
                 return late
-            base = self._untried().base
             triggers = [trigger for trigger in triggers[:most] if self._set_aside(trigger)]
-            moments = self._runner.each(partial(self._plain_glitch, base), triggers)
+            tracks = [trigger.track for trigger in triggers]
+            fits = self._runner.each(partial(self._best_glitch, series), tracks)
+            self._glitches += fits
+            moments = [
+                self._if_glitch(fit, _PLAIN_GLITCH * trigger.score)
+                for fit, trigger in zip(fits, triggers, strict=True)
+            ]
             self.gate([moment for moment in moments if moment is not None])
             if found := [t for t, moment in zip(triggers, moments, strict=True) if moment is None]:
                 return found
-        return []
 
-    def loud(self, known: list[Trigger], most: int | None = None) -> list[Trigger]:
-        return self._propose(max(_LOUD, self._settings.threshold**2), most, known)
+    def loud(
+        self, known: list[Trigger], most: int | None = None, moving: Sequence[Trigger] = ()
+    ) -> list[Trigger]:
+        return self._propose(max(_LOUD, self._settings.threshold**2), most, known, moving)
 
     def faint(self, known: list[Trigger]) -> list[Trigger]:
-        return self._propose(_MERGER_SHARE * self._settings.threshold**2, None, known)
+        return self._propose(_MERGER_SHARE * self._settings.threshold**2, None, known, ())
 
     def _late_instead(self, triggers: list[Trigger], known: list[Trigger]) -> list[Trigger]:
         """The late scan's triggers, once, if they explain a loud one at the data's end better."""
@@ -134,22 +137,39 @@ class MergerProposer(Proposer):
         self._late_tried = bool(late) and late[0].score > max(t.score for t in triggers)
         return late if self._late_tried else []
 
-    def _plain_glitch(self, base: Floats, trigger: Trigger) -> float | None:
-        return self._glitch(trigger.track, base, _PLAIN_GLITCH * trigger.score)
+    def gate(self, moments: list[float]) -> None:
+        super().gate(moments)
+        if moments:
+            self._glitches = []
 
     def glitch_behind(self, track: PhenomTrack, source: Source) -> float | None:
-        left, signal = self._residual.series.base, self._residual.signal(source).base
-        explained = 2 * float(np.vdot(left, signal)) + float(np.vdot(signal, signal))
-        return self._glitch(track, left + signal, explained)
+        residual, signal = self._residual, self._residual.signal(source)
+        left, own = map(residual.whitener.without_upper, (residual.series, signal))
+        explained = 2 * left.dot(own) + own.dot(own)
+        # A glitch that was too weak for the trigger is too weak for a fit that explains more.
+        near = (fit for fit in self._glitches if abs(fit[0] - track.end) < track.merger_span / 4)
+        if any(score < explained for _, score, _ in near):
+            return None
+        return self._if_glitch(self._best_glitch(residual.with_restored(source), track), explained)
 
-    def _glitch(self, track: PhenomTrack, base: Floats, to_beat: float) -> float | None:
-        """The moment of a glitch at a track's end, if it explains more than some squared SNR."""
+    def _best_glitch(self, series: Whitened, track: PhenomTrack) -> tuple[float, float, float]:
+        """A track's end, and the squared SNR and the moment of the best glitch there."""
         w = self._residual.whitener
         if track.end > w.end + track.merger_span:
-            return None
-        score, moment = glitches.best_glitch(w, base, min(track.end, w.end), track.merger_span / 2)
+            return track.end, 0.0, track.end
+        time, reach = min(track.end, w.end), track.merger_span / 2
+        return track.end, *glitches.best_glitch(w, series, time, reach)
+
+    def _if_glitch(self, fit: tuple[float, float, float], to_beat: float) -> float | None:
+        """A fitted glitch's moment, if it explains more than some squared SNR."""
+        _, score, moment = fit
         is_glitch = score > max(to_beat, self._settings.threshold**2) and self.may_gate(moment)
         return moment if is_glitch else None
+
+
+def _trials(track: AnyTrack) -> float:
+    """The number of templates grows as M^(−5/4), and noise's best as twice its logarithm."""
+    return 2.5 * max(float(np.log(_USUAL_MASS * SOLAR_MASS / track.mass)), 0.0)
 
 
 def _waits(trigger: Trigger, other: Trigger) -> bool:

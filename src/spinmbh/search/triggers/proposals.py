@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import partial
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +14,7 @@ import numpy as np
 from spinmbh._types import Floats
 from spinmbh.data.residual import Residual
 from spinmbh.data.whitened import Whitened
+from spinmbh.data.whitening import Whitener
 from spinmbh.model.constants import DAY
 from spinmbh.model.source import Source
 from spinmbh.parallel.runner import Runner
@@ -24,6 +27,8 @@ from spinmbh.waveforms.track import AnyTrack
 
 #: A round takes up this many late triggers at most, and this many on any one ridge.
 _LATE_A_ROUND, _LATE_A_RIDGE = 8, 2
+#: A part of the late scan is not repeated if it scored below this share of the least trigger.
+_EMPTY = 0.9
 #: What this many gates within so many seconds have not removed is no glitch.
 _MOST_GATES, _GATES_REACH = 8, 6e4
 
@@ -46,12 +51,18 @@ class Proposer(ABC):
         self._spans: Floats = np.zeros((0, 2))
         if first < last:
             self._spans = merger_scan.spans_of(w, self._length, first, last)
+        #: The parts of the late scan that may yet hold a source, under one inner product.
+        self._late_parts: list[tuple[tuple[float, float], int]] = []
+        self._late_whitener: Whitener | None = None
 
     @abstractmethod
-    def loud(self, known: list[Trigger], most: int | None = None) -> list[Trigger]:
+    def loud(
+        self, known: list[Trigger], most: int | None = None, moving: Sequence[Trigger] = ()
+    ) -> list[Trigger]:
         """Return new mergers that are loud enough to bias the noise's estimate, loudest first.
 
-        Those beyond the first `most` may be kept for the next call.
+        Those beyond the first `most` may be kept for the next call, and so may those near a source
+        that is still `moving`.
         """
 
     @abstractmethod
@@ -98,25 +109,43 @@ class Proposer(ABC):
             self._runner.say(f"Left out {len(moments)} glitch{'es' * (len(moments) > 1)}")
 
     def _blank(self, base: Floats, stretches: list[tuple[float, float]]) -> Whitened:
-        """The base band, set to zero in place for so many seconds to each side of some times."""
+        """The main band, set to zero in place for so many seconds to each side of some times."""
         for time, reach in stretches:
             base[:, self._residual.whitener.samples_between(time - reach, time + reach)] = 0
         return Whitened(base)
 
     def _masked(self, known: list[Trigger]) -> Whitened:
-        """The base band without the known mergers' last hours, where only their misfits lie."""
+        """The main band without the known mergers' last hours, where only their misfits lie."""
         mergers = [(track.end, track.merger_span) for track, _ in known]
-        return self._blank(self._residual.series.base.copy(), mergers)
+        return self._blank(self._residual.main_band.copy(), mergers)
+
+    def _late_chirps(self, known: list[Trigger]) -> list[Trigger]:
+        """The best chirp for each group of masses, in the parts that have not come up empty."""
+        w, prior, runner = self._residual.whitener, self._settings.prior, self._runner
+        if w is not self._late_whitener:
+            ranges, parts = late_scan.lead_ranges(w, prior), range(late_scan.ZONE_PARTS)
+            self._late_whitener = w
+            self._late_parts = [(leads, part) for leads in ranges for part in parts]
+        if not self._late_parts:
+            return []
+        masked = self._masked(known)
+        series = w.for_smooth_templates(masked, 0, 0, w.n) if w.weighting.ringing else masked.base
+        ranges = list(dict.fromkeys(leads for leads, _ in self._late_parts))
+        zone_of = partial(late_scan.make_zone, w, series, self._residual.swing, prior)
+        zones = dict(zip(ranges, runner.each(zone_of, ranges), strict=True))
+        tasks = [(zones[leads], part) for leads, part in self._late_parts]
+        scans = [
+            [Trigger(chirp, score - self._trials(chirp)) for chirp, score in from_rows(scan["rows"], Track)]
+            for scan in runner.records("late", late_scan.scan, tasks, portable=True)
+        ]
+        least = _EMPTY * self._late_share * self._settings.threshold**2
+        is_live = (any(trigger.score > least for trigger in scan) for scan in scans)
+        self._late_parts = list(compress(self._late_parts, is_live))
+        return [trigger for scan in scans for trigger in scan]
 
     def late(self, known: list[Trigger]) -> list[Trigger]:
         """Return the best chirps that merge after the data end."""
-        w, prior, masked = self._residual.whitener, self._settings.prior, self._masked(known)
-        series = w.for_smooth_templates(masked, 0, 0, w.n) if w.weighting.ringing else masked.base
-        zone_of = partial(late_scan.make_zone, w, series, self._residual.swing, prior)
-        zones = self._runner.each(zone_of, late_scan.lead_ranges(w, prior))
-        scans = self._runner.records("late", late_scan.scan, [(z,) for z in zones], portable=True)
-        ranked = [trigger for scan in scans for trigger in from_rows(scan["rows"], Track)]
-        ranked = [Trigger(chirp, score - self._trials(chirp)) for chirp, score in ranked]
+        w, ranked = self._residual.whitener, self._late_chirps(known)
         found: list[Trigger] = []
         for trigger in sorted(ranked, key=lambda trigger: -trigger.score):
             least = max(

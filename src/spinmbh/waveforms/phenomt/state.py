@@ -32,7 +32,7 @@ ALL_HARMONICS, DOMINANT_HARMONIC = (1, 2, 3, 4, 5), (2,)
 #: Steps of the precession equations, over η. The error falls as the fourth power; the first
 #: step leaves 1e-5 of the strain, and the second about 1e-3, which the fast likelihood's
 #: reference cancels.
-EXACT_STEP, FAST_STEP = 0.25, 1.2
+EXACT_STEP, FAST_STEP = 0.25, 0.8
 
 
 @dataclass(frozen=True)

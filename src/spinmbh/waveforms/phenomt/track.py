@@ -54,6 +54,11 @@ class PhenomTrack:
         return (1 - self.asymmetry**2) / 4
 
     @property
+    def chirp_mass(self) -> float:
+        """In seconds."""
+        return self.mass * self.eta**0.6
+
+    @property
     def end(self) -> float:
         """The time of the peak."""
         return self.arrival

@@ -1,0 +1,197 @@
+"""One candidate's work in one round, as functions that change nothing and can run anywhere."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from spinmbh._types import Floats
+from spinmbh.data.excerpt import Excerpt
+from spinmbh.data.residual import Residual
+from spinmbh.data.whitened import Whitened
+from spinmbh.data.whitening import Whitener
+from spinmbh.fitting.families import FAMILIES
+from spinmbh.fitting.family import Family, Heterodyne, StagedLikelihood
+from spinmbh.fitting.levenberg_marquardt import Climber
+from spinmbh.fitting.modes import any_unknown, distinct_modes, occam_penalty
+from spinmbh.fitting.refinement import Solution, refined
+from spinmbh.model.constants import DAY
+from spinmbh.model.prior import Prior
+from spinmbh.model.source import Source
+from spinmbh.parallel.journal import Record
+from spinmbh.search.settings import Settings
+
+#: The paper's scheme follows every mode within this share of the best quality.
+_PAPER_SHARE = 0.02
+#: A round is idle unless it gains this much ln L, or finds a new mode this close to the best.
+TOLERANCE, CLOSE = 0.5, 1.5
+#: A solution is refined again if its own peak has moved by this much ln L, as happens when a
+#: neighbour is subtracted. The joint fit takes up what is less.
+_MOVED = 10.0
+#: A fit may stray from the prior's masses by this factor.
+_STRAY = 3.0
+#: From a first guess, this many peaks go on to the finer heterodyne.
+_FIRST_PEAKS = {False: 12, True: 4}
+
+
+@lru_cache(maxsize=8)
+def _heterodyne(
+    waveform: str, whitener: Whitener, prior: Prior, source: Source, snr: float, loose: bool
+) -> Heterodyne:
+    return FAMILIES[waveform].about_source(whitener, prior, source, snr, loose)
+
+
+def signal_in(record: Mapping[str, Any], residual: Residual, source: Source) -> Whitened:
+    """Return the signal that came with a task's record. A journal does not keep that."""
+    return record.get("_signal") or residual.signal(source)
+
+
+@dataclass(frozen=True, eq=False)
+class FollowUp:
+    """A candidate as it stands, with its part of the residual.
+
+    Attributes
+    ----------
+    waveform, settings, excerpt
+        The family's name, the search's settings, and the data.
+    snr, source, modes
+        As in `Candidate`.
+    loose
+        Whether the signal may end far from where the best solution does.
+    """
+
+    waveform: str
+    settings: Settings
+    excerpt: Excerpt
+    snr: float
+    source: Source | None
+    modes: Floats | None
+    loose: bool = False
+
+    @property
+    def family(self) -> Family:
+        """That of the waveform."""
+        return FAMILIES[self.waveform]
+
+    @property
+    def fast_error(self) -> float:
+        """How wrong the fast templates' ln L may be, far from the best solution."""
+        return self.family.fast_error * self.snr**2
+
+    @property
+    def margin(self) -> float:
+        """How far below the best a peak of the fast templates is still worth keeping."""
+        share = _PAPER_SHARE if self.settings.preset == "paper" else 0.0
+        return self.settings.within + self.fast_error + share * self.snr**2 / 2
+
+    @property
+    def heterodyne(self) -> Heterodyne:
+        """The one about the best solution."""
+        assert self.source is not None
+        w, prior = self.excerpt.whitener, self.settings.prior
+        return _heterodyne(self.waveform, w, prior, self.source, self.snr, self.loose)
+
+    def staged(self, guess: Any, begin: float) -> StagedLikelihood:
+        """Return the colonies' problem about a guess at the track, or else the best solution."""
+        if guess is None:
+            return self.heterodyne.staged(self.excerpt.series, self.source, begin)
+        w, prior = self.excerpt.whitener, self.settings.prior
+        heterodyne = self.family.about_track(w, prior, guess, self.snr)
+        return heterodyne.staged(self.excerpt.data(), None, begin)
+
+    def refined(self, start: Source, iterations: int) -> Solution:
+        """Return the full response's peak near `start`, in the place of the best solution."""
+        heterodyne = self.heterodyne
+        climber = Climber(heterodyne.coordinates)
+        return refined(self.excerpt, self.family, heterodyne, climber, start, iterations)
+
+    def merged(self, least: float, groups: list[int], *results: Any) -> Record:
+        """Merge the colonies' peaks with the known modes, and refine the best if it is new.
+
+        `results` are some staged likelihoods, the first about the best solution if there is one,
+        and then the colonies. `groups` says on which of the former each colony ran.
+
+        Returns the modes; the best solution's parameters, unless a first fit is less significant
+        than `least`, and its signal if that is new; the count of templates; whether a close mode
+        is new; how many of the fresh colonies came close to the best; and each group's best.
+        """
+        stageds, colonies = results[: -len(groups)], results[-len(groups) :]
+        tops = np.array([colony["quality"].max() for colony in colonies])
+        by_group = np.array([tops[np.equal(groups, k)].max() for k in range(len(stageds))])
+        leader = int(by_group.argmax())
+        if self.source is not None and by_group[leader] < by_group[0] + CLOSE:
+            leader = 0
+        own = [colony for colony, group in zip(colonies, groups, strict=True) if group == leader]
+        heterodyne, whole, known, peaks = self._starts(stageds[leader], own, leader > 0)
+
+        family, settings, margin = self.family, self.settings, self.margin
+        coordinates, climber = heterodyne.coordinates, Climber(heterodyne.coordinates)
+        states, steps = np.vstack([known, peaks]), settings.iterations
+        if steps:
+            top = states[climber.quality(whole, states).argmax()]
+            states = np.vstack([states, family.neighbours(climber, whole, top, steps)])
+        quality = climber.quality(whole, states)
+        unmoved = quality[0]
+        quality[: len(known)] += TOLERANCE  # a known mode keeps its place when it is found again
+        kept = distinct_modes(coordinates, whole, states, quality, settings.max_modes, np.inf)
+        kept = np.union1d(kept, np.arange(min(len(known), 1)))
+        states, quality = family.climbed_modes(climber, whole, states[kept], steps, margin)
+        modes = distinct_modes(coordinates, whole, states, quality, settings.max_modes, margin)
+
+        w, source, best = self.excerpt.whitener, self.source, modes[0]
+        first, last = settings.prior.times(w.t0, w.end)
+        duration = max(last - first, DAY)
+        penalty = occam_penalty(coordinates, whole, states[modes], quality[modes], duration)
+        significant = 2 * quality[best] / self.excerpt.noise_level**2 - penalty
+        heavier, (low, high) = coordinates.heavier_mass(states[[best]])[0], settings.prior.mass1
+        is_worthy = significant > least**2 and low / _STRAY < heavier < high * _STRAY
+        is_better = not len(known) or quality[best] > min(quality[0] + TOLERANCE, unmoved + _MOVED)
+        signal = None
+        if is_worthy and is_better:
+            start = whole.source_of(family.held(climber, whole, states[best], steps))
+            source, _, _, signal = refined(self.excerpt, family, heterodyne, climber, start, steps)
+        newcomers = modes[(quality[modes] > quality[best] - CLOSE) & (kept[modes] >= len(known))]
+        new_mode = not len(known) or (
+            newcomers.size > 0 and any_unknown(coordinates, whole, states[newcomers], known)
+        )
+        fresh = np.array([colony["quality"].max() for colony in own[1:]])
+        record: dict[str, Any] = {
+            "modes": whole.exported(states[modes]),
+            "parameters": np.zeros(0) if source is None else source.to_array(),
+            "templates": np.array(climber.templates),
+            "new_mode": np.array(new_mode),
+            "quality": quality[best],
+            "occam_penalty": np.array(penalty),
+            "confirmations": np.array(np.sum(fresh > quality[best] - CLOSE) * bool(len(known))),
+            "by_group": by_group,
+            "leader": np.array(leader),
+            "_signal": signal,
+        }
+        return record
+
+    def _starts(
+        self, staged: StagedLikelihood, colonies: list[Record], is_guess: bool
+    ) -> tuple[Heterodyne, Any, Floats, Floats]:
+        """A heterodyne and its whole likelihood, with the known modes and the new peaks in that."""
+        states, quality = (
+            np.concatenate([colony[name] for colony in colonies]) for name in ("states", "quality")
+        )
+        whole, family, settings = staged.whole, self.family, self.settings
+        # With no climb to bring it back, the best may end where only a new heterodyne can show it.
+        astray = not settings.iterations and not family.follows(whole, states)[quality.argmax()]
+        if self.source is None or self.modes is None or astray or is_guess:
+            count = _FIRST_PEAKS[family.rings_down]
+            best = distinct_modes(staged.coordinates, whole, states, quality, count, np.inf)
+            snr = max(float(np.sqrt(2 * max(quality.max(), 0))), self.snr)
+            w, states = self.excerpt.whitener, states[best]
+            heterodyne = family.about_state(w, settings.prior, staged, states[0], snr)
+            fine = heterodyne.whole(self.excerpt.data(), None)
+            return heterodyne, fine, states[:0], fine.adopt(whole.exported(states))
+        heterodyne = self.heterodyne
+        own = whole.exported(family.released(whole, heterodyne.states_of(self.source)[0]))
+        peaks = whole.exported(states[quality > quality.max() - 2 * self.margin])
+        return heterodyne, whole, whole.adopt(np.vstack([own, self.modes])), whole.adopt(peaks)

@@ -1,0 +1,96 @@
+"""The scan for IMRPhenomT mergers, in two passes.
+
+A coarse bank, at a tenth of the cost, gets 70 to 100% of what the fine one does. So it goes over
+every span of time, and each range of masses of the fine bank only where the coarse one rang.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache, partial
+
+import numpy as np
+
+from spinmbh._types import Floats
+from spinmbh.data.noise_level import Swing
+from spinmbh.data.whitened import Whitened
+from spinmbh.data.whitening import Whitener
+from spinmbh.model.prior import Prior
+from spinmbh.parallel.runner import Runner
+from spinmbh.search.triggers.merger_bank import COARSE, FINE, LENGTH, bank_tracks, make_templates
+from spinmbh.search.triggers.merger_scan import BANK_PARTS, Blocks, Template, groups_of, scan_parts
+from spinmbh.search.triggers.trigger import Trigger, from_rows
+from spinmbh.waveforms.phenomt.track import PhenomTrack
+
+#: The coarse bank's score is taken to be at least this share of the fine one's. A twentieth of the
+#: spans and ranges of mass then pass on noise alone.
+_COARSE_SHARE = 0.62
+#: A range of masses is left out where another scores so much higher that it has this share or less.
+_OUTSHONE = 0.7
+#: A score can grow by the inverse of this share as the noise's estimate and the residual change.
+_RESCANNED = 0.85
+
+
+class MergerSieve:
+    """The two banks, each in the same ranges of chirp mass.
+
+    `trials` gives what is taken off a track's score for the number of templates like it.
+    """
+
+    def __init__(
+        self, whitener: Whitener, prior: Prior, runner: Runner,
+        trials: Callable[[PhenomTrack], float],
+    ) -> None:  # fmt: skip
+        self._runner, self._trials = runner, trials
+        coarse, fine = runner.each(partial(bank_tracks, whitener, prior), (COARSE, FINE))
+        groups = np.array_split(np.arange(len(coarse)), min(BANK_PARTS, len(coarse)))
+        parts = [[coarse[i] for i in rows] for rows in groups]
+        templates = runner.each(lambda tracks: make_templates(whitener, tracks, COARSE), parts)
+        templates = [part for part in templates if part]
+        self._coarse = runner.share(templates)
+        edges = [part[0].track.chirp_mass for part in templates[1:]]
+        places = np.searchsorted(edges, [track.chirp_mass for track in fine])
+        self._is_empty = not templates
+
+        @cache
+        def fine_part(part: int) -> list[Template]:
+            own = [track for track, place in zip(fine, places, strict=True) if place == part]
+            return make_templates(whitener, own, FINE) or templates[part]
+
+        self._fine_part = fine_part
+
+    def _scored(self, rows: Floats) -> list[Trigger]:
+        return [Trigger(track, score - self._trials(track)) for track, score in from_rows(rows, PhenomTrack)]
+
+    def sift(
+        self, whitener: Whitener, swing: Swing, whitened: Whitened, spans: Floats, least: float
+    ) -> tuple[list[Trigger], Floats]:
+        """Return each span's best trigger if that scores above `least`, and the most it can score."""
+        runner, limits = self._runner, np.zeros(len(spans))
+        if self._is_empty:
+            return [], limits
+        groups = [spans[rows] for rows in groups_of(len(spans))]
+        blocks = runner.each(partial(Blocks.of, whitener, LENGTH, whitened), groups)
+        tasks = [(whitener, LENGTH, group, swing, self._coarse) for group in blocks]
+        records = runner.records("mergers", scan_parts, tasks, portable=True)
+        rows = np.concatenate([record["rows"] for record in records], axis=1)
+        coarse = rows[..., -1].copy()
+        rows[..., -1] /= _COARSE_SHARE
+        limits = np.array([[trigger.score for trigger in self._scored(part)] for part in rows])
+        passed = (limits > least) & (coarse > _OUTSHONE * coarse.max(axis=0))
+
+        every, parts = Blocks.joined(blocks), np.flatnonzero(passed.any(axis=1)).tolist()
+        banks = runner.each(self._fine_part, parts)
+        chosen = [np.flatnonzero(passed[part]) for part in parts]
+        tasks = [
+            (whitener, LENGTH, every.chosen(own), swing, [bank])
+            for own, bank in zip(chosen, banks, strict=True)
+        ]
+        records = runner.records("mergers", scan_parts, tasks, portable=True)
+        best: dict[int, Trigger] = {}
+        for part, own, record in zip(parts, chosen, records, strict=True):
+            for span, trigger in zip(own.tolist(), self._scored(record["rows"][0]), strict=True):
+                limits[part, span] = trigger.score / _RESCANNED
+                if trigger.score > (best[span].score if span in best else least):
+                    best[span] = trigger
+        return list(best.values()), limits.max(axis=0)
