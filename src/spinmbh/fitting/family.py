@@ -147,13 +147,10 @@ class Heterodyne(ABC):
     ----------
     track, coordinates
         Of the reference waveform.
-    loose
-        Whether it allows for a signal that ends far from the reference's end.
     """
 
     track: Any
     coordinates: Any
-    loose: bool
     #: The stages are cut from the rough reduction, at these times.
     _rough: Reducer
     _fine: Reducer
@@ -167,10 +164,6 @@ class Heterodyne(ABC):
     @abstractmethod
     def states_of(self, source: Source) -> tuple[Floats, Complexes | Floats]:
         """Return a source as one state, with its discrete choices held, and its amplitude."""
-
-    @abstractmethod
-    def covers(self, whitener: Whitener, source: Source) -> bool:
-        """Whether a source lies close enough to the reference, under an inner product."""
 
     def _reduced(self, reducer: Reducer, residual: Whitened, source: Source | None) -> Any:
         summary = reducer(residual)

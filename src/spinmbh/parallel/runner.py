@@ -18,7 +18,6 @@ from spinmbh.parallel.journal import Journal, Record
 from spinmbh.parallel.processes import Helpers
 
 T = TypeVar("T")
-U = TypeVar("U")
 log = logging.getLogger("spinmbh")
 #: Each finished task, with how many of its step are `done` of the `total`: for a progress bar.
 task_log = logging.getLogger("spinmbh.tasks")
@@ -106,13 +105,6 @@ class Runner:
     def each(self, function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
         """Map on this machine's threads. A resumed job does this again."""
         return list(self._threads.map(function, items))
-
-    def both(self, first: Callable[[], T], second: Callable[[], U]) -> tuple[T, U]:
-        """Make two calls, side by side if there are two workers."""
-        if self._count == 1:
-            return first(), second()
-        other = self._threads.submit(second)
-        return first(), other.result()
 
     def records(
         self,

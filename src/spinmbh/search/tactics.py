@@ -44,11 +44,15 @@ class Tactics:
     polished: int | None = None
 
 
-#: For a merger with a ringdown.
+#: For IMRPhenomT: a merger, and a binary that merges after the data. Small colonies find a peak
+#: for fewer templates, since more of them can run on a heterodyne that the last have improved.
 _MERGER = Tactics(children=192, climbers=8, finishers=4, iterations=6, alignment=False, polished=2)
+_LATE = replace(_MERGER, children=256, climbers=12, alignment=True)
 
 
 def tactics_for(family: Family, staged: StagedLikelihood, colony: int) -> Tactics:
     """Return the tactics of one of a round's colonies. Every second one starts out precessing."""
-    tactics = _MERGER if family.rings_down and staged.whole.has_merger else Tactics()
+    tactics = Tactics()
+    if family.rings_down:
+        tactics = _MERGER if staged.whole.has_merger else _LATE
     return replace(tactics, precessing=colony % 2 == 1)

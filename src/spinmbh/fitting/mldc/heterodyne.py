@@ -15,7 +15,6 @@ from spinmbh.waveforms.mldc import state
 from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
 from spinmbh.waveforms.mldc.strain import Waveform
 from spinmbh.waveforms.mldc.track import Track
-from spinmbh.waveforms.track import phase_spread
 
 #: A climb sees this much of u = τ^(3/8) before the signal's end at first, and then more and more.
 #: Each stage adds about as much precession as the last can predict.
@@ -32,9 +31,6 @@ _COARSE_TOP = 2.2
 _SLACK = (0.4, 2.5)
 #: The same for the stages about a guess, which the inspiral alone has placed.
 _LOOSE_SLACK = 8.0
-#: A heterodyne is made anew when the best solution's phase is this far from its track's, in radians
-#: RMS.
-_DRIFT = 2.0
 
 
 def late_state(whitener: Whitener, source: Source) -> Floats:
@@ -69,8 +65,8 @@ class InspiralHeterodyne(Heterodyne):
         self, whitener: Whitener, prior: Prior, track: Track, snr: float, end: float | None,
         coarsest: float = _COARSE_STEP, loose: bool = False,
     ) -> None:  # fmt: skip
-        self.track, self.loose, self._whitener, self._end = track, loose, whitener, end
-        self._slack = track.unit * (_SLACK[1] if loose else float(np.clip(100 / snr, *_SLACK)))
+        self.track = track
+        slack = track.unit * (_SLACK[1] if loose else float(np.clip(100 / snr, *_SLACK)))
         last_u = float(track.u_at(whitener.end))
         rough = fine = Reduction(
             whitener, track, _COARSE_STEP * track.eta,
@@ -80,7 +76,7 @@ class InspiralHeterodyne(Heterodyne):
         )  # fmt: skip
         if end is not None:
             step = track.eta * min((400 / snr) ** 0.2, coarsest)
-            fine = Reduction(whitener, track, step, end=end, slack=self._slack)
+            fine = Reduction(whitener, track, step, end=end, slack=slack)
         self._rough, self._fine = rough, fine
         self.coordinates = InspiralCoordinates.of(fine, prior)
         t, power = whitener.power_along(track)
@@ -108,15 +104,6 @@ class InspiralHeterodyne(Heterodyne):
         """Return the heterodyne about a source."""
         row, end = late_state(whitener, source), Waveform(source).end_time
         return cls.around(whitener, prior, row, snr, end, coarsest, loose)
-
-    def covers(self, whitener: Whitener, source: Source) -> bool:
-        if whitener is not self._whitener or self._end is None:
-            return False
-        track, t = track_of(whitener, source), self.coordinates.times
-        drift = track.phase(t) - self.track.phase(t)
-        end = Waveform(source).end_time + track.arrival - source.coalescence_time
-        ends_inside = abs(end - self._end) < self._slack / 2 or not self._fine.likelihood.n_even
-        return ends_inside and phase_spread(drift, np.ones_like(t), self.coordinates.power) < _DRIFT
 
     def states_of(self, source: Source) -> tuple[Floats, Floats]:
         """Return a source as one state with its last sample held, and its amplitude."""

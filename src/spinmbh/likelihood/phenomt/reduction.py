@@ -20,13 +20,10 @@ from spinmbh.model.filters import smooth_step
 from spinmbh.waveforms.phenomt.state import Model
 from spinmbh.waveforms.phenomt.track import PhenomTrack
 
-#: Nodes follow the antenna patterns at this step at least, and the chirp at this share of the time
-#: that is left to the merger.
-_LONGEST_STEP, _GROWTH = 5 * DAY, 0.14
+#: Nodes follow the antenna patterns at this step at least.
+_LONGEST_STEP = 5 * DAY
 #: In M·f: the highest frequency that still counts of a ringdown, with all harmonics and with one.
 _RINGING = {True: 0.27, False: 0.15}
-#: Seconds for which the whitening rings at LISA's best frequencies.
-_WHITENING_RINGS = 240.0
 
 
 class Detail(NamedTuple):
@@ -40,6 +37,8 @@ class Detail(NamedTuple):
         The highest frequency in Hz that the merger's tones hold.
     step
         Of the nodes in s = (−ηt/5)^(3/8), in which the precession's angle grows evenly.
+    growth
+        Their greatest step, as a share of the time that is left to the merger.
     reach
         The inspiral is followed for at most this range of s, ...
     negligible
@@ -50,6 +49,7 @@ class Detail(NamedTuple):
     ringdown: float
     top: float
     step: float
+    growth: float
     reach: float
     negligible: float
 
@@ -90,7 +90,7 @@ class PhenomReduction:
         self._segments = []
         if self._has_merger:
             lead = 1.04 * (track.arrival - self._fade[0])
-            ringdown = max(detail.ringdown * track.mass, _WHITENING_RINGS * (detail.ringdown > 80))
+            ringdown = detail.ringdown * track.mass
             ringing = _RINGING[len(model.harmonics) > 1] / track.mass
             self._segments = merger_segments(
                 whitener, track, self._merger_share, lead, ringdown, detail.top, ringing
@@ -118,7 +118,7 @@ class PhenomReduction:
         while times[-1] > first or len(times) < 2 * STENCIL:
             left = track.arrival - times[-1]
             by_precession = 8 / 3 * detail.step * unit * (left / unit) ** 0.625
-            times.append(times[-1] - min(by_precession, _GROWTH * left, longest))
+            times.append(times[-1] - min(by_precession, detail.growth * left, longest))
         return np.array(times[::-1])
 
     def _lay_inspiral(self, model: Model) -> tuple[Floats, Floats]:

@@ -27,8 +27,8 @@ from spinmbh.waveforms.track import AnyTrack
 
 #: A round takes up this many late triggers at most, and this many on any one ridge.
 _LATE_A_ROUND, _LATE_A_RIDGE = 8, 2
-#: A part of the late scan is not repeated if it scored below this share of the least trigger.
-_EMPTY = 0.9
+#: A late trigger has been tried if one was within these shares of its mass and of its lead.
+_SAME_MASS, _SAME_LEAD = 1e-3, 1e-3
 #: What this many gates within so many seconds have not removed is no glitch.
 _MOST_GATES, _GATES_REACH = 8, 6e4
 
@@ -54,6 +54,7 @@ class Proposer(ABC):
         #: The parts of the late scan that may yet hold a source, under one inner product.
         self._late_parts: list[tuple[tuple[float, float], int]] = []
         self._late_whitener: Whitener | None = None
+        self._late_proposed: list[Track] = []
 
     @abstractmethod
     def loud(
@@ -124,7 +125,7 @@ class Proposer(ABC):
         w, prior, runner = self._residual.whitener, self._settings.prior, self._runner
         if w is not self._late_whitener:
             ranges, parts = late_scan.lead_ranges(w, prior), range(late_scan.ZONE_PARTS)
-            self._late_whitener = w
+            self._late_whitener, self._late_proposed = w, []
             self._late_parts = [(leads, part) for leads in ranges for part in parts]
         if not self._late_parts:
             return []
@@ -138,10 +139,18 @@ class Proposer(ABC):
             [Trigger(chirp, score - self._trials(chirp)) for chirp, score in from_rows(scan["rows"], Track)]
             for scan in runner.records("late", late_scan.scan, tasks, portable=True)
         ]
-        least = _EMPTY * self._late_share * self._settings.threshold**2
+        least = self._late_share * self._settings.threshold**2
         is_live = (any(trigger.score > least for trigger in scan) for scan in scans)
         self._late_parts = list(compress(self._late_parts, is_live))
         return [trigger for scan in scans for trigger in scan]
+
+    def _is_untried(self, chirp: Track) -> bool:
+        lead = chirp.arrival - self._residual.whitener.end
+        return not any(
+            abs(tried.mass / chirp.mass - 1) < _SAME_MASS
+            and abs(tried.arrival - chirp.arrival) < _SAME_LEAD * lead
+            for tried in self._late_proposed
+        )
 
     def late(self, known: list[Trigger]) -> list[Trigger]:
         """Return the best chirps that merge after the data end."""
@@ -156,4 +165,6 @@ class Proposer(ABC):
             on_ridge = sum(w.shared_power(trigger.track, other.track, 0.1) > 0.5 for other in found)
             if on_ridge < _LATE_A_RIDGE:
                 found.append(trigger)
+        found = [trigger for trigger in found if self._is_untried(trigger.track)]
+        self._late_proposed += [chirp for chirp, _ in found]
         return [Trigger(self._as_own(chirp), score) for chirp, score in found]

@@ -30,9 +30,9 @@ WIDTH = 13
 #: The kernels number the harmonics (2,1), (2,2), (3,3), (4,4) and (5,5) by m − 1.
 ALL_HARMONICS, DOMINANT_HARMONIC = (1, 2, 3, 4, 5), (2,)
 #: Steps of the precession equations, over η. The error falls as the fourth power; the first
-#: step leaves 1e-5 of the strain, and the second about 1e-3, which the fast likelihood's
-#: reference cancels.
-EXACT_STEP, FAST_STEP = 0.25, 0.8
+#: step leaves 1e-5 of the strain, and the second about 2e-4, which the fast likelihood's
+#: reference cancels. The third is for a colony's first climbs.
+EXACT_STEP, FAST_STEP, ROUGH_STEP = 0.25, 0.8, 1.6
 
 
 @dataclass(frozen=True)
