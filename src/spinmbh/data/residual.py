@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -25,6 +26,8 @@ _LOUDEST_NOISE, _BY_CHANCE = (1.5, 1.15), 50.0
 #: An excerpt holds a band from when the dominant harmonic is this many times below its edge. That
 #: is twice what the highest harmonic needs, and so allows for a source of another mass.
 _BELOW_EDGE = 4.0
+#: The main band is joined in blocks of this many samples.
+_BLOCK = 100_000
 
 
 class Residual:
@@ -74,7 +77,9 @@ class Residual:
         if len(self.whitener.bands) == 1:
             return self.series.base
         if self._main_band is None:
-            self._main_band = self.whitener.main_band(self.series)
+            w, edges = self.whitener, [*range(0, self.whitener.n, _BLOCK), self.whitener.n]
+            blocks = self._each(lambda part: w.main_band(self.series, *part), pairwise(edges))
+            self._main_band = np.hstack(list(blocks))
         return self._main_band
 
     def spectrum(self) -> Spectrum | None:

@@ -10,7 +10,7 @@ about once a minute. A narrow band is the main band alone, in one part.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,6 +87,8 @@ class Whitener(Band, Interned):
                 Band(weighting, (low, edge), t0, slow, -(-n // slowdown), (False, True)),
                 Band(weighting, (edge, high), t0, dt, n, (True, has_upper)),
             )
+        #: Times along a track within the data, and the share of its squared SNR at each.
+        self.power_along = lru_cache(maxsize=256)(self._power_along)
         self.upper = None
         if has_upper:
             above = Weighting(instrument, high, highest * (1 + HIGH_FADE))
@@ -134,8 +136,7 @@ class Whitener(Band, Interned):
         above = self.upper.inverse_noise(f) if self.upper else 0.0
         return np.sqrt(2 * (self.inverse_noise(f) + above))
 
-    def power_along(self, track: AnyTrack, n: int = 200) -> tuple[Floats, Floats]:
-        """Return times along a track within the data, and the share of its squared SNR at each."""
+    def _power_along(self, track: AnyTrack, n: int = 200) -> tuple[Floats, Floats]:
         edges = track.times_between(self.t0, self.end, n + 1)
         t = (edges[1:] + edges[:-1]) / 2
         power = (self.wide_gain(track.frequency(t)) * track.amplitude(t)) ** 2 * np.diff(edges)

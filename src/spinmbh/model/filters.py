@@ -12,6 +12,8 @@ PASSBAND = 0.39
 #: The decimation filter reaches this many output samples to each side, to pass all of that.
 _REACH = 20
 _KAISER_SHAPE = 13.0
+#: So many output samples are made at once, which the processor's cache holds.
+_AT_ONCE = 1024
 
 
 def smooth_step(x: ArrayLike) -> Floats:
@@ -39,8 +41,11 @@ def decimate(series: Floats, factor: int) -> Floats:
     padded = np.zeros((*series.shape[:-1], (n + 2 * _REACH) * factor))
     padded[..., _REACH * factor : _REACH * factor + series.shape[-1]] = series
     taps = low_pass(np.arange(-_REACH * factor, _REACH * factor) / factor, _REACH) / factor
-    # Each output is a sum over whole blocks of `factor` samples: one matrix product does them all.
-    partial = taps.reshape(-1, factor) @ np.swapaxes(
-        padded.reshape(*series.shape[:-1], -1, factor), -1, -2
-    )
-    return np.einsum("...iij->...j", sliding_window_view(partial, n, axis=-1)[..., :-1, :])
+    blocks, out = padded.reshape(*series.shape[:-1], -1, factor), np.empty((*series.shape[:-1], n))
+    for first in range(0, n, _AT_ONCE):
+        # Each output is a sum over whole blocks of `factor` samples: one product does them all.
+        own = blocks[..., first : first + _AT_ONCE + 2 * _REACH, :]
+        partial = taps.reshape(-1, factor) @ np.swapaxes(own, -1, -2)
+        shifted = sliding_window_view(partial, own.shape[-2] - 2 * _REACH, axis=-1)[..., :-1, :]
+        out[..., first : first + _AT_ONCE] = np.einsum("...iij->...j", shifted)
+    return out

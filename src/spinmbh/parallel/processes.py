@@ -23,7 +23,7 @@ import pickle, signal, sys
 signal.signal(signal.SIGINT, signal.SIG_IGN)
 tasks, results, sys.stdout = sys.stdin.buffer, open(1, "wb", buffering=0), sys.stderr
 sys.path[:] = sys.argv[1:]
-import spinmbh.search.pipeline
+import spinmbh.search.pipeline, pyfftw.builders
 try:
     while True:
         function, arguments = pickle.load(tasks)

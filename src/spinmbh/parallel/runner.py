@@ -24,7 +24,7 @@ task_log = logging.getLogger("spinmbh.tasks")
 task_log.propagate = False
 
 #: Beside an executor, this many threads at most do the work that needs the whole data.
-_LOCAL_THREADS = 8
+LOCAL_THREADS = 8
 
 
 def seed_from(rng: Seed) -> int:
@@ -79,7 +79,7 @@ class Runner:
     ) -> Iterator[Runner]:
         """Start the workers, and hold BLAS to one for each."""
         if isinstance(workers, Executor):
-            count, executor = min(os.cpu_count() or 1, _LOCAL_THREADS), workers
+            count, executor = min(os.cpu_count() or 1, LOCAL_THREADS), workers
         elif isinstance(workers, int | np.integer) and workers >= 1:
             count, executor = int(workers), None
         else:

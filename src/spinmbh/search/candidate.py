@@ -86,8 +86,10 @@ class Candidate:
     @property
     def settled(self) -> bool:
         """Whether enough rounds in a row have been idle."""
+        # Signals of another model leave a little at every mode, and then many colonies agree.
+        is_slight = self.residual_power < _ILL_FITTED * self.snr**2 and self.confirmations >= 4
         if self.residual_power > 0:
-            patience = _PATIENCE_IF_ILL_FITTED
+            patience = 2 if is_slight and self.family.rings_down else _PATIENCE_IF_ILL_FITTED
         elif self.confirmations >= 2:
             patience = 1
         else:

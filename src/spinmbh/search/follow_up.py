@@ -15,7 +15,7 @@ from spinmbh.data.residual import Residual
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
 from spinmbh.fitting.families import FAMILIES
-from spinmbh.fitting.family import Family, Heterodyne, StagedLikelihood
+from spinmbh.fitting.family import Coordinates, Family, Heterodyne, StagedLikelihood
 from spinmbh.fitting.levenberg_marquardt import Climber
 from spinmbh.fitting.modes import any_unknown, distinct_modes, occam_penalty
 from spinmbh.fitting.refinement import Solution, refined
@@ -34,7 +34,10 @@ TOLERANCE, CLOSE = 0.5, 1.5
 _MOVED = 10.0
 #: A fit may stray from the prior's masses by this factor.
 _STRAY = 3.0
-#: From a first guess, this many peaks go on to the finer heterodyne.
+#: The finer heterodyne seldom adds this much to a faint fit's squared SNR.
+_BY_POLISHING = 4.0
+#: From a first guess, this many peaks go on to the finer heterodyne: of an inspiral, and of a model
+#: that rings down.
 _FIRST_PEAKS = {False: 12, True: 4}
 
 
@@ -43,6 +46,11 @@ def _heterodyne(
     waveform: str, whitener: Whitener, prior: Prior, source: Source, snr: float, loose: bool
 ) -> Heterodyne:
     return FAMILIES[waveform].about_source(whitener, prior, source, snr, loose)
+
+
+def _peaks_of(colonies: list[Record]) -> tuple[Floats, Floats]:
+    states = np.concatenate([colony["states"] for colony in colonies])
+    return states, np.concatenate([colony["quality"] for colony in colonies])
 
 
 def signal_in(record: Mapping[str, Any], residual: Residual, source: Source) -> Whitened:
@@ -126,6 +134,11 @@ class FollowUp:
         if self.source is not None and by_group[leader] < by_group[0] + CLOSE:
             leader = 0
         own = [colony for colony, group in zip(colonies, groups, strict=True) if group == leader]
+        if self.source is None and self._is_hopeless(stageds[leader], own, least):
+            return {
+                "modes": np.zeros(0), "parameters": np.zeros(0), "templates": np.array(0),
+                "quality": by_group[leader], "by_group": by_group, "leader": np.array(leader),
+            }  # fmt: skip
         heterodyne, whole, known, peaks = self._starts(stageds[leader], own, leader > 0)
 
         family, settings, margin = self.family, self.settings, self.margin
@@ -142,10 +155,8 @@ class FollowUp:
         states, quality = family.climbed_modes(climber, whole, states[kept], steps, margin)
         modes = distinct_modes(coordinates, whole, states, quality, settings.max_modes, margin)
 
-        w, source, best = self.excerpt.whitener, self.source, modes[0]
-        first, last = settings.prior.times(w.t0, w.end)
-        duration = max(last - first, DAY)
-        penalty = occam_penalty(coordinates, whole, states[modes], quality[modes], duration)
+        source, best = self.source, modes[0]
+        penalty = self._occam_penalty(coordinates, whole, states[modes], quality[modes])
         significant = 2 * quality[best] / self.excerpt.noise_level**2 - penalty
         heavier, (low, high) = coordinates.heavier_mass(states[[best]])[0], settings.prior.mass1
         is_worthy = significant > least**2 and low / _STRAY < heavier < high * _STRAY
@@ -173,13 +184,26 @@ class FollowUp:
         }
         return record
 
+    def _occam_penalty(
+        self, coordinates: Coordinates, whole: Any, states: Floats, quality: Floats
+    ) -> float:
+        w = self.excerpt.whitener
+        first, last = self.settings.prior.times(w.t0, w.end)
+        return occam_penalty(coordinates, whole, states, quality, max(last - first, DAY))
+
+    def _is_hopeless(self, staged: StagedLikelihood, colonies: list[Record], least: float) -> bool:
+        """Whether a merger's first peaks are too faint to be worth the finer heterodyne."""
+        if not self.family.rings_down:
+            return False
+        states, quality = _peaks_of(colonies)
+        penalty = self._occam_penalty(staged.coordinates, staged.whole, states, quality)
+        return 2 * quality.max() / self.excerpt.noise_level**2 - penalty < least**2 - _BY_POLISHING
+
     def _starts(
         self, staged: StagedLikelihood, colonies: list[Record], is_guess: bool
     ) -> tuple[Heterodyne, Any, Floats, Floats]:
         """A heterodyne and its whole likelihood, with the known modes and the new peaks in that."""
-        states, quality = (
-            np.concatenate([colony[name] for colony in colonies]) for name in ("states", "quality")
-        )
+        states, quality = _peaks_of(colonies)
         whole, family, settings = staged.whole, self.family, self.settings
         # With no climb to bring it back, the best may end where only a new heterodyne can show it.
         astray = not settings.iterations and not family.follows(whole, states)[quality.argmax()]

@@ -54,6 +54,7 @@ class Rounds:
         self.found: list[Candidate] = []
         self.taken_up: list[Candidate] = []
         self._fresh: list[Candidate] = []
+        self._waiting: list[Trigger] = []
         self._glitches: list[float] = []
         self._gates_seen = 0
         #: Where a line of progress goes.
@@ -71,8 +72,9 @@ class Rounds:
 
     @property
     def moving(self) -> list[Trigger]:
-        """The same of those that are ill fitted and still improving."""
-        return [candidate.trigger for candidate in self.found if candidate.is_moving]
+        """The same of candidates that have had no round, or are ill fitted and still improving."""
+        moving = [candidate for candidate in self.found if candidate.is_moving]
+        return [candidate.trigger for candidate in self._fresh + moving]
 
     def take_up(self, triggers: list[Trigger]) -> None:
         """Make candidates of triggers, for the next round."""
@@ -87,7 +89,8 @@ class Rounds:
             return False
         self._round(active)
         # What is no better fit of its duplicate may yet be a source of its own.
-        self._fresh = [self._candidate(c.trigger, None) for c in self._fresh if c.duplicate]
+        again = [c.trigger for c in self._fresh if c.duplicate] + self._waiting
+        self._fresh, self._waiting = [self._candidate(trigger, None) for trigger in again], []
         return True
 
     def follow_up(self, triggers: list[Trigger]) -> bool:
@@ -138,10 +141,19 @@ class Rounds:
         )
 
     def _stands_alone(self, fit: Trigger) -> bool:
-        """Whether a new fit is no part of a known source, nor could be while that improves."""
-        relative = self._relative(fit, _RELATED)
-        waits = relative is not None and relative.open
-        return not (waits or self._is_residual_power(fit) or self._relative(fit, _SAME))
+        """Whether a new fit is no part of a known source, nor could be while that improves.
+
+        A merger that has to wait is taken up again, since the scan will not propose it twice.
+        """
+        if self._is_residual_power(fit) or self._relative(fit, _SAME):
+            return False
+        if (relative := self._relative(fit, _RELATED)) is None:
+            return True
+        if not self._family.rings_down:
+            return not relative.open
+        if relative.is_moving:
+            self._waiting.append(fit)
+        return not relative.is_moving
 
     def _candidate(self, trigger: Trigger, duplicate: Candidate | None) -> Candidate:
         number, snr = len(self.taken_up), trigger.score**0.5

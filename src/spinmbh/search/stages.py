@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from spinmbh.data.residual import Residual
 from spinmbh.data.tdi import TDIData
 from spinmbh.fitting.family import Family
@@ -9,12 +11,14 @@ from spinmbh.parallel.runner import Runner
 from spinmbh.search import catalogue, diagnosis
 from spinmbh.search.result import SearchResult
 from spinmbh.search.rounds import Rounds
-from spinmbh.search.settings import Settings
+from spinmbh.search.settings import AUTO, Settings
 from spinmbh.search.triggers.inspirals import InspiralProposer
 from spinmbh.search.triggers.mergers import MergerProposer
 from spinmbh.search.triggers.proposals import Proposer
+from spinmbh.search.triggers.trigger import Trigger
 
 #: A search with a merger begins with this many of the loudest triggers, which decide its waveform.
+#: In second-generation data the first waveform tried is seldom wrong, so it begins with them all.
 _FIRST_TRIGGERS = 3
 
 
@@ -41,7 +45,8 @@ class Stages:
             diagnosis.settle_noise(self.residual, self.settings, runner, self._model)
             kind = MergerProposer if family.rings_down else InspiralProposer
             self._proposer = kind(self.residual, self.settings, runner)
-            self._first = self._proposer.loud([], _FIRST_TRIGGERS)
+            is_in_doubt = settings.waveform == AUTO and self._model.generation != 2
+            self._first = self._proposer.loud([], _FIRST_TRIGGERS if is_in_doubt else None)
         else:
             self.residual = like.residual.fork()
             self._proposer, self._first = like._proposer.fork(self.residual), like._first
@@ -51,11 +56,18 @@ class Stages:
     def finish(self) -> SearchResult:
         """Find the other sources, and fit all together."""
         residual, settings, runner = self.residual, self.settings, self._runner
-        if self._first:
-            self._follow_loud()
+        if not self.family.rings_down:
+            self.rounds.follow_up([])
+        if self._first and self.family.rings_down:
+            self._follow_loud_mergers()
+        elif self._first:
+            self._follow_loud_inspirals()
         # The noise is measured again, now that no loud source can bias it.
         warnings = diagnosis.settle_noise(residual, settings, runner, self._model)
-        self._follow_faint()
+        if self.family.rings_down:
+            self._follow_faint_mergers()
+        else:
+            self._follow_faint_inspirals()
         detections = catalogue.detections(residual, settings, runner, self.rounds.found)
         outside = [d for d in detections if not catalogue.is_wanted(d, settings)]
         detections = [d for d in detections if d not in outside]
@@ -74,33 +86,53 @@ class Stages:
             templates=sum(candidate.templates for candidate in self.rounds.taken_up),
         )
 
-    def _follow_loud(self) -> None:
-        """Mergers are taken up as they come to light, so that few rounds wait on one source."""
+    def _follow_loud_inspirals(self) -> None:
         rounds = self.rounds
-        if not self.family.rings_down:
-            rounds.follow_up([])
         while True:
-            triggers = [] if rounds.full else self._proposer.loud(rounds.known, None, rounds.moving)
-            if self.family.rings_down:
-                rounds.take_up(triggers)
-                goes_on = rounds.advance()
-            else:
-                rounds.follow_up(triggers)  # even with none, since a glitch may have been left out
-                goes_on = False
-            if not (triggers or goes_on):
+            triggers = [] if rounds.full else self._proposer.loud(rounds.known)
+            rounds.follow_up(triggers)  # even with none, since a glitch may have been left out
+            if not triggers:
                 break
 
-    def _follow_faint(self) -> None:
+    def _follow_faint_inspirals(self) -> None:
         """Each source hides fainter ones, so a scan is repeated for as long as it finds any."""
         rounds, proposer = self.rounds, self._proposer
         while not rounds.full:
             while not rounds.full and rounds.follow_up(proposer.late(rounds.known)):
                 pass
-            found = False
-            while not rounds.full and (triggers := proposer.faint(rounds.known)):
-                found |= rounds.follow_up(triggers)
-                if not self.family.rings_down:  # the survey looks next at what they uncover
-                    break
-            if rounds.full or not found:
+            if rounds.full or not rounds.follow_up(proposer.faint(rounds.known)):
                 break
-            self._follow_loud()
+            self._follow_loud_inspirals()
+
+    def _follow_loud_mergers(self) -> None:
+        """Run rounds until no loud merger is left in the residual.
+
+        New triggers join the rounds as they come to light, and sources that have yet to settle go on
+        in the faint ones' rounds. So few rounds wait on one source, and many workers stay busy.
+        """
+        rounds = self.rounds
+        while True:
+            triggers = [] if rounds.full else self._proposer.loud(rounds.known, None, rounds.moving)
+            rounds.take_up(triggers)
+            if rounds.moving:
+                rounds.advance()
+            elif not triggers:
+                break
+
+    def _follow_faint_mergers(self) -> None:
+        """Run rounds until every source has settled, and neither scan has more to propose."""
+        rounds, proposer, end = self.rounds, self._proposer, self.residual.whitener.end
+        late_at_last_scan = None
+        while True:
+            late, triggers = [c for c in rounds.found if c.track.end > end], []
+            if not rounds.full:
+                # Each late source hides fainter ones, so the scan is repeated once it has settled.
+                if late != late_at_last_scan and not any(c.open for c in late):
+                    late_at_last_scan, triggers = late, proposer.late(rounds.known)
+                # The mergers' bank rings at a plain late source's inspiral, and waits for its fit.
+                plain = [t for t in triggers if t.score > self.settings.threshold**2]
+                held = [Trigger(trigger.track, np.inf) for trigger in plain]
+                triggers += proposer.faint(rounds.known, rounds.moving + held)
+            rounds.take_up(triggers)
+            if not (rounds.advance() or triggers):
+                break

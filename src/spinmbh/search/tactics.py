@@ -47,7 +47,7 @@ class Tactics:
 #: For IMRPhenomT: a merger, and a binary that merges after the data. Small colonies find a peak
 #: for fewer templates, since more of them can run on a heterodyne that the last have improved.
 _MERGER = Tactics(children=192, climbers=8, finishers=4, iterations=6, alignment=False, polished=2)
-_LATE = replace(_MERGER, children=256, climbers=12, alignment=True)
+_LATE = replace(_MERGER, climbers=10, alignment=True)
 
 
 def tactics_for(family: Family, staged: StagedLikelihood, colony: int) -> Tactics:

@@ -97,7 +97,7 @@ class InspiralProposer(Proposer):
                 return False
         return True
 
-    def faint(self, known: list[Trigger]) -> list[Trigger]:
+    def faint(self, known: list[Trigger], moving: Sequence[Trigger] = ()) -> list[Trigger]:
         if not len(self._spans) or not (chirps := self._best_in(self._masked(known), self._spans)):
             return []
         least = _MERGER_SHARE * self._settings.threshold**2

@@ -90,7 +90,7 @@ class Blocks:
         """Return those of several groups of spans as one."""
         return cls(*(np.concatenate([vars(group)[f.name] for group in groups]) for f in fields(cls)))
 
-    def chosen(self, rows: Integers) -> Blocks:
+    def chosen(self, rows: Integers | slice) -> Blocks:
         """Return those of some of the spans."""
         return Blocks(self.spans[rows], self.spectra[rows], self.origins[rows])
 

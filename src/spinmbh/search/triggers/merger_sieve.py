@@ -79,11 +79,12 @@ class MergerSieve:
         limits = np.array([[trigger.score for trigger in self._scored(part)] for part in rows])
         passed = (limits > least) & (coarse > _OUTSHONE * coarse.max(axis=0))
 
-        every, parts = Blocks.joined(blocks), np.flatnonzero(passed.any(axis=1)).tolist()
+        parts = np.flatnonzero(passed.any(axis=1)).tolist()
+        each_span = [group.chosen(slice(i, i + 1)) for group in blocks for i in range(len(group.spans))]
         banks = runner.each(self._fine_part, parts)
         chosen = [np.flatnonzero(passed[part]) for part in parts]
         tasks = [
-            (whitener, LENGTH, every.chosen(own), swing, [bank])
+            (whitener, LENGTH, Blocks.joined([each_span[i] for i in own]), swing, [bank])
             for own, bank in zip(chosen, banks, strict=True)
         ]
         records = runner.records("mergers", scan_parts, tasks, portable=True)

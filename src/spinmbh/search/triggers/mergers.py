@@ -29,6 +29,8 @@ _LOUD = 200.0
 #: A trigger waits for any louder one within the first time, and for one that is this many times
 #: louder up to the second time later, whose inspiral it may be.
 _APART, _FAR_LOUDER, _INSPIRAL = 2 * DAY, 10.0, 60 * DAY
+#: A loud merger at the start of a block of the scan leaves a faint echo at its end, this much later.
+_ECHO = 4.5 * DAY
 #: A trigger this close to the data's end may be the inspiral of a binary that merges after it.
 _NEAR_END = 4 * DAY
 #: In solar masses: a typical binary that is heard before its merger.
@@ -38,6 +40,8 @@ _PLAIN_GLITCH = 2.0
 #: In units of the mass: what a trigger that was tried keeps out of later scans, about its peak.
 #: If it comes back, this many times more of the inspiral is kept out.
 _TRIED, _LONGER = (-100.0, 50.0), 100.0
+#: A scan that finds nothing but such triggers is repeated this many times at most.
+_MOST_REPEATS = 2
 
 
 class MergerProposer(Proposer):
@@ -86,7 +90,8 @@ class MergerProposer(Proposer):
         before, after = track.mass * np.array(_TRIED)
         repeats = sum(before < other.end - track.end < -before for other in self._tried)
         self._tried.append(track)
-        self._blanked.append((track.end + before * _LONGER**repeats, track.end + after))
+        longest = min(before, -merger_bank.LENGTH)  # no template reaches further back
+        self._blanked.append((track.end + max(before * _LONGER**repeats, longest), track.end + after))
         return not repeats
 
     def _scan(self, series: Whitened, least: float) -> list[Trigger]:
@@ -100,6 +105,7 @@ class MergerProposer(Proposer):
     def _propose(
         self, least: float, most: int | None, known: list[Trigger], moving: Sequence[Trigger]
     ) -> list[Trigger]:
+        repeats = 0
         while True:
             triggers = self._scan(series := self._untried(), least)
             louder = [*triggers, *moving]
@@ -108,6 +114,8 @@ class MergerProposer(Proposer):
             if least >= _LOUD and (late := self._late_instead(triggers, known)):
                 return late
             triggers = [trigger for trigger in triggers[:most] if self._set_aside(trigger)]
+            if (repeats := repeats + (not triggers)) > _MOST_REPEATS:
+                return []
             tracks = [trigger.track for trigger in triggers]
             fits = self._runner.each(partial(self._best_glitch, series), tracks)
             self._glitches += fits
@@ -124,8 +132,8 @@ class MergerProposer(Proposer):
     ) -> list[Trigger]:
         return self._propose(max(_LOUD, self._settings.threshold**2), most, known, moving)
 
-    def faint(self, known: list[Trigger]) -> list[Trigger]:
-        return self._propose(_MERGER_SHARE * self._settings.threshold**2, None, known, ())
+    def faint(self, known: list[Trigger], moving: Sequence[Trigger] = ()) -> list[Trigger]:
+        return self._propose(_MERGER_SHARE * self._settings.threshold**2, None, known, moving)
 
     def _late_instead(self, triggers: list[Trigger], known: list[Trigger]) -> list[Trigger]:
         """The late scan's triggers, once, if they explain a loud one at the data's end better."""
@@ -179,4 +187,6 @@ def _waits(trigger: Trigger, other: Trigger) -> bool:
     ahead = other.track.end - trigger.track.end
     if abs(ahead) < _APART:
         return other.score > trigger.score
+    if -_ECHO < ahead < 0:
+        return other.score > _FAR_LOUDER**2 * trigger.score
     return 0 < ahead < _INSPIRAL and other.score > _FAR_LOUDER * trigger.score

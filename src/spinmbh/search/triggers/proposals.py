@@ -67,7 +67,7 @@ class Proposer(ABC):
         """
 
     @abstractmethod
-    def faint(self, known: list[Trigger]) -> list[Trigger]:
+    def faint(self, known: list[Trigger], moving: Sequence[Trigger] = ()) -> list[Trigger]:
         """Return untried mergers, from the spans of time that have not yet come up empty."""
 
     @abstractmethod
