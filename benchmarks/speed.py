@@ -1,6 +1,6 @@
 """Every speed ratio and memory figure of the manual, in one run on an otherwise idle machine.
 
-    python benchmarks/speed.py [--sizes] [--repeats N] [DATA...]
+    python benchmarks/speed.py [--sizes] [--repeats N] [--workers N...] [DATA...]
 
 Each DATA file is searched by the command, from process start to exit; the default is a fresh
 draw. `--sizes` adds faster cadences, and five against twenty sources. See suite/peer.py for BBHx.
@@ -105,6 +105,7 @@ def main():
     parser.add_argument("data", nargs="*")
     parser.add_argument("--sizes", action="store_true")
     parser.add_argument("--repeats", type=int, default=3, help="the fastest search counts")
+    parser.add_argument("--workers", type=int, nargs="+", default=[2, 1], help="to search with")
     args = parser.parse_args()
 
     peer, data = peer_seconds(), challenge()[0]
@@ -118,9 +119,11 @@ def main():
         fresh = str(Path(folder, "draw.h5"))
         write_data(fresh, data)
         for path in args.data or [fresh]:
-            name, turns = Path(path).name, (2, 1) * args.repeats
-            seconds = [timed_search(name, path, n, peer["direct"]) for n in turns]
-            print(f"search, two workers against one: {min(seconds[1::2]) / min(seconds[::2]):.2f}")
+            turns = args.workers * args.repeats
+            seconds = np.array([timed_search(path, path, n, peer["direct"]) for n in turns])
+            if {1, 2} <= set(turns):
+                one, two = (seconds[np.equal(turns, n)].min() for n in (1, 2))
+                print(f"search, two workers against one: {one / two:.2f}")
         if args.sizes:
             sizes(fresh, peer["direct"])
 

@@ -4,6 +4,7 @@
 
 Steps follow one another. Within a step, a task runs as soon as those that it needs are done. The
 calling process pickles what goes to a helper or a cluster, and a step takes no less than that.
+Start-up and the reading of the file are left out.
 """
 
 import argparse
@@ -14,6 +15,7 @@ from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
+import pyfftw.builders  # noqa: F401 (a part of start-up, which the search would load late)
 from suite.workloads import challenge
 
 import spinmbh
@@ -80,7 +82,9 @@ def span(step, threads, remote):
         }
         i = min(ready, key=ready.get)
         busy = there if remote and step[i].portable else here
-        ends[i] = busy[busy.argmin()] = max(busy.min(), ready[i]) + step[i].seconds + step[i].sending
+        ends[i] = busy[busy.argmin()] = (
+            max(busy.min(), ready[i]) + step[i].seconds + step[i].sending
+        )
     return max(*ends.values(), sum(size.sending for size in step))
 
 

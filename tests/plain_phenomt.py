@@ -1,6 +1,7 @@
 """Slow, plain twins of the IMRPhenomT kernels. The waveform's own twin is phenomxpy."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from plain import cross, dot, sky, unit
@@ -82,15 +83,54 @@ def template(likelihood, row, amplitude):
         f = m * node[13] / (2 * np.pi)
         tones.append(_tone(likelihood.tones[len(tones)], f, spacecraft, axes, *parts))
 
-    if n := likelihood.window.size:
-        (arrival, step), velocity = likelihood.merger[:2], likelihood.merger[2:5]
-        spacecraft, drift = likelihood.merger[5:].reshape(2, 3, 3)
-        lag, t = row[state.ARRIVAL] - arrival, step * (np.arange(n) - likelihood.peak)
-        window = np.interp(np.arange(n) + lag / step, np.arange(n), likelihood.window)
-        h = window * strain(row[state.ARRIVAL] + t * (1 + velocity @ axes[0]))
-        spectra = np.fft.fft(h * _patterns(spacecraft + (t + lag)[:, None, None] * drift, axes))
-        for k, tone in enumerate(likelihood.tones[len(tones) :], likelihood.first_bin):
-            f = k / (n * step)
-            response = _tone(tone, f, spacecraft, axes, spectra[:, k], spectra[:, -k])
+    arrival, velocity = likelihood.merger[0], likelihood.merger[1:4]
+    spacecraft, drift = likelihood.merger[4:].reshape(2, 3, 3)
+    lag, windows = row[state.ARRIVAL] - arrival, likelihood.windows
+
+    def near_peak(t):
+        return strain(row[state.ARRIVAL] + t * (1 + velocity @ axes[0]))
+
+    def patterns(t):
+        return _patterns(spacecraft + (t + lag)[:, None, None] * drift, axes)
+
+    jumps = _jumps(near_peak, 0.1 * row[state.MASS]) * model.precessing
+    for period, lead, n, first, count in likelihood.segments:
+        bins = np.arange(int(first), int(first + count))
+        if n := int(n):
+            step, peak = period / n, round(lead * n / period)
+            t = step * (np.arange(n) - peak)
+            h = near_peak(t)
+            h[peak - 2 : peak + 3] += (jumps * step ** np.arange(1, 4)) @ alias_shares()
+            h *= np.interp(np.arange(n) + lag / step, np.arange(n), windows[:n])
+            spectra, windows = step * np.fft.fft(h * patterns(t))[:, [bins, -bins]], windows[n:]
+        else:
+            s = 2j * np.pi * np.array([bins, -bins]) / period
+            tail = sum(jump / s ** (order + 2) for order, jump in enumerate(jumps))
+            spectra = patterns(np.zeros(1))[..., None] * tail * np.exp(-s * lead)
+        for f, both in zip(bins / period, spectra.T, strict=True):
+            response = _tone(likelihood.tones[len(tones)], f, spacecraft, axes, *both)
             tones.append(response * np.exp(-2j * np.pi * f * lag))
     return np.array(tones).view(float).ravel()
+
+
+def _jumps(function, spacing):
+    """The jumps in a function's first three derivatives at zero, by a cubic to either side."""
+    x = np.arange(4.0)
+    after, before = (
+        np.polynomial.polynomial.polyfit(side * x, function(side * spacing * x), 3)
+        for side in (1, -1)
+    )
+    return (after - before)[1:] * [1, 2, 6] / spacing ** np.arange(1, 4)
+
+
+@cache
+def alias_shares():
+    """For each jump, five samples whose transform best cancels its aliases up to ωΔ = 2.3."""
+    x, folds = np.linspace(0, 2.3, 200), 2 * np.pi * np.r_[-2000:0, 1:2001][:, None]
+    samples, shares = np.exp(-1j * np.outer(x, np.arange(-2, 3))), []
+    for power in 2, 3, 4:
+        aliases = ((1j * (x + folds)) ** -power).sum(axis=0)
+        aliases -= (power == 2) / (2 * np.pi**2 * 2000.5)  # the folds beyond
+        both = np.vstack([samples.real, samples.imag]), np.hstack([aliases.real, aliases.imag])
+        shares.append(-np.linalg.lstsq(*both)[0])
+    return np.array(shares)

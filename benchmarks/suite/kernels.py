@@ -7,13 +7,19 @@ from spinmbh._core import genes, kernels
 from spinmbh.data.noise_level import Swing
 from spinmbh.data.preparation import prepare
 from spinmbh.data.whitened import Whitened
+from spinmbh.fitting.families import FAMILIES
 from spinmbh.fitting.mldc.coordinates import STEP_SIZE
 from spinmbh.fitting.mldc.heterodyne import InspiralHeterodyne
 from spinmbh.model.constants import DAY
+from spinmbh.search.colony import run_colony
 from spinmbh.search.triggers import chirp_bank, merger_scan
 from spinmbh.waveforms.mldc import state
 
 from .workloads import BATCH, challenge, full_template, population
+
+
+def wide_whitener(data):
+    return prepare(data, FAMILIES["IMRPhenomT"].band, wide=True)[0]
 
 
 class VectorKernels:
@@ -70,6 +76,21 @@ class PhenomKernels:
         self.near = self.likelihood.near(self.source)
         scatter = np.random.default_rng(0).normal(size=(BATCH, 15))
         self.rows = self.source.to_array() * (1 + 1e-6 * scatter)
+        family, self.whitener = FAMILIES[self.source.waveform], wide_whitener(data)
+        self.signal = self.whitener.whole_signal(self.source)
+        self.heterodyne = family.about_source(self.whitener, family.prior, self.source, 300.0)
+        self.staged = self.heterodyne.staged(self.signal, None)
+        coordinates = self.heterodyne.coordinates
+        self.states = coordinates.states(coordinates.draw(np.random.default_rng(0), BATCH))
+
+    def time_first_stage(self, name):
+        self.staged.stages[0].residuals(self.states)
+
+    def time_summary_data(self, name):
+        self.heterodyne.whole(self.signal, None)
+
+    def time_colony(self, name):
+        run_colony(self.source.waveform, "default", 1, None, [1], self.staged)
 
     def time_heterodyned(self, name):
         self.near.log_likelihood(self.rows)

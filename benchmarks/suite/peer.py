@@ -13,29 +13,33 @@ from timeit import repeat
 
 
 def peer_seconds():
-    """Return the seconds a template: "direct", "heterodyned" in batches, and "single"."""
+    """Return the seconds a template: "direct", "heterodyned" in batches, and "single".
+
+    Those are for PhenomD. With " harmonics" after them, the names are for PhenomHM.
+    """
     command = [os.environ.get("BBHX_PYTHON", sys.executable), __file__]
     one_core = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     output = subprocess.run(command, env=one_core, stdout=subprocess.PIPE, check=True).stdout
     return json.loads(output.splitlines()[-1])
 
 
-def _measure():
+def _measure(modes):
     import numpy as np
-    from bbhx.likelihood import InspiralLikelihood, Likelihood
+    from bbhx.likelihood import HeterodynedLikelihood, Likelihood
     from bbhx.waveformbuild import BBHWaveformFD
     from lisatools.sensitivity import get_sensitivity
 
-    # PhenomD with one harmonic, BBHx's cheapest model. Distance is in metres.
-    binary = np.array([2.4e6, 1.5e6, 0.3, 0.1, 2e26, 0, 0, 1.0, 2.0, 0.5, 0.8, 2.8e7])
-    harmonic = {"modes": [(2, 2)]}
+    binary = np.array(
+        [2.4e6, 1.5e6, 0.3, 0.1, 2e26, 0, 0, 1.0, 2.0, 0.5, 0.8, 2.8e7]
+    )  # D in metres
+    harmonic = {"modes": modes}
     grid = {"length": 1024, "t_obs_start": 0.0, "t_obs_end": 1.0, **harmonic}
     f = np.arange(1, 2**19 + 1) / (2**20 * 60.0)
-    waveform = BBHWaveformFD(amp_phase_kwargs={"run_phenomd": True}, force_backend="cpu")
+    waveform = BBHWaveformFD(amp_phase_kwargs={"run_phenomd": len(modes) == 1}, force_backend="cpu")
     signal = waveform(*binary, freqs=f, fill=True, squeeze=True, **grid)[0]
     noise = np.array([get_sensitivity(f, sens_fn=name + "1TDISens") for name in "AET"])
     direct = Likelihood(waveform, f, signal, noise, force_backend="cpu")
-    heterodyned = InspiralLikelihood(
+    heterodyned = HeterodynedLikelihood(
         waveform, f, signal, binary, 128, dict(harmonic), dict(harmonic), force_backend="cpu"
     )
 
@@ -46,11 +50,12 @@ def _measure():
         return min(times) / count
 
     return {
-        "direct": best(direct, 16, 5, grid),
-        "heterodyned": best(heterodyned, 256, 20, harmonic),
-        "single": best(heterodyned, 1, 200, harmonic),
+        "direct": best(direct, 16 if len(modes) == 1 else 4, 4, grid),
+        "heterodyned": best(heterodyned, 256, 8, harmonic),
+        "single": best(heterodyned, 1, 100, harmonic),
     }
 
 
 if __name__ == "__main__":
-    print(json.dumps(_measure()))
+    harmonics = _measure([(2, 2), (3, 3), (4, 4), (2, 1), (3, 2), (4, 3)])
+    print(json.dumps(_measure([(2, 2)]) | {f"{k} harmonics": v for k, v in harmonics.items()}))

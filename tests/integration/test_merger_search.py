@@ -52,6 +52,16 @@ def test_a_faint_merger_is_not_taken_for_a_2008_inspiral():
     assert at_noise_limit(result, [source], data)
 
 
+def test_a_faint_merger_leaves_the_wrong_chirp_mass_of_its_trigger():
+    """The bank measures the ringdown, and for unequal masses says little of the inspiral."""
+    source = at_snr(
+        replace(PRECESSING, mass1=1.93e6, mass2=2.7e5, spin1=0.3, reference_frequency=None), 23
+    )
+    settings = Settings(QUICK, max_sources=1, waveform=source.waveform)
+    result = spinmbh.search(data := simulated(source), settings=settings, rng=1, workers=2)
+    assert at_noise_limit(result, [source], data)
+
+
 @pytest.fixture(scope="module")
 def crowded():
     """Two mergers five hours apart, one after the data, a Galactic line and a glitch."""

@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
+from mergers import PRECESSING, at_snr, simulated
 from results import EARLY
 
 import spinmbh
@@ -136,7 +137,18 @@ def test_a_sampling_stopped_by_signals_ends_as_the_unbroken_one(start, launch, t
     np.testing.assert_equal(resumed.samples, expected.samples)
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_catalogue(start, tmp_path, unbroken):
+def test_a_cluster_that_loses_a_worker_gives_the_same_catalogue(launch, tmp_path):
+    """With a merger, every step of a source's work goes to the cluster."""
+    path, run = tmp_path / "data.h5", tmp_path / "run"
+    write_data(path, simulated(at_snr(PRECESSING, 100)))
+    prior = spinmbh.Prior(total_mass=(1e6, 4e6), coalescence_time=(0, 3e5))
+    settings = spinmbh.Settings(prior, effort=0.5, waveform=PRECESSING.waveform)
+    unbroken = spinmbh.search(spinmbh.read(path), settings=settings, rng=1)
+    assert len(unbroken.sources) == 1
+    flags = (
+        f"--total-mass 1e6 4e6 --coalescence-time 0 3e5 --effort 0.5 --waveform {settings.waveform}"
+    )
+    start = partial(launch, "search", path, "-o", run, *flags.split())
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
     with (
         LocalCluster(host="127.0.0.1", **options) as cluster,
@@ -148,13 +160,13 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_catalogue(start, tmp_path,
 
         def a_worker_is_busy():
             busy[:] = [address for address, tasks in client.processing().items() if tasks]
-            return busy
+            return busy and len(checkpoints(run)) > 3
 
         wait_until(a_worker_is_busy, process)
         os.kill(pids[busy[0]], signal.SIGKILL)
         assert ending(process)[0] == 0
         assert busy[0] not in client.nthreads()
-    assert read_catalog(tmp_path / "catalog.json").result == unbroken
+    assert read_catalog(run / "catalog.json").result == unbroken
 
 
 def test_the_demo_finds_its_sources(tmp_path):

@@ -3,14 +3,19 @@
 from dataclasses import replace
 from itertools import islice
 
+import numpy as np
 import pytest
 from mergers import HEAVY, LIGHT, PRECESSING, at_snr, simulated
 
 from spinmbh import Prior, Settings
 from spinmbh.data.residual import Residual
 from spinmbh.fitting.families import FAMILIES
+from spinmbh.model.constants import DAY
 from spinmbh.parallel.runner import Runner
+from spinmbh.search.triggers import late_scan
 from spinmbh.search.triggers.mergers import MergerProposer
+from spinmbh.search.triggers.trigger import Trigger
+from spinmbh.waveforms.phenomt.track import PhenomTrack
 
 
 def proposals(source):
@@ -37,3 +42,27 @@ def test_a_faint_merger_sets_off_a_trigger_and_is_no_glitch(source):
 def test_a_trigger_that_outlives_its_merger_is_not_proposed_again():
     source = replace(LIGHT, mass1=7e4, mass2=5e4, waveform="IMRPhenomT", reference_frequency=None)
     assert len(proposals(at_snr(source, 12))[0]) == 1
+
+
+def test_a_trigger_that_keeps_coming_back_blanks_no_more_than_a_template():
+    settings = Settings(Prior(total_mass=(5e6, 1e7))).following(FAMILIES["IMRPhenomT"])
+    with Runner.open(1) as runner:
+        proposer = MergerProposer(
+            Residual(simulated([]), settings.band, wide=True), settings, runner
+        )
+    for _ in range(4):
+        proposer._set_aside(Trigger(PhenomTrack(25.0, 0.3, 0.0, 0.0, 3.5 * DAY), 1e3))
+    blanked = np.flatnonzero(proposer._untried().base[0] == 0) * 360.0
+    assert blanked.min() == pytest.approx(2.5 * DAY, abs=400)
+
+
+def test_the_late_scans_short_correlations_are_the_whole_ones():
+    rng, n, f = np.random.default_rng(0), 4096, np.linspace(1, 2, 3500)
+    series = rng.normal(size=(2, 2 * f.size)).view(complex).astype(np.complex64)
+    phase, slope, shifts = 900 * f ** (-5 / 3), 3e4 * f ** (-5 / 3), np.linspace(-0.01, 0.01, 11)
+    weights = rng.uniform(size=(2, 300)).astype(np.float32)
+    delay = np.abs(np.diff(slope)).max() * n / (2 * np.pi)
+    z = n * np.fft.ifft(series * np.exp(-1j * (phase + shifts[:, None, None] * slope)), n)
+    expected = (np.abs(z[..., :300]) ** 2 * weights).sum(axis=1)
+    found = late_scan._scores(series, phase, slope, shifts, n, delay, weights)
+    assert np.linalg.norm(found - expected) < 0.03 * np.linalg.norm(expected)

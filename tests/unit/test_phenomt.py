@@ -172,7 +172,7 @@ def test_the_response_follows_the_light_link_by_link(name, instrument):
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_the_two_bands_add_up_to_the_plain_inner_product(name):
     w, n = whitener(), 2 * N
-    ae = full_response(EXAMPLES[name], UNEQUAL_ARMS, 0.0, DT, N, "AE") * w.upper.window
+    ae = full_response(EXAMPLES[name], UNEQUAL_ARMS, 0.0, DT, N, "AE") * w.window_in(w.upper, 0, N)
     f = np.fft.rfftfreq(n, DT)[1:]
     weight = sum(band.edges(f) ** 2 for band in w.bands) / UNEQUAL_ARMS.psd(f)
     weight *= w.upper.weighting.null_dip(f) ** 2
@@ -197,6 +197,8 @@ def test_simulate_agrees_with_an_independent_simulator(shared, monkeypatch, orbi
         source = replace(source, coalescence_time=source.coalescence_time + t0)
         theirs = sys.modules["signals"].xyz(source.to_mldc(), path, lisa.generation, t0, DT, N)
         ours = spinmbh.simulate(source, instrument=lisa, n=N, dt=DT, t0=t0, noise=False)
-        spectra = np.fft.rfft(np.array([plain.a_and_e(*theirs), ours.a_and_e()]) * w.upper.window)
+        spectra = np.fft.rfft(
+            np.array([plain.a_and_e(*theirs), ours.a_and_e()]) * w.window_in(w.upper, 0, N)
+        )
         found, expected = spectra * w.wide_filter(np.fft.rfftfreq(N, DT))
         assert relative_rms(found, expected) < 1 / 3000

@@ -20,9 +20,6 @@ from spinmbh.model.constants import DAY
 from spinmbh.waveforms.models import turned
 
 FAMILY = FAMILIES["IMRPhenomTPHM"]
-OUT_BY_1_7 = pytest.mark.xfail(
-    strict=True, reason="ln L is out by 1.7: the merger segment's samples are too coarse"
-)
 
 
 @cache
@@ -61,6 +58,21 @@ def test_templates_follow_the_plain_sum_over_links(name, instruction_set):
     assert relative_rms(found, plain_phenomt.template(nodes, states[0], amplitudes[0])) < 1e-5
 
 
+def test_the_rough_and_the_fine_kernel_agree_on_every_instruction_set():
+    heterodyne = heterodyne_about(EXAMPLES["heavy"])
+    staged = heterodyne.staged(whitener().whole_signal(EXAMPLES["heavy"]), None)
+    states = heterodyne.coordinates.states(
+        heterodyne.coordinates.draw(np.random.default_rng(0), 11)
+    )
+    assert staged.whole.segments[:, 2].tolist() == [512, 512, 0]
+    for likelihood in staged.stages[0], staged.whole:
+        with using("baseline"):
+            expected = likelihood.residuals(states)
+        for instruction_set in kernels.instruction_sets():
+            with using(instruction_set):
+                assert relative_rms(likelihood.residuals(states), expected) < 1e-8
+
+
 def test_products_and_residuals_follow_from_the_templates_in_any_batch():
     nodes = heterodyne_about(PRECESSING).nodes
     y = np.random.default_rng(0).normal(size=nodes.summary.size)
@@ -91,7 +103,8 @@ def test_a_fit_to_the_reduced_full_response_finds_its_snr_and_amplitude(name):
         ("light", "IMRPhenomTPHM", 2000),
         ("late", "IMRPhenomTPHM", 30),
         *(("light", waveform, 500) for waveform in MODELS[:3]),
-        pytest.param("heavy", "IMRPhenomTPHM", 2000, marks=OUT_BY_1_7),
+        ("heavy", "IMRPhenomTPHM", 3600),
+        ("heavy", "IMRPhenomTPHM", 500),
     ],
 )
 def test_near_a_source_the_fast_likelihood_is_the_exact_one(name, waveform, snr):
@@ -99,7 +112,7 @@ def test_near_a_source_the_fast_likelihood_is_the_exact_one(name, waveform, snr)
     like, points = likelihood_of(source), scattered(source, 8, snr)
     exact, fast = like.log_likelihood(points), like.near(source).log_likelihood(points)
     assert np.ptp(exact) > 2
-    assert_allclose(fast - exact.max(), exact - exact.max(), atol=0.5, rtol=0.02)
+    assert_allclose(fast - exact.max(), exact - exact.max(), atol=0.5, rtol=0)
 
 
 def test_near_a_2008_source_it_has_the_full_response():

@@ -32,7 +32,7 @@ def subject():
     residual = Residual(spinmbh.simulate(ABRUPT, n=2**13, dt=60.0, rng=1), (1e-5, 6e-3))
     residual.exchange(None, ABRUPT)
     residual.swing = residual.measured_swing()
-    return Subject(residual, PRIOR, Mode(ABRUPT, 0.0, residual.snr(ABRUPT), {}))
+    return Subject(residual, PRIOR, Mode(ABRUPT, 0.0, residual.signal(ABRUPT).norm(), {}))
 
 
 def coordinates_of(subject, floats=False, prior=PRIOR):

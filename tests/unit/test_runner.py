@@ -45,3 +45,22 @@ def test_a_failure_leaves_the_finished_tasks_in_the_journal():
     with pytest.raises(ZeroDivisionError):
         sums(1, journal, [TASKS[0], Task("bad", divmod, [1, 0])])
     assert journal == {"0001-leaf-0": {"sum": 1}}
+
+
+def test_what_is_not_kept_is_made_again_only_if_it_is_needed():
+    made = []
+
+    def ingredient():
+        made.append(1)
+        return {"sum": 5}
+
+    tasks = [
+        Task("passing", ingredient, [], kept=False),
+        Task("user", lambda given: total(1, given) | {"_large": object()}, [], needs=[0]),
+    ]
+    with Runner.open(1, journal := {}) as runner:
+        assert "_large" in runner.run(tasks)[1]
+    assert journal == {"0001-user-1": {"sum": 6}}
+    with Runner.open(1, journal) as runner:
+        assert runner.run(tasks)[1] == {"sum": 6}
+    assert made == [1]

@@ -208,9 +208,9 @@ static void set_jumps(Complex jumps[JUMPS], const Waveform *w, int harmonics, La
 INLINE Complex less_aliases(const Complex jumps[JUMPS], int offset, double step)
 {
     static const double shares[JUMPS][5] = {
-        {0.00161, -0.00886, 0.09819, -0.00886, 0.00161},
-        {-0.00200, 0.00470, 0, -0.00470, 0.00200},
-        {-0.00022, 0.00093, -0.00288, 0.00093, -0.00022},
+        {0.00161005, -0.00886426, 0.09819342, -0.00886426, 0.00161005},
+        {-0.00199523, 0.00469857, 0, -0.00469857, 0.00199523},
+        {-0.00021561, 0.00093490, -0.00288018, 0.00093490, -0.00021561},
     };
     Complex sum = {all(0), all(0)};
     for (int d = JUMPS - 1; d >= 0; d--)

@@ -17,7 +17,7 @@ _FIRST_FADE, _FIRST_FADE_SHARE = DAY, 0.02
 _TREND_TIME = 6e4
 #: Four such times, in the blocks that the trend is found on.
 _CUBIC_BLOCKS = 64
-_CHUNK = 1 << 17
+_CHUNK = 1 << 18
 
 
 def decimated_between(data: TDIData, factor: int, first: int, end: int) -> Floats:

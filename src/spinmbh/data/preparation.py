@@ -9,7 +9,7 @@ import numpy as np
 from spinmbh._types import Floats, Mapper
 from spinmbh.data.bands import HIGH_FADE
 from spinmbh.data.conditioning import decimated, decimated_between, detrended, fading_window
-from spinmbh.data.tdi import TDIData
+from spinmbh.data.tdi import TDIData, as_searched
 from spinmbh.data.weighting import SAFE_SHARE, first_null
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Layout, Whitener
@@ -54,6 +54,7 @@ def prepare(
     pass TDI's first null: the 2008 waveform's fast response, an expansion in the arm's length,
     fails near it. `each` maps a function over blocks of the data.
     """
+    data = as_searched(data)
     instrument, (low, highest) = data.known_instrument(), checked_band(band)
     limit = _WIDEST / (2 * instrument.arm_length) if wide else SAFE_SHARE * first_null(instrument)
     highest = min(highest, PASSBAND / data.dt / (1 + HIGH_FADE), limit)
@@ -91,6 +92,7 @@ def whitened_data(
     data: TDIData, whitener: Whitener, series: Floats, each: Mapper = map
 ) -> Whitened:
     """Return the data whitened in every band, from what `prepare` gave."""
+    data = as_searched(data)
     factor = round(whitener.bands[-1].dt / data.dt)
 
     def fast(first: int, end: int) -> Floats:

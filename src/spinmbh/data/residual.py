@@ -146,7 +146,7 @@ class Residual:
         return Excerpt(w, series, restored, signal, self.noise_level(track))
 
     def excess(self, time: float, reach: float) -> float:
-        """Return the residual's squared SNR within seconds of a time, beyond what noise could give."""
+        """Return the squared SNR within some seconds of a time, beyond what noise could give."""
         w, total = self.whitener, 0.0
         for index, band in enumerate(w.bands):
             part = band.samples_between(time - reach, time + reach)

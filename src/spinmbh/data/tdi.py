@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from spinmbh._types import Floats
+from spinmbh.data.stored import StoredChannels
 from spinmbh.errors import InputError
 from spinmbh.model.channels import a_and_e
 from spinmbh.model.instrument import Instrument
@@ -21,7 +23,8 @@ class TDIData:
     ----------
     channels
         Series of equal length under the names X, Y, Z, or under A, E in the challenge's
-        definition: A = (2X − Y − Z)/3, E = (Z − Y)/√3.
+        definition: A = (2X − Y − Z)/3, E = (Z − Y)/√3. Those of a very long file are read only
+        when they are asked for.
     dt, t0
         The cadence and the time of the first sample, in seconds on the orbit's clock.
     instrument
@@ -41,7 +44,9 @@ class TDIData:
         if names not in ("XYZ", "AE"):
             found = ", ".join(self.channels) or "none"
             raise InputError(f"{self.name}: needs channels X, Y, Z or A, E, but has {found}")
-        channels = {name: np.asarray(self.channels[name]) for name in names}
+        if not isinstance(self.channels, StoredChannels):
+            object.__setattr__(self, "channels", {n: np.asarray(self.channels[n]) for n in names})
+        channels = series_of(self)
         for name, series in channels.items():
             if series.ndim != 1 or series.dtype.kind not in "fiu":
                 raise InputError(f"{self.name}: channel {name} is not a series of real numbers")
@@ -50,12 +55,11 @@ class TDIData:
             raise InputError(f"{self.name}: channels of unequal length ({sizes} samples)")
         if not 0 < self.dt < np.inf or not np.isfinite(self.t0):
             raise InputError(f"{self.name}: the cadence must be positive and the start finite")
-        object.__setattr__(self, "channels", channels)
         object.__setattr__(self, "dt", float(self.dt))
         object.__setattr__(self, "t0", float(self.t0))
 
     def __len__(self) -> int:
-        return len(next(iter(self.channels.values())))
+        return int(next(iter(series_of(self).values())).size)
 
     @property
     def duration(self) -> float:
@@ -69,7 +73,7 @@ class TDIData:
 
     def a_and_e(self, part: slice = slice(None)) -> Floats:
         """Return the challenge's A and E in double precision, shape (2, n)."""
-        series = np.array([values[part] for values in self.channels.values()], dtype=float)
+        series = np.array([values[part] for values in series_of(self).values()], dtype=float)
         return series if len(series) == 2 else a_and_e(series)
 
     def known_instrument(self) -> Instrument:
@@ -80,3 +84,16 @@ class TDIData:
                 "(mldc, scird, sangria or spritz), and --generation if it is not that preset's"
             )
         return self.instrument
+
+
+def series_of(data: TDIData) -> Mapping[str, Any]:
+    """Return the channels as things to take slices of, without reading any from a file."""
+    return data.channels.series if isinstance(data.channels, StoredChannels) else data.channels
+
+
+def as_searched(data: TDIData) -> TDIData:
+    """Return the A and E that were decimated as a long file was read, or else the data."""
+    if not isinstance(data.channels, StoredChannels) or data.channels.decimated is None:
+        return data
+    factor, (a, e) = data.channels.decimated
+    return replace(data, channels={"A": a, "E": e}, dt=factor * data.dt)

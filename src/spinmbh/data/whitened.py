@@ -96,7 +96,7 @@ class Whitened:
         return Whitened(self.base.copy(), upper)
 
     def accumulate(self, other: Whitened, sign: int) -> None:
-        """Add or subtract a signal in place. These must be the data, with one piece in each band."""
+        """Add or subtract a signal in place. These must be the data, with one piece a band."""
         combine = np.add if sign > 0 else np.subtract
         for piece in other.pieces:
             own, theirs = self.pieces[piece.band].overlap(piece)

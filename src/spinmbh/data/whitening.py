@@ -30,8 +30,9 @@ from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
 from spinmbh.waveforms.models import full_response, model_named
 from spinmbh.waveforms.track import AnyTrack
 
-#: The faster bands are filtered in blocks of this many samples, which bounds the memory.
-_BLOCK = 1 << 19
+#: The faster bands are filtered, and decimated, in blocks of so many samples. That bounds the
+#: memory, and lets threads share the work.
+_BLOCK, _DECIMATED_BLOCK = 1 << 19, 1 << 17
 
 
 class Layout(NamedTuple):
@@ -215,9 +216,15 @@ class Whitener(Band, Interned):
         if self._lower:
             first, end = max(tdi[1].first, 0), min(tdi[1].end, self.n)
             middle = self._whitened_pieces(1, first, end, tdi[1].between, each)
-            windowed = Piece(first, tdi[1].between(first, end) * self.window[first:end], 1)
-            own, added = Piece(0, slow).overlap(_decimated(windowed, self.layout.slowdown))
-            own += added
+
+            def slowed(begin: int) -> Piece:
+                stop = min(begin + _DECIMATED_BLOCK, end)
+                windowed = tdi[1].between(begin, stop) * self.window[begin:stop]
+                return _decimated(Piece(begin, windowed, 1), self.layout.slowdown)
+
+            for piece in each(slowed, range(first, end, _DECIMATED_BLOCK)):
+                own, added = Piece(0, slow).overlap(piece)
+                own += added
         base = np.zeros((2, band.n))
         base[:, :n] = band.filtered("filter", slow, n_fft)[:, :n]
         return Whitened(base, middle)
@@ -253,7 +260,9 @@ class Whitener(Band, Interned):
 
     def without_upper(self, whitened: Whitened) -> Whitened:
         """Return the parts that make up the main band."""
-        return Whitened(whitened.base, tuple(p for p in whitened.upper if p.band < len(self._lower)))
+        return Whitened(
+            whitened.base, tuple(p for p in whitened.upper if p.band < len(self._lower))
+        )
 
     def joined_spectrum(
         self, whitened: Whitened, first: int, size: int, filters: Sequence[str]

@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 import math
+import threading
+import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, BinaryIO, TypeAlias
 
 import h5py
 import numpy as np
 
 from spinmbh._types import Floats
+from spinmbh.data.stored import StoredSeries
 from spinmbh.errors import InputError
 from spinmbh.io import limits
+from spinmbh.io.files import naming
 
 Node: TypeAlias = h5py.Group | h5py.Dataset
+#: A stored series is read so many samples at a time, since opening its file takes milliseconds.
+_READ_AHEAD = 1 << 21
 
 
 @contextmanager
-def open_file(path: Path) -> Iterator[h5py.File]:
+def open_file(path: Path | BinaryIO) -> Iterator[h5py.File]:
     """Open a file for reading. The HDF5 library reports damage as any of several exceptions."""
     try:
         with h5py.File(path, "r") as file:
@@ -134,6 +140,30 @@ def read_series(data: h5py.Dataset) -> Floats:
     if data.ndim == 0 or data.size != max(data.shape):
         raise InputError(f"{data.name} has shape {data.shape}, which is not that of a series")
     return read_array(data).ravel()
+
+
+def read_channel(data: h5py.Dataset) -> Any:
+    """Return a series as `read_series` does, or a `StoredSeries` if it is too long to hold."""
+    if data.shape is None or data.ndim != 1 or data.size <= limits.HELD_SAMPLES:
+        return read_series(data)
+    check_size(data)
+    kind, name, lock = float_type(data.dtype, data.name), data.name, threading.Lock()
+    # An open stream takes no lock of HDF5's, and outlives the file's name.
+    stream = Path(path := data.file.filename).open("rb")  # noqa: SIM115
+
+    start, ahead = 0, np.zeros(0, kind)
+
+    def read(first: int, end: int) -> Floats:
+        nonlocal start, ahead
+        with lock:
+            if not start <= first <= end <= start + ahead.size:
+                with naming(path), open_file(stream) as file:
+                    values = dataset(file, name)[first : max(end, first + _READ_AHEAD)]
+                start, ahead = first, np.asarray(values, kind)
+            return ahead[first - start : end - start].copy()
+
+    weakref.finalize(read, stream.close)
+    return StoredSeries(read, data.size, kind)
 
 
 def read_columns(data: h5py.Dataset) -> list[Floats]:

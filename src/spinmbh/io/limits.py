@@ -4,6 +4,8 @@ from spinmbh.errors import InputError
 
 #: Samples in one channel. Two years of Mojito at 4 Hz are a quarter of this.
 MAX_SAMPLES = 2**30
+#: A longer channel of a Mojito file or of our own stays in the file. This is 2.7 years at 5 s.
+HELD_SAMPLES = 2**24
 #: Columns of a table, and datasets looked at in one HDF5 group.
 MAX_COLUMNS = 256
 #: Sources in a key.

@@ -19,7 +19,7 @@ BEAMS = {
 
 
 def _motions(orbit: Orbit, t: Floats, axes: Floats) -> Floats:
-    """Each spacecraft's position at t − d as a parabola in d, shape (power, axis, spacecraft, t)."""
+    """The positions at t − d as parabolas in d, shape (power, axis, spacecraft, t)."""
     step = 4 * orbit.arm_length  # half of the longest beam
     times = t - step * np.arange(3)[:, None]
     positions = np.array([orbit.position(i, times) @ axes.T for i in range(3)])

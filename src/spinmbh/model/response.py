@@ -87,11 +87,11 @@ class _Edge(NamedTuple):
 
 
 class _Piece(NamedTuple):
-    """A part of the strain, and the samples `first` to `first + size` of a cadence that it touches."""
+    """A part of the strain, and the samples `first` to `first + size` that it touches."""
 
     rise: _Edge
     fall: _Edge
-    cadence: int
+    cadence: int  #: the index of those samples' cadence
     first: int
     size: int
     samples: int  #: of its own, over the same period
@@ -196,7 +196,7 @@ def _low_pass(f: Floats, dt: float) -> Floats:
 def tdi_response(
     strain: Strain, instrument: Instrument, t0: float, cadences: Sequence[Cadence], mix: Floats
 ) -> list[tuple[int, Floats]]:
-    """Return `mix` times X, Y and Z in parts that add up, each at the slowest cadence that holds it.
+    """Return `mix` times X, Y and Z in parts that add up, each at the slowest fitting cadence.
 
     The cadences come slowest first, and the last has no limit. For each, the result is the index of
     a first sample and the samples from there on, low-passed flat to 0.39/dt.
@@ -261,5 +261,7 @@ def tdi_response(
             series = fft.irfft(fft.rfft(series) * (piece.size / size), piece.size)
         offset, out = outputs[piece.cadence]
         first = piece.first - offset
-        out[:, max(first, 0) : first + piece.size] += series[:, max(-first, 0) : out.shape[1] - first]
+        out[:, max(first, 0) : first + piece.size] += series[
+            :, max(-first, 0) : out.shape[1] - first
+        ]
     return [(first, out / _SCALE) for first, out in outputs]

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from spinmbh.data.tdi import TDIData
+from spinmbh.data.tdi import TDIData, series_of
+from spinmbh.io import limits
 from spinmbh.io.instruments import instrument_to_dict
 from spinmbh.model.constants import DAY
 from spinmbh.report import markup
@@ -26,8 +27,9 @@ def provenance_section(data: TDIData, result: SearchResult) -> Html:
     """Return the versions, the data's identity, the instrument, the settings and the seed."""
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pyfftw"))
     checksum = 0
-    for series in data.channels.values():
-        checksum = zlib.crc32(np.ascontiguousarray(series).data, checksum)
+    for series in series_of(data).values():
+        for part in limits.chunks(series.size):
+            checksum = zlib.crc32(np.ascontiguousarray(series[part]).data, checksum)
     samples = (
         f"{len(data):,} of {', '.join(data.channels)}, every {data.dt:g} s from {data.t0:.12g} s"
     )

@@ -133,7 +133,9 @@ class Candidate:
         """Return all that a round's work on it needs, which holds until the residual changes."""
         loose = self.residual_power > _ILL_FITTED * self.snr**2 and not self.family.rings_down
         excerpt = residual.excerpt(self.track, self.restored)
-        return FollowUp(self.family.name, settings, excerpt, self.snr, self.source, self.modes, loose)
+        return FollowUp(
+            self.family.name, settings, excerpt, self.snr, self.source, self.modes, loose
+        )
 
     def enter(self, colonies: list[Record], merged: Record) -> None:
         """Take over a round's modes, and count its costs."""

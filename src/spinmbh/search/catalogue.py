@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from spinmbh._types import Floats
-from spinmbh.data.whitened import Whitened
 from spinmbh.data.residual import Residual
+from spinmbh.data.whitened import Whitened
 from spinmbh.fitting.levenberg_marquardt import Climber
 from spinmbh.fitting.modes import distinct_but_for_copies
 from spinmbh.likelihood import fisher

@@ -119,12 +119,14 @@ def _fits_closely(search: Stages, candidate: Candidate) -> bool:
 
 
 def _shows_harmonics(search: Stages) -> bool:
-    """Whether a close fit to some loud source owes so much to its higher harmonics that they are real."""
+    """Whether a close fit to some loud source owes much to its higher harmonics."""
     residual = search.residual
     for candidate in filter(partial(_fits_closely, search), search.rounds.found):
         assert candidate.source is not None
         dominant = residual.signal(replace(candidate.source, waveform=_DOMINANT))
-        if (residual.signal(candidate.source) - dominant).norm() ** 2 > _HARMONICS * candidate.snr**2:
+        if (
+            residual.signal(candidate.source) - dominant
+        ).norm() ** 2 > _HARMONICS * candidate.snr**2:
             return True
     return False
 

@@ -69,8 +69,12 @@ class _Growth:
         if tactics.polished is None:
             return states, self.quality
         rough, whole = staged.stages[-1], staged.whole
-        best = distinct_modes(staged.coordinates, rough, states, self.quality, tactics.polished, np.inf)
-        polished, quality = self.climber.climb(whole, states[best], 2 * tactics.iterations, 0.15, reach=3.0)
+        best = distinct_modes(
+            staged.coordinates, rough, states, self.quality, tactics.polished, np.inf
+        )
+        polished, quality = self.climber.climb(
+            whole, states[best], 2 * tactics.iterations, 0.15, reach=3.0
+        )
         self.progress = [(self.climber.templates, quality.max())]
         return polished, quality
 

@@ -38,7 +38,9 @@ _STRAY = 3.0
 _BY_POLISHING = 4.0
 #: From a first guess, this many peaks go on to the finer heterodyne: of an inspiral, and of a model
 #: that rings down.
-_FIRST_PEAKS = {False: 12, True: 4}
+_FIRST_PEAKS = {False: 12, True: 3}
+#: A merger's first fit takes so many steps at most. One that needs more is on a wrong mode.
+_FIRST_STEPS = 10
 
 
 @lru_cache(maxsize=8)
@@ -144,6 +146,8 @@ class FollowUp:
         family, settings, margin = self.family, self.settings, self.margin
         coordinates, climber = heterodyne.coordinates, Climber(heterodyne.coordinates)
         states, steps = np.vstack([known, peaks]), settings.iterations
+        if family.rings_down and not len(known):
+            steps = _FIRST_STEPS
         if steps:
             top = states[climber.quality(whole, states).argmax()]
             states = np.vstack([states, family.neighbours(climber, whole, top, steps)])

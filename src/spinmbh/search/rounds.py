@@ -171,7 +171,7 @@ class Rounds:
         return max((end for end in ends if end < candidate.track.end - DAY), default=-np.inf)
 
     def _add_tasks(self, tasks: list[Task], candidate: Candidate, begin: float) -> list[int]:
-        """Add a candidate's tasks, and return the places of its colonies and then of their merge."""
+        """Add a candidate's tasks, and return the places of its colonies and of their merge."""
         settings, work = self._settings, candidate.follow_up(self._residual, self._settings)
         portable, is_first = work.excerpt.is_small, candidate.source is None
         count = max(1, round(_COLONIES[not is_first] * settings.effort))

@@ -107,8 +107,8 @@ class Stages:
     def _follow_loud_mergers(self) -> None:
         """Run rounds until no loud merger is left in the residual.
 
-        New triggers join the rounds as they come to light, and sources that have yet to settle go on
-        in the faint ones' rounds. So few rounds wait on one source, and many workers stay busy.
+        New triggers join the rounds as they come to light, and unsettled sources go on in the faint
+        ones' rounds. So few rounds wait on one source, and many workers stay busy.
         """
         rounds = self.rounds
         while True:

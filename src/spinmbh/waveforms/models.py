@@ -91,9 +91,13 @@ class _Inspiral2008:
         begin, end = np.subtract(self.span_above(source, limit / 2), t0)
         parts[index][1][:] *= smooth_step((begin - dt * np.arange(n)) / _CROSS_FADE)
         dt, n, _ = cadences[-1]
-        first, last = np.clip([(begin - _CROSS_FADE) / dt, (end + _CROSS_FADE) / dt], 0, n).astype(int)
+        first, last = np.clip([(begin - _CROSS_FADE) / dt, (end + _CROSS_FADE) / dt], 0, n).astype(
+            int
+        )
         if first < last:
-            late = mldc_response(source, instrument, t0 + first * dt, dt, last - first, "AE", recorded)
+            late = mldc_response(
+                source, instrument, t0 + first * dt, dt, last - first, "AE", recorded
+            )
             share = 1 - smooth_step((begin - dt * np.arange(first, last)) / _CROSS_FADE)
             parts[-1] = int(first), late * share
         return parts

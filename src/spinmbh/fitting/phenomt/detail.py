@@ -38,7 +38,7 @@ _GROWTH, _CAUTIOUS_GROWTH = 0.14, 0.06
 #: times what is left out enters ln L, and the estimate of a harmonic's size is rough.
 _NEGLIGIBLE = 3e-5
 #: The rough one may leave out the first of these, or the second as a share of the whole.
-_UNHEARD, _UNHEARD_SHARE = 1.0, 3e-4
+_UNHEARD, _UNHEARD_SHARE = 2.0, 3e-4
 
 
 def _step(track: PhenomTrack) -> float:

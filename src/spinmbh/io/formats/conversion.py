@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from spinmbh._types import Floats
+from spinmbh.errors import InputError
 from spinmbh.io import limits
 from spinmbh.model.channels import AE_FROM_XYZ
 from spinmbh.model.constants import LIGHT_SPEED
@@ -26,6 +27,20 @@ _MLDC_FROM_LDC = AE_FROM_XYZ @ _LDC_FROM_XYZ.T
 _REACH = 32
 #: Beside an end or a gap, the first of these stencils that fits is used.
 _EDGE_STENCILS = (range(-8, 9), range(-4, 5), range(-2, 3), range(5), range(-4, 1), (-1, 0, 1))
+
+
+def check_has_values(name: str, series: Floats) -> None:
+    """Refuse a channel that is all gaps."""
+    if all(np.isnan(series[part]).all() for part in limits.chunks(series.size)):
+        raise InputError(f"channel {name} holds no values: it is all gaps")
+
+
+def check_finite(name: str, values: Floats, first: int) -> Floats:
+    """Return a channel's values from the index `first` on, or refuse an infinite one."""
+    if np.any(infinite := np.isinf(values)):
+        sample = first + int(np.argmax(infinite)) + 1
+        raise InputError(f"sample {sample} of {name} is infinite; mark gaps with NaN")
+    return values
 
 
 def writable(series: Floats) -> Floats:

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import math
+from typing import Any
+
 import h5py
 import numpy as np
 
 from spinmbh._types import Floats
+from spinmbh.data.stored import StoredSeries
 from spinmbh.errors import InputError
 from spinmbh.io import hdf5, limits
 from spinmbh.io.formats.labels import check_lengths
@@ -48,21 +52,36 @@ def _channels(file: h5py.File) -> dict[str, Floats]:
         found = {letter: hdf5.find(file, f"tdis/{letter}2") for letter in letters}
         stored = {k: d for k, d in found.items() if isinstance(d, h5py.Dataset) and hdf5.written(d)}
         if len(stored) == len(letters):
-            channels = {letter: hdf5.read_series(data) for letter, data in stored.items()}
-            if all(series.any() for series in channels.values()):
+            channels = {letter: hdf5.read_channel(data) for letter, data in stored.items()}
+            if all(map(_holds_data, channels.values())):
                 return channels
             del channels
     raise InputError("neither X2, Y2, Z2 nor A2, E2 hold data: a channel is absent or all zeros")
 
 
-def _blank(channels: dict[str, Floats], flags: h5py.Dataset) -> None:
+def _holds_data(series: Floats) -> bool:
+    return any(series[part].any() for part in limits.chunks(series.size))
+
+
+def _blank(channels: dict[str, Any], flags: h5py.Dataset) -> None:
     size = next(iter(channels.values())).size
     if flags.shape != (size,) or flags.dtype.kind not in "iubf":
         raise InputError(f"{flags.name} is not one number for each of the {size} samples")
     if not hdf5.written(flags):
         return
-    hdf5.check_size(flags)
-    for part in limits.chunks(size):
-        unusable = flags[part] != 0
-        for series in channels.values():
-            series[part][unusable] = np.nan
+    # The channels vouch for the length. Flags may be sparse, so only a chunk needs a check.
+    if math.prod(flags.chunks or ()) * flags.dtype.itemsize > limits.FREE_BYTES:
+        hdf5.check_size(flags)
+    bits = np.concatenate([np.packbits(flags[part] != 0) for part in limits.chunks(size)])
+
+    def blanked(values: Floats, first: int) -> Floats:
+        if (own := bits[first // 8 : (first + values.size) // 8 + 1]).any():
+            values[np.unpackbits(own)[first % 8 :][: values.size].view(bool)] = np.nan
+        return values
+
+    for name, series in channels.items():
+        if isinstance(series, StoredSeries):
+            channels[name] = series.changed(blanked)
+        else:
+            for part in limits.chunks(size):
+                blanked(series[part], part.start)

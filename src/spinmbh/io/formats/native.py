@@ -7,7 +7,7 @@ import json
 import h5py
 import numpy as np
 
-from spinmbh.data.tdi import TDIData
+from spinmbh.data.tdi import TDIData, series_of
 from spinmbh.errors import InputError
 from spinmbh.io import hdf5, limits
 from spinmbh.io.atomic import atomic_write
@@ -37,7 +37,7 @@ def write_data(path: PathLike, data: TDIData) -> None:
             file.attrs["instrument"] = instrument.name if is_preset else "custom"
             if not is_preset:
                 file[_INSTRUMENT] = np.bytes_(json.dumps(instrument_to_dict(instrument)))
-        for name, series in data.channels.items():
+        for name, series in series_of(data).items():
             stored = file.create_dataset(name, series.shape, np.float32)
             for part in limits.chunks(series.size):
                 stored[part] = series[part].astype(np.float32)
@@ -63,7 +63,7 @@ def read_native(file: h5py.File) -> Recording:
         units=stated_units(hdf5.attribute(file, "units")),
         ae=ae if ae in AE_DEFINITIONS else None,
         instrument=_instrument(file),
-        channels={name: hdf5.read_series(hdf5.dataset(file, name)) for name in names},
+        channels={name: hdf5.read_channel(hdf5.dataset(file, name)) for name in names},
     )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from spinmbh.data.tdi import TDIData
 from spinmbh.errors import InputError
 from spinmbh.io import hdf5, limits
 from spinmbh.io.files import kind_of, naming, one_line
-from spinmbh.io.formats import conversion, ldc, mojito, native
+from spinmbh.io.formats import conversion, ldc, long_files, mojito, native
 from spinmbh.io.formats.arrays import read_arrays
 from spinmbh.io.formats.hdf5_series import read_node
 from spinmbh.io.formats.labels import check_lengths, from_columns, parse_label, the_same
@@ -81,7 +81,8 @@ def read(
     -------
     TDIData
         In fractional frequency, with NaN in gaps. Its `instrument` is None if neither the file
-        nor the caller names one.
+        nor the caller names one. A Mojito file or one of spinmbh's own with more than 2²⁴ samples
+        is decimated as it is read, and must stay unchanged while the data are in use.
 
     Raises
     ------
@@ -96,7 +97,11 @@ def read(
             raise InputError("; ".join(questions))
         assert recording.dt is not None
         _check_orbit_covers(recording, recording.dt)
-        channels = _converted(recording, recording.dt)
+        channels: Mapping[str, Floats]
+        if long_files.stays_stored(recording):
+            channels = long_files.decimated_channels(recording, recording.dt)
+        else:
+            channels = _converted(recording, recording.dt)
         for note in recording.notes:
             logger.info("%s: %s", name, note)
         return TDIData(channels, recording.dt, recording.t0 or 0.0, recording.instrument, name)
@@ -305,7 +310,11 @@ def _check_orbit_covers(recording: Recording, dt: float) -> None:
 def _converted(recording: Recording, dt: float) -> dict[str, Floats]:
     """Convert one channel at a time, so that at most one is held twice."""
     channels = recording.channels
-    _check_values(channels)
+    for name in channels:
+        channels[name] = channels[name][:]  # reads one that is still stored
+        conversion.check_has_values(name, channels[name])
+        for part in limits.chunks(channels[name].size):
+            conversion.check_finite(name, channels[name][part], part.start)
     for name in channels:
         if recording.units == "strain":
             channels[name] = conversion.from_strain(channels[name], dt)
@@ -315,13 +324,3 @@ def _converted(recording: Recording, dt: float) -> dict[str, Floats]:
     if "A" in channels and recording.ae == "ldc":
         channels["A"], channels["E"] = conversion.from_ldc_a_and_e(channels["A"], channels["E"])
     return channels
-
-
-def _check_values(channels: dict[str, Floats]) -> None:
-    for name, series in channels.items():
-        if all(np.isnan(series[part]).all() for part in limits.chunks(series.size)):
-            raise InputError(f"channel {name} holds no values: it is all gaps")
-        for part in limits.chunks(series.size):
-            if np.any(infinite := np.isinf(series[part])):
-                sample = part.start + int(np.argmax(infinite)) + 1
-                raise InputError(f"sample {sample} of {name} is infinite; mark gaps with NaN")

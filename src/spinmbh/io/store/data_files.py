@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from spinmbh.data.tdi import TDIData
+from spinmbh.data.tdi import TDIData, series_of
 from spinmbh.io import limits
 from spinmbh.io.formats.orbits import read_orbit
 from spinmbh.io.formats.psd import read_psd
@@ -57,10 +57,10 @@ class DataFiles:
 
 def digest(data: TDIData) -> str:
     """Return the SHA-256 of the samples, their times and the instrument, but not of the name."""
-    layout = {name: series.dtype.str for name, series in data.channels.items()}
+    layout = {name: series.dtype.str for name, series in series_of(data).items()}
     facts = [layout, data.t0, data.dt, instrument_to_dict(data.known_instrument())]
     total = hashlib.sha256(json.dumps(facts).encode())
-    for series in data.channels.values():
+    for series in series_of(data).values():
         for part in limits.chunks(series.size):
             total.update(series[part].tobytes())
     return total.hexdigest()

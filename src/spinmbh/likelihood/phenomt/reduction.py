@@ -202,4 +202,3 @@ class PhenomReduction:
                 )
                 sums[:, m - 1] = self._nodes.gathered(at_knots)
         return sums
-

@@ -38,7 +38,7 @@ _GROUP_RATIO = 1.08
 #: Neighbouring templates differ by this RMS phase, in radians.
 _SPACING = 0.7
 #: A zone is scanned in this many tasks, which take its groups of masses in turn.
-ZONE_PARTS = 10
+ZONE_PARTS = 16
 #: The correlation is cut down to the lags that matter once for so many templates, and that many at
 #: once fit the processor's cache.
 _FAMILY, _BATCH = 48, 8

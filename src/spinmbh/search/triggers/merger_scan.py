@@ -88,7 +88,9 @@ class Blocks:
     @classmethod
     def joined(cls, groups: list[Blocks]) -> Blocks:
         """Return those of several groups of spans as one."""
-        return cls(*(np.concatenate([vars(group)[f.name] for group in groups]) for f in fields(cls)))
+        return cls(
+            *(np.concatenate([vars(group)[f.name] for group in groups]) for f in fields(cls))
+        )
 
     def chosen(self, rows: Integers | slice) -> Blocks:
         """Return those of some of the spans."""

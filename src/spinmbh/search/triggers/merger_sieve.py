@@ -60,12 +60,15 @@ class MergerSieve:
         self._fine_part = fine_part
 
     def _scored(self, rows: Floats) -> list[Trigger]:
-        return [Trigger(track, score - self._trials(track)) for track, score in from_rows(rows, PhenomTrack)]
+        return [
+            Trigger(track, score - self._trials(track))
+            for track, score in from_rows(rows, PhenomTrack)
+        ]
 
     def sift(
         self, whitener: Whitener, swing: Swing, whitened: Whitened, spans: Floats, least: float
     ) -> tuple[list[Trigger], Floats]:
-        """Return each span's best trigger if that scores above `least`, and the most it can score."""
+        """Return each span's best trigger if it scores above `least`, and each span's limit."""
         runner, limits = self._runner, np.zeros(len(spans))
         if self._is_empty:
             return [], limits
@@ -80,7 +83,9 @@ class MergerSieve:
         passed = (limits > least) & (coarse > _OUTSHONE * coarse.max(axis=0))
 
         parts = np.flatnonzero(passed.any(axis=1)).tolist()
-        each_span = [group.chosen(slice(i, i + 1)) for group in blocks for i in range(len(group.spans))]
+        each_span = [
+            group.chosen(slice(i, i + 1)) for group in blocks for i in range(len(group.spans))
+        ]
         banks = runner.each(self._fine_part, parts)
         chosen = [np.flatnonzero(passed[part]) for part in parts]
         tasks = [

@@ -29,7 +29,7 @@ _LOUD = 200.0
 #: A trigger waits for any louder one within the first time, and for one that is this many times
 #: louder up to the second time later, whose inspiral it may be.
 _APART, _FAR_LOUDER, _INSPIRAL = 2 * DAY, 10.0, 60 * DAY
-#: A loud merger at the start of a block of the scan leaves a faint echo at its end, this much later.
+#: A loud merger at the start of a block of the scan leaves an echo at its end, this much later.
 _ECHO = 4.5 * DAY
 #: A trigger this close to the data's end may be the inspiral of a binary that merges after it.
 _NEAR_END = 4 * DAY
@@ -91,7 +91,9 @@ class MergerProposer(Proposer):
         repeats = sum(before < other.end - track.end < -before for other in self._tried)
         self._tried.append(track)
         longest = min(before, -merger_bank.LENGTH)  # no template reaches further back
-        self._blanked.append((track.end + max(before * _LONGER**repeats, longest), track.end + after))
+        self._blanked.append(
+            (track.end + max(before * _LONGER**repeats, longest), track.end + after)
+        )
         return not repeats
 
     def _scan(self, series: Whitened, least: float) -> list[Trigger]:

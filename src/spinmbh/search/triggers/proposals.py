@@ -136,7 +136,10 @@ class Proposer(ABC):
         zones = dict(zip(ranges, runner.each(zone_of, ranges), strict=True))
         tasks = [(zones[leads], part) for leads, part in self._late_parts]
         scans = [
-            [Trigger(chirp, score - self._trials(chirp)) for chirp, score in from_rows(scan["rows"], Track)]
+            [
+                Trigger(chirp, score - self._trials(chirp))
+                for chirp, score in from_rows(scan["rows"], Track)
+            ]
             for scan in runner.records("late", late_scan.scan, tasks, portable=True)
         ]
         least = self._late_share * self._settings.threshold**2
