@@ -1,5 +1,6 @@
 """The paper's scheme: its schedules, its environments, and a blind search with no gradient step."""
 
+import sys
 from dataclasses import fields, replace
 
 import numpy as np
@@ -22,7 +23,7 @@ from spinmbh.fitting.mldc.coordinates import (
 from spinmbh.fitting.mldc.heterodyne import InspiralHeterodyne
 from spinmbh.fitting.mldc.last_sample import freed, quality_within
 from spinmbh.ga.schedules import value_at
-from spinmbh.search import paper, rounds
+from spinmbh.search import paper
 from spinmbh.search.candidate import Candidate
 from spinmbh.search.colony import evolve_colony
 from spinmbh.search.paper import Scheme, evolve
@@ -65,7 +66,9 @@ def test_a_blind_search_reaches_the_papers_overlap_with_no_gradient_step(
     with pytest.raises(AssertionError, match="Gauss-Newton"):
         evolve_colony(problem[0], Tactics(), NOTHING_KNOWN, [1])
 
-    monkeypatch.setattr(rounds, "Scheme", lambda: Scheme(generations=120))
+    monkeypatch.setattr(
+        sys.modules[evolve_colony.__module__], "Scheme", lambda: Scheme(generations=120)
+    )
     settings = Settings(preset="paper", max_sources=1, effort=0.5)
     (found,) = spinmbh.search(data, settings=settings, rng=1).sources
     a, b = map(prepare(data)[0].signal, (found, source))

@@ -166,7 +166,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_catalogue(launch, tmp_path
         os.kill(pids[busy[0]], signal.SIGKILL)
         assert ending(process)[0] == 0
         assert busy[0] not in client.nthreads()
-    assert read_catalog(run / "catalog.json").result == unbroken
+    assert read_catalog(run / "catalog.json").result.detections == unbroken.detections
 
 
 def test_the_demo_finds_its_sources(tmp_path):

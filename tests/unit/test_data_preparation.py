@@ -10,6 +10,7 @@ from binaries import DT, TAPERED, N, data_of, likelihood_of, relative_rms
 from spinmbh import InputError, Instrument, Likelihood, TDIData, simulate
 from spinmbh.data.conditioning import decimated
 from spinmbh.data.preparation import prepare
+from spinmbh.data.whitening import Whitener
 from spinmbh.model.constants import DAY, YEAR
 from spinmbh.model.orbit import TabulatedOrbit
 from spinmbh.waveforms.mldc.strain import Waveform
@@ -62,7 +63,7 @@ def test_any_cadence(dt):
     signal = plain.long_wavelength(
         TAPERED, lambda t: wave.analytic(t)[0].real.T, wave.end_time, w.t0, DT, t.size
     )
-    expected = np.linalg.norm(replace(w, dt=DT, window=window)(signal))
+    expected = np.linalg.norm(Whitener(w.instrument, w.band, w.t0, DT, window)(signal))
     assert assert_holds_its_source(data, TAPERED) == pytest.approx(expected, rel=2e-3)
 
 

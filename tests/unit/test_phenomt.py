@@ -200,5 +200,6 @@ def test_simulate_agrees_with_an_independent_simulator(shared, monkeypatch, orbi
         spectra = np.fft.rfft(
             np.array([plain.a_and_e(*theirs), ours.a_and_e()]) * w.window_in(w.upper, 0, N)
         )
-        found, expected = spectra * w.wide_filter(np.fft.rfftfreq(N, DT))
+        f = np.fft.rfftfreq(N, DT)
+        found, expected = spectra * w.upper.weighting.undoing_delays(w.wide_gain(f), f)
         assert relative_rms(found, expected) < 1 / 3000

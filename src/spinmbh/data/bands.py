@@ -104,9 +104,13 @@ class Band:
         """Return the whitening gain for the differential strain, without the noise's lines."""
         return np.sqrt(2 * self.dt * self.inverse_noise(f))
 
+    def smooth_filter(self, f: Floats) -> Complexes:
+        """Return the whitening filter for TDI series, without the noise's lines."""
+        return self.weighting.undoing_delays(self.gain(f), f)
+
     def filter(self, f: Floats) -> Complexes:
         """Return the whitening filter for TDI series."""
-        return self.weighting.undoing_delays(self.gain(f), f) * self.weighting.comb(f)
+        return self.smooth_filter(f) * self.weighting.comb(f)
 
     def rough_filter(self, f: Floats) -> Floats:
         """Return the part of the filter that smooth templates lack."""

@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import gaussian_filter1d, maximum_filter, uniform_filter1d
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from spinmbh._types import Booleans, Floats, Mapper
 from spinmbh.data.bands import Band
@@ -87,7 +87,11 @@ def _hann(n: int) -> Floats:
 
 
 def _quiet(power: Floats, typical: Floats | float) -> Booleans:
-    return ~maximum_filter(power > _LOUD * typical, size=(3, 3, 5))
+    """The pixels that have no loud one in either channel, within one time and two frequencies."""
+    loud = np.pad((power > _LOUD * typical).any(axis=0), ((1, 1), (2, 2)))
+    loud = loud[:-2] | loud[1:-1] | loud[2:]
+    near = np.any([loud[:, shift : shift + power.shape[2]] for shift in range(5)], axis=0)
+    return np.broadcast_to(~near, power.shape)
 
 
 def galactic_share(instrument: Instrument, f: Floats) -> Floats:

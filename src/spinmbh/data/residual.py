@@ -137,7 +137,7 @@ class Residual:
         t = track.times_between(w.t0, min(track.end, w.end), 100)
         f, last = track.frequency(t), track.end + track.merger_span
         for band, whole in zip(w.bands[1:], self.series.upper, strict=True):
-            reached = t[max(np.argmax(np.append(f, np.inf) > band.bottom / _BELOW_EDGE) - 1, 0)]
+            reached = t[max(int(np.searchsorted(f, band.bottom / _BELOW_EDGE)) - 1, 0)]
             part = band.samples_between(min(reached, track.end - 3 * track.merger_span), last)
             first, end = max(part.start - band.ringing, 0), part.stop + band.ringing
             pieces.append(Piece(first, whole.samples[:, first:end], whole.band))

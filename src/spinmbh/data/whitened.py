@@ -40,9 +40,8 @@ class Piece(NamedTuple):
 
 
 def _dot(a: Floats, b: Floats) -> float:
-    if a.dtype == b.dtype == float:
-        return float(np.vdot(a, b))
-    return float(np.einsum("ct,ct", a, b, dtype=float))
+    """Row by row and without BLAS, so that the rounding is the same in every process."""
+    return sum(float(np.einsum("t,t", x, y, dtype=float)) for x, y in zip(a, b, strict=True))
 
 
 @dataclass(frozen=True, eq=False)

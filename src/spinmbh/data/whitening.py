@@ -88,8 +88,7 @@ class Whitener(Band, Interned):
                 Band(weighting, (low, edge), t0, slow, -(-n // slowdown), (False, True)),
                 Band(weighting, (edge, high), t0, dt, n, (True, has_upper)),
             )
-        #: Times along a track within the data, and the share of its squared SNR at each.
-        self.power_along = lru_cache(maxsize=256)(self._power_along)
+        self._powers: Callable[..., tuple[Floats, Floats]] = lru_cache(256)(self._power_along)
         self.upper = None
         if has_upper:
             above = Weighting(instrument, high, highest * (1 + HIGH_FADE))
@@ -101,6 +100,11 @@ class Whitener(Band, Interned):
     def with_instrument(self, instrument: Instrument) -> Whitener:
         """Return the same bands and window, for another noise."""
         return Whitener(instrument, *self._arguments()[1:])
+
+    def below(self, cut: float) -> Whitener:
+        """Return the same noise and window, in one band that ends at a frequency."""
+        band = self.band[0], cut
+        return Whitener(self.instrument, band, self.t0, self.dt, self.window, self.recorded)
 
     @property
     def bands(self) -> tuple[Band, ...]:
@@ -137,7 +141,11 @@ class Whitener(Band, Interned):
         above = self.upper.inverse_noise(f) if self.upper else 0.0
         return np.sqrt(2 * (self.inverse_noise(f) + above))
 
-    def _power_along(self, track: AnyTrack, n: int = 200) -> tuple[Floats, Floats]:
+    def power_along(self, track: AnyTrack, n: int = 200) -> tuple[Floats, Floats]:
+        """Return times along a track within the data, and the share of its squared SNR at each."""
+        return self._powers(track, n)
+
+    def _power_along(self, track: AnyTrack, n: int) -> tuple[Floats, Floats]:
         edges = track.times_between(self.t0, self.end, n + 1)
         t = (edges[1:] + edges[:-1]) / 2
         power = (self.wide_gain(track.frequency(t)) * track.amplitude(t)) ** 2 * np.diff(edges)
@@ -210,9 +218,11 @@ class Whitener(Band, Interned):
 
         What is not slow already meets the window before it is decimated, as the data do.
         """
-        band, middle = self.bands[0], ()
+        band = self.bands[0]
+        middle: tuple[Piece, ...] = ()
         n, n_fft = _lengths_until(band, merger)
-        slow = tdi[0].between(0, n) * self.window_in(band, 0, n)
+        slow = tdi[0].between(0, n)
+        slow *= self.window_in(band, 0, n)
         if self._lower:
             first, end = max(tdi[1].first, 0), min(tdi[1].end, self.n)
             middle = self._whitened_pieces(1, first, end, tdi[1].between, each)

@@ -30,11 +30,13 @@ from spinmbh.model.light_paths import light_paths
 
 #: In units of the mass: the last piece takes over at the first of these times and ends at the
 #: second, when the ringdown has died away.
-_MERGER, _END = -600.0, 400.0
-#: The last piece is sampled at this share of the mass, and at a third of the output's cadence
-#: within these limits in seconds. The precessing models have a kink at their peak, whose aliases
-#: fall as the square of the step; at 3e7 solar masses they are then 5e-5 of the SNR.
+_MERGER, _END = -500.0, 280.0
+#: The last piece is sampled at this share of the mass, and at half the output's cadence within
+#: these limits in seconds.
 _MERGER_STEP, _LONGEST_MERGER_STEP = 0.15, (1.5, 4.0)
+#: The precessing models have a kink at their peak. Its aliases cancel, to leading order, if it lies
+#: this share of a step after a sample: a root of Bernoulli's polynomial u² − u + 1/6.
+_KINK_PLACE = (1 - 3**-0.5) / 2
 #: Each earlier piece begins this many times further from the merger, but lasts at most a month,
 #: over which a quartic in time follows LISA's motion to 3e-5.
 _GROWTH, _LONGEST = 5.0, 32 * DAY
@@ -42,7 +44,7 @@ _KNOTS = 5
 #: Over this time a parabola through three of the knots does as well.
 _BRIEF = 3 * DAY
 #: A piece's Nyquist frequency over its highest. The margin holds what the cross-fades spread.
-_OVERSAMPLING = 1.25
+_OVERSAMPLING = 1.15
 #: A cross-fade is the Gaussian's integral, this many cycles wide, and followed for so many widths.
 _FADE_CYCLES, _FADE_REACH = 1.8, 5.5
 #: The low-pass filter of the output rings for this many samples.
@@ -138,7 +140,7 @@ def _pieces(
 
     merger = edge(arrival + _MERGER * strain.mass)
     last = _Edge(arrival + _END * strain.mass, strain.mass)
-    step = min(_MERGER_STEP * strain.mass, float(np.clip(fastest.dt / 3, *_LONGEST_MERGER_STEP)))
+    step = min(_MERGER_STEP * strain.mass, float(np.clip(fastest.dt / 2, *_LONGEST_MERGER_STEP)))
     pieces = [piece(merger, last, step, np.inf)]
     edges, beyond = [merger], end + _RINGING * slowest.dt
     if merger.time - _FADE_REACH * merger.width > beyond:
@@ -178,7 +180,11 @@ def _transfer(delays: Floats, weights: Floats, mix: Floats, f: Floats, kind: typ
     """
     turn = np.pi * f[-1] * np.abs(delays).max()
     count = int(turn + 8 * turn ** (1 / 3)) + 5  # where Bessel's J(turn) has fallen that far
-    phases = np.exp(1j * np.pi * f[-1] * delays[..., None] * (chebyshev.chebpts1(count) + 1))
+    # The nodes lie in pairs about the middle frequency, so half of their phases give the others.
+    count += count % 2
+    middle = np.pi * f[-1] * delays[..., None]
+    lower = np.exp(1j * middle * chebyshev.chebpts1(count)[: count // 2])
+    phases = np.exp(1j * middle) * np.concatenate([lower, lower[..., ::-1].conj()], axis=-1)
     terms = np.einsum("mc,kcpn->pmkn", mix, weights.mT @ phases) @ _from_nodes(count)
     rows, powers = terms.reshape(-1, count), _chebyshev(count, (2 * f / f[-1] - 1).astype(kind))
     transfer = np.empty((len(rows), f.size), np.complex64)
@@ -206,9 +212,9 @@ def tdi_response(
         own = [piece for piece in pieces if piece.cadence == index]
         first = max(min((piece.first for piece in own), default=0), 0)
         end = min(max((piece.first + piece.size for piece in own), default=0), cadence.n)
-        outputs.append((first, np.zeros((len(mix), end - first))))
+        outputs.append((first, np.zeros((len(mix), end - first), np.float32)))
     if not pieces:
-        return outputs
+        return [(first, out.astype(float)) for first, out in outputs]
     steps = np.array([cadences[piece.cadence].dt for piece in pieces])
     starts = t0 + steps * [piece.first for piece in pieces]
     periods = steps * [piece.size for piece in pieces]
@@ -225,22 +231,33 @@ def tdi_response(
     doppler = (instrument.orbit.position(0, knots + 1) @ strain.axes[2] - lags)[..., None, None]
     delays = (readings - (knots + lags)[..., None, None]) / (1 + doppler)
 
-    def blend(i: int, t: Floats, kind: type) -> Floats:
-        x = (t - middles[i]) / halves[i]
-        outside = np.abs(x) > 1  # far outside the data the polynomials would run away
-        x[outside] = np.sign(x[outside]) * (1 + np.tanh(np.abs(x[outside]) - 1))
-        lagrange = _from_nodes(_KNOTS, strides[i]).astype(kind)
-        return lagrange @ _chebyshev(len(lagrange), x.astype(kind))
+    def blend(i: int, samples: slice, count: int, kind: type) -> Floats:
+        """Each knot's weight at some of so many samples over a piece's period."""
+        x = np.arange(samples.start, samples.stop, dtype=kind) * kind(
+            periods[i] / count / halves[i]
+        )
+        x += kind((starts[i] - middles[i]) / halves[i])
+        if high[i] - low[i] < periods[i] - 1:  # far outside the data the polynomials would run away
+            outside = np.abs(x) > 1
+            x[outside] = np.sign(x[outside]) * (1 + np.tanh(np.abs(x[outside]) - 1))
+        lagrange: Floats = _from_nodes(_KNOTS, strides[i]).astype(kind)
+        return lagrange @ _chebyshev(len(lagrange), x)
 
-    times, shares, inside = [], [], []
+    times, shares, inside, shifts = [], [], [], np.zeros(len(pieces))
     for i, piece in enumerate(pieces):
         step, reach = periods[i] / piece.samples, _FADE_REACH
         first = int((piece.rise.time - reach * piece.rise.width - starts[i]) / step)
         end = int((piece.fall.time + reach * piece.fall.width - starts[i]) / step)
         inside.append(slice(max(first, 0), min(end, piece.samples)))
         t = starts[i] + step * np.arange(inside[i].start, inside[i].stop)
-        times.append(t + lags[i, :: strides[i]] @ blend(i, t, float))
-        shares.append(_SCALE * piece.weight(t))
+        times.append(t + lags[i, :: strides[i]] @ blend(i, inside[i], piece.samples, float))
+        if (
+            piece.is_merger
+            and 0 < (after := np.searchsorted(times[i], strain.coalescence_time)) < t.size
+        ):
+            shifts[i] = strain.coalescence_time - times[i][after - 1] - _KINK_PLACE * step
+            times[i] += shifts[i]
+        shares.append(_SCALE * piece.weight(t + shifts[i]))
     edges = np.cumsum([t.size for t in times])[:-1]
     strains = np.split(strain.polarizations(np.concatenate(times)) * np.concatenate(shares), edges)
 
@@ -250,18 +267,20 @@ def tdi_response(
         size, used = min(piece.samples, piece.size), slice(None, None, strides[i])
         f = np.arange(size // 2 + 1) / periods[i]
         spectra = fft.rfft(h)[:, : f.size] * (_low_pass(f, steps[i]) * size / piece.samples)
+        if shifts[i]:
+            spectra *= np.exp(-2j * np.pi * f * shifts[i])
         # An inspiral's piece spans few octaves, so single precision holds its transfer.
         kind = float if piece.is_merger else np.float32
         transfer = _transfer(delays[i, used], weights[i, used], mix, f, kind)
         transfer *= spectra.astype(np.complex64)[:, None, None]
         spectra = transfer[0] + transfer[1]
-        t = starts[i] + periods[i] / size * np.arange(size)
-        series = np.einsum("ckt,kt->ct", fft.irfft(spectra, size), blend(i, t, np.float32))
+        weight = blend(i, slice(0, size), size, np.float32)
+        series = np.einsum("ckt,kt->ct", fft.irfft(spectra, size), weight)
         if size < piece.size:
-            series = fft.irfft(fft.rfft(series) * (piece.size / size), piece.size)
+            series = fft.irfft(fft.rfft(series, norm="forward"), piece.size, norm="forward")
         offset, out = outputs[piece.cadence]
         first = piece.first - offset
         out[:, max(first, 0) : first + piece.size] += series[
             :, max(-first, 0) : out.shape[1] - first
         ]
-    return [(first, out / _SCALE) for first, out in outputs]
+    return [(first, np.multiply(out, 1 / _SCALE, dtype=float)) for first, out in outputs]

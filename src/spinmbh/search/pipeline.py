@@ -36,8 +36,8 @@ def search(
     rng
         A seed or a `numpy.random.Generator`. On one machine a seed always gives the same result.
     workers
-        A number of cores, or a `concurrent.futures.Executor` for the colonies of the genetic
-        algorithm. The result does not depend on it.
+        A number of cores, or a `concurrent.futures.Executor` for the scans and the fits. The
+        result does not depend on it.
     journal
         A dict, or anything like one, that keeps each step's result. Given again with the same
         data, settings and seed, it lets the search go on where it stopped.

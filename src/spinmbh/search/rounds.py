@@ -178,7 +178,9 @@ class Rounds:
         # After the first round, most colonies go to the best solution and few to the other guesses.
         groups = [] if is_first else [(None, count)]
         groups += [(guess, count if is_first else -(-count // 4)) for guess in candidate.guesses]
-        stages, colonies, members = [], [], []
+        stages: list[int] = []
+        colonies: list[int] = []
+        members: list[int] = []
         for group, (guess, count) in enumerate(groups):
             stages.append(len(tasks))
             tasks.append(Task("stage", work.staged, (guess, begin), portable, kept=False))
@@ -190,8 +192,8 @@ class Rounds:
                 colonies.append(len(tasks))
                 members.append(group)
                 tasks.append(Task("colony", run_colony, arguments, True, needs=stages[-1:]))
-        arguments = (self._least(candidate), members)
-        tasks.append(Task("merge", work.merged, arguments, portable, needs=stages + colonies))
+        least, needs = self._least(candidate), stages + colonies
+        tasks.append(Task("merge", work.merged, (least, members), portable, needs))
         return [*colonies, len(tasks) - 1]
 
     def _round(self, active: list[Candidate]) -> None:

@@ -160,7 +160,7 @@ class WideBandLikelihood:
             raise InputError(f"the cut must be an octave or more above {w.band[0]:g} Hz, not {cut}")
         with self._building:
             below = self._cuts.pop(cut, None) or WideBandLikelihood(
-                replace(w, band=(w.band[0], cut)), self._series, self._workers
+                w.below(cut), self._series, self._workers
             )
             self._cuts = dict([*self._cuts.items(), (cut, below)][-_CUTS_KEPT:])
         return below

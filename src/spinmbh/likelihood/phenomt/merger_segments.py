@@ -80,7 +80,8 @@ class MergerSegment:
         else:
             own = scipy.fft.rfft(held, round(size)).T[self.bins][: f.size]
         spectrum[: f.size] = own * np.exp(-2j * np.pi * f * (t[0] - self.origin))[:, None]
-        return spectrum * self.weights[:, None]
+        spectrum *= self.weights[:, None]
+        return spectrum
 
 
 def merger_geometry(whitener: Whitener, track: PhenomTrack, origin: float) -> Floats:

@@ -96,12 +96,13 @@ class PhenomReduction:
                 whitener, track, self._merger_share, lead, ringdown, detail.top, ringing
             )
         tones = np.vstack([inspiral_tones, *(segment.tones for segment in self._segments)])
+        node, harmonic = self._tones
         #: The tones, with summary data of zeros.
         self.likelihood = PhenomLikelihood(
             model, nodes, tones, merger_geometry(whitener, track, model.origin),
             np.reshape([segment.row for segment in self._segments], (-1, 5)),
             np.hstack([[], *(segment.window for segment in self._segments)]),
-            *self._tones, np.zeros(4 * len(tones)),
+            node, harmonic, np.zeros(4 * len(tones)),
         )  # fmt: skip
 
     def _merger_share(self, t: Floats) -> Floats:

@@ -37,6 +37,8 @@ _NEAR_END = 4 * DAY
 _USUAL_MASS = 2e6
 #: A trigger is not even fitted if a glitch explains this many times its squared SNR.
 _PLAIN_GLITCH = 2.0
+#: A merger has ten parameters more than a glitch. Akaike's rule takes this off its squared SNR.
+_MORE_FREEDOM = 20.0
 #: In units of the mass: what a trigger that was tried keeps out of later scans, about its peak.
 #: If it comes back, this many times more of the inspiral is kept out.
 _TRIED, _LONGER = (-100.0, 50.0), 100.0
@@ -157,7 +159,7 @@ class MergerProposer(Proposer):
     def glitch_behind(self, track: PhenomTrack, source: Source) -> float | None:
         residual, signal = self._residual, self._residual.signal(source)
         left, own = map(residual.whitener.without_upper, (residual.series, signal))
-        explained = 2 * left.dot(own) + own.dot(own)
+        explained = 2 * left.dot(own) + own.dot(own) - _MORE_FREEDOM
         # A glitch that was too weak for the trigger is too weak for a fit that explains more.
         near = (fit for fit in self._glitches if abs(fit[0] - track.end) < track.merger_span / 4)
         if any(score < explained for _, score, _ in near):
