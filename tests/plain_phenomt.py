@@ -91,7 +91,10 @@ def template(likelihood, row, amplitude):
         return strain(row[state.ARRIVAL] + t * (1 + velocity @ axes[0]))
 
     def patterns(t):
-        return _patterns(spacecraft + (t + lag)[:, None, None] * drift, axes)
+        """Through a segment the arms move, and are measured in their lengths at the arrival."""
+        moved = spacecraft + (t + lag)[:, None, None] * drift
+        lengths = [np.linalg.norm(x - np.roll(x, -1, -2), axis=-1) for x in (moved, spacecraft)]
+        return _patterns(moved, axes) * (lengths[0] / lengths[1]).T ** 2
 
     jumps = _jumps(near_peak, 0.1 * row[state.MASS]) * model.precessing
     for period, lead, n, first, count in likelihood.segments:

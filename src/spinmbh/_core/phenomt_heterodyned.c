@@ -129,9 +129,10 @@ static int open_transform(Transform *t, int n)
     t->roots = malloc((n / 2 + 1) * sizeof *t->roots);
     t->reversed = calloc(n + 1, sizeof *t->reversed);
     if (!t->series || !t->roots || !t->reversed) return -1;
-    /* The whitening magnifies a heavy binary's errors a million times, so `phasor` will not do. */
-    for (int i = 0; i < n / 2; i++)
-        t->roots[i][0] = cos(2 * PI * i / n), t->roots[i][1] = -sin(2 * PI * i / n);
+    for (int i = 0; i < n / 2; i += LANES) {
+        const Complex z = phasor(-2 * PI / n * (lane_numbers() + (double)i));
+        EACH_LANE(l) if (i + l < n / 2) t->roots[i + l][0] = z.re[l], t->roots[i + l][1] = z.im[l];
+    }
     for (int i = 1; i < n; i++) t->reversed[i] = t->reversed[i / 2] / 2 + (i & 1) * (n / 2);
     return 0;
 }
