@@ -208,10 +208,10 @@ class Whitener(Band, Interned):
             return Whitened(self(series))
         slow = [Piece(0, np.zeros((2, 0)), 0)] if self._lower else []
         lower = self._whitened_main([*slow, Piece(0, series, len(slow))], self.end, each)
-        if self.upper is None:
-            return lower
-        above = self._whitened_pieces(len(self.bands) - 1, 0, self.upper.n, fast, each)
-        return Whitened(lower.base, lower.upper + above)
+        above: tuple[Piece, ...] = ()
+        if self.upper is not None:
+            above = self._whitened_pieces(len(self.bands) - 1, 0, self.upper.n, fast, each)
+        return Whitened(lower.base.astype(float), lower.upper + above)
 
     def _whitened_main(self, tdi: list[Piece], merger: float, each: Mapper = map) -> Whitened:
         """The lower bands of the sum of TDI series, which come at those bands' cadences.
@@ -235,7 +235,7 @@ class Whitener(Band, Interned):
             for piece in each(slowed, range(first, end, _DECIMATED_BLOCK)):
                 own, added = Piece(0, slow).overlap(piece)
                 own += added
-        base = np.zeros((2, band.n))
+        base = np.zeros((2, band.n), np.float32)
         base[:, :n] = band.filtered("filter", slow, n_fft)[:, :n]
         return Whitened(base, middle)
 

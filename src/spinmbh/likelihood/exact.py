@@ -29,6 +29,8 @@ class ExactLikelihood:
         if isinstance(sources, Source):
             return np.array([function(sources)])
         rows = [Source.from_array(row, self.waveform) for row in as_parameters(sources)]
+        if self.workers == 1:  # a new thread would have to plan its Fourier transforms again
+            return np.array([function(row) for row in rows])
         with ThreadPoolExecutor(self.workers) as pool:  # never kept, so that a fork is safe
             return np.array(list(pool.map(function, rows)))
 

@@ -37,9 +37,9 @@ _MERGER_STEP, _LONGEST_MERGER_STEP = 0.15, (1.5, 4.0)
 #: The precessing models have a kink at their peak. Its aliases cancel, to leading order, if it lies
 #: this share of a step after a sample: a root of Bernoulli's polynomial u² − u + 1/6.
 _KINK_PLACE = (1 - 3**-0.5) / 2
-#: Each earlier piece begins this many times further from the merger, but lasts at most a month,
-#: over which a quartic in time follows LISA's motion to 3e-5.
-_GROWTH, _LONGEST = 5.0, 32 * DAY
+#: Each earlier piece begins this many times further from the merger, but lasts at most this long,
+#: over which a quartic in time follows LISA's motion to 2e-4.
+_GROWTH, _LONGEST = 5.0, 45 * DAY
 _KNOTS = 5
 #: Over this time a parabola through three of the knots does as well.
 _BRIEF = 3 * DAY
@@ -49,8 +49,6 @@ _OVERSAMPLING = 1.15
 _FADE_CYCLES, _FADE_REACH = 1.8, 5.5
 #: The low-pass filter of the output rings for this many samples.
 _RINGING = 70
-#: A piece goes to a slower cadence if its highest frequency is below this share of the limit.
-_CLEAR = 0.9
 #: The transfer function is about 1e-6 and the strain 1e-21, which single precision holds if scaled.
 _SCALE = 2.0**70
 #: A table of the orbit need not reach further beyond the data than this.
@@ -129,7 +127,7 @@ def _pieces(
         return _Edge(time, _FADE_CYCLES / highest(time))
 
     def piece(rise: _Edge, fall: _Edge, step: float, top: float) -> _Piece:
-        index = next(i for i, cadence in enumerate(cadences) if top <= _CLEAR * cadence.limit)
+        index = next(i for i, cadence in enumerate(cadences) if top <= cadence.limit)
         dt = cadences[index].dt
         margin = delays + _RINGING * dt * (step < dt / (2 * PASSBAND))
         first = int((rise.time - _FADE_REACH * rise.width - margin - t0) // dt)
@@ -146,9 +144,14 @@ def _pieces(
     if merger.time - _FADE_REACH * merger.width > beyond:
         edges = [edge(min(beyond + _FADE_REACH * edge(beyond).width, merger.time))]
     start = t0 - delays - _RINGING * slowest.dt
+    # A piece ends just where the strain outgrows each cadence, so that the faster ones stay short.
+    limits = 0.98 * np.array([cadence.limit for cadence in cadences[:-1]])
+    reached = arrival - np.exp(np.interp(-np.log(limits), -table[1], table[0]))
+    handovers = reached - _FADE_REACH * _FADE_CYCLES / (0.8 * limits)
     while (time := edges[-1].time) + _FADE_REACH * edges[-1].width > start:
-        length = min((_GROWTH - 1) * (arrival - time), _LONGEST)
-        edges.append(edge(time - length))
+        earliest = time - min((_GROWTH - 1) * (arrival - time), _LONGEST)
+        worthwhile = handovers < time - 0.2 * (arrival - time)
+        edges.append(edge(float(handovers[worthwhile].max(initial=earliest))))
     for fall, rise in pairwise(edges):
         top = highest(fall.time + _FADE_REACH * fall.width)
         pieces.append(piece(rise, fall, 1 / (2 * _OVERSAMPLING * top), top))
@@ -262,15 +265,15 @@ def tdi_response(
     strains = np.split(strain.polarizations(np.concatenate(times)) * np.concatenate(shares), edges)
 
     for i, piece in enumerate(pieces):
-        h = np.zeros((2, piece.samples))
+        # An inspiral's piece spans few octaves, so single precision holds it and its transfer.
+        kind = float if piece.is_merger else np.float32
+        h = np.zeros((2, piece.samples), kind)
         h[0, inside[i]], h[1, inside[i]] = strains[i].real, -strains[i].imag
         size, used = min(piece.samples, piece.size), slice(None, None, strides[i])
         f = np.arange(size // 2 + 1) / periods[i]
         spectra = fft.rfft(h)[:, : f.size] * (_low_pass(f, steps[i]) * size / piece.samples)
         if shifts[i]:
             spectra *= np.exp(-2j * np.pi * f * shifts[i])
-        # An inspiral's piece spans few octaves, so single precision holds its transfer.
-        kind = float if piece.is_merger else np.float32
         transfer = _transfer(delays[i, used], weights[i, used], mix, f, kind)
         transfer *= spectra.astype(np.complex64)[:, None, None]
         spectra = transfer[0] + transfer[1]

@@ -180,7 +180,9 @@ def _race(searches: list[Stages], is_last: bool) -> tuple[Stages, float]:
         best = int(np.argmax(scores - _required_leads(searches)))
         leader, lead = searches[best], scores[best] - np.delete(scores, best).max(initial=0)
         is_unanimous = (by_source[best] > np.delete(by_source, best, axis=0) + _DECISIVE).all()
-        is_clear = is_unanimous and lead > _CLEAR_LEAD * scores[best]
+        # A close fit without higher harmonics leaves little for later rounds to find in them.
+        is_dominant = leader.family.name == _DOMINANT
+        is_clear = is_unanimous and (is_dominant or lead > _CLEAR_LEAD * scores[best])
         # A search that is stuck on a wrong mode must not lose before it has tried the other's.
         is_fair = rounds > 1 or not leader.family.rings_down
         if _is_convincing(leader) and is_clear and is_fair:
