@@ -58,7 +58,7 @@ class Detection:
     settled
         False if the budget ran out while the modes were still changing.
     progress
-        Templates spent and the best quality so far, after each generation.
+        Templates spent and the best quality so far, after each colony or each of its generations.
     """
 
     modes: tuple[Mode, ...]
