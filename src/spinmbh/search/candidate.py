@@ -146,7 +146,7 @@ class Candidate:
             self.templates = self.progress[-1][0]
         self.templates += int(merged["templates"])
         self.modes, self.rounds = merged["modes"], self.rounds + 1
-        # The groups of colonies on the guesses come last, and only the first round's go on.
+        # In the first round each group of colonies is one guess. Close rivals get one more round.
         best = merged["by_group"]
         is_likely = (best > _STILL_LIKELY * best.max()) & (np.arange(best.size) != merged["leader"])
         self.guesses = list(compress(self.guesses, is_likely)) if self.rounds == 1 else []

@@ -45,9 +45,6 @@ class ExactModel(Protocol):
     def at_default_reference(self, source: Source) -> Source:
         """Return the same binary with its directions and phase given where an array's are."""
 
-    def span_above(self, source: Source, frequency: float) -> tuple[float, float]:
-        """Return the barycentric times between which a signal may hold higher frequencies."""
-
     def response(
         self, source: Source, instrument: Instrument, t0: float, dt: float, n: int,
         channels: str, recorded: float,
@@ -74,9 +71,6 @@ class _Inspiral2008:
     def at_default_reference(self, source: Source) -> Source:
         return source
 
-    def span_above(self, source: Source, frequency: float) -> tuple[float, float]:
-        return _span_above(source, frequency / 2)
-
     def response_in_parts(
         self, source: Source, instrument: Instrument, t0: float, cadences: Sequence[Cadence],
         recorded: float,
@@ -88,7 +82,7 @@ class _Inspiral2008:
         parts[index] = 0, mldc_response(source, instrument, t0, dt, n, "AE", recorded)
         if index + 1 == len(cadences):
             return parts
-        begin, end = np.subtract(self.span_above(source, limit / 2), t0)
+        begin, end = np.subtract(_span_above(source, limit / 4), t0)
         parts[index][1][:] *= smooth_step((begin - dt * np.arange(n)) / _CROSS_FADE)
         dt, n, _ = cadences[-1]
         first, last = np.clip([(begin - _CROSS_FADE) / dt, (end + _CROSS_FADE) / dt], 0, n).astype(
@@ -122,9 +116,6 @@ class _PhenomT:
             return [source, turned(source, np.pi, 0)]
         quarters = np.pi / 2 * np.arange(4)
         return [turned(source, angle, angle + half) for half in (0, np.pi) for angle in quarters]
-
-    def span_above(self, source: Source, frequency: float) -> tuple[float, float]:
-        return _span_above(source, frequency / (5 if self.has_harmonics else 2))
 
     def response(
         self, source: Source, instrument: Instrument, t0: float, dt: float, n: int,
