@@ -68,8 +68,10 @@ def test_a_light_merger_an_hour_before_a_heavy_one():
     search_finds(simulated(sources), sources, prior=replace(SETTINGS.prior, total_mass=(1e6, 2e7)))
 
 
-def test_a_merger_inside_a_gap_is_found_by_its_inspiral():
-    data = simulated(source := at_snr(replace(PRECESSING, mass1=8e5, mass2=3e5), 1000))
-    lost = (data.times > MERGER - 3 * HOUR) & (data.times < MERGER + 4 * HOUR)
+@pytest.mark.parametrize(("mass1", "mass2", "hours"), [(8e5, 3e5, 3), (1.2e7, 5e6, 2)])
+def test_a_merger_inside_a_gap_is_found_by_its_inspiral(mass1, mass2, hours):
+    source = at_snr(replace(PRECESSING, mass1=mass1, mass2=mass2, reference_frequency=None), 1000)
+    data, total = simulated(source), mass1 + mass2
+    lost = np.abs(data.times - (MERGER + (3.5 - hours) * HOUR)) < 3.5 * HOUR
     data = replace(data, channels={k: np.where(lost, np.nan, v) for k, v in data.channels.items()})
-    search_finds(data, [source], prior=replace(SETTINGS.prior, total_mass=(5e5, 3e6)))
+    search_finds(data, [source], prior=replace(SETTINGS.prior, total_mass=(total / 2, total * 2.5)))

@@ -5,15 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from mergers import HEAVY, LIGHT, PRECESSING, at_snr, simulated, whitener
+from scipy.stats import chi2
 
 from spinmbh import InputError, Settings
-from spinmbh.data.preparation import prepare
 from spinmbh.data.residual import Residual
 from spinmbh.fitting.families import FAMILIES
 from spinmbh.fitting.modes import log_evidences, most_probable, occam_penalty
 from spinmbh.model.constants import DAY, YEAR
-from spinmbh.model.noise import TabulatedNoise
-from spinmbh.search.background import Background, Tail, counted, covers, tail_of
+from spinmbh.search.background import Background, Tail, counted, tail_of
 from spinmbh.search.result import LEAST_RATE
 from spinmbh.search.triggers.proposals import Sample, Usual
 from spinmbh.search.triggers.trigger import Trigger
@@ -29,7 +28,7 @@ def test_the_tail_is_that_of_an_exponential_plus_a_gaussian():
 
 
 @pytest.mark.parametrize(
-    ("scale", "shift"), [(2, 0), (2, 4), (6, 0)], ids=["usual", "lucky", "heavy"]
+    ("scale", "shift"), [(2.35, 0), (2.35, 4), (6, 0)], ids=["usual", "lucky", "heavy"]
 )
 def test_the_stated_rate_is_the_true_one_within_a_factor_of_two(scale, shift):
     """Each year's own sample sets the significance at which it states one false alarm in ten."""
@@ -47,9 +46,13 @@ def test_the_stated_rate_is_the_true_one_within_a_factor_of_two(scale, shift):
 
 
 def test_triggers_below_the_cut_tell_how_many_pass_it():
-    scores = 30 - 2 * np.log((np.arange(20) + 0.5) / 20)
-    assert counted(scores, 0.5, 40.0) == pytest.approx((40 * np.exp(-5), 2))
-    assert counted(scores[:1], 1.0, 50.0)[0] < 0.01
+    """A maximum over four amplitudes and four parameters has the tail of a χ² with 8 degrees."""
+    scores = chi2.isf(chi2.sf(32, 8) * (np.arange(20) + 1) / 6, 8)
+    count, scale = counted(scores, 0.5, 40.0)
+    for value in 40, 47:
+        expected = 12 * chi2.sf(value, 8) / chi2.sf(32, 8)
+        assert count * np.exp((40 - value) / scale) == pytest.approx(expected, rel=0.15)
+    assert counted(scores[:1], 1.0, 55.0)[0] < 0.01
 
 
 def test_the_rate_is_for_a_year_and_has_a_floor():
@@ -103,13 +106,3 @@ def test_a_faint_sources_best_mode_has_the_most_probable_chirp_mass():
     chirp_masses = np.array([1e6, 4e6, 4.4e6, 1.1e6])
     assert most_probable(chirp_masses, np.array([3.0, 3.0, 3.5, 0.0])) == 1
     assert most_probable(chirp_masses, np.array([3.0, 3.0, 2.0, 4.0])) == 0
-
-
-def test_no_rate_holds_at_the_edge_of_a_long_gap_in_data_with_lines():
-    gates = [(DAY, 1.3 * DAY), (2 * DAY, 2 * DAY + 100)]
-    w = prepare(simulated([], n=5760, dt=60.0), gates=gates)[0]
-    noise = TabulatedNoise([1e-5, 1e-2], [1e-43, 1e-40], [[1e-3, 2e-3, 3e-3], [1, 9, 1]])
-    lined = w.with_noise(replace(w.instrument, noise=noise), None)
-    days = (0.9, 0.99, 1.15, 1.31, 2.0)
-    assert [covers(lined, day * DAY) for day in days] == [True, False, True, False, True]
-    assert covers(w, 1.31 * DAY)

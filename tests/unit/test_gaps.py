@@ -10,11 +10,13 @@ from mergers import EXAMPLES, PRECESSING, at_snr, simulated, whitener
 from scipy.linalg import toeplitz
 
 from spinmbh.data import gaps
+from spinmbh.data.lines_in_gaps import carry_lines
 from spinmbh.data.preparation import Preparation
 from spinmbh.data.residual import Residual
 from spinmbh.data.whitened import Piece
 from spinmbh.fitting.families import FAMILIES
 from spinmbh.model.constants import DAY
+from spinmbh.model.noise import TabulatedNoise
 
 BAND, HOUR, MERGER = FAMILIES["IMRPhenomT"].band, 3600.0, PRECESSING.coalescence_time
 CLOSE = {
@@ -64,6 +66,35 @@ def test_noise_does_not_ring_at_gaps():
     for own, other in zip(gapped.pieces, whole.pieces, strict=True):
         assert np.abs(own.samples).max() < 1.15 * np.abs(other.samples).max()
         assert np.sum(own.samples**2) < 0.7 * np.sum(other.samples**2)
+
+
+def test_the_galaxys_lines_are_carried_through_a_gap():
+    data, f = simulated([], n=2**16, dt=15.0), np.arange(1e-3, 1.2e-2, 6e-6)
+    factors = np.where(np.arange(f.size) % 23 < 3, 300.0, 1.0)
+    table = np.geomspace(1e-5, 0.05, 2000)
+    noise = TabulatedNoise(table, data.instrument.psd(table), [f, factors])
+    data = simulated([], replace(data.instrument, noise=noise), n=2**16, dt=15.0)
+    residual = Residual(with_gaps(data, [(5 * DAY, 5.3 * DAY)]), BAND, wide=True)
+
+    def power_after(day):
+        parts = (band.samples_between(day * DAY, (day + 0.1) * DAY) for band in bands)
+        return sum(
+            np.sum(p.samples[:, own] ** 2)
+            for p, own in zip(residual.series.pieces, parts, strict=True)
+        )
+
+    bands, source = residual.whitener.bands, replace(PRECESSING, coalescence_time=5.35 * DAY)
+    usual = np.mean([power_after(day) for day in np.arange(1, 3, 0.1)])
+    assert power_after(5.3) > 2 * usual
+    residual.carry_lines()
+    assert power_after(5.3) == pytest.approx(usual, rel=0.15)
+    assert power_after(5.1) < 0.15 * usual
+    residual.gate([(9 * DAY, 9.01 * DAY)])  # whitens anew
+    assert power_after(5.3) == pytest.approx(usual, rel=0.15)
+    signal = residual.signal(source)
+    carried = signal.copy()
+    carry_lines(residual.whitener, carried)
+    assert 0.95 * signal.norm() < carried.norm() <= signal.norm()
 
 
 def test_the_fill_is_the_conditional_mean_of_the_noise():

@@ -18,7 +18,7 @@ from spinmbh.data.swing import Swing
 from spinmbh.data.whitened import AnyPiece, Piece, Whitened, joined
 from spinmbh.model import fft
 from spinmbh.model.constants import DAY
-from spinmbh.model.filters import decimate, decimation_reach, smooth_step
+from spinmbh.model.filters import smooth_step
 
 #: The faster bands are filtered, and decimated, in blocks of so many samples. That bounds the
 #: memory, and lets threads share the work.
@@ -67,13 +67,10 @@ class Filtering:
     def _slowed(self, tdi: Piece, each: Mapper = map) -> list[Piece]:
         """Pieces whose sum is a series at the cadence of the band below."""
         factor = round(self._bands[tdi.band - 1].dt / self._bands[tdi.band].dt)
-        reach = decimation_reach(factor)
 
         def block(begin: int) -> Piece:
             own = Piece(begin, tdi.samples[:, begin - tdi.first :][:, :_DECIMATED_BLOCK], tdi.band)
-            first, end = own.first // factor - reach, own.end // factor + reach + 1
-            slow = decimate(own.between(first * factor, end * factor), factor)
-            return Piece(first, slow, tdi.band - 1)
+            return own.decimated(factor, tdi.band - 1)
 
         return list(each(block, range(tdi.first, tdi.end, _DECIMATED_BLOCK)))
 

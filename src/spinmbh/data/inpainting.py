@@ -30,7 +30,7 @@ from spinmbh.data.conditioning import FADE
 from spinmbh.data.gaps import CONTEXT, Gap, clusters
 from spinmbh.data.interned import Interned
 from spinmbh.data.whitened import AnyPiece, Piece
-from spinmbh.model.filters import decimate, decimation_reach, decimation_taps
+from spinmbh.model.filters import decimation_reach, decimation_taps
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.noise import TabulatedNoise
 
@@ -83,14 +83,6 @@ def _splines(n: int) -> sparse.sparray:
     return BSpline.design_matrix(np.arange(n, dtype=float), knots, 3)
 
 
-def _decimated(first: int, rows: Floats, factor: int) -> tuple[int, Floats]:
-    """Rows that begin at one of the finest samples, at a slower cadence, and where they begin."""
-    margin = decimation_reach(factor) * factor
-    start = first - margin - first % factor
-    padded = Piece(first, rows).between(start, first + rows.shape[1] + margin)
-    return start // factor, decimate(padded, factor)
-
-
 def _interpolation(samples: Integers, factor: int, first: int, n: int) -> sparse.sparray:
     """The matrix that gives some of the finest samples from n slower ones."""
     reach = decimation_reach(factor)
@@ -140,8 +132,8 @@ class _Filler:
         if (key := (phase, factor, slower)) not in self._responses:
             rows = np.zeros((len(self.rows), self.length + 2 * self.reach))
             rows[:, self.known] = self.rows
-            read, reading = _decimated(phase - self.reach, rows, factor)
-            written, writing = _decimated(phase, self.splines.T.toarray(), slower)
+            read, reading, _ = Piece(phase - self.reach, rows).decimated(factor, 0)
+            written, writing, _ = Piece(phase, self.splines.T.toarray()).decimated(slower, 0)
             fading = self._fading + phase
             left = _interpolation(fading, factor, read, reading.shape[1]).T @ _interpolation(
                 fading, slower, written, writing.shape[1]
@@ -221,7 +213,7 @@ class Inpainting(Interned):
             if factor == 1:
                 known = series.between(first - reach, int(ends[index]) + reach)[:, filler.known]
                 fill = (filler.splines @ (filler.inverse @ (filler.rows @ known.T))).T
-                fills.append(Piece(*_decimated(first, fill, slower), band))
+                fills.append(Piece(first, fill).decimated(slower, band))
             else:
                 origin, phase = divmod(first, slower)
                 read, written, matrix = filler.response(phase, factor, slower)

@@ -10,6 +10,7 @@ import numpy as np
 
 from spinmbh._types import Floats, Mapper
 from spinmbh.data.excerpt import Excerpt
+from spinmbh.data.lines_in_gaps import carry_lines
 from spinmbh.data.noise_level import Spectrum
 from spinmbh.data.preparation import Preparation
 from spinmbh.data.seasons import measured_swing
@@ -55,6 +56,7 @@ class Residual:
         self._data, self._band, self.gates, self._wide = data, band, list(gates), wide
         self._each = each
         self._subtracted: dict[Source | Kick, Whitened] = {}
+        self._carries_lines = False
         self._prepared = Preparation(data, band, gates, wide, each)
         self.whitener, self.warnings = self._prepared.whitener, self._prepared.warnings
         self.use_noise(self.whitener.instrument, swing)
@@ -76,6 +78,13 @@ class Residual:
         self.series = self._prepared.whitened(self.whitener)
         self._main_band: Floats | None = None
         self.subtract(sources)
+        if self._carries_lines:
+            self.carry_lines()
+
+    def carry_lines(self) -> None:
+        """Carry the Galaxy's lines through the gaps, which needs the loud sources subtracted."""
+        carry_lines(self.whitener, self.series)
+        self._carries_lines, self._main_band = True, None
 
     @property
     def kicks(self) -> list[Kick]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spinmbh._types import Floats
+from spinmbh.model.filters import decimate, decimation_reach
 
 
 class Piece(NamedTuple):
@@ -36,6 +37,12 @@ class Piece(NamedTuple):
         """Return a copy of a range of the band, with zeros where this piece has no samples."""
         shape = len(self.samples), max(end - first, 0)
         return Piece(first, np.zeros(shape, self.samples.dtype), self.band).plus([self]).samples
+
+    def decimated(self, factor: int, band: int) -> Piece:
+        """Return the piece in a band of a slower cadence, and longer by the filter's reach."""
+        reach = decimation_reach(factor)
+        first, end = self.first // factor - reach, -(-self.end // factor) + reach
+        return Piece(first, decimate(self.between(first * factor, end * factor), factor), band)
 
     def plus(self, others: list[Piece]) -> Piece:
         """Add other pieces in place, as far as they lie within this one, and return it."""

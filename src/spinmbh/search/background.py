@@ -4,8 +4,8 @@ The residual is turned backwards in time. Its whitened noise stays the same, wit
 model misses, but a chirp that is left in it no longer matches a template. The scans then run on a
 sample of it, and the loudest triggers are fitted as the search's own are. That gives
 
-- how many triggers pass the scan's cut; their scores fall off beyond it as exp(−score/2), or more
-  slowly if the sample shows that;
+- how many triggers pass the scan's cut; their scores fall off beyond it as in Gaussian noise, or
+  more slowly if the sample shows that;
 - what a fit adds to a score on the way to the squared significance, which is taken as Gaussian.
 
 The rate is the tail of the sum of the two, for mergers and late sources together.
@@ -21,7 +21,6 @@ from scipy.special import log_ndtr, ndtr
 
 from spinmbh._types import Floats
 from spinmbh.data.residual import Residual
-from spinmbh.data.whitening import Whitener
 from spinmbh.fitting.family import Family
 from spinmbh.model.constants import YEAR
 from spinmbh.parallel.runner import Runner, log
@@ -40,15 +39,15 @@ _COUNTED, _FITTED = 5, 5
 _USUAL_WEIGHT = 4
 #: No fits are spent on a kind of trigger that passes the cut less often than this.
 _NEGLIGIBLE = 0.02
-#: Gaussian noise gives scores whose tail falls by e over this much. A sample's own scale is taken
-#: if it is larger by this many standard errors.
-_GAUSSIAN_SCALE, _SCALE_ERRORS = 2.0, 2.5
+#: A score x is a χ² maximised over four amplitudes, a time and three parameters of the binary. In
+#: Gaussian noise its tail is x³ exp(−x/2), which near the cut, at x = 40, falls by e over this much.
+_GAUSSIAN_SCALE = 1 / (1 / 2 - 3 / 40)
+#: A sample's own scale is taken if it is larger by this many standard errors.
+_SCALE_ERRORS = 2.5
 #: Gaussian noise gives a trigger so far above the cut about once in a thousand samples.
 _OUTLYING = 16.0
 #: The spread of a significance that is the trigger's own score, which only the fit's SNR limits.
 _SHARP = 0.5
-#: Seconds: the length of a long gap, and how far its edges disturb the Galaxy's lines.
-_BESIDE_GAP = 3600.0
 
 
 class Tail(NamedTuple):
@@ -91,13 +90,18 @@ class Background:
 
 
 def counted(scores: Floats, share: float, cut: float) -> tuple[float, float]:
-    """Return the count above a cut, and the tail's scale, from falling scores in a share of all."""
+    """Return the count above a cut, and the tail's scale, from falling scores in a share of all.
+
+    An estimate that is too low lets more through than one too high keeps out. So the count is its
+    posterior's mean, and a measured scale is raised by half its standard error.
+    """
     above = scores[scores > cut] - cut
     if above.size >= _COUNTED:
-        is_heavy = above.mean() > _GAUSSIAN_SCALE * (1 + _SCALE_ERRORS / np.sqrt(above.size))
-        return above.size / share, float(above.mean()) if is_heavy else _GAUSSIAN_SCALE
+        scale, error = float(above.mean()), above.size**-0.5
+        is_heavy = scale > _GAUSSIAN_SCALE * (1 + _SCALE_ERRORS * error)
+        return (above.size + 1) / share, scale * (1 + error / 2) if is_heavy else _GAUSSIAN_SCALE
     base = min(_COUNTED, scores.size - 1)
-    count = (base + 0.5) * float(np.exp((scores[base] - cut) / _GAUSSIAN_SCALE))
+    count = (base + 1) * float(np.exp((scores[base] - cut) / _GAUSSIAN_SCALE))
     return count / share, _GAUSSIAN_SCALE
 
 
@@ -113,17 +117,6 @@ def tail_of(sample: Sample, gains: Floats) -> Tail:
         variance = (_USUAL_WEIGHT * variance + float(above @ above)) / (_USUAL_WEIGHT + above.size)
     spread = float(np.sqrt(variance * (1 + 1 / weight)))
     return Tail(min(count, sample.most), sample.cut + median + usual.later, spread, scale)
-
-
-def covers(whitener: Whitener, time: float) -> bool:
-    """Whether the background holds for a faint merger at a time.
-
-    The Galaxy's lines are not carried through a gap. Where they set in again they can mimic a
-    merger, and the reversed residual has too few such edges to measure that.
-    """
-    gaps = whitener.gaps_between(time - _BESIDE_GAP, time + _BESIDE_GAP)
-    edges = (edge for gap in gaps if gap[1] - gap[0] > _BESIDE_GAP for edge in gap)
-    return not (whitener.weighting.ringing and any(abs(e - time) < _BESIDE_GAP for e in edges))
 
 
 def measured(

@@ -108,16 +108,9 @@ def _loudest(search: Stages) -> Candidate | None:
 
 
 def _is_convincing(search: Stages) -> bool:
-    """Whether a search is so good a fit to the loudest source that no other family could win.
-
-    A 2008 search that has removed a glitch never is, since it may have taken a merger for one.
-    """
+    """Whether a search is so good a fit to the loudest source that no other family could win."""
     loudest = _loudest(search)
-    if loudest is None or (
-        (search.residual.gates or search.residual.kicks) and not search.family.rings_down
-    ):
-        return False
-    return _fits_closely(search, loudest)
+    return loudest is not None and not search.may_hide_merger and _fits_closely(search, loudest)
 
 
 def _fits_closely(search: Stages, candidate: Candidate) -> bool:

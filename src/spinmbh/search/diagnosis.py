@@ -80,15 +80,6 @@ def left_out(detection: Detection) -> str:
     )
 
 
-def beside_gap(detection: Detection) -> str:
-    """Return the warning about a faint candidate at the edge of a long gap."""
-    day = detection.best.source.coalescence_time / DAY
-    return (
-        f"a candidate of SNR {detection.best.snr:.0f} merges on day {day:.2f}, at the edge of a "
-        "gap, where the Galaxy's lines can mimic one; it is not listed"
-    )
-
-
 def of_residual(
     residual: Residual,
     family: Family,

@@ -59,10 +59,14 @@ class Stages:
         self.rounds.take_up(self._first)
 
     @property
+    def may_hide_merger(self) -> bool:
+        """Whether a waveform without mergers has removed a glitch, which may have been one."""
+        return bool(self.residual.gates or self.residual.kicks) and not self.family.rings_down
+
+    @property
     def is_quiet(self) -> bool:
-        """Whether nothing loud is there: no source, and no gate that could hide one."""
-        may_hide = bool(self.residual.gates) and not self.family.rings_down
-        return not (self.rounds.found or may_hide)
+        """Whether nothing loud is there."""
+        return not (self.rounds.found or self.may_hide_merger)
 
     def finish(self) -> SearchResult:
         """Find the other sources, and fit all together."""
@@ -78,6 +82,7 @@ class Stages:
         if self.rounds.found or self._proposer.glitch_times:
             warnings = diagnosis.settle_again(residual, settings, runner, self._model, warnings)
         warnings = residual.warnings + warnings
+        residual.carry_lines()
         if self.family.rings_down:
             self._follow_faint_mergers()
         else:
@@ -85,12 +90,10 @@ class Stages:
         if self._proposer.glitch_times:
             mergers = [(c.track.end, c.track.merger_span) for c in self.rounds.found]
             self._proposer.remove(faint_kicks(residual, runner, mergers))
+        residual.carry_lines()
         detections = self._rated(
             catalogue.detections(residual, settings, runner, self.rounds.found)
         )
-        unrated = [d for d in detections if self._is_beside_gap(d)]
-        detections = [d for d in detections if d not in unrated]
-        warnings += [diagnosis.beside_gap(detection) for detection in unrated]
         outside = [d for d in detections if not catalogue.is_wanted(d, settings)]
         detections = [d for d in detections if d not in outside]
         warnings += [diagnosis.left_out(detection) for detection in outside]
@@ -109,12 +112,6 @@ class Stages:
             kicks=tuple(residual.kicks),
             swing=residual.whitener.swing,
         )
-
-    def _is_beside_gap(self, detection: Detection) -> bool:
-        """Whether a source is faint, and merges where no false-alarm rate can be given."""
-        time = detection.best.source.coalescence_time
-        is_faint = detection.significance < background.BEYOND_DOUBT
-        return is_faint and not background.covers(self.residual.whitener, time)
 
     def _rated(self, detections: list[Detection]) -> list[Detection]:
         """The sources with their false-alarm rates, less those that are too common in noise."""

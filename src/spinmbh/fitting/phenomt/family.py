@@ -26,6 +26,25 @@ _FISHER_SNR = 300.0
 _HARMONIC_MASSES, _UNEQUAL, _LATER_PEAK = (1.55, 2.3), 0.7, 5.0
 #: In solar masses: below these LISA favours the dominant harmonic, and above them it hears none.
 _HEAVY = (1.5e6, 2e8)
+#: In units of the mass. A trigger that peaks within the first time of a gap's start may be a binary
+#: that merges about one of the other times after that start. It is given the last δ.
+_CUT_SHORT, _LEADS, _USUAL = 100.0, (40.0, 160.0), 0.4
+
+
+def _merging_in_gap(whitener: Whitener, track: PhenomTrack) -> list[PhenomTrack]:
+    """Tracks that merge inside a gap beside a trigger's peak, and share its typical frequency."""
+    reach, tracks = _CUT_SHORT * track.mass, []
+    for start, end in whitener.gaps_between(track.end, track.end + reach):
+        if start < track.end - reach:
+            continue
+        t, power = whitener.power_along(track)
+        time = min(float(np.interp(0.5, np.cumsum(power), t)), start)
+        for lead in _LEADS:
+            masses = track.mass * np.geomspace(0.1, 1.5, 30)
+            tried = [PhenomTrack(mass, _USUAL, 0.0, 0.0, start + lead * mass) for mass in masses]
+            best = min(tried, key=lambda own: abs(own.frequency(time) - track.frequency(time)))
+            tracks += [best] if best.end < end else []
+    return tracks
 
 
 class PhenomFamily(Family):
@@ -42,18 +61,18 @@ class PhenomFamily(Family):
         return track_of(whitener, source)
 
     def readings_of(self, whitener: Whitener, track: PhenomTrack) -> list[PhenomTrack]:
-        """LISA may hear a heavy binary best in a higher harmonic, which mimics a lighter binary."""
-        if len(self.model.harmonics) == 1 or track.end > whitener.end:
-            return [track]
-        masses = [factor * track.mass for factor in _HARMONIC_MASSES]
-        return [
-            track,
-            *(
+        """LISA may hear a heavy binary best in a higher harmonic, which mimics a lighter binary.
+
+        An inspiral that a gap cuts short mimics the merger of a heavier one.
+        """
+        readings = [track, *_merging_in_gap(whitener, track)]
+        if len(self.model.harmonics) > 1 and track.end <= whitener.end:
+            readings += [
                 PhenomTrack(mass, _UNEQUAL, 0.0, 0.0, track.arrival - _LATER_PEAK * mass)
-                for mass in masses
+                for mass in (factor * track.mass for factor in _HARMONIC_MASSES)
                 if _HEAVY[0] < mass / SOLAR_MASS < _HEAVY[1]
-            ),
-        ]
+            ]
+        return readings
 
     def about_track(
         self, whitener: Whitener, prior: Prior, track: PhenomTrack, snr: float

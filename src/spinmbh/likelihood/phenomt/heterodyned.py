@@ -72,7 +72,8 @@ class PhenomLikelihood(FastLikelihood):
     def products(self, states: Floats, **outputs: Floats) -> Floats:
         if not len(self.hidden):
             return self._unhidden_products(states, **outputs)
-        both = outputs.get("quadratures", np.empty((len(states), 2, self.summary.size)))
+        if (both := outputs.get("quadratures")) is None:
+            both = np.empty((len(states), 2, self.summary.size))
         self._unhidden_products(states, quadratures=both)
         self.visible(both.reshape(-1, self.summary.size))
         gram = (both @ both.mT).reshape(-1, 4)
