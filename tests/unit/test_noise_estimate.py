@@ -54,6 +54,23 @@ def test_data_without_the_galaxy_are_not_weighed_as_if_they_had_it():
     assert residual.whitener.instrument.psd(1e-3) == pytest.approx(bare.psd(1e-3), rel=0.2)
 
 
+def test_crowded_lines_leave_the_whitened_noise_flat_and_give_no_warning():
+    f, table = np.arange(2e-3, 9e-3, 1e-6), np.geomspace(5e-6, 0.05, 2000)
+    rng, crowding = np.random.default_rng(5), np.exp(-(((f - 5.3e-3) / 1.2e-3) ** 2))
+    heights = (60 * rng.exponential(size=f.size // 20) ** 2).repeat(20) * crowding
+    true = replace(TODAY, noise=TabulatedNoise(table, TODAY.psd(table), [f, 1 + heights]))
+    data = spinmbh.simulate([], instrument=true, n=90 * 4320, dt=20.0, rng=5)
+    residual = Residual(replace(data, instrument=TODAY), (2e-5, 2e-2), wide=True)
+    for _ in range(2):
+        residual.use_noise(residual.spectrum().corrected(residual.whitener), None)
+    edges, power = np.arange(3e-3, 8e-3, 4e-4), 0
+    for band, piece in zip(residual.whitener.bands, residual.series.pieces, strict=True):
+        own = np.mean(np.abs(np.fft.rfft(piece.samples)) ** 2, axis=0) / band.n
+        power += np.histogram(np.fft.rfftfreq(band.n, band.dt), edges, weights=own)[0]
+    assert power / (4e-4 * data.duration) == pytest.approx(1, abs=0.1)
+    assert residual.spectrum().disagreement(residual.whitener) is None
+
+
 def monthly_covariances(residual, low, high):
     w = residual.whitener
     z = np.fft.rfft(residual.main_band[:, : w.n // 12 * 12].reshape(2, 12, -1))

@@ -114,7 +114,8 @@ class Spectrum:
         fine = list(each(lambda pair: _finely_binned(*pair), maps))
         frequencies, ratio, scatter = np.transpose(rows)
         f, mean, line_scatter = np.hstack(fine)
-        factors = mean / (np.interp(np.log(f), np.log(frequencies), ratio) + 1e-300)
+        broad = cls(frequencies, ratio, scatter)
+        factors = mean / np.interp(f, *broad._floor_factors(whitener))
         factors[np.abs(np.log(factors + 1e-300)) < _LINE_ERRORS * line_scatter] = 1
         tall = f[(factors > _TALL * (1 + _LINE_ERRORS * line_scatter)) & (f > _LOWEST_LINE)]
         # An even grid, up to the last line, keeps the table small and the filter short.
@@ -123,9 +124,9 @@ class Spectrum:
         if isinstance(noise, TabulatedNoise) and noise.lines is not None:
             grid = noise.lines[0]
         if grid.size < 2:
-            return cls(frequencies, ratio, scatter)
+            return broad
         weights = np.interp(grid, f, 1 / np.maximum(factors, 1 / LOUD))
-        return cls(frequencies, ratio, scatter, np.array([grid, 1 / weights]))
+        return replace(broad, lines=np.array([grid, 1 / weights]))
 
     @property
     def is_steep(self) -> bool:
@@ -141,6 +142,9 @@ class Spectrum:
         unaveraged = 0.0 if whitener.swing else min(1.0, 0.25 * YEAR / (whitener.n * whitener.dt))
         low, high = (1 + (limit - 1) * share * unaveraged for limit in _SWING)
         beyond = np.abs(np.log(np.maximum(self.ratio, 1e-300) / np.clip(self.ratio, low, high)))
+        if whitener.weighting.ringing and self.lines is not None:
+            # With their loud pixels left out, crowded lines look too quiet.
+            beyond[(self.ratio < 1) & (self.frequencies < self.lines[0, -1])] = 0
         worst = int(np.argmax(beyond - 4 * self.scatter))
         if beyond[worst] - 4 * self.scatter[worst] < np.log(_DISAGREEMENT):
             return None
@@ -151,16 +155,22 @@ class Spectrum:
         x, weights = np.log(self.frequencies), self.scatter**-2.0
         slopes = np.diff(np.eye(x.size), axis=0) / np.diff(x)[:, None]
         bends = np.diff(slopes, axis=0) / (_BENDING * np.sqrt((x[2:] - x[:-2]) / 2))[:, None]
-        y = np.linalg.solve(np.diag(weights) + bends.T @ bends, weights * np.log(self.ratio))
+        y = np.linalg.solve(
+            np.diag(weights) + bends.T @ bends, weights * np.log(self.ratio + 1e-300)
+        )
         rise = np.clip(-slopes[0] @ y, 0, _STEEPEST) if x.size > 1 else 0.0
         return np.interp(np.log(f), x, y) + rise * np.maximum(x[0] - np.log(f), 0)
 
+    def _floor_factors(self, whitener: Whitener) -> tuple[Floats, Floats]:
+        """Frequencies, and the smooth factors there that correct the model between the lines."""
+        f = np.geomspace(whitener.band[0] / 4, 2 * whitener.bands[-1].top, 400)
+        return f, np.exp(gaussian_filter1d(self._log_ratio(f), 4, mode="nearest"))
+
     def corrected(self, whitener: Whitener) -> Instrument:
         """Return the instrument with the measured spectrum, which keeps the model's fine shape."""
-        f = np.geomspace(whitener.band[0] / 4, 2 * whitener.bands[-1].top, 400)
+        f, factors = self._floor_factors(whitener)
         floor, lines, noise = whitener.instrument.psd(f), self.lines, whitener.instrument.noise
         if isinstance(noise, TabulatedNoise) and lines is not None:
             floor /= noise.line_factors(f)
             lines = np.array([lines[0], lines[1] * noise.line_factors(lines[0])])
-        psd = floor * np.exp(gaussian_filter1d(self._log_ratio(f), 4, mode="nearest"))
-        return replace(whitener.instrument, noise=TabulatedNoise(f, psd, lines))
+        return replace(whitener.instrument, noise=TabulatedNoise(f, floor * factors, lines))

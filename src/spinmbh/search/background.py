@@ -40,7 +40,7 @@ _USUAL_WEIGHT = 4
 #: No fits are spent on a kind of trigger that passes the cut less often than this.
 _NEGLIGIBLE = 0.02
 #: A score x is a χ² maximised over four amplitudes, a time and three parameters of the binary. In
-#: Gaussian noise its tail is x³ exp(−x/2), which near the cut, at x = 40, falls by e over this much.
+#: Gaussian noise its tail is x³ exp(−x/2), which falls by e over this much near the cut, at 40.
 _GAUSSIAN_SCALE = 1 / (1 / 2 - 3 / 40)
 #: A sample's own scale is taken if it is larger by this many standard errors.
 _SCALE_ERRORS = 2.5
