@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from mergers import PRECESSING, UNEQUAL_ARMS, at_snr, kick_of, simulated, with_kicks
+from mergers import PRECESSING, UNEQUAL_ARMS, at_snr, kick_of, simulated, whitener, with_kicks
 
 import spinmbh
 from spinmbh import Prior, Settings
+from spinmbh.fitting.families import FAMILIES
 from spinmbh.io import KeyEntry
 from spinmbh.model.constants import DAY
 from spinmbh.model.kick import Kick
@@ -66,6 +67,16 @@ def test_a_light_merger_an_hour_before_a_heavy_one():
     light = replace(PRECESSING, coalescence_time=MERGER - HOUR, longitude=1.0)
     sources = [at_snr(heavy, 600), at_snr(light, 200)]
     search_finds(simulated(sources), sources, prior=replace(SETTINGS.prior, total_mass=(1e6, 2e7)))
+
+
+def test_a_faint_heavy_merger_on_the_early_inspiral_of_a_loud_light_binary():
+    light = at_snr(replace(PRECESSING, mass1=4.5e5, mass2=2e5, reference_frequency=None), 400)
+    heavy = replace(SOURCE, mass1=1e7, mass2=5.5e6, coalescence_time=MERGER - 2.2 * DAY)
+    heavy = at_snr(replace(heavy, reference_frequency=None), 20)
+    tracks = [FAMILIES[s.waveform].track_of(whitener(), s) for s in (heavy, light)]
+    assert whitener().shared_power(*tracks, 0.12) > 0.5
+    prior = replace(SETTINGS.prior, total_mass=(5e5, 2e7))
+    search_finds(simulated([light, heavy]), [light, heavy], prior=prior)
 
 
 @pytest.mark.parametrize(("mass1", "mass2", "hours"), [(8e5, 3e5, 3), (1.2e7, 5e6, 2)])

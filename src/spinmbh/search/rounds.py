@@ -32,6 +32,9 @@ _RARE, _TRIES = 3.0, 3
 #: for the 2008 inspiral, and for a model that rings down. The first misses a fifth of a real
 #: merger's SNR, and the second a few percent.
 _MUCH_LOUDER = {False: 5.0, True: 15.0}
+#: A fit of the opposite phase leaves this multiple of its own power. A trigger's own times begin
+#: once it has gathered this share of its squared SNR.
+_WORST_MISFIT, _EARLIEST = 4.0, 0.05
 #: An ill-fitted merger may leave something behind within this time of it, with this share of its
 #: residual power. Where a model rings down, a larger share is a neighbour that merges hours apart.
 _NEAR, _MISFIT_SHARE = {False: 15 * DAY, True: DAY}, {False: 1.0, True: 0.15}
@@ -163,7 +166,8 @@ class Rounds:
     def _is_residual_power(self, trigger: Trigger) -> bool:
         """Whether it lies on a much louder source's track, or near a merger that is ill fitted."""
         rings_down = self._family.rings_down
-        if self._relative(trigger, _RELATED, _MUCH_LOUDER[rings_down] * trigger.score**0.5):
+        louder = self._relative(trigger, _RELATED, _MUCH_LOUDER[rings_down] * trigger.score**0.5)
+        if louder is not None and (not rings_down or self._could_leave(louder, trigger)):
             return True
         return any(
             abs(trigger.track.end - c.track.end) < _NEAR[rings_down]
@@ -171,6 +175,20 @@ class Rounds:
             for c in self.found
             if c.snr**2 > trigger.score and c.rounds > 1
         )
+
+    def _could_leave(self, louder: Candidate, trigger: Trigger) -> bool:
+        """Whether a source is loud enough, at a trigger's own times, for its misfit to be that.
+
+        A light binary's faint, early inspiral may cross the frequencies of a heavy merger.
+        """
+        assert louder.source is not None
+        w, signal = self._residual.whitener, self._residual.signal(louder.source)
+        t, share = w.power_along(trigger.track)
+        begin, power = float(np.interp(_EARLIEST, np.cumsum(share), t)), 0.0
+        for index, band in enumerate(w.bands):
+            part = band.samples_between(begin, t[-1])
+            power += float(np.sum(signal.samples(index, part.start, part.stop) ** 2))
+        return trigger.score < _WORST_MISFIT * power
 
     def _stands_alone(self, fit: Trigger) -> bool:
         """Whether a new fit is no part of a known source, nor could be while that improves.
