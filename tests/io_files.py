@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pytest
 
-from spinmbh import InputError, Source
+from spinmbh import InputError, Instrument, Source
 
 T0, DT, OMEGA = 8_899_200.0, 5.0, 2 * np.pi * 1e-3
 LASER = 2.816e14
@@ -18,6 +18,33 @@ def series(size=64):
     t = T0 + DT * np.arange(size)
     x, y = 1e-21 * np.sin(OMEGA * t), 1e-21 * np.cos(OMEGA * t)
     return np.array([t, x, y, -x - y])
+
+
+C = 299_792_458.0
+XYZ = dict(zip("XYZ", series()[1:], strict=True))
+SCIRD = Instrument.preset("scird")
+ORBIT_TIMES = 8e6 + 2e5 * np.arange(10)
+POSITIONS = np.stack([SCIRD.orbit.position(i, ORBIT_TIMES) for i in range(3)], axis=1)
+
+
+def equatorial_metres(positions):
+    tilt = np.radians(23.4392794444)
+    turned = (positions[..., 1] + 1j * positions[..., 2]) * np.exp(1j * tilt)
+    return C * np.stack([positions[..., 0], turned.real, turned.imag], axis=-1)
+
+
+def compound(names, columns):
+    return np.rec.fromarrays(list(columns), names=names).reshape(-1, 1)
+
+
+def write_mojito(path, channels, **more):
+    datasets = {f"tdis/{name}2": values * LASER for name, values in channels.items()}
+    attributes = {
+        "/": {"laser_frequency": LASER},
+        "tdis/sampling": {"t0": T0, "dt": DT, "size": 64},
+        "orbits/sampling": {"t0": 8e6, "dt": 2e5, "size": 10},
+    }
+    return write_hdf5(path, datasets | more, attributes)
 
 
 def ldc_a_e_t(x, y, z):

@@ -50,13 +50,15 @@ _HOMES = {
 
 # `search` names both a function and a subpackage. Python binds a subpackage to its name only
 # when it first loads it, so loading it now and unbinding it leaves the name to the function.
-importlib.import_module("spinmbh.search")
+_search_package = importlib.import_module("spinmbh.search")
 globals().pop("search", None)
 
 
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
         value = getattr(importlib.import_module(f"spinmbh.{_HOMES[name]}"), name)
+        if name == "search":  # so that spinmbh.search.result is still the module
+            value.__dict__ = vars(_search_package)
     elif name in ("ga", "io"):
         value = importlib.import_module(f"spinmbh.{name}")
     elif name == "__version__":

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
+import spinmbh
 from spinmbh import InputError
 from spinmbh.parallel import cluster as adaptor
 from spinmbh.parallel.cluster import DaskExecutor, connect
@@ -71,6 +72,16 @@ def test_a_client_that_leaves_takes_its_data_along(client):
 def test_a_tasks_own_error_reaches_the_caller(client):
     with pytest.raises(ZeroDivisionError), connect(client.scheduler.address) as executor:
         executor.submit(divmod, 1, 0).result()
+
+
+def test_a_cluster_with_another_version_or_none_is_refused(client, monkeypatch):
+    monkeypatch.setattr(spinmbh, "__version__", "0.0.1")
+    with pytest.raises(InputError, match=r"Dask worker .* has spinmbh .*; install 0.0.1 there"):
+        DaskExecutor(client)
+    monkeypatch.undo()
+    monkeypatch.setattr(client, "run_on_scheduler", lambda version, _: version("no such package"))
+    with pytest.raises(InputError, match="Dask scheduler has no spinmbh"):
+        DaskExecutor(client)
 
 
 def test_an_address_without_a_scheduler_is_refused(monkeypatch):

@@ -157,6 +157,11 @@ def test_flags_override_the_settings_file(command, searches, tmp_path):
     assert searches[0]["workers"] == 3
 
 
+def test_a_negative_number_with_an_exponent_is_no_flag(command):
+    command("search table.txt -o run --instrument scird --coalescence-time -1e5 1e5")
+    assert read_catalog("run/catalog.json").result.settings.prior.coalescence_time == (-1e5, 1e5)
+
+
 def test_a_finished_search_is_shown_again_and_repeated_only_by_force(command, searches, tmp_path):
     first = command("search data.h5 -o run")
     assert "source_0" in first.out

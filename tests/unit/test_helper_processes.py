@@ -1,6 +1,7 @@
 """Tasks in helper processes give what they would give here."""
 
 import os
+from contextlib import closing
 
 import pytest
 
@@ -29,14 +30,24 @@ def test_an_argument_may_fill_its_caches_while_it_is_sent(helpers):
     assert helpers.reserve()(getattr, track, "eta") == 0.2
 
 
-def test_a_tasks_error_reaches_the_caller(helpers):
+def test_a_tasks_error_reaches_the_caller(helpers, caplog):
     with pytest.raises(ZeroDivisionError):
         helpers.reserve()(divmod, 1, 0)
+    assert (helpers.idle, caplog.text) == (1, "")
 
 
-def test_a_killed_helpers_work_is_done_here(helpers):
-    os.kill(helpers.reserve()(os.getpid), 9)
+def test_a_helper_runs_no_module_of_the_working_directory(tmp_path, monkeypatch):
+    (tmp_path / "signal.py").write_text("raise SystemExit")
+    monkeypatch.chdir(tmp_path)
+    with closing(Helpers(1)) as helpers:
+        assert helpers.reserve()(os.getpid) != os.getpid()
+
+
+def test_a_killed_helpers_work_is_done_here_and_another_takes_its_place(helpers, caplog):
+    os.kill(killed := helpers.reserve()(os.getpid), 9)
     assert helpers.reserve()(os.getpid) == os.getpid()
+    assert "ended with signal 9" in caplog.text
+    assert helpers.reserve()(os.getpid) not in (killed, os.getpid())
 
 
 def test_a_call_is_made_here_while_the_helper_is_taken(helpers):

@@ -7,13 +7,21 @@ import pytest
 from io_files import (
     DT,
     LASER,
+    ORBIT_TIMES,
+    POSITIONS,
+    SCIRD,
     T0,
+    XYZ,
+    C,
     assert_is_series,
+    compound,
+    equatorial_metres,
     ldc_a_e_t,
     refusal,
     series,
     table_text,
     write_hdf5,
+    write_mojito,
 )
 
 from spinmbh import InputError, Instrument, TDIData
@@ -29,12 +37,7 @@ from spinmbh.io.store.data_files import digest
 from spinmbh.model.noise import TabulatedNoise
 from spinmbh.model.orbit import TabulatedOrbit
 
-C = 299_792_458.0
 t, x, y, z = COLUMNS = series()
-XYZ = {"X": x, "Y": y, "Z": z}
-SCIRD = Instrument.preset("scird")
-ORBIT_TIMES = 8e6 + 2e5 * np.arange(10)
-POSITIONS = np.stack([SCIRD.orbit.position(i, ORBIT_TIMES) for i in range(3)], axis=1)
 TABULATED = Instrument(
     TabulatedOrbit(ORBIT_TIMES, POSITIONS), 2, TabulatedNoise([1e-4, 1e-2], [1e-40, 1e-41 / 3])
 )
@@ -43,26 +46,6 @@ TABULATED = Instrument(
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "data.h5"
-
-
-def equatorial_metres(positions):
-    tilt = np.radians(23.4392794444)
-    turned = (positions[..., 1] + 1j * positions[..., 2]) * np.exp(1j * tilt)
-    return C * np.stack([positions[..., 0], turned.real, turned.imag], axis=-1)
-
-
-def compound(names, columns):
-    return np.rec.fromarrays(list(columns), names=names).reshape(-1, 1)
-
-
-def write_mojito(path, channels, **more):
-    datasets = {f"tdis/{name}2": values * LASER for name, values in channels.items()}
-    attributes = {
-        "/": {"laser_frequency": LASER},
-        "tdis/sampling": {"t0": T0, "dt": DT, "size": 64},
-        "orbits/sampling": {"t0": 8e6, "dt": 2e5, "size": 10},
-    }
-    return write_hdf5(path, datasets | more, attributes)
 
 
 @pytest.mark.parametrize("instrument", [None, SCIRD, replace(SCIRD, generation=2)])

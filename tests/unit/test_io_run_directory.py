@@ -13,10 +13,10 @@ import pytest
 import spinmbh
 from spinmbh import InputError
 from spinmbh.io import write_data
+from spinmbh.io.run_directory import open_run
 from spinmbh.io.store import checkpoints
 from spinmbh.io.store.checkpoints import Checkpoints
 from spinmbh.io.store.data_files import DataFiles, digest
-from spinmbh.io.store.run_directory import open_run
 from spinmbh.io.store.settings import settings_to_dict
 from spinmbh.search.settings import Settings
 
@@ -201,7 +201,7 @@ def test_a_directory_that_cannot_be_made_is_refused(tmp_path):
 
 HOLDER = """
 import os, sys
-from spinmbh.io.store.run_directory import open_run
+from spinmbh.io.run_directory import open_run
 from spinmbh.io.store.settings import settings_to_dict
 from spinmbh.search.settings import Settings
 with open_run(sys.argv[1]):
@@ -244,3 +244,12 @@ def test_the_digest_sees_times_and_instrument_but_not_the_name():
     assert digest(replace(data, name="moved")) == digest(data)
     changes = [{}, {"t0": 15.0}, {"dt": 5.0}, {"instrument": spinmbh.Instrument(generation=2)}]
     assert len({digest(replace(data, **change)) for change in changes}) == len(changes)
+
+
+def test_a_file_system_without_locks_is_warned_of_and_gets_no_marker(tmp_path, monkeypatch, caplog):
+    def flock(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr("fcntl.flock", flock)
+    with open_run(tmp_path), open_run(tmp_path):  # as after a kill, which frees no marker
+        assert "has no locks" in caplog.text

@@ -35,8 +35,9 @@ def test_search_is_the_function_whichever_is_imported_first(first):
 import spinmbh
 {first}
 from spinmbh.search.settings import Settings
-from spinmbh.search import pipeline
-print(spinmbh.search is pipeline.search, spinmbh.Settings is Settings)
+import spinmbh.search.pipeline as pipeline
+import spinmbh.search.settings
+print(spinmbh.search is pipeline.search, spinmbh.search.settings.Settings is Settings)
 """
     assert python(code) == "True True\n"
 

@@ -116,7 +116,7 @@ def add_instrument(parser: argparse.ArgumentParser) -> None:
     )  # fmt: skip
     add("--psd", metavar="FILE", help="a table of frequency and the noise spectrum of A and E")
     add("--psd-ae", choices=AE_DEFINITIONS, help="whose A that spectrum is of (default: mldc)")
-    add("--orbit", metavar="FILE", help="the spacecraft's positions: lisaorbits, or a table")
+    add("--orbit", metavar="FILE", help="the spacecraft's positions: lisaorbits, OEM or a table")
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:

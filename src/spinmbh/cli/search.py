@@ -19,7 +19,7 @@ from spinmbh.search.settings import Settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("data", nargs="+", metavar="DATA", help="one file, or one for each channel")
+    parser.add_argument("data", nargs="+", metavar="DATA", help="one file, or several to be joined")
     parser.add_argument("-o", "--output", required=True, metavar="DIR", help="the run's directory")
     parser.add_argument("--key", help="true sources to compare with; the search never sees them")
     options.add_job(parser)

@@ -21,6 +21,7 @@ from spinmbh.errors import InputError
 from spinmbh.model.constants import DAY
 from spinmbh.model.filters import PASSBAND, decimate, decimation_reach
 from spinmbh.model.instrument import Instrument
+from spinmbh.model.noise import TabulatedNoise
 from spinmbh.model.orbit import TabulatedOrbit
 
 #: Hz. The 2008 challenge quotes its SNRs over this band.
@@ -35,16 +36,22 @@ _SLOW_TOP = 1e-3
 _WIDEST = 0.751
 #: Seconds. The trend is found under so slow a fade that a loud inspiral leaks nothing into it.
 _TREND_FADE = 7200.0
+#: The band may pass the ends of a noise table by this factor without a warning.
+_BEYOND_TABLE = 1.1
 
 
 def checked_band(band: Sequence[float]) -> tuple[float, float]:
     """Return the band's edges in Hz, or refuse them."""
-    if len(band) != 2 or not 5e-6 <= band[0] <= band[1] / 2 < np.inf:
+    try:
+        low, high = map(float, band)
+    except (TypeError, ValueError):
+        low = high = np.nan
+    if not 5e-6 <= low <= high / 2 < np.inf:
         raise InputError(
             f"the band must be two frequencies in Hz, from 5e-6 up and an octave or more apart, "
             f"not {band}"
         )
-    return float(band[0]), float(band[1])
+    return low, high
 
 
 class Preparation:
@@ -67,7 +74,7 @@ class Preparation:
     whitener, series
         The inner product, and A and E in its main band, detrended and with zeros for the gaps.
     warnings
-        What an analyst should know about the gaps.
+        What an analyst should know about the gaps and the noise table.
     """
 
     def __init__(
@@ -85,6 +92,7 @@ class Preparation:
         gated = [(int((a - data.t0) / data.dt), int((b - data.t0) / data.dt) + 1) for a, b in gates]
         self._data = gaps.with_gaps(data, constant + gated)
         self.warnings = [_about_constants(data, constant)] if constant else []
+        self.warnings += _about_table(instrument, main_band[0], layout.highest or main_band[1])
 
         series = decimated(self._data, factor, each)
         usable = np.isfinite(series[0])
@@ -198,6 +206,18 @@ def _about_constants(data: TDIData, constant: list[gaps.Gap]) -> str:
         f"the data are zero or constant in {places}, from day {day:.2f} on and for {hours:.3g} "
         "hours in all; that was taken for a gap"
     )
+
+
+def _about_table(instrument: Instrument, low: float, high: float) -> list[str]:
+    if not isinstance(instrument.noise, TabulatedNoise):
+        return []
+    first, last = instrument.noise.frequencies[[0, -1]]
+    if first < _BEYOND_TABLE * low and high < _BEYOND_TABLE * last:
+        return []
+    return [
+        f"the noise table runs from {first:.3g} to {last:.3g} Hz, but the band from {low:.3g} to "
+        f"{high:.3g} Hz, so its end values are taken beyond it; give a longer table, or --band"
+    ]
 
 
 def _decimation(dt: float, high: float) -> int:

@@ -46,7 +46,7 @@ class Residual:
     gates
         The stretches left out for glitches.
     warnings
-        About the data's gaps.
+        Those of the `Preparation`.
     """
 
     def __init__(

@@ -1,10 +1,14 @@
 """Simulated data, ready for a likelihood or a search."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
 
 from spinmbh._types import Seed
 from spinmbh.data import simulation
 from spinmbh.data.tdi import TDIData
+from spinmbh.errors import InputError, check_kind
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.source import Source
 
@@ -43,7 +47,23 @@ def simulate(
     """
     if isinstance(instrument, str):
         instrument = Instrument.preset(instrument)
+    check_kind(instrument, Instrument, "instrument must be an Instrument or a preset's name")
+    try:
+        generator = np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise InputError(f"rng must be a seed from 0 up or a Generator, not {rng!r:.40}") from None
     xyz = simulation.simulate(
-        sources, instrument=instrument, n=n, dt=dt, t0=t0, noise=noise, rng=rng
+        _as_sources(sources), instrument=instrument, n=n, dt=dt, t0=t0, noise=noise, rng=generator
     )
     return TDIData(dict(zip("XYZ", xyz, strict=True)), dt, t0, instrument, "simulation")
+
+
+def _as_sources(given: Any) -> list[Source]:
+    is_one = isinstance(given, Mapping | str) or not isinstance(given, Iterable)
+    sources = [
+        Source.from_mldc(each) if isinstance(each, Mapping) else each
+        for each in ([given] if is_one else given)
+    ]
+    for source in sources:
+        check_kind(source, Source, "each source must be a Source or its to_mldc entry")
+    return sources

@@ -1,6 +1,7 @@
 """Simulated X, Y and Z: signals by the full response, instrument noise and the Galaxy."""
 
 from collections.abc import Iterable
+from numbers import Real
 
 import numpy as np
 
@@ -32,6 +33,8 @@ def simulate(
     """Return X, Y and Z in fractional frequency at the times t0 + k·dt, shape (3, n)."""
     if not isinstance(n, int | np.integer) or n < 1:
         raise InputError(f"the number of samples must be a whole number from 1 up, not {n!r}")
+    if not (isinstance(dt, Real) and isinstance(t0, Real)):
+        raise InputError(f"dt and t0 must be numbers of seconds, not {dt!r:.20} and {t0!r:.20}")
     if not (dt > 0 and abs(t0) + n * dt <= MAX_TIME):
         raise InputError(f"the cadence must be positive, and every time within {MAX_TIME:g} s")
     n = int(n)

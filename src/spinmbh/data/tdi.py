@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,8 @@ class TDIData:
         None where the file does not say; an analysis then asks for it.
     name
         Where the data came from, for messages and reports.
+    assumptions
+        What `read` had to guess, each with the flag that overrides it. A search warns of them.
     """
 
     channels: Mapping[str, Floats]
@@ -38,11 +41,16 @@ class TDIData:
     t0: float = 0.0
     instrument: Instrument | None = None
     name: str = "data"
+    assumptions: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        names = "".join(sorted(self.channels))
+        if not isinstance(self.instrument, Instrument | None):
+            object.__setattr__(self, "instrument", Instrument.preset(str(self.instrument)))
+        if not isinstance(self.channels, Mapping):
+            raise InputError(f"{self.name}: the channels must map names to series; or use read")
+        names = "".join(sorted(map(str, self.channels)))
         if names not in ("XYZ", "AE"):
-            found = ", ".join(self.channels) or "none"
+            found = ", ".join(map(str, self.channels)) or "none"
             raise InputError(f"{self.name}: needs channels X, Y, Z or A, E, but has {found}")
         if not isinstance(self.channels, StoredChannels):
             object.__setattr__(self, "channels", {n: np.asarray(self.channels[n]) for n in names})
@@ -53,7 +61,8 @@ class TDIData:
         if len({series.size for series in channels.values()}) > 1:
             sizes = ", ".join(f"{name} has {series.size}" for name, series in channels.items())
             raise InputError(f"{self.name}: channels of unequal length ({sizes} samples)")
-        if not 0 < self.dt < np.inf or not np.isfinite(self.t0):
+        are_numbers = isinstance(self.dt, Real) and isinstance(self.t0, Real)
+        if not (are_numbers and 0 < self.dt < np.inf and np.isfinite(self.t0)):
             raise InputError(f"{self.name}: the cadence must be positive and the start finite")
         object.__setattr__(self, "dt", float(self.dt))
         object.__setattr__(self, "t0", float(self.t0))

@@ -74,7 +74,7 @@ def _data_facts(recording: Recording) -> list[tuple[str, str]]:
     if recording.units is not None:
         facts.append(("units", _UNITS[recording.units]))
     facts += _instrument_facts(recording)
-    facts += [("assumed", note) for note in recording.notes]
+    facts += [("assumed", note) for note in recording.guesses + recording.notes]
     facts += [("unknown", question) for question in open_questions(recording)]
     return sorted(facts, key=lambda fact: fact[0] == "unknown")
 

@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal
 
-from spinmbh.errors import InputError
+from spinmbh.errors import InputError, check_kind
 from spinmbh.io import limits
 
 PathLike = str | os.PathLike[str]
@@ -81,6 +81,12 @@ def file_size(path: Path) -> int:
     if not stat.S_ISREG(status.st_mode):
         raise InputError("is not a regular file")
     return status.st_size
+
+
+def as_path(path: PathLike) -> Path:
+    """Return a file's name as a path, or refuse what is none."""
+    check_kind(path, str | os.PathLike, "a file's name must be a string or a path")
+    return Path(path)
 
 
 def kind_of(path: Path) -> Kind:

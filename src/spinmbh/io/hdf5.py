@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import importlib
 import math
 import threading
 import weakref
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
@@ -17,7 +18,7 @@ from spinmbh._types import Floats
 from spinmbh.data.stored import StoredSeries
 from spinmbh.errors import InputError
 from spinmbh.io import limits
-from spinmbh.io.files import naming
+from spinmbh.io.files import naming, one_line
 
 Node: TypeAlias = h5py.Group | h5py.Dataset
 #: A stored series is read so many samples at a time, since opening its file takes milliseconds.
@@ -109,10 +110,26 @@ def written(data: h5py.Dataset) -> bool:
     return bool(data.id.get_storage_size())
 
 
+def check_filters(data: h5py.Dataset) -> None:
+    """Refuse a dataset whose compression neither h5py nor hdf5plugin, if it is there, can undo."""
+    settings = data.id.get_create_plist()
+    for code, _, _, name in map(settings.get_filter, range(settings.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            with suppress(ImportError):
+                importlib.import_module("hdf5plugin")  # which registers its filters
+        if not h5py.h5z.filter_avail(code):
+            called = one_line(name.decode(errors="replace").partition(";")[0])[:40] or code
+            raise InputError(
+                f"{data.name} is compressed with the HDF5 filter {called}, which is not "
+                "installed; try pip install hdf5plugin"
+            )
+
+
 def check_size(data: h5py.Dataset, max_rows: int = limits.MAX_SAMPLES) -> None:
     """Refuse a dataset that is beyond the limits, or far larger than the bytes behind it."""
     if data.shape is None:
         raise InputError(f"{data.name} holds nothing")
+    check_filters(data)
     limits.check_count(max(data.shape, default=1), max_rows, f"samples in {data.name}")
     claimed = max(data.size, math.prod(data.chunks or ())) * data.dtype.itemsize
     stored = min(data.id.get_storage_size(), data.file.id.get_filesize())

@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from spinmbh.errors import InputError
-from spinmbh.io import limits
+from spinmbh.errors import InputError, check_kind
+from spinmbh.io import limits, units
 from spinmbh.io.atomic import write_text
-from spinmbh.io.files import PathLike, kind_of, naming, one_line, read_document
+from spinmbh.io.files import PathLike, as_path, kind_of, naming, one_line, read_document
 from spinmbh.io.formats import xsil
 from spinmbh.io.json_text import check_version, parse_json
 from spinmbh.io.recording import number
@@ -27,17 +27,20 @@ logger = logging.getLogger(__name__)
 #: catalogue's glitches may have been subtracted, and it has the noise's swing.
 FORMAT_VERSION = 3
 
-_UNITS = dict.fromkeys(MLDC_NAMES, xsil.ANGLE) | {
-    "Mass1": xsil.MASS,
-    "Mass2": xsil.MASS,
-    "CoalescenceTime": xsil.TIME,
-    "Distance": xsil.DISTANCE,
-    "Spin1": xsil.SPIN,
-    "Spin2": xsil.SPIN,
+_UNITS = dict.fromkeys(MLDC_NAMES, units.ANGLE) | {
+    "Mass1": units.MASS,
+    "Mass2": units.MASS,
+    "CoalescenceTime": units.TIME,
+    "Distance": units.DISTANCE,
+    "Spin1": units.SPIN,
+    "Spin2": units.SPIN,
 }
 _HERTZ = {"Hertz": 1.0, "Hz": 1.0}
 #: The columns that a source with a merger has besides.
 _OF_MERGERS = ("Waveform", "ReferenceFrequency")
+#: Parsecs. No massive binary is nearer than the first. The second is c/H₀, and a luminosity
+#: distance is within the third factor of that times z(1 + z).
+_NEAREST, _HUBBLE_DISTANCE, _BY_COSMOLOGY = 1e6, 4.4e9, 30.0
 #: What the 2008 waveform holds fixed, with the unit that lisaXML gives it.
 _WAVEFORM = {"TaperApplied": (7, "TotalMass"), "AmplPNorder": (0, "Unit")}
 
@@ -57,7 +60,7 @@ def read_key(path: PathLike) -> list[KeyEntry]:
     A source without a name is called MBH-1, MBH-2, ... by its place. A file that cannot be used
     raises `InputError`.
     """
-    file = Path(path)
+    file = as_path(path)
     with naming(path):
         match kind_of(file):
             case "json":
@@ -69,13 +72,20 @@ def read_key(path: PathLike) -> list[KeyEntry]:
                 raise InputError(f"is {what}, but a key is JSON or lisaXML")
 
 
-def write_key(path: PathLike, entries: Iterable[KeyEntry]) -> None:
+def write_key(path: PathLike, entries: Iterable[KeyEntry | Source]) -> None:
     """Write sources atomically, as the suffix says: `.json`, `.xml` (lisaXML) or `.csv`."""
+    check_kind(entries, Iterable, "a key is written from a list of sources")
+    named = [
+        KeyEntry(entry, f"MBH-{place}") if isinstance(entry, Source) else entry
+        for place, entry in enumerate(entries, 1)
+    ]
+    for entry in named:
+        check_kind(entry, KeyEntry, "each source of a key must be a Source or a KeyEntry")
     writers = {".json": _to_json, ".xml": _to_lisaxml, ".csv": _to_csv}
     writer = writers.get(Path(path).suffix.lower())
     if writer is None:
         raise InputError(one_line(f"{path}: a key's name must end in .json, .xml or .csv"))
-    write_text(path, writer(list(entries)))
+    write_text(path, writer(named))
 
 
 def source_from(values: Mapping[str, Any]) -> Source:
@@ -87,15 +97,48 @@ def source_from(values: Mapping[str, Any]) -> Source:
 
 
 def _entry(values: Mapping[str, Any], place: int) -> KeyEntry:
-    name, snr = values.get("Name"), values.get("SNR")
-    return KeyEntry(
-        source_from(values),
-        f"MBH-{place}" if name in (None, "") else one_line(name),
-        None if snr is None else number(snr, "SNR"),
-    )
+    name, snr, source = values.get("Name"), values.get("SNR"), source_from(values)
+    name = f"MBH-{place}" if name in (None, "") else one_line(name)
+    _check_distance(name, source.distance, values.get("Redshift"))
+    if values.get("Waveform") is None and str(values.get("Approximant")).startswith("IMR"):
+        raise InputError(
+            f"has the Approximant {values['Approximant']!r:.40} but no Waveform, so its angles "
+            "follow the LDC's conventions, which are not ours"
+        )
+    return KeyEntry(source, name, None if snr is None else number(snr, "SNR"))
+
+
+def _check_distance(name: str, distance: float, redshift: Any) -> None:
+    """Other codes give distances in Mpc or Gpc, under the same name."""
+    advice = 'if it is in Mpc, add "units": {"Distance": "Mpc"}'
+    if redshift is not None and (z := number(redshift, "Redshift")) > 0:
+        if distance < _HUBBLE_DISTANCE * z * (1 + z) / _BY_COSMOLOGY:
+            raise InputError(f"is {distance:g} parsecs away at a redshift of {z:g}; {advice}")
+    elif distance < _NEAREST:
+        logger.warning("%s is only %g parsecs away; %s", name, distance, advice)
+
+
+def _in_our_units(values: dict[str, Any], of_all: Any) -> dict[str, Any]:
+    """Convert what an entry's or the key's "units" name, and values such as "5 Gpc"."""
+    stated = _units_in(values) or of_all or {}
+    if not isinstance(stated, dict):
+        raise InputError('"units" must be an object that gives a unit for some of the parameters')
+    values = dict(values)
+    for name in values.keys() & _UNITS.keys():
+        value, unit = values[name], values.get(f"{name}Unit") or stated.get(name)
+        if isinstance(value, str) and len(words := value.split()) == 2:
+            value, unit = words
+        if unit:
+            values[name] = units.converted(value, unit, _UNITS[name], name)
+    return values
+
+
+def _units_in(part: Any) -> Any:
+    return part.get("units", part.get("Units")) if isinstance(part, dict) else None
 
 
 def _from_json(document: Any) -> list[KeyEntry]:
+    of_all = _units_in(document)
     if isinstance(document, dict):
         check_version(document.get("format_version"), FORMAT_VERSION)
         document = [document] if "Mass1" in document else document.get("sources")
@@ -107,7 +150,7 @@ def _from_json(document: Any) -> list[KeyEntry]:
         with naming(f"source {place}"):
             if not isinstance(values, dict):
                 raise InputError("must be an object of parameters under their lisaXML names")
-            entries.append(_entry(values, place))
+            entries.append(_entry(_in_our_units(values, of_all), place))
     return entries
 
 

@@ -34,8 +34,11 @@ class Recording:
         The instrument that the file names or its release used.
     orbit, generation
         Stated by the file itself, so they hold whichever preset the user names.
-    notes
-        What was assumed, for `describe`.
+    guesses, notes
+        What was assumed, each with the flag that overrides it. A wrong guess changes the result.
+        The notes are about the noise, which a search measures for itself.
+    is_named_by_order
+        Whether only their order has told the channels apart.
     """
 
     format: str
@@ -49,7 +52,9 @@ class Recording:
     instrument: Instrument | None = None
     orbit: Orbit | None = None
     generation: float | None = None
+    guesses: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    is_named_by_order: bool = False
 
 
 UNNAMED = "?"

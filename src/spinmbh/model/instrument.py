@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinmbh._types import Complexes, Floats
-from spinmbh.errors import InputError
+from spinmbh.errors import InputError, check_kind
 from spinmbh.model.constants import LIGHT_SPEED
 from spinmbh.model.noise import AnalyticNoise, Noise, TabulatedNoise
 from spinmbh.model.orbit import AnalyticOrbit, Orbit
@@ -36,13 +36,15 @@ class Instrument:
     name: str = field(default="custom", compare=False)
 
     def __post_init__(self) -> None:
+        check_kind(self.orbit, Orbit, "the orbit must be an AnalyticOrbit or a TabulatedOrbit")
+        check_kind(self.noise, Noise, "the noise must be an AnalyticNoise or a TabulatedNoise")
         if self.generation not in (1.5, 2):
             raise InputError(f"the TDI generation must be 1.5 or 2, not {self.generation}")
 
     @staticmethod
     def preset(name: str) -> Instrument:
         """Return `mldc`, `scird`, `sangria` or `spritz`."""
-        if name not in PRESETS:
+        if str(name) not in PRESETS:
             raise InputError(f"unknown instrument {name!r:.40}: choose from {', '.join(PRESETS)}")
         return PRESETS[name]
 

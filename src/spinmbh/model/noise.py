@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ from spinmbh._core import noise as kernel
 from spinmbh._types import Floats
 from spinmbh.errors import InputError
 from spinmbh.model.constants import LIGHT_SPEED
+from spinmbh.model.table import Table
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class AnalyticNoise:
         if self.galaxy not in ("mldc", "ldc", "none"):
             raise InputError(f"galaxy must be 'mldc', 'ldc' or 'none', not {self.galaxy!r}")
         for name in ("test_mass", "roll_up", "optical", "galaxy_years"):
-            if not getattr(self, name) > 0:
+            if not (isinstance(value := getattr(self, name), Real) and float(value) > 0):
                 raise InputError(f"the noise's {name} must be positive")
 
     @classmethod
@@ -71,7 +73,7 @@ class AnalyticNoise:
 
 
 @dataclass(frozen=True, eq=False)
-class TabulatedNoise:
+class TabulatedNoise(Table):
     """The whole spectrum of the data's A and E, read as power laws between the table's rows.
 
     Attributes
@@ -95,17 +97,23 @@ class TabulatedNoise:
 
     def __post_init__(self) -> None:
         AnalyticNoise(galaxy=self.galaxy)  # refuses an unknown one
-        object.__setattr__(self, "frequencies", np.array(self.frequencies, dtype=float))
-        object.__setattr__(self, "psd", np.array(self.psd, dtype=float))
+        self._keep_as_arrays("frequencies", "psd")
         f, psd = self.frequencies, self.psd
         if f.ndim != 1 or f.shape != psd.shape or f.size < 2:
             raise InputError("a noise table needs two or more rows of frequency and spectrum")
-        if not np.all(np.isfinite(f) & np.isfinite(psd) & (f > 0) & (psd > 0)):
-            raise InputError("a noise table's frequencies and spectrum must be positive")
-        if np.any(np.diff(f) <= 0):
-            raise InputError("a noise table's frequencies must increase")
+        if (bad := ~(np.isfinite(f) & np.isfinite(psd) & (f > 0) & (psd > 0))).any():
+            raise InputError(
+                "a noise table's frequencies and spectrum must be positive, but one row has "
+                f"{psd[bad][0]:g} at {f[bad][0]:.9g} Hz"
+            )
+        if (bad := np.diff(f) <= 0).any():
+            raise InputError(
+                f"a noise table's frequencies must increase, but {f[:-1][bad][0]:.9g} Hz is "
+                f"followed by {f[1:][bad][0]:.9g}"
+            )
         if self.lines is not None:
-            object.__setattr__(self, "lines", lines := np.array(self.lines, dtype=float))
+            self._keep_as_arrays("lines")
+            lines = self.lines
             shaped = lines.ndim == 2 and len(lines) == 2 and lines.shape[1] >= 2
             if not (
                 shaped and np.all((lines > 0) & (lines < np.inf)) and all(np.diff(lines[0]) > 0)

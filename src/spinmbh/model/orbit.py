@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spinmbh._types import Floats
-from spinmbh.errors import InputError
+from spinmbh.errors import InputError, check_kind
 from spinmbh.model.constants import YEAR
+from spinmbh.model.table import Table
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class AnalyticOrbit:
     order: int = 2
 
     def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            check_kind(value, Real, f"an orbit's {name} must be a number")
         if not 0 < self.arm_length < self.radius < np.inf or not 0 < self.period < np.inf:
             raise InputError(
                 "an orbit needs a positive period and an arm length between 0 and its radius, "
@@ -64,7 +68,7 @@ class AnalyticOrbit:
 
 
 @dataclass(frozen=True, eq=False)
-class TabulatedOrbit:
+class TabulatedOrbit(Table):
     """Positions in a table, read by cubic splines.
 
     Attributes
@@ -79,8 +83,7 @@ class TabulatedOrbit:
     positions: Floats
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "times", np.array(self.times, dtype=float))
-        object.__setattr__(self, "positions", np.array(self.positions, dtype=float))
+        self._keep_as_arrays("times", "positions")
         if self.times.ndim != 1 or self.positions.shape != (self.times.size, 3, 3):
             raise InputError("an orbit table needs times of shape (n,) and positions (n, 3, 3)")
         finite = np.isfinite(self.times).all() and np.isfinite(self.positions).all()

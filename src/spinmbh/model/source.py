@@ -138,6 +138,8 @@ class Source:
 
         `Waveform` and `ReferenceFrequency` are kept where it has them. Other names are ignored.
         """
+        if not isinstance(entry, Mapping) and not hasattr(entry, "keys"):
+            raise InputError(f"a source's entry must map names to numbers, not {entry!r:.40}")
         if missing := [name for name in MLDC_NAMES if name not in entry]:
             raise InputError(f"the source lacks {', '.join(missing)}")
         values = [entry[name] for name in MLDC_NAMES]
@@ -200,7 +202,10 @@ def component_masses(chirp_mass: ArrayLike, eta: ArrayLike) -> tuple[Floats, Flo
 
 def as_parameters(sources: Source | ArrayLike) -> Floats:
     """Return one source or many as a checked, contiguous array of shape (n, 15)."""
-    values = sources.to_array() if isinstance(sources, Source) else np.asarray(sources, float)
+    try:
+        values = sources.to_array() if isinstance(sources, Source) else np.asarray(sources, float)
+    except (TypeError, ValueError):
+        raise InputError(f"parameters must be numbers or a Source, not {sources!r:.60}") from None
     if values.ndim not in (1, 2) or values.shape[-1] != len(MLDC_NAMES):
         raise InputError(f"parameters must have shape (15,) or (n, 15), not {values.shape}")
     rows = np.ascontiguousarray(np.atleast_2d(values))
@@ -209,10 +214,15 @@ def as_parameters(sources: Source | ArrayLike) -> Floats:
         row, column = np.argwhere(~possible)[0]
         limits = f" from {_LOWER[column]:.6g} to {_UPPER[column]:.6g}"
         raise InputError(
-            f"{MLDC_NAMES[column]} is {rows[row, column]:.12g}, but must be a finite number"
-            + (limits if np.isfinite(_LOWER[column]) else "")
+            f"{MLDC_NAMES[column]}{_in_row(row, values)} is {rows[row, column]:.12g}, "
+            "but must be a finite number" + (limits if np.isfinite(_LOWER[column]) else "")
         )
     ratio = rows[:, 0] / rows[:, 1]
-    if ((ratio > MAX_MASS_RATIO) | (ratio < 1 / MAX_MASS_RATIO)).any():
-        raise InputError(f"Mass1 and Mass2 must be within a factor of {MAX_MASS_RATIO:g}")
+    if (unequal := (ratio > MAX_MASS_RATIO) | (ratio < 1 / MAX_MASS_RATIO)).any():
+        where = _in_row(unequal.argmax(), values)
+        raise InputError(f"Mass1 and Mass2{where} must be within a factor of {MAX_MASS_RATIO:g}")
     return rows
+
+
+def _in_row(row: np.integer, values: Floats) -> str:
+    return f" in row {row}" if values.ndim == 2 else ""

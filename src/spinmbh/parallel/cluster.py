@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, Future
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib import metadata
 from typing import Any
 
 from distributed import (
@@ -19,6 +20,7 @@ from distributed import (
     get_worker,
 )
 
+import spinmbh
 from spinmbh.errors import InputError
 
 #: Seconds to wait for a scheduler's answer.
@@ -68,6 +70,7 @@ class DaskExecutor(Executor):
     """
 
     def __init__(self, client: Client) -> None:
+        _check_versions(client)
         self.client = client
         self._tasks = client.get_executor(pure=False)
         self._parcels: dict[str, weakref.ref[_Shared]] = {}
@@ -102,6 +105,20 @@ class DaskExecutor(Executor):
         for name in names:
             del self._parcels[name]
             self.client.unregister_worker_plugin(name)
+
+
+def _check_versions(client: Client) -> None:
+    """Refuse a scheduler or a worker that lacks spinmbh, or has another version."""
+    found = client.run(metadata.version, "spinmbh", on_error="return")
+    found = {f"worker {address}": theirs for address, theirs in found.items()}
+    try:
+        found["scheduler"] = client.run_on_scheduler(metadata.version, "spinmbh")
+    except ModuleNotFoundError as error:
+        found["scheduler"] = error
+    for who, theirs in found.items():
+        if theirs != spinmbh.__version__:
+            has = f"spinmbh {theirs}" if isinstance(theirs, str) else "no spinmbh"
+            raise InputError(f"the Dask {who} has {has}; install {spinmbh.__version__} there")
 
 
 class _Call:
@@ -141,6 +158,8 @@ def connect(address: str) -> Iterator[DaskExecutor]:
         raise InputError(f"{address}: no Dask scheduler answers there ({error})") from None
     try:
         yield DaskExecutor(client)
+    except ModuleNotFoundError as error:
+        raise InputError(f"{address}: a worker that joined lacks {error.name}") from None
     except KilledWorker:
         raise InputError(f"{address}: one task killed several workers; is memory short?") from None
     except (CancelledError, ConnectionError, RuntimeError, OSError) as error:

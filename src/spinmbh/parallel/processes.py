@@ -6,6 +6,7 @@ no fork and no guard in the user's script, and it ends by itself if its parent i
 
 from __future__ import annotations
 
+import logging
 import os
 import pickle
 import queue
@@ -18,6 +19,10 @@ from typing import Any
 
 from spinmbh._core import kernels
 
+logger = logging.getLogger("spinmbh")
+
+#: Helpers are started this many times each at most, and get so many seconds to end by themselves.
+_LIVES, _ENDING = 4, 5.0
 _SERVE = """
 import pickle, signal, sys
 signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -49,21 +54,38 @@ class Helpers:
     """So many processes, each of which serves one calling thread at a time."""
 
     def __init__(self, count: int) -> None:
+        self._all: list[subprocess.Popen[bytes]] = []
+        self._free: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
+        self._closed, self._most = False, _LIVES * count
+        for _ in range(count if sys.executable and not hasattr(sys, "frozen") else 0):
+            self._start()
+
+    def _start(self) -> None:
         one_thread = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
         settings = {"SPINMBH_ISA": kernels.instruction_set(), **dict.fromkeys(one_thread, "1")}
         # Without these, glibc hands each large temporary array back to the system.
         settings |= dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), "32000000")
-        self._all: list[subprocess.Popen[bytes]] = []
-        self._free: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
-        self._closed = False
+        # -P keeps the working directory, with any signal.py of the user's, off the path.
+        command = [sys.executable, "-P", "-c", _SERVE, *map(str, sys.path)]
         with suppress(OSError):
-            for _ in range(count if sys.executable and not hasattr(sys, "frozen") else 0):
-                helper = subprocess.Popen(
-                    [sys.executable, "-c", _SERVE, *map(str, sys.path)], env=os.environ | settings,
-                    stdin=subprocess.PIPE, stdout=subprocess.PIPE,
-                )  # fmt: skip
-                self._all.append(helper)
-                self._free.put(helper)
+            helper = subprocess.Popen(
+                command, env=os.environ | settings, stdin=subprocess.PIPE, stdout=subprocess.PIPE
+            )
+            self._all.append(helper)
+            self._free.put(helper)
+
+    def _replace(self, helper: subprocess.Popen[bytes]) -> None:
+        """One that has met an error in its task ends with status 0, and needs no warning."""
+        with suppress(subprocess.TimeoutExpired):
+            helper.wait(_ENDING)
+        helper.kill()
+        is_replaced = len(self._all) < self._most
+        if status := helper.wait():
+            cause = f"signal {-status}" if status < 0 else f"status {status}"
+            sequel = "another takes its place" if is_replaced else "the job goes on without it"
+            logger.warning("a helper process ended with %s; %s", cause, sequel)
+        if is_replaced and not self._closed:
+            self._start()
 
     @property
     def idle(self) -> int:
@@ -88,6 +110,7 @@ class Helpers:
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
             if self._closed:
                 raise
+            self._replace(helper)
             return function(*arguments)
         self._free.put(helper)
         return result

@@ -13,7 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from spinmbh._types import Seed
-from spinmbh.errors import InputError
+from spinmbh.errors import InputError, check_kind
 from spinmbh.parallel.journal import Journal, Record
 from spinmbh.parallel.processes import Helpers
 
@@ -84,6 +84,9 @@ class Runner:
             count, executor = int(workers), None
         else:
             raise InputError(f"workers must be a number from 1 up or an Executor, not {workers!r}")
+        check_kind(progress, Callable | None, "progress must be a function, such as print")
+        if journal is not None and not hasattr(journal, "get"):
+            raise InputError(f"journal must be a dict or like one, not {type(journal).__name__}")
         runner = cls(count, executor, {} if journal is None else journal, progress)
         try:
             with threadpool_limits(1):

@@ -38,7 +38,10 @@ def settle_noise(
     if w.instrument is not model or w.swing is not None:
         residual.use_noise(model, None)
     if (spectrum := residual.spectrum()) is None:
-        return ["the data hold far less noise than the model, against which SNRs are still given"]
+        return [
+            "the data hold far less noise than the model, against which SNRs are still given; "
+            "unless they are free of noise, check their units and that the spectrum is no ASD"
+        ]
     worst = spectrum.disagreement(residual.whitener)
     is_expected = spectrum.lines is not None and not spectrum.is_steep
     if spectrum.lines is not None:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from concurrent.futures import Executor
+from dataclasses import replace
 
 from spinmbh._types import Seed
 from spinmbh.data.tdi import TDIData
-from spinmbh.errors import InputError
+from spinmbh.errors import check_kind
 from spinmbh.parallel.journal import Journal
 from spinmbh.parallel.runner import Runner, seed_from
 from spinmbh.search.choice import search_with_best_waveform
@@ -49,10 +50,9 @@ def search(
     >>> result = spinmbh.search(spinmbh.read("short.xml"), rng=1, workers=2)  # doctest: +SKIP
     >>> result.sources[0].chirp_mass                                          # doctest: +SKIP
     """
-    if not isinstance(data, TDIData):
-        raise InputError(f"search needs the TDIData that read returns, not {type(data).__name__}")
+    check_kind(data, TDIData, "search needs the TDIData that read returns")
     settings, seed = Settings() if settings is None else settings, seed_from(rng)
-    if not isinstance(settings, Settings):
-        raise InputError(f"settings must be a Settings, not {type(settings).__name__}")
+    check_kind(settings, Settings, "settings must be a Settings")
     with Runner.open(workers, journal, progress) as runner:
-        return search_with_best_waveform(data, settings, runner, seed)
+        result = search_with_best_waveform(data, settings, runner, seed)
+    return replace(result, warnings=data.assumptions + result.warnings)

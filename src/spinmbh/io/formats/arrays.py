@@ -62,6 +62,7 @@ def _from_tdi_data(data: TDIData) -> Recording:
         units=FRACTIONAL_FREQUENCY,
         ae="mldc",
         instrument=data.instrument,
+        guesses=list(data.assumptions),
     )
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import h5py
 
@@ -15,8 +16,13 @@ from spinmbh.io.formats.labels import (
     parse_label,
     seconds_in,
     stated_units,
+    the_same,
 )
 from spinmbh.io.recording import Recording, number, positive
+
+#: The attributes under which the LDC, PyCBC, GWOSC and others store each of these.
+_CADENCE, _START = ("dt", "delta_t", "Xspacing"), ("t0", "start_time", "Xstart")
+_RATE, _UNITS = ("fs", "sampling_frequency", "sample_rate"), ("units", "unit")
 
 
 def read_node(node: hdf5.Node, columns: Sequence[str] | None) -> list[Recording]:
@@ -53,7 +59,7 @@ def read_dataset(data: h5py.Dataset, columns: Sequence[str] | None = None) -> Re
             recording = from_columns("HDF5 array", table, columns)
     else:
         recording = from_series("HDF5 array", hdf5.read_series(data), name)
-    return _with_attributes(recording, data)
+    return _with_attributes(recording, [data])
 
 
 def _read_group(
@@ -65,8 +71,8 @@ def _read_group(
     if any("dx" in data.attrs or data.shape[1:] == (2,) for data in channels if data.shape):
         return [read_dataset(data) for data in channels]
     recording = from_columns("HDF5 arrays", [hdf5.read_series(d) for d in chosen.values()], names)
-    for node in (*channels[:1], group):
-        _with_attributes(recording, node)
+    for nodes in channels, [group]:
+        _with_attributes(recording, nodes)
     return [recording]
 
 
@@ -97,11 +103,22 @@ def _read_compound(
     return recording
 
 
-def _with_attributes(recording: Recording, node: hdf5.Node) -> Recording:
-    """Take from the customary attributes whatever is still unknown."""
-    if recording.dt is None and (dt := hdf5.attribute(node, "dt")) is not None:
-        recording.dt = positive(dt, "the attribute dt")
-    if recording.t0 is None and (t0 := hdf5.attribute(node, "t0")) is not None:
-        recording.t0 = number(t0, "the attribute t0")
-    recording.units = recording.units or stated_units(hdf5.attribute(node, "units"))
+def _with_attributes(recording: Recording, nodes: Sequence[hdf5.Node]) -> Recording:
+    """Take from the customary attributes of some nodes whatever is still unknown."""
+
+    def stated(names: Sequence[str], check: Callable[[Any, str], Any], what: str) -> Any:
+        found = ((name, hdf5.attribute(node, name)) for node in nodes for name in names)
+        values = (check(v, f"the attribute {name}") for name, v in found if v is not None)
+        return the_same(values, what)
+
+    if any("delta_f" in node.attrs for node in nodes):
+        raise InputError(f"{nodes[0].name} is a frequency series; a time series is needed")
+    if recording.dt is None:
+        recording.dt = stated(_CADENCE, positive, "cadence")
+    if recording.dt is None and (rate := stated(_RATE, positive, "cadence")):
+        recording.dt = 1 / rate
+    if recording.t0 is None:
+        recording.t0 = stated(_START, number, "start time")
+    if recording.units is None:
+        recording.units = stated(_UNITS, lambda text, _: stated_units(text), "units")
     return recording

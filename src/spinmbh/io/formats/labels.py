@@ -94,21 +94,19 @@ def seconds_in(unit: Any) -> float:
     return _SECONDS[word]
 
 
-def the_same(values: Iterable[Any], what: str) -> Any:
+def the_same(values: Iterable[Any], what: str, parts: str = "channels") -> Any:
     """Return the one value that is stated, or None if none is."""
     stated = list(dict.fromkeys(value for value in values if value is not None))
     if len(stated) > 1:
-        raise InputError(f"the channels differ in {what}: {stated[0]} and {stated[1]}")
+        raise InputError(f"the {parts} differ in {what}: {stated[0]} and {stated[1]}")
     return stated[0] if stated else None
 
 
 def from_columns(format: str, columns: Sequence[Floats], names: Sequence[str] | None) -> Recording:
     """Sort columns into times, channels and gap flags. Columns with other names are left out."""
-    notes = []
+    has_no_names = names is None
     if names is None:
         names = _usual_names(columns)
-        if UNNAMED not in names:
-            notes.append(f"the columns have no names; taken as {', '.join(names)} (--columns)")
     if len(names) != len(columns):
         raise InputError(f"has {len(columns)} columns, but {len(names)} names are given for them")
     found = _by_role(names, columns)
@@ -135,7 +133,7 @@ def from_columns(format: str, columns: Sequence[Floats], names: Sequence[str] | 
         channels,
         units=the_same((stated_units(label.unit) for label in labels), "units"),
         generation=the_same((label.generation for label in labels), "TDI generation"),
-        notes=notes,
+        is_named_by_order=has_no_names and UNNAMED not in names,
     )
     if recording.generation is not None:
         recording.ae = "ldc"  # A1 and A2 are pytdi's names

@@ -8,11 +8,10 @@ from dataclasses import replace
 import h5py
 
 from spinmbh.errors import InputError
-from spinmbh.io import hdf5
+from spinmbh.io import hdf5, units
 from spinmbh.io.formats.hdf5_series import read_dataset
 from spinmbh.io.formats.labels import from_columns
 from spinmbh.io.recording import FRACTIONAL_FREQUENCY, Options, Recording, number
-from spinmbh.model.constants import LIGHT_SPEED
 from spinmbh.model.instrument import PRESETS
 from spinmbh.model.orbit import AnalyticOrbit
 
@@ -56,19 +55,32 @@ def read_sangria_or_spritz(file: h5py.File, options: Options) -> Recording:
         release = _RELEASES[recording.generation]
         recording.format, recording.instrument = f"LDC {release.title()}", PRESETS[release]
     if hdf5.setting(config, "orbit_type") == "keplerian":
-        recording.notes.append("the file's Keplerian orbit is taken to first order in eccentricity")
+        recording.guesses.append(
+            "the file's Keplerian orbit is taken to first order in eccentricity (--orbit)"
+        )
     return recording
 
 
 def _orbit(group: hdf5.Node | None, arm: str, position: str, rotation: str) -> AnalyticOrbit | None:
-    """Return the LDC's orbit with the arm, in metres, and the phases stored under these names."""
-    if (metres := hdf5.setting(group, arm)) is None:
+    """Return the LDC's orbit with the arm and the phases stored under these names."""
+    if (length := _quantity(group, arm, units.LENGTH, "m")) is None:
         return None
     standard = PRESETS["scird"].orbit
     assert isinstance(standard, AnalyticOrbit)
     return replace(
         standard,
-        arm_length=number(metres, arm) / LIGHT_SPEED,
-        initial_position=number(hdf5.setting(group, position) or 0, position),
-        initial_rotation=number(hdf5.setting(group, rotation) or 0, rotation),
+        arm_length=length,
+        initial_position=_quantity(group, position, units.ANGLE, "rad") or 0.0,
+        initial_rotation=_quantity(group, rotation, units.ANGLE, "rad") or 0.0,
     )
+
+
+def _quantity(group: hdf5.Node | None, name: str, known: units.Units, usual: str) -> float | None:
+    """Return a setting in our own unit. It is stored in the `usual` one unless it names another."""
+    if group is None or (value := hdf5.setting(group, name)) is None:
+        return None
+    node = hdf5.find(group, name)
+    stated = (
+        None if node is None else hdf5.attribute(node, "units") or hdf5.attribute(node, "Units")
+    )
+    return units.converted(value, stated or usual, known, name)

@@ -14,7 +14,7 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.errors import InputError
-from spinmbh.io import limits
+from spinmbh.io import limits, units
 from spinmbh.io.files import file_size, naming, text_blocks
 from spinmbh.io.formats import xsil
 from spinmbh.io.formats.labels import FLAGS, TIME, from_columns, parse_label, stated_units, the_same
@@ -43,8 +43,8 @@ def read_lisaxml(path: Path, options: Options) -> list[Recording]:
             if not letters or any(letters & set(earlier.channels) for earlier in recordings):
                 continue
             recording = from_columns("lisaXML", _read_array(array, path.parent), names)
-            recording.dt = xsil.quantity(series, "Cadence", xsil.TIME)
-            recording.t0 = xsil.quantity(series, "TimeOffset", xsil.TIME)
+            recording.dt = xsil.quantity(series, "Cadence", units.TIME)
+            recording.t0 = xsil.quantity(series, "TimeOffset", units.TIME)
             declared = stated_units(xsil.word(observable, "DataType"))
             recording.units = the_same([recording.units, declared], "units")
             _read_instrument(root, recording)
@@ -60,13 +60,13 @@ def read_lisaxml(path: Path, options: Options) -> list[Recording]:
 
 def _read_instrument(root: Element, recording: Recording) -> None:
     for lisa in xsil.sections(root, "PseudoLISA")[:1]:
-        if xsil.quantity(lisa, "TimeOffset", xsil.TIME):
+        if xsil.quantity(lisa, "TimeOffset", units.TIME):
             logger.warning("the header's orbit has a TimeOffset, and is not used")
             return
-        arm = xsil.quantity(lisa, "Armlength", xsil.LENGTH)
+        arm = xsil.quantity(lisa, "Armlength", units.LENGTH)
         position, rotation = (
             # Synthetic LISA writes a phase of zero as -4.7e-12.
-            round(xsil.quantity(lisa, name, xsil.ANGLE) or 0.0, 10)
+            round(xsil.quantity(lisa, name, units.ANGLE) or 0.0, 10)
             for name in ("InitialPosition", "InitialRotation")
         )
         recording.orbit = AnalyticOrbit(

@@ -8,20 +8,23 @@ from typing import Any
 
 import h5py
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
-from spinmbh._types import Floats
+from spinmbh._types import Booleans, Floats
 from spinmbh.data.stored import StoredSeries
 from spinmbh.errors import InputError
 from spinmbh.io import hdf5, limits
 from spinmbh.io.formats.conversion import LASER_FREQUENCY
-from spinmbh.io.formats.labels import check_lengths
+from spinmbh.io.formats.labels import check_lengths, the_same
 from spinmbh.io.formats.orbits import mojito_orbit
 from spinmbh.io.recording import Recording, number, positive
 from spinmbh.model.channels import AE_FROM_XYZ
 from spinmbh.model.instrument import PRESETS
 from spinmbh.model.noise import TabulatedNoise
 
-SAMPLING = "tdis/sampling"
+FORMAT, SAMPLING = "Mojito L1", "tdis/sampling"
+#: Seconds for which second-generation TDI remembers a link: eight arms, and their interpolation.
+_MEMORY = 75.0
 #: Noise estimates are read at about this many times at most, and need this many frequencies.
 _MOST_ESTIMATES, _FEWEST_FREQUENCIES = 100, 20
 
@@ -30,7 +33,7 @@ def read_mojito(file: h5py.File, sampling: hdf5.Node) -> Recording:
     """Read X, Y, Z, or A and E if only they were written."""
     laser = hdf5.attribute(file, "laser_frequency")
     recording = Recording(
-        "Mojito L1",
+        FORMAT,
         dt=positive(hdf5.attribute(sampling, "dt"), f"dt of {SAMPLING}"),
         t0=number(hdf5.attribute(sampling, "t0"), f"t0 of {SAMPLING}"),
         units="hz",
@@ -44,8 +47,15 @@ def read_mojito(file: h5py.File, sampling: hdf5.Node) -> Recording:
     check_lengths(sizes)
     if (size := hdf5.attribute(sampling, "size")) not in (None, *sizes.values()):
         raise InputError(f"{SAMPLING} promises {size} samples, but has {max(sizes.values())}")
-    if isinstance(flags := hdf5.find(file, "tdis/tdi_flags"), h5py.Dataset):
-        _blank(recording.channels, flags)
+    assert recording.dt is not None
+    # mojito 0.5.0 leaves the first flags unwritten in a file that it combines from bricks.
+    for name, memory in (
+        ("tdi_flags", 0),
+        ("eta_flags", math.ceil(min(_MEMORY / recording.dt, limits.CHUNK))),
+    ):
+        flags = hdf5.find(file, f"tdis/{name}")
+        if isinstance(flags, h5py.Dataset) and _blank(recording.channels, flags, memory):
+            break
     if recording.orbit is not None:
         recording.instrument = PRESETS["scird"]
         if (noise := _noise(file, recording.laser_frequency or LASER_FREQUENCY)) is None:
@@ -54,6 +64,32 @@ def read_mojito(file: h5py.File, sampling: hdf5.Node) -> Recording:
             recording.instrument = replace(recording.instrument, noise=noise)
             recording.notes.append("the LDC's Galaxy is added to the file's noise (--no-galaxy)")
     return recording
+
+
+def summed(bricks: list[Recording]) -> Recording:
+    """Return the sum of a release's signal and noise files, with the gaps of all."""
+    layouts: dict[str, list[Any]] = {
+        "cadence": [brick.dt for brick in bricks],
+        "start time": [brick.t0 for brick in bricks],
+        "laser frequency": [brick.laser_frequency for brick in bricks],
+        "channels": [", ".join(brick.channels) for brick in bricks],
+        "length": [next(iter(brick.channels.values())).size for brick in bricks],
+    }
+    for what, values in layouts.items():
+        the_same(values, what, "bricks")
+    channels = {name: _sum([b.channels[name] for b in bricks]) for name in bricks[0].channels}
+    with_orbit = [brick for brick in bricks if brick.instrument is not None]
+    with_noise = [
+        b for b in with_orbit if b.instrument and isinstance(b.instrument.noise, TabulatedNoise)
+    ]
+    return replace((with_noise or with_orbit or bricks)[0], channels=channels)
+
+
+def _sum(terms: list[Any]) -> Any:
+    if not isinstance(terms[0], StoredSeries):
+        return np.sum(terms, axis=0)
+    kind = np.result_type(*(term.dtype for term in terms))
+    return StoredSeries(lambda a, b: _sum([term[a:b] for term in terms]), terms[0].size, kind)
 
 
 def _noise(file: h5py.File, laser_frequency: float) -> TabulatedNoise | None:
@@ -96,16 +132,26 @@ def _holds_data(series: Floats) -> bool:
     return any(series[part].any() for part in limits.chunks(series.size))
 
 
-def _blank(channels: dict[str, Any], flags: h5py.Dataset) -> None:
+def _blank(channels: dict[str, Any], flags: h5py.Dataset, memory: int) -> bool:
+    """Put NaN at flagged samples and at so many after each. Return False if none were written."""
     size = next(iter(channels.values())).size
     if flags.shape != (size,) or flags.dtype.kind not in "iubf":
         raise InputError(f"{flags.name} is not one number for each of the {size} samples")
     if not hdf5.written(flags):
-        return
+        return False
+    hdf5.check_filters(flags)
     # The channels vouch for the length. Flags may be sparse, so only a chunk needs a check.
     if math.prod(flags.chunks or ()) * flags.dtype.itemsize > limits.FREE_BYTES:
         hdf5.check_size(flags)
-    bits = np.concatenate([np.packbits(flags[part] != 0) for part in limits.chunks(size)])
+
+    def flagged(part: slice) -> Booleans:
+        first = max(part.start - memory, 0)
+        own = flags[first : part.stop] != 0
+        if memory and own.any():
+            own = maximum_filter1d(own, memory + 1, mode="constant", origin=memory // 2)
+        return own[part.start - first :]
+
+    bits = np.concatenate([np.packbits(flagged(part)) for part in limits.chunks(size)])
 
     def blanked(values: Floats, first: int) -> Floats:
         if (own := bits[first // 8 : (first + values.size) // 8 + 1]).any():
@@ -118,3 +164,4 @@ def _blank(channels: dict[str, Any], flags: h5py.Dataset) -> None:
         else:
             for part in limits.chunks(size):
                 blanked(series[part], part.start)
+    return True

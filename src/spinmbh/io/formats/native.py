@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from spinmbh.data.tdi import TDIData, series_of
-from spinmbh.errors import InputError
+from spinmbh.errors import InputError, check_kind
 from spinmbh.io import hdf5, limits
 from spinmbh.io.atomic import atomic_write
 from spinmbh.io.files import PathLike
@@ -25,6 +25,7 @@ _INSTRUMENT = "instrument_json"
 
 def write_data(path: PathLike, data: TDIData) -> None:
     """Write data atomically as HDF5, in single precision, so that `read` gives them back."""
+    check_kind(data, TDIData, "write_data needs the TDIData that read returns")
     with atomic_write(path) as stream, h5py.File(stream, "w") as file:
         file.attrs.update(
             format_version=FORMAT_VERSION, dt=data.dt, t0=data.t0, units=FRACTIONAL_FREQUENCY

@@ -11,7 +11,8 @@ import numpy as np
 from spinmbh._types import Floats
 from spinmbh.errors import InputError
 from spinmbh.io import hdf5, limits
-from spinmbh.io.files import PathLike, kind_of, naming
+from spinmbh.io.files import PathLike, as_path, kind_of, naming
+from spinmbh.io.formats import oem
 from spinmbh.io.formats.labels import TIME, parse_label, seconds_in
 from spinmbh.io.formats.table import read_table
 from spinmbh.io.recording import number, positive
@@ -35,16 +36,25 @@ _MAX_INCLINATION = np.radians(5)
 _COORDINATES = [f"{axis}{spacecraft}" for spacecraft in "123" for axis in "xyz"]
 
 
-def read_orbit(path: PathLike) -> TabulatedOrbit:
+def read_orbit(path: PathLike | list[PathLike]) -> TabulatedOrbit:
     """Read the spacecraft's barycentric positions.
 
     The file is from lisaorbits or Mojito, or is a text table with the columns t, x1, y1, z1,
     x2, ..., z3. LISA follows the Earth, so the positions themselves tell whether they are in
     metres, kilometres, light-seconds or au, and in ecliptic or equatorial axes.
+
+    ESA's OEM files hold one spacecraft each. Give all three in order, or one whose name differs
+    from the others' only in the spacecraft's number.
     """
-    file = Path(path)
-    with naming(path), np.errstate(all="ignore"):
+    files = [as_path(each) for each in (path if isinstance(path, list | tuple) else [path])]
+    if len(files) not in (1, 3):
+        raise InputError(f"an orbit is one file, or three OEM files, not {len(files)}")
+    with naming(file := files[0]), np.errstate(all="ignore"):
         kind = kind_of(file)
+        if len(files) == 3 or (kind == "table" and oem.recognises(file)):
+            return _in_our_frame(
+                *oem.read_constellation(files if files[1:] else oem.siblings(file))
+            )
         if kind == "table":
             return _in_our_frame(*_from_text(file))
         if kind != "hdf5":

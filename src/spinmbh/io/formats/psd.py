@@ -2,47 +2,94 @@
 
 from __future__ import annotations
 
+import logging
 import re
-from pathlib import Path
 
 import numpy as np
 
+from spinmbh._types import Floats
 from spinmbh.errors import InputError
 from spinmbh.io import limits
-from spinmbh.io.files import PathLike, kind_of, naming
+from spinmbh.io.files import PathLike, as_path, kind_of, naming
+from spinmbh.io.formats.conversion import LASER_FREQUENCY
 from spinmbh.io.formats.table import read_table
 from spinmbh.io.recording import Options
+from spinmbh.io.units import converted
 from spinmbh.model.noise import TabulatedNoise
 
+logger = logging.getLogger(__name__)
+
 _FREQUENCY = re.compile(r"\s*(f|freq|freqs|frequency|frequencies)(?![a-z])", re.IGNORECASE)
-_AMPLITUDE = re.compile(r"asd|amplitude|sqrt|√|rthz", re.IGNORECASE)
+_AMPLITUDE = re.compile(r"asd|amplitude|sqrt|√|rthz|-1/2|-0\.5|-½", re.IGNORECASE)
+_OF_STRAIN = re.compile(r"sensitivity|characteristic", re.IGNORECASE)
+#: In a spectrum's unit: the division by the bandwidth, and what may be left besides.
+_PER_HERTZ = re.compile(r"/(sqrt|√|rt)?hz(1/2|0\.5|½)?$|hz-(1/2|0\.5|½|1)$")
+_FRACTIONAL, _HERTZ = ("", "1", "dimensionless", "strain", "strain2"), ("hz", "hz2")
+_FREQUENCY_UNITS = {"Hz": 1.0, "Hertz": 1.0, "mHz": 1e-3, "uHz": 1e-6, "µHz": 1e-6, "μHz": 1e-6}
 #: The spectrum of the LDC's A and E over that of the challenge's.
 _LDC_POWER = 1.5
+#: LISA's noise in fractional frequency is near 1e-42 /Hz, and its root near 1e-21.
+_LARGEST_POWER = 1e-30
 
 
 def read_psd(path: PathLike, *, ae: str | None = None) -> TabulatedNoise:
     """Read two columns: frequency in Hz, and the one-sided spectrum of A and E in 1/Hz.
 
     The spectrum is in fractional frequency, and is that of the challenge's A = (2X − Y − Z)/3
-    unless `ae` is "ldc", for A = (Z − X)/√2. A row at zero frequency is left out. A header may
-    swap the columns, put the frequencies in mHz, or mark the spectrum as an amplitude ("ASD").
+    unless `ae` is "ldc", for A = (Z − X)/√2. Rows of zero, infinity or NaN at either end are left
+    out. A header may swap the columns, put the frequencies in mHz, mark the spectrum as an
+    amplitude ("ASD"), or give it in Hz²/Hz, for a laser at 2.816e14 Hz.
     """
     power = _LDC_POWER if Options(ae=ae).ae == "ldc" else 1.0
     with naming(path), np.errstate(all="ignore"):
-        if (kind := kind_of(Path(path))) != "table":
+        if (kind := kind_of(file := as_path(path))) != "table":
             raise InputError(f"is {kind.upper()}, but a noise spectrum is a text table")
-        table = read_table(Path(path), _is_frequency, limits.MAX_TABLE_ROWS)
+        table = read_table(file, _is_frequency, limits.MAX_TABLE_ROWS)
         if len(table.columns) != 2:
             raise InputError(f"has {len(table.columns)} column(s), not frequency and spectrum")
         names = table.names or ["", ""]
         first = int(_is_frequency(names[1]) and not _is_frequency(names[0]))
-        f, spectrum = table.columns[first], table.columns[1 - first]
-        if "mhz" in names[first].lower():
-            f = f / 1000
-        if _AMPLITUDE.search(names[1 - first]):
-            spectrum = spectrum * np.abs(spectrum)
-        return TabulatedNoise(f[f != 0], spectrum[f != 0] / power)
+        f = table.columns[first] * _hertz_in(names[first])
+        psd = _as_power(table.columns[1 - first], names[1 - first]) / power
+        if not (held := np.flatnonzero((f != 0) & (psd != 0) & np.isfinite(psd))).size:
+            raise InputError("has no row with a positive frequency and spectrum")
+        kept = slice(held[0], held[-1] + 1)
+        return TabulatedNoise(f[kept], psd[kept])
 
 
 def _is_frequency(name: str) -> bool:
     return bool(_FREQUENCY.match(name))
+
+
+def _unit_in(name: str) -> str | None:
+    """What a column's name has in brackets, if that is a unit and no remark, as in S(f)."""
+    brackets = re.findall(r"\[.*?\]|\((?:[^()]|\([^()]*\))*\)", name)
+    return next((text[1:-1] for text in brackets if re.search(r"(?i)hz|hertz|/s", text)), None)
+
+
+def _hertz_in(name: str) -> float:
+    unit = _unit_in(name) or ("mHz" if "mhz" in name.lower() else "Hz")
+    return converted(1, unit, _FREQUENCY_UNITS, "the frequency")
+
+
+def _as_power(spectrum: Floats, name: str) -> Floats:
+    """A column as a power spectrum in fractional frequency, by what its name says."""
+    unit = _unit_in(name)
+    quantity = _PER_HERTZ.sub("", re.sub(r"[\s^*(){}]", "", (unit or "").lower().replace("²", "2")))
+    if _OF_STRAIN.search(name) or quantity not in _FRACTIONAL + _HERTZ:
+        raise InputError(
+            f"its spectrum is {name!r:.40}; that of TDI in fractional frequency or in Hz is needed"
+        )
+    if quantity.startswith("strain"):
+        logger.warning("the noise table's unit, strain, is taken for fractional frequency")
+    if _AMPLITUDE.search(name):
+        spectrum = spectrum * np.abs(spectrum)
+    if quantity in _HERTZ:
+        return spectrum / LASER_FREQUENCY**2
+    least = np.min(spectrum, where=spectrum > 0, initial=np.inf)
+    if unit is None and _LARGEST_POWER < least < np.inf:
+        raise InputError(
+            f"its spectrum is never below {least:.2g} /Hz, and LISA's is near 1e-42; say what it "
+            'is in a header, such as "f ASD" for an amplitude or "f PSD[Hz^2/Hz]"'
+        )
+    return spectrum

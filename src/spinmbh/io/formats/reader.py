@@ -55,9 +55,9 @@ def read(
     Parameters
     ----------
     source
-        A path, or several with one channel each; a mapping of names to arrays; a structured or
-        2-D array; a dict or list of gwpy series; or a `TDIData`. Arrays are never changed, and
-        not copied unless they need converting.
+        A path; several with one channel each, or Mojito's bricks, which are summed; a mapping of
+        names to arrays; a structured or 2-D array; a dict or list of gwpy series; or a `TDIData`.
+        Arrays are never changed, and not copied unless they need converting.
     instrument
         A preset's name, which keeps an orbit and a generation that the file states, or an
         `Instrument`, which is taken whole.
@@ -70,7 +70,8 @@ def read(
     t0
         The time of the first sample on the orbit's clock, in seconds. It replaces the file's.
     ae
-        Whose A and E are stored: "mldc" for A = (2X − Y − Z)/3, "ldc" for A = (Z − X)/√2.
+        Whose A and E are stored: "mldc" for A = (2X − Y − Z)/3, "ldc" for A = (Z − X)/√2. With
+        it, three series without names are A, E and T.
     laser_frequency
         In Hz, for data in Hz. The default is the file's, or else 2.816e14.
     columns
@@ -107,9 +108,10 @@ def read(
             channels = long_files.decimated_channels(recording, recording.dt)
         else:
             channels = _converted(recording, recording.dt)
-        for note in recording.notes:
+        for note in recording.guesses + recording.notes:
             logger.info("%s: %s", name, note)
-        return TDIData(channels, recording.dt, recording.t0 or 0.0, recording.instrument, name)
+        start, guesses = recording.t0 or 0.0, tuple(recording.guesses)
+        return TDIData(channels, recording.dt, start, recording.instrument, name, guesses)
 
 
 def paths_in(source: Any) -> list[Path]:
@@ -144,7 +146,10 @@ def load(source: Any, options: Options) -> Recording:
                 parts = read_arrays(source, options)
                 for part in parts:
                     put_on_grid(part, options.dt)
-            recording = _merged(parts)
+            is_bricks = len(parts) > 1 and all(part.format == mojito.FORMAT for part in parts)
+            if is_bricks and len({path.resolve() for path in paths_in(source)}) < len(parts):
+                raise InputError("the same brick is given twice")
+            recording = mojito.summed(parts) if is_bricks else _merged(parts)
             _apply(options, recording)
     return recording
 
@@ -218,7 +223,7 @@ def _merged(parts: list[Recording]) -> Recording:
     first = parts[0]
     if len(parts) in (2, 3) and all(list(part.channels) == [UNNAMED] for part in parts):
         letters = "XYZ" if len(parts) == 3 else "AE"
-        first.notes.append(f"the series have no names; taken as {', '.join(letters)} in order")
+        first.is_named_by_order = True
         for part, letter in zip(parts, letters, strict=True):
             part.channels = {letter: part.channels[UNNAMED]}
     channels: dict[str, Floats] = {}
@@ -246,6 +251,16 @@ def _merged(parts: list[Recording]) -> Recording:
 
 def _apply(options: Options, recording: Recording) -> None:
     """Fill in what the file leaves open. An option that contradicts the file is refused."""
+    if recording.is_named_by_order:
+        _name_by_order(recording, options)
+    # Only lisaXML defines "strain". Other packages call fractional frequency by that name too.
+    if recording.units == "strain" and not recording.format.startswith("lisaXML"):
+        recording.units = options.units or recording.units
+        if options.units is None:
+            recording.guesses.append(
+                'the unit "strain" is taken as lisaXML\'s, and differentiated; if the values are '
+                "fractional frequency, give --units fractional_frequency"
+            )
     for field in ("dt", "units", "ae", "generation", "laser_frequency"):
         given, stated = getattr(options, field), getattr(recording, field)
         if stated is None:
@@ -256,16 +271,32 @@ def _apply(options: Options, recording: Recording) -> None:
     if options.t0 is not None:
         recording.t0 = options.t0
     elif recording.t0 is None:
-        recording.notes.append("the start is not stated; taken as 0 s (--t0)")
+        recording.guesses.append("the start is not stated; taken as 0 s (--t0)")
     if recording.units is None and _typical_size(recording) < _LARGEST_FRACTIONAL:
         recording.units = FRACTIONAL_FREQUENCY
-        recording.notes.append("the units are not stated; taken from the values' size (--units)")
+        recording.guesses.append(
+            "the units are not stated; taken as fractional frequency (--units)"
+        )
     if recording.units == "hz" and recording.laser_frequency is None:
         recording.laser_frequency = conversion.LASER_FREQUENCY
-        recording.notes.append("the laser is taken to be at 2.816e14 Hz (--laser-frequency)")
+        recording.guesses.append("the laser is taken to be at 2.816e14 Hz (--laser-frequency)")
     recording.instrument = _instrument(options, recording)
+    is_preset = recording.instrument is not None and not isinstance(options.instrument, Instrument)
+    if is_preset and recording.format == mojito.FORMAT and recording.orbit is None:
+        recording.guesses.append(
+            "the file has no orbit, so the preset's is taken, which is not Mojito's: sky positions "
+            "and times will be wrong (--orbit)"
+        )
     if recording.instrument is not None and not options.galaxy:
         recording.instrument = recording.instrument.without_galaxy()
+
+
+def _name_by_order(recording: Recording, options: Options) -> None:
+    """Three series are X, Y, Z, unless the user says whose A and E they are."""
+    names, channels = ", ".join(recording.channels), recording.channels
+    if options.ae is not None and "X" in channels:
+        names, recording.channels = "A, E, T", {"A": channels["X"], "E": channels["Y"]}
+    recording.guesses.append(f"the series have no names; taken as {names} in order (--columns)")
 
 
 def _agree(given: float | str, stated: float | str) -> bool:

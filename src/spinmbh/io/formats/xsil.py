@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 
@@ -12,19 +11,7 @@ from defusedxml.ElementTree import DefusedXMLParser
 from spinmbh.errors import InputError
 from spinmbh.io import limits
 from spinmbh.io.files import read_document
-from spinmbh.io.recording import number
-from spinmbh.model.constants import DAY, LIGHT_SPEED
-
-#: For each kind of quantity, its units in terms of the first, which is the one we write.
-ANGLE = {"Radian": 1.0, "rad": 1.0, "Degree": math.pi / 180, "deg": math.pi / 180}
-TIME = {"Second": 1.0, "s": 1.0, "Day": DAY}
-LENGTH = {"Second": 1.0, "s": 1.0, "Meter": 1 / LIGHT_SPEED, "m": 1 / LIGHT_SPEED}
-MASS = {"SolarMass": 1.0, "Msun": 1.0}
-SPIN = {"MassSquared": 1.0, "1": 1.0, "Unit": 1.0}
-DISTANCE = {
-    **{"Parsec": 1.0, "Kiloparsec": 1e3, "Megaparsec": 1e6, "Gigaparsec": 1e9},
-    **{"pc": 1.0, "kpc": 1e3, "Mpc": 1e6, "Gpc": 1e9},
-}
+from spinmbh.io.units import Units, converted
 
 
 class _BoundedBuilder(TreeBuilder):
@@ -86,16 +73,10 @@ def word(parent: Element, name: str) -> str | None:
     return None if element is None else (element.text or "").strip()
 
 
-def quantity(parent: Element, name: str, units: dict[str, float]) -> float | None:
+def quantity(parent: Element, name: str, units: Units) -> float | None:
     """Return a Param in the first of `units`, which also holds where none is given; or None."""
     element = child(parent, "Param", name)
     if element is None:
         return None
-    value = number((element.text or "").strip(), name)
-    unit = element.get("Unit", "").strip()
-    if not unit:
-        return value
-    for known, factor in units.items():
-        if unit.lower() in (known.lower(), known.lower() + "s" * (len(known) > 3)):
-            return value * factor
-    raise InputError(f"{name} is in {unit!r:.40}, but must be in one of {', '.join(units)}")
+    unit = element.get("Unit", "").strip() or next(iter(units))
+    return converted((element.text or "").strip(), unit, units, name)

@@ -7,15 +7,14 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 from spinmbh.data.swing import Swing
 from spinmbh.data.tdi import TDIData
-from spinmbh.errors import InputError
+from spinmbh.errors import InputError, check_kind
 from spinmbh.io import limits
 from spinmbh.io.atomic import write_text
-from spinmbh.io.files import PathLike, kind_of, naming, one_line, read_document
+from spinmbh.io.files import PathLike, as_path, kind_of, naming, one_line, read_document
 from spinmbh.io.instruments import instrument_from_dict, instrument_to_dict
 from spinmbh.io.json_text import check_version, parse_json
 from spinmbh.io.keys import FORMAT_VERSION, KeyEntry, read_key, source_from
@@ -61,7 +60,9 @@ def key_entries(result: SearchResult) -> list[KeyEntry]:
 
 
 def write_catalog(path: PathLike, result: SearchResult, data: TDIData | Span) -> None:
-    """Write the result of a search of `data` atomically, so that `read_catalog` gives it back."""
+    """Write the result of a search of `data` atomically, for `read_catalog`."""
+    check_kind(result, SearchResult, "a catalogue is written from the result of a search")
+    check_kind(data, TDIData | Span, "a catalogue needs the TDIData that were searched")
     document = {
         "format_version": FORMAT_VERSION,
         "sources": [
@@ -95,8 +96,11 @@ def write_catalog(path: PathLike, result: SearchResult, data: TDIData | Span) ->
 
 
 def read_catalog(path: PathLike) -> Catalog:
-    """Read a `catalog.json`. A plain key is read as a catalogue with one mode for each source."""
-    file = Path(path)
+    """Read a `catalog.json`. The `SearchResult` is the attribute `result` of what is returned.
+
+    A plain key is read as a catalogue with one mode for each source.
+    """
+    file = as_path(path)
     with naming(path):
         document = parse_json(read_document(file)) if kind_of(file) == "json" else None
         if not isinstance(document, dict) or "search" not in document:

@@ -40,7 +40,14 @@ class DataFiles:
     def read(self) -> TDIData:
         """Return the data. They must know their instrument."""
         data = read(self.paths, **self.options)
-        return replace(data, instrument=self.applied_to(data.known_instrument()))
+        guesses = tuple(guess for guess in data.assumptions if not self.settles(guess))
+        return replace(
+            data, instrument=self.applied_to(data.known_instrument()), assumptions=guesses
+        )
+
+    def settles(self, guess: str) -> bool:
+        """Whether these files replace what a line about the data says was guessed."""
+        return self.orbit is not None and guess.endswith("(--orbit)")
 
     def applied_to(self, instrument: Instrument) -> Instrument:
         """Return the instrument with the noise and the orbit of these files."""

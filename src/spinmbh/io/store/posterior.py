@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import h5py
@@ -14,7 +13,7 @@ import numpy as np
 from spinmbh.errors import InputError
 from spinmbh.io import hdf5, limits
 from spinmbh.io.atomic import atomic_write
-from spinmbh.io.files import PathLike, kind_of, naming
+from spinmbh.io.files import PathLike, as_path, kind_of, naming
 from spinmbh.io.json_text import check_version, parse_json
 from spinmbh.model.source import MLDC_NAMES
 from spinmbh.search.result import Posterior
@@ -50,9 +49,9 @@ def write_posteriors(
 def read_posteriors(path: PathLike) -> list[Posterior]:
     """Read a `posterior.h5`. Each `samples` is a dict of arrays for pandas, corner or ArviZ."""
     with naming(path):
-        if kind_of(Path(path)) != "hdf5":
+        if kind_of(as_path(path)) != "hdf5":
             raise InputError("is not HDF5, so it is no file of posteriors")
-        with hdf5.open_file(Path(path)) as file:
+        with hdf5.open_file(as_path(path)) as file:
             if hdf5.attribute(file, "content") != _CONTENT:
                 raise InputError("is not a file of posteriors, as `spinmbh sample` writes")
             check_version(hdf5.attribute(file, "format_version"), FORMAT_VERSION)

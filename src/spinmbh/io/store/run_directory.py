@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import hashlib
 import itertools
 import json
@@ -58,15 +59,18 @@ def open_run(path: PathLike, *, create: bool = True) -> Iterator[RunDirectory]:
         raise InputError(one_line(f"{path}: is a file, not a directory"))
     if not create and not folder.exists():
         raise InputError(one_line(f"{path}: no such directory"))
-    lock = filelock.FileLock(folder / ".lock", timeout=0)
+    lock = filelock.FileLock(folder / ".lock", timeout=0, fallback_to_soft=False)
     with _writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         try:
             lock.acquire()
         except filelock.Timeout:
             raise InputError(one_line(f"{path}: is in use by another run of spinmbh")) from None
-        except NotImplementedError:
-            raise OSError("its file system has no locks") from None
+        except OSError as error:
+            if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+                raise
+            # A marker file in the lock's place would outlive a kill, and block the resumption.
+            logger.warning("%s: its file system has no locks, so start no second run in it", path)
     try:
         run = RunDirectory(folder)
         with _writing(folder):

@@ -7,12 +7,11 @@ import json
 import tomllib
 from collections.abc import Mapping
 from dataclasses import asdict, fields
-from pathlib import Path
 from typing import Any
 
 from spinmbh.errors import InputError
 from spinmbh.fitting.families import family_named
-from spinmbh.io.files import PathLike, kind_of, naming, read_document
+from spinmbh.io.files import PathLike, as_path, kind_of, naming, read_document
 from spinmbh.io.recording import number
 from spinmbh.model.prior import Prior, Unset
 from spinmbh.model.source import MLDC
@@ -27,7 +26,7 @@ def read_settings(path: PathLike) -> Settings:
 
     What the file leaves out keeps its default. An unknown key raises `InputError`.
     """
-    file = Path(path)
+    file = as_path(path)
     with naming(path):
         if (kind := kind_of(file)) != "table":
             raise InputError(f"is {kind.upper()}, but settings are TOML")

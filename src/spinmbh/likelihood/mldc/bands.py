@@ -135,7 +135,7 @@ class BandedData:
         summary = step * self._whitener.inverse_noise(f)
         weight = 1 / (summary + 0.05 * summary.max() + 1e-300)
         best = step * self._whitener.inverse_noise(np.geomspace(*self._whitener.band)).max()
-        tolerance = min(_LOOSEST, _TAP_TOLERANCE * np.sqrt(best / (summary.max() + 1e-300)))
+        tolerance = min(_LOOSEST, _TAP_TOLERANCE * best**0.5 / (summary.max() + 1e-300) ** 0.5)
         for lags in range(2, _MOST_LAGS + 1):
             angle = 2 * np.pi * step * np.outer(f, np.arange(lags + 1))
             basis = np.stack([np.cos(angle), np.sin(angle)], axis=-1).reshape(f.size, -1)

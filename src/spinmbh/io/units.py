@@ -1,0 +1,34 @@
+"""The units in which files state their quantities."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+from spinmbh.errors import InputError
+from spinmbh.io.recording import number
+from spinmbh.model.constants import DAY, LIGHT_SPEED
+
+#: For one kind of quantity, its units in terms of the first, which is ours and the one we write.
+Units: TypeAlias = Mapping[str, float]
+
+ANGLE = {"Radian": 1.0, "rad": 1.0, "Degree": math.pi / 180, "deg": math.pi / 180}
+TIME = {"Second": 1.0, "s": 1.0, "Day": DAY, "d": DAY}
+_METRES = {"Meter": 1.0, "m": 1.0, "Kilometer": 1e3, "km": 1e3, "Gm": 1e9}
+LENGTH = {"Second": 1.0, "s": 1.0} | {unit: m / LIGHT_SPEED for unit, m in _METRES.items()}
+MASS = {"SolarMass": 1.0, "Msun": 1.0, "solMass": 1.0}
+SPIN = {"MassSquared": 1.0, "1": 1.0, "Unit": 1.0, "dimensionless": 1.0}
+DISTANCE = {
+    **{"Parsec": 1.0, "Kiloparsec": 1e3, "Megaparsec": 1e6, "Gigaparsec": 1e9},
+    **{"pc": 1.0, "kpc": 1e3, "Mpc": 1e6, "Gpc": 1e9},
+}
+
+
+def converted(value: Any, unit: Any, units: Units, what: str) -> float:
+    """Return a value in the first of some units. Its own unit may be in any case, or a plural."""
+    word = str(unit).strip().lower()
+    for name, factor in units.items():
+        if word == name.lower() or (len(name) > 3 and word == name.lower() + "s"):
+            return number(value, what) * factor
+    raise InputError(f"{what} is in {unit!r:.40}, but must be in one of {', '.join(units)}")
