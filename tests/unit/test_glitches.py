@@ -78,7 +78,15 @@ def test_a_kick_is_fitted_down_to_the_noise(rise, decay, snr):
 
 
 @pytest.mark.parametrize(
-    ("decay", "gap"), [(170, (-790, -690)), (1100, (2900, 3000)), (300, (200, 300))]
+    ("decay", "gap"),
+    [
+        (170, (-790, -690)),
+        (1100, (2900, 3000)),
+        (300, (200, 300)),
+        (370, (1365, 1465)),
+        (350, (-17, 83)),
+        (600, (-25150, 50)),
+    ],
 )
 def test_a_kick_beside_a_gap_is_fitted_down_to_the_noise_too(decay, gap):
     true = kick_of(Kick(2 * DAY, decay, decay, 23, 1.0), 600)

@@ -24,6 +24,8 @@ _HIGHEST = 2e-2
 _CYCLES = 50.0
 #: Seconds. One of these decays matches any kick to 95%.
 _TRIED_DECAYS = np.geomspace(15, 6000, 10)
+#: In decay times: how long before it shows in the data a kick may begin.
+_TRIED_LEADS = (0.0, 0.3)
 #: The limits of a climb's coordinates, and the seconds that TDI's delays add to a kick's duration.
 _LIMITS, _TDI_DELAYS = np.array([[-3, np.log(DECAYS[0]), 0], [3, np.log(DECAYS[1]), 1]]), 60.0
 #: An exact climb takes its derivatives over the first of these, and steps of at most the second. It
@@ -134,6 +136,33 @@ def _kick_at(point: Floats, start: Kick) -> Kick:
 def is_near_gap(whitener: Whitener, kick: Kick) -> bool:
     """Whether inpainting changes a kick, so that only `exact_peak` can fit it."""
     return bool(whitener.gaps_between(kick.span[0] - CONTEXT / 2, kick.span[1] + CONTEXT / 2))
+
+
+def peak_beside_gap(whitener: Whitener, data: Whitened, start: Kick, moment: float) -> Kick:
+    """Return the best kick to a start's arm, for a glitch that sets in at about a moment.
+
+    A gap within a kick makes it look far slower to the fit that ignores gaps. So the decays are
+    tried again on exact signals, from that moment and from the end of a gap just before it.
+    """
+
+    def snr_of(kick: Kick) -> float:
+        signal = whitener.whole_signal(kick)
+        return abs(data.dot(signal)) / (signal.norm() + 1e-300)
+
+    def best_from(time: float) -> Kick:
+        tried = (
+            replace(start, time=time - lead * decay, rise=decay, decay=decay)
+            for decay in _TRIED_DECAYS.tolist()
+            for lead in _TRIED_LEADS
+        )
+        return max(tried, key=snr_of)
+
+    ends = [end for _, end in whitener.gaps_between(moment - CONTEXT / 2, moment)]
+    starts = [start, *map(best_from, [moment, *ends[-1:]])]
+    fits = [exact_peak(whitener, data, kick) for kick in starts]
+    best = max(fits, key=lambda kick: kick.snr)
+    facing = exact_peak(whitener, data, replace(best, test_mass=masses_of_arm(best)[1]))
+    return max(best, facing, key=lambda kick: kick.snr)
 
 
 def exact_peak(whitener: Whitener, data: Whitened, start: Kick) -> Kick:

@@ -11,7 +11,7 @@ import numpy as np
 from spinmbh.data.residual import Residual
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
-from spinmbh.fitting.kick import BLOCK, KickLikelihood, exact_peak, is_near_gap, masses_of_arm
+from spinmbh.fitting.kick import BLOCK, KickLikelihood, exact_peak, is_near_gap, peak_beside_gap
 from spinmbh.model.constants import DAY
 from spinmbh.model.kick import Kick
 from spinmbh.parallel.runner import Runner
@@ -52,8 +52,7 @@ def glitch_near(
     likelihood = KickLikelihood(whitener, series, moment)
     kick = likelihood.peak(likelihood.loudest(time - reach - HALF_WIDTH, time + reach))
     if kick.snr**2 > _WORTH_EXACT * general and is_near_gap(whitener, kick):
-        starts = (replace(kick, test_mass=mass) for mass in masses_of_arm(kick))
-        kick = max((exact_peak(whitener, series, own) for own in starts), key=lambda k: k.snr)
+        kick = peak_beside_gap(whitener, series, kick, moment)
         general = max(general, kick.snr**2)
     score, general = min(kick.snr**2, general), general - _MORE_FREEDOM
     glitch = Glitch(max(score, general), kick.time, kick)
