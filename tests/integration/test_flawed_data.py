@@ -62,10 +62,11 @@ def test_steep_noise_gives_no_false_source_and_a_faint_one_gets_its_rate():
     assert f"{rate:.2g}" in str(catalog_table(result))
 
 
-def test_a_light_merger_an_hour_before_a_heavy_one():
+@pytest.mark.parametrize(("snrs", "lead"), [((600, 200), HOUR), ((250, 500), -1.4 * HOUR)])
+def test_a_light_merger_an_hour_from_a_heavy_one(snrs, lead):
     heavy = replace(SOURCE, mass1=1.2e7, mass2=3e6, reference_frequency=None)
-    light = replace(PRECESSING, coalescence_time=MERGER - HOUR, longitude=1.0)
-    sources = [at_snr(heavy, 600), at_snr(light, 200)]
+    light = replace(PRECESSING, coalescence_time=MERGER - lead, longitude=1.0)
+    sources = [at_snr(heavy, snrs[0]), at_snr(light, snrs[1])]
     search_finds(simulated(sources), sources, prior=replace(SETTINGS.prior, total_mass=(1e6, 2e7)))
 
 

@@ -46,6 +46,8 @@ _MORE_FREEDOM = 20.0
 #: In units of the mass: what a trigger that was tried keeps out of later scans, about its peak.
 #: If it comes back, this many times more of the inspiral is kept out.
 _TRIED, _LONGER = (-100.0, 50.0), 100.0
+#: No trigger comes back with this many times its mass.
+_FAR_HEAVIER = 3.0
 #: A scan that finds nothing but such triggers is repeated this many times at most.
 _MOST_REPEATS = 2
 
@@ -99,7 +101,7 @@ class MergerProposer(Proposer):
         """
         track = trigger.track
         before, after = track.mass * np.array(_TRIED)
-        repeats = sum(before < other.end - track.end < -before for other in self._tried)
+        repeats = sum(_comes_back(track, other) for other in self._tried)
         self._tried.append(track)
         start, shortest, longest = self._gap_zones.T
         self._gap_scores[(start + shortest < track.end) & (track.end < start + longest)] = 0
@@ -235,6 +237,13 @@ class MergerProposer(Proposer):
 def _trials(track: AnyTrack) -> float:
     """The number of templates grows as M^(−5/4), and noise's best as twice its logarithm."""
     return 2.5 * max(float(np.log(_USUAL_MASS * SOLAR_MASS / track.mass)), 0.0)
+
+
+def _comes_back(track: PhenomTrack, tried: PhenomTrack) -> bool:
+    """Whether a trigger is one that was tried, and no heavy binary that merges beside that."""
+    apart = abs(track.end - tried.end)
+    is_neighbour = track.mass > _FAR_HEAVIER * tried.mass and apart > CLOSEST
+    return apart < -_TRIED[0] * track.mass and not is_neighbour
 
 
 def _waits(trigger: Trigger, other: Trigger) -> bool:
