@@ -30,6 +30,8 @@ _ALL_HARMONICS, _DOMINANT = "IMRPhenomTPHM", "IMRPhenomTP"
 #: A fit leaves no doubt of its family if it has this SNR, and leaves less than this share of its
 #: squared SNR. IMRPhenomT leaves 0.07% of an IMRPhenomD signal, and the other family 2% or more.
 _LOUD, _MISFIT = 60.0, 0.003
+#: An unexpected inspiral that leaves this share of its squared SNR cannot win.
+_STRAY = 0.1
 #: A close fit with this share of its squared SNR in the higher harmonics has not invented them.
 #: Fits to signals that have none put less than a tenth of that there.
 _HARMONICS = 0.02
@@ -166,7 +168,15 @@ def _required_leads(searches: list[Stages]) -> Floats:
     unlikely = _ALL_HARMONICS if is_loud else _DOMINANT
     other_family = [s.family.rings_down != searches[0].family.rings_down for s in searches]
     is_unlikely = [s.family.name == unlikely for s in searches]
-    return _DECISIVE * np.add(other_family, is_unlikely, dtype=float)
+    leads = _DECISIVE * np.add(other_family, is_unlikely, dtype=float)
+    # Where the mergers' fit has taken one of a close pair, an inspiral may take more of the other.
+    is_stray = [not s.family.rings_down and _fits_ill(s) for s in searches]
+    return np.where(np.logical_and(other_family, is_stray), np.inf, leads)
+
+
+def _fits_ill(search: Stages) -> bool:
+    loudest = _loudest(search)
+    return loudest is not None and loudest.residual_power > _STRAY * loudest.snr**2
 
 
 def _race(searches: list[Stages], is_last: bool) -> tuple[Stages, float]:

@@ -1,0 +1,21 @@
+"""What a waveform must gain to be chosen over the one that suits the instrument."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from spinmbh.fitting.families import FAMILIES
+from spinmbh.search.choice import _required_leads
+
+
+def search(waveform, share_left):
+    source = SimpleNamespace(snr=500.0, residual_power=share_left * 500**2)
+    return SimpleNamespace(family=FAMILIES[waveform], rounds=SimpleNamespace(found=[source]))
+
+
+@pytest.mark.parametrize(("share_left", "lead"), [(0.01, 8), (0.3, np.inf)])
+def test_an_unexpected_inspiral_cannot_win_with_a_poor_fit(share_left, lead):
+    mergers, inspirals = search("IMRPhenomTP", 0.5), search("mldc", share_left)
+    assert _required_leads([mergers, inspirals]).tolist() == [0, lead]
+    assert _required_leads([inspirals, mergers]).tolist() == [0, 8]
