@@ -51,6 +51,14 @@ def test_a_glitch_half_an_hour_before_a_merger_is_fitted_with_it(snr, glitch_snr
     assert result.detections[0].best.snr == pytest.approx(snr, abs=5)
 
 
+def test_two_glitches_twenty_minutes_apart_are_no_merger():
+    kicks = [Kick(MERGER, 190, 190, 12, 1.0), Kick(MERGER + 1290, 9, 9, 23, 1.0)]
+    data = with_kicks(simulated([]), [kick_of(kick, 260) for kick in kicks])
+    result = spinmbh.search(data, settings=SETTINGS, rng=1, workers=2)
+    assert result.sources == []
+    assert [k.time for k in result.kicks] == pytest.approx([k.time for k in kicks], abs=30)
+
+
 def test_steep_noise_gives_no_false_source_and_a_faint_one_gets_its_rate():
     f = np.geomspace(5e-6, 0.1, 4000)
     steep = replace(

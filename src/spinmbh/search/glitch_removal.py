@@ -32,6 +32,8 @@ _MOST_GATES, _GATES_REACH = 8, 6e4
 _ALONE_REACH, _ALONE_SHARE, _ALONE_ERRORS = 3600.0, 0.1, 3.0
 #: A source or a glitch pulls at the fit of a kick within this time.
 _NEAR = DAY
+#: Kicks within this many seconds of each other are fitted in turn, up to this many times.
+_PAIRED, _MOST_SWEEPS = 7200.0, 4
 
 
 class Glitch(NamedTuple):
@@ -99,6 +101,11 @@ def remove(residual: Residual, runner: Runner, glitches: Sequence[Glitch]) -> li
         gates.append((moment - HALF_WIDTH, moment + HALF_WIDTH))
     if gates:
         residual.gate(gates)
+    # Of two kicks close together, the first was fitted with the other still in the data.
+    paired = [t for t in moments if any(abs(kick.time - t) < _PAIRED for kick in earlier)]
+    for _ in range(_MOST_SWEEPS if paired else 0):
+        if refit(residual, runner, paired) < 1:
+            break
     for verb, count in ("Subtracted", len(moments) - len(gates)), ("Left out", len(gates)):
         if count:
             runner.say(f"{verb} {count} glitch{'es' * (count > 1)}")

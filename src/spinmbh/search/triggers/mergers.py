@@ -41,6 +41,8 @@ _USUAL_MASS = 2e6
 #: A trigger is not even fitted if a glitch explains this many times its squared SNR. For a loud
 #: one the second factor is enough, if the glitch leaves nothing beside it.
 _PLAIN_GLITCH, _LIKELY_GLITCH = 2.0, 1.05
+#: A fit that leaves this share of its squared SNR is also held against two glitches together.
+_POOR = 0.05
 #: A merger has ten parameters more than a glitch. Akaike's rule takes this off its squared SNR.
 _MORE_FREEDOM = 20.0
 #: In units of the mass: what a trigger that was tried keeps out of later scans, about its peak.
@@ -222,14 +224,29 @@ class MergerProposer(Proposer):
         residual, signal = self._residual, self._residual.signal(source)
         left, own = map(residual.whitener.without_upper, (residual.series, signal))
         explained = 2 * left.dot(own) + own.dot(own) - _MORE_FREEDOM
-        return self._glitch_at(residual.with_restored(source), track, explained)
+        series = residual.with_restored(source)
+        glitch = self._glitch_at(series, track, explained)
+        if glitch is None and residual.excess(track.end, track.merger_span) > _POOR * explained:
+            return self._first_of_two(series, track, explained)
+        return glitch
 
-    def _glitch_at(self, series: Whitened, track: PhenomTrack, to_beat: float) -> Glitch | None:
+    def _first_of_two(self, series: Whitened, track: PhenomTrack, to_beat: float) -> Glitch | None:
+        """A kick that explains more than some squared SNR together with a second, and all of it."""
+        first = self._glitch_at(series, track, to_beat / 2)
+        if first is None or first.kick is None:
+            return None
+        rest = series - self._residual.signal(first.kick)
+        second = self._glitch_at(rest, track, to_beat - first.score, 2 * HALF_WIDTH)
+        return first if second and is_alone(self._residual.whitener, rest, second) else None
+
+    def _glitch_at(
+        self, series: Whitened, track: PhenomTrack, to_beat: float, least_reach: float = HALF_WIDTH
+    ) -> Glitch | None:
         """The best glitch at a track's end, if it explains more than some squared SNR."""
         w = self._residual.whitener
         if track.end > w.end + track.merger_span:
             return None
-        reach = max(track.merger_span / 2, HALF_WIDTH)
+        reach = max(track.merger_span / 2, least_reach)
         glitch = glitch_near(w, series, min(track.end, w.end), reach, to_beat)
         return glitch if glitch and may_remove(self._residual, glitch.moment) else None
 
