@@ -3,7 +3,8 @@
     python benchmarks/kills.py [--kills 50] [DATA [SEARCH FLAGS...]]
 
 Each search is a fresh one, and gets SIGKILL at a moment drawn evenly over the unbroken run's
-length. Without DATA, the demo's data are searched.
+length. It has from one to three workers, and its resumption draws that number again. Without DATA,
+the demo's data are searched.
 """
 
 import argparse
@@ -17,6 +18,7 @@ import time
 from pathlib import Path
 
 SPINMBH = [sys.executable, "-m", "spinmbh"]
+WORKERS = (1, 2, 3)
 
 
 def finish(command):
@@ -38,25 +40,29 @@ def killed_after(seconds, command):
 
 
 def count_failures(arguments, kills, rng, scratch):
-    def search(directory):
-        return [*SPINMBH, "search", "--seed", "1", "--quiet", *arguments, "-o", directory]
+    def search(directory, workers):
+        flags = "--seed=1", "--quiet", f"--workers={workers}"
+        return [*SPINMBH, "search", *flags, *arguments, "-o", directory]
 
     start = time.monotonic()
-    finish(search(scratch / "unbroken"))
+    finish(search(scratch / "unbroken", 1))
     length, expected = time.monotonic() - start, (scratch / "unbroken/catalog.json").read_bytes()
     failures = 0
     for kill in range(1, kills + 1):
         directory = Path(tempfile.mkdtemp(dir=scratch))
-        while not killed_after(length * (share := rng.random()), search(directory)):
+        before, after = rng.choices(WORKERS, k=2)
+        while not killed_after(length * (share := rng.random()), search(directory, before)):
             directory = Path(tempfile.mkdtemp(dir=scratch))
         checkpoints = len(list(directory.rglob("*.npz")))
-        finish(search(directory))
+        finish(search(directory, after))
         same = (directory / "catalog.json").read_bytes() == expected
         whole = (directory / "report.html").exists()
         failures += not (same and whole)
         outcome = "DIFFERENT" if not same else "same" if whole else "NO REPORT"
         print(
-            f"kill {kill} at {share:4.0%}, after {checkpoints} checkpoints: {outcome}", flush=True
+            f"kill {kill} at {share:4.0%}, after {checkpoints} checkpoints, "
+            f"from {before} worker(s) to {after}: {outcome}",
+            flush=True,
         )
     return failures
 

@@ -44,7 +44,7 @@ EXCHANGED = [1, 0, 2, 3, 4, 5, 7, 6, 10, 11, 8, 9, 12, 13, 14]
 _ROUNDING = 1e-9
 #: The precession takes steps in proportion to the mass ratio and to mass^(-3/8). These limits,
 #: far outside what the waveform describes, bound that work.
-MASS_LIMITS = (1e3, 1e10)
+MASS_LIMITS = (1e2, 1e10)
 MAX_MASS_RATIO = 100.0
 MAX_TIME = 1e10
 

@@ -56,6 +56,8 @@ class Candidate:
         The rounds of colonies so far, their limit, and how many of the latest were idle.
     confirmations
         How many colonies have come close to the best solution on their own.
+    failure
+        The error that has ended the work on it, if one has.
     """
 
     family: Family
@@ -73,6 +75,7 @@ class Candidate:
     last_round: int = _MOST_ROUNDS
     idle_rounds: int = 0
     confirmations: int = 0
+    failure: str = ""
     templates: int = 0
     progress: list[tuple[int, float]] = field(default_factory=list)
 
@@ -97,12 +100,12 @@ class Candidate:
             patience = 1
         else:
             patience = 2
-        return self.idle_rounds >= patience
+        return self.idle_rounds >= patience and not self.failure
 
     @property
     def open(self) -> bool:
         """Whether it gets another round."""
-        return not self.settled and self.rounds < self.last_round
+        return not (self.settled or self.failure) and self.rounds < self.last_round
 
     @property
     def is_moving(self) -> bool:

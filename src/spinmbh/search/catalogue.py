@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -19,6 +20,7 @@ from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Runner, Task
 from spinmbh.search import glitch_removal
 from spinmbh.search.candidate import Candidate
+from spinmbh.search.failures import blaming, failure_in, guarded
 from spinmbh.search.follow_up import FollowUp, signal_in
 from spinmbh.search.result import ERROR_NAMES, Detection, Mode
 from spinmbh.search.settings import Settings
@@ -45,21 +47,10 @@ def detections(
             f"Fitting {len(found)} source{'s together' * (len(found) > 1)} on the full response"
         )
     _fit_jointly(residual, settings, runner, found)
-    works = [candidate.follow_up(residual, settings) for candidate in found]
-    portable = all(work.excerpt.is_small for work in works)
-    peaks = runner.records("peaks", _other_peaks, [(work,) for work in works], portable)
-    tasks: list[Task] = []
-    places = []
-    for work, record in zip(works, peaks, strict=True):
-        own = range(len(tasks), len(tasks) + len(record["scores"]))
-        modes = zip(record["parameters"], record["scores"], strict=True)
-        tasks += [Task("mode", _mode, (work, *mode), portable) for mode in modes]
-        places.append(len(tasks))
-        tasks.append(Task("mode", _distinct, (work,), portable, needs=own, kept=False))
-    results = runner.run(tasks)
-
+    all_modes = _modes_of(residual, settings, runner, found)
     result = []
-    for candidate, (modes, signal) in zip(found, (results[i] for i in places), strict=True):
+    for candidate in found:
+        modes, signal = all_modes.get(candidate) or (_as_it_stands(residual, candidate), None)
         best = modes[0].source
         residual.exchange(candidate.source, best, signal)
         candidate.source, candidate.track = best, candidate.family.track_of(residual.whitener, best)
@@ -71,6 +62,54 @@ def detections(
             progress = tuple(candidate.progress)
             result.append(Detection(modes, significance, candidate.settled, progress))
     return sorted(result, key=lambda detection: -detection.best.snr)
+
+
+def _on_each(
+    name: str, function: Callable[[FollowUp], Record], residual: Residual, settings: Settings,
+    runner: Runner, candidates: list[Candidate],
+) -> list[tuple[Candidate, FollowUp, Record]]:  # fmt: skip
+    """Run one task on each candidate, and leave out those on which it fails."""
+    works = {}
+    for candidate in candidates:
+        with blaming(candidate):
+            works[candidate] = candidate.follow_up(residual, settings)
+    portable = all(work.excerpt.is_small for work in works.values())
+    tasks = [guarded(Task(name, function, (work,), portable)) for work in works.values()]
+    done = []
+    for (candidate, work), record in zip(works.items(), runner.run(tasks), strict=True):
+        if failure := failure_in(record):
+            candidate.failure = failure
+        else:
+            done.append((candidate, work, record))
+    return done
+
+
+def _modes_of(
+    residual: Residual, settings: Settings, runner: Runner, found: list[Candidate]
+) -> dict[Candidate, tuple[tuple[Mode, ...], Whitened | None]]:
+    """What `_distinct` gives for each source, unless the work on that fails."""
+    peaks = _on_each("peaks", _other_peaks, residual, settings, runner, found)
+    portable = all(work.excerpt.is_small for _, work, _ in peaks)
+    tasks: list[Task] = []
+    places = {}
+    for candidate, work, record in peaks:
+        own = range(len(tasks), len(tasks) + len(record["scores"]))
+        modes = zip(record["parameters"], record["scores"], strict=True)
+        tasks += [Task("mode", _mode, (work, *mode), portable) for mode in modes]
+        places[candidate] = len(tasks)
+        tasks.append(Task("mode", _distinct, (work,), portable, needs=own, kept=False))
+    results = runner.run([guarded(task) for task in tasks])
+    for candidate, place in places.items():
+        candidate.failure = failure_in(results[place]) or candidate.failure
+    return {c: results[place] for c, place in places.items() if not failure_in(results[place])}
+
+
+def _as_it_stands(residual: Residual, candidate: Candidate) -> tuple[Mode, ...]:
+    """The subtracted solution as a source's only mode, with unknown errors."""
+    assert candidate.source is not None
+    snr = residual.signal(candidate.source).norm()
+    quality = snr * residual.matched_snr(candidate.source) - snr**2 / 2
+    return (Mode(candidate.source, quality, snr, dict.fromkeys(ERROR_NAMES, np.inf)),)
 
 
 def is_wanted(detection: Detection, settings: Settings) -> bool:
@@ -107,10 +146,7 @@ def _fit_jointly(
     active = found
     for sweep in range(_MOST_SWEEPS):
         total, moved = 0.0, []
-        works = [candidate.follow_up(residual, settings) for candidate in active]
-        portable = all(work.excerpt.is_small for work in works)
-        records = runner.records("joint", _refit, [(work,) for work in works], portable)
-        for candidate, record in zip(active, records, strict=True):
+        for candidate, _, record in _on_each("joint", _refit, residual, settings, runner, active):
             source = Source.from_array(record["parameters"], candidate.family.name)
             if source == candidate.source:
                 continue

@@ -55,6 +55,7 @@ def search_with_best_waveform(
     def begin(name: str, like: Stages | None = None) -> Stages:
         return Stages(data, FAMILIES[name], settings, runner, seed, like)
 
+    settings.check_masses()
     if settings.waveform != AUTO:
         return begin(settings.waveform).finish()
     if settings.preset == "paper":

@@ -9,6 +9,7 @@ from spinmbh.data.residual import Residual
 from spinmbh.fitting.family import Family
 from spinmbh.model.constants import DAY
 from spinmbh.model.instrument import Instrument
+from spinmbh.model.source import Source
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.result import Detection
 from spinmbh.search.settings import Settings
@@ -21,6 +22,8 @@ _MOST_NAMED = 5
 _LONG = 60 * DAY
 #: An estimate that is far off the model leaks, and is made again, up to this many times in all.
 _MOST_ESTIMATES = 3
+#: Data whose power is off the model's by this factor are more likely misread than that noisy.
+_FAR_OFF = 100.0
 
 
 def _describe(frequency: float, ratio: float) -> str:
@@ -56,7 +59,10 @@ def settle_noise(
     # Where the Galaxy's lines are resolved, a smooth model is not expected to hold.
     if settings.noise == "estimate" or worst is None or is_expected:
         return []
-    return [f"{_describe(*worst)}, so the search used a spectrum estimated from them"]
+    warning = f"{_describe(*worst)}, so the search used a spectrum estimated from them"
+    if not 1 / _FAR_OFF < worst[1] < _FAR_OFF:
+        warning += "; check their units and TDI generation, on which every fit depends"
+    return [warning]
 
 
 def settle_again(
@@ -90,8 +96,12 @@ def of_residual(
     spectrum: Spectrum | None,
     bursts: list[Burst],
     detections: list[Detection],
+    failed: list[Source | None],
 ) -> list[str]:
-    """Return what an analyst should know about what the sources left."""
+    """Return what an analyst should know about what the sources left.
+
+    Those whose fit has `failed` have a warning of their own.
+    """
     warnings, w = [], residual.whitener
     if spectrum is not None and (worst := spectrum.disagreement(w)):
         warnings.append(f"{_describe(*worst)}; check the instrument, or use --noise estimate")
@@ -113,7 +123,7 @@ def of_residual(
                 f"more at {where}, which is no source of its own; the source may lie outside the "
                 f"prior, or {lacking}"
             )
-        if not detection.settled:
+        if not detection.settled and detection.best.source not in failed:
             warnings.append(f"source_{index}: the budget ran out before its modes settled")
     warnings += [
         f"no source explains a burst of SNR {np.sqrt(b.snr_squared):.0f} on day {b.time / DAY:.2f}"

@@ -15,8 +15,10 @@ from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Runner, Task
 from spinmbh.search.candidate import Candidate
 from spinmbh.search.colony import run_colony
+from spinmbh.search.failures import blaming, failure_in, guarded
 from spinmbh.search.follow_up import CLOSE, TOLERANCE, signal_in
 from spinmbh.search.glitch_removal import Glitch, refit
+from spinmbh.search.relatives import NEAR, RELATED, SAME, is_residual_power, relative_of
 from spinmbh.search.settings import Settings
 from spinmbh.search.triggers.proposals import CLOSEST, Proposer
 from spinmbh.search.triggers.trigger import Trigger
@@ -28,20 +30,8 @@ _COLONIES = (2, 4)
 _PROMISE = (0.85, 0.91, 0.94, 0.97, 1.0)
 #: Noise seldom gives a trigger so far above the scan's cut, so that gets up to this many tries.
 _RARE, _TRIES = 3.0, 3
-#: A fit on the track of a source this many times louder in SNR is that source's residual power:
-#: for the 2008 inspiral, and for a model that rings down. The first misses a fifth of a real
-#: merger's SNR, and the second a few percent.
-_MUCH_LOUDER = {False: 5.0, True: 15.0}
-#: A fit of the opposite phase leaves this multiple of its own power. A trigger's own times begin
-#: once it has gathered this share of its squared SNR.
-_WORST_MISFIT, _EARLIEST = 4.0, 0.05
-#: An ill-fitted merger may leave something behind within this time of it, with this share of its
-#: residual power. Where a model rings down, a larger share is a neighbour that merges hours apart.
-_NEAR, _MISFIT_SHARE = {False: 15 * DAY, True: DAY}, {False: 1.0, True: 0.15}
 #: A fit that leaves this share of its squared SNR, and cannot improve, may have a loud neighbour.
 _NEIGHBOUR = 0.004
-#: Tracks are related within the first share of their frequency, and the same within the second.
-_RELATED, _SAME = 0.12, 0.015
 
 
 class Rounds:
@@ -75,8 +65,12 @@ class Rounds:
 
     @property
     def known(self) -> list[Trigger]:
-        """The sources' tracks and squared SNRs."""
-        return [candidate.trigger for candidate in self.found]
+        """The tracks and squared SNRs of the sources, and of the candidates that have failed."""
+        return [c.trigger for c in self.found + self._lost]
+
+    @property
+    def _lost(self) -> list[Candidate]:
+        return [c for c in self.taken_up if c.failure and c not in self.found]
 
     @property
     def moving(self) -> list[Trigger]:
@@ -96,10 +90,11 @@ class Rounds:
     def take_up(self, triggers: list[Trigger]) -> None:
         """Make candidates of triggers, for the next round."""
         for trigger in triggers:
-            if self._is_residual_power(trigger):
+            if is_residual_power(self._residual, self.found, trigger):
                 continue
-            self._fresh.append(self._candidate(trigger, self._relative(trigger, _RELATED)))
-            if self._fresh[-1].duplicate is None:
+            relative = relative_of(self._residual, self.found, trigger, RELATED)
+            self._fresh.append(self._candidate(trigger, relative))
+            if relative is None:
                 self._fresh[-1].vouched = self._proposer.vouches_for(trigger)
 
     def advance(self) -> bool:
@@ -108,8 +103,9 @@ class Rounds:
             return False
         self._round(active)
         # What is no better fit of its duplicate may yet be a source of its own.
-        again = [c.trigger for c in self._fresh if c.duplicate] + self._waiting
-        retried = [c for c in self._fresh if self._deserves_more(c)]
+        tried = [c for c in self._fresh if not c.failure]
+        again = [c.trigger for c in tried if c.duplicate] + self._waiting
+        retried = [c for c in tried if self._deserves_more(c)]
         self._fresh, self._waiting = [self._candidate(trigger, None) for trigger in again], []
         self._fresh += retried
         return True
@@ -130,11 +126,11 @@ class Rounds:
 
     def first_looks(self, triggers: list[Trigger]) -> list[float]:
         """Return each trigger's squared significance after one round, and subtract nothing."""
-        tasks: list[Task] = []
         candidates = [self._candidate(trigger, None) for trigger in triggers]
-        places = [self._add_tasks(tasks, c, -np.inf, np.inf)[-1] for c in candidates]
-        records = self._runner.run(tasks)
-        return [float(records[place]["squared_significance"]) for place in places]
+        results = self._run(candidates, lambda c: (-np.inf, np.inf))
+        return [
+            0.0 if c.failure else float(results[c][-1]["squared_significance"]) for c in candidates
+        ]
 
     def learn_from(self, other: Rounds) -> None:
         """Let each source try the best mode that another waveform of its family has for it."""
@@ -148,59 +144,22 @@ class Rounds:
         self._glitches_seen += len(moments)
         for candidate in self.found:
             end = min(candidate.track.end, self._residual.whitener.end)
-            if any(-DAY < end - moment < _NEAR[self._family.rings_down] for moment in moments):
+            if any(-DAY < end - moment < NEAR[self._family.rings_down] for moment in moments):
                 candidate.reopen()
         return [candidate for candidate in self.found if candidate.open]
-
-    def _relative(
-        self, trigger: Trigger, tolerance: float, least_snr: float = 0.0
-    ) -> Candidate | None:
-        """The loudest source that a trigger shares most of its power with."""
-        w = self._residual.whitener
-        relatives = [
-            c for c in self.found
-            if c.snr > least_snr and w.shared_power(trigger.track, c.track, tolerance) > 0.5
-        ]  # fmt: skip
-        return max(relatives, key=lambda c: c.snr, default=None)
-
-    def _is_residual_power(self, trigger: Trigger) -> bool:
-        """Whether it lies on a much louder source's track, or near a merger that is ill fitted."""
-        rings_down = self._family.rings_down
-        louder = self._relative(trigger, _RELATED, _MUCH_LOUDER[rings_down] * trigger.score**0.5)
-        if louder is not None and (not rings_down or self._could_leave(louder, trigger)):
-            return True
-        return any(
-            abs(trigger.track.end - c.track.end) < _NEAR[rings_down]
-            and _MISFIT_SHARE[rings_down] * c.residual_power > trigger.score
-            for c in self.found
-            if c.snr**2 > trigger.score and c.rounds > 1
-        )
-
-    def _could_leave(self, louder: Candidate, trigger: Trigger) -> bool:
-        """Whether a source is loud enough, at a trigger's own times, for its misfit to be that.
-
-        A light binary's faint, early inspiral may cross the frequencies of a heavy merger.
-        """
-        assert louder.source is not None
-        w, signal = self._residual.whitener, self._residual.signal(louder.source)
-        t, share = w.power_along(trigger.track)
-        begin, power = float(np.interp(_EARLIEST, np.cumsum(share), t)), 0.0
-        for index, band in enumerate(w.bands):
-            part = band.samples_between(begin, t[-1])
-            power += float(np.sum(signal.samples(index, part.start, part.stop) ** 2))
-        return trigger.score < _WORST_MISFIT * power
 
     def _stands_alone(self, fit: Trigger) -> bool:
         """Whether a new fit is no part of a known source, nor could be while that improves.
 
         A merger that has to wait is taken up again, since the scan will not propose it twice.
         """
-        if self._is_residual_power(fit) or self._relative(fit, _SAME):
+        residual, found = self._residual, self.found
+        if is_residual_power(residual, found, fit) or relative_of(residual, found, fit, SAME):
             return False
-        is_merger = self._family.rings_down and fit.track.end < self._residual.whitener.end
-        if is_merger and any(abs(c.track.end - fit.track.end) < CLOSEST for c in self.found):
+        is_merger = self._family.rings_down and fit.track.end < residual.whitener.end
+        if is_merger and any(abs(c.track.end - fit.track.end) < CLOSEST for c in found):
             return False
-        if (relative := self._relative(fit, _RELATED)) is None:
+        if (relative := relative_of(residual, found, fit, RELATED)) is None:
             return True
         if not self._family.rings_down:
             return not relative.open
@@ -210,11 +169,11 @@ class Rounds:
 
     def _candidate(self, trigger: Trigger, duplicate: Candidate | None) -> Candidate:
         number, snr = len(self.taken_up), trigger.score**0.5
-        guesses = self._family.readings_of(self._residual.whitener, trigger.track)
-        self.taken_up.append(
-            Candidate(self._family, number, trigger.track, snr, None, duplicate, guesses)
-        )
-        return self.taken_up[-1]
+        candidate = Candidate(self._family, number, trigger.track, snr, None, duplicate)
+        with blaming(candidate):
+            candidate.guesses = self._family.readings_of(self._residual.whitener, trigger.track)
+        self.taken_up.append(candidate)
+        return candidate
 
     def _begin(self, candidate: Candidate, active: list[Candidate]) -> float:
         """When a candidate's own part of the data begins, if the data are split at each merger."""
@@ -253,27 +212,50 @@ class Rounds:
         tasks.append(Task("merge", work.merged, (least, members), portable, needs))
         return [*colonies, len(tasks) - 1]
 
-    def _round(self, active: list[Candidate]) -> None:
-        residual, settings = self._residual, self._settings
+    def _run(
+        self, candidates: list[Candidate], limits: Callable[[Candidate], tuple[float, float]]
+    ) -> dict[Candidate, list[Record]]:
+        """The records of each candidate's colonies and of their merge, unless it fails.
+
+        `limits` gives the time at which its data begin, and the significance that it needs.
+        """
         tasks: list[Task] = []
-        places = [self._add_tasks(tasks, c, self._begin(c, active), self._least(c)) for c in active]
-        records = self._runner.run(tasks)
-        merged = [records[own[-1]] for own in places]
-        for i in np.argsort([-each["quality"] for each in merged], kind="stable"):
-            self._judge(active[i], merged[i])
-            active[i].enter([records[k] for k in places[i][:-1]], merged[i])
+        places = {}
+        for candidate in candidates:
+            if not candidate.failure:
+                with blaming(candidate):
+                    places[candidate] = self._add_tasks(tasks, candidate, *limits(candidate))
+        records = self._runner.run([guarded(task) for task in tasks])
+        for candidate, own in places.items():
+            candidate.failure = failure_in(records[own[-1]])
+        return {c: [records[i] for i in own] for c, own in places.items() if not c.failure}
+
+    def _round(self, active: list[Candidate]) -> None:
+        results = self._run(active, lambda c: (self._begin(c, active), self._least(c)))
+        for candidate in sorted(results, key=lambda c: -results[c][-1]["quality"]):
+            *colonies, merged = results[candidate]
+            news = None
+            with blaming(candidate):
+                news = self._judge(candidate, merged)
+                candidate.enter(colonies, merged)
+            if news:
+                self.say(news)
         self._attend_to_glitches([candidate for candidate in active if candidate in self.found])
         for candidate in self.found:
             track = candidate.track
-            candidate.residual_power = residual.excess(track.end, track.merger_span)
-            candidate.persist(settings)
+            candidate.residual_power = self._residual.excess(track.end, track.merger_span)
+            candidate.persist(self._settings)
 
     def _attend_to_glitches(self, fitted: list[Candidate]) -> None:
         """Fit again the kicks near some sources, and remove any glitch that has come to light."""
+
+        def glitch_beside(c: Candidate) -> Glitch | None:
+            with blaming(c):
+                return self._proposer.glitch_beside(c.track, c.snr, not c.idle_rounds)
+            return None
+
         refit(self._residual, self._runner, [candidate.track.end for candidate in fitted])
-        beside = self._runner.each(
-            lambda c: self._proposer.glitch_beside(c.track, c.snr, not c.idle_rounds), fitted
-        )
+        beside = self._runner.each(glitch_beside, fitted)
         self._proposer.remove(self._glitches + [glitch for glitch in beside if glitch])
         self._glitches = []
 
@@ -281,13 +263,16 @@ class Rounds:
         """The significance that a candidate needs in this round."""
         return _PROMISE[min(candidate.rounds, len(_PROMISE) - 1)] * self._settings.threshold
 
-    def _judge(self, candidate: Candidate, merged: Record) -> None:
-        """Subtract a candidate's new solution if that is better, and drop it if it is no source."""
+    def _judge(self, candidate: Candidate, merged: Record) -> str | None:
+        """Subtract a candidate's new solution if that is better, and drop it if it is no source.
+
+        The result is a line of progress, if it has made any.
+        """
         residual, is_new = self._residual, candidate.source is None
         duplicate = candidate.duplicate
         replaced = duplicate or (None if is_new else candidate)
         if not merged["parameters"].size or (replaced and replaced not in self.found):
-            return  # the fit has failed, or a better one has taken that place in this round
+            return None  # the fit has failed, or a better one has taken that place in this round
         source = Source.from_array(merged["parameters"], self._family.name)
         signal = signal_in(merged, residual, source)
         gain = residual.gain(candidate.restored, signal) if source != candidate.source else 0.0
@@ -298,20 +283,20 @@ class Rounds:
         candidate.confirmations += int(merged["confirmations"])
         if duplicate:
             if gain < CLOSE:
-                return
+                return None
             self._drop(duplicate)
             candidate.duplicate = None
         if gain > 0:
             track, snr = self._family.track_of(residual.whitener, source), signal.norm()
             if is_new and (self.full or not self._stands_alone(Trigger(track, snr**2))):
-                return
+                return None
             residual.exchange(candidate.source, source, signal)
             candidate.source, candidate.track, candidate.snr = source, track, snr
             if is_new:
                 self._reopen_neighbours(candidate)
                 self.found.append(candidate)
         if candidate.source is None:
-            return
+            return None
         candidate.occam_penalty = float(merged["occam_penalty"])
         if candidate.significance(residual) < self._least(candidate):
             self._drop(candidate)
@@ -320,10 +305,11 @@ class Rounds:
             self._glitches.append(glitch)
         elif gain > TOLERANCE:
             day = source.coalescence_time / DAY
-            self.say(
+            return (
                 f"{'Fitted' if is_new else 'Improved'} a source of SNR {candidate.snr:.1f} "
                 f"that merges on day {day:.2f}" + ("" if is_new else f": ln L up by {gain:.1f}")
             )
+        return None
 
     def _reopen_neighbours(self, new: Candidate) -> None:
         """A source that was fitted with a close merger still in the data may be on a wrong mode."""

@@ -17,6 +17,8 @@ from spinmbh.model.source import MLDC, Source
 from spinmbh.waveforms.models import MODELS
 
 _MOST_EFFORT = 1e4
+#: The least total mass of a search, in solar masses. Lighter binaries have too many cycles.
+_LIGHTEST = 1e4
 AUTO = "auto"
 #: In a year. Ten years of noise then give two or more sources once in thirty times.
 FALSE_ALARM_RATE = 0.03
@@ -121,6 +123,16 @@ class Settings:
             self, waveform=family.name, band=band, prior=prior, threshold=threshold,
             false_alarm_rate=rate,
         )  # fmt: skip
+
+    def check_masses(self) -> None:
+        """Refuse a prior that is too light for a search, with any waveform that it may choose."""
+        for name in MODELS if self.waveform == AUTO else [self.waveform]:
+            lightest, _ = self.prior.following(family_named(name).prior).total_masses()
+            if lightest < _LIGHTEST:
+                raise InputError(
+                    f"the prior has total masses from {lightest:.3g}, and a search takes none "
+                    f"below {_LIGHTEST:g} solar masses; raise its mass1 or its total_mass"
+                )
 
     def for_sources(self, sources: Iterable[Source]) -> Settings:
         """Return these settings with a waveform. If they name none, it follows some sources."""

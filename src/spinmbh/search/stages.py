@@ -10,7 +10,7 @@ from spinmbh.data.residual import Residual
 from spinmbh.data.tdi import TDIData
 from spinmbh.fitting.family import Family
 from spinmbh.parallel.runner import Runner
-from spinmbh.search import background, catalogue, diagnosis
+from spinmbh.search import background, catalogue, diagnosis, failures
 from spinmbh.search.glitch_removal import faint_kicks
 from spinmbh.search.result import LEAST_RATE, Detection, SearchResult
 from spinmbh.search.rounds import Rounds
@@ -97,9 +97,15 @@ class Stages:
         outside = [d for d in detections if not catalogue.is_wanted(d, settings)]
         detections = [d for d in detections if d not in outside]
         warnings += [diagnosis.left_out(detection) for detection in outside]
+        warnings += [
+            failures.warning_about(candidate, candidate in self.rounds.found)
+            for candidate in self.rounds.taken_up
+            if candidate.failure
+        ]
         spectrum, bursts = residual.spectrum(), self._proposer.bursts()
+        failed = [candidate.source for candidate in self.rounds.found if candidate.failure]
         warnings += diagnosis.of_residual(
-            residual, self.family, settings, spectrum, bursts, detections
+            residual, self.family, settings, spectrum, bursts, detections, failed
         )
         return SearchResult(
             detections=tuple(detections),

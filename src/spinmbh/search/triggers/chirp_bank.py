@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -30,35 +31,43 @@ _RATIO_STEP = 2.2
 #: A template fades out by this multiple of its last frequency. Above that lies only the step of
 #: an abrupt end, which can outshine the chirp but says nothing of the masses.
 _HIGHEST = 1.6
-#: A chirp is sampled at this multiple of that frequency, where its step's aliases are faint.
+#: It has also faded out by this multiple of the band's top.
+_BEYOND_BAND = 1.2
+#: A chirp is sampled at this multiple of its highest frequency, where its step's aliases are faint.
 _OVERSAMPLING = 2.0
 
 
 def _chirp(whitener: Whitener, track: Track, t: Floats) -> Complexes:
     """The analytic strain at times t, faded in, and faded out above the band."""
     f, wave = track.wave(t)
-    high, early = f > whitener.top, t < track.end - 0.8 * LENGTH
-    wave[high] *= smooth_step((1.2 - f[high] / whitener.top) / 0.2)
-    wave[early] *= smooth_step((t[early] - track.end + LENGTH) / (0.2 * LENGTH))
+    high, early = f > whitener.top, t < -0.8 * LENGTH
+    wave[high] *= smooth_step((_BEYOND_BAND - f[high] / whitener.top) / (_BEYOND_BAND - 1))
+    wave[early] *= smooth_step((t[early] + LENGTH) / (0.2 * LENGTH))
     return wave
 
 
+def _bank_track(whitener: Whitener, eta: float, beta: float, mass: float) -> Track:
+    """The track that is over at time zero. A light binary leaves the band days before its end."""
+    track = Track(mass, eta, beta, 0.0)
+    leaving = 1 / (8 * np.pi * mass * _BEYOND_BAND * whitener.top)
+    return replace(track, arrival=-float(track.time_at(max(track.end_u, leaving))))
+
+
 def bank_tracks(whitener: Whitener, prior: Prior) -> list[Track]:
-    """Return tracks that cover the prior, each ending at time zero."""
+    """Return tracks that cover the prior, each over by time zero."""
     low, high = prior.mass_ratio
     count = int(np.log(high / low) / np.log(_RATIO_STEP)) + 1
     tracks = []
     for ratio in low * (high / low) ** ((np.arange(count) + 0.5) / count):
         eta = ratio / (1 + ratio) ** 2
-        lightest, heaviest = np.multiply(prior.mass1, (0.7, 1.4)) * (1 + 1 / ratio) * SOLAR_MASS
+        totals = np.clip(np.multiply(prior.mass1, 1 + 1 / ratio), *prior.total_masses())
+        lightest, heaviest = totals * (0.7, 1.4) * SOLAR_MASS
         masses = np.geomspace(lightest, heaviest, int(np.log(heaviest / lightest) / _COARSE) + 2)
         for beta in np.multiply(_BETAS, prior.spin[1]).tolist():
-            first = Track(float(lightest), float(eta), beta, 0.0)
-            lead = -first.end / first.mass
-            chirps = (Track(m, eta, beta, lead * m) for m in masses)
-            steps, mass = [_mass_step(whitener, chirp) for chirp in chirps], first.mass
+            of_mass = partial(_bank_track, whitener, float(eta), beta)
+            steps, mass = [_mass_step(whitener, of_mass(m)) for m in masses], float(lightest)
             while mass < heaviest:
-                tracks.append(replace(first, mass=mass, arrival=lead * mass))
+                tracks.append(of_mass(mass))
                 mass *= 1 + float(np.interp(mass, masses, steps))
     return tracks
 
@@ -68,7 +77,7 @@ def _mass_step(whitener: Whitener, track: Track) -> float:
     t = -np.geomspace(LENGTH, track.unit / 10, 100)
     f = track.frequency(t)
     power = (whitener.gain(f) * track.amplitude(t)) ** 2 * -t + 1e-300
-    return min(_SPACING / phase_spread(2 * np.pi * f * t, f, power), 0.2)
+    return min(_SPACING / (phase_spread(2 * np.pi * f * t, f, power) + 1e-9), 0.2)
 
 
 def make_templates(whitener: Whitener, tracks: list[Track]) -> list[Template]:

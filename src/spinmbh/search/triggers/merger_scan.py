@@ -23,6 +23,8 @@ from spinmbh.search.triggers.trigger import Trigger, as_rows, from_rows
 
 #: A template keeps the band that holds all but this share of its power.
 _LOST = 0.02
+#: However few cycles a template has in the band, it is tried at this many times of a block.
+_FEWEST_LAGS = 16
 #: The bank is scanned in this many tasks, on as many spans at once as the processor's cache holds.
 BANK_PARTS, _SPANS_AT_ONCE = 16, 10
 
@@ -101,7 +103,7 @@ def scan(
     scores = np.zeros(len(spans))
     spectra, longest = blocks.spectra.view(np.float32), float(np.ptp(spans, axis=1).max())
     for template in templates:
-        size = template.spectrum.size
+        size = max(template.spectrum.size, _FEWEST_LAGS)
         n = 1 << size.bit_length()
         n = 3 * n // 4 if size < 0.6 * n else n if size < 0.8 * n else 3 * n // 2
         step = block * w.dt / n

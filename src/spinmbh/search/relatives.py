@@ -1,0 +1,64 @@
+"""Whether a trigger is a source of its own, or a part of one that has been found."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spinmbh.data.residual import Residual
+from spinmbh.model.constants import DAY
+from spinmbh.search.candidate import Candidate
+from spinmbh.search.triggers.trigger import Trigger
+
+#: Tracks are related within the first share of their frequency, and the same within the second.
+RELATED, SAME = 0.12, 0.015
+#: An ill-fitted merger may leave something behind within this time of it, with this share of its
+#: residual power: for the 2008 inspiral, and for a model that rings down. In the second, a larger
+#: share is a neighbour that merges hours apart.
+NEAR, _MISFIT_SHARE = {False: 15 * DAY, True: DAY}, {False: 1.0, True: 0.15}
+#: A fit on the track of a source this many times louder in SNR is that source's residual power.
+#: The 2008 inspiral misses a fifth of a real merger's SNR, and the other models a few percent.
+_MUCH_LOUDER = {False: 5.0, True: 15.0}
+#: A fit of the opposite phase leaves this multiple of its own power. A trigger's own times begin
+#: once it has gathered this share of its squared SNR.
+_WORST_MISFIT, _EARLIEST = 4.0, 0.05
+
+
+def relative_of(
+    residual: Residual, found: list[Candidate], trigger: Trigger, tolerance: float
+) -> Candidate | None:
+    """Return the loudest source that a trigger shares most of its power with."""
+    w = residual.whitener
+    relatives = [c for c in found if w.shared_power(trigger.track, c.track, tolerance) > 0.5]
+    return max(relatives, key=lambda c: c.snr, default=None)
+
+
+def is_residual_power(residual: Residual, found: list[Candidate], trigger: Trigger) -> bool:
+    """Whether it lies on a much louder source's track, or near a merger that is ill fitted."""
+    if not found:
+        return False
+    rings_down = found[0].family.rings_down
+    much_louder = [c for c in found if c.snr > _MUCH_LOUDER[rings_down] * trigger.score**0.5]
+    louder = relative_of(residual, much_louder, trigger, RELATED)
+    if louder is not None and (not rings_down or _could_leave(residual, louder, trigger)):
+        return True
+    return any(
+        abs(trigger.track.end - c.track.end) < NEAR[rings_down]
+        and _MISFIT_SHARE[rings_down] * c.residual_power > trigger.score
+        for c in found
+        if c.snr**2 > trigger.score and c.rounds > 1
+    )
+
+
+def _could_leave(residual: Residual, louder: Candidate, trigger: Trigger) -> bool:
+    """Whether a source is loud enough, at a trigger's own times, for its misfit to be that.
+
+    A light binary's faint, early inspiral may cross the frequencies of a heavy merger.
+    """
+    assert louder.source is not None
+    w, signal = residual.whitener, residual.signal(louder.source)
+    t, share = w.power_along(trigger.track)
+    begin, power = float(np.interp(_EARLIEST, np.cumsum(share), t)), 0.0
+    for index, band in enumerate(w.bands):
+        part = band.samples_between(begin, t[-1])
+        power += float(np.sum(signal.samples(index, part.start, part.stop) ** 2))
+    return trigger.score < _WORST_MISFIT * power
