@@ -174,6 +174,11 @@ class Whitener(Band, Interned):
         hiding = (start for start, end in self.gaps_between(track.end, track.end) if end > over)
         return next(hiding, self.end)
 
+    def last_heard(self, track: AnyTrack) -> float:
+        """Return the time by which a signal has all but 2% of its squared SNR."""
+        t, power = self.power_along(track)
+        return float(np.interp(0.98, np.cumsum(power), t))
+
     def fade_at(self, t: Floats) -> Floats:
         """Return `fade` at rising times; it is zero beyond the data."""
         part = self.samples_between(t[0] - self.dt, t[-1] + self.dt)

@@ -41,8 +41,8 @@ def _long_gaps(whitener: Whitener, begin: float, end: float, step: float) -> lis
 
 
 def window_with_gaps(whitener: Whitener, t: Floats, step: float) -> Floats:
-    """Return the strain's window at rising times, for a segment whose samples are `step` apart."""
-    window, (whole, fade) = whitener.fade_at(t), _depths(whitener, step)
+    """Return a window that fades inside the gaps, for a segment whose samples are `step` apart."""
+    window, (whole, fade) = np.ones_like(t), _depths(whitener, step)
     for begin, end in _long_gaps(whitener, t[0], t[-1], step):
         window *= 1 - smooth_step((np.minimum(t - begin, end - t) - whole) / fade)
     return window

@@ -40,6 +40,8 @@ class PhenomLikelihood(FastLikelihood):
         The node and the m of each of the inspiral's tones.
     hidden
         Orthonormal rows over the merger's part of the summary, which gaps hide.
+    fading
+        A matrix on the first segment's part of a template, or an empty one; see data_ends.py.
     """
 
     model: Model
@@ -52,6 +54,7 @@ class PhenomLikelihood(FastLikelihood):
     tone_harmonics: Integers
     summary: Floats
     hidden: Floats
+    fading: Floats
 
     @property
     def has_merger(self) -> bool:
@@ -70,12 +73,15 @@ class PhenomLikelihood(FastLikelihood):
         return vectors
 
     def products(self, states: Floats, **outputs: Floats) -> Floats:
-        if not len(self.hidden):
+        if not (len(self.hidden) or len(self.fading)):
             return self._unhidden_products(states, **outputs)
         if (both := outputs.get("quadratures")) is None:
             both = np.empty((len(states), 2, self.summary.size))
         self._unhidden_products(states, quadratures=both)
-        self.visible(both.reshape(-1, self.summary.size))
+        rows, first = both.reshape(-1, self.summary.size), 4 * len(self.tone_nodes)
+        segment = rows[:, first : first + len(self.fading)]
+        segment[:] = segment @ self.fading
+        self.visible(rows)
         gram = (both @ both.mT).reshape(-1, 4)
         products = np.column_stack([both @ self.summary, gram[:, [0, 1, 3]]])
         if "residuals" in outputs:

@@ -20,6 +20,7 @@ from scipy.special import ndtr
 from spinmbh._types import Complexes, Floats
 from spinmbh.data.bands import Band
 from spinmbh.data.whitening import Whitener
+from spinmbh.likelihood.phenomt.data_ends import fade_matrix, is_abrupt, widened_fade
 from spinmbh.likelihood.phenomt.gap_edges import hidden_directions, window_with_gaps
 from spinmbh.likelihood.phenomt.tones import rough_about, spacecraft_at, tone_rows
 from spinmbh.model.filters import smooth_step
@@ -58,6 +59,8 @@ class MergerSegment:
         The data's window at any times, and their factor in each bin.
     hidden
         The directions of its bins that gaps hide.
+    fading
+        The matrix that applies the data's fade to its templates; empty if `window` does that.
     """
 
     row: Floats
@@ -69,6 +72,7 @@ class MergerSegment:
     share: Callable[[Floats], Floats]
     weights: Floats
     hidden: Floats
+    fading: Floats
 
     def __call__(self, band: Band, series: Floats, t0: float) -> Complexes:
         """Return one band's part of the bins, from its samples since the time t0."""
@@ -122,20 +126,22 @@ class _Gaussian:
 
 
 def _segment(
-    whitener: Whitener, arrival: float, share: Callable[[Floats], Floats], lead: float,
-    ringdown: float, rate: float, frequencies: _Range,
+    whitener: Whitener, track: PhenomTrack, share: Callable[[Floats], Floats], lead: float,
+    ringdown: float, rate: float, frequencies: _Range, is_long: bool = False,
 ) -> MergerSegment:  # fmt: skip
     """One segment, with at least `rate` samples a second; none at all give the kink's tail."""
-    w = whitener
+    w, arrival = whitener, track.arrival
     # A whole number of the data's samples, so that their transform has the same bins.
     period = w.dt * float(np.ceil((lead + ringdown) / w.dt))
     n = 1 << int(np.ceil(np.log2(rate * period))) if rate else 0
-    window = np.zeros(0)
+    window, fades_tdi = np.zeros(0), False
     usable = float(w.fade_at(np.array([arrival]))[0]) * (not w.gaps_between(arrival, arrival))
     if n:
         lead = period / n * min(np.ceil(lead * n / period), n - 1)
         t = arrival - lead + period / n * np.arange(n)
-        window = share(t) * window_with_gaps(w, t, period / n)
+        fades_tdi = is_long and is_abrupt(w, track, t)
+        window = widened_fade(w, t) if fades_tdi else w.fade_at(t)
+        window *= share(t) * window_with_gaps(w, t, period / n)
         window *= smooth_step((t[-1] - t) / (_LAST_SHARE * ringdown))
         usable = 1.0
     first, top = int(frequencies.rise[0] * period) + 1, min(frequencies.fall[1], w.bands[-1].top)
@@ -154,7 +160,13 @@ def _segment(
         hidden = hidden_directions(
             w, arrival - lead, period, step, f, whitening[:, None, None] * mixing
         )
-    return MergerSegment(row, window, tones, arrival - lead, period, bins, share, weights, hidden)
+    fading: Floats = np.zeros((0, 0))
+    if fades_tdi:
+        whitening = w.bands[-1].weighting.undoing_delays(w.wide_gain(f) * rough, f)
+        fading = fade_matrix(w, arrival - lead, period, bins, whitening)
+    return MergerSegment(
+        row, window, tones, arrival - lead, period, bins, share, weights, hidden, fading
+    )
 
 
 def hidden_in(segments: list[MergerSegment]) -> Floats:
@@ -187,7 +199,7 @@ def merger_segments(
     is_single = rate(last[1]) * (lead + ringdown) <= _MOST_SAMPLES or last[1] <= to_short[1]
     fall = last if is_single else to_short
     long = _Range((lowest, lowest), fall)
-    segments = [_segment(w, arrival, share, lead, ringdown, rate(fall[1]), long)]
+    segments = [_segment(w, track, share, lead, ringdown, rate(fall[1]), long, is_long=True)]
     if is_single:
         return segments
 
@@ -195,9 +207,9 @@ def merger_segments(
     short = _Range(to_short, to_tail if has_tail else last)
     share = _Gaussian(arrival + _SHORT_CENTRE * mass, np.inf, _SHORT_WIDTH * mass)
     lead = _SHORT_LEAD * mass
-    segments.append(_segment(w, arrival, share, lead, ringdown, rate(short.fall[1]), short))
+    segments.append(_segment(w, track, share, lead, ringdown, rate(short.fall[1]), short))
     if has_tail:
         flat, width = (masses * mass + seconds for masses, seconds in (_TAIL_FLAT, _TAIL_WIDTH))
         share, lead = _Gaussian(arrival - flat, arrival + flat, width), flat + 3.5 * width
-        segments.append(_segment(w, arrival, share, lead, lead, 0.0, _Range(to_tail, last)))
+        segments.append(_segment(w, track, share, lead, lead, 0.0, _Range(to_tail, last)))
     return segments

@@ -105,6 +105,7 @@ class PhenomReduction:
             np.hstack([[], *(segment.window for segment in self._segments)]),
             node, harmonic, np.zeros(4 * len(tones)),
             hidden_in(self._segments),
+            self._segments[0].fading if self._segments else np.zeros((0, 0)),
         )  # fmt: skip
 
     def _merger_share(self, t: Floats) -> Floats:
