@@ -1,0 +1,16 @@
+"""A quick slice of benchmarks/sweep.py."""
+
+import runpy
+from pathlib import Path
+
+import pytest
+
+SWEEP = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "sweep.py"))
+#: Seeds whose data hold nothing to find, and those with a source.
+EMPTY, LOUD = (34, 35, 41, 46, 49, 50, 71), (44, 67)
+
+
+@pytest.mark.parametrize("seed", EMPTY + LOUD)
+def test_an_awkward_search_gives_what_the_data_hold(seed):
+    outcome = SWEEP["search_case"](SWEEP["draw_case"](seed))
+    assert (outcome["sources"], outcome["found"]) == ((1, True) if seed in LOUD else (0, False))
