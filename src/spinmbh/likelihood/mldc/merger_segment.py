@@ -58,7 +58,7 @@ class MergerSegment:
         w = self._whitener = whitener
         nodes = times[max(int(np.searchsorted(times, fading[0])) - 1, 0) :]
         self._begin = max(int((nodes[0] - w.t0) // w.dt), -_MARGIN)
-        ringing = max(3 / track.frequency(nodes[-1]), 40 * w.dt)
+        ringing = max(3 / float(track.frequency(nodes[-1])), 40 * w.dt)
         duration = min(nodes[-1], w.end + _MARGIN * w.dt) + ringing - w.t0 - self._begin * w.dt
         self._stride = stride = 1 << int(np.log2(max(1 / (_SAMPLES_A_CYCLE * top * w.dt), 1)))
         n = stride * fft.fast_length(max(duration / w.dt, 2 * _MARGIN) / stride)

@@ -43,7 +43,8 @@ def fade_matrix(
     t = origin + np.linspace(0, period, max(8 * bins.stop, int(period / w.dt)), endpoint=False)
     undoing = np.divide(1, whitening, out=np.zeros_like(whitening), where=whitening != 0)
     fading = _windowing(w.fade_at(t), k, undoing, whitening)
-    cutting = _windowing(1.0 * ((t >= w.t0) & (t <= w.end)), k, np.ones(k.size), np.ones(k.size))
+    unfiltered = np.ones(k.size, complex)
+    cutting = _windowing(1.0 * ((t >= w.t0) & (t <= w.end)), k, unfiltered, unfiltered)
     parts = (fading @ cutting).reshape(k.size, 2, k.size, 2)
     return np.einsum("jpkq,cd->jcpkdq", parts, np.eye(2)).reshape(4 * k.size, 4 * k.size)
 

@@ -134,7 +134,8 @@ def _segment(
     # A whole number of the data's samples, so that their transform has the same bins.
     period = w.dt * float(np.ceil((lead + ringdown) / w.dt))
     n = 1 << int(np.ceil(np.log2(rate * period))) if rate else 0
-    window, fades_tdi = np.zeros(0), False
+    window: Floats = np.zeros(0)
+    fades_tdi = False
     usable = float(w.fade_at(np.array([arrival]))[0]) * (not w.gaps_between(arrival, arrival))
     if n:
         lead = period / n * min(np.ceil(lead * n / period), n - 1)
