@@ -91,6 +91,12 @@ def test_the_galaxys_swing_is_measured_and_weighed_out():
     assert np.std(true.T - swing.galaxy) < 0.07
 
 
+def test_the_swing_of_slow_data_is_no_change_in_all_the_noise():
+    residual, _ = settled(spinmbh.simulate([], n=360 * 360, dt=240.0, rng=2))
+    assert set(residual.whitener.swing.level) == {1}
+    assert np.abs(monthly_covariances(residual, 3e-5, 1e-4) - np.eye(2)).max() < 0.3
+
+
 def test_a_louder_month_is_weighed_down():
     data = spinmbh.simulate([], instrument=TODAY.without_galaxy(), n=120 * 1440, dt=60.0, rng=3)
     louder = 1 + np.clip(15 - np.abs(data.times / DAY - 65), 0, 1)

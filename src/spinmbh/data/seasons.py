@@ -83,7 +83,8 @@ def measured_swing(
         sums[:3] *= 2 * (usual[3].sum(axis=0) + 1) / (usual[:2].sum(axis=(0, 1)) + 2)
 
     expected = share = galactic_share(w.instrument, f)
-    is_clear = f > min(_ABOVE_GALAXY, f[-1] / _BIN_RATIO**0.5)
+    # Slowly sampled data have no frequency without a foreground, and so cannot tell the level.
+    is_clear = (f > min(_ABOVE_GALAXY, f[-1] / _BIN_RATIO**0.5)) & (expected < _SHARE_ERROR)
     level = _level(sums[..., is_clear].sum(axis=2), _LEVEL_TIME / step)
     count, excess = sums[3], sums[:3] / level[:, None] - _UNIT * sums[3]
     width = _SWING_TIME / step

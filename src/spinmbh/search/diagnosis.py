@@ -70,13 +70,15 @@ def settle_again(
 ) -> list[str]:
     """Do the same once the loud sources and glitches are gone; `earlier` are the warnings so far.
 
-    Long data with lines were hardly biased by those, so only their spectrum is corrected.
+    Long data with lines were little biased by those, so their spectrum is only corrected. The swing
+    is measured afresh, since loud inspirals can mimic it at the lowest frequencies.
     """
     w = residual.whitener
     if not w.weighting.ringing or w.instrument is model or w.n * w.dt < _LONG:
         return settle_noise(residual, settings, runner, model)
-    if (spectrum := residual.spectrum()) is not None:
-        residual.use_noise(spectrum.corrected(w), w.swing)
+    residual.use_noise(w.instrument, None)
+    spectrum, swing = residual.spectrum(), residual.measured_swing()
+    residual.use_noise(spectrum.corrected(residual.whitener) if spectrum else w.instrument, swing)
     return earlier
 
 
