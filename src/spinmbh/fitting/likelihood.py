@@ -66,17 +66,18 @@ class Likelihood:
         self._workers = int(workers)
         self._family = family = family_named(waveform)
         band = family.band if band is None else band
-        # The 2008 waveform's kernel knows a window, and no inpainting.
-        prepared = Preparation(data, band, wide=family.rings_down, inpaint=family.rings_down)
-        whitener = prepared.whitener
+        self._whole: ExactLikelihood | WideBandLikelihood
+        with _thread_pools().limit(limits=self._workers):
+            # The 2008 waveform's kernel knows a window, and no inpainting.
+            prepared = Preparation(data, band, wide=family.rings_down, inpaint=family.rings_down)
+            whitener = prepared.whitener
+            if family.rings_down:
+                whitened = prepared.whitened(whitener)
+                self._whole = ExactLikelihood(whitener, whitened, waveform, self._workers)
+            else:
+                self._whole = WideBandLikelihood(whitener, prepared.series, self._workers)
         for line in prepared.warnings:
             logging.getLogger("spinmbh").warning("%s: %s", data.name, line)
-        self._whole: ExactLikelihood | WideBandLikelihood
-        if family.rings_down:
-            whitened = prepared.whitened(whitener)
-            self._whole = ExactLikelihood(whitener, whitened, waveform, self._workers)
-        else:
-            self._whole = WideBandLikelihood(whitener, prepared.series, self._workers)
 
     def _one(self, source: Sources) -> Source:
         if isinstance(source, Mapping):

@@ -22,6 +22,9 @@ from spinmbh.search.triggers.trigger import Trigger
 _PAPER_MISFIT, _PAPER_ROUNDS = 0.005, 40
 #: The most rounds on a source, and the idle ones needed while its merger leaves a residual.
 _MOST_ROUNDS, _PATIENCE_IF_ILL_FITTED = 8, 4
+#: A late 2008 inspiral may precess so strongly that one colony in ten reaches its narrow peak,
+#: while the others agree on a sideband. It needs this many idle rounds.
+_PATIENCE_IF_LATE = 3
 #: A solution that leaves this share of its squared SNR may have its end in the wrong place.
 _ILL_FITTED = 1e-3
 #: Another reading of the trigger is tried again while its best fit has this share of the best ln L.
@@ -52,6 +55,8 @@ class Candidate:
         The squared significance that its trigger's score gives it, whatever the penalty; or zero.
     residual_power
         The squared SNR that the best solution leaves about its merger.
+    is_late
+        Whether the best solution merges after the data end.
     rounds, last_round, idle_rounds
         The rounds of colonies so far, their limit, and how many of the latest were idle.
     confirmations
@@ -71,6 +76,7 @@ class Candidate:
     occam_penalty: float = 0.0
     vouched: float = 0.0
     residual_power: float = 0.0
+    is_late: bool = False
     rounds: int = 0
     last_round: int = _MOST_ROUNDS
     idle_rounds: int = 0
@@ -96,6 +102,8 @@ class Candidate:
         is_slight = self.residual_power < _ILL_FITTED * self.snr**2 and self.confirmations >= 4
         if self.residual_power > 0:
             patience = 2 if is_slight and self.family.rings_down else _PATIENCE_IF_ILL_FITTED
+        elif self.is_late and not self.family.rings_down:
+            patience = _PATIENCE_IF_LATE
         elif self.confirmations >= 2:
             patience = 1
         else:

@@ -244,6 +244,7 @@ class Rounds:
         for candidate in self.found:
             track = candidate.track
             candidate.residual_power = self._residual.excess(track.end, track.merger_span)
+            candidate.is_late = track.end > self._residual.whitener.end
             candidate.persist(self._settings)
 
     def _attend_to_glitches(self, fitted: list[Candidate]) -> None:
