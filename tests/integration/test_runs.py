@@ -118,7 +118,7 @@ def test_a_search_stopped_in_every_way_ends_as_the_unbroken_one(start, tmp_path,
 
 
 def test_a_sampling_stopped_by_signals_ends_as_the_unbroken_one(start, launch, tmp_path, data_file):
-    assert ending(start("--seed", "1"))[0] == 0
+    assert ending(start("--seed", "1", "--max-modes", "2"))[0] == 0
     command = "sample", tmp_path, "--samples", "50", "--seed", "1"
     for number, status in (signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL):
         done, process = len(checkpoints(tmp_path, "sample")), launch(*command)

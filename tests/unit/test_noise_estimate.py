@@ -15,7 +15,7 @@ from spinmbh.model import galaxy
 from spinmbh.model.constants import DAY
 from spinmbh.model.noise import TabulatedNoise
 from spinmbh.parallel.runner import Runner
-from spinmbh.search.diagnosis import settle_noise
+from spinmbh.search.diagnosis import settle_again, settle_noise
 from spinmbh.search.triggers.survey import TimeFrequencyMap
 
 BAND = (1e-5, 6e-3)
@@ -89,6 +89,17 @@ def test_the_galaxys_swing_is_measured_and_weighed_out():
     swing = residual.whitener.swing
     true = galaxy.swing(data.instrument.orbit, np.array(swing.times))[:, [0, 1, 0], [0, 1, 1]]
     assert np.std(true.T - swing.galaxy) < 0.07
+
+
+def test_a_swing_that_loud_sources_have_feigned_is_dropped_once_they_are_gone():
+    lines = [[2.99e-3, 3e-3, 3.01e-3], [1, 30, 1]]
+    f, bare = np.geomspace(5e-6, 0.05, 500), TODAY.without_galaxy()
+    true = replace(bare, noise=TabulatedNoise(f, bare.psd(f), lines))
+    residual = Residual(spinmbh.simulate([], instrument=true, n=70 * 1440, dt=60.0, rng=1), BAND)
+    residual.use_noise(true, SWING)
+    with Runner.open(1) as runner:
+        assert settle_again(residual, Settings(), runner, bare, ["so far"]) == ["so far"]
+    assert residual.whitener.swing is None
 
 
 def test_the_swing_of_slow_data_is_no_change_in_all_the_noise():
