@@ -9,8 +9,8 @@ from spinmbh.fitting.families import FAMILIES
 from spinmbh.search.choice import _required_leads
 
 
-def search(waveform, share_left):
-    source = SimpleNamespace(snr=500.0, residual_power=share_left * 500**2)
+def search(waveform, share_left, snr=500.0):
+    source = SimpleNamespace(snr=snr, residual_power=share_left * snr**2)
     return SimpleNamespace(family=FAMILIES[waveform], rounds=SimpleNamespace(found=[source]))
 
 
@@ -19,3 +19,9 @@ def test_an_unexpected_inspiral_cannot_win_with_a_poor_fit(share_left, lead):
     mergers, inspirals = search("IMRPhenomTP", 0.5), search("mldc", share_left)
     assert _required_leads([mergers, inspirals]).tolist() == [0, lead]
     assert _required_leads([inspirals, mergers]).tolist() == [0, 8]
+
+
+@pytest.mark.parametrize(("snr", "leads"), [(500.0, [8, 0]), (15.0, [0, 24])])
+def test_faint_mergers_keep_their_harmonics_unless_far_better_without(snr, leads):
+    searches = [search(waveform, 0.0, snr) for waveform in ("IMRPhenomTPHM", "IMRPhenomTP")]
+    assert _required_leads(searches).tolist() == leads

@@ -37,6 +37,9 @@ _STRAY = 0.1
 _HARMONICS = 0.02
 #: The expected waveform is given up for one that is better by this much ln L.
 _DECISIVE = 8.0
+#: Fits to a few faint mergers differ by that much by chance. So they must lead by this much to show
+#: that the higher harmonics are absent.
+_DECISIVE_IF_FAINT = 24.0
 #: A lead of this share of the best ln L is more than later rounds would change, if no source is
 #: fitted better by another waveform.
 _CLEAR_LEAD = 0.02
@@ -169,7 +172,8 @@ def _required_leads(searches: list[Stages]) -> Floats:
     unlikely = _ALL_HARMONICS if is_loud else _DOMINANT
     other_family = [s.family.rings_down != searches[0].family.rings_down for s in searches]
     is_unlikely = [s.family.name == unlikely for s in searches]
-    leads = _DECISIVE * np.add(other_family, is_unlikely, dtype=float)
+    doubt = _DECISIVE if is_loud else _DECISIVE_IF_FAINT
+    leads = _DECISIVE * np.array(other_family) + doubt * np.array(is_unlikely)
     # Where the mergers' fit has taken one of a close pair, an inspiral may take more of the other.
     is_stray = [not s.family.rings_down and _fits_ill(s) for s in searches]
     return np.where(np.logical_and(other_family, is_stray), np.inf, leads)
