@@ -23,6 +23,8 @@ _SWING_TIME, _LEVEL_TIME = 6 * DAY, DAY
 _LOUDEST_SEASON = 1.8
 #: The model's share of the foreground is good to about this much, before the data correct it.
 _SHARE_ERROR = 0.2
+#: A bin tells the level only if the foreground has less than this share of it.
+_CLEAR_SHARE = 0.2
 #: A change counts if it reaches this many standard errors and a share: of the foreground, or of
 #: the level, which the Galaxy's last lines and the arms' breathing move by up to a tenth.
 _ERRORS, _SLIGHT, _SLIGHT_LEVEL = 4.0, 0.05, 0.12
@@ -84,7 +86,7 @@ def measured_swing(
 
     expected = share = galactic_share(w.instrument, f)
     # Slowly sampled data have no frequency without a foreground, and so cannot tell the level.
-    is_clear = (f > min(_ABOVE_GALAXY, f[-1] / _BIN_RATIO**0.5)) & (expected < _SHARE_ERROR)
+    is_clear = (f > min(_ABOVE_GALAXY, f[-1] / _BIN_RATIO**0.5)) & (expected < _CLEAR_SHARE)
     level = _level(sums[..., is_clear].sum(axis=2), _LEVEL_TIME / step)
     count, excess = sums[3], sums[:3] / level[:, None] - _UNIT * sums[3]
     width = _SWING_TIME / step

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -88,7 +89,7 @@ class KickLikelihood:
 
     def peak(self, start: Kick) -> Kick:
         """Return the best kick near another. The two masses of one arm are hard to tell apart."""
-        fits = [self._climbed(start, mass) for mass in masses_of_arm(start)]
+        fits = [self._climbed(start, mass) for mass in _masses_of_arm(start)]
         return max(fits, key=lambda kick: kick.snr)
 
     def _climbed(self, start: Kick, test_mass: int) -> Kick:
@@ -111,7 +112,7 @@ class KickLikelihood:
         return fitted(fit.x)[0]
 
 
-def masses_of_arm(kick: Kick) -> tuple[int, int]:
+def _masses_of_arm(kick: Kick) -> tuple[int, int]:
     """Return a kick's test mass, and the one that faces it."""
     return kick.test_mass, TEST_MASSES[TEST_MASSES.index(kick.test_mass) ^ 1]
 
@@ -138,6 +139,10 @@ def is_near_gap(whitener: Whitener, kick: Kick) -> bool:
     return bool(whitener.gaps_between(kick.span[0] - CONTEXT / 2, kick.span[1] + CONTEXT / 2))
 
 
+def _matched_snr(data: Whitened, signal: Whitened) -> float:
+    return data.dot(signal) / (signal.norm() + 1e-300)
+
+
 def peak_beside_gap(whitener: Whitener, data: Whitened, start: Kick, moment: float) -> Kick:
     """Return the best kick to a start's arm, for a glitch that sets in at about a moment.
 
@@ -146,8 +151,7 @@ def peak_beside_gap(whitener: Whitener, data: Whitened, start: Kick, moment: flo
     """
 
     def snr_of(kick: Kick) -> float:
-        signal = whitener.whole_signal(kick)
-        return abs(data.dot(signal)) / (signal.norm() + 1e-300)
+        return abs(_matched_snr(data, whitener.whole_signal(kick)))
 
     def best_from(time: float) -> Kick:
         tried = (
@@ -161,7 +165,7 @@ def peak_beside_gap(whitener: Whitener, data: Whitened, start: Kick, moment: flo
     starts = [start, *map(best_from, [moment, *ends[-1:]])]
     fits = [exact_peak(whitener, data, kick) for kick in starts]
     best = max(fits, key=lambda kick: kick.snr)
-    facing = exact_peak(whitener, data, replace(best, test_mass=masses_of_arm(best)[1]))
+    facing = exact_peak(whitener, data, replace(best, test_mass=_masses_of_arm(best)[1]))
     return max(best, facing, key=lambda kick: kick.snr)
 
 
@@ -171,9 +175,7 @@ def exact_peak(whitener: Whitener, data: Whitened, start: Kick) -> Kick:
     def signal(point: Floats) -> Whitened:
         return whitener.whole_signal(_kick_at(point, start)).with_precision(float)
 
-    def snr_of(h: Whitened) -> float:
-        return data.dot(h) / (h.norm() + 1e-300)
-
+    snr_of = partial(_matched_snr, data)
     h = signal(point := _point_of(start))
     for _ in range(_MOST_STEPS):
         differences = _DIFFERENCE * np.where(point + _DIFFERENCE > _LIMITS[1], -1, 1)

@@ -99,9 +99,13 @@ def _modes_of(
         places[candidate] = len(tasks)
         tasks.append(Task("mode", _distinct, (work,), portable, needs=own, kept=False))
     results = runner.run([guarded(task) for task in tasks])
+    distinct = {}
     for candidate, place in places.items():
-        candidate.failure = failure_in(results[place]) or candidate.failure
-    return {c: results[place] for c, place in places.items() if not failure_in(results[place])}
+        if failure := failure_in(results[place]):
+            candidate.failure = failure
+        else:
+            distinct[candidate] = results[place]
+    return distinct
 
 
 def _as_it_stands(residual: Residual, candidate: Candidate) -> tuple[Mode, ...]:

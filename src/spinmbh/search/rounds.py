@@ -66,11 +66,8 @@ class Rounds:
     @property
     def known(self) -> list[Trigger]:
         """The tracks and squared SNRs of the sources, and of the candidates that have failed."""
-        return [c.trigger for c in self.found + self._lost]
-
-    @property
-    def _lost(self) -> list[Candidate]:
-        return [c for c in self.taken_up if c.failure and c not in self.found]
+        failed = [c for c in self.taken_up if c.failure and c not in self.found]
+        return [c.trigger for c in self.found + failed]
 
     @property
     def moving(self) -> list[Trigger]:

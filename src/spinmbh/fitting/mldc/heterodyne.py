@@ -68,8 +68,9 @@ class InspiralHeterodyne(Heterodyne):
         self.track = track
         slack = track.unit * (_SLACK[1] if loose else float(np.clip(100 / snr, *_SLACK)))
         last_u = float(track.u_at(whitener.end))
-        if (fading_u := float(track.u_at(whitener.last_heard(track)))) > last_u + _STAGES[0]:
-            last_u = fading_u  # a light binary leaves the band long before it ends
+        last_heard_u = float(track.u_at(whitener.last_heard(track)))
+        if last_heard_u > last_u + _STAGES[0]:
+            last_u = last_heard_u  # a light binary leaves the band long before it ends
         rough = fine = Reduction(
             whitener, track, _COARSE_STEP * track.eta,
             reach=last_u + _LAST_STAGE if last_u < _STAGES[0] else np.inf,

@@ -69,8 +69,9 @@ class PhenomHeterodyne(Heterodyne):
         )
 
         last_s = float(s_at(track, whitener.end_for(track)))
-        if (fading_s := float(s_at(track, whitener.last_heard(track)))) > last_s + _STAGES[1]:
-            last_s = fading_s  # a light binary leaves the band long before it merges
+        last_heard_s = float(s_at(track, whitener.last_heard(track)))
+        if last_heard_s > last_s + _STAGES[1]:
+            last_s = last_heard_s  # a light binary leaves the band long before it merges
         merges = last_s < _STAGES[0]
         in_doubt = merges and (guess or snr < _FAINT)
         rough = rough_detail(model, track, snr, _LAST_STAGE if merges else np.inf, in_doubt)

@@ -38,7 +38,7 @@ class MergerSegment:
     ----------
     times
         All the nodes.
-    fading
+    starts
         When the waves begin, and when the segment's window does.
     share
         That window at any times.
@@ -52,11 +52,11 @@ class MergerSegment:
     """
 
     def __init__(
-        self, whitener: Whitener, track: Track, times: Floats, fading: Floats,
+        self, whitener: Whitener, track: Track, times: Floats, starts: Floats,
         share: Callable[[Floats], Floats], top: float,
     ) -> None:  # fmt: skip
         w = self._whitener = whitener
-        nodes = times[max(int(np.searchsorted(times, fading[0])) - 1, 0) :]
+        nodes = times[max(int(np.searchsorted(times, starts[0])) - 1, 0) :]
         self._begin = max(int((nodes[0] - w.t0) // w.dt), -_MARGIN)
         ringing = max(3 / float(track.frequency(nodes[-1])), 40 * w.dt)
         duration = min(nodes[-1], w.end + _MARGIN * w.dt) + ringing - w.t0 - self._begin * w.dt
@@ -69,7 +69,7 @@ class MergerSegment:
         self._share = share(w.t0 + w.dt * self._samples[::stride]) * self._held[::stride]
         self._is_low_passed = bool(np.isfinite(top))
 
-        groups = map(self._whitened, self._spectra(track, nodes, fading))
+        groups = map(self._whitened, self._spectra(track, nodes, starts))
         whitened = np.vstack([self._slowed(spectra) for spectra in groups])
         gains, vectors = np.linalg.eigh(whitened @ whitened.T)
         rank = int(np.sum(gains > _SMALLEST_GAIN**2 * gains[-1] + 1e-200)) // 4 * 4
@@ -77,7 +77,7 @@ class MergerSegment:
         self._basis = vectors @ whitened / gains[:, None]
         self.matrix = np.ascontiguousarray(gains[:, None] * vectors)
 
-    def _spectra(self, track: Track, nodes: Floats, fading: Floats) -> Iterator[Complexes]:
+    def _spectra(self, track: Track, nodes: Floats, starts: Floats) -> Iterator[Complexes]:
         """The strain of each node's two waves, for a group of nodes at a time."""
         w, n = self._whitener, self._samples.size
         fine = int(np.ceil(w.dt / (nodes[-1] - nodes[-2]) - 1e-6))
@@ -85,7 +85,7 @@ class MergerSegment:
         inside = slice(*np.searchsorted(t, [nodes[0], np.nextafter(nodes[-1], np.inf)]))
         t = t[inside]
         index = make_interp_spline(nodes, np.arange(nodes.size), 3)(t)
-        fade = smooth_step((t - fading[0]) / (0.7 * (fading[1] - fading[0])))
+        fade = smooth_step((t - starts[0]) / (0.7 * (starts[1] - starts[0])))
         fade *= smooth_step(2 - 2 * np.maximum(w.t0 - t, t - w.end) / (_MARGIN * w.dt))
         carrier = fade * np.exp(1j * track.phase(t))
         size = max(_AT_ONCE // (2 * n * fine), 1)

@@ -76,8 +76,8 @@ class Reduction:
                 int(np.searchsorted(times, track.time_at(_FADE_LATE))) + 2,
                 later.size,
             )
-            fading = track.time_at([_PADDING, _FADE_EARLY])
-            self._segment = MergerSegment(w, track, times, fading, self._merger_share, top)
+            starts = track.time_at([_PADDING, _FADE_EARLY])
+            self._segment = MergerSegment(w, track, times, starts, self._merger_share, top)
             matrix = self._segment.matrix
         else:
             last = min(w.end, float(track.time_at(max(0.8 * u_top, _FADE_LATE))))

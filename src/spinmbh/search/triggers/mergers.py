@@ -181,10 +181,10 @@ class MergerProposer(Proposer):
             glitch = self._glitch_at(series, trigger.track, _LIKELY_GLITCH * trigger.score)
             if glitch is None:
                 return None
-            # Beside a louder signal, a trigger and its glitch may both be only a fringe of that.
             # A signal that the data's end cuts off is also far louder than its trigger.
-            is_whole = trigger in ready and glitch.moment < w.end - trigger.track.merger_span
-            if is_whole and glitch.score > _PLAIN_GLITCH * trigger.score:
+            is_cut_off = glitch.moment >= w.end - trigger.track.merger_span
+            # Beside a louder signal, a trigger and its glitch may both be only a fringe of that.
+            if trigger in ready and not is_cut_off and glitch.score > _PLAIN_GLITCH * trigger.score:
                 return glitch
             return glitch if trigger.score > _LOUD and is_alone(w, series, glitch) else None
 
