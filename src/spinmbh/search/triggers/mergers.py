@@ -210,8 +210,6 @@ class MergerProposer(Proposer):
             return []
         late = self.late(known)
         self._late_tried = bool(late) and late[0].score > max(t.score for t in triggers)
-        if not self._late_tried:
-            self._late_proposed = []
         return late if self._late_tried else []
 
     def remove(self, glitches: list[Glitch]) -> None:

@@ -34,8 +34,6 @@ CLOSEST = 1800.0
 _LATE_A_ROUND, _LATE_A_RIDGE = 8, 2
 #: One waits while another scores this many times as much.
 _OUTSHONE = 30.0
-#: A late trigger has been tried if one was within these shares of its mass and of its lead.
-_SAME_MASS, _SAME_LEAD = 1e-3, 1e-3
 #: The background is sampled in this many spans at most, and in one of so many late parts.
 _SAMPLED_SPANS, _SAMPLED_PARTS = 45, 2
 #: A glitch is sought within this many seconds of a merger at least.
@@ -111,7 +109,6 @@ class Proposer(ABC):
         #: The parts of the late scan that may yet hold a source, under one inner product.
         self._late_parts: list[tuple[tuple[float, float], int]] = []
         self._late_whitener: Whitener | None = None
-        self._late_proposed: list[Track] = []
         #: The moment of each glitch that has been removed.
         self.glitch_times: list[float] = []
 
@@ -223,7 +220,7 @@ class Proposer(ABC):
         """Open every so many of the late scan's parts again, for the present inner product."""
         w, parts = self._residual.whitener, range(0, late_scan.ZONE_PARTS, step)
         ranges = late_scan.lead_ranges(w, self._settings.prior)
-        self._late_whitener, self._late_proposed = w, []
+        self._late_whitener = w
         self._late_parts = [(leads, part) for leads in ranges for part in parts]
 
     def _late_chirps(self, known: list[Trigger]) -> list[Trigger]:
@@ -250,14 +247,6 @@ class Proposer(ABC):
         self._late_parts = list(compress(self._late_parts, is_live))
         return [trigger for scan in scans for trigger in scan]
 
-    def _is_untried(self, chirp: Track) -> bool:
-        lead = chirp.arrival - self._residual.whitener.end
-        return not any(
-            abs(tried.mass / chirp.mass - 1) < _SAME_MASS
-            and abs(tried.arrival - chirp.arrival) < _SAME_LEAD * lead
-            for tried in self._late_proposed
-        )
-
     def _distinct_late(self, known: list[Trigger], least: float) -> list[Trigger]:
         """The late scan's best chirps above a score, of which few share a ridge."""
         w, found = self._residual.whitener, list[Trigger]()
@@ -271,8 +260,9 @@ class Proposer(ABC):
         return found
 
     def late(self, known: list[Trigger]) -> list[Trigger]:
-        """Return the best chirps that merge after the data end."""
+        """Return the best chirps that merge after the data end.
+
+        Earlier triggers come again, since a louder source may have spoiled their first fits.
+        """
         found = self._distinct_late(known, self.least_late)
-        found = [trigger for trigger in found if self._is_untried(trigger.track)]
-        self._late_proposed += [chirp for chirp, _ in found]
         return [Trigger(self._as_own(chirp), score) for chirp, score in found]
