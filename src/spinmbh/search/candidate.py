@@ -13,7 +13,7 @@ from spinmbh.data.residual import Residual
 from spinmbh.fitting.family import Family
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
-from spinmbh.search.follow_up import FollowUp
+from spinmbh.search.follow_up import CLOSE, FollowUp
 from spinmbh.search.settings import Settings
 from spinmbh.search.triggers.trigger import Trigger
 
@@ -29,6 +29,11 @@ _PATIENCE_IF_LATE = 3
 _ILL_FITTED = 1e-3
 #: Another reading of the trigger is tried again while its best fit has this share of the best ln L.
 _STILL_LIKELY = 0.75
+#: A fit that leaves much finds small gains for ever. Those below this share of the squared SNR that
+#: it leaves do not count.
+_PETTY = 1e-3
+#: So many confirmations are all the fresh colonies of two rounds.
+_UNANIMOUS = 6
 
 
 @dataclass(eq=False)
@@ -96,12 +101,18 @@ class Candidate:
         return self.duplicate.source if self.duplicate else self.source
 
     @property
+    def close(self) -> float:
+        """The ln L within which two solutions are as good as each other."""
+        return max(CLOSE, _PETTY * self.residual_power)
+
+    @property
     def settled(self) -> bool:
         """Whether enough rounds in a row have been idle."""
         # Signals of another model leave a little at every mode, and then many colonies agree.
-        is_slight = self.residual_power < _ILL_FITTED * self.snr**2 and self.confirmations >= 4
+        is_slight = self.residual_power < _ILL_FITTED * self.snr**2
+        is_agreed = self.confirmations >= (4 if is_slight else _UNANIMOUS)
         if self.residual_power > 0:
-            patience = 2 if is_slight and self.family.rings_down else _PATIENCE_IF_ILL_FITTED
+            patience = 2 if is_agreed and self.family.rings_down else _PATIENCE_IF_ILL_FITTED
         elif self.is_late and not self.family.rings_down:
             patience = _PATIENCE_IF_LATE
         elif self.confirmations >= 2:
@@ -156,6 +167,7 @@ class Candidate:
             self.modes,
             loose,
             self.vouched,
+            self.close,
         )
 
     def enter(self, colonies: list[Record], merged: Record) -> None:

@@ -21,6 +21,7 @@ from spinmbh.model.constants import DAY
 from spinmbh.model.instrument import PRESETS
 from spinmbh.model.source import MLDC
 from spinmbh.parallel.runner import Runner
+from spinmbh.search import consistency
 from spinmbh.search.candidate import Candidate
 from spinmbh.search.result import SearchResult
 from spinmbh.search.settings import AUTO, Settings
@@ -45,6 +46,8 @@ _DECISIVE_IF_FAINT = 24.0
 _CLEAR_LEAD = 0.02
 #: After this many rounds without a convincing fit, the other family is tried too.
 _PATIENCE = 2
+#: A search is beaten if it is behind by this many times what its last round has gained.
+_CATCHING_UP = 5.0
 #: The 2008 challenge's instrument is told by its arms, to this share of their length.
 _SAME_ARMS = 0.1
 _NOTHING_LOUD = "it suits this instrument, and no source is loud enough to tell"
@@ -110,7 +113,10 @@ def _finished(runner: Runner, search: Stages, reason: str) -> SearchResult:
 
 
 def _loudest(search: Stages) -> Candidate | None:
-    return max(search.rounds.found, key=lambda candidate: candidate.snr, default=None)
+    """The loudest source that merges in the data, which tells the families apart, or else any."""
+    end, found = search.residual.whitener.end, search.rounds.found
+    merging = [candidate for candidate in found if candidate.track.end < end]
+    return max(merging or found, key=lambda candidate: candidate.snr, default=None)
 
 
 def _is_convincing(search: Stages) -> bool:
@@ -120,8 +126,11 @@ def _is_convincing(search: Stages) -> bool:
 
 
 def _fits_closely(search: Stages, candidate: Candidate) -> bool:
-    is_loud = candidate.track.end < search.residual.whitener.end and candidate.snr > _LOUD
-    return is_loud and candidate.residual_power < _MISFIT * candidate.snr**2
+    assert candidate.source is not None
+    left = candidate.residual_power
+    if candidate.track.end > search.residual.whitener.end:
+        left = max(left, consistency.excess(search.residual, candidate.source))
+    return candidate.snr > _LOUD and left < _MISFIT * candidate.snr**2
 
 
 def _shows_harmonics(search: Stages) -> bool:
@@ -189,9 +198,10 @@ def _race(searches: list[Stages], is_last: bool) -> tuple[Stages, float]:
 
     Unless these are the last searches that can take part, one that fits ill is not waited for.
     """
+    scores, beaten = np.zeros(len(searches)), np.zeros(len(searches), bool)
     for rounds in count(1):
         by_source = _scores(searches)
-        scores = by_source.sum(axis=1)
+        gains, scores = by_source.sum(axis=1) - scores, by_source.sum(axis=1)
         best = int(np.argmax(scores - _required_leads(searches)))
         leader, lead = searches[best], scores[best] - np.delete(scores, best).max(initial=0)
         is_unanimous = (by_source[best] > np.delete(by_source, best, axis=0) + _DECISIVE).all()
@@ -205,12 +215,17 @@ def _race(searches: list[Stages], is_last: bool) -> tuple[Stages, float]:
         if not _is_convincing(leader) and not is_last and rounds >= _PATIENCE:
             break
         with_mergers = [search for search in searches if search.family.rings_down]
+        if rounds > _PATIENCE and all(map(_is_convincing, [leader, *with_mergers])):
+            break
+        # The expected family stays in the race, and any other while it could catch up.
+        behind = scores[best] - scores - _DECISIVE
+        beaten |= (np.arange(len(searches)) > 0) & (_CATCHING_UP * np.abs(gains) < behind)
         for search, other in permutations(with_mergers, 2):
             search.rounds.learn_from(other.rounds)
         if not leader.rounds.advance():
             break
-        for search in searches:
-            if search is not leader:
+        for search, is_beaten in zip(searches, beaten, strict=True):
+            if search is not leader and not is_beaten:
                 search.rounds.advance()
     return leader, lead
 

@@ -14,6 +14,7 @@ from spinmbh.parallel.runner import Runner
 from spinmbh.search.result import Detection
 from spinmbh.search.settings import Settings
 from spinmbh.search.triggers.survey import Burst
+from spinmbh.search.triggers.trigger import Trigger
 from spinmbh.waveforms.track import at_merger
 
 #: Warnings name this many loud pixels at most.
@@ -24,6 +25,8 @@ _LONG = 60 * DAY
 _MOST_ESTIMATES = 3
 #: Data whose power is off the model's by this factor are more likely misread than that noisy.
 _FAR_OFF = 100.0
+#: A template that crosses a source takes less of it than one part in so many of its squared SNR.
+_EXPLAINS = 4.0
 
 
 def _describe(frequency: float, ratio: float) -> str:
@@ -89,6 +92,21 @@ def left_out(detection: Detection) -> str:
         f"a source of SNR {detection.best.snr:.0f} merges on day {day:.2f}, outside the prior's "
         "times; it was subtracted, and is not listed"
     )
+
+
+def of_vetoed(vetoed: list[Trigger], detections: list[Detection]) -> list[str]:
+    """Return a warning about the loudest fit that failed the χ² test, unless a source explains it.
+
+    A template may have crossed a louder source that was only found later.
+    """
+    loudest = max(vetoed, key=lambda fit: fit.score, default=None)
+    if loudest is None or any(d.best.snr**2 > _EXPLAINS * loudest.score for d in detections):
+        return []
+    return [
+        f"a fit of SNR {np.sqrt(loudest.score):.0f} that merges on day "
+        f"{loudest.track.end / DAY:.2f} fails the χ² test, and is not listed; the data may hold a "
+        "binary outside the prior"
+    ]
 
 
 def of_residual(

@@ -68,7 +68,7 @@ class FollowUp:
     ----------
     waveform, settings, excerpt
         The family's name, the search's settings, and the data.
-    snr, source, modes, vouched
+    snr, source, modes, vouched, close
         As in `Candidate`.
     loose
         Whether the signal may end far from where the best solution does.
@@ -82,6 +82,7 @@ class FollowUp:
     modes: Floats | None
     loose: bool = False
     vouched: float = 0.0
+    close: float = CLOSE
 
     @property
     def family(self) -> Family:
@@ -178,6 +179,7 @@ class FollowUp:
             newcomers.size > 0 and any_unknown(coordinates, whole, states[newcomers], known)
         )
         fresh = np.array([colony["quality"].max() for colony in own[1:]])
+        confirmations = np.sum(fresh > quality[best] - self.close)
         record: dict[str, Any] = {
             "modes": whole.exported(states[modes]),
             "parameters": np.zeros(0) if source is None else source.to_array(),
@@ -186,7 +188,7 @@ class FollowUp:
             "quality": quality[best],
             "occam_penalty": np.array(penalty),
             "squared_significance": np.array(significant),
-            "confirmations": np.array(np.sum(fresh > quality[best] - CLOSE) * bool(len(known))),
+            "confirmations": np.array(confirmations if len(known) else 0),
             "by_group": by_group,
             "leader": np.array(leader),
             "_signal": signal,

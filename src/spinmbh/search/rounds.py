@@ -15,6 +15,7 @@ from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Runner, Task
 from spinmbh.search.candidate import Candidate
 from spinmbh.search.colony import run_colony
+from spinmbh.search.consistency import is_consistent
 from spinmbh.search.failures import blaming, failure_in, guarded
 from spinmbh.search.follow_up import CLOSE, TOLERANCE, signal_in
 from spinmbh.search.glitch_removal import Glitch, refit
@@ -32,6 +33,9 @@ _PROMISE = (0.85, 0.91, 0.94, 0.97, 1.0)
 _RARE, _TRIES = 3.0, 3
 #: A fit that leaves this share of its squared SNR, and cannot improve, may have a loud neighbour.
 _NEIGHBOUR = 0.004
+#: A fit that fails the χ² test may hold a part of a source, while a round adds this share to its
+#: ln L.
+_GROWING = 0.2
 
 
 class Rounds:
@@ -41,6 +45,8 @@ class Rounds:
     ----------
     found, taken_up
         The sources, and every candidate ever followed up.
+    vetoed
+        The fits that have failed the χ² test.
     """
 
     def __init__(
@@ -51,6 +57,7 @@ class Rounds:
         self._settings, self._runner, self._seed = settings, runner, seed
         self.found: list[Candidate] = []
         self.taken_up: list[Candidate] = []
+        self.vetoed: list[Candidate] = []
         self._fresh: list[Candidate] = []
         self._waiting: list[Trigger] = []
         self._glitches: list[Glitch] = []
@@ -274,9 +281,10 @@ class Rounds:
         source = Source.from_array(merged["parameters"], self._family.name)
         signal = signal_in(merged, residual, source)
         gain = residual.gain(candidate.restored, signal) if source != candidate.source else 0.0
-        is_idle = gain <= TOLERANCE and not merged["new_mode"]
+        is_petty = max(gain, CLOSE) < candidate.close
+        is_idle = is_petty or (gain <= TOLERANCE and not merged["new_mode"])
         candidate.idle_rounds = candidate.idle_rounds + 1 if is_idle else 0
-        if gain >= CLOSE:
+        if gain >= candidate.close:
             candidate.confirmations = 0
         candidate.confirmations += int(merged["confirmations"])
         if duplicate:
@@ -301,6 +309,10 @@ class Rounds:
         elif gain > 0 and (glitch := self._proposer.glitch_behind(candidate.track, source)):
             self._drop(candidate)
             self._glitches.append(glitch)
+        elif gain < _GROWING * candidate.snr**2 / 2 and self._is_vetoed(candidate):
+            self._drop(candidate)
+            self.vetoed.append(candidate)
+            self._proposer.avoid(candidate.trigger)
         elif gain > TOLERANCE:
             day = source.coalescence_time / DAY
             return (
@@ -308,6 +320,17 @@ class Rounds:
                 f"that merges on day {day:.2f}" + ("" if is_new else f": ln L up by {gain:.1f}")
             )
         return None
+
+    def _is_vetoed(self, candidate: Candidate) -> bool:
+        """Whether a fit only crosses something louder, or patches a louder merger's misfit."""
+        assert candidate.source is not None
+        is_patch = any(
+            at_merger(other.track, candidate.track.end)
+            and candidate.snr**2 < other.residual_power < other.snr**2
+            and other.idle_rounds
+            for other in self.found
+        )
+        return is_patch or not is_consistent(self._residual, candidate.source)
 
     def _reopen_neighbours(self, new: Candidate) -> None:
         """A source that was fitted with a close merger still in the data may be on a wrong mode."""

@@ -77,6 +77,8 @@ class Stages:
             self._follow_loud_mergers()
         elif self._first:
             self._follow_loud_inspirals()
+        if self._about_noise:  # a slow, loud inspiral may have passed for noise
+            self.rounds.follow_up(self._proposer.loud_late(self.rounds.known))
         # The noise is measured again, now that no loud source can bias it.
         warnings = self._about_noise
         if self.rounds.found or self._proposer.glitch_times:
@@ -102,6 +104,7 @@ class Stages:
             for candidate in self.rounds.taken_up
             if candidate.failure
         ]
+        warnings += diagnosis.of_vetoed([c.trigger for c in self.rounds.vetoed], detections)
         spectrum, bursts = residual.spectrum(), self._proposer.bursts()
         failed = [candidate.source for candidate in self.rounds.found if candidate.failure]
         warnings += diagnosis.of_residual(

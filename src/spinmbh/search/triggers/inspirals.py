@@ -11,6 +11,7 @@ import numpy as np
 from spinmbh._types import Floats
 from spinmbh.data.residual import Residual
 from spinmbh.data.whitened import Whitened
+from spinmbh.model.constants import DAY
 from spinmbh.model.source import Source
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.glitch_removal import Glitch, glitch_near, is_alone, may_remove
@@ -35,6 +36,9 @@ _SWAYED = 0.4
 _EXPLAINED = 0.8
 #: A burst that this share of a source's squared SNR could explain is left to the deep scan.
 _MISFIT = 0.02
+#: A chirp that explains less than this share of the power about its burst may only cross another,
+#: which is sought in this many spans of the scan from there on.
+_FAR_BETTER, _SPANS_AHEAD = 0.2, 2
 
 
 class InspiralProposer(Proposer):
@@ -88,7 +92,9 @@ class InspiralProposer(Proposer):
                     seen.append(self._glitch_at(residual.series, moment))
                     continue
                 self._tried_bursts.append(burst.time)
-                if loudness > _EXPLAINED * burst.snr_squared:
+                if slow := self._slow_chirp(burst, chirp, known):
+                    found.append(slow)
+                elif loudness > _EXPLAINED * burst.snr_squared:
                     # Where the loudest moment sways the choice of chirp, both are tried.
                     swayed = abs(np.log(chirp.track.mass / rest.track.mass)) > _SWAYED
                     found += [chirp, rest] if swayed and rest.score > BURST else [chirp]
@@ -96,6 +102,22 @@ class InspiralProposer(Proposer):
             if found:
                 return found
         return []
+
+    def _slow_chirp(self, burst: Burst, chirp: Trigger, known: list[Trigger]) -> Trigger | None:
+        """A far better chirp than one that ends at a burst, which passes it on its way.
+
+        A light binary is loudest days before it leaves the band.
+        """
+        spans = self._all_spans[self._all_spans[:, 1] > burst.time][:_SPANS_AHEAD]
+        if not len(spans) or chirp.score > _FAR_BETTER * self._residual.excess(burst.time, DAY):
+            return None
+        passing = (
+            other
+            for other in self._best_in(self._masked(known), spans)
+            if other.track.covers(burst.time, burst.frequency, _BURST_WIDTH)
+            and _FAR_BETTER * other.score > chirp.score
+        )
+        return max(passing, key=lambda other: other.score, default=None)
 
     def _lone_kick(self, moment: float) -> Glitch | None:
         """The kick that explains nearly all the power about a moment, if one does."""
@@ -117,7 +139,9 @@ class InspiralProposer(Proposer):
             return []
         least = self.least_merger
         new = [
-            c.score > least and not any(at_merger(t, c.track.end) for t in self._tried)
+            c.score > least
+            and not self._is_avoided(c)
+            and not any(at_merger(t, c.track.end) for t in self._tried)
             for c in chirps
         ]
         self._spans = self._spans[new]

@@ -48,6 +48,8 @@ _COST_OF_A_COMPONENT = 4.0
 #: A chirp must reach this multiple of the band's lower edge. On the edge itself its power changes
 #: too steeply with the lead to be normalised.
 _ABOVE_EDGE = 1.5
+#: So it does on the upper edge, and a chirp must begin below this share of that.
+_BELOW_EDGE = 0.8
 #: Over a few months, a change of mass ratio or spin is nearly a change of mass and time.
 _ETA, _BETA = 0.21, 0.0
 
@@ -68,8 +70,8 @@ class Zone:
         On a coarse grid: A's and E's five components, and the window's mean square.
     gains
         A table of frequencies and the whitening gain there.
-    lowest
-        The band's lower edge.
+    lowest, highest
+        The band's edges.
     """
 
     leads: tuple[float, float]
@@ -83,6 +85,7 @@ class Zone:
     duty: Floats
     gains: Floats
     lowest: float
+    highest: float
 
     def gain(self, f: Floats) -> Floats:
         """Return the whitening gain."""
@@ -140,7 +143,7 @@ def make_zone(
     f = np.geomspace(w.band[0] / 2, w.top, 2000)
     return Zone(
         leads, tuple(masses), start, end, period, spectra.astype(np.complex64), times, tensors,
-        duty, np.array([f, w.gain(f)]), w.band[0],
+        duty, np.array([f, w.gain(f)]), *w.band,
     )  # fmt: skip
 
 
@@ -157,6 +160,8 @@ def _scan_group(zone: Zone, masses: Floats) -> list[Trigger]:
     mass = float(np.sqrt(masses.prod()))
     track = Track(mass, _ETA, _BETA, 0.0)
     if track.frequency(-zone.leads[1]) < _ABOVE_EDGE * zone.lowest:
+        return []
+    if track.frequency(zone.start - zone.end - zone.leads[1]) > _BELOW_EDGE * zone.highest:
         return []
     # The chirp's spectrum by stationary phase, with time counted from coalescence.
     latest = max(zone.leads[0], -float(track.time_at(3.0)))
@@ -205,6 +210,7 @@ def _scan_group(zone: Zone, masses: Floats) -> list[Trigger]:
         ],
         np.float32,
     )
+    weights *= track.frequency(zone.start - zone.end - lags) < _BELOW_EDGE * zone.highest
     phase -= 2 * np.pi * frequency * (zone.end + zone.leads[0] - zone.start)
     series = axes.T.astype(np.float32) @ zone.spectra[:, bins[0] : bins[-1] + 1]
     series *= (size / unit).astype(np.float32)

@@ -17,7 +17,7 @@ from spinmbh.search.settings import Settings
 from spinmbh.search.triggers import gap_scan, merger_bank
 from spinmbh.search.triggers.glitches import HALF_WIDTH
 from spinmbh.search.triggers.merger_sieve import MergerSieve
-from spinmbh.search.triggers.proposals import CLOSEST, Proposer, Usual
+from spinmbh.search.triggers.proposals import CLOSEST, LOUD, Proposer, Usual
 from spinmbh.search.triggers.trigger import Trigger, loudest_first
 from spinmbh.waveforms.mldc.track import Track
 from spinmbh.waveforms.phenomt.track import PhenomTrack
@@ -27,11 +27,9 @@ from spinmbh.waveforms.track import AnyTrack
 _BELOW_CUT = 2.0
 #: The least score of a binary that merges inside a gap.
 _PLAIN_IN_GAP = 50.0
-#: A trigger is loud from this squared SNR up.
-_LOUD = 200.0
 #: A trigger waits for any louder one within the first time, and for one that is this many times
 #: louder up to the second time later, whose inspiral it may be.
-_APART, _FAR_LOUDER, _INSPIRAL = 2 * DAY, 10.0, 60 * DAY
+_APART, _FARLOUDER, _INSPIRAL = 2 * DAY, 10.0, 60 * DAY
 #: A loud merger at the start of a block of the scan leaves an echo at its end, this much later.
 _ECHO = 4.5 * DAY
 #: A trigger this close to the data's end may be the inspiral of a binary that merges after it.
@@ -138,7 +136,7 @@ class MergerProposer(Proposer):
             w, spans = self._residual.whitener, self._spans[live]
             seen, self._scores[live] = self._sieve.sift(w, series, spans, least)
             triggers += seen
-        return loudest_first(trigger for trigger in triggers if trigger.score > least)
+        return loudest_first(t for t in triggers if t.score > least and not self._is_avoided(t))
 
     def _hidden_mergers(self, least: float) -> list[Trigger]:
         """The triggers inside gaps, which the background has not sampled and so must be plain."""
@@ -164,7 +162,7 @@ class MergerProposer(Proposer):
                 continue
             if not ready:
                 return []
-            if least >= _LOUD and (late := self._late_instead(ready, known)):
+            if least >= LOUD and (late := self._late_instead(ready, known)):
                 return late
             if found := [trigger for trigger in ready[:most] if self._set_aside(trigger)]:
                 return found
@@ -186,7 +184,7 @@ class MergerProposer(Proposer):
             # Beside a louder signal, a trigger and its glitch may both be only a fringe of that.
             if trigger in ready and not is_cut_off and glitch.score > _PLAIN_GLITCH * trigger.score:
                 return glitch
-            return glitch if trigger.score > _LOUD and is_alone(w, series, glitch) else None
+            return glitch if trigger.score > LOUD and is_alone(w, series, glitch) else None
 
         new = [t for t in triggers if t in ready or t.track not in self._compared]
         self._compared += [trigger.track for trigger in new]
@@ -197,7 +195,7 @@ class MergerProposer(Proposer):
     def loud(
         self, known: list[Trigger], most: int | None = None, moving: Sequence[Trigger] = ()
     ) -> list[Trigger]:
-        return self._propose(max(_LOUD, self._settings.threshold**2), most, known, moving)
+        return self._propose(max(LOUD, self._settings.threshold**2), most, known, moving)
 
     def faint(self, known: list[Trigger], moving: Sequence[Trigger] = ()) -> list[Trigger]:
         return self._propose(self.least_merger, None, known, moving)
@@ -208,7 +206,7 @@ class MergerProposer(Proposer):
         last = max((t.score for t in triggers if t.track.end > end - _NEAR_END), default=0.0)
         if not last or self._late_tried:
             return []
-        late = self.late(known)
+        late = self.loud_late(known)
         self._late_tried = bool(late) and late[0].score > max(t.score for t in triggers)
         return late if self._late_tried else []
 
@@ -269,5 +267,5 @@ def _waits(trigger: Trigger, other: Trigger) -> bool:
     if abs(ahead) < _APART:
         return other.score > trigger.score
     if -_ECHO < ahead < 0:
-        return other.score > _FAR_LOUDER**2 * trigger.score
-    return 0 < ahead < _INSPIRAL and other.score > _FAR_LOUDER * trigger.score
+        return other.score > _FARLOUDER**2 * trigger.score
+    return 0 < ahead < _INSPIRAL and other.score > _FARLOUDER * trigger.score

@@ -32,6 +32,10 @@ from spinmbh.waveforms.track import AnyTrack
 CLOSEST = 1800.0
 #: A round takes up this many late triggers at most, and this many on any one ridge.
 _LATE_A_ROUND, _LATE_A_RIDGE = 8, 2
+#: A trigger is loud from this squared SNR up.
+LOUD = 200.0
+#: A loud binary sets off many of the late scan's chirps, of which the best few lead to its peak.
+_LOUD_LATE = 3
 #: One waits while another scores this many times as much.
 _OUTSHONE = 30.0
 #: The background is sampled in this many spans at most, and in one of so many late parts.
@@ -42,6 +46,8 @@ _BESIDE = 1e4
 _PEAK, _MISFIT = 25.0, 2e-3
 #: The merger's fit takes up a part of it, so it may leave this share of its own squared SNR.
 _ABSORBED = 0.6
+#: What sets off one template sets off its neighbours, with up to this many times the score.
+_LIKE = 4.0
 
 
 class Usual(NamedTuple):
@@ -111,6 +117,7 @@ class Proposer(ABC):
         self._late_whitener: Whitener | None = None
         #: The moment of each glitch that has been removed.
         self.glitch_times: list[float] = []
+        self._vetoed: list[Trigger] = []
 
     @abstractmethod
     def loud(
@@ -159,6 +166,16 @@ class Proposer(ABC):
 
     def uncover(self, sources: list[Trigger]) -> None:  # noqa: B027
         """Let the scans look close beside these sources, whose fits have come to rest."""
+
+    def avoid(self, vetoed: Trigger) -> None:
+        """Propose no merger like a fit that has failed the χ² test, and near it."""
+        self._vetoed.append(vetoed)
+
+    def _is_avoided(self, trigger: Trigger) -> bool:
+        return any(
+            abs(trigger.track.end - track.end) < self._length and trigger.score < _LIKE * score
+            for track, score in self._vetoed
+        )
 
     def glitch_beside(self, track: Any, snr: float, is_improving: bool) -> Glitch | None:
         """Return a kick that a subtracted merger leaves close by, if there plainly is one."""
@@ -266,3 +283,7 @@ class Proposer(ABC):
         """
         found = self._distinct_late(known, self.least_late)
         return [Trigger(self._as_own(chirp), score) for chirp, score in found]
+
+    def loud_late(self, known: list[Trigger]) -> list[Trigger]:
+        """Return the best few of those, if they are loud enough to bias the noise's estimate."""
+        return [trigger for trigger in self.late(known)[:_LOUD_LATE] if trigger.score > LOUD]
