@@ -29,7 +29,7 @@ from spinmbh.model.constants import DAY, SOLAR_MASS
 
 HOUR = 3600.0
 #: Bytes of address space, and seconds of processor time, after which a search is ended.
-MEMORY_CAP, TIME_CAP = 3 << 30, 300
+MEMORY_CAP, TIME_CAP = 3 << 30, 120
 SLOWEST = 10
 WAVEFORMS = ("mldc",) * 4 + ("IMRPhenomT", "IMRPhenomTHM", "IMRPhenomTP", "IMRPhenomTPHM")
 CADENCES = (0.25, 1.0, 2.5, 5.0, 10.0, 15.0, 30.0, 60.0, 120.0)

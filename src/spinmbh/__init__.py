@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from spinmbh.search.pipeline import search
     from spinmbh.search.result import SearchResult
     from spinmbh.search.settings import Settings
+    from spinmbh.search.subtraction import subtract
+    from spinmbh.waveforms.named import Waveform
 
 __all__ = [
     "InputError",
@@ -26,10 +28,12 @@ __all__ = [
     "Settings",
     "Source",
     "TDIData",
+    "Waveform",
     "read",
     "sample",
     "search",
     "simulate",
+    "subtract",
 ]
 
 #: Each name is loaded on first use, so the command can limit BLAS's threads before NumPy starts.
@@ -42,10 +46,12 @@ _HOMES = {
     "Settings": "search.settings",
     "Source": "model.source",
     "TDIData": "data.tdi",
+    "Waveform": "waveforms.named",
     "read": "io",
     "sample": "posterior",
     "search": "search.pipeline",
     "simulate": "data.simulated",
+    "subtract": "search.subtraction",
 }
 
 # `search` names both a function and a subpackage. Python binds a subpackage to its name only

@@ -20,6 +20,7 @@ from spinmbh.errors import InputError
 COMMANDS = {
     "search": "find the binaries in TDI data, blind",
     "sample": "draw the posteriors of a search's sources, and weigh their modes",
+    "subtract": "write the data less a search's catalogue",
     "simulate": "make X, Y and Z from a key",
     "compare": "print the errors and overlaps of a catalogue against a key",
     "demo": "simulate, search and compare, with no input",

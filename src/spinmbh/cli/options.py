@@ -20,6 +20,7 @@ from spinmbh.io.keys import KeyEntry, read_key
 from spinmbh.io.recording import AE_DEFINITIONS, UNITS, Options
 from spinmbh.io.store.data_files import DataFiles
 from spinmbh.io.store.settings import read_settings
+from spinmbh.model.cosmology import COSMOLOGIES, DEFAULT_COSMOLOGY
 from spinmbh.model.instrument import PRESETS
 from spinmbh.model.prior import Prior
 from spinmbh.search.settings import CHOICES, FALSE_ALARM_RATE, Settings
@@ -35,7 +36,8 @@ _PRIOR_HELP = {
     "total_mass": "m1 + m2 (default: 1e5 3e7 with a merger, unless --mass1 is given)",
 }
 _SETTINGS_HELP = {
-    "waveform": "the model to fit; auto chooses among mldc, IMRPhenomTP and IMRPhenomTPHM",
+    "waveform": "mldc, IMRPhenomT, IMRPhenomTHM, IMRPhenomTP, IMRPhenomTPHM or, with the extra "
+    "[lal], an approximant of LALSimulation; auto chooses from the data",
     "effort": "scales the templates spent on each source",
     "preset": "paper: the paper's genetic algorithm, with no gradient steps",
     "separation": "subtract sources one by one, or first split the data in time",
@@ -130,6 +132,9 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add("--ae", choices=AE_DEFINITIONS, help="whose definition of A and E the data follow")
     add("--columns", metavar="NAMES", help="of a table, such as t,X,Y,Z; - leaves one out")
     add("--dataset", metavar="PATH", help="the HDF5 dataset or group to read")
+    add = parser.add_argument_group("a part of the data, on their own clock").add_argument
+    add("--since", type=float, metavar="SECONDS", help="leave out what comes before this time")
+    add("--until", type=float, metavar="SECONDS", help="go on as if the data ended at this time")
 
 
 def data_files(args: argparse.Namespace, paths: list[str]) -> DataFiles:
@@ -165,7 +170,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     add("--threshold", type=float, metavar="X", help="the least significance, which is like an SNR")
     for name, meaning in _SETTINGS_HELP.items():
         default = getattr(defaults, name)
-        metavar = None if name in CHOICES else "N" if isinstance(default, int) else "X"
+        metavar = None if name in CHOICES else {int: "N", float: "X", str: "NAME"}[type(default)]
         text = f"{meaning} (default: {default})"
         add(_flag(name), type=type(default), choices=CHOICES.get(name), metavar=metavar, help=text)
     add_prior(parser)
@@ -175,6 +180,12 @@ def settings(args: argparse.Namespace) -> Settings:
     """Return the settings that `add_settings`'s flags give."""
     base = Settings() if args.settings is None else read_settings(args.settings)
     return replace(base, **_given(args, Settings), prior=prior(args, base.prior))
+
+
+def add_cosmology(parser: argparse.ArgumentParser) -> None:
+    """Add --cosmology."""
+    text = f"for redshifts and source-frame masses (default: {DEFAULT_COSMOLOGY})"
+    parser.add_argument("--cosmology", choices=COSMOLOGIES, default=DEFAULT_COSMOLOGY, help=text)
 
 
 def add_output_file(parser: argparse.ArgumentParser, metavar: str, meaning: str) -> None:

@@ -14,8 +14,7 @@ from dataclasses import asdict
 import spinmbh
 from spinmbh.cli import console, options
 from spinmbh.cli.bar import progress_bar
-from spinmbh.errors import InputError
-from spinmbh.io import read_catalog, read_posteriors, write_posteriors
+from spinmbh.io import read_posteriors, write_posteriors
 from spinmbh.io.store.run_directory import open_run
 from spinmbh.posterior.pipeline import MOST_SAMPLES
 from spinmbh.report.tables import Table
@@ -42,11 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     key = None if args.key is None else options.key(args.key)
     with open_run(args.directory, create=False) as directory, options.workers(args) as workers:
-        if not directory.catalog.exists():
-            raise InputError(
-                f"{directory.path}: holds no finished search; run spinmbh search first"
-            )
-        result, data = read_catalog(directory.catalog).result, directory.data()
+        result, data = directory.result(), directory.data()
         prior = options.prior(args, result.settings.prior)
         inputs = {
             "catalogue": hashlib.sha256(directory.catalog.read_bytes()).hexdigest()[:16],

@@ -34,6 +34,10 @@ class StoredSeries:
             ]
         return values
 
+    def part(self, first: int, end: int) -> StoredSeries:
+        """Return a range of the series, without reading it."""
+        return StoredSeries(lambda a, b: self._read(first + a, first + b), end - first, self.dtype)
+
     def changed(self, change: Callable[[Floats, int], Floats]) -> StoredSeries:
         """Return the series that a function makes of each range's values and first index."""
         return StoredSeries(lambda a, b: change(self._read(a, b), a), self.size, self.dtype)

@@ -205,6 +205,8 @@ class Family(ABC):
         The defaults. Gaussian noise passes the threshold about once in ten years, or less.
     fast_error
         Far from their reference, the fast templates' ln L may be out by this share of SNR².
+    is_portable
+        Whether another process knows the family by its name.
     """
 
     name: str
@@ -213,6 +215,7 @@ class Family(ABC):
     prior: Prior
     threshold: float
     fast_error: float
+    is_portable: bool = True
 
     @abstractmethod
     def track_of(self, whitener: Whitener, source: Source) -> AnyTrack:

@@ -22,6 +22,8 @@ from spinmbh.likelihood.exact import ExactLikelihood
 from spinmbh.likelihood.fast import FastLikelihood
 from spinmbh.likelihood.mldc.wide_band import WideBandLikelihood
 from spinmbh.model.source import MLDC, Source, as_parameters
+from spinmbh.waveforms.models import name_of
+from spinmbh.waveforms.named import Waveform
 
 Sources: TypeAlias = Source | Mapping[str, Any] | Sequence[Source | Mapping[str, Any]] | ArrayLike
 
@@ -39,8 +41,8 @@ class Likelihood:
     data
         What `spinmbh.read` returns. It must know its instrument, whose noise is used.
     waveform
-        "mldc" has the long-wavelength response. "IMRPhenomT", "IMRPhenomTHM", "IMRPhenomTP" and
-        "IMRPhenomTPHM" have the full one, which is slow; `near` gives a fast likelihood.
+        Any that `Settings` takes but "auto". "mldc" has the long-wavelength response. The others
+        have the full one, which is slow; `near` gives a fast likelihood.
     band
         The lowest and highest frequency in Hz. By default it follows the waveform.
     workers
@@ -56,7 +58,7 @@ class Likelihood:
         self,
         data: TDIData,
         *,
-        waveform: str = MLDC,
+        waveform: str | Waveform = MLDC,
         band: Sequence[float] | None = None,
         workers: int = 1,
     ) -> None:
@@ -64,7 +66,7 @@ class Likelihood:
         if not isinstance(workers, int | np.integer) or workers < 1:
             raise InputError(f"workers must be a whole number from 1 up, not {workers!r}")
         self._workers = int(workers)
-        self._family = family = family_named(waveform)
+        self._family = family = family_named(waveform := name_of(waveform))
         band = family.band if band is None else band
         self._whole: ExactLikelihood | WideBandLikelihood
         with _thread_pools().limit(limits=self._workers):

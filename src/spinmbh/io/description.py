@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from spinmbh.io import limits
+from spinmbh.io import hdf5, limits
 from spinmbh.io.files import kind_of, naming
 from spinmbh.io.formats import xsil
 from spinmbh.io.formats.reader import load, name_of, open_questions, paths_in
+from spinmbh.io.formats.truths import MOJITO_SOURCES
 from spinmbh.io.keys import read_key
 from spinmbh.io.recording import FRACTIONAL_FREQUENCY, UNNAMED, Options, Recording
 from spinmbh.model.constants import DAY, LIGHT_SPEED
@@ -41,9 +43,16 @@ def describe(source: Any, **options: Any) -> str:
             root = xsil.parse(paths[0]) if kind == "xml" else None
         if kind == "json":
             return _describe_key(paths[0], "JSON key")
+        if kind == "hdf5" and _is_mojito_catalogue(paths[0]):
+            return _describe_key(paths[0], "Mojito catalogue")
         if root is not None and not xsil.sections(root, "TDIObservable"):
             return _describe_key(paths[0], "lisaXML key")
     return _lines(name_of(source), _data_facts(load(source, settings)))
+
+
+def _is_mojito_catalogue(path: Path) -> bool:
+    with naming(path), hdf5.open_file(path) as file:
+        return hdf5.find(file, MOJITO_SOURCES) is not None
 
 
 def _lines(title: str, facts: list[tuple[str, str]]) -> str:

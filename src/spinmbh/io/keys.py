@@ -13,13 +13,16 @@ from typing import Any
 from xml.etree import ElementTree
 
 from spinmbh.errors import InputError, check_kind
-from spinmbh.io import limits, units
+from spinmbh.io import hdf5, limits, units
 from spinmbh.io.atomic import write_text
 from spinmbh.io.files import PathLike, as_path, kind_of, naming, one_line, read_document
 from spinmbh.io.formats import xsil
+from spinmbh.io.formats.truths import read_truths
 from spinmbh.io.json_text import check_version, parse_json
 from spinmbh.io.recording import number
-from spinmbh.model.source import MLDC, MLDC_NAMES, Source
+from spinmbh.model.orbit import Orbit
+from spinmbh.model.source import MLDC_NAMES, Source, as_parameters
+from spinmbh.waveforms.conventions import derived
 
 logger = logging.getLogger(__name__)
 
@@ -47,16 +50,27 @@ _WAVEFORM = {"TaperApplied": (7, "TotalMass"), "AmplPNorder": (0, "Unit")}
 
 @dataclass(frozen=True)
 class KeyEntry:
-    """One source of a key or a catalogue. `snr` is None where the file gives none."""
+    """One source of a key or a catalogue.
+
+    Attributes
+    ----------
+    snr
+        None where the file gives none.
+    is_phase_known
+        False if the file's convention for the orbital phase could not be verified. `compare` then
+        fits the phase.
+    """
 
     source: Source
     name: str
     snr: float | None = None
+    is_phase_known: bool = True
 
 
 def read_key(path: PathLike) -> list[KeyEntry]:
     """Return the sources of a JSON key, a `catalog.json` or a lisaXML key, in the file's order.
 
+    The truth in a Radler, Sangria or Spritz file, and Mojito's catalogue, are converted.
     A source without a name is called MBH-1, MBH-2, ... by its place. A file that cannot be used
     raises `InputError`.
     """
@@ -67,13 +81,23 @@ def read_key(path: PathLike) -> list[KeyEntry]:
                 return _from_json(parse_json(read_document(file)))
             case "xml":
                 return _from_lisaxml(xsil.parse(file))
-            case kind:
-                what = "an HDF5 file" if kind == "hdf5" else "plain text or a table"
-                raise InputError(f"is {what}, but a key is JSON or lisaXML")
+            case "hdf5":
+                with hdf5.open_file(file) as opened:
+                    truths = read_truths(opened)
+                return [KeyEntry(source, one_line(n), None, known) for source, n, known in truths]
+            case _:
+                raise InputError("is plain text or a table, but a key is JSON, lisaXML or HDF5")
 
 
-def write_key(path: PathLike, entries: Iterable[KeyEntry | Source]) -> None:
-    """Write sources atomically, as the suffix says: `.json`, `.xml` (lisaXML) or `.csv`."""
+def write_key(
+    path: PathLike, entries: Iterable[KeyEntry | Source], *, cosmology: str | None = None,
+    orbit: Orbit | None = None,
+) -> None:  # fmt: skip
+    """Write sources atomically, as the suffix says: `.json`, `.xml` (lisaXML) or `.csv`.
+
+    With a `cosmology`, such as "Planck18", JSON and CSV also give each source under bilby's names.
+    With an `orbit` as well, they give the time of its merger at LISA.
+    """
     check_kind(entries, Iterable, "a key is written from a list of sources")
     named = [
         KeyEntry(entry, f"MBH-{place}") if isinstance(entry, Source) else entry
@@ -85,7 +109,16 @@ def write_key(path: PathLike, entries: Iterable[KeyEntry | Source]) -> None:
     writer = writers.get(Path(path).suffix.lower())
     if writer is None:
         raise InputError(one_line(f"{path}: a key's name must end in .json, .xml or .csv"))
-    write_text(path, writer(named))
+    rows = [_row(entry) for entry in named]
+    if cosmology is not None:
+        for row, entry in zip(rows, named, strict=True):
+            source = entry.source
+            values = derived(
+                as_parameters(source), source.waveform, cosmology, orbit, source.reference_frequency
+            )
+            row |= {name: float(value[0]) for name, value in values.items()}
+            row["cosmology"] = cosmology
+    write_text(path, writer(rows))
 
 
 def source_from(values: Mapping[str, Any]) -> Source:
@@ -196,34 +229,36 @@ def _row(entry: KeyEntry) -> dict[str, Any]:
     return {"Name": one_line(entry.name), **entry.source.to_mldc(), **snr}
 
 
-def _to_json(entries: list[KeyEntry]) -> str:
-    document = {"format_version": FORMAT_VERSION, "sources": [_row(entry) for entry in entries]}
+def _to_json(rows: list[dict[str, Any]]) -> str:
+    document = {"format_version": FORMAT_VERSION, "sources": rows}
     return json.dumps(document, indent=1) + "\n"
 
 
-def _to_csv(entries: list[KeyEntry]) -> str:
+def _to_csv(rows: list[dict[str, Any]]) -> str:
     text = io.StringIO()
     # Quoted, so that a spreadsheet that splits at semicolons starts no cell inside a name.
     columns = ["Name", *MLDC_NAMES, "SNR"]
-    if any(entry.source.waveform != MLDC for entry in entries):
-        columns += _OF_MERGERS
+    columns += _OF_MERGERS if any("Waveform" in row for row in rows) else ()
+    columns += [
+        name for name in dict.fromkeys(n for row in rows for n in row) if name not in columns
+    ]
     writer = csv.DictWriter(text, columns, quoting=csv.QUOTE_NONNUMERIC)
     writer.writeheader()
-    for row in map(_row, entries):
+    for row in rows:
         if row["Name"].lstrip().startswith(tuple("=+-@＝＋－＠")):
             row["Name"] = "'" + row["Name"]
         writer.writerow(row)
     return text.getvalue()
 
 
-def _to_lisaxml(entries: list[KeyEntry]) -> str:
+def _to_lisaxml(rows: list[dict[str, Any]]) -> str:
     def add(parent: ElementTree.Element, name: str, value: object, **attributes: str) -> None:
         ElementTree.SubElement(parent, "Param", {"Name": name, **attributes}).text = str(value)
 
     root = ElementTree.Element("XSIL")
     add(root, "Author", "spinmbh")
     sources = ElementTree.SubElement(root, "XSIL", Type="SourceData")
-    for row in map(_row, entries):
+    for row in rows:
         wave = ElementTree.SubElement(sources, "XSIL", Name=row["Name"], Type="PlaneWave")
         add(wave, "SourceType", f"{'IMR' if 'Waveform' in row else 'Fast'}SpinBlackHoleBinary")
         for name in MLDC_NAMES:

@@ -74,6 +74,8 @@ class Options:
     columns: str | Sequence[str] | None = None
     dataset: str | None = None
     galaxy: bool = True
+    since: float | None = None
+    until: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.instrument, Instrument | None):
@@ -88,6 +90,10 @@ class Options:
             self.dt = positive(self.dt, "--dt")
         if self.t0 is not None:
             self.t0 = number(self.t0, "--t0")
+        if self.since is not None:
+            self.since = number(self.since, "--since")
+        if self.until is not None:
+            self.until = number(self.until, "--until")
         if self.laser_frequency is not None:
             self.laser_frequency = positive(self.laser_frequency, "--laser-frequency")
         if isinstance(self.columns, str):

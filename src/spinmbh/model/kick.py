@@ -17,6 +17,7 @@ import numpy as np
 from spinmbh._types import Complexes, Floats
 from spinmbh.errors import InputError
 from spinmbh.model import fft
+from spinmbh.model.channels import AE_FROM_XYZ
 from spinmbh.model.constants import LIGHT_SPEED
 from spinmbh.model.filters import PASSBAND, smooth_step
 from spinmbh.model.instrument import Instrument
@@ -67,25 +68,29 @@ class Kick:
         """A start and an end that hold nearly all of it, with TDI's delays."""
         return self.time - 60.0, self.time + _LASTS * self.decay + 120.0
 
-    def series(self, instrument: Instrument, t0: float, dt: float) -> tuple[int, Floats]:
-        """Return the index of a first sample at the times t0 + k·dt, and A and E from there on."""
+    def series(
+        self, instrument: Instrument, t0: float, dt: float, mix: Floats = AE_FROM_XYZ
+    ) -> tuple[int, Floats]:
+        """Return the index of a first sample at the times t0 + k·dt, and the series from there."""
         first = int((self.time - t0) / dt) - _RINGING
         n = fft.fast_length(_FOLLOWED * self.decay / dt + 3 * _RINGING)
         f = np.maximum(np.arange(n // 2 + 1) / (n * dt), 1e-9)
-        spectrum = patterns(instrument, self.time, f)[TEST_MASSES.index(self.test_mass)]
+        spectrum = patterns(instrument, self.time, f, mix)[TEST_MASSES.index(self.test_mass)]
         spectrum *= shape(f, self.time - t0 - first * dt, self.rise, self.decay)
         spectrum *= self.velocity / dt * smooth_step((0.5 - f * dt) / (0.5 - PASSBAND))
         return first, fft.irfft(spectrum, n)
 
 
-def patterns(instrument: Instrument, time: float, f: Floats) -> Complexes:
-    """Return A's and E's spectra for a sudden kick of 1 m/s to each mass, shape (6, 2, n)."""
+def patterns(
+    instrument: Instrument, time: float, f: Floats, mix: Floats = AE_FROM_XYZ
+) -> Complexes:
+    """Return the spectra of a sudden kick of 1 m/s to each mass, shape (6, channels, n)."""
     corners = np.array([instrument.orbit.position(i, np.array([time]))[0] for i in range(3)])
     arms = np.linalg.norm(corners - np.roll(corners, -1, axis=0), axis=1)
     delays = np.exp(-2j * np.pi * f[:, None] * arms)
-    links = link_weights(instrument.generation, delays)
+    links = link_weights(instrument.generation, delays, mix)
     masses = links + delays[:, None, :, None] * links[..., ::-1]
-    return masses.reshape(f.size, 2, 6).T / (2j * np.pi * f * LIGHT_SPEED)
+    return masses.reshape(f.size, -1, 6).T / (2j * np.pi * f * LIGHT_SPEED)
 
 
 def shape(f: Floats, time: float, rise: Floats | float, decay: Floats | float) -> Complexes:

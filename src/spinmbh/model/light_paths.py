@@ -58,8 +58,8 @@ def light_paths(instrument: Instrument, t: Floats, axes: Floats) -> tuple[Floats
     return np.stack(times, axis=2).reshape(3, -1, t.size), np.moveaxis(by_reading, 0, -1)
 
 
-def link_weights(generation: float, delays: Complexes) -> Complexes:
-    """Return each link's factor in A and E at one frequency, for spacecraft at rest.
+def link_weights(generation: float, delays: Complexes, mix: Floats = AE_FROM_XYZ) -> Complexes:
+    """Return each link's factor in `mix` times X, Y and Z at one frequency, for spacecraft at rest.
 
     Arm a joins spacecraft a to the next, and `delays`, shape (n, 3), are its exp(−2πifL). The
     result has shape (n, channel, arm, 2): for the light that arrives at a, and at the next.
@@ -72,4 +72,4 @@ def link_weights(generation: float, delays: Complexes) -> Complexes:
                 arm, side = (receiver, 0) if sender == (receiver + 1) % 3 else (sender, 1)
                 weights[:, channel, arm, side] += delay
                 delay = delay * delays[:, arm]
-    return np.einsum("cm,nmas->ncas", AE_FROM_XYZ, weights)
+    return np.einsum("cm,nmas->ncas", mix, weights)

@@ -4,6 +4,16 @@ import numpy as np
 
 from spinmbh._types import Floats
 
+#: At J2000 (IAU 2006).
+_OBLIQUITY = np.radians(84_381.406 / 3600)
+ECLIPTIC_FROM_ICRS = np.array(
+    [
+        [1, 0, 0],
+        [0, np.cos(_OBLIQUITY), np.sin(_OBLIQUITY)],
+        [0, -np.sin(_OBLIQUITY), np.cos(_OBLIQUITY)],
+    ]
+)
+
 
 def cross(a: Floats, b: Floats) -> Floats:
     """The cross product over the last axis, at a third of `np.cross`'s overhead."""

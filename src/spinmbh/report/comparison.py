@@ -29,6 +29,8 @@ from spinmbh.waveforms.models import model_named
 LEAST_OVERLAP = 0.5
 #: Seconds. This cadence holds the widest band.
 _FASTEST_NEEDED = 5.0
+#: Harmonics up to m = 5 are known at every phase from the first number of them.
+_PHASES, _FINE_PHASES = 11, 2**15
 
 
 class Offsets(NamedTuple):
@@ -143,6 +145,7 @@ def compare(
     """
     whitener, residual = _prepared(result, key, data)
     found = [_signal(whitener, source) for source in result.sources]
+    key = [e if e.is_phase_known else _at_best_phase(whitener, e, found) for e in key]
     true = [_signal(whitener, entry.source) for entry in key]
     overlaps = _overlaps(true, found)
     overlaps[overlaps < LEAST_OVERLAP] = 0
@@ -214,6 +217,18 @@ def _prepared(
 
 def _signal(whitener: Whitener, source: Source) -> Whitened:
     return whitener.whole_signal(source).with_precision(np.float32)  # many are held at once
+
+
+def _at_best_phase(whitener: Whitener, entry: KeyEntry, found: list[Whitened]) -> KeyEntry:
+    """A true source with the orbital phase at which it matches some found signal best."""
+    if not found:
+        return entry
+    phases = 2 * np.pi / _PHASES * np.arange(_PHASES)
+    sources = [replace(entry.source, coalescence_phase=phase) for phase in phases]
+    overlaps = np.vstack([_overlaps([_signal(whitener, source)], found) for source in sources])
+    between = np.fft.irfft(np.fft.rfft(overlaps, axis=0), _FINE_PHASES, axis=0).max(axis=1)
+    phase = 2 * np.pi / _FINE_PHASES * float(between.argmax())
+    return replace(entry, source=replace(entry.source, coalescence_phase=phase))
 
 
 def _overlaps(first: list[Whitened], second: list[Whitened]) -> Floats:

@@ -136,6 +136,8 @@ def comparison_table(comparison: Comparison, result: SearchResult) -> Table:
             "A: closest in masses, time, sky, spins and distance. B: best quality. "
             "C: closest in all.",
         ]
+    if not all(match.truth.is_phase_known for match in comparison.matches):
+        notes.append("The key's convention for the phase is unverified, so its phases were fitted.")
     for entry in comparison.missed:
         notes.append(f"Missed: {entry.name}, {_brief(entry.snr, entry.source.coalescence_time)}.")
     for entry in (found[row] for row in comparison.false):

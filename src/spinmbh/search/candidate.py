@@ -142,6 +142,11 @@ class Candidate:
         """Go on with a new budget, since the data have changed."""
         self.idle_rounds, self.confirmations, self.last_round = 0, 0, self.rounds + _MOST_ROUNDS
 
+    def close_with(self, is_settled: bool) -> None:
+        """End the rounds, since another fit has taken their place."""
+        self.idle_rounds = _PATIENCE_IF_ILL_FITTED if is_settled else 0
+        self.last_round = self.rounds
+
     def suggest(self, other: Candidate) -> None:
         """Start the next round from another candidate's best mode as well."""
         if self.modes is not None and other.modes is not None:

@@ -21,7 +21,7 @@ from spinmbh.parallel.runner import Runner, Task
 from spinmbh.search import glitch_removal
 from spinmbh.search.candidate import Candidate
 from spinmbh.search.failures import blaming, failure_in, guarded
-from spinmbh.search.follow_up import FollowUp, signal_in
+from spinmbh.search.follow_up import CLOSE, FollowUp, signal_in
 from spinmbh.search.result import ERROR_NAMES, Detection, Mode
 from spinmbh.search.settings import Settings
 
@@ -73,7 +73,7 @@ def _on_each(
     for candidate in candidates:
         with blaming(candidate):
             works[candidate] = candidate.follow_up(residual, settings)
-    portable = all(work.excerpt.is_small for work in works.values())
+    portable = all(work.is_portable for work in works.values())
     tasks = [guarded(Task(name, function, (work,), portable)) for work in works.values()]
     done = []
     for (candidate, work), record in zip(works.items(), runner.run(tasks), strict=True):
@@ -89,7 +89,7 @@ def _modes_of(
 ) -> dict[Candidate, tuple[tuple[Mode, ...], Whitened | None]]:
     """What `_distinct` gives for each source, unless the work on that fails."""
     peaks = _on_each("peaks", _other_peaks, residual, settings, runner, found)
-    portable = all(work.excerpt.is_small for _, work, _ in peaks)
+    portable = all(work.is_portable for _, work, _ in peaks)
     tasks: list[Task] = []
     places = {}
     for candidate, work, record in peaks:
@@ -160,7 +160,7 @@ def _fit_jointly(
                 candidate.source, total = source, total + gain
                 moved.append(candidate.track.end)
         total += glitch_removal.refit(residual, runner, moved if sweep else None)
-        if total < _JOINT_GAIN:
+        if total < max([_JOINT_GAIN, *(c.close - CLOSE for c in active)]):
             break
         if sweep:
             active = [c for c in found if any(abs(end - c.track.end) < _NEAR for end in moved)]

@@ -16,7 +16,7 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.data.tdi import TDIData
-from spinmbh.fitting.families import FAMILIES
+from spinmbh.fitting.families import family_named
 from spinmbh.model.constants import DAY
 from spinmbh.model.instrument import PRESETS
 from spinmbh.model.source import MLDC
@@ -59,7 +59,7 @@ def search_with_best_waveform(
     """Search with the waveform that the settings name, or else with the one that fits best."""
 
     def begin(name: str, like: Stages | None = None) -> Stages:
-        return Stages(data, FAMILIES[name], settings, runner, seed, like)
+        return Stages(data, family_named(name), settings, runner, seed, like)
 
     settings.check_masses()
     if settings.waveform != AUTO:
@@ -127,8 +127,8 @@ def _is_convincing(search: Stages) -> bool:
 
 def _fits_closely(search: Stages, candidate: Candidate) -> bool:
     assert candidate.source is not None
-    left = candidate.residual_power
-    if candidate.track.end > search.residual.whitener.end:
+    left, track = candidate.residual_power, candidate.track
+    if track.end > search.residual.whitener.end_for(track):
         left = max(left, consistency.excess(search.residual, candidate.source))
     return candidate.snr > _LOUD and left < _MISFIT * candidate.snr**2
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from spinmbh._types import Floats
-from spinmbh.fitting.families import FAMILIES
+from spinmbh.fitting.families import family_named
 from spinmbh.fitting.family import GENE_ARRIVAL, GENE_CHIRP, StagedLikelihood
 from spinmbh.fitting.levenberg_marquardt import Climber
 from spinmbh.fitting.modes import distinct_modes, mode_rule
@@ -87,7 +87,7 @@ def run_colony(
     known = np.zeros((0, 0)) if modes is None else staged.whole.adopt(modes[:_KNOWN])
     if preset == "paper":
         return evolve(staged, Scheme(), known, seed)
-    return evolve_colony(staged, tactics_for(FAMILIES[waveform], staged, index), known, seed)
+    return evolve_colony(staged, tactics_for(family_named(waveform), staged, index), known, seed)
 
 
 def evolve_colony(

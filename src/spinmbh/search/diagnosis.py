@@ -9,6 +9,7 @@ from spinmbh.data.residual import Residual
 from spinmbh.fitting.family import Family
 from spinmbh.model.constants import DAY
 from spinmbh.model.instrument import Instrument
+from spinmbh.model.orbit import AnalyticOrbit
 from spinmbh.model.source import Source
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.result import Detection
@@ -109,6 +110,11 @@ def of_vetoed(vetoed: list[Trigger], detections: list[Detection]) -> list[str]:
     ]
 
 
+def _is_of_the_ldc(instrument: Instrument) -> bool:
+    is_radler = instrument.name == "scird" and isinstance(instrument.orbit, AnalyticOrbit)
+    return is_radler or instrument.name in ("sangria", "spritz")
+
+
 def of_residual(
     residual: Residual,
     family: Family,
@@ -128,6 +134,8 @@ def of_residual(
     lacking = "have a merger and ringdown, which the inspiral waveform lacks"
     if family.rings_down:
         lacking = f"follow another waveform than {family.name}"
+    if _is_of_the_ldc(w.instrument) and family.name != "IMRPhenomD":
+        lacking += " (for the LDC's Radler, Sangria and Spritz, give --waveform IMRPhenomD)"
     for index, detection in enumerate(detections):
         track = family.track_of(w, detection.best.source)
         own = [

@@ -14,7 +14,7 @@ from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.residual import Residual
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
-from spinmbh.fitting.families import FAMILIES
+from spinmbh.fitting.families import family_named
 from spinmbh.fitting.family import Coordinates, Family, Heterodyne, StagedLikelihood
 from spinmbh.fitting.levenberg_marquardt import Climber
 from spinmbh.fitting.modes import any_unknown, distinct_modes, log_evidences, occam_penalty
@@ -45,9 +45,9 @@ _FIRST_STEPS = 10
 
 @lru_cache(maxsize=8)
 def _heterodyne(
-    waveform: str, whitener: Whitener, prior: Prior, source: Source, snr: float, loose: bool
+    family: Family, whitener: Whitener, prior: Prior, source: Source, snr: float, loose: bool
 ) -> Heterodyne:
-    return FAMILIES[waveform].about_source(whitener, prior, source, snr, loose)
+    return family.about_source(whitener, prior, source, snr, loose)
 
 
 def _peaks_of(colonies: list[Record]) -> tuple[Floats, Floats]:
@@ -87,7 +87,12 @@ class FollowUp:
     @property
     def family(self) -> Family:
         """That of the waveform."""
-        return FAMILIES[self.waveform]
+        return family_named(self.waveform)
+
+    @property
+    def is_portable(self) -> bool:
+        """Whether its tasks can go to another process, and are worth sending."""
+        return self.excerpt.is_small and self.family.is_portable
 
     @property
     def fast_error(self) -> float:
@@ -105,7 +110,7 @@ class FollowUp:
         """The one about the best solution."""
         assert self.source is not None
         w, prior = self.excerpt.whitener, self.settings.prior
-        return _heterodyne(self.waveform, w, prior, self.source, self.snr, self.loose)
+        return _heterodyne(self.family, w, prior, self.source, self.snr, self.loose)
 
     def staged(self, guess: Any, begin: float) -> StagedLikelihood:
         """Return the colonies' problem about a guess at the track, or else the best solution."""

@@ -8,6 +8,7 @@ from spinmbh.data.residual import Residual
 from spinmbh.model.constants import DAY
 from spinmbh.search.candidate import Candidate
 from spinmbh.search.triggers.trigger import Trigger
+from spinmbh.waveforms.track import at_merger
 
 #: Tracks are related within the first share of their frequency, and the same within the second.
 RELATED, SAME = 0.12, 0.015
@@ -21,6 +22,10 @@ _MUCH_LOUDER = {False: 5.0, True: 15.0}
 #: A fit of the opposite phase leaves this multiple of its own power. A trigger's own times begin
 #: once it has gathered this share of its squared SNR.
 _WORST_MISFIT, _EARLIEST = 4.0, 0.05
+#: A second binary can take up about half of a wrong model's misfit.
+_PATCH = 0.6
+#: A wrong model may leave something this long before a loud merger.
+_INSPIRAL = 10 * DAY
 
 
 def relative_of(
@@ -47,6 +52,24 @@ def is_residual_power(residual: Residual, found: list[Candidate], trigger: Trigg
         for c in found
         if c.snr**2 > trigger.score and c.rounds > 1
     )
+
+
+def is_patch(found: list[Candidate], fit: Trigger) -> bool:
+    """Whether a fit explains only a part of what a louder merger, which has come to rest, leaves.
+
+    A neighbour would explain nearly all of it. Two fits that patch each other go on for ever.
+    """
+    return any(
+        at_merger(c.track, fit.track.end) and fit.score < _PATCH * c.residual_power < c.snr**2
+        for c in found
+        if c.idle_rounds
+    )
+
+
+def may_be_misfit_of(louder: Candidate, other: Candidate) -> bool:
+    """Whether a merger's fit could leave another source, if its model is wrong."""
+    is_near = -_INSPIRAL < other.track.end - louder.track.end < NEAR[True]
+    return is_near and louder.snr > _MUCH_LOUDER[True] * other.snr
 
 
 def _could_leave(residual: Residual, louder: Candidate, trigger: Trigger) -> bool:

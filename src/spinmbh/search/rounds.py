@@ -19,7 +19,15 @@ from spinmbh.search.consistency import is_consistent
 from spinmbh.search.failures import blaming, failure_in, guarded
 from spinmbh.search.follow_up import CLOSE, TOLERANCE, signal_in
 from spinmbh.search.glitch_removal import Glitch, refit
-from spinmbh.search.relatives import NEAR, RELATED, SAME, is_residual_power, relative_of
+from spinmbh.search.relatives import (
+    NEAR,
+    RELATED,
+    SAME,
+    is_patch,
+    is_residual_power,
+    may_be_misfit_of,
+    relative_of,
+)
 from spinmbh.search.settings import Settings
 from spinmbh.search.triggers.proposals import CLOSEST, Proposer
 from spinmbh.search.triggers.trigger import Trigger
@@ -136,6 +144,18 @@ class Rounds:
             0.0 if c.failure else float(results[c][-1]["squared_significance"]) for c in candidates
         ]
 
+    def keep_only(self, is_kept: Callable[[Candidate], bool]) -> None:
+        """Drop the other sources."""
+        for candidate in [c for c in self.found if not is_kept(c)]:
+            self._drop(candidate)
+
+    def set_aside_faint_neighbours(self) -> list[Trigger]:
+        """Drop the sources that may only be a louder one's misfit, and return their triggers."""
+        own = [candidate for candidate in self.found if candidate.family is self._family]
+        doubtful = [c for c in own if any(may_be_misfit_of(other, c) for other in own)]
+        self.keep_only(lambda candidate: candidate not in doubtful)
+        return [candidate.trigger for candidate in doubtful]
+
     def learn_from(self, other: Rounds) -> None:
         """Let each source try the best mode that another waveform of its family has for it."""
         for own, theirs in product(self.found, other.found):
@@ -159,6 +179,9 @@ class Rounds:
         """
         residual, found = self._residual, self.found
         if is_residual_power(residual, found, fit) or relative_of(residual, found, fit, SAME):
+            return False
+        if is_patch(found, fit):
+            self._proposer.avoid(fit)
             return False
         is_merger = self._family.rings_down and fit.track.end < residual.whitener.end
         if is_merger and any(abs(c.track.end - fit.track.end) < CLOSEST for c in found):
@@ -193,7 +216,7 @@ class Rounds:
     ) -> list[int]:
         """Add a candidate's tasks, and return the places of its colonies and of their merge."""
         settings, work = self._settings, candidate.follow_up(self._residual, self._settings)
-        portable, is_first = work.excerpt.is_small, candidate.source is None
+        portable, is_first = work.is_portable, candidate.source is None
         count = max(1, round(_COLONIES[candidate.rounds > 0] * settings.effort))
         # After the first round, most colonies go to the best solution and few to the other guesses.
         groups = [] if is_first else [(None, count)]
@@ -211,7 +234,8 @@ class Rounds:
                 arguments = (work.waveform, settings.preset, index, known, seed)
                 colonies.append(len(tasks))
                 members.append(group)
-                tasks.append(Task("colony", run_colony, arguments, True, needs=stages[-1:]))
+                is_portable = candidate.family.is_portable
+                tasks.append(Task("colony", run_colony, arguments, is_portable, stages[-1:]))
         needs = stages + colonies
         tasks.append(Task("merge", work.merged, (least, members), portable, needs))
         return [*colonies, len(tasks) - 1]
@@ -245,6 +269,10 @@ class Rounds:
             if news:
                 self.say(news)
         self._attend_to_glitches([candidate for candidate in active if candidate in self.found])
+        self.measure_residuals()
+
+    def measure_residuals(self) -> None:
+        """Note what each source leaves about its merger."""
         for candidate in self.found:
             track = candidate.track
             candidate.residual_power = self._residual.excess(track.end, track.merger_span)
@@ -278,7 +306,7 @@ class Rounds:
         replaced = duplicate or (None if is_new else candidate)
         if not merged["parameters"].size or (replaced and replaced not in self.found):
             return None  # the fit has failed, or a better one has taken that place in this round
-        source = Source.from_array(merged["parameters"], self._family.name)
+        source = Source.from_array(merged["parameters"], candidate.family.name)
         signal = signal_in(merged, residual, source)
         gain = residual.gain(candidate.restored, signal) if source != candidate.source else 0.0
         is_petty = max(gain, CLOSE) < candidate.close
@@ -309,7 +337,9 @@ class Rounds:
         elif gain > 0 and (glitch := self._proposer.glitch_behind(candidate.track, source)):
             self._drop(candidate)
             self._glitches.append(glitch)
-        elif gain < _GROWING * candidate.snr**2 / 2 and self._is_vetoed(candidate):
+        elif gain < _GROWING * candidate.snr**2 / 2 and not is_consistent(
+            residual, candidate.source
+        ):
             self._drop(candidate)
             self.vetoed.append(candidate)
             self._proposer.avoid(candidate.trigger)
@@ -320,17 +350,6 @@ class Rounds:
                 f"that merges on day {day:.2f}" + ("" if is_new else f": ln L up by {gain:.1f}")
             )
         return None
-
-    def _is_vetoed(self, candidate: Candidate) -> bool:
-        """Whether a fit only crosses something louder, or patches a louder merger's misfit."""
-        assert candidate.source is not None
-        is_patch = any(
-            at_merger(other.track, candidate.track.end)
-            and candidate.snr**2 < other.residual_power < other.snr**2
-            and other.idle_rounds
-            for other in self.found
-        )
-        return is_patch or not is_consistent(self._residual, candidate.source)
 
     def _reopen_neighbours(self, new: Candidate) -> None:
         """A source that was fitted with a close merger still in the data may be on a wrong mode."""

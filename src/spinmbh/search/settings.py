@@ -14,7 +14,7 @@ from spinmbh.fitting.families import family_named
 from spinmbh.fitting.family import Family
 from spinmbh.model.prior import Prior, Unset
 from spinmbh.model.source import MLDC, Source
-from spinmbh.waveforms.models import MODELS
+from spinmbh.waveforms.models import MODELS, model_named, name_of
 
 _MOST_EFFORT = 1e4
 #: The least total mass of a search, in solar masses. Lighter binaries have too many cycles.
@@ -23,7 +23,6 @@ AUTO = "auto"
 #: In a year. Ten years of noise then give two or more sources once in thirty times.
 FALSE_ALARM_RATE = 0.03
 CHOICES = {
-    "waveform": (AUTO, *MODELS),
     "preset": ("default", "paper"),
     "separation": ("subtract", "split"),
     "noise": ("model", "estimate"),
@@ -32,6 +31,10 @@ CHOICES = {
 
 class UnsetThreshold(float):
     """The default threshold. It equals its number, but tells a search to take its waveform's."""
+
+
+class Unchecked(str):
+    """The waveform of a stored search, which opens even where that model is not installed."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,8 @@ class Settings:
         ... and only those whose ln L is within this of the best.
     waveform
         "mldc", "IMRPhenomT", "IMRPhenomTHM", "IMRPhenomTP" or "IMRPhenomTPHM". "auto" chooses from
-        the data.
+        the data. An approximant of LALSimulation, or a `Waveform`, is fitted last to the sources
+        that those find.
     false_alarm_rate
         The most that a reported source may have, in a year. By default that is 0.03, or no limit if
         `threshold` is given.
@@ -89,6 +93,9 @@ class Settings:
             raise InputError(f"prior must be a Prior, not {self.prior!r:.40}")
         if not isinstance(self.band, Unset):
             object.__setattr__(self, "band", checked_band(self.band))
+        object.__setattr__(self, "waveform", name_of(self.waveform))
+        if not isinstance(self.waveform, Unchecked) and self.waveform != AUTO:
+            model_named(self.waveform)
         for name, choices in CHOICES.items():
             if (value := getattr(self, name)) not in choices:
                 raise InputError(f"{name} must be {' or '.join(choices)}, not {value!r:.40}")

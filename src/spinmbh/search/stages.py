@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from spinmbh.data.residual import Residual
 from spinmbh.data.tdi import TDIData
+from spinmbh.fitting.families import finder_of
 from spinmbh.fitting.family import Family
+from spinmbh.fitting.named import NamedFamily
 from spinmbh.parallel.runner import Runner
-from spinmbh.search import background, catalogue, diagnosis, failures
+from spinmbh.search import background, catalogue, diagnosis, failures, last_fit
 from spinmbh.search.glitch_removal import faint_kicks
 from spinmbh.search.result import LEAST_RATE, Detection, SearchResult
 from spinmbh.search.rounds import Rounds
@@ -39,7 +42,8 @@ class Stages:
         self, data: TDIData, family: Family, settings: Settings, runner: Runner, seed: int,
         like: Stages | None = None,
     ) -> None:  # fmt: skip
-        self.family, self.settings = family, settings.following(family)
+        self.settings, self._reported = settings.following(family), family
+        self.family = family = finder_of(family)
         self._runner, self._seed, self._model = runner, seed, data.known_instrument()
         self.residual: Residual
         self._proposer: Proposer
@@ -79,6 +83,8 @@ class Stages:
             self._follow_loud_inspirals()
         if self._about_noise:  # a slow, loud inspiral may have passed for noise
             self.rounds.follow_up(self._proposer.loud_late(self.rounds.known))
+        # What the stand-in leaves of a loud source would pass for faint ones.
+        self._fit_named_model()
         # The noise is measured again, now that no loud source can bias it.
         warnings = self._about_noise
         if self.rounds.found or self._proposer.glitch_times:
@@ -89,6 +95,9 @@ class Stages:
             self._follow_faint_mergers()
         else:
             self._follow_faint_inspirals()
+        if isinstance(self._reported, NamedFamily):  # its fits are too slow to spend on noise
+            self.rounds.keep_only(lambda c: self._rate(c.significance(residual)) is not None)
+            self._fit_named_model()
         if self._proposer.glitch_times:
             mergers = [(c.track.end, c.track.merger_span) for c in self.rounds.found]
             self._proposer.remove(faint_kicks(residual, runner, mergers))
@@ -108,7 +117,7 @@ class Stages:
         spectrum, bursts = residual.spectrum(), self._proposer.bursts()
         failed = [candidate.source for candidate in self.rounds.found if candidate.failure]
         warnings += diagnosis.of_residual(
-            residual, self.family, settings, spectrum, bursts, detections, failed
+            residual, self._reported, settings, spectrum, bursts, detections, failed
         )
         return SearchResult(
             detections=tuple(detections),
@@ -122,24 +131,48 @@ class Stages:
             swing=residual.whitener.swing,
         )
 
+    def _fit_named_model(self) -> None:
+        """Let a named model take over the sources that it has not yet."""
+        named, rounds = self._reported, self.rounds
+        if not isinstance(named, NamedFamily):
+            return
+        rounds.follow_up([])
+        doubtful = rounds.set_aside_faint_neighbours()
+        new = [c for c in rounds.found if c.family is not named and not c.failure]
+        if not new:
+            return
+        self._runner.say(f"Fitting {named.name} to {len(new)} source{'s' * (len(new) > 1)}")
+        last_fit.take_over(named.name, self.residual, self.settings, self._runner, self._seed, new)
+        rounds.measure_residuals()
+        for candidate in new:
+            self._proposer.look_again(candidate.track.end)
+        if rounds.follow_up(doubtful):
+            self._fit_named_model()
+
+    @cached_property
+    def _background(self) -> background.Background:
+        ill_fitted = (c.track for c in self.rounds.found if c.residual_power > 0)
+        blanked = [(t.end - t.merger_span, t.end + t.merger_span) for t in ill_fitted]
+        return background.measured(
+            self.residual, self.family, self._proposer, self.settings, self._runner, self._seed,
+            blanked,
+        )  # fmt: skip
+
+    def _rate(self, significance: float) -> float | None:
+        """The false-alarm rate at a significance, or None if that is too common in noise."""
+        is_in_doubt = significance < background.BEYOND_DOUBT
+        noise = self._background if is_in_doubt else background.Background((), 1.0)
+        rate = noise.rate(significance)
+        return rate if rate <= max(self.settings.false_alarm_rate or np.inf, LEAST_RATE) else None
+
     def _rated(self, detections: list[Detection]) -> list[Detection]:
         """The sources with their false-alarm rates, less those that are too common in noise."""
-        residual, settings = self.residual, self.settings
-        noise = background.Background((), 1.0)
-        if any(detection.significance < background.BEYOND_DOUBT for detection in detections):
-            ill_fitted = (c.track for c in self.rounds.found if c.residual_power > 0)
-            blanked = [(t.end - t.merger_span, t.end + t.merger_span) for t in ill_fitted]
-            noise = background.measured(
-                residual, self.family, self._proposer, settings, self._runner, self._seed, blanked
-            )
-        rated = []
-        for detection in detections:
-            rate = noise.rate(detection.significance)
-            if rate <= max(settings.false_alarm_rate or np.inf, LEAST_RATE):
-                rated.append(replace(detection, false_alarm_rate=rate))
-            else:
-                residual.exchange(detection.best.source, None)
-        return rated
+        rates = [self._rate(detection.significance) for detection in detections]
+        for detection, rate in zip(detections, rates, strict=True):
+            if rate is None:
+                self.residual.exchange(detection.best.source, None)
+        pairs = zip(detections, rates, strict=True)
+        return [replace(d, false_alarm_rate=rate) for d, rate in pairs if rate is not None]
 
     def _follow_loud_inspirals(self) -> None:
         rounds = self.rounds

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from importlib.metadata import entry_points
 from typing import Protocol
 
 import numpy as np
@@ -14,11 +16,13 @@ from spinmbh.model.channels import AE_FROM_XYZ
 from spinmbh.model.constants import SOLAR_MASS
 from spinmbh.model.filters import smooth_step
 from spinmbh.model.instrument import Instrument
-from spinmbh.model.response import Cadence, tdi_response
+from spinmbh.model.response import Cadence, Strain, tdi_response
 from spinmbh.model.source import MLDC, Source
 from spinmbh.model.vectors import angles, cross, direction, dot
+from spinmbh.waveforms import lal
 from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
 from spinmbh.waveforms.mldc.response import mldc_response
+from spinmbh.waveforms.named import KNOWN, NamedStrain, Waveform, stand_in
 from spinmbh.waveforms.phenomt import state as phenomt
 from spinmbh.waveforms.phenomt.strain import PhenomStrain, at_default_reference
 
@@ -26,6 +30,8 @@ from spinmbh.waveforms.phenomt.strain import PhenomStrain, at_default_reference
 _MERGER_SPAN = 300.0
 #: The 2008 waveform changes cadence over this many seconds, and only above this frequency in Hz.
 _CROSS_FADE, _LEAST_LIMIT = 2e4, 3e-3
+#: The group of entry points through which other packages add a `Waveform`.
+_ENTRY_POINTS = "spinmbh.waveforms"
 
 
 class ExactModel(Protocol):
@@ -98,9 +104,19 @@ class _Inspiral2008:
 
 
 @dataclass(frozen=True)
-class _PhenomT:
-    has_harmonics: bool
-    at_default_reference = staticmethod(at_default_reference)
+class _WithMerger:
+    """An IMRPhenomT model, or a named one for which that stands in."""
+
+    phenomt: phenomt.Model
+    strain_of: Callable[[Source], Strain] = PhenomStrain
+
+    @property
+    def has_harmonics(self) -> bool:
+        return len(self.phenomt.harmonics) > 1
+
+    def at_default_reference(self, source: Source) -> Source:
+        carried = at_default_reference(replace(source, waveform=self.phenomt.name))
+        return replace(carried, waveform=source.waveform)
 
     @property
     def copies(self) -> str:
@@ -122,14 +138,15 @@ class _PhenomT:
         channels: str, recorded: float,
     ) -> Floats:  # fmt: skip
         mix = {"XYZ": np.eye(3), "AE": AE_FROM_XYZ}[channels]
-        ((first, part),) = tdi_response(PhenomStrain(source), instrument, t0, [Cadence(dt, n)], mix)
+        strain = self.strain_of(source)
+        ((first, part),) = tdi_response(strain, instrument, t0, [Cadence(dt, n)], mix)
         return np.pad(part, ((0, 0), (first, n - first - part.shape[1])))
 
     def response_in_parts(
         self, source: Source, instrument: Instrument, t0: float, cadences: Sequence[Cadence],
         recorded: float,
     ) -> list[tuple[int, Floats]]:  # fmt: skip
-        return tdi_response(PhenomStrain(source), instrument, t0, cadences, AE_FROM_XYZ)
+        return tdi_response(self.strain_of(source), instrument, t0, cadences, AE_FROM_XYZ)
 
 
 def _span_above(source: Source, orbital_frequency: float) -> tuple[float, float]:
@@ -143,15 +160,50 @@ def _span_above(source: Source, orbital_frequency: float) -> tuple[float, float]
 
 MODELS: dict[str, ExactModel] = {
     MLDC: _Inspiral2008(),
-    **{name: _PhenomT(len(model.harmonics) > 1) for name, model in phenomt.MODELS.items()},
+    **{name: _WithMerger(model) for name, model in phenomt.MODELS.items()},
 }
 
 
 def model_named(name: str) -> ExactModel:
     """Return a model, or raise an error that lists the names."""
-    if not isinstance(name, str) or name not in MODELS:
-        raise InputError(f"unknown waveform {name!r:.40}: spinmbh has {', '.join(MODELS)}")
-    return MODELS[name]
+    if isinstance(name, str) and name in MODELS:
+        return MODELS[name]
+    waveform = waveform_named(name)
+    return _WithMerger(phenomt.MODELS[stand_in(waveform)], partial(NamedStrain, waveform))
+
+
+def waveform_named(name: str) -> Waveform:
+    """Return a model that is not our own: one made in this process, a package's, or LAL's."""
+    if isinstance(name, str) and name.isidentifier():
+        if name in KNOWN:
+            return KNOWN[name]
+        for entry in entry_points(group=_ENTRY_POINTS, name=name):
+            if getattr(waveform := entry.load(), "name", None) != name or name not in KNOWN:
+                raise InputError(f"{entry.value} is not a spinmbh.Waveform with the name {name}")
+            return waveform
+        if lal.is_installed() and (waveform := lal.approximant(name)):
+            return waveform
+    names = ", ".join([*MODELS, *entry_points(group=_ENTRY_POINTS).names])
+    others = "" if lal.is_installed() else " after pip install 'spinmbh[lal]'"
+    raise InputError(
+        f"unknown waveform {name!r:.40}: spinmbh has {names}, and LALSimulation's approximants"
+        + others
+    )
+
+
+def is_installed(waveform: Waveform) -> bool:
+    """Whether another process would find the same model under its name."""
+    if getattr(waveform.function, "func", None) is lal.polarizations:
+        return True
+    return any(e.load() is waveform for e in entry_points(group=_ENTRY_POINTS, name=waveform.name))
+
+
+def name_of(waveform: str | Waveform) -> str:
+    """Return the name of a model that a user has given by its name or as itself."""
+    if isinstance(waveform, Waveform):
+        KNOWN[waveform.name] = waveform
+        return waveform.name
+    return waveform
 
 
 def turned(source: Source, angle: float, phase: float) -> Source:

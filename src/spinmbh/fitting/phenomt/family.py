@@ -10,8 +10,9 @@ from spinmbh._types import Floats
 from spinmbh.data.whitening import Whitener
 from spinmbh.fitting.family import Family, Heterodyne, StagedLikelihood
 from spinmbh.fitting.levenberg_marquardt import Climber
-from spinmbh.fitting.phenomt.heterodyne import PhenomHeterodyne, track_of
+from spinmbh.fitting.phenomt.heterodyne import PhenomHeterodyne, Reduction, track_of
 from spinmbh.likelihood.fisher import scales
+from spinmbh.likelihood.phenomt.reduction import PhenomReduction
 from spinmbh.model.constants import SOLAR_MASS
 from spinmbh.model.prior import Prior
 from spinmbh.model.source import Source
@@ -56,6 +57,7 @@ class PhenomFamily(Family):
 
     def __init__(self, model: Model) -> None:
         self.model, self.name = model, model.name
+        self._reduction: Reduction = PhenomReduction
 
     def track_of(self, whitener: Whitener, source: Source) -> PhenomTrack:
         return track_of(whitener, source)
@@ -77,13 +79,13 @@ class PhenomFamily(Family):
     def about_track(
         self, whitener: Whitener, prior: Prior, track: PhenomTrack, snr: float
     ) -> Heterodyne:
-        return PhenomHeterodyne(whitener, self.model, prior, track, snr, guess=True)
+        return PhenomHeterodyne(whitener, self.model, prior, track, snr, True, self._reduction)
 
     def about_state(
         self, whitener: Whitener, prior: Prior, staged: StagedLikelihood, row: Floats, snr: float
     ) -> Heterodyne:
         track = PhenomTrack.of(row, staged.whole.model.origin)
-        return PhenomHeterodyne(whitener, self.model, prior, track, snr)
+        return PhenomHeterodyne(whitener, self.model, prior, track, snr, False, self._reduction)
 
     def about_source(
         self, whitener: Whitener, prior: Prior, source: Source, snr: float, loose: bool = False

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from spinmbh._types import Complexes, Floats
 from spinmbh.data.whitening import Whitener
-from spinmbh.fitting.family import Heterodyne
+from spinmbh.fitting.family import Heterodyne, Reducer
 from spinmbh.fitting.phenomt.coordinates import PhenomCoordinates
 from spinmbh.fitting.phenomt.detail import fine_detail, rough_detail
-from spinmbh.likelihood.phenomt.reduction import PhenomReduction, s_at, time_at
+from spinmbh.likelihood.phenomt.reduction import Detail, PhenomReduction, s_at, time_at
 from spinmbh.likelihood.phenomt.tones import spacecraft_at
 from spinmbh.model.prior import Prior
 from spinmbh.model.source import Source, as_parameters
@@ -36,6 +37,8 @@ _MATCHED_TIMES, _LAST_MATCHED = 16, 20.0
 #: the merger, which the trigger has measured, and differ in the inspiral, which it has not.
 _UNMATCHED = 0.4
 
+Reduction = Callable[[Whitener, Model, PhenomTrack, Detail], Reducer]
+
 
 def centre_at_end(whitener: Whitener, arrival: float) -> Floats:
     """Return where LISA is when a signal ends, or the data do."""
@@ -55,7 +58,7 @@ class PhenomHeterodyne(Heterodyne):
 
     def __init__(
         self, whitener: Whitener, model: Model, prior: Prior, track: PhenomTrack, snr: float,
-        guess: bool = False,
+        guess: bool = False, reduction: Reduction = PhenomReduction,
     ) -> None:  # fmt: skip
         self.track = track
         t, power = whitener.power_along(track)
@@ -75,10 +78,10 @@ class PhenomHeterodyne(Heterodyne):
         merges = last_s < _STAGES[0]
         in_doubt = merges and (guess or snr < _FAINT)
         rough = rough_detail(model, track, snr, _LAST_STAGE if merges else np.inf, in_doubt)
-        self._rough = PhenomReduction(whitener, replace(model, step=ROUGH_STEP), track, rough)
+        self._rough = reduction(whitener, replace(model, step=ROUGH_STEP), track, rough)
         self._fine = self._rough
         if not guess:
-            self._fine = PhenomReduction(whitener, model, track, fine_detail(track, snr))
+            self._fine = reduction(whitener, model, track, fine_detail(track, snr))
 
         starts = time_at(track, last_s + np.array(_CAUTIOUS_STAGES if in_doubt else _STAGES))
         worthwhile = [

@@ -17,7 +17,7 @@ from spinmbh.io import hdf5, limits
 from spinmbh.io.formats.conversion import LASER_FREQUENCY
 from spinmbh.io.formats.labels import check_lengths, the_same
 from spinmbh.io.formats.orbits import mojito_orbit
-from spinmbh.io.recording import Recording, number, positive
+from spinmbh.io.recording import Options, Recording, number, positive
 from spinmbh.model.channels import AE_FROM_XYZ
 from spinmbh.model.instrument import PRESETS
 from spinmbh.model.noise import TabulatedNoise
@@ -29,7 +29,7 @@ _MEMORY = 75.0
 _MOST_ESTIMATES, _FEWEST_FREQUENCIES = 100, 20
 
 
-def read_mojito(file: h5py.File, sampling: hdf5.Node) -> Recording:
+def read_mojito(file: h5py.File, sampling: hdf5.Node, options: Options) -> Recording:
     """Read X, Y, Z, or A and E if only they were written."""
     laser = hdf5.attribute(file, "laser_frequency")
     recording = Recording(
@@ -58,7 +58,10 @@ def read_mojito(file: h5py.File, sampling: hdf5.Node) -> Recording:
             break
     if recording.orbit is not None:
         recording.instrument = PRESETS["scird"]
-        if (noise := _noise(file, recording.laser_frequency or LASER_FREQUENCY)) is None:
+        until = options.until
+        if until is not None and options.t0 is not None:
+            until += (recording.t0 or 0) - options.t0
+        if (noise := _noise(file, recording.laser_frequency or LASER_FREQUENCY, until)) is None:
             recording.notes.append("the file has no usable noise estimates, so SciRDv1 is taken")
         else:
             recording.instrument = replace(recording.instrument, noise=noise)
@@ -92,7 +95,15 @@ def _sum(terms: list[Any]) -> Any:
     return StoredSeries(lambda a, b: _sum([term[a:b] for term in terms]), terms[0].size, kind)
 
 
-def _noise(file: h5py.File, laser_frequency: float) -> TabulatedNoise | None:
+def _estimates_until(file: h5py.File, until: float) -> int:
+    """How many noise estimates are over by a time. Each is taken to last until the next."""
+    if (grid := hdf5.find(file, "noise_estimates/sampling")) is None:
+        return 0
+    start = number(hdf5.attribute(grid, "t0"), f"t0 of {grid.name}")
+    return max(int((until - start) / positive(hdf5.attribute(grid, "dt"), f"dt of {grid.name}")), 0)
+
+
+def _noise(file: h5py.File, laser_frequency: float, until: float | None) -> TabulatedNoise | None:
     """The mean over time of the file's estimates of the instrument's noise, if it has any."""
     grid = hdf5.find(file, "noise_estimates/log_frequency_sampling")
     for name, mix in ("XYZ", AE_FROM_XYZ), ("AET", np.sqrt(2 / 3) * np.eye(2, 3)):
@@ -105,7 +116,8 @@ def _noise(file: h5py.File, laser_frequency: float) -> TabulatedNoise | None:
         low, high = (
             positive(hdf5.attribute(grid, e), f"{e} of {grid.name}") for e in ("fmin", "fmax")
         )
-        covariances = table[:: 1 + len(table) // _MOST_ESTIMATES].real
+        count = len(table) if until is None else min(_estimates_until(file, until), len(table))
+        covariances = table[: count : 1 + count // _MOST_ESTIMATES].real
         psd = np.einsum("ca,tfab,cb->tf", mix, covariances, mix) / (2 * laser_frequency**2)
         is_valid = np.isfinite(psd) & (psd > 0)
         f, kept = np.geomspace(low, high, psd.shape[1]), is_valid.any(axis=0)

@@ -18,19 +18,11 @@ from spinmbh.io.formats.table import read_table
 from spinmbh.io.recording import number, positive
 from spinmbh.model.constants import LIGHT_SPEED
 from spinmbh.model.orbit import TabulatedOrbit
+from spinmbh.model.vectors import ECLIPTIC_FROM_ICRS
 
 _AU = 149_597_870_700.0 / LIGHT_SPEED
 #: Light-seconds in a metre, a kilometre, a light-second and an astronomical unit.
 _LENGTH_UNITS = (1 / LIGHT_SPEED, 1e3 / LIGHT_SPEED, 1.0, _AU)
-#: At J2000 (IAU 2006).
-_OBLIQUITY = np.radians(84_381.406 / 3600)
-_ECLIPTIC_FROM_ICRS = np.array(
-    [
-        [1, 0, 0],
-        [0, np.cos(_OBLIQUITY), np.sin(_OBLIQUITY)],
-        [0, -np.sin(_OBLIQUITY), np.cos(_OBLIQUITY)],
-    ]
-)
 #: LISA's centre keeps far closer than this to the ecliptic, and the equator is 23° away.
 _MAX_INCLINATION = np.radians(5)
 _COORDINATES = [f"{axis}{spacecraft}" for spacecraft in "123" for axis in "xyz"]
@@ -71,7 +63,7 @@ def mojito_orbit(file: h5py.File) -> TabulatedOrbit | None:
     positions = _stacked([_array(file, f"orbits/sc_position_{i}") for i in "123"])
     if not positions.any():
         return None
-    ecliptic = positions @ _ECLIPTIC_FROM_ICRS.T / LIGHT_SPEED
+    ecliptic = positions @ ECLIPTIC_FROM_ICRS.T / LIGHT_SPEED
     return TabulatedOrbit(_grid(sampling, len(positions)), ecliptic)
 
 
@@ -135,7 +127,7 @@ def _in_our_frame(times: Floats, positions: Floats) -> TabulatedOrbit:
             "unit; barycentric positions are needed"
         )
     pole = np.cross(centre[:-1], centre[1:]).sum(axis=0)
-    for rotation in (np.eye(3), _ECLIPTIC_FROM_ICRS):
+    for rotation in (np.eye(3), ECLIPTIC_FROM_ICRS):
         if (rotation @ pole)[2] > np.cos(_MAX_INCLINATION) * np.linalg.norm(pole):
             return TabulatedOrbit(times, unit * stored.positions @ rotation.T)
     raise InputError("the constellation does not follow the ecliptic in ecliptic or ICRS axes")

@@ -23,7 +23,7 @@ from spinmbh.io.formats.arrays import read_arrays
 from spinmbh.io.formats.hdf5_series import read_node
 from spinmbh.io.formats.labels import check_lengths, from_columns, parse_label, the_same
 from spinmbh.io.formats.lisaxml import read_lisaxml
-from spinmbh.io.formats.sampling import put_on_grid
+from spinmbh.io.formats.sampling import cut, put_on_grid
 from spinmbh.io.formats.table import read_table
 from spinmbh.io.recording import FRACTIONAL_FREQUENCY, UNNAMED, Options, Recording
 from spinmbh.model.instrument import Instrument
@@ -49,6 +49,8 @@ def read(
     columns: str | Sequence[str] | None = None,
     dataset: str | None = None,
     galaxy: bool = True,
+    since: float | None = None,
+    until: float | None = None,
 ) -> TDIData:
     """Read TDI data, recognising a file by its content.
 
@@ -80,6 +82,9 @@ def read(
         The HDF5 dataset or group to read, such as "sky/mbhb/tdi".
     galaxy
         False leaves the Galaxy's confusion out of the instrument's noise.
+    since, until
+        Read only the samples from and up to these times, in seconds on the data's clock. A Mojito
+        file's noise estimates after `until` are left out too.
 
     Returns
     -------
@@ -94,8 +99,9 @@ def read(
         With one line that names the file, the cause, and any option that settles it.
     """
     options = Options(
-        instrument, generation, units, dt, t0, ae, laser_frequency, columns, dataset, galaxy
-    )
+        instrument, generation, units, dt, t0, ae, laser_frequency, columns, dataset, galaxy,
+        since, until,
+    )  # fmt: skip
     name = name_of(source)
     recording = load(source, options)
     with naming(name), np.errstate(all="ignore"):
@@ -204,7 +210,7 @@ def _read_hdf5(file: h5py.File, options: Options) -> list[Recording]:
     if hdf5.find(file, ldc.RADLER_DATA) is not None:
         return [ldc.read_radler(file)]
     if (sampling := hdf5.find(file, mojito.SAMPLING)) is not None:
-        return [mojito.read_mojito(file, sampling)]
+        return [mojito.read_mojito(file, sampling, options)]
     if any(name.startswith(_BEAT_NOTES) for name in hdf5.members(file)):
         raise InputError("holds lisainstrument's beat notes, not TDI; form X, Y, Z with pytdi")
     return read_node(file, options.columns)
@@ -272,6 +278,7 @@ def _apply(options: Options, recording: Recording) -> None:
         recording.t0 = options.t0
     elif recording.t0 is None:
         recording.guesses.append("the start is not stated; taken as 0 s (--t0)")
+    cut(recording, options.since, options.until)
     if recording.units is None and _typical_size(recording) < _LARGEST_FRACTIONAL:
         recording.units = FRACTIONAL_FREQUENCY
         recording.guesses.append(

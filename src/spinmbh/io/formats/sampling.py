@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from spinmbh._types import Floats, Integers
+from spinmbh.data.stored import StoredSeries
 from spinmbh.errors import InputError
 from spinmbh.io import limits
 from spinmbh.io.recording import Recording
@@ -119,3 +120,22 @@ def _uneven(times: Floats, row: int, how: str) -> InputError:
         f"the times {how}: {times[row - 1]:.12g} s is followed by {times[row]:.12g} s at data row "
         f"{row + 1}; resample the data, or give --dt if the times were only rounded"
     )
+
+
+def cut(recording: Recording, since: float | None, until: float | None) -> None:
+    """Keep only the samples within a range of times, in place."""
+    if (since is None and until is None) or (dt := recording.dt) is None:
+        return
+    t0, size = recording.t0 or 0.0, next(iter(recording.channels.values())).size
+    first = 0 if since is None else int(np.clip(np.ceil((since - t0) / dt), 0, size))
+    end = size if until is None else int(np.clip((until - t0) // dt + 1, 0, size))
+    if first >= end:
+        raise InputError(
+            f"runs from {t0:.12g} to {t0 + (size - 1) * dt:.12g} s, so --since and --until leave "
+            "nothing; they are on the data's own clock"
+        )
+    recording.t0 = t0 + first * dt
+    recording.channels = {
+        name: series.part(first, end) if isinstance(series, StoredSeries) else series[first:end]
+        for name, series in recording.channels.items()
+    }

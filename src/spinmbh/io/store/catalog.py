@@ -24,7 +24,7 @@ from spinmbh.model.instrument import PRESETS
 from spinmbh.model.kick import Kick
 from spinmbh.model.source import MLDC, MLDC_NAMES
 from spinmbh.search.result import Detection, Mode, SearchResult
-from spinmbh.search.settings import Settings
+from spinmbh.search.settings import Settings, Unchecked
 from spinmbh.waveforms.models import model_named
 
 
@@ -163,9 +163,10 @@ def _from_dict(document: Mapping[str, Any]) -> Catalog:
     limits.check_count(len(document["sources"]), limits.MAX_SOURCES, "sources")
     samples = int(positive(data["n"], "the data's n"))
     limits.check_count(samples, limits.MAX_SAMPLES, "samples")
+    waveform = one_line(search["settings"].get("waveform", MLDC))  # version 1 had no other
     result = SearchResult(
         tuple(map(_detection, document["sources"])),
-        settings_from_dict({"waveform": MLDC, **search["settings"]}),  # version 1 had no other
+        settings_from_dict({**search["settings"], "waveform": Unchecked(waveform)}),
         int(search["seed"]),
         instrument_from_dict(search["instrument"]),
         tuple((float(start), float(end)) for start, end in search["glitches"]),

@@ -23,9 +23,11 @@ from spinmbh.errors import InputError
 from spinmbh.io.atomic import write_text
 from spinmbh.io.files import PathLike, naming, one_line, read_document
 from spinmbh.io.json_text import check_version, parse_json
+from spinmbh.io.store.catalog import read_catalog
 from spinmbh.io.store.checkpoints import FORMAT_VERSION, Checkpoints, set_aside
 from spinmbh.io.store.data_files import DataFiles, digest
 from spinmbh.io.store.settings import without_false_alarm_rate, without_waveform
+from spinmbh.search.result import SearchResult
 
 logger = logging.getLogger(__name__)
 
@@ -141,16 +143,33 @@ class RunDirectory:
         """Note where the searched data are, for `data`."""
         _write_json(self.path / _RUN, {"data": asdict(files.absolute()), "digest": data_digest})
 
-    def data(self) -> TDIData:
-        """Read the searched data again. Data that have changed since are refused."""
+    def result(self) -> SearchResult:
+        """Return what the finished search found."""
+        if not self.catalog.exists():
+            raise InputError(f"{self.path}: holds no finished search; run spinmbh search first")
+        return read_catalog(self.catalog).result
+
+    @contextmanager
+    def _searched(self) -> Iterator[tuple[DataFiles, str]]:
         with naming(self.path / _RUN):
             stored = parse_json(read_document(self.path / _RUN))
             try:
                 check_version(stored["format_version"], FORMAT_VERSION)
-                files, searched = DataFiles(**stored["data"]), stored["digest"]
-                data = files.read()
+                yield DataFiles(**stored["data"]), stored["digest"]
             except (KeyError, TypeError):
                 raise InputError("is damaged; repeat the search's command to mend it") from None
+
+    def check_is_no_input(self, path: Path) -> None:
+        """Refuse to write over the searched data, or over the run's own results."""
+        with self._searched() as (files, _):
+            own = [*map(Path, files.paths), self.catalog, self.report, self.posterior]
+        if path.exists() and any(other.exists() and path.samefile(other) for other in own):
+            raise InputError(one_line(f"{path}: belongs to the search; choose another name"))
+
+    def data(self) -> TDIData:
+        """Read the searched data again. Data that have changed since are refused."""
+        with self._searched() as (files, searched):
+            data = files.read()
         if digest(data) != searched:
             raise InputError(one_line(f"{data.name}: has changed since the search in {self.path}"))
         return data

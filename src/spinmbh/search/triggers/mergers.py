@@ -124,6 +124,13 @@ class MergerProposer(Proposer):
                 self._tried = [t for t in self._tried if abs(t.end - track.end) > CLOSEST]
                 self._rescan_about(track.end)
 
+    def look_again(self, time: float) -> None:
+        super().look_again(time)
+        self._tried = [track for track in self._tried if abs(track.end - time) > DAY]
+        self._blanked = [times for times in self._blanked if abs(times[1] - time) > DAY]
+        self._blanked.append((time - CLOSEST, time + CLOSEST))
+        self._rescan_about(time)
+
     def _rescan_about(self, time: float) -> None:
         self._scores[np.abs(self._spans - time).min(axis=1) < _APART] = np.inf
 

@@ -22,7 +22,7 @@ from spinmbh.search import glitch_removal
 from spinmbh.search.glitch_removal import Glitch
 from spinmbh.search.settings import Settings
 from spinmbh.search.triggers import late_scan, merger_scan
-from spinmbh.search.triggers.glitches import HALF_WIDTH
+from spinmbh.search.triggers.glitches import HALF_WIDTH, best_glitch
 from spinmbh.search.triggers.survey import Burst, TimeFrequencyMap
 from spinmbh.search.triggers.trigger import Trigger, from_rows, loudest_first
 from spinmbh.waveforms.mldc.track import Track
@@ -167,8 +167,12 @@ class Proposer(ABC):
     def uncover(self, sources: list[Trigger]) -> None:  # noqa: B027
         """Let the scans look close beside these sources, whose fits have come to rest."""
 
+    def look_again(self, time: float) -> None:
+        """Forget what was tried near a merger, whose fit has changed altogether."""
+        self._vetoed = [fit for fit in self._vetoed if abs(fit.track.end - time) > DAY]
+
     def avoid(self, vetoed: Trigger) -> None:
-        """Propose no merger like a fit that has failed the χ² test, and near it."""
+        """Propose no merger that is like a vetoed fit, and near it."""
         self._vetoed.append(vetoed)
 
     def _is_avoided(self, trigger: Trigger) -> bool:
@@ -183,6 +187,12 @@ class Proposer(ABC):
         if track.end > w.end + track.merger_span:
             return None
         time, reach = min(track.end, w.end), max(track.merger_span, _BESIDE)
+        score, moment = best_glitch(w, series, time, reach)
+        is_misfit = is_improving or score < _MISFIT * snr**2
+        if score < glitch_removal.FAINTEST or (
+            is_misfit and abs(moment - track.end) < _PEAK * track.mass
+        ):
+            return None  # as below, but without a kick's fit, which is slow beside a gap
         glitch = glitch_removal.glitch_near(w, series, time, reach, 0.0)
         if glitch is None or glitch.kick is None:
             return None

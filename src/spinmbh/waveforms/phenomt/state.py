@@ -120,6 +120,13 @@ def turn_spins(states: Floats, by: Floats | float) -> None:
     both[..., 0], both[..., 1] = across.real, across.imag
 
 
+def spins_for_lal(states: Floats) -> Floats:
+    """Both spins in LALSimulation's source frame, whose x axis turns with the orbital phase."""
+    turned = states.copy()
+    turn_spins(turned, -states[:, [PHASE]])
+    return spins(turned)
+
+
 def line_of_sight(states: Floats) -> Floats:
     """Unit vectors towards the sources."""
     return direction(np.pi / 2 - states[..., LATITUDE], states[..., LONGITUDE])
