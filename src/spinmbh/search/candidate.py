@@ -60,6 +60,8 @@ class Candidate:
         The squared significance that its trigger's score gives it, whatever the penalty; or zero.
     residual_power
         The squared SNR that the best solution leaves about its merger.
+    misfit
+        `consistency.gross_misfit` of a best solution that has come to rest.
     is_late
         Whether the best solution merges after the data end.
     rounds, last_round, idle_rounds
@@ -81,6 +83,7 @@ class Candidate:
     occam_penalty: float = 0.0
     vouched: float = 0.0
     residual_power: float = 0.0
+    misfit: float = 0.0
     is_late: bool = False
     rounds: int = 0
     last_round: int = _MOST_ROUNDS

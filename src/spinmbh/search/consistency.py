@@ -22,6 +22,8 @@ _PARTS = 16
 _BY_NOISE = 50.0
 #: A fit fails if it takes its SNR from this share of the parts or less.
 _FEWEST = 0.5
+#: A χ² of this share of the squared SNR is gross. IMRPhenomT leaves a tenth of that of IMRPhenomD.
+_GROSS = 0.01
 
 
 def chi_squared(residual: Residual, source: Source) -> float:
@@ -42,6 +44,12 @@ def chi_squared(residual: Residual, source: Source) -> float:
 def excess(residual: Residual, source: Source) -> float:
     """Return what χ² has beyond what noise could give."""
     return max(chi_squared(residual, source) - _BY_NOISE, 0.0)
+
+
+def gross_misfit(residual: Residual, source: Source) -> float:
+    """Return a squared SNR that a source leaves at least, if its model cannot hold it; or zero."""
+    left, squared_snr = excess(residual, source), residual.signal(source).norm() ** 2
+    return min(left, squared_snr) if left > _GROSS * squared_snr else 0.0
 
 
 def is_consistent(residual: Residual, source: Source) -> bool:

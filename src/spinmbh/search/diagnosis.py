@@ -96,7 +96,7 @@ def left_out(detection: Detection) -> str:
 
 
 def of_vetoed(vetoed: list[Trigger], detections: list[Detection]) -> list[str]:
-    """Return a warning about the loudest fit that failed the χ² test, unless a source explains it.
+    """Return a warning about the loudest vetoed fit, unless a source explains it.
 
     A template may have crossed a louder source that was only found later.
     """
@@ -105,8 +105,8 @@ def of_vetoed(vetoed: list[Trigger], detections: list[Detection]) -> list[str]:
         return []
     return [
         f"a fit of SNR {np.sqrt(loudest.score):.0f} that merges on day "
-        f"{loudest.track.end / DAY:.2f} fails the χ² test, and is not listed; the data may hold a "
-        "binary outside the prior"
+        f"{loudest.track.end / DAY:.2f} is not listed, since it only crosses something "
+        "louder; the data may hold a binary outside the prior"
     ]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from spinmbh.data.residual import Residual
 from spinmbh.model.constants import DAY
 from spinmbh.search.candidate import Candidate
+from spinmbh.search.consistency import is_consistent
 from spinmbh.search.triggers.trigger import Trigger
 from spinmbh.waveforms.track import at_merger
 
@@ -24,6 +25,8 @@ _MUCH_LOUDER = {False: 5.0, True: 15.0}
 _WORST_MISFIT, _EARLIEST = 4.0, 0.05
 #: A second binary can take up about half of a wrong model's misfit.
 _PATCH = 0.6
+#: A fit that leaves this many times what it explains is a part of something else.
+_MOSTLY_LEFT = 4.0
 #: A wrong model may leave something this long before a loud merger.
 _INSPIRAL = 10 * DAY
 
@@ -38,7 +41,7 @@ def relative_of(
 
 
 def is_residual_power(residual: Residual, found: list[Candidate], trigger: Trigger) -> bool:
-    """Whether it lies on a much louder source's track, or near a merger that is ill fitted."""
+    """Whether it lies on a much louder source's track, or where one is ill fitted."""
     if not found:
         return False
     rings_down = found[0].family.rings_down
@@ -46,6 +49,9 @@ def is_residual_power(residual: Residual, found: list[Candidate], trigger: Trigg
     louder = relative_of(residual, much_louder, trigger, RELATED)
     if louder is not None and (not rings_down or _could_leave(residual, louder, trigger)):
         return True
+    for c in found:
+        if trigger.score < c.misfit and _could_leave(residual, c, trigger):
+            return True
     return any(
         abs(trigger.track.end - c.track.end) < NEAR[rings_down]
         and _MISFIT_SHARE[rings_down] * c.residual_power > trigger.score
@@ -64,6 +70,18 @@ def is_patch(found: list[Candidate], fit: Trigger) -> bool:
         for c in found
         if c.idle_rounds
     )
+
+
+def is_vetoed(residual: Residual, found: list[Candidate], fit: Candidate) -> bool:
+    """Whether a subtracted fit only crosses something louder, which no source accounts for."""
+    assert fit.source is not None
+    track, others = fit.track, (c for c in found if c is not fit)
+    is_alone = not any(
+        at_merger(track, c.track.end) or at_merger(c.track, track.end) for c in others
+    )
+    if is_alone and residual.excess(track.end, track.merger_span) > _MOSTLY_LEFT * fit.snr**2:
+        return True
+    return not is_consistent(residual, fit.source)
 
 
 def may_be_misfit_of(louder: Candidate, other: Candidate) -> bool:

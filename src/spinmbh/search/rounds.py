@@ -13,9 +13,9 @@ from spinmbh.model.constants import DAY
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Runner, Task
+from spinmbh.search import consistency
 from spinmbh.search.candidate import Candidate
 from spinmbh.search.colony import run_colony
-from spinmbh.search.consistency import is_consistent
 from spinmbh.search.failures import blaming, failure_in, guarded
 from spinmbh.search.follow_up import CLOSE, TOLERANCE, signal_in
 from spinmbh.search.glitch_removal import Glitch, refit
@@ -25,6 +25,7 @@ from spinmbh.search.relatives import (
     SAME,
     is_patch,
     is_residual_power,
+    is_vetoed,
     may_be_misfit_of,
     relative_of,
 )
@@ -54,7 +55,7 @@ class Rounds:
     found, taken_up
         The sources, and every candidate ever followed up.
     vetoed
-        The fits that have failed the χ² test.
+        The fits that only crossed something louder.
     """
 
     def __init__(
@@ -117,6 +118,7 @@ class Rounds:
         # What is no better fit of its duplicate may yet be a source of its own.
         tried = [c for c in self._fresh if not c.failure]
         again = [c.trigger for c in tried if c.duplicate] + self._waiting
+        again = [t for t in again if not is_residual_power(self._residual, self.found, t)]
         retried = [c for c in tried if self._deserves_more(c)]
         self._fresh, self._waiting = [self._candidate(trigger, None) for trigger in again], []
         self._fresh += retried
@@ -276,8 +278,13 @@ class Rounds:
         for candidate in self.found:
             track = candidate.track
             candidate.residual_power = self._residual.excess(track.end, track.merger_span)
+            if candidate.source is None or not candidate.idle_rounds:
+                candidate.misfit = 0.0
+            elif candidate.idle_rounds == 1 or candidate.misfit:
+                candidate.misfit = consistency.gross_misfit(self._residual, candidate.source)
             candidate.is_late = track.end > self._residual.whitener.end
             candidate.persist(self._settings)
+        self._proposer.misfits = [Trigger(c.track, c.misfit) for c in self.found if c.misfit]
 
     def _attend_to_glitches(self, fitted: list[Candidate]) -> None:
         """Fit again the kicks near some sources, and remove any glitch that has come to light."""
@@ -337,9 +344,7 @@ class Rounds:
         elif gain > 0 and (glitch := self._proposer.glitch_behind(candidate.track, source)):
             self._drop(candidate)
             self._glitches.append(glitch)
-        elif gain < _GROWING * candidate.snr**2 / 2 and not is_consistent(
-            residual, candidate.source
-        ):
+        elif gain < _GROWING * candidate.snr**2 / 2 and is_vetoed(residual, self.found, candidate):
             self._drop(candidate)
             self.vetoed.append(candidate)
             self._proposer.avoid(candidate.trigger)

@@ -72,10 +72,8 @@ class Reduction:
             later = (track.end if end is None else end) + even * np.arange(-count, count + 1)
             first = min(first, float(track.time_at(_PADDING)))
             times = np.concatenate([self._step_back(later[0], first, step, even), later])
-            n_inspiral, n_even = (
-                int(np.searchsorted(times, track.time_at(_FADE_LATE))) + 2,
-                later.size,
-            )
+            faded = int(np.searchsorted(times, track.time_at(_FADE_LATE)))
+            n_inspiral, n_even = min(faded + 2, times.size), later.size
             starts = track.time_at([_PADDING, _FADE_EARLY])
             self._segment = MergerSegment(w, track, times, starts, self._merger_share, top)
             matrix = self._segment.matrix

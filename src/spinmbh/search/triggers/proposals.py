@@ -46,8 +46,9 @@ _BESIDE = 1e4
 _PEAK, _MISFIT = 25.0, 2e-3
 #: The merger's fit takes up a part of it, so it may leave this share of its own squared SNR.
 _ABSORBED = 0.6
-#: What sets off one template sets off its neighbours, with up to this many times the score.
-_LIKE = 4.0
+#: What sets off one template sets off its neighbours: with up to this many times the score, and
+#: for as long as an inspiral is loud.
+_LIKE, _AVOIDED = 4.0, 3 * DAY
 
 
 class Usual(NamedTuple):
@@ -117,6 +118,8 @@ class Proposer(ABC):
         self._late_whitener: Whitener | None = None
         #: The moment of each glitch that has been removed.
         self.glitch_times: list[float] = []
+        #: The sources that no fit can hold, each with a squared SNR that it leaves.
+        self.misfits: list[Trigger] = []
         self._vetoed: list[Trigger] = []
 
     @abstractmethod
@@ -173,12 +176,12 @@ class Proposer(ABC):
 
     def avoid(self, vetoed: Trigger) -> None:
         """Propose no merger that is like a vetoed fit, and near it."""
-        self._vetoed.append(vetoed)
+        self._vetoed.append(Trigger(vetoed.track, _LIKE * vetoed.score))
 
     def _is_avoided(self, trigger: Trigger) -> bool:
         return any(
-            abs(trigger.track.end - track.end) < self._length and trigger.score < _LIKE * score
-            for track, score in self._vetoed
+            abs(trigger.track.end - track.end) < _AVOIDED and trigger.score < score
+            for track, score in self._vetoed + self.misfits
         )
 
     def glitch_beside(self, track: Any, snr: float, is_improving: bool) -> Glitch | None:
@@ -291,7 +294,7 @@ class Proposer(ABC):
 
         Earlier triggers come again, since a louder source may have spoiled their first fits.
         """
-        found = self._distinct_late(known, self.least_late)
+        found = [t for t in self._distinct_late(known, self.least_late) if not self._is_avoided(t)]
         return [Trigger(self._as_own(chirp), score) for chirp, score in found]
 
     def loud_late(self, known: list[Trigger]) -> list[Trigger]:
