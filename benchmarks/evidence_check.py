@@ -15,13 +15,15 @@ import time
 import numpy as np
 
 import spinmbh
+from spinmbh.fitting.priors import spin_points
+from spinmbh.mcmc.estimates import effective_size
+from spinmbh.mcmc.start import Start
 from spinmbh.model.constants import DAY
 from spinmbh.model.vectors import direction
-from spinmbh.posterior import coordinates as axes
-from spinmbh.posterior import peaks
-from spinmbh.posterior.estimates import effective_size
+from spinmbh.posterior.mldc import coordinates as axes
+from spinmbh.posterior.mldc import peaks
+from spinmbh.posterior.mldc.start import start_of
 from spinmbh.posterior.pipeline import subjects_of
-from spinmbh.posterior.start import Start
 from spinmbh.waveforms.mldc import state
 from spinmbh.waveforms.mldc.challenge import scaled_to_snr
 
@@ -58,9 +60,7 @@ class Cube:
         points[:, :7] = x[:, :7]
         points[:, axes.ASYMMETRY] = (x[:, 2] - 1) / (x[:, 2] + 1)
         size, cos, azimuth = np.moveaxis(x[:, 7:].reshape(-1, 2, 3), 2, 0)
-        points[:, axes.SPINS] = axes.spin_points(
-            size[..., None] * direction(np.arccos(cos), azimuth)
-        )
+        points[:, axes.SPINS] = spin_points(size[..., None] * direction(np.arccos(cos), azimuth))
         states = self.coordinates.states(points)
         states[:, state.STOP] = state.on_the_grid(self.coordinates.ending.natural(states))
         values = axes.bounded_values(states)
@@ -137,7 +137,7 @@ def check(name: str, against: list[str], seed: int) -> None:
     )
     (subject,) = subjects_of(data, result, PRIOR)
     survey = peaks.survey(subject, [mode.source for mode in result.detections[0].modes])
-    start = Start.of(subject, survey, rng)
+    start = start_of(subject, survey, rng)
     chain = [record["chain"] for record in journal.values() if "chain" in record][-1]
     for other in against:
         began, cube = time.process_time(), Cube(start, np.concatenate(chain))

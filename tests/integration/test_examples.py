@@ -1,4 +1,4 @@
-"""The scripts in examples/ that need no further package."""
+"""The scripts in examples/ that the tests' own packages can run."""
 
 import runpy
 import sys
@@ -38,3 +38,17 @@ def test_the_short_example_finds_its_source_and_reports_it(run):
     assert found.chirp_mass == pytest.approx(names["true"].chirp_mass, rel=0.002)
     assert Path("fit.png").stat().st_size > 10_000
     assert "1 source in simulation" in Path("report.html").read_text("utf-8")
+
+
+def test_a_users_own_model_is_found_and_reported(run):
+    names = run("own_waveform.py")
+    assert names["found"].waveform == "Dispersed"
+    assert names["found"].chirp_mass == pytest.approx(names["true"].chirp_mass, rel=0.002)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_eryn_samples_the_near_likelihood(run):
+    names = run("likelihood_in_eryn.py")
+    samples, true = names["samples"], names["parameters"][:4]
+    assert (np.abs(samples.mean(axis=0) - true) < 4 * samples.std(axis=0)).all()
+    assert (samples.std(axis=0) < names["WIDTHS"] / 4).all()

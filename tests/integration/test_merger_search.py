@@ -9,7 +9,7 @@ from mergers import DT, PRECESSING, UNEQUAL_ARMS, N, at_snr, simulated
 from scipy.signal import lfilter
 
 import spinmbh
-from spinmbh import InputError, Instrument, Prior, Settings, report
+from spinmbh import Instrument, Prior, Settings, report
 from spinmbh.io import KeyEntry
 from spinmbh.model.constants import DAY
 from spinmbh.report.comparison import compare
@@ -134,11 +134,6 @@ def test_the_report_shows_both_bands_and_the_waveform(crowded, tmp_path):
     assert np.std(digest.traces[0].data - digest.traces[0].fit) == pytest.approx(1, abs=0.35)
     report.write_report(tmp_path / "report.html", data, result)
     assert "180 degrees about the line of sight" in (tmp_path / "report.html").read_text("utf-8")
-
-
-def test_the_sampler_names_the_waveform_that_it_needs(crowded):
-    with pytest.raises(InputError, match=r"need the waveform mldc, but .* IMRPhenomTPHM"):
-        spinmbh.sample(crowded[0], crowded[2])
 
 
 def test_a_seed_gives_one_catalogue_for_any_workers_and_across_a_resume():

@@ -18,8 +18,9 @@ from spinmbh.cli import main
 from spinmbh.io import read_catalog, read_posteriors, write_catalog, write_data
 from spinmbh.io.store.data_files import DataFiles, digest
 from spinmbh.io.store.run_directory import open_run
+from spinmbh.mcmc import course
 from spinmbh.model.source import MLDC_NAMES
-from spinmbh.posterior import course, start
+from spinmbh.posterior.mldc import start
 from spinmbh.posterior.pipeline import subjects_of
 from spinmbh.search.result import Detection, Mode, SearchResult
 
@@ -30,8 +31,7 @@ TRUE = (EARLY, replace(LATE, orbit_polar=2.0, distance=8e10))
 def hasty():
     """Few walkers and short legs, for what does not depend on convergence."""
     with pytest.MonkeyPatch.context() as patch:
-        for module in course, start:
-            patch.setattr(module, "WALKERS", 64)
+        patch.setattr(start, "WALKERS", 64)
         for name, value in {
             "_SHORT_STEPS": 10,
             "_STEPS": 24,

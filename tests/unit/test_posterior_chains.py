@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from spinmbh.posterior import estimates
-from spinmbh.posterior.chains import walk
-from spinmbh.posterior.coordinates import DIMENSIONS, PSI, copies_of
-from spinmbh.posterior.course import Course
-from spinmbh.posterior.mixture import Mixture
-from spinmbh.posterior.start import WALKERS, Start, first_walkers
+from spinmbh.mcmc import estimates
+from spinmbh.mcmc.chains import walk
+from spinmbh.mcmc.course import Course
+from spinmbh.mcmc.mixture import Mixture
+from spinmbh.mcmc.start import Start, first_walkers
+from spinmbh.posterior.mldc.coordinates import DIMENSIONS, PSI, TURN
+from spinmbh.posterior.mldc.start import WALKERS
 
 FIRST = np.eye(DIMENSIONS)[0]
 
@@ -21,10 +22,7 @@ class RidgeAndPeak:
     PRECISIONS = WIDTHS**-2 * (np.arange(DIMENSIONS) != PSI)
     LOG_VOLUME = np.log(2 * np.pi) + np.log(np.sqrt(2 * np.pi) * np.delete(WIDTHS, PSI)).sum()
 
-    def __init__(self):
-        self.coordinates = self
-
-    def mirrored(self, points, images):
+    def mirrored(self, points, rng):
         return -points
 
     def __call__(self, points, coolness=1.0):
@@ -39,7 +37,7 @@ class RidgeAndPeak:
 
 def mixture_at(means, width):
     scales = np.tile(width**2 * np.eye(DIMENSIONS), (len(means), 1, 1))
-    return Mixture(np.full(len(means), 1 / len(means)), np.array(means), scales)
+    return Mixture(np.full(len(means), 1 / len(means)), np.array(means), scales, TURN)
 
 
 @pytest.fixture(scope="module")
@@ -100,9 +98,9 @@ def test_the_mixtures_density_is_that_of_its_draws():
     mixture, rng = mixture_at([0 * FIRST, FIRST], 0.4), np.random.default_rng(2)
     points = mixture.draw(rng, 5)
     plain = [
-        stats.multivariate_t(mean, 0.16, df=7).pdf(copies_of(points)) for mean in mixture.means
+        stats.multivariate_t(mean, 0.16, df=7).pdf(TURN.copies(points)) for mean in mixture.means
     ]
-    assert mixture.view(copies_of(points)).log_density == pytest.approx(
+    assert mixture.view(TURN.copies(points)).log_density == pytest.approx(
         np.log(np.mean(plain, axis=(0, 1))), abs=1e-5
     )
     points = mixture.draw(rng, 20_000)
@@ -118,6 +116,6 @@ def test_a_peak_in_a_corner_of_the_prior_starts_with_its_share_of_the_walkers():
         return np.where(in_corner | (np.abs(points[:, 0]) < 6), 0.0, -np.inf)
 
     mixture = mixture_at([0 * FIRST, 12 * FIRST, -12 * FIRST], 0.1)
-    walkers = first_walkers(density, mixture, np.random.default_rng(0))
+    walkers = first_walkers(density, mixture, WALKERS, np.random.default_rng(0))
     assert np.isfinite(density(walkers)).all()
     assert np.sum(walkers[:, 0] > 6) == WALKERS // 2

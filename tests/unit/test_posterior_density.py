@@ -10,14 +10,14 @@ from scipy.special import logsumexp
 
 import spinmbh
 from spinmbh.data.residual import Residual
+from spinmbh.fitting.amplitude import Amplitudes
+from spinmbh.fitting.density import Density
 from spinmbh.model.constants import DAY
 from spinmbh.model.vectors import angles
-from spinmbh.posterior import coordinates as axes
-from spinmbh.posterior.amplitude import Amplitudes
-from spinmbh.posterior.coordinates import Coordinates, copies_of
-from spinmbh.posterior.density import Density
-from spinmbh.posterior.ending import Ending
-from spinmbh.posterior.subject import Subject
+from spinmbh.posterior.mldc import coordinates as axes
+from spinmbh.posterior.mldc.coordinates import TURN, Coordinates
+from spinmbh.posterior.mldc.ending import Ending
+from spinmbh.posterior.mldc.subject import Subject
 from spinmbh.search.result import Mode
 from spinmbh.waveforms.mldc import state
 from spinmbh.waveforms.mldc.constants import START_TIME, WAVEFORM_STEP
@@ -101,7 +101,7 @@ def test_precession_keeps_directions_isotropic():
 def test_copies_have_one_density_and_one_signal(subject):
     coordinates = coordinates_of(subject, floats=True)
     density = Density(coordinates, subject.references(**subject.reference(ABRUPT)))
-    copies = copies_of(coordinates.points(subject.heterodyne.states_of(ABRUPT)[0]))[:, 0]
+    copies = TURN.copies(coordinates.points(subject.heterodyne.states_of(ABRUPT)[0]))[:, 0]
     assert np.ptp(density(copies)) < 1e-3
     states = coordinates.placed(copies)[1]
     rows = state.to_parameters(states, density.references.likelihoods[0].fit(states).amplitude)
@@ -161,13 +161,14 @@ def test_distance_and_phase_against_a_plain_integral(snr, cut):
     cells = np.gradient(np.log(distance)) * (distance > limits[0]) + 1e-300
     cells *= (phase[1] - phase[0]) / (2 * np.pi * np.log(limits[1] / limits[0]))
     terms = a @ y - np.vecdot(a @ shape, a) / 2 + np.log(cells)[:, None]
-    assert Amplitudes(products, states, limits).log_marginal()[0] == pytest.approx(
+    sizes = state.amplitude_at(states, np.ones(1))
+    assert Amplitudes(products, sizes, limits).log_marginal()[0] == pytest.approx(
         logsumexp(terms), abs=0.03
     )
 
-    many = Amplitudes(np.repeat(products, 2000, 0), np.repeat(states, 2000, 0), limits)
+    many = Amplitudes(np.repeat(products, 2000, 0), np.repeat(sizes, 2000), limits)
     drawn, shares = many.draw(np.random.default_rng(4)), np.exp(terms - logsumexp(terms))
-    distances = state.amplitude_at(states, np.ones(1)) / np.abs(drawn)
+    distances = sizes / np.abs(drawn)
     assert distances.min() >= limits[0] * (1 - 1e-12)
     for values, grid, axis in (distances, distance, 1), (np.angle(drawn), phase, 0):
         ranks = np.interp(values, grid, shares.sum(axis).cumsum())

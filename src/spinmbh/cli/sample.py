@@ -16,8 +16,9 @@ from spinmbh.cli import console, options
 from spinmbh.cli.bar import progress_bar
 from spinmbh.io import read_posteriors, write_posteriors
 from spinmbh.io.store.run_directory import open_run
+from spinmbh.model.cosmology import DEFAULT_COSMOLOGY
 from spinmbh.posterior.pipeline import MOST_SAMPLES
-from spinmbh.report.tables import Table
+from spinmbh.report.tables import Table, square_degrees
 from spinmbh.search.result import Posterior
 
 #: The table gives the probabilities of this many modes.
@@ -34,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="effective samples for each source (default: 1000)",
     )
     parser.add_argument("--key", help="true sources to mark in the report")
+    options.add_cosmology(parser)
     options.add_job(parser)
     options.add_prior(parser)
 
@@ -48,6 +50,8 @@ def run(args: argparse.Namespace) -> None:
             "prior": asdict(prior),
             "samples": args.samples,
         }
+        if args.cosmology != DEFAULT_COSMOLOGY:  # earlier releases' jobs name none
+            inputs["cosmology"] = args.cosmology
         job = directory.job("sample", inputs, seed=args.seed, force=args.force)
         if job.finished:
             posteriors = read_posteriors(directory.posterior)
@@ -65,6 +69,7 @@ def run(args: argparse.Namespace) -> None:
                     workers=workers,
                     journal=job.journal,
                     progress=console.progress,
+                    cosmology=args.cosmology,
                 )
         # posterior.h5 marks the job as finished, so the report comes before it.
         if not (job.finished and directory.report.exists()):
@@ -88,10 +93,19 @@ def _summary(posteriors: Sequence[Posterior]) -> Table:
             "yes" if posterior.converged else "NO",
             f"{posterior.effective_size:.0f}",
             f"{posterior.log_evidence:.2f} +- {posterior.log_evidence_error:.2f}",
+            square_degrees(posterior),
             str(posterior.mode_probabilities.size),
             " ".join(f"{p:.3f}" for p in posterior.mode_probabilities[:_SHOWN]),
         )
         for index, posterior in enumerate(posteriors)
     )
-    headings = ("Source", "Converged", "Effective", "ln evidence", "Modes", "Probabilities")
-    return Table(headings, ("", "", "samples", "", "", ""), tuple(rows), ())
+    headings = (
+        "Source",
+        "Converged",
+        "Effective",
+        "ln evidence",
+        "90% sky",
+        "Modes",
+        "Probabilities",
+    )
+    return Table(headings, ("", "", "samples", "", "deg^2", "", ""), tuple(rows), ())

@@ -8,10 +8,14 @@ from functools import partial
 import numpy as np
 
 from spinmbh._types import Floats
+from spinmbh.data.excerpt import Excerpt
+from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
 from spinmbh.fitting.family import Heterodyne
+from spinmbh.fitting.levenberg_marquardt import Climber
 from spinmbh.fitting.phenomt.family import PhenomFamily
 from spinmbh.fitting.phenomt.heterodyne import PhenomHeterodyne, track_of
+from spinmbh.fitting.refinement import Solution, refined
 from spinmbh.likelihood.fast import best_amplitudes
 from spinmbh.likelihood.named import NamedLikelihood, NamedReduction
 from spinmbh.model.prior import Prior
@@ -19,12 +23,15 @@ from spinmbh.model.source import Source
 from spinmbh.waveforms.models import is_installed
 from spinmbh.waveforms.named import Waveform, stand_in
 from spinmbh.waveforms.phenomt import state
+from spinmbh.waveforms.phenomt.track import PhenomTrack
 
 #: In units of the mass: models differ by up to this much in their time of coalescence. The step is
 #: a quarter of a cycle of the ringdown.
 _LAGS = np.arange(-70.0, 71.0, 2.0)
 #: An orbit is tried at this many phases, which is six for each cycle of the (4,4) harmonic.
 _PHASES = 24
+#: Gauss-Newton steps in each stage of the stand-in's fit.
+_STEPS = 15
 
 
 class NamedFamily(PhenomFamily):
@@ -41,11 +48,42 @@ class NamedFamily(PhenomFamily):
     def about_source(
         self, whitener: Whitener, prior: Prior, source: Source, snr: float, loose: bool = False
     ) -> Heterodyne:
-        track = track_of(whitener, source)
+        return self.about_known_track(whitener, prior, track_of(whitener, source), snr)
+
+    def about_known_track(
+        self, whitener: Whitener, prior: Prior, track: PhenomTrack, snr: float
+    ) -> Heterodyne:
+        """Return the fine heterodyne about a track."""
         return PhenomHeterodyne(whitener, self.model, prior, track, snr, False, self._reduction)
 
     def fisher(self, whitener: Whitener, source: Source, nodes: object = None) -> Floats:
         return super().fisher(whitener, replace(source, reference_frequency=None), nodes)
+
+
+def stand_in_for(
+    family: NamedFamily, whitener: Whitener, prior: Prior, source: Source, signal: Whitened
+) -> Solution:
+    """Return the stand-in's fit to a named source's signal, with no noise."""
+    fast, snr, alone = (
+        PhenomFamily(family.model),
+        signal.norm(),
+        Excerpt(whitener, signal, None, None),
+    )
+    named = family.about_source(whitener, prior, source, snr)
+    heterodyne = fast.about_source(whitener, prior, replace(source, waveform=fast.name), snr)
+    staged, climber = heterodyne.staged(signal, None), Climber(heterodyne.coordinates)
+    states = np.tile(named.states_of(source)[0], (_PHASES, _LAGS.size, 1))
+    states[..., state.PHASE] += 2 * np.pi / _PHASES * np.arange(_PHASES)[:, None]
+    states[..., state.ARRIVAL] += _LAGS * heterodyne.track.mass
+    # Each phase climbs from its best time, since only the higher harmonics tell some of them apart.
+    quality = staged.stages[0].fit(np.concatenate(states)).quality.reshape(_PHASES, -1)
+    states = states[np.arange(_PHASES), quality.argmax(axis=1)][
+        np.argsort(-quality.max(axis=1))[:4]
+    ]
+    for likelihood in *staged.stages, staged.whole:
+        states, quality = climber.climb(likelihood, states, _STEPS)
+    start = staged.whole.source_of(states[quality.argmax()])
+    return refined(alone, fast, heterodyne, climber, start, _STEPS)
 
 
 def at_best_time_and_phase(likelihood: NamedLikelihood, row: Floats) -> Floats:

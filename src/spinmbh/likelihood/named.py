@@ -148,10 +148,12 @@ class NamedLikelihood(FastLikelihood):
         states, factors = self.model.adopt(standard)
         return states, amplitudes * factors
 
-    def parameters_of(self, states: Floats, amplitudes: Complexes) -> Floats:
-        """Undo `states_of`."""
+    def parameters_of(
+        self, states: Floats, amplitudes: Complexes, turned: Booleans | bool = False
+    ) -> Floats:
+        """Undo `states_of`; see `state.to_parameters`."""
         standard, factors = self._named(states)
-        return state.to_parameters(standard, amplitudes * factors)
+        return state.to_parameters(standard, amplitudes * factors, turned)
 
     def source_of(self, row: Floats) -> Source:
         (parameters,) = self.parameters_of(row[None], self.fit(row[None]).amplitude)

@@ -5,23 +5,35 @@ from __future__ import annotations
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from spinmbh._types import Seed
+from spinmbh.data.residual import Residual
 from spinmbh.data.tdi import TDIData
 from spinmbh.errors import InputError
+from spinmbh.fitting.families import family_named
+from spinmbh.mcmc.chains import walk
+from spinmbh.mcmc.course import Course
+from spinmbh.mcmc.start import Start
+from spinmbh.model.cosmology import DEFAULT_COSMOLOGY, check_cosmology
 from spinmbh.model.prior import Prior
 from spinmbh.model.source import MLDC
 from spinmbh.parallel.journal import Journal
-from spinmbh.parallel.runner import Runner, seed_from
-from spinmbh.posterior import peaks, verdict
-from spinmbh.posterior.chains import walk
-from spinmbh.posterior.course import Course
-from spinmbh.posterior.start import Start
-from spinmbh.posterior.subject import Subject
+from spinmbh.parallel.runner import Runner, Task, seed_from
+from spinmbh.posterior.mergers import MergerSampling
+from spinmbh.posterior.mldc import peaks
+from spinmbh.posterior.mldc.start import start_of
+from spinmbh.posterior.mldc.subject import Subject
+from spinmbh.posterior.mldc.verdict import finish
+from spinmbh.posterior.sky_area import sky_area
+from spinmbh.posterior.summary import posterior_of
 from spinmbh.search.replay import without_glitches
-from spinmbh.search.result import Posterior, SearchResult
+from spinmbh.search.result import Detection, Posterior, SearchResult
+from spinmbh.search.settings import Settings
+from spinmbh.waveforms.conventions import derived
 
 #: More would need gigabytes for each source.
 MOST_SAMPLES = 20_000
@@ -39,6 +51,7 @@ def sample(
     workers: int | Executor = 1,
     journal: Journal | None = None,
     progress: Callable[[str], object] | None = None,
+    cosmology: str = DEFAULT_COSMOLOGY,
 ) -> list[Posterior]:
     """Return the posterior of each source of a search, with its modes' evidences.
 
@@ -62,6 +75,8 @@ def sample(
         arguments, it lets the sampler go on where it stopped.
     progress
         Called with a line of text at each step. The lines also go to the logger "spinmbh".
+    cosmology
+        For redshifts: "Planck18", "Planck15", "Planck13", "WMAP9" or "LDC".
 
     Examples
     --------
@@ -69,29 +84,81 @@ def sample(
     >>> np.median(posteriors[0].samples["Distance"])                    # doctest: +SKIP
     """
     _check(data, result, prior, samples)
+    check_cosmology(cosmology)
     seed, detections = seed_from(rng), result.detections
     with Runner.open(workers, journal, progress) as runner:
         if not detections:
             return []
         runner.say(f"Sampling {len(detections)} source{'s' * (len(detections) > 1)}")
-        subjects = subjects_of(data, result, prior or result.settings.prior)
-        modes = [[mode.source for mode in detection.modes] for detection in detections]
-        surveys = runner.records("peaks", peaks.survey, list(zip(subjects, modes, strict=True)))
+        steps = _steps_of(data, result, prior or result.settings.prior)
+        surveys = runner.run([Task("peaks", each.survey, ()) for each in steps])
         starts = runner.each(
-            lambda i: Start.of(subjects[i], surveys[i], np.random.default_rng([seed, _START, i])),
-            range(len(subjects)),
+            lambda i: steps[i].start(surveys[i], np.random.default_rng([seed, _START, i])),
+            range(len(steps)),
         )
         courses = [Course(start, int(samples)) for start in starts]
         _run(runner, starts, courses, seed)
         runner.say("Checking the samples against the full response")
-        tasks = [
-            (subject, start.density, course.estimates, [seed, _FINISH, i])
-            for i, (subject, start, course) in enumerate(
-                zip(subjects, starts, courses, strict=True)
-            )
-        ]
-        finished = runner.records("finish", verdict.finish, tasks)
-        return [verdict.posterior(*each) for each in zip(starts, courses, finished, strict=True)]
+        finished = runner.run(
+            [
+                Task(
+                    "finish",
+                    each.finish,
+                    (surveys[i], starts[i].density, courses[i].estimates, [seed, _FINISH, i]),
+                )
+                for i, each in enumerate(steps)
+            ]
+        )
+        waveforms = [source.waveform for source in result.sources]
+        posteriors = map(posterior_of, starts, courses, finished, waveforms)
+        return [_with_derived(each, result, cosmology) for each in posteriors]
+
+
+def _with_derived(posterior: Posterior, result: SearchResult, cosmology: str) -> Posterior:
+    rows = np.column_stack(list(posterior.samples.values()))
+    return replace(
+        posterior,
+        derived=derived(rows, posterior.waveform, cosmology, result.instrument.orbit),
+        cosmology=cosmology,
+        sky_area=sky_area(
+            posterior.samples["EclipticLatitude"], posterior.samples["EclipticLongitude"]
+        ),
+    )
+
+
+class _InspiralSampling:
+    """The steps of `MergerSampling`, for a 2008 inspiral."""
+
+    def __init__(self, subject: Subject, detection: Detection) -> None:
+        self.survey = partial(peaks.survey, subject, [mode.source for mode in detection.modes])
+        self.start = partial(start_of, subject)
+        self.finish = lambda _, *others: finish(subject, *others)
+
+
+def _steps_of(data: TDIData, result: SearchResult, prior: Prior) -> list[Any]:
+    settings = result.settings.for_sources(result.sources)
+    if settings.waveform == MLDC:
+        return list(map(_InspiralSampling, subjects_of(data, result, prior), result.detections))
+    residual = _residual(data, result, settings, steady=False)
+    residual.carry_lines()
+    prior = _completed(prior, settings, data)
+    return [MergerSampling(residual, prior, detection) for detection in result.detections]
+
+
+def _residual(data: TDIData, result: SearchResult, settings: Settings, steady: bool) -> Residual:
+    """The data whitened as the search did, less all that it found."""
+    residual = without_glitches(data, result, settings, steady)
+    for index, source in enumerate(result.sources):
+        signal = residual.signal(source)
+        if not residual.series.dot(signal) > signal.dot(signal) / 4:
+            raise InputError(f"{data.name}: source {index} of the search is not in these data")
+        residual.exchange(None, source, signal)
+    return residual
+
+
+def _completed(prior: Prior, settings: Settings, data: TDIData) -> Prior:
+    prior = prior.following(family_named(settings.waveform).prior)
+    return replace(prior, coalescence_time=prior.times(data.t0, data.t0 + data.duration))
 
 
 def _check(data: object, result: object, prior: object, samples: object) -> None:
@@ -99,11 +166,8 @@ def _check(data: object, result: object, prior: object, samples: object) -> None
         raise InputError(f"sample needs the TDIData that read returns, not {type(data).__name__}")
     if not isinstance(result, SearchResult):
         raise InputError(f"sample needs the result of a search, not {type(result).__name__}")
-    if others := sorted({source.waveform for source in result.sources} - {MLDC}):
-        raise InputError(
-            f"posteriors need the waveform {MLDC}, but these sources are {' and '.join(others)}; "
-            "the catalogue gives their modes and Fisher errors"
-        )
+    if len({source.waveform == MLDC for source in result.sources}) > 1:
+        raise InputError(f"sample cannot take sources of {MLDC} and of other waveforms together")
     if not isinstance(prior, Prior | None):
         raise InputError(f"prior must be a Prior, not {type(prior).__name__}")
     if not isinstance(samples, int | np.integer) or not 1 <= samples <= MOST_SAMPLES:
@@ -113,17 +177,13 @@ def _check(data: object, result: object, prior: object, samples: object) -> None
 
 
 def subjects_of(data: TDIData, result: SearchResult, prior: Prior) -> list[Subject]:
-    """Return a search's sources, in data whitened as the search did."""
+    """Return a search's 2008 inspirals."""
     settings = result.settings.for_sources(result.sources)
-    residual = without_glitches(data, result, settings, steady=True)
-    for index, source in enumerate(result.sources):
-        signal = residual.signal(source)
-        if not residual.series.dot(signal) > signal.dot(signal) / 4:
-            raise InputError(f"{data.name}: source {index} of the search is not in these data")
-        residual.exchange(None, source, signal)
+    residual, prior = (
+        _residual(data, result, settings, steady=True),
+        _completed(prior, settings, data),
+    )
     swing = None if residual.spectrum() is None else residual.measured_swing()
-    prior = prior.following(Prior())
-    prior = replace(prior, coalescence_time=prior.times(data.t0, data.t0 + data.duration))
     return [Subject(residual, swing, prior, detection.best) for detection in result.detections]
 
 

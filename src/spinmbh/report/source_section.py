@@ -20,7 +20,7 @@ from spinmbh.report.markup import Html, counted, figure, join, note, swatch, tag
 from spinmbh.report.mode_plots import mode_ranks, plot_directions, plot_progress
 from spinmbh.report.parameters import PARAMETERS, period_of, rounded, with_masses
 from spinmbh.report.style import ACCENT, DATA, FIT, INK, MODE_COLOURS
-from spinmbh.report.tables import false_alarm_rate
+from spinmbh.report.tables import false_alarm_rate, square_degrees, time_left
 from spinmbh.search.result import Detection, Posterior
 from spinmbh.waveforms.models import model_named
 
@@ -55,6 +55,7 @@ def source_section(
         *[f"false alarms {false_alarm_rate(detection)} a year"]
         * (detection.false_alarm_rate is not None),
         f"merges on day {merger / DAY:,.2f}" + ", after the data end" * (merger > digest.span[1]),
+        *([] if detection.time_left is None else [time_left(detection)]),
         counted(len(detection.modes), "mode"),
         *([] if truth is None else [f"is {truth.name} of the key"]),
     ]
@@ -141,6 +142,8 @@ def _posterior(canvas: Canvas, posterior: Posterior, truth: Source | None) -> Ht
         f"{posterior.effective_size:,.0f} effective samples · "
         f"ln evidence {posterior.log_evidence:,.2f} ± {posterior.log_evidence_error:.2f}"
     )
+    if math.isfinite(posterior.sky_area):
+        summary += f" · 90% of the sky in {square_degrees(posterior)} deg²"
     doubt = "The sampler has not converged. Do not rely on these samples or probabilities."
     corner = figure(
         "Corner plot",

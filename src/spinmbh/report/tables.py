@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from spinmbh.io.store.catalog import key_entries
 from spinmbh.model.constants import DAY
 from spinmbh.report.comparison import Comparison, Offsets
-from spinmbh.search.result import LEAST_RATE, Detection, SearchResult
+from spinmbh.search.result import LEAST_RATE, Detection, Posterior, SearchResult
 
 #: Heading, unit and that unit's size, for each field of `Offsets`, as in the paper.
 _OFFSETS = (
@@ -81,6 +81,8 @@ def catalog_table(result: SearchResult) -> Table:
                 f"{len(detection.modes)}{'' if detection.settled else '*'}",
             )
         )
+        if detection.time_left is not None:
+            notes.append(f"Still to merge: {entry.name} {time_left(detection)}.")
     if result.waveform_reason:
         notes.append(f"Waveform: {result.settings.waveform}, because {result.waveform_reason}.")
     if result.glitches:
@@ -91,6 +93,22 @@ def catalog_table(result: SearchResult) -> Table:
         notes.append("* The budget ran out before these modes settled; --effort raises it.")
     notes += [f"Warning: {warning}" for warning in result.warnings]
     return Table(tuple(_CATALOG), tuple(_CATALOG.values()), tuple(rows), tuple(notes))
+
+
+def time_left(detection: Detection) -> str:
+    """Return that of a source still to merge, in words."""
+    assert detection.time_left is not None
+    low, middle, high = detection.time_left
+    unit, name = (DAY, "days") if middle > 2 * DAY else (3600.0, "hours")
+    decimals = min(max(1 - math.floor(math.log10((high - low) / unit + 1e-9)), 1), 4)
+    low, middle, high = (round(time / unit, decimals) for time in (low, middle, high))
+    return f"merges {middle:g} {name} after the data end (90%: {low:g} to {high:g})"
+
+
+def square_degrees(posterior: Posterior) -> str:
+    """Return the area of the sky that holds 90% of a posterior, as text."""
+    area = posterior.sky_area
+    return _fixed(area, 0) if math.isnan(area) or area >= 100 else f"{area:.2g}"
 
 
 def false_alarm_rate(detection: Detection) -> str:

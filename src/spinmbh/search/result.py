@@ -12,7 +12,7 @@ from spinmbh._types import Floats
 from spinmbh.data.swing import Swing
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.kick import Kick
-from spinmbh.model.source import MLDC_NAMES, Source
+from spinmbh.model.source import MLDC, MLDC_NAMES, Source
 from spinmbh.search.settings import Settings
 from spinmbh.waveforms.models import model_named
 
@@ -66,6 +66,9 @@ class Detection:
     false_alarm_rate
         How often in a year these data's noise would give a source as significant, with this prior.
         It is never stated below 1e-10, and is None in a catalogue from before spinmbh 0.4.
+    time_left
+        For a source still to merge: the 5%, 50% and 95% points of the seconds from the data's last
+        sample to its coalescence at the barycentre.
     """
 
     modes: tuple[Mode, ...]
@@ -73,6 +76,7 @@ class Detection:
     settled: bool
     progress: tuple[tuple[int, float], ...]
     false_alarm_rate: float | None = None
+    time_left: tuple[float, float, float] | None = None
 
     @property
     def best(self) -> Mode:
@@ -156,6 +160,12 @@ class Posterior:
         What an analyst should know before using them.
     response_error
         The scatter, over some of the samples, of the sampled ln L about the full response's.
+    waveform
+        That of the samples. With a merger, their directions and phase hold at M·f = 0.008.
+    derived, cosmology
+        The same samples under bilby's names, with `lisa_time`, and their redshifts' cosmology.
+    sky_area
+        Of the region that holds 90% of the samples, in square degrees.
     """
 
     samples: Mapping[str, Floats]
@@ -169,3 +179,7 @@ class Posterior:
     converged: bool
     warnings: tuple[str, ...] = ()
     response_error: float = 0.0
+    waveform: str = MLDC
+    derived: Mapping[str, Floats] = field(default_factory=dict)
+    cosmology: str = ""
+    sky_area: float = np.nan

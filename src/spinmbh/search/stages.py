@@ -14,6 +14,7 @@ from spinmbh.fitting.family import Family
 from spinmbh.fitting.named import NamedFamily
 from spinmbh.parallel.runner import Runner
 from spinmbh.search import background, catalogue, diagnosis, failures, last_fit
+from spinmbh.search.early_warning import with_time_left
 from spinmbh.search.glitch_removal import faint_kicks
 from spinmbh.search.result import LEAST_RATE, Detection, SearchResult
 from spinmbh.search.rounds import Rounds
@@ -107,6 +108,7 @@ class Stages:
         )
         outside = [d for d in detections if not catalogue.is_wanted(d, settings)]
         detections = [d for d in detections if d not in outside]
+        detections = with_time_left(residual, settings, runner, self._seed, detections)
         warnings += [diagnosis.left_out(detection) for detection in outside]
         warnings += [
             failures.warning_about(candidate, candidate in self.rounds.found)

@@ -49,7 +49,8 @@ def time_at_lisa(parameters: Floats, orbit: Orbit) -> Floats:
     time = at_barycentre
     for _ in range(2):  # each pass gains the four digits of v/c
         known = np.clip(time, *orbit.times[[0, -1]]) if isinstance(orbit, TabulatedOrbit) else time
-        time = at_barycentre - dot(sight, sum(orbit.position(i, known) for i in range(3)) / 3)
+        centre = np.mean([orbit.position(i, known) for i in range(3)], axis=0)
+        time = np.subtract(at_barycentre, dot(sight, centre))
     return time
 
 

@@ -138,6 +138,6 @@ def spectra_of(
     if is_faded:
         window *= smooth_step((fade[1] - t) / (fade[1] - fade[0]))
     held = window > 0
-    spectra = fft.rfft(np.pad(strain(t[held]) * window[held], ((0, 0), (held.argmax(), 0))), n)
+    spectra = fft.rfft(np.pad(strain(t[held]) * window[held], ((0, 0), (int(held.argmax()), 0))), n)
     shift = np.exp(-2j * np.pi * octave.frequencies * octave.start)
     return spectra[:, octave.bins.astype(int)] * shift * (octave.period / n)

@@ -128,14 +128,17 @@ class PhenomCoordinates(Coordinates):
         return limits[..., self._parts]
 
     def _on_track(self, genes: Floats, extra: Floats | float = 0.0) -> Floats:
-        """States with the genes' δ and aligned spins, whose phase is the track's plus `extra`.
+        return self.on_track(genes[:, ASYMMETRY], genes[:, ALONG], extra)
+
+    def on_track(self, asymmetry: Floats, along: Floats, extra: Floats | float = 0.0) -> Floats:
+        """Return states with some δ and aligned spins, whose phase is the track's plus `extra`.
 
         The mass and the arrival come from least squares, weighted by the track's power.
         """
         track, times = self.track, self.times - self.model.origin
-        states = np.zeros((len(genes), state.WIDTH))
-        states[:, state.ASYMMETRY] = genes[:, ASYMMETRY]
-        states[:, [state.ALONG1, state.ALONG2]] = genes[:, ALONG]
+        states = np.zeros((len(asymmetry), state.WIDTH))
+        states[:, state.ASYMMETRY] = asymmetry
+        states[:, [state.ALONG1, state.ALONG2]] = along
         states[:, state.MASS] = track.mass * (track.eta / state.symmetric_mass_ratio(states)) ** 0.4
         states[:, state.ARRIVAL] = track.arrival - self.model.origin
         for _ in range(_MATCHING_STEPS):

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
+from spinmbh._types import Floats
 from spinmbh.errors import InputError
 from spinmbh.io import hdf5, limits, units
 from spinmbh.io.files import naming
@@ -127,7 +128,7 @@ def _of_mojito(group: h5py.Group) -> list[Truth]:
     }
     if len(sizes := {column.size for column in columns.values()}) > 1:
         raise InputError(f"the datasets of {group.name} differ in length")
-    numbers = np.arange(sizes.pop())
+    numbers: Floats = np.arange(sizes.pop(), dtype=float)
     if isinstance(node := hdf5.find(group, "ID"), h5py.Dataset) and node.dtype.kind in "iuf":
         numbers = hdf5.read_array(node).ravel() if node.size == numbers.size else numbers
     stated, truths = {name: _unit_of(node) for name, node in nodes.items()}, []

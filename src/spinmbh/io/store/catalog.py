@@ -71,6 +71,7 @@ def write_catalog(path: PathLike, result: SearchResult, data: TDIData | Span) ->
                 **_mode_to_dict(detection.best),
                 "significance": _plain(detection.significance),
                 "false_alarm_rate": detection.false_alarm_rate,
+                **({"time_left": list(detection.time_left)} if detection.time_left else {}),
                 "settled": bool(detection.settled),
                 "copies": model_named(entry.source.waveform).copies,
                 "modes": [_mode_to_dict(mode) for mode in detection.modes],
@@ -147,7 +148,12 @@ def _detection(values: Mapping[str, Any]) -> Detection:
         bool(values["settled"]),
         tuple((int(spent), float(best)) for spent, best in values["progress"]),
         None if (rate := values.get("false_alarm_rate")) is None else float(rate),
+        None if (left := values.get("time_left")) is None else _three(*left),
     )
+
+
+def _three(low: Any, middle: Any, high: Any) -> tuple[float, float, float]:
+    return number(low, "time_left"), number(middle, "time_left"), number(high, "time_left")
 
 
 def _swing(values: Mapping[str, Any]) -> Swing:

@@ -15,10 +15,11 @@ from spinmbh.io import hdf5, limits
 from spinmbh.io.atomic import atomic_write
 from spinmbh.io.files import PathLike, as_path, kind_of, naming
 from spinmbh.io.json_text import check_version, parse_json
-from spinmbh.model.source import MLDC_NAMES
+from spinmbh.model.source import MLDC, MLDC_NAMES
 from spinmbh.search.result import Posterior
 
-FORMAT_VERSION = 1
+#: Version 2 names the waveform, and adds the derived parameters and the area on the sky.
+FORMAT_VERSION = 2
 _CONTENT = "spinmbh posteriors"
 #: The dataset of each sample's mode. All else is in attributes, so that a group is a plain table.
 _LABELS = "Mode"
@@ -40,6 +41,11 @@ def write_posteriors(
             group = file.create_group(f"source_{index}", track_order=True)
             group.update({name: posterior.samples[name] for name in MLDC_NAMES})
             group[_LABELS] = posterior.labels
+            group.update(posterior.derived)
+            group.attrs.update(
+                waveform=posterior.waveform, cosmology=posterior.cosmology,
+                sky_area=posterior.sky_area, derived=json.dumps(list(posterior.derived)),
+            )  # fmt: skip
             group.attrs.update({name: getattr(posterior, name) for name in _NUMBERS + _OF_MODES})
             group.attrs.update(
                 converged=posterior.converged, warnings=json.dumps(posterior.warnings)
@@ -69,7 +75,9 @@ def _read_one(file: h5py.File, name: str) -> Posterior:
     samples = {key: hdf5.read_series(hdf5.dataset(group, key)) for key in MLDC_NAMES}
     labels = hdf5.read_series(hdf5.dataset(group, _LABELS))
     modes = {key: np.asarray(group.attrs[key], float).ravel() for key in _OF_MODES}
-    if any(values.size != labels.size for values in samples.values()):
+    others = map(str, parse_json(hdf5.attribute(group, "derived") or "[]"))
+    derived = {key: hdf5.read_series(hdf5.dataset(group, key)) for key in others}
+    if any(values.size != labels.size for values in (samples | derived).values()):
         raise InputError(f"the datasets of {name} differ in length")
     count = modes[_OF_MODES[0]].size
     if any(v.size != count for v in modes.values()) or not np.isin(labels, range(count)).all():
@@ -79,6 +87,10 @@ def _read_one(file: h5py.File, name: str) -> Posterior:
         labels=labels.astype(int),
         converged=bool(hdf5.attribute(group, "converged")),
         warnings=tuple(map(str, parse_json(hdf5.attribute(group, "warnings")))),
+        waveform=str(hdf5.attribute(group, "waveform") or MLDC),
+        derived=derived,
+        cosmology=str(hdf5.attribute(group, "cosmology") or ""),
+        sky_area=float(hdf5.attribute(group, "sky_area") or np.nan),
         **{key: hdf5.attribute(group, key) + 0.0 for key in _NUMBERS},
         **modes,  # type: ignore[arg-type]
     )

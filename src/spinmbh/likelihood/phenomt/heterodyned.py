@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spinmbh._core import phenomt as kernel
-from spinmbh._types import Complexes, Floats, Integers
+from spinmbh._types import Booleans, Complexes, Floats, Integers
 from spinmbh.likelihood.fast import FastLikelihood, best_amplitudes
 from spinmbh.model.source import DEFAULT_REFERENCE, Source
 from spinmbh.waveforms.phenomt import state
@@ -110,9 +110,15 @@ class PhenomLikelihood(FastLikelihood):
         reference = DEFAULT_REFERENCE if source is None else model_of(source).reference
         return replace(self, model=replace(self.model, reference=reference))
 
+    def parameters_of(
+        self, states: Floats, amplitudes: Complexes, turned: Booleans | bool = False
+    ) -> Floats:
+        """Undo `states_of`; see `state.to_parameters`."""
+        standard, factors = self.model.standard(states)
+        return state.to_parameters(standard, amplitudes * factors, turned)
+
     def source_of(self, row: Floats) -> Source:
-        standard, factors = self.model.standard(row[None])
-        (parameters,) = state.to_parameters(standard, self.fit(row[None]).amplitude * factors)
+        (parameters,) = self.parameters_of(row[None], self.fit(row[None]).amplitude)
         return Source.from_array(parameters, self.model.name)
 
     def adopt(self, states: Floats) -> Floats:

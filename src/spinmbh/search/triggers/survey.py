@@ -55,7 +55,7 @@ class TimeFrequencyMap:
         highest = 0.8 * w.band[1]
         octaves = np.log2(highest / min(max(lowest, 1.5 * w.band[0]), highest))
         frequencies = highest * 2 ** -np.arange(octaves, -1e-9, -1 / per_octave)
-        times, power = [], []
+        times, power = list[Floats](), list[Floats]()
         for centre in frequencies * span:
             first = max(int(centre * (1 - 3 / quality)), 0)
             bins = np.arange(first, min(int(centre * (1 + 3 / quality)) + 2, spectrum.shape[1]))

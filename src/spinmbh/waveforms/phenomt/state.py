@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spinmbh._core import phenomt as kernel
-from spinmbh._types import Complexes, Floats
+from spinmbh._types import Booleans, Complexes, Floats
 from spinmbh.model.constants import PARSEC, SOLAR_MASS
 from spinmbh.model.source import DEFAULT_REFERENCE, EXCHANGED
 from spinmbh.model.vectors import angles, cross, direction, dot, sky_axes
@@ -164,10 +164,14 @@ def from_parameters(parameters: Floats) -> tuple[Floats, Complexes]:
     return states, states[:, MASS] / (distance * PARSEC) * np.exp(-2j * polarisation)
 
 
-def to_parameters(states: Floats, amplitudes: Complexes) -> Floats:
-    """Undo `from_parameters`. The inclination must lie from 0 to π."""
+def to_parameters(states: Floats, amplitudes: Complexes, turned: Booleans | bool = False) -> Floats:
+    """Undo `from_parameters`. The inclination must lie from 0 to π.
+
+    A binary that is `turned` by half about the line of sight has the same amplitude.
+    """
     u, v, n = np.moveaxis(sky_axes(states[:, LATITUDE], states[:, LONGITUDE]), 1, 0)
-    polarisation, inclination = -np.angle(amplitudes)[:, None] / 2, states[:, [INCLINATION]]
+    polarisation = (np.pi * turned - np.angle(amplitudes) / 2)[:, None]
+    inclination = states[:, [INCLINATION]]
     node = np.cos(polarisation) * u + np.sin(polarisation) * v
     orbit = np.sin(inclination) * cross(n, node) - np.cos(inclination) * n
     both = spins(states) @ _frame(orbit, node)

@@ -2,22 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from spinmbh._types import Complexes, Floats, Integers
-from spinmbh.likelihood.mldc.heterodyned import InspiralLikelihood
-from spinmbh.model.vectors import dot
-from spinmbh.posterior.amplitude import Amplitudes
-from spinmbh.posterior.coordinates import Coordinates
-from spinmbh.waveforms.mldc import state
-
-
-def bearings(states: Floats) -> Floats:
-    """Return the line of sight and L̂'s part along it, which tell mirror images apart."""
-    sight = state.line_of_sight(states)
-    return np.column_stack([sight, dot(sight, states[:, state.ORBIT])])
+from spinmbh.fitting.amplitude import Amplitudes
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,21 +18,22 @@ class References:
 
     Attributes
     ----------
-    bearings
-        Where each is, shape (k, 4).
+    bearings_of, bearings
+        A function that tells mirror images of states apart, and its value at each solution.
     likelihoods
         The same nodes, each with the summary that is built on its solution's residual.
     offsets
         The full response's ln L less the fast templates', at each solution.
     """
 
+    bearings_of: Callable[[Floats], Floats]
     bearings: Floats
-    likelihoods: tuple[InspiralLikelihood, ...]
+    likelihoods: tuple[Any, ...]
     offsets: Floats
 
     def nearest(self, states: Floats) -> Integers:
         """Return the reference that serves each state."""
-        closeness = bearings(states) @ self.bearings.T - (self.bearings**2).sum(axis=1) / 2
+        closeness = self.bearings_of(states) @ self.bearings.T - (self.bearings**2).sum(axis=1) / 2
         return closeness.argmax(axis=1)
 
     def products(self, states: Floats) -> tuple[Floats, Floats]:
@@ -62,13 +55,21 @@ class References:
 class Density:
     """The prior times the likelihood, with distance and phase integrated out."""
 
-    coordinates: Coordinates
+    coordinates: Any
     references: References
+
+    def _amplitudes(self, products: Floats, states: Floats) -> Amplitudes:
+        sizes = self.coordinates.amplitudes_at_a_parsec(states)
+        return Amplitudes(products, sizes, self.coordinates.prior.distance)
+
+    def mirrored(self, points: Floats, rng: np.random.Generator) -> Floats:
+        """Return one mirror image of each point."""
+        return self.coordinates.mirrored(points, rng)
 
     def log_likelihood(self, states: Floats) -> Floats:
         """Return ln of the likelihood ratio, averaged over distance and phase."""
         products, offsets = self.references.products(states)
-        amplitudes = Amplitudes(products, states, self.coordinates.prior.distance)
+        amplitudes = self._amplitudes(products, states)
         return np.nan_to_num(amplitudes.log_marginal() + offsets, nan=-np.inf, neginf=-np.inf)
 
     def __call__(self, points: Floats, coolness: float = 1.0) -> Floats:
@@ -82,4 +83,4 @@ class Density:
     def amplitudes(self, states: Floats, rng: np.random.Generator) -> Complexes:
         """Return a draw of each state's distance and phase, as a complex amplitude."""
         products = self.references.products(states)[0]
-        return Amplitudes(products, states, self.coordinates.prior.distance).draw(rng)
+        return self._amplitudes(products, states).draw(rng)

@@ -33,6 +33,25 @@ def _features(points: Floats) -> Floats:
     return np.concatenate([padded[i] * padded[i:] for i in range(len(padded))])
 
 
+class Turn(NamedTuple):
+    """A symmetry: the angle in one column, from −π to π, can be turned by 2π/`order`."""
+
+    column: int
+    order: int
+
+    def copies(self, points: Floats) -> Floats:
+        """Return the copies of points, shape (order, n, d), the point itself first."""
+        copies = np.tile(points, (self.order, 1, 1))
+        angle = points[:, self.column] + 2 * np.pi / self.order * np.arange(1, self.order)[:, None]
+        copies[1:, :, self.column] = np.where(angle > np.pi, angle - 2 * np.pi, angle)
+        return copies
+
+    def at_random(self, points: Floats, rng: np.random.Generator) -> Floats:
+        """Return one copy of each point."""
+        chosen = rng.integers(self.order, size=len(points))
+        return self.copies(points)[chosen, np.arange(len(points))]
+
+
 class View(NamedTuple):
     """Points as a mixture sees them. Columns are pairs of a component and a copy."""
 
@@ -43,11 +62,12 @@ class View(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """Weights (k,), means (k, d) and scale matrices (k, d, d)."""
+    """Weights (k,), means (k, d) and scale matrices (k, d, d), and the posterior's symmetry."""
 
     weights: Floats
     means: Floats
     scales: Floats
+    turn: Turn
 
     @cached_property
     def _roots(self) -> Floats:
@@ -117,7 +137,7 @@ class Mixture:
         for _ in range(_ITERATIONS):
             mixture = mixture._improved(features, len(copies))
         weights = (1 - _EVEN_SHARE) * mixture.weights + _EVEN_SHARE / mixture.weights.size
-        return Mixture(weights, mixture.means, mixture.scales)
+        return Mixture(weights, mixture.means, mixture.scales, self.turn)
 
     def _improved(self, features: Floats, copies: int) -> Mixture:
         view, (k, d) = self._view(features, copies), self.means.shape
@@ -133,7 +153,7 @@ class Mixture:
         scales = (spread + _MEMORY * self.scales) / (held + _MEMORY)
         # Rounding in the moments must not cost a needle-thin component its positive scale.
         scales += 1e-13 * np.eye(d) * second / (held + _MEMORY)
-        return Mixture((counts + 1) / (counts + 1).sum(), means, scales)
+        return Mixture((counts + 1) / (counts + 1).sum(), means, scales, self.turn)
 
     def _bent_axis(self, component: int, points: Floats, weights: Floats) -> Floats:
         """The axis of a component, one scale long, that holds most of its points' third moments."""
@@ -161,4 +181,5 @@ class Mixture:
             weights[kept] / weights[kept].sum(),
             np.concatenate([means, means[heavy] - 2 * shift])[kept],
             np.concatenate([scales, scales[heavy]])[kept],
+            self.turn,
         )

@@ -24,48 +24,30 @@ from functools import cached_property
 import numpy as np
 
 from spinmbh._types import Floats, Integers
+from spinmbh.fitting import priors
 from spinmbh.fitting.mldc.coordinates import GENE_ARRIVAL, GENE_CHIRP, InspiralCoordinates
+from spinmbh.mcmc.mixture import Turn
+from spinmbh.model import sphere
 from spinmbh.model.prior import Prior
 from spinmbh.model.vectors import dot
-from spinmbh.posterior import sphere
-from spinmbh.posterior.ending import Ending
+from spinmbh.posterior.mldc.ending import Ending
 from spinmbh.waveforms.mldc import state
 from spinmbh.waveforms.mldc.constants import SOLAR_MASS
 from spinmbh.waveforms.mldc.track import spin_orbit_from
 
 CHIRP, ARRIVAL, ASYMMETRY, COS_THETA, PHI, COS_IOTA, PSI = range(7)
 SKY, ORBIT, SPINS, STOP = slice(3, 5), slice(5, 7), slice(7, 13), 13
-DIMENSIONS, COPIES = 14, 4
+DIMENSIONS = 14
 
-#: A spin uniform in size has a density of 1/χ² as a vector, a cusp that would trap a chain.
-#: At a radius r with r³ = (χ + core)³ − core³, the density is 1/(χ + core)² instead.
-_CORE = 0.06
+#: A quarter turn in ψ gives an exact copy.
+TURN = Turn(PSI, 4)
 _BOTH_SPINS = slice(state.SPIN1.start, state.SPIN2.stop)
 
 
-def _lengths(pairs: Floats) -> Floats:
-    """Of the two vectors in each row of six."""
-    vectors = pairs.reshape(-1, 2, 3)
-    return np.sqrt(np.einsum("nij,nij->ni", vectors, vectors)) + 1e-100
-
-
-def _spin_sizes(points: Floats) -> Floats:
-    return np.maximum(np.cbrt(_lengths(points[:, SPINS]) ** 3 + _CORE**3) - _CORE, 0)
-
-
-def spin_points(spins: Floats) -> Floats:
-    """Return the six coordinates of spins that are given in the frame of L̂, shape (n, 2, 3)."""
-    size = _lengths(spins)[..., None]
-    radius = np.cbrt(size * (size**2 + 3 * _CORE * (size + _CORE)))
-    return (spins * radius / size).reshape(-1, 6)
-
-
-def copies_of(points: Floats) -> Floats:
-    """Return the copies of points, shape (4, n, 14), the point itself first if |ψ| < π."""
-    copies = np.tile(points, (COPIES, 1, 1))
-    psi = points[:, PSI] + np.pi / 2 * np.arange(1, COPIES)[:, None]
-    copies[1:, :, PSI] = np.where(psi > np.pi, psi - 2 * np.pi, psi)
-    return copies
+def bearings(states: Floats) -> Floats:
+    """Return the line of sight and L̂'s part along it, which tell mirror images apart."""
+    sight = state.line_of_sight(states)
+    return np.column_stack([sight, dot(sight, states[:, state.ORBIT])])
 
 
 def bounded_values(states: Floats) -> dict[str, Floats]:
@@ -74,7 +56,7 @@ def bounded_values(states: Floats) -> dict[str, Floats]:
     return {
         "mass1": states[:, state.MASS, None] * fraction / SOLAR_MASS,
         "mass_ratio": fraction / (1 - fraction),
-        "spin": _lengths(states[:, _BOTH_SPINS]),
+        "spin": priors.lengths(states[:, _BOTH_SPINS]),
         "coalescence_time": states[:, state.COALESCENCE, None],
     }
 
@@ -116,8 +98,7 @@ class Coordinates:
     def states(self, points: Floats) -> Floats:
         """Return the states that points stand for, with their stops floating."""
         fraction = (1 + points[:, ASYMMETRY]) / 2
-        shrink = _spin_sizes(points) / _lengths(points[:, SPINS])
-        spins = points[:, SPINS].reshape(-1, 2, 3) * shrink[..., None]
+        spins = priors.spins_at(points[:, SPINS])
         log_chirp, arrival = self._on_track(fraction, spins) + (points[:, :2] * self._units).T
         sky = sphere.frames(points[:, SKY]) @ self.axes
         orbit, delay = (
@@ -146,7 +127,7 @@ class Coordinates:
         spins = states[:, _BOTH_SPINS].reshape(-1, 2, 3)
         spins = np.where(asymmetry[:, None, None] < 0, spins[:, ::-1], spins)
         spins = spins @ (sphere.frames(points[:, ORBIT]) @ sky).mT
-        points[:, SPINS] = spin_points(spins)
+        points[:, SPINS] = priors.spin_points(spins)
         chirp = states[:, state.MASS] * state.symmetric_mass_ratio(states) ** 0.6
         own = np.array(
             [np.log(chirp), states[:, state.COALESCENCE] - sight @ self.search_coordinates.centre]
@@ -154,8 +135,9 @@ class Coordinates:
         points[:, :2] = (own - self._on_track((1 + np.abs(asymmetry)) / 2, spins)).T / self._units
         return points
 
-    def mirrored(self, points: Floats, images: Integers) -> Floats:
+    def mirrored(self, points: Floats, rng: np.random.Generator) -> Floats:
         """Return one of each point's seven mirror images. The map preserves volume."""
+        images = rng.integers(7, size=len(points))
         states = self.search_coordinates.images(self.states(points))[np.arange(len(points)), images]
         self.ending.stop(states, points[:, STOP])
         return self.points(states)
@@ -163,10 +145,10 @@ class Coordinates:
     def placed(self, points: Floats) -> tuple[Integers, Floats, Floats]:
         """Return the indices of the points in the prior, their states, and ln of its density.
 
-        The states have their last samples on the grid. The density is normalised. The offsets are
-        shears, so the Jacobian is dm₁/d ln M_c = m₁ times d(m₁/m₂)/d asymmetry.
+        The states have their last samples on the grid. The density is normalised, and the offsets
+        are shears.
         """
-        ratio, sizes = self.prior.mass_ratio[1], _spin_sizes(points)
+        ratio, sizes = self.prior.mass_ratio[1], priors.spin_sizes(points[:, SPINS])
         valid = np.flatnonzero(
             (np.abs(points[:, [CHIRP, ARRIVAL, COS_THETA, COS_IOTA]]) < 1).all(axis=1)
             & (np.abs(points[:, [PHI, PSI]]) <= np.pi).all(axis=1)
@@ -178,21 +160,13 @@ class Coordinates:
             return valid, np.zeros((0, state.WIDTH)), np.zeros(0)
         states = self.states(points[valid])
         log_density = self.ending.settle(states, self.axes)
-        allowed, values = np.isfinite(log_density), bounded_values(states)
-        for name, value in values.items():
-            low, high = getattr(self.prior, name)
-            allowed &= ((value >= low) & (value <= high)).all(axis=1)
-        if self.prior.total_mass is not None:
-            total, (low, high) = states[:, state.MASS] / SOLAR_MASS, self.prior.total_mass
-            allowed &= (total >= low) & (total <= high)
-        squeeze = (1 - points[valid, ASYMMETRY]) * (sizes[valid] + _CORE).prod(axis=1)
-        log_density += np.log(2 * values["mass1"][:, 0] / squeeze**2) - self._log_volume
+        values = bounded_values(states)
+        allowed = np.isfinite(log_density) & priors.is_allowed(self.prior, values)
+        mass1, asymmetry = values["mass1"][:, 0], points[valid, ASYMMETRY]
+        log_density += priors.log_density(self.prior, mass1, asymmetry, sizes[valid])
+        log_density += np.log(self._units.prod() / 2)  # the stop has a range of two
         return valid[allowed], states[allowed], log_density[allowed]
 
-    @cached_property
-    def _log_volume(self) -> float:
-        """Of the prior's ranges, its four spheres and the stop, in the offsets' units."""
-        p = self.prior
-        ranges = np.diff([p.mass1, p.mass_ratio, p.spin, p.spin, p.times(np.nan, np.nan)])
-        volume = ranges.prod() * p.share_of_masses() * (4 * np.pi) ** 4 * 2
-        return float(np.log(volume / self._units.prod()))
+    def amplitudes_at_a_parsec(self, states: Floats) -> Floats:
+        """Return the size of each state's complex amplitude at that distance."""
+        return state.amplitude_at(states, np.array(1.0))

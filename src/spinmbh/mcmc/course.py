@@ -5,12 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from spinmbh._types import Floats
+from spinmbh.mcmc.chains import Leg
+from spinmbh.mcmc.estimates import Estimates
+from spinmbh.mcmc.mixture import Mixture
+from spinmbh.mcmc.start import Start
 from spinmbh.parallel.journal import Record
-from spinmbh.posterior.chains import Leg
-from spinmbh.posterior.coordinates import copies_of
-from spinmbh.posterior.estimates import Estimates
-from spinmbh.posterior.mixture import Mixture
-from spinmbh.posterior.start import WALKERS, Start
 
 #: Short legs, each followed by a fit: alone on each peak, then with jumps, then while cooling.
 #: Walkers must fill their own mode before they compete, or a broad, low one loses them all.
@@ -47,14 +46,14 @@ class Course:
     """
 
     def __init__(self, start: Start, samples: int) -> None:
-        self._samples = samples
+        self.samples = samples
         self._mixture, self._walkers = start.mixture, start.walkers
         cooling = np.geomspace(start.coolness, 1, _COOLING + 1)[1:].tolist()
         self._warm_up = [
             Leg(_SHORT_STEPS, _SHORT_SNAPSHOTS, coolness, jumps=index >= _ALONE)
             for index, coolness in enumerate([start.coolness] * (_ALONE + _HOT) + cooling)
         ]
-        self._kept = -(-_ROWS * samples // WALKERS) + 2
+        self._kept = -(-_ROWS * samples // len(start.walkers)) + 2
         self._left = int(_BUDGET[0] + _BUDGET[1] * samples)
         self._length = -(-self._kept // _STEPS)
         self._round: list[Record] = []
@@ -89,7 +88,7 @@ class Course:
         self.finished = not self.faults() or self._left < self._length
         if not self.finished:
             self._refit(now.chain[-2 * _SNAPSHOTS :], min(_FEW + _MORE * self._length, _MANY))
-            growth = np.clip(1.2 * self._samples / (now.effective_size + 1), *_GROWTH)
+            growth = np.clip(1.2 * self.samples / (now.effective_size + 1), *_GROWTH)
             self._length = int(min(np.ceil(self._length * growth), self._left))
         return now
 
@@ -97,9 +96,9 @@ class Course:
         """Return why the latest round has not converged; nothing if it has."""
         assert self.estimates is not None
         faults, size = [], self.estimates.effective_size
-        if size < self._samples:
+        if size < self.samples:
             faults.append(
-                f"the budget ran out at {size:,.0f} effective samples of {self._samples:,}; "
+                f"the budget ran out at {size:,.0f} effective samples of {self.samples:,}; "
                 "asking for more samples raises it"
             )
         if not self._settled:
@@ -107,4 +106,4 @@ class Course:
         return faults
 
     def _refit(self, chain: Floats, size: int) -> None:
-        self._mixture = self._mixture.fitted(copies_of(np.concatenate(chain)), size)
+        self._mixture = self._mixture.fitted(self._mixture.turn.copies(np.concatenate(chain)), size)

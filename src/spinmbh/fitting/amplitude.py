@@ -1,7 +1,10 @@
-"""Distance and phase: integrated out of the likelihood, and drawn again afterwards.
+"""Distance and one angle: integrated out of the likelihood, and drawn again afterwards.
 
-A template is a₁h₁ + a₂h₂ with a = (4Mη/D) exp(2iΦ_c), so the likelihood is a Gaussian in a. The
-prior, uniform in ln D and in Φ_c, has a density in proportion to 1/|a|². With ρ = √(2F) and x the
+A template is a₁h₁ + a₂h₂ with a = (4Mη/D) exp(2iΦ_c) for the 2008 inspiral, and with
+a = (M/D) exp(−2iψ) for the others. So the likelihood is a Gaussian in a. The prior, uniform in ln D
+and in the angle, has a density in proportion to 1/|a|².
+
+With ρ = √(2F) and x the
 template's SNR, the integral is ∫ exp(−x²/2) I₀(xρ) dx/x, expanded here in 1/ρ². That is good to
 1% from ρ = 6 up. It leaves out distances so great that there is no signal at all.
 """
@@ -13,16 +16,17 @@ from scipy.special import log_ndtr
 from scipy.stats import truncnorm
 
 from spinmbh._types import Complexes, Floats
-from spinmbh.waveforms.mldc import state
 
 #: The expansion's factors are held at this ρ, below which it fails and nothing is detected.
 _LEAST_SNR = 4.0
 
 
 class Amplitudes:
-    """The posterior of each state's a, from its `products` and a range of distances."""
+    """The posterior of each state's a, from its `products`, its |a| at 1 pc and the distances."""
 
-    def __init__(self, products: Floats, states: Floats, distance: tuple[float, float]) -> None:
+    def __init__(
+        self, products: Floats, at_a_parsec: Floats, distance: tuple[float, float]
+    ) -> None:
         # Gram-Schmidt: in b = (first a₁ + shear a₂, second a₂) the Gaussian has unit variance.
         y1, y2, h11, h12, h22 = products[:, :5].T
         self._first = np.sqrt(np.maximum(h11, 1e-100))
@@ -33,7 +37,7 @@ class Amplitudes:
         self._snr = np.maximum(np.abs(self._best), _LEAST_SNR)
         self._centre = self._snr - 1.5 / self._snr
         self._norm = 1 / np.abs(self._unwhitened(np.exp(1j * np.angle(self._best))))
-        self._limits = [state.amplitude_at(states, np.array(d)) for d in distance[::-1]]
+        self._limits = [at_a_parsec / d for d in distance[::-1]]
         self._span = np.log(distance[1] / distance[0])
 
     def _unwhitened(self, b: Complexes) -> Complexes:

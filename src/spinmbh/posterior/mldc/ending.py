@@ -21,7 +21,7 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.likelihood.mldc.heterodyned import InspiralLikelihood
-from spinmbh.posterior import sphere
+from spinmbh.model import sphere
 from spinmbh.waveforms.mldc import state
 from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
 

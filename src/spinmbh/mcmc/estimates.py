@@ -11,9 +11,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import expit
 
 from spinmbh._types import Floats, Integers
+from spinmbh.mcmc.mixture import Mixture, Turn
 from spinmbh.parallel.journal import Record
-from spinmbh.posterior.coordinates import COPIES, PSI, copies_of
-from spinmbh.posterior.mixture import Mixture
 
 #: Two components lie on one ridge if they share this much of the smaller one's points. For two
 #: equal Gaussians that is when they are less than six standard deviations apart.
@@ -51,7 +50,9 @@ def ridges(mixture: Mixture, shares: Floats) -> Integers:
     )
     # A thin component joins its nearest neighbour alone, so that it cannot bridge two modes.
     apart = (
-        mixture.view(copies_of(mixture.means)).distances.reshape(thin.size, thin.size, -1).min(2)
+        mixture.view(mixture.turn.copies(mixture.means))
+        .distances.reshape(thin.size, thin.size, -1)
+        .min(2)
     )
     apart = np.minimum(apart, apart.T)
     for stray in np.flatnonzero(thin):
@@ -101,12 +102,12 @@ def bridge(
     return log_evidence, float(errors[0]), probabilities, errors[1:]
 
 
-def _watched(chain: Floats, labels: Integers, *densities: Floats) -> Floats:
+def _watched(turn: Turn, chain: Floats, labels: Integers, *densities: Floats) -> Floats:
     """The quantities that must mix: coordinates, log densities, and being in each large mode."""
     large = np.flatnonzero(np.bincount(labels.ravel()) > _WATCHED * labels.size)
-    psi = COPIES * chain[..., PSI]
-    others = np.cos(psi), np.sin(psi), *densities, labels[..., None] == large
-    return np.dstack([np.delete(chain, PSI, axis=2), *others])
+    angle = turn.order * chain[..., turn.column]
+    others = np.cos(angle), np.sin(angle), *densities, labels[..., None] == large
+    return np.dstack([np.delete(chain, turn.column, axis=2), *others])
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,13 +135,15 @@ class Estimates:
         )
         stride = max(len(chain) // max(keep, _SNAPSHOTS), 1)
         chain, log_density = chain[::stride], log_density[::stride]
-        view = mixture.view(copies_of(np.concatenate(chain)))
+        view = mixture.view(mixture.turn.copies(np.concatenate(chain)))
         log_proposal, shares = view.log_density.reshape(log_density.shape), mixture.shares(view)
         modes = ridges(mixture, shares)
         labels = modes[shares.argmax(axis=0)].reshape(log_density.shape)
         kept = np.linspace(0, len(chain) - 1, keep).round().astype(int)
         # The mixture's density shows whether the walkers have forgotten that it was fitted to them.
-        size = effective_size(_watched(chain, labels, log_density, log_proposal)[kept])
+        size = effective_size(
+            _watched(mixture.turn, chain, labels, log_density, log_proposal)[kept]
+        )
         log_evidence, error, probabilities, errors = bridge(
             (log_density - log_proposal).ravel(), drawn, (labels.ravel(), modes[components]),
             worth=size + chain.shape[1],

@@ -3,20 +3,29 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import emcee
 import numpy as np
 
 from spinmbh._types import Floats
+from spinmbh.mcmc.mixture import Mixture, View
 from spinmbh.parallel.journal import Record
-from spinmbh.posterior.coordinates import Coordinates, copies_of
-from spinmbh.posterior.density import Density
-from spinmbh.posterior.mixture import Mixture, View
 
 #: How often walkers step within a component, jump anywhere in the mixture, or are mirrored.
 _STEP, _JUMP, _MIRROR = 0.72, 0.25, 0.03
 #: Steps are spread evenly in the logarithm of their length, from this up to a whole component.
 _SHORTEST = 0.15
+
+
+class Target(Protocol):
+    """A posterior density."""
+
+    def __call__(self, points: Floats, coolness: float = 1.0) -> Floats:
+        """Return its logarithm, with the likelihood raised to a power."""
+
+    def mirrored(self, points: Floats, rng: np.random.Generator) -> Floats:
+        """Return each point under one of some maps that keep volumes, and hold their inverses."""
 
 
 @dataclass(frozen=True)
@@ -49,14 +58,12 @@ class _Proposals:
     copies and the mixture's view of them.
     """
 
-    def __init__(
-        self, coordinates: Coordinates, mixture: Mixture, rng: np.random.Generator
-    ) -> None:
-        self._coordinates, self._mixture, self._rng = coordinates, mixture, rng
+    def __init__(self, density: Target, mixture: Mixture, rng: np.random.Generator) -> None:
+        self._density, self._mixture, self._rng = density, mixture, rng
         self._known: list[tuple[Floats, View]] = []
 
     def _seen(self, points: Floats) -> tuple[Floats, View]:
-        copies = copies_of(points)
+        copies = self._mixture.turn.copies(points)
         return copies, self._mixture.view(copies)
 
     def _recalled(self, points: Floats) -> tuple[Floats, View]:
@@ -81,14 +88,14 @@ class _Proposals:
         return self._weighed(self._recalled(points), self._mixture.draw(self._rng, len(points)))
 
     def mirror(self, points: Floats, _: object) -> tuple[Floats, Floats]:
-        self._known, images = [], self._rng.integers(7, size=len(points))
-        return self._coordinates.mirrored(points, images), np.zeros(len(points))
+        self._known = []
+        return self._density.mirrored(points, self._rng), np.zeros(len(points))
 
 
-def walk(density: Density, mixture: Mixture, walkers: Floats, leg: Leg, seed: list[int]) -> Record:
+def walk(density: Target, mixture: Mixture, walkers: Floats, leg: Leg, seed: list[int]) -> Record:
     """Return the "chain" and its "log_density", and the draws' "log_weights" and "components"."""
     rng, (n, d) = np.random.default_rng(seed), walkers.shape
-    propose = _Proposals(density.coordinates, mixture, rng)
+    propose = _Proposals(density, mixture, rng)
     shares = {propose.step: _STEP}
     if leg.jumps:
         shares |= {propose.jump: _JUMP, propose.mirror: _MIRROR}
@@ -105,7 +112,7 @@ def walk(density: Density, mixture: Mixture, walkers: Floats, leg: Leg, seed: li
     record = {"chain": sampler.get_chain(), "log_density": sampler.get_log_prob()}
     if leg.draws:
         drawn = mixture.draw(rng, leg.draws)
-        view = mixture.view(copies_of(drawn))
+        view = mixture.view(mixture.turn.copies(drawn))
         record["log_weights"] = density(drawn) - view.log_density
         record["components"] = mixture.shares(view).argmax(axis=0).astype(np.int16)
     return record

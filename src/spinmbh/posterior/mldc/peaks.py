@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from spinmbh._types import Floats
+from spinmbh.fitting.density import References
 from spinmbh.fitting.levenberg_marquardt import Climber
 from spinmbh.fitting.mldc.coordinates import InspiralCoordinates
 from spinmbh.fitting.mldc.last_sample import freed, on_grid
@@ -14,8 +15,8 @@ from spinmbh.fitting.modes import distinct_modes
 from spinmbh.likelihood.mldc.heterodyned import InspiralLikelihood
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
-from spinmbh.posterior.density import References, bearings
-from spinmbh.posterior.subject import Subject
+from spinmbh.posterior.mldc.coordinates import bearings
+from spinmbh.posterior.mldc.subject import Subject
 from spinmbh.waveforms.mldc import state
 from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
 
@@ -53,7 +54,7 @@ def survey(subject: Subject, modes: Sequence[Source]) -> Record:
     states = _distinct(coordinates, whole, states, quality, _MARGIN + error)
 
     for row in states if error > _NEGLIGIBLE else ():
-        apart = min(np.linalg.norm(bearings(row[None]) - each["bearings"]) for each in made)
+        apart = min(np.linalg.norm(bearings(row[None]) - each["places"]) for each in made)
         if apart > _FAR and len(made) < _MOST_REFERENCES:
             peak = on_grid(climber, whole, row, _ITERATIONS)[0]
             made.append(subject.reference(whole.source_of(peak)))

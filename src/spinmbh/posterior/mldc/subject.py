@@ -8,10 +8,11 @@ from spinmbh._types import Floats
 from spinmbh.data.residual import Residual
 from spinmbh.data.swing import STEADY, Swing
 from spinmbh.data.whitened import Whitened
+from spinmbh.fitting.density import References
 from spinmbh.fitting.mldc.heterodyne import InspiralHeterodyne
 from spinmbh.model.prior import Prior
 from spinmbh.model.source import Source
-from spinmbh.posterior.density import References, bearings
+from spinmbh.posterior.mldc.coordinates import bearings
 from spinmbh.search.result import Mode
 
 #: The nodes' greatest spacing in u, over η. The search's triples a faint source's error in ln L.
@@ -70,14 +71,14 @@ class Subject:
         template = whole.templates(states, amplitudes)[0]
         offset = self._score(signal) - template @ (whole.summary - template / 2)
         return {
-            "bearings": bearings(states),
+            "places": bearings(states),
             "summaries": whole.summary[None],
             "offsets": offset[None],
         }
 
-    def references(self, bearings: Floats, summaries: Floats, offsets: Floats) -> References:
+    def references(self, places: Floats, summaries: Floats, offsets: Floats) -> References:
         """Return the `References` of what `reference` gave, joined end to end."""
         nodes = self.heterodyne.nodes.weighted(
             self._variance.T**-0.5, self._variance[:, -1] ** -0.5
         )
-        return References(bearings, tuple(map(nodes.with_summary, summaries)), offsets)
+        return References(bearings, places, tuple(map(nodes.with_summary, summaries)), offsets)

@@ -1,0 +1,84 @@
+"""What the samplers' coordinates share: the prior's limits and volume, and the spins."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from spinmbh._types import Booleans, Floats
+from spinmbh.model.prior import Prior
+
+#: A spin uniform in size has a density of 1/χ² as a vector, a cusp that would trap a chain.
+#: At a radius r with r³ = (χ + core)³ − core³, the density is 1/(χ + core)² instead.
+_CORE = 0.06
+#: A range that misses a source is widened to hold it, with this share of its width to spare.
+_SPARE = 0.2
+
+
+def lengths(pairs: Floats) -> Floats:
+    """Return those of the two vectors in each row of six."""
+    vectors = pairs.reshape(-1, 2, 3)
+    return np.sqrt(np.einsum("nij,nij->ni", vectors, vectors)) + 1e-100
+
+
+def spin_sizes(points: Floats) -> Floats:
+    """Return both spins' sizes from their six coordinates."""
+    return np.maximum(np.cbrt(lengths(points) ** 3 + _CORE**3) - _CORE, 0)
+
+
+def spins_at(points: Floats) -> Floats:
+    """Return both spins from their six coordinates, shape (n, 2, 3)."""
+    return points.reshape(-1, 2, 3) * (spin_sizes(points) / lengths(points))[..., None]
+
+
+def spin_points(spins: Floats) -> Floats:
+    """Undo `spins_at`."""
+    size = lengths(spins)[..., None]
+    radius = np.cbrt(size * (size**2 + 3 * _CORE * (size + _CORE)))
+    return (spins * radius / size).reshape(-1, 6)
+
+
+def is_allowed(prior: Prior, bounded: Mapping[str, Floats]) -> Booleans:
+    """Whether binaries lie within a prior, given what each of its ranges bounds."""
+    total = bounded["mass1"] * (1 + 1 / bounded["mass_ratio"])
+    allowed = np.ones(len(total), bool)
+    for name, values in {**bounded, "total_mass": total}.items():
+        low, high = getattr(prior, name) or (0, np.inf)
+        allowed &= ((values >= low) & (values <= high)).all(axis=1)
+    return allowed
+
+
+def log_density(prior: Prior, mass1: Floats, asymmetry: Floats, sizes: Floats) -> Floats:
+    """Return ln of the normalised prior in ln M, δ, the time, the spins and two more spheres.
+
+    The Jacobian is dm₁/d ln M = m₁ times d(m₁/m₂)/dδ = 2/(1 − δ)².
+    """
+    p = prior
+    ranges = np.diff([p.mass1, p.mass_ratio, p.spin, p.spin, p.times(np.nan, np.nan)])
+    volume = ranges.prod() * p.share_of_masses() * (4 * np.pi) ** 4
+    squeeze = (1 - asymmetry) * (sizes + _CORE).prod(axis=1)
+    return np.log(2 * mass1 / (squeeze**2 * volume))
+
+
+def widened(prior: Prior, bounded: Mapping[str, Floats]) -> tuple[Prior, tuple[str, ...]]:
+    """Return a prior that holds some values of what its ranges bound, and the warnings."""
+    ranges: dict[str, Any] = {}
+    floors = {"mass_ratio": 1.0, "spin": 0.0}
+    for name, values in bounded.items():
+        low, high = getattr(prior, name)
+        spare = _SPARE * (max(high, values.max()) - min(low, values.min()))
+        if values.min() < low:
+            floor = 0.8 * values.min() if name == "mass1" else floors.get(name, -np.inf)
+            ranges[name] = (max(values.min() - spare, floor), high)
+        elif values.max() > high and name not in floors:  # the peaks keep below those two limits
+            ranges[name] = (low, values.max() + spare)
+    warnings = tuple(
+        f"the source lies outside the prior, so its {name} was taken from {low:.6g} to {high:.6g}"
+        for name, (low, high) in ranges.items()
+    )
+    if prior.total_mass is not None:
+        warnings += ("the source lies outside the prior, so its total_mass was left free",)
+    return replace(prior, **ranges, total_mass=None), warnings

@@ -1,0 +1,1 @@
+"""Markov chains with proposals from a mixture. They know nothing of black holes."""

@@ -1,0 +1,68 @@
+"""One source's chains as a `Posterior`, with the checks of how far to trust it."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import logsumexp
+
+from spinmbh.fitting.family import GENE_ARRIVAL, GENE_CHIRP
+from spinmbh.mcmc.course import Course
+from spinmbh.mcmc.start import Start
+from spinmbh.model.source import MLDC_NAMES
+from spinmbh.parallel.journal import Record
+from spinmbh.search.result import Posterior
+
+#: So many samples are compared with the full response. An error in ln L of more than the first
+#: of these, RMS, deserves a warning; one above the second leaves weights too uneven to ignore.
+CHECKED, _NOTABLE, _TOO_LARGE = 24, 0.3, 1.0
+#: The chains have met the edge of the fast templates' range if this share of them is beyond this
+#: offset.
+_AT_EDGE, _EDGE = 0.01, 0.9
+#: Reweighted samples are too few if they are worth less than this share of those asked for.
+_FEWEST_SURVIVORS = 0.1
+
+
+def posterior_of(start: Start, course: Course, finished: Record, waveform: str) -> Posterior:
+    """Return the result, with the evidences corrected to the full response's.
+
+    `finished` has the samples' "parameters" and "labels", and the full response's "excess" ln L at
+    some. If they were reweighted, it has each mode's "log_gains" and the "surviving" share.
+    """
+    estimates, excess = course.estimates, finished["excess"]
+    assert estimates is not None
+    correction, scatter = logsumexp(excess) - np.log(excess.size), float(excess.std(ddof=1))
+    error = np.hypot(scatter / np.sqrt(excess.size), course.change)
+    faults, notes = course.faults(), list(start.warnings)
+    if scatter > _NOTABLE:
+        (faults if scatter > _TOO_LARGE else notes).append(
+            f"the sampled ln L differs from the full response's by {scatter:.2f} RMS"
+        )
+    offsets = estimates.chain[..., [GENE_CHIRP, GENE_ARRIVAL]]
+    if (np.abs(offsets) > _EDGE).any(axis=2).mean() > _AT_EDGE:
+        faults.append("the posterior reaches too far from the best solution's chirp mass and time")
+    of_modes, size = estimates.mode_log_evidences + correction, estimates.effective_size
+    if "surviving" in finished:
+        of_modes, size = of_modes + finished["log_gains"], size * float(finished["surviving"])
+        error = np.hypot(error, np.sqrt((1 - finished["surviving"]) / max(size, 1)))
+        if size < course.samples:
+            is_fault = size < _FEWEST_SURVIVORS * course.samples
+            worth = f"the reweighting to {waveform}: they are worth {size:,.0f}"
+            if is_fault:
+                faults.append(f"too few samples survive {worth}")
+            else:
+                notes.append(f"fewer samples than asked for survive {worth}")
+    total, order = float(logsumexp(of_modes)), np.argsort(-of_modes, kind="stable")
+    return Posterior(
+        samples=dict(zip(MLDC_NAMES, np.ascontiguousarray(finished["parameters"].T), strict=True)),
+        labels=np.argsort(order)[finished["labels"]],
+        log_evidence=total,
+        log_evidence_error=float(np.hypot(estimates.log_evidence_error, error)),
+        mode_log_evidences=of_modes[order],
+        mode_errors=np.hypot(estimates.mode_errors, error)[order],
+        mode_probabilities=np.exp(of_modes - total)[order],
+        effective_size=size,
+        converged=not faults,
+        warnings=(*(f"not converged: {fault}" for fault in faults), *notes),
+        response_error=scatter,
+        waveform=waveform,
+    )

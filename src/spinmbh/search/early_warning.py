@@ -1,0 +1,81 @@
+"""How long a source that is still to merge has left.
+
+At the SNR of a first warning, the time is tied to the mass ratio and the spins, which the data
+hardly measure. So Fisher errors are no guide, and the interval comes from short Markov chains.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.stats import norm
+
+from spinmbh.data.excerpt import Excerpt
+from spinmbh.data.residual import Residual
+from spinmbh.fitting.families import family_named, finder_of
+from spinmbh.fitting.phenomt.first_chains import OneSource
+from spinmbh.mcmc.chains import Leg, walk
+from spinmbh.model.prior import Prior
+from spinmbh.parallel.journal import Record
+from spinmbh.parallel.runner import Runner, Task
+from spinmbh.search.failures import failure_in, guarded
+from spinmbh.search.result import Detection
+from spinmbh.search.settings import Settings
+
+_LEVELS = np.array([0.05, 0.5, 0.95])
+#: The walkers run so many legs, each followed by a fit of so many components. The first legs keep
+#: each to its own peak, and the last ones give the result.
+_WALKERS, _LEGS, _COMPONENTS, _ALONE, _KEPT = 128, 12, 6, 2, 4
+_STEPS, _SNAPSHOTS = 24, 12
+#: The chains' stream of random numbers, beside the candidates'.
+_STREAM = 1 << 20
+
+
+def with_time_left(
+    residual: Residual, settings: Settings, runner: Runner, seed: int, detections: list[Detection]
+) -> list[Detection]:
+    """Return the sources, which the residual has subtracted, with the time that the late have left.
+
+    That of a 2008 inspiral, and of a source whose chains fail, is by its Fisher error.
+    """
+    w = residual.whitener
+    late = [i for i, d in enumerate(detections) if d.best.source.coalescence_time > w.end]
+    prior = replace(settings.prior, coalescence_time=settings.prior.times(w.t0, w.end))
+    tasks = {}
+    for index in late:
+        source = detections[index].best.source
+        if (family := finder_of(family_named(source.waveform))).rings_down:
+            excerpt = residual.excerpt(family.track_of(w, source), source)
+            arguments = excerpt, prior, family.name, detections[index], [seed, _STREAM, index]
+            is_portable = excerpt.is_small and source.waveform == family.name
+            tasks[index] = guarded(Task("warning", _merger_times, arguments, is_portable))
+    records = dict(zip(tasks, runner.run(list(tasks.values())), strict=True)) if tasks else {}
+    timed = list(detections)
+    for index in late:
+        best = detections[index].best
+        times = best.source.coalescence_time + best.errors["CoalescenceTime"] * norm.ppf(_LEVELS)
+        if index in records and not failure_in(records[index]):
+            times = records[index]["times"]
+        if np.isfinite(times).all():
+            timed[index] = replace(timed[index], time_left=tuple((times - w.end).tolist()))
+    return timed
+
+
+def _merger_times(
+    excerpt: Excerpt, prior: Prior, waveform: str, detection: Detection, seed: list[int]
+) -> Record:
+    family, best = family_named(waveform), detection.best
+    modes = [replace(mode.source, waveform=waveform) for mode in detection.modes]
+    heterodyne = family.about_source(excerpt.whitener, prior, modes[0], best.snr)
+    own = OneSource(excerpt, family, heterodyne, best.snr)
+    survey = own.survey(modes, steps=0 if best.source.waveform == waveform else 15)
+    start = own.start(survey, prior, _WALKERS, np.random.default_rng(seed))
+    density, mixture, chains = start.density, start.mixture, [start.walkers[None]]
+    for count in range(_LEGS):
+        leg = Leg(_STEPS, _SNAPSHOTS, jumps=count >= _ALONE)
+        chains.append(walk(density, mixture, chains[-1][-1], leg, [*seed, count])["chain"])
+        mixture = mixture.fitted(mixture.turn.copies(np.concatenate(chains[-1])), _COMPONENTS)
+    states = density.coordinates.states(np.concatenate(np.concatenate(chains[-_KEPT:])))
+    times = density.coordinates.bounded_values(states)["coalescence_time"]
+    return {"times": np.quantile(times, _LEVELS)}

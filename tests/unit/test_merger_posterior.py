@@ -1,0 +1,85 @@
+"""A merger's sampling coordinates against draws from the prior, and the area on the sky."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from mergers import LATE, PRECESSING, whitener
+
+from spinmbh import Prior
+from spinmbh.fitting import priors
+from spinmbh.fitting.families import FAMILIES
+from spinmbh.fitting.phenomt.prior_coordinates import DIMENSIONS, PriorCoordinates
+from spinmbh.model.constants import DAY
+from spinmbh.posterior.sky_area import sky_area
+
+PRIOR = Prior((1e6, 5e6), (1, 8), (0, 0.99), (0, 10 * DAY))
+
+
+def nodes_and_coordinates(source):
+    heterodyne = FAMILIES[source.waveform].about_source(whitener(), PRIOR, source, 20.0)
+    (states, _) = heterodyne.states_of(source)
+    return heterodyne.nodes, PriorCoordinates.about(heterodyne.coordinates, PRIOR, states), states
+
+
+@pytest.mark.parametrize("source", [PRECESSING, LATE], ids=["merging", "late"])
+def test_the_density_is_the_priors_times_the_jacobian(source):
+    """The prior is uniform in m₁, m₁/m₂, t_c, ln D, both spins' sizes, the phase and on spheres."""
+    nodes, coordinates, states = nodes_and_coordinates(source)
+
+    def uniform(points):
+        amplitudes = np.exp(points[:, -2] - 2j * points[:, -1]) * 1e-18
+        rows = nodes.parameters_of(coordinates.states(points[:, :-2]), amplitudes)
+        rows[:, 1], rows[:, 3] = rows[:, 0] / rows[:, 1], np.log(rows[:, 3])
+        rows[:, 4], rows[:, 8:14:2] = np.sin(rows[:, 4]), np.cos(rows[:, 8:14:2])
+        return rows
+
+    rng = np.random.default_rng(1)
+    for _ in range(3):
+        point = coordinates.points(states)[0] + 0.03 * rng.standard_normal(DIMENSIONS)
+        assert coordinates.points(coordinates.states(point[None]))[0] == pytest.approx(point)
+        steps = 1e-7 * np.eye(15)
+        whole = np.append(point, [0.0, 0.3])
+        jacobian = (uniform(whole + steps) - uniform(whole - steps)) / 2e-7
+        # Four spheres and the phase, less the 2π of the polarisation, which is integrated out.
+        volume = 4e6 * 7 * 10 * DAY * 0.99**2 * (4 * np.pi) ** 4
+        expected = np.linalg.slogdet(jacobian)[1] - np.log(volume)
+        assert coordinates.placed(point[None])[2][0] == pytest.approx(expected, abs=0.02)
+
+
+def test_a_mirror_image_has_the_same_prior_and_leads_back():
+    _, coordinates, states = nodes_and_coordinates(PRECESSING)
+    points, rng = np.repeat(coordinates.points(states), 200, axis=0), np.random.default_rng(2)
+    images = coordinates.mirrored(points, rng)
+    assert len(np.unique(images.round(6), axis=0)) == 10
+    assert np.ptp(coordinates.placed(np.vstack([points, images]))[2]) < 1e-9
+    for image in np.unique(images, axis=0):
+        back = coordinates.mirrored(np.tile(image, (200, 1)), rng)
+        assert np.abs(back - points).max(axis=1).min() < 1e-6
+
+
+def test_a_prior_is_widened_to_hold_a_source():
+    _, coordinates, states = nodes_and_coordinates(PRECESSING)
+    narrow, values = replace(PRIOR, mass1=(2e6, 5e6)), coordinates.bounded_values(states)
+    wide, (warning,) = priors.widened(narrow, values)
+    assert (priors.is_allowed(narrow, values)[0], priors.is_allowed(wide, values)[0]) == (
+        False,
+        True,
+    )
+    assert "mass1" in warning
+
+
+@pytest.mark.parametrize(("lobes", "widths"), [(1, (1e-4, 3e-3)), (8, (0.02, 0.02))])
+def test_the_area_of_gaussian_lobes_is_known(lobes, widths):
+    rng = np.random.default_rng(3)
+    lobe = rng.integers(lobes, size=4000)
+    north, east = np.multiply(widths, rng.standard_normal((4000, 2))).T
+    latitude, longitude = np.where(lobe < 4, 0.6, -0.6), np.pi / 2 * lobe
+    expected = lobes * 2 * np.pi * np.prod(np.degrees(widths)) * np.log(10)
+    area = sky_area(latitude + north, longitude + east / np.cos(0.6))
+    assert area == pytest.approx(expected, rel=0.15)
+
+
+def test_the_area_of_an_unknown_direction_is_most_of_the_sky():
+    sine, longitude = np.random.default_rng(4).uniform([-1, 0], [1, 2 * np.pi], (4000, 2)).T
+    assert sky_area(np.arcsin(sine), longitude) == pytest.approx(0.9 * 41_253, rel=0.05)
