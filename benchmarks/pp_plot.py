@@ -113,7 +113,8 @@ def summarise(rows: list[dict], plot: Path | None) -> None:
     combined = stats.combine_pvalues([p[name] for name in TESTED]).pvalue
     converged = sum(row["converged"] for row in sampled)
     print(f"{len(rows)} sources, {len(sampled)} found, {converged} converged")
-    for name in ("snr", "seconds", "effective_size", "response_error", "modes"):
+    figures = "snr", "seconds", "effective_size", "response_error", "modes"
+    for name in filter(sampled[0].__contains__, figures):
         least, median, most = np.quantile([row[name] for row in sampled], [0, 0.5, 1])
         print(f"{name:24}{least:.3g} to {most:.3g}, median {median:.3g}")
     for name, value in p.items():
