@@ -91,7 +91,8 @@ def test_the_file_is_a_table_for_each_source(sampled):
         assert json.loads(file.attrs["provenance"])["seed"] == 5
         tables = [{name: values[()] for name, values in group.items()} for group in file.values()]
     for table, true in zip(tables, TRUE, strict=True):
-        assert list(table) == [*MLDC_NAMES, "Mode"]
+        assert list(table)[:16] == [*MLDC_NAMES, "Mode"]
+        assert table["luminosity_distance"] == pytest.approx(table["Distance"] / 1e6)
         assert len({values.shape for values in table.values()}) == 1
         assert table["CoalescenceTime"] == pytest.approx(true.coalescence_time, abs=3000)
 

@@ -86,7 +86,7 @@ def command(tmp_path, monkeypatch, capsys, data, searches):
         ("search data.h5 -o run --effort nan", 1, "effort must be a positive number"),
         ("search data.h5 -o run --mass1 2e6 1e6", 1, "mass1 must be two rising numbers"),
         ("search data.h5 -o run --band 1e-3 1e-4", 1, "the band must be"),
-        ("search data.h5 -o run --key data.h5", 1, "a key is JSON or lisaXML"),
+        ("search data.h5 -o run --key data.h5", 1, "without true sources"),
         ("search data.h5 -o run --psd key.json", 1, "a noise spectrum is a text table"),
         ("search data.h5 -o run --psd-ae ldc", 1, "--psd, which is not given"),
         ("search data.h5 -o run --orbit absent", 1, "absent: no such file"),
@@ -215,9 +215,9 @@ def test_a_terminal_gets_a_bar_and_a_file_only_lines(command, monkeypatch):
 
 
 def test_a_key_of_an_unknown_waveform_is_refused_before_the_search(command, searches):
-    write_key("other.json", [KeyEntry(replace(EARLY, waveform="EOB"), "early")])
+    write_key("other.json", [KeyEntry(replace(EARLY, waveform="Unheard"), "early")])
     for line in ("search data.h5 -o run --key other.json", "simulate other.json -o new.h5"):
-        assert "other.json: unknown waveform 'EOB'" in command(line, 1).err
+        assert "other.json: unknown waveform 'Unheard'" in command(line, 1).err
     assert not searches
 
 

@@ -77,7 +77,7 @@ def test_data_and_keys_are_not_mistaken_for_each_other(tmp_path):
         ('{"sources": [{"Mass1": 1', "cut short"),
         ('{"sources": [,]}', "not valid JSON"),
         ("[" * 10_000, "levels of nesting"),
-        ("Mass1,Mass2", "a key is JSON or lisaXML"),
+        ("Mass1,Mass2", "a key is JSON, lisaXML or HDF5"),
     ],
     ids=lambda value: str(value)[:24],
 )

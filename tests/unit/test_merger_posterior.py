@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from mergers import LATE, PRECESSING, whitener
+from mergers import LATE, PRECESSING, at_snr, simulated, whitener
 
 from spinmbh import Prior
+from spinmbh.data.residual import Residual
 from spinmbh.fitting import priors
 from spinmbh.fitting.families import FAMILIES
-from spinmbh.fitting.phenomt.prior_coordinates import DIMENSIONS, PriorCoordinates
+from spinmbh.fitting.phenomt.first_chains import OneSource
+from spinmbh.fitting.phenomt.prior_coordinates import ASYMMETRY, DIMENSIONS, PriorCoordinates
 from spinmbh.model.constants import DAY
 from spinmbh.posterior.sky_area import sky_area
 
@@ -22,10 +24,11 @@ def nodes_and_coordinates(source):
     return heterodyne.nodes, PriorCoordinates.about(heterodyne.coordinates, PRIOR, states), states
 
 
-@pytest.mark.parametrize("source", [PRECESSING, LATE], ids=["merging", "late"])
-def test_the_density_is_the_priors_times_the_jacobian(source):
+@pytest.mark.parametrize(("source", "snr"), [(PRECESSING, 1000), (LATE, 20)], ids=["loud", "late"])
+def test_the_density_is_the_priors_times_the_jacobian(source, snr):
     """The prior is uniform in m₁, m₁/m₂, t_c, ln D, both spins' sizes, the phase and on spheres."""
     nodes, coordinates, states = nodes_and_coordinates(source)
+    coordinates = replace(coordinates, core=priors.core_for(snr))
 
     def uniform(points):
         amplitudes = np.exp(points[:, -2] - 2j * points[:, -1]) * 1e-18
@@ -45,6 +48,32 @@ def test_the_density_is_the_priors_times_the_jacobian(source):
         volume = 4e6 * 7 * 10 * DAY * 0.99**2 * (4 * np.pi) ** 4
         expected = np.linalg.slogdet(jacobian)[1] - np.log(volume)
         assert coordinates.placed(point[None])[2][0] == pytest.approx(expected, abs=0.02)
+
+
+def test_a_loud_sources_ridge_in_two_small_spins_stays_straight():
+    """Chains step along straight lines, and SNR 1000 holds the spins' sum to about 0.002."""
+    spins, core = np.zeros((2, 2, 3)), priors.core_for(1000)
+    spins[:, :, 0], spins[:, :, 2] = 0.005, [[0.05, -0.01], [0.01, 0.03]]
+    halfway = priors.spin_points(spins, core).mean(axis=0)
+    assert priors.spins_at(halfway, core)[0, :, 2].sum() == pytest.approx(0.04, abs=0.002)
+
+
+def test_a_first_warnings_walkers_begin_all_over_the_prior():
+    source = at_snr(LATE, 11)
+    residual = Residual(simulated(source), FAMILIES[source.waveform].band, wide=True)
+    residual.exchange(None, source)
+    family = FAMILIES[source.waveform]
+    excerpt = residual.excerpt(family.track_of(residual.whitener, source), source)
+    own = OneSource(excerpt, family, family.about_source(excerpt.whitener, PRIOR, source, 11), 11)
+    start = own.start(own.survey([source], steps=0), PRIOR, 128, np.random.default_rng(5))
+    assert np.isfinite(start.density(start.walkers)).all()
+    assert np.ptp(start.walkers[:, ASYMMETRY]) > 0.6
+    scale_free = replace(start.density, is_scale_free=True)
+    coordinates = start.density.coordinates
+    values = coordinates.bounded_values(coordinates.states(start.walkers))
+    assert start.density(start.walkers) - scale_free(start.walkers) == pytest.approx(
+        np.log(values["mass1"] * values["mass_ratio"])[:, 0]
+    )
 
 
 def test_a_mirror_image_has_the_same_prior_and_leads_back():

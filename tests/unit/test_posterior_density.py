@@ -130,7 +130,7 @@ def test_a_floating_stop_keeps_its_time_at_lisa_when_the_spins_move_the_natural_
     coordinates = coordinates_of(subject, floats=True)
     points = np.repeat(coordinates.points(subject.heterodyne.states_of(ABRUPT)[0]), 8, axis=0)
     points[:, axes.SPINS] *= np.linspace(1, 0.9, 8)[:, None]
-    states = coordinates.states(coordinates.mirrored(points, np.arange(8) % 7))
+    states = coordinates.states(coordinates.mirrored(points, np.random.default_rng(1)))
     delay = state.line_of_sight(states) @ coordinates.search_coordinates.centre
     assert np.ptp(coordinates.ending.natural(states) - delay) > WAVEFORM_STEP
     assert np.ptp(states[:, state.STOP] - delay) < 1e-6

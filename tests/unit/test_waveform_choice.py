@@ -10,8 +10,10 @@ from spinmbh.search.choice import _required_leads
 
 
 def search(waveform, share_left, snr=500.0):
-    source = SimpleNamespace(snr=snr, residual_power=share_left * snr**2)
-    return SimpleNamespace(family=FAMILIES[waveform], rounds=SimpleNamespace(found=[source]))
+    track, residual = SimpleNamespace(end=1.0), SimpleNamespace(whitener=SimpleNamespace(end=2.0))
+    source = SimpleNamespace(snr=snr, residual_power=share_left * snr**2, track=track)
+    rounds = SimpleNamespace(found=[source])
+    return SimpleNamespace(family=FAMILIES[waveform], rounds=rounds, residual=residual)
 
 
 @pytest.mark.parametrize(("share_left", "lead"), [(0.01, 8), (0.3, np.inf)])

@@ -53,10 +53,14 @@ class References:
 
 @dataclass(frozen=True, eq=False)
 class Density:
-    """The prior times the likelihood, with distance and phase integrated out."""
+    """The prior times the likelihood, with distance and phase integrated out.
+
+    One that `is_scale_free` is uniform in ln m₁ and ln(m₁/m₂) instead, and is not normalised.
+    """
 
     coordinates: Any
     references: References
+    is_scale_free: bool = False
 
     def _amplitudes(self, products: Floats, states: Floats) -> Amplitudes:
         sizes = self.coordinates.amplitudes_at_a_parsec(states)
@@ -76,6 +80,9 @@ class Density:
         """Return ln of the density, whose integral is the evidence; L is raised to `coolness`."""
         values = np.full(len(points), -np.inf)
         allowed, states, log_prior = self.coordinates.placed(points)
+        if allowed.size and self.is_scale_free:
+            bounded = self.coordinates.bounded_values(states)
+            log_prior -= np.log(bounded["mass1"] * bounded["mass_ratio"])[:, 0]
         if allowed.size:
             values[allowed] = log_prior + coolness * self.log_likelihood(states)
         return values

@@ -13,9 +13,16 @@ from spinmbh.model.prior import Prior
 
 #: A spin uniform in size has a density of 1/χ² as a vector, a cusp that would trap a chain.
 #: At a radius r with r³ = (χ + core)³ − core³, the density is 1/(χ + core)² instead.
-_CORE = 0.06
+#: But that bends the straight ridges along which a loud source holds a sum of two small spins. So
+#: the core shrinks from the first of these to the second, as the SNR rises above the third.
+WIDEST_CORE, _SMALLEST_CORE, _LOUD = 0.06, 0.003, 250.0
 #: A range that misses a source is widened to hold it, with this share of its width to spare.
 _SPARE = 0.2
+
+
+def core_for(snr: float) -> float:
+    """Return the spins' core that suits a source."""
+    return float(np.clip(WIDEST_CORE * (_LOUD / snr) ** 2, _SMALLEST_CORE, WIDEST_CORE))
 
 
 def lengths(pairs: Floats) -> Floats:
@@ -24,20 +31,20 @@ def lengths(pairs: Floats) -> Floats:
     return np.sqrt(np.einsum("nij,nij->ni", vectors, vectors)) + 1e-100
 
 
-def spin_sizes(points: Floats) -> Floats:
+def spin_sizes(points: Floats, core: float) -> Floats:
     """Return both spins' sizes from their six coordinates."""
-    return np.maximum(np.cbrt(lengths(points) ** 3 + _CORE**3) - _CORE, 0)
+    return np.maximum(np.cbrt(lengths(points) ** 3 + core**3) - core, 0)
 
 
-def spins_at(points: Floats) -> Floats:
+def spins_at(points: Floats, core: float) -> Floats:
     """Return both spins from their six coordinates, shape (n, 2, 3)."""
-    return points.reshape(-1, 2, 3) * (spin_sizes(points) / lengths(points))[..., None]
+    return points.reshape(-1, 2, 3) * (spin_sizes(points, core) / lengths(points))[..., None]
 
 
-def spin_points(spins: Floats) -> Floats:
+def spin_points(spins: Floats, core: float) -> Floats:
     """Undo `spins_at`."""
     size = lengths(spins)[..., None]
-    radius = np.cbrt(size * (size**2 + 3 * _CORE * (size + _CORE)))
+    radius = np.cbrt(size * (size**2 + 3 * core * (size + core)))
     return (spins * radius / size).reshape(-1, 6)
 
 
@@ -51,7 +58,9 @@ def is_allowed(prior: Prior, bounded: Mapping[str, Floats]) -> Booleans:
     return allowed
 
 
-def log_density(prior: Prior, mass1: Floats, asymmetry: Floats, sizes: Floats) -> Floats:
+def log_density(
+    prior: Prior, mass1: Floats, asymmetry: Floats, sizes: Floats, core: float
+) -> Floats:
     """Return ln of the normalised prior in ln M, δ, the time, the spins and two more spheres.
 
     The Jacobian is dm₁/d ln M = m₁ times d(m₁/m₂)/dδ = 2/(1 − δ)².
@@ -59,7 +68,7 @@ def log_density(prior: Prior, mass1: Floats, asymmetry: Floats, sizes: Floats) -
     p = prior
     ranges = np.diff([p.mass1, p.mass_ratio, p.spin, p.spin, p.times(np.nan, np.nan)])
     volume = ranges.prod() * p.share_of_masses() * (4 * np.pi) ** 4
-    squeeze = (1 - asymmetry) * (sizes + _CORE).prod(axis=1)
+    squeeze = (1 - asymmetry) * (sizes + core).prod(axis=1)
     return np.log(2 * mass1 / (squeeze**2 * volume))
 
 

@@ -2,6 +2,8 @@
 
 At the SNR of a first warning, the time is tied to the mass ratio and the spins, which the data
 hardly measure. So Fisher errors are no guide, and the interval comes from short Markov chains.
+Their prior is uniform in the logarithms of the mass and the mass ratio. One that is uniform in the
+mass ratio itself would put most of the weight above ten.
 """
 
 from __future__ import annotations
@@ -26,8 +28,11 @@ from spinmbh.search.settings import Settings
 _LEVELS = np.array([0.05, 0.5, 0.95])
 #: The walkers run so many legs, each followed by a fit of so many components. The first legs keep
 #: each to its own peak, and the last ones give the result.
-_WALKERS, _LEGS, _COMPONENTS, _ALONE, _KEPT = 128, 12, 6, 2, 4
+_WALKERS, _LEGS, _COMPONENTS, _ALONE, _KEPT = 128, 14, 6, 2, 8
 _STEPS, _SNAPSHOTS = 24, 12
+#: Where the data cut a signal off, the fast templates' ln L falls from its peak up to a tenth
+#: faster than the full response's. The likelihood is raised to this power to make up for that.
+_COOLNESS = 0.9
 #: The chains' stream of random numbers, beside the candidates'.
 _STREAM = 1 << 20
 
@@ -71,9 +76,10 @@ def _merger_times(
     own = OneSource(excerpt, family, heterodyne, best.snr)
     survey = own.survey(modes, steps=0 if best.source.waveform == waveform else 15)
     start = own.start(survey, prior, _WALKERS, np.random.default_rng(seed))
-    density, mixture, chains = start.density, start.mixture, [start.walkers[None]]
+    density = replace(start.density, is_scale_free=True)
+    mixture, chains = start.mixture, [start.walkers[None]]
     for count in range(_LEGS):
-        leg = Leg(_STEPS, _SNAPSHOTS, jumps=count >= _ALONE)
+        leg = Leg(_STEPS, _SNAPSHOTS, _COOLNESS, jumps=count >= _ALONE)
         chains.append(walk(density, mixture, chains[-1][-1], leg, [*seed, count])["chain"])
         mixture = mixture.fitted(mixture.turn.copies(np.concatenate(chains[-1])), _COMPONENTS)
     states = density.coordinates.states(np.concatenate(np.concatenate(chains[-_KEPT:])))

@@ -14,8 +14,13 @@ from spinmbh.fitting.density import Density, References
 from spinmbh.fitting.family import Family, Heterodyne
 from spinmbh.fitting.levenberg_marquardt import Climber
 from spinmbh.fitting.modes import distinct_modes
-from spinmbh.fitting.phenomt.prior_coordinates import DIMENSIONS, PriorCoordinates, bearings
-from spinmbh.fitting.priors import widened
+from spinmbh.fitting.phenomt.prior_coordinates import (
+    DIMENSIONS,
+    OFFSETS,
+    PriorCoordinates,
+    bearings,
+)
+from spinmbh.fitting.priors import core_for, widened
 from spinmbh.likelihood.fast import best_amplitudes
 from spinmbh.mcmc.mixture import Mixture
 from spinmbh.mcmc.start import Start, first_coolness, first_walkers, scale_of
@@ -30,6 +35,11 @@ _MIRRORED, _ITERATIONS = 3, 15
 #: every reference's gets its own.
 _NEGLIGIBLE, _FAR, _MOST_REFERENCES = 0.1, 0.4, 12
 _DIFFERENCE = 1e-7
+#: An inspiral below this SNR leaves most of the prior open, which chains take long to fill from its
+#: peaks. So this share of the walkers begins all over it, each the best of so many draws.
+_UNCONSTRAINED, _SPREAD_SHARE, _DRAWS = 25.0, 0.75, 16
+#: Those are chosen by the posterior to this power, so that they are spread too widely if anything.
+_SPREAD_POWER = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +103,7 @@ class OneSource:
         peaks, coolness = survey["peaks"], first_coolness(self.snr)
         references = self.references(survey["places"], survey["summaries"], survey["offsets"])
         coordinates = PriorCoordinates.about(self.heterodyne.coordinates, prior, peaks)
+        coordinates = replace(coordinates, core=core_for(self.snr))
         means, scales = coordinates.points(peaks), []
         for mean, index in zip(means, references.nearest(peaks), strict=True):
             states = coordinates.states(mean + _DIFFERENCE * np.eye(DIMENSIONS + 1, DIMENSIONS))
@@ -103,5 +114,27 @@ class OneSource:
         for own, warnings in (prior, ()), widened(prior, coordinates.bounded_values(peaks[:1])):
             density = Density(replace(coordinates, prior=own), references)
             if len(first := first_walkers(density, mixture, walkers, rng)):
-                return Start(density, mixture, first, coolness, warnings)
+                start = Start(density, mixture, first, coolness, warnings)
+                is_late = self.heterodyne.track.end > self.excerpt.whitener.end
+                return _spread(start, rng) if is_late and self.snr < _UNCONSTRAINED else start
         raise InputError(f"the prior leaves no room for the source of SNR {self.snr:.1f}")
+
+
+def _spread(start: Start, rng: np.random.Generator) -> Start:
+    """The start with most walkers spread along the track, and a component that covers those."""
+    mixture, count = start.mixture, int(_SPREAD_SHARE * len(start.walkers))
+    points = start.density.coordinates.drawn_on_track(rng, _DRAWS * count)
+    # The offsets scatter twice as far as the best peak allows when all else is held.
+    curvature = np.linalg.inv(mixture.scales[0])[np.ix_(OFFSETS, OFFSETS)]
+    points[:, OFFSETS] = rng.multivariate_normal([0, 0], 4 * np.linalg.inv(curvature), len(points))
+    scores = _SPREAD_POWER * start.density(points) + rng.gumbel(size=len(points))
+    if np.isfinite(scores).sum() < count:
+        return start
+    spread = points[np.argsort(-scores, kind="stable")[:count]]
+    mixture = Mixture(
+        np.append((1 - _SPREAD_SHARE) * mixture.weights, _SPREAD_SHARE),
+        np.vstack([mixture.means, spread.mean(axis=0)]),
+        np.concatenate([mixture.scales, np.cov(spread.T)[None]]),
+        mixture.turn,
+    )
+    return replace(start, mixture=mixture, walkers=np.vstack([start.walkers[:-count], spread]))

@@ -59,13 +59,15 @@ def _upright(states: Floats) -> Floats:
 class PriorCoordinates:
     """Points of shape (n, 13) about one reference track.
 
-    `axes` are those of the sky's cos θ and φ, and the phase counts from `first_phase`.
+    `axes` are those of the sky's cos θ and φ, and the phase counts from `first_phase`. `core` is
+    that of the spins; see priors.py.
     """
 
     of_search: PhenomCoordinates
     prior: Prior
     axes: Floats
     first_phase: float
+    core: float = priors.WIDEST_CORE
 
     @classmethod
     def about(cls, of_search: PhenomCoordinates, prior: Prior, peaks: Floats) -> PriorCoordinates:
@@ -90,7 +92,7 @@ class PriorCoordinates:
 
     def states(self, points: Floats) -> Floats:
         """Return the states that points stand for."""
-        spins = priors.spins_at(points[:, SPINS])
+        spins = priors.spins_at(points[:, SPINS], self.core)
         states = self.of_search.on_track(points[:, ASYMMETRY], spins[..., 2])
         mass, left = np.exp(self._logarithms(states) + _UNITS * points[:, OFFSETS]).T
         states[:, state.MASS], states[:, state.ARRIVAL] = mass, self._first_time + left
@@ -110,7 +112,7 @@ class PriorCoordinates:
         points[:, SKY] = sphere.points(state.line_of_sight(states) @ self.axes.T)
         points[:, COS_IOTA] = np.cos(states[:, state.INCLINATION])
         points[:, PHASE] = (states[:, state.PHASE] - self.first_phase + np.pi) % (2 * np.pi) - np.pi
-        points[:, SPINS] = priors.spin_points(state.spins(states))
+        points[:, SPINS] = priors.spin_points(state.spins(states), self.core)
         return points
 
     def mirrored(self, points: Floats, rng: np.random.Generator) -> Floats:
@@ -118,6 +120,17 @@ class PriorCoordinates:
         images = self.of_search.images(self.states(points))
         chosen = rng.integers(images.shape[1], size=len(points))
         return self.points(images[np.arange(len(points)), chosen])
+
+    def drawn_on_track(self, rng: np.random.Generator, n: int) -> Floats:
+        """Return points with no offsets, and all else spread over the prior."""
+        points, ratio = np.zeros((n, DIMENSIONS)), self.prior.mass_ratio[1]
+        points[:, ASYMMETRY] = rng.uniform(0, (ratio - 1) / (ratio + 1), n)
+        points[:, [COS_THETA, COS_IOTA]] = rng.uniform(-1, 1, (n, 2))
+        points[:, [PHI, PHASE]] = rng.uniform(-np.pi, np.pi, (n, 2))
+        spins = rng.standard_normal((n, 2, 3))
+        spins *= (rng.uniform(*self.prior.spin, (n, 2)) / priors.lengths(spins))[..., None]
+        points[:, SPINS] = priors.spin_points(spins, self.core)
+        return points
 
     def bounded_values(self, states: Floats) -> dict[str, Floats]:
         """Return what each range of a `Prior` bounds, but for the distance; shape (n, 1 or 2)."""
@@ -132,7 +145,7 @@ class PriorCoordinates:
 
     def placed(self, points: Floats) -> tuple[Integers, Floats, Floats]:
         """Return the indices of the points in the prior, their states, and ln of its density."""
-        ratio, sizes = self.prior.mass_ratio[1], priors.spin_sizes(points[:, SPINS])
+        ratio, sizes = self.prior.mass_ratio[1], priors.spin_sizes(points[:, SPINS], self.core)
         valid = np.flatnonzero(
             (np.abs(points[:, [*OFFSETS, COS_THETA, COS_IOTA]]) < 1).all(axis=1)
             & (np.abs(points[:, [PHI, PHASE]]) <= np.pi).all(axis=1)
@@ -145,7 +158,7 @@ class PriorCoordinates:
         states = self.states(points[valid])
         values = self.bounded_values(states)
         mass1, asymmetry = values["mass1"][:, 0], points[valid, ASYMMETRY]
-        log_density = priors.log_density(self.prior, mass1, asymmetry, sizes[valid])
+        log_density = priors.log_density(self.prior, mass1, asymmetry, sizes[valid], self.core)
         log_density += self._logarithms(states)[:, 1] + np.log(_UNITS.prod())
         allowed = priors.is_allowed(self.prior, values)
         return valid[allowed], states[allowed], log_density[allowed]

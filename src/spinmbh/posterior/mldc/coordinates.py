@@ -65,13 +65,15 @@ def bounded_values(states: Floats) -> dict[str, Floats]:
 class Coordinates:
     """Points of shape (n, 14) about one reference track.
 
-    The prior must give its range of times. `axes` are those of the sky's cos θ and φ.
+    The prior must give its range of times. `axes` are those of the sky's cos θ and φ, and `core`
+    is that of the spins; see fitting/priors.py.
     """
 
     search_coordinates: InspiralCoordinates
     prior: Prior
     ending: Ending
     axes: Floats
+    core: float = priors.WIDEST_CORE
 
     @classmethod
     def about(
@@ -98,7 +100,7 @@ class Coordinates:
     def states(self, points: Floats) -> Floats:
         """Return the states that points stand for, with their stops floating."""
         fraction = (1 + points[:, ASYMMETRY]) / 2
-        spins = priors.spins_at(points[:, SPINS])
+        spins = priors.spins_at(points[:, SPINS], self.core)
         log_chirp, arrival = self._on_track(fraction, spins) + (points[:, :2] * self._units).T
         sky = sphere.frames(points[:, SKY]) @ self.axes
         orbit, delay = (
@@ -127,7 +129,7 @@ class Coordinates:
         spins = states[:, _BOTH_SPINS].reshape(-1, 2, 3)
         spins = np.where(asymmetry[:, None, None] < 0, spins[:, ::-1], spins)
         spins = spins @ (sphere.frames(points[:, ORBIT]) @ sky).mT
-        points[:, SPINS] = priors.spin_points(spins)
+        points[:, SPINS] = priors.spin_points(spins, self.core)
         chirp = states[:, state.MASS] * state.symmetric_mass_ratio(states) ** 0.6
         own = np.array(
             [np.log(chirp), states[:, state.COALESCENCE] - sight @ self.search_coordinates.centre]
@@ -148,7 +150,7 @@ class Coordinates:
         The states have their last samples on the grid. The density is normalised, and the offsets
         are shears.
         """
-        ratio, sizes = self.prior.mass_ratio[1], priors.spin_sizes(points[:, SPINS])
+        ratio, sizes = self.prior.mass_ratio[1], priors.spin_sizes(points[:, SPINS], self.core)
         valid = np.flatnonzero(
             (np.abs(points[:, [CHIRP, ARRIVAL, COS_THETA, COS_IOTA]]) < 1).all(axis=1)
             & (np.abs(points[:, [PHI, PSI]]) <= np.pi).all(axis=1)
@@ -163,7 +165,7 @@ class Coordinates:
         values = bounded_values(states)
         allowed = np.isfinite(log_density) & priors.is_allowed(self.prior, values)
         mass1, asymmetry = values["mass1"][:, 0], points[valid, ASYMMETRY]
-        log_density += priors.log_density(self.prior, mass1, asymmetry, sizes[valid])
+        log_density += priors.log_density(self.prior, mass1, asymmetry, sizes[valid], self.core)
         log_density += np.log(self._units.prod() / 2)  # the stop has a range of two
         return valid[allowed], states[allowed], log_density[allowed]
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.errors import InputError
 from spinmbh.fitting.density import Density
-from spinmbh.fitting.priors import widened
+from spinmbh.fitting.priors import core_for, widened
 from spinmbh.mcmc.mixture import Mixture
 from spinmbh.mcmc.start import Start, first_coolness, first_walkers, scale_of
 from spinmbh.parallel.journal import Record
@@ -34,7 +36,7 @@ def start_of(subject: Subject, survey: Record, rng: np.random.Generator) -> Star
         notes = [f"the prior excludes the best solution, at a cost of {shortfall:.0f} in ln L"]
     for prior, warnings in (subject.prior, ()), widened(subject.prior, bounded_values(peaks[:1])):
         coordinates = Coordinates.about(subject.heterodyne.coordinates, prior, ending, peaks)
-        density = Density(coordinates, references)
+        density = Density(replace(coordinates, core=core_for(subject.best.snr)), references)
         mixture = first_mixture(density, peaks, coolness)
         if len(walkers := first_walkers(density, mixture, WALKERS, rng)):
             return Start(density, mixture, walkers, coolness, (*notes, *warnings))
