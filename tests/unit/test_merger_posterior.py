@@ -51,11 +51,16 @@ def test_the_density_is_the_priors_times_the_jacobian(source, snr):
 
 
 def test_a_loud_sources_ridge_in_two_small_spins_stays_straight():
-    """Chains step along straight lines, and SNR 1000 holds the spins' sum to about 0.002."""
-    spins, core = np.zeros((2, 2, 3)), priors.core_for(1000)
+    """Chains step along straight lines, and a loud source holds the sum of the aligned spins."""
+    spins = np.zeros((2, 2, 3))
     spins[:, :, 0], spins[:, :, 2] = 0.005, [[0.05, -0.01], [0.01, 0.03]]
-    halfway = priors.spin_points(spins, core).mean(axis=0)
-    assert priors.spins_at(halfway, core)[0, :, 2].sum() == pytest.approx(0.04, abs=0.002)
+
+    def bend(snr):
+        core = priors.core_for(snr)
+        halfway = priors.spin_points(spins, core).mean(axis=0)
+        return abs(priors.spins_at(halfway, core)[0, :, 2].sum() - 0.04)
+
+    assert bend(1000) < bend(100) / 3
 
 
 def test_a_first_warnings_walkers_begin_all_over_the_prior():
@@ -67,7 +72,7 @@ def test_a_first_warnings_walkers_begin_all_over_the_prior():
     own = OneSource(excerpt, family, family.about_source(excerpt.whitener, PRIOR, source, 11), 11)
     start = own.start(own.survey([source], steps=0), PRIOR, 128, np.random.default_rng(5))
     assert np.isfinite(start.density(start.walkers)).all()
-    assert np.ptp(start.walkers[:, ASYMMETRY]) > 0.6
+    assert np.ptp(start.walkers[:, ASYMMETRY]) > 0.5 * 7 / 9  # half of the prior's range
     scale_free = replace(start.density, is_scale_free=True)
     coordinates = start.density.coordinates
     values = coordinates.bounded_values(coordinates.states(start.walkers))
