@@ -1,7 +1,7 @@
 """Sample masses, time and distance with bilby and dynesty, on what `Likelihood.near` gives.
 
 The other parameters stay at their true values to keep the run short; give any of them a prior to
-free it. Install bilby with: pip install bilby==2.8.2 dynesty==3.0.0
+free it. Install bilby with: pip install "bilby>=2.8.3"
 """
 
 from dataclasses import asdict
