@@ -31,8 +31,9 @@ _ALL_HARMONICS, _DOMINANT = "IMRPhenomTPHM", "IMRPhenomTP"
 #: A fit leaves no doubt of its family if it has this SNR, and leaves less than this share of its
 #: squared SNR. IMRPhenomT leaves 0.07% of an IMRPhenomD signal, and the other family 2% or more.
 _LOUD, _MISFIT = 60.0, 0.003
-#: An unexpected inspiral that leaves this share of its squared SNR cannot win.
-_STRAY = 0.1
+#: An unexpected inspiral cannot win if it leaves this share of its squared SNR, or so many times
+#: the share that a merger leaves.
+_STRAY, _WORSE = 0.1, 4.0
 #: A close fit with this share of its squared SNR in the higher harmonics has not invented them.
 #: Fits to signals that have none put less than a tenth of that there.
 _HARMONICS = 0.02
@@ -184,13 +185,18 @@ def _required_leads(searches: list[Stages]) -> Floats:
     doubt = _DECISIVE if is_loud else _DECISIVE_IF_FAINT
     leads = _DECISIVE * np.array(other_family) + doubt * np.array(is_unlikely)
     # Where the mergers' fit has taken one of a close pair, an inspiral may take more of the other.
-    is_stray = [not s.family.rings_down and _fits_ill(s) for s in searches]
+    # In short data the two families may also have estimated the noise differently.
+    shares = np.array([_share_left(s) for s in searches])
+    least = shares[np.logical_not(other_family)].min()
+    is_inspiral = np.array([not s.family.rings_down for s in searches])
+    is_stray = is_inspiral & (shares > min(_STRAY, max(_WORSE * least, _MISFIT)))
     return np.where(np.logical_and(other_family, is_stray), np.inf, leads)
 
 
-def _fits_ill(search: Stages) -> bool:
+def _share_left(search: Stages) -> float:
+    """The share of its squared SNR that the loudest source leaves at its merger."""
     loudest = _loudest(search)
-    return loudest is not None and loudest.residual_power > _STRAY * loudest.snr**2
+    return np.inf if loudest is None else loudest.residual_power / loudest.snr**2
 
 
 def _race(searches: list[Stages], is_last: bool) -> tuple[Stages, float]:
@@ -202,7 +208,8 @@ def _race(searches: list[Stages], is_last: bool) -> tuple[Stages, float]:
     for rounds in count(1):
         by_source = _scores(searches)
         gains, scores = by_source.sum(axis=1) - scores, by_source.sum(axis=1)
-        best = int(np.argmax(scores - _required_leads(searches)))
+        required = _required_leads(searches)
+        best = int(np.argmax(scores - required))
         leader, lead = searches[best], scores[best] - np.delete(scores, best).max(initial=0)
         is_unanimous = (by_source[best] > np.delete(by_source, best, axis=0) + _DECISIVE).all()
         # A close fit without higher harmonics leaves little for later rounds to find in them.
@@ -219,6 +226,8 @@ def _race(searches: list[Stages], is_last: bool) -> tuple[Stages, float]:
             break
         # The expected family stays in the race, and any other while it could catch up.
         behind = scores[best] - scores - _DECISIVE
+        left = np.array([max((c.residual_power for c in s.rounds.found), default=0) for s in searches])
+        behind = np.where(np.isinf(required), np.maximum(behind, (left - left[best]) / 2), behind)
         beaten |= (np.arange(len(searches)) > 0) & (_CATCHING_UP * np.abs(gains) < behind)
         for search, other in permutations(with_mergers, 2):
             search.rounds.learn_from(other.rounds)

@@ -14,6 +14,7 @@ from spinmbh.model.source import Source
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.result import Detection
 from spinmbh.search.settings import Settings
+from spinmbh.search.triggers.proposals import LOUD
 from spinmbh.search.triggers.survey import Burst
 from spinmbh.search.triggers.trigger import Trigger
 from spinmbh.waveforms.track import at_merger
@@ -26,12 +27,33 @@ _LONG = 60 * DAY
 _MOST_ESTIMATES = 3
 #: Data whose power is off the model's by this factor are more likely misread than that noisy.
 _FAR_OFF = 100.0
+#: A signal that puts less than this multiple of the noise's power into a bin does little harm.
+_MAY_BE_SIGNAL = 6.0
+#: A simple chirp gets this share of a loud signal's power, and less of noise that is spread in time.
+_OF_EXCESS = 0.25
 #: A template that crosses a source takes less of it than one part in so many of its squared SNR.
 _EXPLAINS = 4.0
 
 
 def _describe(frequency: float, ratio: float) -> str:
     return f"the data have {ratio:.2g} times the noise model's power near {1e3 * frequency:.2g} mHz"
+
+
+def may_mistake_signal(residual: Residual) -> bool:
+    """Whether the data are so short, and so far above the noise model, that a signal may be why.
+
+    A heavy binary stays at one frequency for days, so no spectrogram tells it from noise there.
+    """
+    w = residual.whitener
+    if w.n * w.dt > _LONG or (spectrum := residual.spectrum()) is None:
+        return False
+    return spectrum.is_steep and spectrum.ratio.max() > _MAY_BE_SIGNAL
+
+
+def explains_excess(residual: Residual, trigger: Trigger) -> bool:
+    """Whether a trigger has much of all the power that the noise model does not."""
+    w = residual.whitener
+    return trigger.score > max(LOUD, _OF_EXCESS * residual.excess(w.t0, w.end - w.t0))
 
 
 def settle_noise(

@@ -45,6 +45,9 @@ _NEIGHBOUR = 0.004
 #: A fit that fails the χ² test may hold a part of a source, while a round adds this share to its
 #: ln L.
 _GROWING = 0.2
+#: A source was fitted in the wrong noise if the next estimate changes its SNR by this factor. The
+#: scatter of an estimate from a few days changes it by less.
+_CHANGED = 1.08
 
 
 class Rounds:
@@ -158,6 +161,21 @@ class Rounds:
         self.keep_only(lambda candidate: candidate not in doubtful)
         return [candidate.trigger for candidate in doubtful]
 
+    def reopen_changed(self) -> bool:
+        """Go on with the sources whose SNR a new estimate of the noise changes much.
+
+        Return whether there are any.
+        """
+        changed = False
+        for candidate in self.found:
+            if candidate.source is None or candidate.family is not self._family:
+                continue
+            snr = self._residual.signal(candidate.source).norm()
+            if not 1 / _CHANGED < snr / candidate.snr < _CHANGED:
+                candidate.snr, changed = snr, True
+                candidate.reopen()
+        return changed
+
     def learn_from(self, other: Rounds) -> None:
         """Let each source try the best mode that another waveform of its family has for it."""
         for own, theirs in product(self.found, other.found):
@@ -201,6 +219,7 @@ class Rounds:
         candidate = Candidate(self._family, number, trigger.track, snr, None, duplicate)
         with blaming(candidate):
             candidate.guesses = self._family.readings_of(self._residual.whitener, trigger.track)
+            candidate.guesses += self._proposer.guesses_for(trigger)
         self.taken_up.append(candidate)
         return candidate
 

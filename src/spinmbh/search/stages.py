@@ -27,6 +27,8 @@ from spinmbh.search.triggers.trigger import Trigger
 #: A search with a merger begins with this many of the loudest triggers, which decide its waveform.
 #: In second-generation data the first waveform tried is seldom wrong, so it begins with them all.
 _FIRST_TRIGGERS = 3
+#: The loud sources and the noise are fitted in turn, at most so many times more.
+_MOST_REFITS = 3
 
 
 class Stages:
@@ -48,20 +50,32 @@ class Stages:
         self._runner, self._seed, self._model = runner, seed, data.known_instrument()
         self.residual: Residual
         self._proposer: Proposer
+        self._first: list[Trigger] = []
+        self._about_noise: list[str] = []
+        #: Whether the first source is fitted before the noise is measured.
+        self._noise_waits = False
         if like is None:
             self.residual = Residual(data, self.settings.band, (), family.rings_down, runner.each)
-            self._about_noise = diagnosis.settle_noise(
-                self.residual, self.settings, runner, self._model
-            )
-            kind = MergerProposer if family.rings_down else InspiralProposer
-            self._proposer = kind(self.residual, self.settings, runner)
-            is_in_doubt = settings.waveform == AUTO and self._model.generation != 2
-            self._first = self._proposer.loud([], _FIRST_TRIGGERS if is_in_doubt else None)
+            self._begin(is_in_doubt=settings.waveform == AUTO and self._model.generation != 2)
         else:
             self.residual, self._about_noise = like.residual.fork(), like._about_noise
             self._proposer, self._first = like._proposer.fork(self.residual), like._first
+            self._noise_waits = like._noise_waits
         self.rounds = Rounds(self.residual, family, self._proposer, self.settings, runner, seed)
         self.rounds.take_up(self._first)
+
+    def _begin(self, is_in_doubt: bool) -> None:
+        """Measure the noise, unless a source would pass for it, and find the first triggers."""
+        residual, settings, runner = self.residual, self.settings, self._runner
+        kind = MergerProposer if self.family.rings_down else InspiralProposer
+        if diagnosis.may_mistake_signal(residual):
+            self._proposer = kind(residual, settings, runner)
+            self._first = self._proposer.loudest()
+            self._noise_waits = any(diagnosis.explains_excess(residual, t) for t in self._first)
+        if not self._noise_waits:
+            self._about_noise = diagnosis.settle_noise(residual, settings, runner, self._model)
+            self._proposer = kind(residual, settings, runner)
+            self._first = self._proposer.loud([], _FIRST_TRIGGERS if is_in_doubt else None)
 
     @property
     def may_hide_merger(self) -> bool:
@@ -76,8 +90,11 @@ class Stages:
     def finish(self) -> SearchResult:
         """Find the other sources, and fit all together."""
         residual, settings, runner = self.residual, self.settings, self._runner
-        if not self.family.rings_down:
+        if self._noise_waits or not self.family.rings_down:
             self.rounds.follow_up([])
+        if self._noise_waits:
+            self._about_noise = diagnosis.settle_noise(residual, settings, runner, self._model)
+            self.rounds.reopen_changed()
         if self._first and self.family.rings_down:
             self._follow_loud_mergers()
         elif self._first:
@@ -86,11 +103,8 @@ class Stages:
             self.rounds.follow_up(self._proposer.loud_late(self.rounds.known))
         # What the stand-in leaves of a loud source would pass for faint ones.
         self._fit_named_model()
-        # The noise is measured again, now that no loud source can bias it.
-        warnings = self._about_noise
-        if self.rounds.found or self._proposer.glitch_times:
-            warnings = diagnosis.settle_again(residual, settings, runner, self._model, warnings)
-        warnings = residual.warnings + warnings
+        about_noise = self._settle_noise_again()
+        warnings = residual.warnings + about_noise
         residual.carry_lines()
         if self.family.rings_down:
             self._follow_faint_mergers()
@@ -132,6 +146,24 @@ class Stages:
             kicks=tuple(residual.kicks),
             swing=residual.whitener.swing,
         )
+
+    def _settle_noise_again(self) -> list[str]:
+        """Measure the noise now that the loud sources are gone, and return the warnings about it.
+
+        In short data, a source that has passed for noise was fitted too loosely to be gone at once.
+        """
+        residual, rounds, warnings = self.residual, self.rounds, self._about_noise
+        if not (rounds.found or self._proposer.glitch_times):
+            return warnings
+        for refits_left in range(_MOST_REFITS, -1, -1):
+            was_off = bool(warnings)
+            warnings = diagnosis.settle_again(
+                residual, self.settings, self._runner, self._model, warnings
+            )
+            if not (was_off and refits_left and rounds.reopen_changed()):
+                break
+            rounds.follow_up([])
+        return warnings
 
     def _fit_named_model(self) -> None:
         """Let a named model take over the sources that it has not yet."""

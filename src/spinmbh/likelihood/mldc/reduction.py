@@ -67,9 +67,11 @@ class Reduction:
         first = max(w.t0, float(track.time_at(reach)))
         if self._has_merger:
             quickest = 0.2 * min(track.unit, 1 / float(track.frequency(track.arrival)))
-            even = min(quickest, 0.13 / min(top, w.top))
+            end = track.end if end is None else end
+            # An abrupt end needs nodes as close as the band's cycles, unless it is after the data.
+            even = quickest if end - slack > w.end else min(quickest, 0.13 / min(top, w.top))
             count = int(slack / even) + 5
-            later = (track.end if end is None else end) + even * np.arange(-count, count + 1)
+            later = end + even * np.arange(-count, count + 1)
             first = min(first, float(track.time_at(_PADDING)))
             times = np.concatenate([self._step_back(later[0], first, step, even), later])
             faded = int(np.searchsorted(times, track.time_at(_FADE_LATE)))

@@ -21,7 +21,7 @@ from spinmbh._types import Complexes, Floats
 from spinmbh.data.bands import Band
 from spinmbh.data.whitening import Whitener
 from spinmbh.likelihood.phenomt.data_ends import fade_matrix, is_abrupt, widened_fade
-from spinmbh.likelihood.phenomt.gap_edges import hidden_directions, window_with_gaps
+from spinmbh.likelihood.phenomt.gap_edges import hidden_directions, hiding_gaps, window_with_gaps
 from spinmbh.likelihood.phenomt.tones import rough_about, spacecraft_at, tone_rows
 from spinmbh.model.filters import smooth_step
 from spinmbh.waveforms.phenomt.track import PhenomTrack
@@ -41,6 +41,8 @@ _SHORT_CENTRE, _SHORT_WIDTH, _SHORT_LEAD = -80.0, 11.0, 135.0
 #: The tail's window is flat for the first of these to either side of the peak, and then falls with
 #: the second as its width. Each is so many M and so many seconds, for which the whitening rings.
 _TAIL_FLAT, _TAIL_WIDTH = (16.0, 200.0), (2.5, 20.0)
+#: In units of the mass: the times about the peak at which a fade would spoil the short segment.
+_LOUD_PEAK = (-100.0, 20.0)
 #: A template fades out over this share of its ringdown, since a step would be heard.
 _LAST_SHARE = 0.35
 
@@ -154,20 +156,18 @@ def _segment(
     tones = tone_rows(w, np.array([arrival]), f, spacecraft, usable * weights * rough**2 / 2)
     row = np.array([period, lead, n, first, f.size])
     hidden: Floats = np.zeros((0, 4 * f.size))
-    if w.gaps_between(arrival - lead, arrival - lead + period):
+    origin, step = arrival - lead, period / n if n else 0.0
+    if f.size and (gaps := hiding_gaps(w, track, origin, origin + period, step)):
         whitening = w.bands[-1].weighting.undoing_delays(w.wide_gain(f) * weights * rough**2, f)
         mixing = np.eye(2) if w.swing is None else w.swing.weights(np.array([arrival]), f)
-        step = period / n if n else 0.0
         hidden = hidden_directions(
-            w, arrival - lead, period, step, f, whitening[:, None, None] * mixing
+            w, gaps, origin, period, step, f, whitening[:, None, None] * mixing
         )
     fading: Floats = np.zeros((0, 0))
     if fades_tdi:
         whitening = w.bands[-1].weighting.undoing_delays(w.wide_gain(f) * rough, f)
-        fading = fade_matrix(w, arrival - lead, period, bins, whitening)
-    return MergerSegment(
-        row, window, tones, arrival - lead, period, bins, share, weights, hidden, fading
-    )
+        fading = fade_matrix(w, origin, period, bins, whitening)
+    return MergerSegment(row, window, tones, origin, period, bins, share, weights, hidden, fading)
 
 
 def hidden_in(segments: list[MergerSegment]) -> Floats:
@@ -201,7 +201,8 @@ def merger_segments(
     fall = last if is_single else to_short
     long = _Range((lowest, lowest), fall)
     segments = [_segment(w, track, share, lead, ringdown, rate(fall[1]), long, is_long=True)]
-    if is_single:
+    # Only the long segment holds the slow waves that an abrupt fade spreads to every frequency.
+    if is_single or is_abrupt(w, track, arrival + mass * np.linspace(*_LOUD_PEAK, 200)):
         return segments
 
     has_tail = last[1] > to_tail[1]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from spinmbh.data.bands import Band
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
 from spinmbh.likelihood.nodes import STENCIL, Nodes
+from spinmbh.likelihood.phenomt.gap_edges import span_of
 from spinmbh.likelihood.phenomt.heterodyned import PhenomLikelihood
 from spinmbh.likelihood.phenomt.merger_segments import hidden_in, merger_geometry, merger_segments
 from spinmbh.likelihood.phenomt.tones import rough_about, spacecraft_at, tone_rows
@@ -24,6 +27,8 @@ from spinmbh.waveforms.phenomt.track import PhenomTrack
 _LONGEST_STEP = 5 * DAY
 #: In M·f: the highest frequency that still counts of a ringdown, with all harmonics and with one.
 _RINGING = {True: 0.27, False: 0.15}
+#: A leak at the data's edge is projected out if the merger segments hold this share of its power.
+_HELD = 0.3
 
 
 class Detail(NamedTuple):
@@ -107,6 +112,23 @@ class PhenomReduction:
             hidden_in(self._segments),
             self._segments[0].fading if self._segments else np.zeros((0, 0)),
         )  # fmt: skip
+        if self._has_merger and whitener.filtering.edge_leaks:
+            hidden = span_of(np.vstack([self.likelihood.hidden, self._edge_leaks()]))
+            self.likelihood = replace(self.likelihood, hidden=hidden)
+
+    def _edge_leaks(self) -> Floats:
+        """The `edge_leaks` that the exact signal loses, as far as the merger segments hold them."""
+        band, segment = self._whitener.bands[0], self._segments[0]
+        near = band.samples_between(segment.origin, segment.origin + segment.period)
+        rows = [np.zeros(self.likelihood.hidden.shape[1])]
+        for first, leaks in self._whitener.filtering.edge_leaks:
+            if near.start < first + leaks.shape[1] and first < near.stop:
+                for leak, channel in product(leaks, range(2)):
+                    series = np.zeros((2, band.n), np.float32)
+                    series[channel, first : first + leak.size] = leak
+                    rows.append(self(Whitened(series))[-rows[0].size :])
+        _, sizes, directions = np.linalg.svd(rows, full_matrices=False)
+        return directions[sizes**2 > _HELD]
 
     def _merger_share(self, t: Floats) -> Floats:
         """The merger segment's window. Its square and the inspiral's add up to one."""

@@ -14,7 +14,7 @@ from spinmbh.model.source import Source
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.glitch_removal import Glitch, glitch_near, is_alone, may_remove
 from spinmbh.search.settings import Settings
-from spinmbh.search.triggers import gap_scan, merger_bank
+from spinmbh.search.triggers import cut_short, gap_scan, merger_bank
 from spinmbh.search.triggers.glitches import HALF_WIDTH
 from spinmbh.search.triggers.merger_sieve import MergerSieve
 from spinmbh.search.triggers.proposals import CLOSEST, LOUD, Proposer, Usual
@@ -80,6 +80,13 @@ class MergerProposer(Proposer):
 
     def _as_own(self, chirp: Track) -> PhenomTrack:
         return merger_bank.matching(self._residual.whitener, chirp, chirp.arrival, chirp.eta)
+
+    def guesses_for(self, trigger: Trigger) -> list[PhenomTrack]:
+        """The background has no chirps that are cut short, so only a loud trigger may be one."""
+        if trigger.score < LOUD:
+            return []
+        w, series = self._residual.whitener, self._residual.series
+        return cut_short.guesses(w, series, self._settings.prior, trigger)
 
     def _untried(self) -> Whitened:
         """The residual with zeros where triggers were tried, so that a span gives its next one."""

@@ -144,6 +144,12 @@ class Proposer(ABC):
     def _best_of(self, spans: Floats) -> list[Trigger]:
         """The best merger in each span of time, however faint."""
 
+    def loudest(self) -> list[Trigger]:
+        """Return the loudest merger, or the loudest late chirps if they are louder still."""
+        mergers = loudest_first(self._best_of(self._all_spans))[:1] if len(self._all_spans) else []
+        scans = [triggers for triggers in (mergers, self.loud_late([])) if triggers]
+        return max(scans, key=lambda triggers: triggers[0].score, default=[])
+
     def samples_of(self, noise: Residual) -> list[Sample]:
         """Return what the two scans find in a part of another residual, if they have any range."""
         other, step = self.fork(noise), -(-len(self._all_spans) // _SAMPLED_SPANS)
@@ -166,6 +172,10 @@ class Proposer(ABC):
         if bonus is None or not is_merger or trigger.score + bonus < self._settings.threshold**2:
             return 0.0
         return trigger.score + bonus
+
+    def guesses_for(self, trigger: Trigger) -> list[Any]:
+        """Return the tracks of other binaries that the data show might have set off a trigger."""
+        return []
 
     def uncover(self, sources: list[Trigger]) -> None:  # noqa: B027
         """Let the scans look close beside these sources, whose fits have come to rest."""
