@@ -84,3 +84,10 @@ def with_kicks(data, kicks):
     return replace(
         data, channels={k: data.channels[k] + x for k, x in zip("XYZ", xyz, strict=True)}
     )
+
+
+def with_gaps(data, stretches, value=np.nan):
+    missing = np.any([(data.times >= a) & (data.times < b) for a, b in stretches], axis=0)
+    return replace(
+        data, channels={k: np.where(missing, value, v) for k, v in data.channels.items()}
+    )

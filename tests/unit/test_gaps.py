@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 from binaries import TAPERED, data_of
-from mergers import EXAMPLES, PRECESSING, at_snr, simulated, whitener
+from mergers import EXAMPLES, PRECESSING, at_snr, simulated, whitener, with_gaps
 from scipy.linalg import toeplitz
 
 from spinmbh.data import gaps
@@ -24,13 +24,6 @@ CLOSE = {
     "7 hours, until 20 minutes before": [(MERGER - 7.33 * HOUR, MERGER - 0.33 * HOUR)],
 }
 EARLY = [(0.3 * DAY, 1.6 * DAY), (2 * DAY, 2 * DAY + 100), (2.03 * DAY, 2.03 * DAY + 100)]
-
-
-def with_gaps(data, stretches, value=np.nan):
-    missing = np.any([(data.times >= a) & (data.times < b) for a, b in stretches], axis=0)
-    return replace(
-        data, channels={k: np.where(missing, value, v) for k, v in data.channels.items()}
-    )
 
 
 @cache

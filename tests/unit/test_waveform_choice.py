@@ -23,6 +23,11 @@ def test_an_unexpected_inspiral_cannot_win_with_a_poor_fit(share_left, lead):
     assert _required_leads([inspirals, mergers]).tolist() == [0, 8]
 
 
+def test_an_unexpected_inspiral_cannot_win_if_it_leaves_far_more_than_a_merger():
+    searches = [search("IMRPhenomTP", 0.002), search("mldc", 0.03)]
+    assert _required_leads(searches).tolist() == [0, np.inf]
+
+
 @pytest.mark.parametrize(("snr", "leads"), [(500.0, [8, 0]), (15.0, [0, 24])])
 def test_faint_mergers_keep_their_harmonics_unless_far_better_without(snr, leads):
     searches = [search(waveform, 0.0, snr) for waveform in ("IMRPhenomTPHM", "IMRPhenomTP")]

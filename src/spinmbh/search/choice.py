@@ -199,6 +199,11 @@ def _share_left(search: Stages) -> float:
     return np.inf if loudest is None else loudest.residual_power / loudest.snr**2
 
 
+def _most_left(search: Stages) -> float:
+    """The largest squared SNR that a source leaves at its merger."""
+    return max((candidate.residual_power for candidate in search.rounds.found), default=0)
+
+
 def _race(searches: list[Stages], is_last: bool) -> tuple[Stages, float]:
     """Run rounds until one search leads clearly, or has settled. Return it, and its lead in ln L.
 
@@ -226,7 +231,8 @@ def _race(searches: list[Stages], is_last: bool) -> tuple[Stages, float]:
             break
         # The expected family stays in the race, and any other while it could catch up.
         behind = scores[best] - scores - _DECISIVE
-        left = np.array([max((c.residual_power for c in s.rounds.found), default=0) for s in searches])
+        # An inspiral that fits too ill to win is as far behind as the power that it leaves.
+        left = np.array([_most_left(search) for search in searches])
         behind = np.where(np.isinf(required), np.maximum(behind, (left - left[best]) / 2), behind)
         beaten |= (np.arange(len(searches)) > 0) & (_CATCHING_UP * np.abs(gains) < behind)
         for search, other in permutations(with_mergers, 2):

@@ -29,7 +29,7 @@ _MOST_ESTIMATES = 3
 _FAR_OFF = 100.0
 #: A signal that puts less than this multiple of the noise's power into a bin does little harm.
 _MAY_BE_SIGNAL = 6.0
-#: A simple chirp gets this share of a loud signal's power, and less of noise that is spread in time.
+#: A simple chirp gets this share of a loud signal's power, and less of steady noise.
 _OF_EXCESS = 0.25
 #: A template that crosses a source takes less of it than one part in so many of its squared SNR.
 _EXPLAINS = 4.0

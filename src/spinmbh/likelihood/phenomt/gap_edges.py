@@ -88,7 +88,7 @@ def hidden_directions(
 
     `whitening` is the matrix from the spectra of A and E to each bin, shape (bins, 2, 2).
     """
-    spans = [np.zeros((0, 4 * f.size))]
+    spans: list[Floats] = [np.zeros((0, 4 * f.size))]
     # Each band is inpainted on its own, and so hides directions of its own.
     for band in whitener.bands:
         share = band.crossover(f)[:, None] ** 2

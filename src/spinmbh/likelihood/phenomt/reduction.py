@@ -120,7 +120,7 @@ class PhenomReduction:
         """The `edge_leaks` that the exact signal loses, as far as the merger segments hold them."""
         band, segment = self._whitener.bands[0], self._segments[0]
         near = band.samples_between(segment.origin, segment.origin + segment.period)
-        rows = [np.zeros(self.likelihood.hidden.shape[1])]
+        rows: list[Floats] = [np.zeros(self.likelihood.hidden.shape[1])]
         for first, leaks in self._whitener.filtering.edge_leaks:
             if near.start < first + leaks.shape[1] and first < near.stop:
                 for leak, channel in product(leaks, range(2)):

@@ -43,16 +43,17 @@ _LEAST_HELD = 1e-9
 def guesses(
     whitener: Whitener, series: Whitened, prior: Prior, trigger: Trigger
 ) -> list[PhenomTrack]:
-    """Return the best chirp that an edge soon after a trigger cuts short, if there is a good one."""
+    """Return the best chirp that an edge soon after a trigger cuts short, if one is good."""
     w, track = whitener, trigger.track
     reach = _NEAR * track.mass + FADE
     edges = [start for start, _ in w.gaps_between(track.end, track.end + reach)] + [w.end]
     if not track.end - FADE < edges[0] < track.end + reach:
         return []
     lightest, heaviest = np.multiply(prior.total_masses(), SOLAR_MASS)
-    limits = max(_LIGHTEST * track.mass, lightest / 2), min(_HEAVIEST * track.mass, 2 * heaviest)
-    masses = np.exp(np.arange(*np.log(limits), np.log(_MASS_STEP)))
-    part = w.samples_between(edges[0] - FADE - _INSPIRAL * limits[1], edges[0] + reach)
+    lightest = max(_LIGHTEST * track.mass, lightest / 2)
+    heaviest = min(_HEAVIEST * track.mass, 2 * heaviest)
+    masses = np.exp(np.arange(np.log(lightest), np.log(heaviest), np.log(_MASS_STEP)))
+    part = w.samples_between(edges[0] - FADE - _INSPIRAL * heaviest, edges[0] + reach)
     end = min(part.stop, w.n)
     window, begin = w.window[part.start : end], w.t0 + part.start * w.dt
     data = w.main_band(series, part.start, end) * window
@@ -64,7 +65,7 @@ def guesses(
 def _best_arrival(
     whitener: Whitener, data: Floats, window: Floats, begin: float, edge: float, mass: float
 ) -> Trigger:
-    """The best chirp of one mass that peaks about an edge. The samples start at the time `begin`."""
+    """The best chirp of one mass that peaks about an edge. The samples start at `begin`."""
     w, track = whitener, PhenomTrack(mass, _ASYMMETRY, 0.0, 0.0, 0.0)
     t = np.arange(_RINGDOWN * mass, -_INSPIRAL * mass, -w.dt)  # backwards, for a convolution
     phase, rate, amplitude = track.chirp(t)
