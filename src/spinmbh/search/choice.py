@@ -91,6 +91,7 @@ def search_with_best_waveform(
             return _finished(runner, searches[0], _NOTHING_LOUD)
         if len(searches) == 1 and searches[0].family.rings_down:
             return _finished(runner, searches[0], "a loud source shows its higher harmonics")
+        _hand_over_inspiral(searches)
         leader, lead = _race(searches, is_last=name == order[-1])
         if _is_convincing(leader):
             break
@@ -101,6 +102,19 @@ def search_with_best_waveform(
     reason = _reason(leader, lead, searches)
     searches.clear()  # frees the other residuals
     return _finished(runner, leader, reason)
+
+
+def _hand_over_inspiral(searches: list[Stages]) -> None:
+    """Let the searches with a merger try a loud inspiral that their own scans have missed.
+
+    Their bank is short, and a light binary may leave the band days before it merges.
+    """
+    inspirals = (_loudest(search) for search in searches if not search.family.rings_down)
+    if (loudest := next(inspirals, None)) is None or loudest.snr < _LOUD:
+        return
+    for search in searches:
+        if search.family.rings_down and not search.rounds.found:
+            search.try_chirp(loudest.trigger)
 
 
 def _announcing(runner: Runner, name: str) -> Callable[[str], None]:

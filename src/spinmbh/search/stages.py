@@ -87,6 +87,11 @@ class Stages:
         """Whether nothing loud is there."""
         return not (self.rounds.found or self.may_hide_merger)
 
+    def try_chirp(self, chirp: Trigger) -> None:
+        """Run a round on the track of a 2008 inspiral."""
+        self.rounds.take_up([Trigger(self._proposer.as_own(chirp.track), chirp.score)])
+        self.rounds.advance()
+
     def finish(self) -> SearchResult:
         """Find the other sources, and fit all together."""
         residual, settings, runner = self.residual, self.settings, self._runner
@@ -219,6 +224,8 @@ class Stages:
     def _follow_faint_inspirals(self) -> None:
         """Each source hides fainter ones, so a scan is repeated for as long as it finds any."""
         rounds, proposer = self.rounds, self._proposer
+        if not rounds.full:
+            rounds.follow_up(proposer.loud_at_end(rounds.known))
         while not rounds.full:
             while not rounds.full and rounds.follow_up(proposer.late(rounds.known)):
                 pass

@@ -1,4 +1,4 @@
-"""Lays nodes along a track and reduces whitened data to them; see stretch.py."""
+"""Lays nodes along a track and reduces whitened data to them."""
 
 from __future__ import annotations
 

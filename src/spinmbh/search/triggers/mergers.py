@@ -78,7 +78,7 @@ class MergerProposer(Proposer):
     def _trials(self, track: AnyTrack) -> float:
         return _trials(track)
 
-    def _as_own(self, chirp: Track) -> PhenomTrack:
+    def as_own(self, chirp: Track) -> PhenomTrack:
         return merger_bank.matching(self._residual.whitener, chirp, chirp.arrival, chirp.eta)
 
     def guesses_for(self, trigger: Trigger) -> list[PhenomTrack]:
@@ -158,7 +158,7 @@ class MergerProposer(Proposer):
         prior, zones = self._settings.prior, self._gap_zones[live]
         chirps = gap_scan.best_chirps(self._residual, prior, self._runner, zones)
         self._gap_scores[live] = [score for _, score in chirps]
-        return [Trigger(self._as_own(chirp), score) for chirp, score in chirps if score > least]
+        return [Trigger(self.as_own(chirp), score) for chirp, score in chirps if score > least]
 
     def _best_of(self, spans: Floats) -> list[Trigger]:
         w, series = self._residual.whitener, self._residual.series

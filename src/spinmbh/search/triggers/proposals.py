@@ -26,7 +26,7 @@ from spinmbh.search.triggers.glitches import HALF_WIDTH, best_glitch
 from spinmbh.search.triggers.survey import Burst, TimeFrequencyMap
 from spinmbh.search.triggers.trigger import Trigger, from_rows, loudest_first
 from spinmbh.waveforms.mldc.track import Track
-from spinmbh.waveforms.track import AnyTrack
+from spinmbh.waveforms.track import AnyTrack, at_merger
 
 #: Seconds. What merges closer than this to a source with a ringdown is taken for its residual.
 CLOSEST = 1800.0
@@ -49,6 +49,8 @@ _ABSORBED = 0.6
 #: What sets off one template sets off its neighbours: with up to this many times the score, and
 #: for as long as an inspiral is loud.
 _LIKE, _AVOIDED = 4.0, 3 * DAY
+#: So many spans of the bank's scan hold the data's last days.
+_LAST_SPANS = 2
 
 
 class Usual(NamedTuple):
@@ -150,6 +152,19 @@ class Proposer(ABC):
         scans = [triggers for triggers in (mergers, self.loud_late([])) if triggers]
         return max(scans, key=lambda triggers: triggers[0].score, default=[])
 
+    def loud_at_end(self, known: list[Trigger]) -> list[Trigger]:
+        """Return the bank's best new chirp in the data's last days, if it is loud.
+
+        A light binary there makes no burst, and the late scan would take it for several others.
+        """
+        spans = self._all_spans[-_LAST_SPANS:]
+        chirps = loudest_first(self._best_of(spans))[:1] if len(spans) else []
+        return [
+            chirp
+            for chirp in chirps
+            if chirp.score > LOUD and not any(at_merger(t, chirp.track.end) for t, _ in known)
+        ]
+
     def samples_of(self, noise: Residual) -> list[Sample]:
         """Return what the two scans find in a part of another residual, if they have any range."""
         other, step = self.fork(noise), -(-len(self._all_spans) // _SAMPLED_SPANS)
@@ -159,7 +174,7 @@ class Proposer(ABC):
             mergers, share = loudest_first(other._best_of(spans)), len(spans) / len(self._all_spans)
             samples.append(Sample(mergers, share, self.least_merger, np.inf, self._usual_merger))
         other._restart_late(_SAMPLED_PARTS)
-        late = [Trigger(self._as_own(t), score) for t, score in other._distinct_late([], -np.inf)]
+        late = [Trigger(self.as_own(t), score) for t, score in other._distinct_late([], -np.inf)]
         samples.append(
             Sample(late, 1 / _SAMPLED_PARTS, self.least_late, _LATE_A_ROUND, self._usual_late)
         )
@@ -232,8 +247,8 @@ class Proposer(ABC):
         """What noise adds to a scan's best score near a track, beyond a usual one's."""
         return 0.0
 
-    def _as_own(self, chirp: Track) -> Any:
-        """The family's track that is most like one of the late scan's chirps."""
+    def as_own(self, chirp: Track) -> Any:
+        """Return the family's track that is most like a 2008 inspiral's."""
         return chirp
 
     def bursts(self, known: list[Trigger] | None = None) -> list[Burst]:
@@ -305,7 +320,7 @@ class Proposer(ABC):
         Earlier triggers come again, since a louder source may have spoiled their first fits.
         """
         found = [t for t in self._distinct_late(known, self.least_late) if not self._is_avoided(t)]
-        return [Trigger(self._as_own(chirp), score) for chirp, score in found]
+        return [Trigger(self.as_own(chirp), score) for chirp, score in found]
 
     def loud_late(self, known: list[Trigger]) -> list[Trigger]:
         """Return the best few of those, if they are loud enough to bias the noise's estimate."""
