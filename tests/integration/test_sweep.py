@@ -8,7 +8,8 @@ import pytest
 SWEEP = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "sweep.py"))
 #: Seeds whose data hold nothing to find, and those with a source. In 3007 it merges inside a short
 #: gap. In 3206 it swamps the spectrum of three days. In 4242 it is light, and ends with the data.
-EMPTY, LOUD = (34, 35, 41, 46, 49, 50, 71), (44, 67, 3007, 3206, 4242)
+#: The noise of 4167 passes for a late source, unless the background's triggers are fitted.
+EMPTY, LOUD = (34, 35, 41, 46, 49, 50, 71, 4167), (44, 67, 3007, 3206, 4242)
 
 
 @pytest.mark.parametrize("seed", EMPTY + LOUD)

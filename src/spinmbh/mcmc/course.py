@@ -21,7 +21,7 @@ _ROWS = 4
 #: Each round is longer than the last by a factor between these.
 _GROWTH = (1.3, 2.5)
 #: The rounds' legs in all, at most: so many, and so many more for each sample asked for.
-_BUDGET = (24, 0.1)
+_BUDGET = (24, 0.3)
 #: The mixture's components while warming up, for each further leg that it is fitted to, at most.
 _FEW, _MORE, _MANY = 10, 3, 40
 #: The evidence has settled when two rounds differ by less than this, beyond twice their error.

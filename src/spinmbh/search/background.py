@@ -37,7 +37,8 @@ BEYOND_DOUBT = 12.0
 _COUNTED, _FITTED = 5, 5
 #: What fits usually gain counts as this many of these data's own.
 _USUAL_WEIGHT = 4
-#: No fits are spent on a kind of trigger that passes the cut less often than this.
+#: No fits are spent on a kind of trigger that passes the cut less often than this, both in the data
+#: and in a year of their like.
 _NEGLIGIBLE = 0.02
 #: A score x is a χ² maximised over four amplitudes, a time and three parameters of the binary. In
 #: Gaussian noise its tail is x³ exp(−x/2), which falls by e over this much near the cut, at 40.
@@ -129,7 +130,7 @@ def measured(
     rounds = Rounds(noise, family, proposer, settings, runner, seed)
     for sample in proposer.samples_of(noise):
         gains: Floats = np.zeros(0)
-        if tail_of(sample, gains).number > _NEGLIGIBLE:
+        if tail_of(sample, gains).number > _NEGLIGIBLE * min(w.n * w.dt / YEAR, 1):
             fitted = sample.triggers[: max(round(_FITTED * settings.effort), _FITTED)]
             gains = np.array(rounds.first_looks(fitted)) - [trigger.score for trigger in fitted]
         tails.append(tail := tail_of(sample, gains))
