@@ -7,8 +7,9 @@
     Render render_##isa;                                                                      \
     FitStretch fit_stretch_##isa;                                                             \
     Overlaps overlaps_##isa;                                                                  \
+    SampleTemplates sample_templates_##isa;                                                   \
     static const Kernels isa = {#isa, evolve_##isa, sample_wave_##isa, render_##isa,          \
-                                fit_stretch_##isa, overlaps_##isa};
+                                fit_stretch_##isa, overlaps_##isa, sample_templates_##isa};
 
 DEFINE_KERNELS(baseline)
 #ifdef HAVE_X86_KERNELS

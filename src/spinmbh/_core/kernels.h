@@ -110,6 +110,13 @@ typedef struct { double s1, s2, hh; } Overlap;
 typedef int Overlaps(const Bands *data, const State *states, size_t n, Overlap *out,
                      unsigned char *missing);
 
+/* Even times at LISA. */
+typedef struct { double start, step; } Sampling;
+
+/* Writes `count` samples of each template into out[n][A, E][stride][re, im], up to its end. */
+typedef int SampleTemplates(const Bands *data, const State *states, const Sampling *at, size_t n,
+                            long count, long stride, float *out);
+
 /* ---- dispatch.c ---- */
 
 typedef struct {
@@ -117,8 +124,9 @@ typedef struct {
     Evolve *evolve;
     SampleWave *sample_wave;
     Render *render;
-    FitStretch *fit_stretch; /* these two return −1 when memory runs out */
+    FitStretch *fit_stretch; /* these three return −1 when memory runs out */
     Overlaps *overlaps;
+    SampleTemplates *sample_templates;
 } Kernels;
 
 /* The index-th set of kernels that this processor can run, slowest first; then NULL. */

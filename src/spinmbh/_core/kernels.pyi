@@ -1,4 +1,4 @@
-from spinmbh._types import Floats, Integers
+from spinmbh._types import Complexes, Floats, Integers
 
 SIZES: dict[str, int]
 
@@ -44,3 +44,4 @@ class BandTable:
         self, index: int, start: float, step: float, series: Floats, taps: Floats, gain: float
     ) -> None: ...
     def overlaps(self, states: Floats) -> tuple[Floats, Integers]: ...
+    def templates(self, states: Floats, samplings: Floats, count: int, size: int) -> Complexes: ...

@@ -21,6 +21,8 @@ cdef extern from "kernels.h" nogil:
         pass
     ctypedef struct Overlap:
         pass
+    ctypedef struct Sampling:
+        pass
 
     ctypedef struct Stretch:
         const Node *nodes
@@ -62,6 +64,8 @@ cdef extern from "kernels.h" nogil:
                            double *) noexcept nogil
         int (*overlaps)(const Bands *, const State *, size_t, Overlap *,
                         unsigned char *) noexcept nogil
+        int (*sample_templates)(const Bands *, const State *, const Sampling *, size_t, long, long,
+                                float *) noexcept nogil
 
     const Kernels *available_kernels(int)
 
@@ -256,3 +260,23 @@ cdef class BandTable:
         if status:
             raise MemoryError
         return products, np.flatnonzero(flags)
+
+    def templates(self, const double[:, ::1] states, const double[:, ::1] samplings, long count,
+                  long size):
+        """Return `count` complex samples of A and E, padded with zeros: (states, 2, size).
+
+        Each state has a row of `samplings`: its first sample's time at LISA, and the step.
+        """
+        cdef const State *rows = as_states(states)
+        require(samplings.shape[0] == states.shape[0] and samplings.shape[1] == 2)
+        require(0 < count <= size)
+        samples = np.zeros((states.shape[0], 2, 2 * size), np.float32)
+        cdef float[:, :, ::1] out = samples
+        cdef Bands data = self.data
+        cdef int status
+        with nogil:
+            status = active.sample_templates(&data, rows, <const Sampling *> &samplings[0, 0],
+                                             states.shape[0], count, size, &out[0, 0, 0])
+        if status:
+            raise MemoryError
+        return samples.view(np.complex64)

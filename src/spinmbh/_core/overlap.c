@@ -16,6 +16,8 @@
 /* Sidebands reach this many times the faster spin's precession frequency. */
 #define SIDEBANDS 3.0
 #define CYCLES_BEFORE_DATA 45
+/* Seconds: more than light takes from LISA to the barycentre. */
+#define LONGEST_DELAY 600.0
 
 static Seam seam(int i)
 {
@@ -145,17 +147,21 @@ static int overlap(Template *t, Scratch *scratch, Overlap *sum, unsigned char *m
     return 0;
 }
 
-/* Precesses a batch through the data. Lane l's table starts at row l · (most + 1). */
-static Slow *tabulate(const Bands *d, Batch *b, Grid *grid, Scratch *scratch)
+/* When a template must begin, for the noise's filter to have settled as the data start. */
+static Lane before_data(const Bands *d, const Binary *binary)
 {
-    const Binary *binary = &b->binary;
     const Lane first = all(d->levels[0].start), period = 8 * PI / 5 * binary->eta / binary->tau_rate
                                                * u_of(clock_at(binary, first));
-    const Lane begin = smaller(larger(first - CYCLES_BEFORE_DATA * period, all(d->first)),
-                               binary->coalescence - 1000 / binary->tau_rate);
-    Clock now = clock_at(binary, begin);
+    return larger(first - CYCLES_BEFORE_DATA * period, all(d->first));
+}
+
+/* Precesses a batch over a range of times. Lane l's table starts at row l · (most + 1). */
+static Slow *tabulate(Batch *b, Lane begin, Lane end, Grid *grid, Scratch *scratch)
+{
+    const Binary *binary = &b->binary;
+    Clock now = clock_at(binary, smaller(begin, binary->coalescence - 1000 / binary->tau_rate));
     advance(binary, &b->axes, clock_at(binary, b->anchor), now, STEP_ANGLE / 2);
-    *grid = make_grid(binary, now, clock_at(binary, all(d->last)), STEP_ANGLE, STENCIL);
+    *grid = make_grid(binary, now, clock_at(binary, end), STEP_ANGLE, STENCIL);
     const long rows = grid->most + 1;
     Slow *table = (Slow *)reserve(scratch, (size_t)rows * LANES * SLOW_PARTS);
     Axes axes = b->axes;
@@ -174,6 +180,16 @@ static Slow *tabulate(const Bands *d, Batch *b, Grid *grid, Scratch *scratch)
     return table;
 }
 
+static Template template_in(const Bands *d, const State *state, const Slow *table, const Grid *grid,
+                            int l)
+{
+    return (Template){
+        .data = d, .state = state, .binary = load_batch(state, 1).binary,
+        .table = table + l * (grid->most + 1), .steps = (long)grid->steps[l],
+        .u0 = grid->u0[l], .over_du = 1 / grid->du[l], .cell = -2,
+    };
+}
+
 /* Bands that a template needs but that are not built yet are flagged in `missing`. */
 int KERNEL(overlaps)(const Bands *data, const State *states, size_t n, Overlap *out,
                      unsigned char *missing)
@@ -183,15 +199,11 @@ int KERNEL(overlaps)(const Bands *data, const State *states, size_t n, Overlap *
     for (size_t i = 0; i < n && !status; i += LANES) {
         Batch b = load_batch(states + i, n - i);
         Grid grid;
-        const Slow *table = tabulate(data, &b, &grid, &tables);
+        const Slow *table = tabulate(&b, before_data(data, &b.binary), all(data->last), &grid,
+                                     &tables);
         if (!table) status = -1;
         for (int l = 0; l < LANES && i + l < n && !status; l++) {
-            Template t = {
-                .data = data, .state = states + i + l,
-                .binary = load_batch(states + i + l, 1).binary,
-                .table = table + l * (grid.most + 1), .steps = (long)grid.steps[l],
-                .u0 = grid.u0[l], .over_du = 1 / grid.du[l], .cell = -2,
-            };
+            Template t = template_in(data, states + i + l, table, &grid, l);
             out[i + l] = (Overlap){0};
             if (t.state->coalescence > data->first)
                 status = overlap(&t, &pieces, out + i + l, missing);
@@ -200,4 +212,53 @@ int KERNEL(overlaps)(const Bands *data, const State *states, size_t n, Overlap *
     free(tables.values);
     free(pieces.values);
     return status;
+}
+
+/* One template's A and E, as complex samples. They rise over the first tenth, and fade where the
+ * frequency, 1/(8πMu) at leading order, nears the rate of the samples. */
+static void sample_channels(Template *t, Sampling at, long count, long stride, float *out)
+{
+    const double out_of_band = at.step / (8 * PI * t->state->mass);
+    double x = 0;
+    face_source(t);
+    for (long i = 0; i < count;) {
+        Signal block[BLOCK];
+        const int vectors = vectors_for(count - i);
+        receive(t, at.start + at.step * (double)i, at.step, vectors, block);
+        for (const Signal *s = block; s < block + vectors; s++) {
+            const Lane weight = smooth_step(((double)i + lane_numbers()) * (10.0 / (double)count))
+                                * smooth_step(10 * (s->u / out_of_band - 1));
+            for (int l = 0; l < LANES && i < count; x = s->x[l++], i++) {
+                if (s->u[l] < TAPER_U && (s->x[l] <= x || s->x[l] >= LAST_X)) return;
+                for (int c = 0; c < 2; c++) {
+                    out[2 * (c * stride + i)] = (float)(weight[l] * s->channel[c].re[l]);
+                    out[2 * (c * stride + i) + 1] = (float)(weight[l] * s->channel[c].im[l]);
+                }
+            }
+        }
+    }
+}
+
+int KERNEL(sample_templates)(const Bands *data, const State *states, const Sampling *at, size_t n,
+                             long count, long stride, float *out)
+{
+    Scratch tables = {0};
+    for (size_t i = 0; i < n; i += LANES) {
+        Batch b = load_batch(states + i, n - i);
+        Lane begin = {0}, end = {0};
+        EACH_LANE(l) {
+            const Sampling own = at[i + l < n ? i + l : n - 1];
+            begin[l] = own.start - LONGEST_DELAY;
+            end[l] = own.start + own.step * (double)(count + LANES) + LONGEST_DELAY;
+        }
+        Grid grid;
+        const Slow *table = tabulate(&b, begin, end, &grid, &tables);
+        if (!table) return -1;
+        for (int l = 0; l < LANES && i + l < n; l++) {
+            Template t = template_in(data, states + i + l, table, &grid, l);
+            sample_channels(&t, at[i + l], count, stride, out + 4 * stride * (long)(i + l));
+        }
+    }
+    free(tables.values);
+    return 0;
 }

@@ -182,6 +182,21 @@ class Residual:
         series = Whitened(self.series.base, tuple(pieces))
         return Excerpt(w, series, restored, signal)
 
+    def unwhitened(self, begin: float, end: float, restored: Source | None) -> TDIData:
+        """Return a part of the main band's A and E, less all that is subtracted but one source.
+
+        They have the present noise, and NaN in the gaps.
+        """
+        w, series = self.whitener, self._prepared.series.copy()
+        for each in self._subtracted:
+            if isinstance(each, Kick):
+                series -= Piece(*each.series(w.instrument, w.t0, w.dt)).between(0, w.n)
+            elif each != restored:
+                series -= w.response(each)
+        part = w.samples_between(begin, end)
+        a, e = np.where(w.window > 0, series, np.nan)[:, part]
+        return TDIData({"A": a, "E": e}, w.dt, w.t0 + part.start * w.dt, w.instrument)
+
     def excess(self, time: float, reach: float) -> float:
         """Return the squared SNR within some seconds of a time, beyond what noise could give."""
         w, total = self.whitener, 0.0

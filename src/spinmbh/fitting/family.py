@@ -249,10 +249,6 @@ class Family(ABC):
         """Return states whose discrete choices move with them."""
         return states
 
-    def follows(self, likelihood: Any, states: Floats) -> Booleans:
-        """Whether a likelihood's nodes hold each state's signal."""
-        return np.ones(len(states), bool)
-
     def neighbours(self, climber: Climber, likelihood: Any, row: Floats, steps: int) -> Floats:
         """Return the peaks that other discrete choices give near a state."""
         return row[None][:0]

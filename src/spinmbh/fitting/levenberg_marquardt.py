@@ -15,6 +15,8 @@ from spinmbh._types import Floats
 from spinmbh.fitting.family import Coordinates
 from spinmbh.likelihood.fast import FastLikelihood
 
+#: The most iterations in a climb to the very top of a peak.
+STEPS = 25
 #: Each iteration tries the damping at these multiples of its last value, and keeps the best.
 _DAMPINGS = np.array([1 / 8, 1, 8])
 #: The second derivative along a step is measured this far along it.

@@ -30,12 +30,14 @@ def fisher_of_genes(coordinates: Coordinates, likelihood: FastLikelihood, genes:
     return slopes @ slopes.mT
 
 
-def mode_rule(coordinates: Coordinates, likelihood: FastLikelihood) -> ByFisher:
-    """Return the rule that tells modes apart, by their genes."""
+def mode_rule(
+    coordinates: Coordinates, likelihood: FastLikelihood, width: float = _MODE_WIDTH
+) -> ByFisher:
+    """Return the rule that tells modes apart, by so many Fisher errors in any gene."""
     return ByFisher(
         Box(coordinates.bounds, coordinates.periodic),
         lambda genes: fisher_of_genes(coordinates, likelihood, genes[None])[0],
-        np.where(coordinates.shapes_modes, _MODE_WIDTH, 1e9),
+        np.where(coordinates.shapes_modes, width, 1e9),
     )
 
 
@@ -46,9 +48,10 @@ def distinct_modes(
     quality: Floats,
     count: int,
     margin: float,
+    width: float = _MODE_WIDTH,
 ) -> Integers:
     """Return the index of the best state of each mode, best first."""
-    rule = mode_rule(coordinates, likelihood)
+    rule = mode_rule(coordinates, likelihood, width)
     return pick_modes(coordinates.genes(states), quality, rule, count, margin=margin)
 
 

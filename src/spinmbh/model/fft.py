@@ -67,6 +67,11 @@ def irfft(x: NDArray[Any], n: int) -> NDArray[Any]:
     return _transform("irfft", x, n // 2 + 1, n, np.result_type(x, np.complex64).type)
 
 
+def fft(x: NDArray[Any], n: int) -> NDArray[Any]:
+    """As `numpy.fft.fft`, in the precision of x."""
+    return _transform("fft", x, n, n, np.result_type(x, np.complex64).type)
+
+
 def ifft(x: NDArray[Any], n: int) -> NDArray[Any]:
     """As `numpy.fft.ifft`, in the precision of x."""
     return _transform("ifft", x, n, n, np.result_type(x, np.complex64).type)

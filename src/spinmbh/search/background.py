@@ -130,7 +130,8 @@ def measured(
     rounds = Rounds(noise, family, proposer, settings, runner, seed)
     for sample in proposer.samples_of(noise):
         gains: Floats = np.zeros(0)
-        if tail_of(sample, gains).number > _NEGLIGIBLE * min(w.n * w.dt / YEAR, 1):
+        is_common = tail_of(sample, gains).number > _NEGLIGIBLE * min(w.n * w.dt / YEAR, 1)
+        if is_common and rounds.method.fits_noise:
             fitted = sample.triggers[: max(round(_FITTED * settings.effort), _FITTED)]
             gains = np.array(rounds.first_looks(fitted)) - [trigger.score for trigger in fitted]
         tails.append(tail := tail_of(sample, gains))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from itertools import compress
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -17,14 +17,6 @@ from spinmbh.search.follow_up import CLOSE, FollowUp
 from spinmbh.search.settings import Settings
 from spinmbh.search.triggers.trigger import Trigger
 
-#: Few of the paper's runs find a strongly precessing merger. So while one leaves this share of its
-#: squared SNR, it is followed up for up to this many rounds.
-_PAPER_MISFIT, _PAPER_ROUNDS = 0.005, 40
-#: The most rounds on a source, and the idle ones needed while its merger leaves a residual.
-_MOST_ROUNDS, _PATIENCE_IF_ILL_FITTED = 8, 4
-#: A late 2008 inspiral may precess so strongly that one colony in ten reaches its narrow peak,
-#: while the others agree on a sideband. It needs this many idle rounds.
-_PATIENCE_IF_LATE = 3
 #: A solution that leaves this share of its squared SNR may have its end in the wrong place.
 _ILL_FITTED = 1e-3
 #: Another reading of the trigger is tried again while its best fit has this share of the best ln L.
@@ -32,8 +24,14 @@ _STILL_LIKELY = 0.75
 #: A fit that leaves much finds small gains for ever. Those below this share of the squared SNR that
 #: it leaves do not count.
 _PETTY = 1e-3
-#: So many confirmations are all the fresh colonies of two rounds.
-_UNANIMOUS = 6
+
+
+class Convergence(Protocol):
+    """A preset's rule for when a candidate needs no more rounds; see `Method`."""
+
+    most_rounds: int
+
+    def patience(self, candidate: Candidate) -> int: ...
 
 
 @dataclass(eq=False)
@@ -64,8 +62,11 @@ class Candidate:
         `consistency.gross_misfit` of a best solution that has come to rest.
     is_late
         Whether the best solution merges after the data end.
-    rounds, last_round, idle_rounds
-        The rounds of colonies so far, their limit, and how many of the latest were idle.
+    rounds, reopened, idle_rounds
+        The rounds of colonies so far, those before its budget began, and how many of the latest
+        were idle.
+    closed_as_settled
+        None, unless another fit has taken the rounds' place; then whether that has converged.
     confirmations
         How many colonies have come close to the best solution on their own.
     failure
@@ -73,6 +74,7 @@ class Candidate:
     """
 
     family: Family
+    convergence: Convergence
     number: int
     track: Any
     snr: float
@@ -86,7 +88,8 @@ class Candidate:
     misfit: float = 0.0
     is_late: bool = False
     rounds: int = 0
-    last_round: int = _MOST_ROUNDS
+    reopened: int = 0
+    closed_as_settled: bool | None = None
     idle_rounds: int = 0
     confirmations: int = 0
     failure: str = ""
@@ -109,46 +112,40 @@ class Candidate:
         return max(CLOSE, _PETTY * self.residual_power)
 
     @property
+    def is_ill_fitted(self) -> bool:
+        """Whether the best solution leaves so much that its end may be in the wrong place."""
+        return self.residual_power > _ILL_FITTED * self.snr**2
+
+    @property
     def settled(self) -> bool:
-        """Whether enough rounds in a row have been idle."""
-        # Signals of another model leave a little at every mode, and then many colonies agree.
-        is_slight = self.residual_power < _ILL_FITTED * self.snr**2
-        is_agreed = self.confirmations >= (4 if is_slight else _UNANIMOUS)
-        if self.residual_power > 0:
-            patience = 2 if is_agreed and self.family.rings_down else _PATIENCE_IF_ILL_FITTED
-        elif self.is_late and not self.family.rings_down:
-            patience = _PATIENCE_IF_LATE
-        elif self.confirmations >= 2:
-            patience = 1
-        else:
-            patience = 2
-        return self.idle_rounds >= patience and not self.failure
+        """Whether it has converged: enough rounds in a row have been idle."""
+        if self.failure:
+            return False
+        if self.closed_as_settled is not None:
+            return self.closed_as_settled
+        return self.idle_rounds >= self.convergence.patience(self)
 
     @property
     def open(self) -> bool:
         """Whether it gets another round."""
-        return not (self.settled or self.failure) and self.rounds < self.last_round
+        if self.settled or self.failure or self.closed_as_settled is not None:
+            return False
+        return self.rounds - self.reopened < self.convergence.most_rounds
 
     @property
     def is_moving(self) -> bool:
         """Whether it is ill fitted and still improving, so that triggers near it may be its own."""
         return self.open and self.residual_power > 0 and not self.idle_rounds
 
-    def persist(self, settings: Settings) -> None:
-        """Give the paper's scheme more rounds while the merger is plainly on a wrong mode."""
-        if settings.preset == "paper" and self.residual_power > _PAPER_MISFIT * self.snr**2:
-            self.idle_rounds = 0
-            wanted = min(self.rounds + _PATIENCE_IF_ILL_FITTED, _PAPER_ROUNDS)
-            self.last_round = max(self.last_round, wanted)
-
     def reopen(self) -> None:
         """Go on with a new budget, since the data have changed."""
-        self.idle_rounds, self.confirmations, self.last_round = 0, 0, self.rounds + _MOST_ROUNDS
+        self.idle_rounds, self.confirmations = 0, 0
+        self.reopened, self.closed_as_settled = self.rounds, None
 
     def close_with(self, is_settled: bool) -> None:
         """End the rounds, since another fit has taken their place."""
-        self.idle_rounds = _PATIENCE_IF_ILL_FITTED if is_settled else 0
-        self.last_round = self.rounds
+        self.closed_as_settled = is_settled
+        self.idle_rounds = self.convergence.most_rounds if is_settled else 0
 
     def suggest(self, other: Candidate) -> None:
         """Start the next round from another candidate's best mode as well."""
@@ -164,7 +161,7 @@ class Candidate:
 
     def follow_up(self, residual: Residual, settings: Settings) -> FollowUp:
         """Return all that a round's work on it needs, which holds until the residual changes."""
-        loose = self.residual_power > _ILL_FITTED * self.snr**2 and not self.family.rings_down
+        loose = self.is_ill_fitted and not self.family.rings_down
         excerpt = residual.excerpt(self.track, self.restored)
         return FollowUp(
             self.family.name,
@@ -178,16 +175,20 @@ class Candidate:
             self.close,
         )
 
-    def enter(self, colonies: list[Record], merged: Record) -> None:
-        """Take over a round's modes, and count its costs."""
+    def count(self, colonies: list[Record]) -> None:
+        """Add some colonies' templates and qualities to its progress."""
         for colony in colonies:
             for templates, quality in colony["progress"].tolist():
                 best = max(quality, self.progress[-1][1]) if self.progress else quality
                 self.progress.append((self.templates + int(templates), best))
             self.templates = self.progress[-1][0]
+
+    def enter(self, colonies: list[Record], merged: Record) -> None:
+        """Take over a round's modes, and count its costs."""
+        self.count(colonies)
         self.templates += int(merged["templates"])
         self.modes, self.rounds = merged["modes"], self.rounds + 1
-        if not self.modes.size:  # the fit has failed, and any further try begins afresh
+        if not self.modes.size or "by_group" not in merged:  # no guess has been ruled out
             return
         # In the first round each group of colonies is one guess. Close rivals get one more round.
         best = merged["by_group"]

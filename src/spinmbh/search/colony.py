@@ -17,7 +17,7 @@ from spinmbh.ga import Spread, Strategy
 from spinmbh.ga.colony import Colony
 from spinmbh.ga.problem import Problem
 from spinmbh.parallel.journal import Record
-from spinmbh.search.paper import Scheme, evolve
+
 from spinmbh.search.tactics import Tactics, tactics_for
 
 #: A colony starts from at most this many of the known modes.
@@ -80,13 +80,11 @@ class _Growth:
 
 
 def run_colony(
-    waveform: str, preset: str, index: int, modes: Floats | None, seed: list[int],
+    waveform: str, index: int, modes: Floats | None, seed: list[int],
     staged: StagedLikelihood,
 ) -> Record:  # fmt: skip
     """Run one of a round's colonies, which may start from a candidate's exported modes."""
     known = np.zeros((0, 0)) if modes is None else staged.whole.adopt(modes[:_KNOWN])
-    if preset == "paper":
-        return evolve(staged, Scheme(), known, seed)
     return evolve_colony(staged, tactics_for(family_named(waveform), staged, index), known, seed)
 
 

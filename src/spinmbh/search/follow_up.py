@@ -16,7 +16,7 @@ from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
 from spinmbh.fitting.families import family_named
 from spinmbh.fitting.family import Coordinates, Family, Heterodyne, StagedLikelihood
-from spinmbh.fitting.levenberg_marquardt import Climber
+from spinmbh.fitting.levenberg_marquardt import STEPS, Climber
 from spinmbh.fitting.modes import any_unknown, distinct_modes, log_evidences, occam_penalty
 from spinmbh.fitting.refinement import Solution, refined
 from spinmbh.model.constants import DAY
@@ -25,8 +25,6 @@ from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
 from spinmbh.search.settings import Settings
 
-#: The paper's scheme follows every mode within this share of the best quality.
-_PAPER_SHARE = 0.02
 #: A round is idle unless it gains this much ln L, or finds a new mode this close to the best.
 TOLERANCE, CLOSE = 0.5, 1.5
 #: A solution is refined again if its own peak has moved by this much ln L, as happens when a
@@ -102,15 +100,19 @@ class FollowUp:
     @property
     def margin(self) -> float:
         """How far below the best a peak of the fast templates is still worth keeping."""
-        share = _PAPER_SHARE if self.settings.preset == "paper" else 0.0
-        return self.settings.within + self.fast_error + share * self.snr**2 / 2
+        return self.settings.within + self.fast_error
+
+    @property
+    def best(self) -> Source:
+        """The best solution, of a candidate that has one."""
+        assert self.source is not None
+        return self.source
 
     @property
     def heterodyne(self) -> Heterodyne:
         """The one about the best solution."""
-        assert self.source is not None
         w, prior = self.excerpt.whitener, self.settings.prior
-        return _heterodyne(self.family, w, prior, self.source, self.snr, self.loose)
+        return _heterodyne(self.family, w, prior, self.best, self.snr, self.loose)
 
     def staged(self, guess: Any, begin: float) -> StagedLikelihood:
         """Return the colonies' problem about a guess at the track, or else the best solution."""
@@ -155,12 +157,11 @@ class FollowUp:
 
         family, settings, margin = self.family, self.settings, self.margin
         coordinates, climber = heterodyne.coordinates, Climber(heterodyne.coordinates)
-        states, steps = np.vstack([known, peaks]), settings.iterations
+        states, steps = np.vstack([known, peaks]), STEPS
         if family.rings_down and not len(known):
             steps = _FIRST_STEPS
-        if steps:
-            top = states[climber.quality(whole, states).argmax()]
-            states = np.vstack([states, family.neighbours(climber, whole, top, steps)])
+        top = states[climber.quality(whole, states).argmax()]
+        states = np.vstack([states, family.neighbours(climber, whole, top, steps)])
         quality = climber.quality(whole, states)
         unmoved = quality[0]
         quality[: len(known)] += TOLERANCE  # a known mode keeps its place when it is found again
@@ -170,10 +171,10 @@ class FollowUp:
         modes = distinct_modes(coordinates, whole, states, quality, settings.max_modes, margin)
 
         source, best = self.source, modes[0]
-        penalty = self._occam_penalty(coordinates, whole, states[modes], quality[modes])
+        penalty = self.occam_penalty(coordinates, whole, states[modes], quality[modes])
         significant = 2 * quality[best] - penalty
-        heavier, (low, high) = coordinates.heavier_mass(states[[best]])[0], settings.prior.mass1
-        is_worthy = significant > least**2 and low / _STRAY < heavier < high * _STRAY
+        heavier = coordinates.heavier_mass(states[[best]])[0]
+        is_worthy = significant > least**2 and self.is_near_prior(heavier)
         is_better = not len(known) or quality[best] > min(quality[0] + TOLERANCE, unmoved + _MOVED)
         signal = None
         if is_worthy and is_better:
@@ -200,6 +201,11 @@ class FollowUp:
         }
         return record
 
+    def is_near_prior(self, heavier_mass: float) -> bool:
+        """Whether a fit's m₁ is close enough to the prior's range."""
+        low, high = self.settings.prior.mass1
+        return low / _STRAY < heavier_mass < high * _STRAY
+
     def log_evidences(
         self, coordinates: Coordinates, whole: Any, states: Floats, quality: Floats
     ) -> Floats:
@@ -208,9 +214,10 @@ class FollowUp:
         first, last = self.settings.prior.times(w.t0, w.end)
         return log_evidences(coordinates, whole, states, quality, max(last - first, DAY))
 
-    def _occam_penalty(
+    def occam_penalty(
         self, coordinates: Coordinates, whole: Any, states: Floats, quality: Floats
     ) -> float:
+        """Return what some modes' squared SNR loses on its way to a squared significance."""
         penalty = occam_penalty(quality, self.log_evidences(coordinates, whole, states, quality))
         # A fit that explains less than its trigger did has lost that to a source or a glitch.
         if 0 < self.vouched < (squared_snr := 2 * float(quality.max())):
@@ -220,7 +227,7 @@ class FollowUp:
     def _at_first_sight(self, staged: StagedLikelihood, colonies: list[Record]) -> float:
         """The squared significance of the colonies' own peaks."""
         states, quality = _peaks_of(colonies)
-        penalty = self._occam_penalty(staged.coordinates, staged.whole, states, quality)
+        penalty = self.occam_penalty(staged.coordinates, staged.whole, states, quality)
         return float(2 * quality.max() - penalty)
 
     def _starts(
@@ -229,9 +236,7 @@ class FollowUp:
         """A heterodyne and its whole likelihood, with the known modes and the new peaks in that."""
         states, quality = _peaks_of(colonies)
         whole, family, settings = staged.whole, self.family, self.settings
-        # With no climb to bring it back, the best may end where only a new heterodyne can show it.
-        astray = not settings.iterations and not family.follows(whole, states)[quality.argmax()]
-        if self.source is None or self.modes is None or astray or is_guess:
+        if self.source is None or self.modes is None or is_guess:
             count = _FIRST_PEAKS[family.rings_down]
             best = distinct_modes(staged.coordinates, whole, states, quality, count, np.inf)
             snr = max(float(np.sqrt(2 * max(quality.max(), 0))), self.snr)

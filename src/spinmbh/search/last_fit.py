@@ -17,7 +17,7 @@ from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.residual import Residual
 from spinmbh.fitting.families import family_named
 from spinmbh.fitting.family import Family
-from spinmbh.fitting.levenberg_marquardt import Climber
+from spinmbh.fitting.levenberg_marquardt import STEPS, Climber
 from spinmbh.fitting.modes import distinct_modes
 from spinmbh.fitting.named import at_best_time_and_phase
 from spinmbh.fitting.refinement import Solution, refined
@@ -103,14 +103,13 @@ def _proposed(
     heterodyne = family.about_source(w, settings.prior, start, work.snr)
     coordinates, signal_alone = heterodyne.coordinates, Excerpt(w, best.signal, None, None)
     source = refined(
-        signal_alone, family, heterodyne, Climber(coordinates), start, settings.iterations
+        signal_alone, family, heterodyne, Climber(coordinates), start, STEPS
     ).source
     staged = heterodyne.staged(work.excerpt.data() - best.signal, source)
     own = heterodyne.states_of(source)[0]
     colonies = [
         run_colony(
             family.name,
-            settings.preset,
             i,
             None if i else staged.whole.exported(own),
             [*seed, i],
@@ -151,7 +150,7 @@ class _NamedFit:
         staged = (
             heterodyne.staged(data - best.signal, about) if best else heterodyne.staged(data, None)
         )
-        whole, climber, steps = staged.whole, Climber(heterodyne.coordinates), settings.iterations
+        whole, climber, steps = staged.whole, Climber(heterodyne.coordinates), STEPS
         states = np.array(
             [at_best_time_and_phase(staged.stages[0], row) for row in whole.adopt(peaks)]
         )

@@ -12,13 +12,15 @@ from spinmbh.fitting.family import Family
 from spinmbh.model.constants import DAY
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
-from spinmbh.parallel.runner import Runner, Task
+from spinmbh.parallel.runner import Runner
 from spinmbh.search import consistency
 from spinmbh.search.candidate import Candidate
-from spinmbh.search.colony import run_colony
-from spinmbh.search.failures import blaming, failure_in, guarded
+from spinmbh.search.failures import blaming
 from spinmbh.search.follow_up import CLOSE, TOLERANCE, signal_in
+from spinmbh.search.gauss_newton import GaussNewtonMethod
 from spinmbh.search.glitch_removal import Glitch, refit
+from spinmbh.search.method import Limits, Method
+from spinmbh.search.paper.steps import PaperMethod
 from spinmbh.search.relatives import (
     NEAR,
     RELATED,
@@ -34,8 +36,7 @@ from spinmbh.search.triggers.proposals import CLOSEST, Proposer
 from spinmbh.search.triggers.trigger import Trigger
 from spinmbh.waveforms.track import at_merger
 
-#: Colonies on a source at unit effort, in its first round and in each later one.
-_COLONIES = (2, 4)
+METHODS: dict[str, type[Method]] = {"default": GaussNewtonMethod, "paper": PaperMethod}
 #: A fit goes on after each round if it has these shares of the threshold.
 _PROMISE = (0.85, 0.91, 0.94, 0.97, 1.0)
 #: Noise seldom gives a trigger so far above the scan's cut, so that gets up to this many tries.
@@ -55,6 +56,8 @@ class Rounds:
 
     Attributes
     ----------
+    method
+        The preset's way to fit them.
     found, taken_up
         The sources, and every candidate ever followed up.
     vetoed
@@ -66,7 +69,8 @@ class Rounds:
         runner: Runner, seed: int,
     ) -> None:  # fmt: skip
         self._residual, self._family, self._proposer = residual, family, proposer
-        self._settings, self._runner, self._seed = settings, runner, seed
+        self._settings, self._runner = settings, runner
+        self.method = METHODS[settings.preset](residual, settings, runner, seed)
         self.found: list[Candidate] = []
         self.taken_up: list[Candidate] = []
         self.vetoed: list[Candidate] = []
@@ -105,9 +109,8 @@ class Rounds:
 
     def take_up(self, triggers: list[Trigger]) -> None:
         """Make candidates of triggers, for the next round."""
-        for trigger in triggers:
-            if is_residual_power(self._residual, self.found, trigger):
-                continue
+        real = [t for t in triggers if not is_residual_power(self._residual, self.found, t)]
+        for trigger in self.method.chosen(real):
             relative = relative_of(self._residual, self.found, trigger, RELATED)
             self._fresh.append(self._candidate(trigger, relative))
             if relative is None:
@@ -144,7 +147,7 @@ class Rounds:
     def first_looks(self, triggers: list[Trigger]) -> list[float]:
         """Return each trigger's squared significance after one round, and subtract nothing."""
         candidates = [self._candidate(trigger, None) for trigger in triggers]
-        results = self._run(candidates, lambda c: (-np.inf, np.inf))
+        results = self.method.round({c: Limits(-np.inf, np.inf) for c in candidates if not c.failure})
         return [
             0.0 if c.failure else float(results[c][-1]["squared_significance"]) for c in candidates
         ]
@@ -216,7 +219,7 @@ class Rounds:
 
     def _candidate(self, trigger: Trigger, duplicate: Candidate | None) -> Candidate:
         number, snr = len(self.taken_up), trigger.score**0.5
-        candidate = Candidate(self._family, number, trigger.track, snr, None, duplicate)
+        candidate = Candidate(self._family, self.method, number, trigger.track, snr, None, duplicate)
         with blaming(candidate):
             candidate.guesses = self._family.readings_of(self._residual.whitener, trigger.track)
             candidate.guesses += self._proposer.guesses_for(trigger)
@@ -232,55 +235,9 @@ class Rounds:
         ends = [c.track.end for c in (*active, *self.found)]
         return max((end for end in ends if end < candidate.track.end - DAY), default=-np.inf)
 
-    def _add_tasks(
-        self, tasks: list[Task], candidate: Candidate, begin: float, least: float
-    ) -> list[int]:
-        """Add a candidate's tasks, and return the places of its colonies and of their merge."""
-        settings, work = self._settings, candidate.follow_up(self._residual, self._settings)
-        portable, is_first = work.is_portable, candidate.source is None
-        count = max(1, round(_COLONIES[candidate.rounds > 0] * settings.effort))
-        # After the first round, most colonies go to the best solution and few to the other guesses.
-        groups = [] if is_first else [(None, count)]
-        groups += [(guess, count if is_first else -(-count // 4)) for guess in candidate.guesses]
-        stages: list[int] = []
-        colonies: list[int] = []
-        members: list[int] = []
-        for group, (guess, count) in enumerate(groups):
-            stages.append(len(tasks))
-            tasks.append(Task("stage", work.staged, (guess, begin), portable, kept=False))
-            for index in range(count):
-                # The first colony goes on from the known modes; the others know nothing of them.
-                known = candidate.modes if guess is None and index == 0 else None
-                seed = [self._seed, candidate.number, candidate.rounds, len(colonies)]
-                arguments = (work.waveform, settings.preset, index, known, seed)
-                colonies.append(len(tasks))
-                members.append(group)
-                is_portable = candidate.family.is_portable
-                tasks.append(Task("colony", run_colony, arguments, is_portable, stages[-1:]))
-        needs = stages + colonies
-        tasks.append(Task("merge", work.merged, (least, members), portable, needs))
-        return [*colonies, len(tasks) - 1]
-
-    def _run(
-        self, candidates: list[Candidate], limits: Callable[[Candidate], tuple[float, float]]
-    ) -> dict[Candidate, list[Record]]:
-        """The records of each candidate's colonies and of their merge, unless it fails.
-
-        `limits` gives the time at which its data begin, and the significance that it needs.
-        """
-        tasks: list[Task] = []
-        places = {}
-        for candidate in candidates:
-            if not candidate.failure:
-                with blaming(candidate):
-                    places[candidate] = self._add_tasks(tasks, candidate, *limits(candidate))
-        records = self._runner.run([guarded(task) for task in tasks])
-        for candidate, own in places.items():
-            candidate.failure = failure_in(records[own[-1]])
-        return {c: [records[i] for i in own] for c, own in places.items() if not c.failure}
-
     def _round(self, active: list[Candidate]) -> None:
-        results = self._run(active, lambda c: (self._begin(c, active), self._least(c)))
+        sound = (candidate for candidate in active if not candidate.failure)
+        results = self.method.round({c: Limits(self._begin(c, active), self._least(c)) for c in sound})
         for candidate in sorted(results, key=lambda c: -results[c][-1]["quality"]):
             *colonies, merged = results[candidate]
             news = None
@@ -302,7 +259,6 @@ class Rounds:
             elif candidate.idle_rounds == 1 or candidate.misfit:
                 candidate.misfit = consistency.gross_misfit(self._residual, candidate.source)
             candidate.is_late = track.end > self._residual.whitener.end
-            candidate.persist(self._settings)
         self._proposer.misfits = [Trigger(c.track, c.misfit) for c in self.found if c.misfit]
 
     def _attend_to_glitches(self, fitted: list[Candidate]) -> None:

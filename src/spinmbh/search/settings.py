@@ -12,6 +12,7 @@ from spinmbh.data.preparation import DEFAULT_BAND, checked_band
 from spinmbh.errors import InputError
 from spinmbh.fitting.families import family_named
 from spinmbh.fitting.family import Family
+from spinmbh.fitting.levenberg_marquardt import STEPS
 from spinmbh.model.prior import Prior, Unset
 from spinmbh.model.source import MLDC, Source
 from spinmbh.waveforms.models import MODELS, model_named, name_of
@@ -150,5 +151,5 @@ class Settings:
 
     @property
     def iterations(self) -> int:
-        """The most Gauss-Newton steps in a polish. The paper's scheme takes none."""
-        return 0 if self.preset == "paper" else 25
+        """The most Gauss-Newton steps that the preset takes in one climb."""
+        return 0 if self.preset == "paper" else STEPS

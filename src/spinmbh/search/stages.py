@@ -122,9 +122,12 @@ class Stages:
             mergers = [(c.track.end, c.track.merger_span) for c in self.rounds.found]
             self._proposer.remove(faint_kicks(residual, runner, mergers))
         residual.carry_lines()
-        detections = self._rated(
-            catalogue.detections(residual, settings, runner, self.rounds.found)
-        )
+        found = self.rounds.found
+        if found:
+            together = "s together" if len(found) > 1 else ""
+            runner.say(f"Fitting {len(found)} source{together} on the full response")
+        modes = self.rounds.method.final_modes(found)
+        detections = self._rated(catalogue.detections(residual, settings, found, modes))
         outside = [d for d in detections if not catalogue.is_wanted(d, settings)]
         detections = [d for d in detections if d not in outside]
         detections = with_time_left(residual, settings, runner, self._seed, detections)

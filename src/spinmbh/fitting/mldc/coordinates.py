@@ -35,7 +35,8 @@ STEP_SIZE = 14
 #: the track; the mass ratio; then (cos θ, φ) of the sky and of L̂; then each spin's (χ, cos θ, φ).
 GENE_RATIO = 2
 GENE_SKY, GENE_ORBIT, GENE_SPIN1, GENE_SPIN2 = slice(3, 5), slice(5, 7), slice(7, 10), slice(10, 13)
-PERIODIC_GENES = (4, 6, 9, 12)
+#: The cos θ and the φ of those four directions, and the two spins' χ.
+COSINE_GENES, PERIODIC_GENES, SIZE_GENES = (3, 5, 8, 11), (4, 6, 9, 12), (7, 10)
 
 #: A binary is kept on the track down to this u.
 _LAST_MATCHED_U = 2.8
@@ -54,6 +55,19 @@ def _meridian_frames(vectors: Floats) -> Floats:
     polar, azimuth = angles(vectors)
     south = direction(polar + np.pi / 2, azimuth)
     return np.stack([south, cross(vectors, south), vectors], axis=1)
+
+
+def oriented(genes: Floats, chirp_mass: Floats, fraction: Floats) -> Floats:
+    """Return states with the genes' sky, orbit and spins, whose times are still to be set."""
+    unit = direction(np.arccos(genes[:, COSINE_GENES]), genes[:, PERIODIC_GENES])
+    sky, frames = _meridian_frames(unit[:, 0]), _meridian_frames(unit[:, 1])
+    states = np.zeros((len(genes), state.WIDTH))
+    states[:, state.FRACTION], states[:, state.STOP] = fraction, np.nan
+    states[:, state.MASS] = chirp_mass * (fraction * (1 - fraction)) ** -0.6
+    states[:, state.U], states[:, state.V] = -sky[:, 1], -sky[:, 0]
+    states[:, state.ORBIT], states[:, state.FRAME] = unit[:, 1], frames[:, 0]
+    _spins(states)[:] = (genes[:, SIZE_GENES, None] * unit[:, 2:]) @ frames
+    return states
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,20 +222,12 @@ class InspiralCoordinates(Coordinates):
     def states(self, genes: Floats) -> Floats:
         """Return the states that genes stand for."""
         fraction, log_chirp, arrival = self._centre_of(genes)
-        unit = direction(np.arccos(genes[:, [3, 5, 8, 11]]), genes[:, PERIODIC_GENES])
-        sky, frames = _meridian_frames(unit[:, 0]), _meridian_frames(unit[:, 1])
-        states = np.zeros((len(genes), state.WIDTH))
-        states[:, state.FRACTION], states[:, state.STOP] = fraction, np.nan
-        states[:, state.MASS] = (
-            np.exp(log_chirp + genes[:, GENE_CHIRP]) * (fraction * (1 - fraction)) ** -0.6
-        )
-        states[:, state.STOP_OFFSET] = genes[:, STOP]
-        delay = unit[:, 0] @ self.centre
+        chirp_mass = np.exp(log_chirp + genes[:, GENE_CHIRP])
+        states = oriented(genes, chirp_mass, fraction)
+        delay = state.line_of_sight(states) @ self.centre
         states[:, state.COALESCENCE] = arrival + genes[:, GENE_ARRIVAL] + delay
         states[:, state.ANCHOR] = self.reference_time + delay
-        states[:, state.U], states[:, state.V] = -sky[:, 1], -sky[:, 0]
-        states[:, state.ORBIT], states[:, state.FRAME] = unit[:, 1], frames[:, 0]
-        _spins(states)[:] = (genes[:, [7, 10], None] * unit[:, 2:]) @ frames
+        states[:, state.STOP_OFFSET] = genes[:, STOP]
         return states
 
     def genes(self, states: Floats) -> Floats:
@@ -234,11 +240,9 @@ class InspiralCoordinates(Coordinates):
         spins = spins @ _meridian_frames(orbit).swapaxes(1, 2)
         polar, azimuth = angles(np.concatenate([sight[:, None], orbit[:, None], spins], axis=1))
         genes = np.zeros((len(states), STEP_SIZE))
-        genes[:, [3, 5, 8, 11]], genes[:, PERIODIC_GENES] = np.cos(polar), azimuth
-        genes[:, [7, 10]], genes[:, GENE_RATIO] = (
-            np.sqrt(dot(spins, spins)),
-            fraction / (1 - fraction),
-        )
+        genes[:, COSINE_GENES], genes[:, PERIODIC_GENES] = np.cos(polar), azimuth
+        genes[:, SIZE_GENES] = np.sqrt(dot(spins, spins))
+        genes[:, GENE_RATIO] = fraction / (1 - fraction)
         _, log_chirp, arrival = self._centre_of(genes)
         chirp = states[:, state.MASS] * state.symmetric_mass_ratio(states) ** 0.6
         genes[:, GENE_CHIRP] = np.log(chirp) - log_chirp

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
-from spinmbh._types import Booleans, Floats
+from spinmbh._types import Floats
 from spinmbh.data.preparation import DEFAULT_BAND
 from spinmbh.data.whitening import Whitener
 from spinmbh.fitting.family import Family, Heterodyne, StagedLikelihood
@@ -48,9 +46,6 @@ class InspiralFamily(Family):
 
     def released(self, likelihood: Any, states: Floats) -> Floats:
         return last_sample.freed(likelihood, states)
-
-    def follows(self, likelihood: Any, states: Floats) -> Booleans:
-        return ~np.isnan(last_sample.quality_within(likelihood, states))
 
     def neighbours(self, climber: Climber, likelihood: Any, row: Floats, steps: int) -> Floats:
         return last_sample.other_ends(climber, likelihood, row, steps)

@@ -11,7 +11,7 @@ from concurrent.futures import Executor
 import numpy as np
 
 from spinmbh._core import kernels
-from spinmbh._types import Floats, Integers
+from spinmbh._types import Complexes, Floats, Integers
 from spinmbh.data.bands import PADDING
 from spinmbh.data.whitening import Whitener
 from spinmbh.model import fft
@@ -75,7 +75,8 @@ class BandedData:
         f, n_fft = w.frequencies, w.n_fft
         # ⟨s,h⟩ = Σ weighted · H: back through the filter, the window and the TDI delays.
         weighted = fft.irfft(w.spectrum(series) * w.filter(f).conj(), n_fft)[:, : w.n] * w.window
-        self._spectrum = fft.rfft(weighted, n_fft)[:, : f.size] * w.instrument.transfer(f).conj()
+        #: The transform of the series whose plain product with a strain H is ⟨s,h⟩.
+        self.spectrum = fft.rfft(weighted, n_fft)[:, : f.size] * w.instrument.transfer(f).conj()
         # The window acts on TDI, which lags the strain H by half of its delays.
         lag = (4 if w.instrument.generation == 2 else 2) * w.instrument.arm_length / w.dt
         index = np.arange(w.n)
@@ -99,7 +100,7 @@ class BandedData:
         f = w.frequencies[: n // 2 + 1]
         fade = smooth_step((0.5 - f * step) / (0.5 - PASSBAND))
         window = np.pad(self._window, (0, w.n_fft - w.n))[::factor]
-        series = np.vstack([fft.irfft(self._spectrum[:, : f.size] * fade, n), window])
+        series = np.vstack([fft.irfft(self.spectrum[:, : f.size] * fade, n), window])
         kernel = fft.irfft(2 * step * w.inverse_noise(f) * fade, n)
         held = np.arange(-margin, w.n // factor + margin) % n
         lags = np.arange(-_LONGEST_LAG, _LONGEST_LAG + 1) % n
@@ -112,10 +113,10 @@ class BandedData:
         step = span / n
         guard = 1 / step - (high - low)  # the two fades share it, and alias only onto each other
         bins = np.arange(max(1, int((low - guard) * span)), int((high + guard) * span) + 1)
-        bins = bins[bins < self._spectrum.shape[1]]
+        bins = bins[bins < self.spectrum.shape[1]]
         fade = smooth_step(1 + np.minimum(bins / span - low, high - bins / span) / guard)
         folded = np.zeros((2, 3 * n), complex)
-        folded[:, bins - bins[:1] // n * n] = self._spectrum[:, bins] * fade
+        folded[:, bins - bins[:1] // n * n] = self.spectrum[:, bins] * fade
         y = fft.ifft(folded.reshape(2, 3, n).sum(axis=1), n)
         slow = self._duty[: n // 2 + 1]
         duty = n * fft.irfft(slow * smooth_step(2 - 4 * np.arange(slow.size) / n), n)
@@ -167,3 +168,7 @@ class BandedData:
         products = np.empty((len(states), 3))
         products[order] = np.concatenate([rows for rows, _ in results])
         return products
+
+    def templates(self, states: Floats, samplings: Floats, count: int, size: int) -> Complexes:
+        """Return complex strains H on even times, as `kernels.BandTable.templates` does."""
+        return self._table.templates(np.ascontiguousarray(states), samplings, count, size)

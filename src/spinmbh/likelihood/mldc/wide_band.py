@@ -8,11 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from spinmbh._types import Complexes, Floats
+from spinmbh._types import Floats
 from spinmbh.data.preparation import DEFAULT_BAND
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
 from spinmbh.errors import InputError
+from spinmbh.likelihood.fast import Fit, best_amplitudes
 from spinmbh.likelihood.mldc.bands import BandedData
 from spinmbh.likelihood.mldc.correlation import best_shift
 from spinmbh.likelihood.mldc.fisher import fisher_matrix, likelihood_for
@@ -21,6 +22,7 @@ from spinmbh.model.filters import smooth_step
 from spinmbh.model.source import Source, as_parameters
 from spinmbh.waveforms.mldc import state
 from spinmbh.waveforms.mldc.constants import SOLAR_MASS
+from spinmbh.waveforms.mldc.track import frequency_at
 
 #: A thread is worth starting for this many templates.
 _TEMPLATES_A_THREAD = 16
@@ -51,59 +53,63 @@ class WideBandLikelihood:
         self._cuts: dict[float, WideBandLikelihood] = {}
         self._building = threading.Lock()
 
-    def _products(self, parameters: Floats) -> Floats:
-        """Rows of ⟨s,h⟩, ⟨s,h⟩ a quarter cycle on, and ⟨h,h⟩."""
-        if not len(parameters):
-            return np.zeros((3, 0))
+    @property
+    def banded(self) -> BandedData:
+        """The data in the kernel's form, which is built when it is first needed."""
         if self._banded is None:
             with self._building:
                 self._banded = self._banded or BandedData(self.whitener, self._series)
-        states, amplitude = state.from_parameters(parameters)
+        return self._banded
+
+    def _products(self, states: Floats) -> Floats:
+        """Rows of ⟨s,h⟩, ⟨s,h⟩ a quarter cycle on, and ⟨h,h⟩, at unit amplitude."""
+        if not len(states):
+            return np.zeros((3, 0))
         threads = min(self._workers, len(states) // _TEMPLATES_A_THREAD)
         if threads > 1:
             parts = max(8 * threads, -(-len(states) // _TEMPLATES_A_PART))
             with ThreadPoolExecutor(threads) as pool:  # never kept, so that a fork is safe
-                products = self._banded.overlaps(states, pool, parts)
+                products = self.banded.overlaps(states, pool, parts)
         else:
-            products = self._banded.overlaps(states)
-        amplitude *= self._audible(parameters)
-        s1, s2, hh = products.T * amplitude
-        return np.array([s1, s2, np.maximum(hh * amplitude, 0)])
+            products = self.banded.overlaps(states)
+        audible = self._audible(states[:, state.MASS])
+        s1, s2, hh = products.T * audible
+        return np.array([s1, s2, np.maximum(hh * audible, 0)])
 
-    def _audible(self, parameters: Floats) -> Floats:
-        """1, falling to 0 for binaries so heavy that they end below 0.01 mHz and the band.
+    def _audible(self, masses: Floats) -> Floats:
+        """1, falling to 0 for total masses in seconds that end below 0.01 mHz and the band.
 
         All that such a template has in the band is the leakage of a huge, slow wave.
         """
-        last_frequency = 6**-1.5 / (np.pi * SOLAR_MASS * (parameters[:, 0] + parameters[:, 1]))
-        above = last_frequency / min(self.whitener.band[0], DEFAULT_BAND[0]) - 1
+        above = frequency_at(6.0, masses) / min(self.whitener.band[0], DEFAULT_BAND[0]) - 1
         return smooth_step(above) if above.min() < 1 else np.ones(len(above))
 
-    def _fit(self, parameters: Floats) -> tuple[Floats, Complexes]:
-        """The F-statistic, and the factor on each template's complex amplitude that attains it.
+    def fit(self, states: Floats, *, may_stop: bool = True) -> Fit:
+        """Return the F-statistic of states, and the complex amplitudes that attain it.
 
-        An abrupt stop makes ⟨h,h⟩ depend on the phase, by 10% or more. Three phases give the
-        whole matrix of the two quadratures.
+        An abrupt stop makes ⟨h,h⟩ depend on the phase, by 10% or more, and then three phases give
+        the whole matrix of the two quadratures. Unless the signals `may_stop` in the data, one
+        phase is enough: F = (⟨s,h₁⟩² + ⟨s,h₂⟩²) / 2⟨h₁,h₁⟩.
         """
-        phases = np.tile(parameters, (3, 1, 1))
-        phases[..., -1] += np.array([[0], [np.pi / 4], [np.pi / 8]])
-        s1, s2, (h11, h22, between) = self._products(phases.reshape(-1, 15)).reshape(3, 3, -1)
-        s1, s2, mean = s1[0], s2[0], (h11 + h22) / 2
-        h11, h22, h12 = _ratio(h11, mean), _ratio(h22, mean), _ratio(between - mean, mean)
+        if not may_stop:
+            s1, s2, hh = self._products(states)
+            return best_amplitudes(np.column_stack([s1, s2, hh, np.zeros_like(hh), hh]))
+        phases = np.vstack([states, *(state.turned(states, np.pi / k) for k in (4, 8))])
+        s1, s2, (h11, h22, between) = self._products(phases).reshape(3, 3, -1)
+        mean = (h11 + h22) / 2
+        h12 = between - mean
         # A template that is little but its stop has one quadrature only: damp the other.
-        ridge = np.maximum(np.hypot((h11 - h22) / 2, h12) - 0.999, 0)
-        h11, h22 = h11 + ridge, h22 + ridge
-        determinant = mean * (h11 * h22 - h12**2)
-        a1, a2 = _ratio(h22 * s1 - h12 * s2, determinant), _ratio(h11 * s2 - h12 * s1, determinant)
-        return (a1 * s1 + a2 * s2) / 2, a1 + 1j * a2
+        ridge = np.maximum(np.hypot((h11 - h22) / 2, h12) - 0.999 * mean, 0)
+        return best_amplitudes(np.column_stack([s1[0], s2[0], h11 + ridge, h12, h22 + ridge]))
 
     def products(self, sources: Source | Floats) -> Floats:
         """Return rows of ⟨s,h⟩ and ⟨h,h⟩."""
-        return self._products(as_parameters(sources))[::2]
+        states, amplitude = state.from_parameters(as_parameters(sources))
+        return self._products(states)[::2] * [amplitude, amplitude**2]
 
     def f_statistic(self, sources: Source | Floats) -> Floats:
         """Return ln L at the best distance and phase."""
-        return self._fit(as_parameters(sources))[0]
+        return self.fit(state.from_parameters(as_parameters(sources))[0]).quality
 
     def whitened(self) -> Whitened:
         """Return the whitened data."""
@@ -112,7 +118,7 @@ class WideBandLikelihood:
     def cut_frequency(self, source: Source, min_snr: float) -> float:
         """Return a cut before the taper, raised until the cut template's SNR is `min_snr`."""
         mass, top = (source.mass1 + source.mass2) * SOLAR_MASS, self.whitener.band[1]
-        cut = max(_CUT_SEPARATION**-1.5 / (np.pi * mass), 2 * self.whitener.band[0])
+        cut = max(frequency_at(_CUT_SEPARATION, mass), 2 * self.whitener.band[0])
         while cut < top and 2 * self.below(cut).f_statistic(source)[0] < min_snr**2:
             cut *= _CUT_STEP
         return float(min(cut, top))
@@ -134,7 +140,8 @@ class WideBandLikelihood:
                 )
                 if abs(lag) < _SETTLED:
                     break
-        (factor,) = self._fit(as_parameters(source))[1]
+        states, amplitude = state.from_parameters(as_parameters(source))
+        (factor,) = self.fit(states).amplitude / amplitude
         if factor == 0:
             return source
         return replace(
@@ -146,7 +153,7 @@ class WideBandLikelihood:
     def fisher(self, source: Source) -> Floats:
         """Return the Fisher matrix over the 15 parameters, shape (15, 15), to a few percent."""
         parameters = source.to_array()
-        audible = self._audible(parameters[None])[0]
+        audible = self._audible(SOLAR_MASS * parameters[None, :2].sum(axis=1))[0]
         if source.coalescence_time < self.whitener.t0 - DAY or not audible:
             return np.zeros((15, 15))
         return audible**2 * fisher_matrix(likelihood_for(self.whitener, parameters), parameters)
@@ -164,7 +171,3 @@ class WideBandLikelihood:
             )
             self._cuts = dict([*self._cuts.items(), (cut, below)][-_CUTS_KEPT:])
         return below
-
-
-def _ratio(above: Floats, below: Floats) -> Floats:
-    return np.divide(above, below, out=np.zeros_like(above), where=below > 0)

@@ -39,6 +39,13 @@ def copies(states: Floats) -> Floats:
     return result
 
 
+def turned(states: Floats, angle: float) -> Floats:
+    """Return the same binaries with the orbital phase advanced, which turns e₁ about L̂."""
+    result, frame = states.copy(), states[:, FRAME]
+    result[:, FRAME] = np.cos(angle) * frame + np.sin(angle) * cross(states[:, ORBIT], frame)
+    return result
+
+
 def symmetric_mass_ratio(states: Floats) -> Floats:
     """η of each state."""
     return states[..., FRACTION] * (1 - states[..., FRACTION])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +19,11 @@ from spinmbh.waveforms.mldc import state
 _END_GRID = np.linspace(2.8, 0.95, 371)
 #: A merger disturbs every frequency for this many units of τ to either side of its end.
 _MERGER_SPAN = 60
+
+
+def frequency_at(separation: float, mass: Any) -> Any:
+    """The wave's frequency by Kepler's law, at a separation in units of a total mass in seconds."""
+    return separation**-1.5 / (np.pi * mass)
 
 
 def spin_orbit(states: Floats) -> Floats:
