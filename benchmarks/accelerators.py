@@ -1,180 +1,142 @@
-"""What each accelerator buys: one colony's success rate and templates, with it and without it.
+"""What each of the default's accelerators buys: the templates that it takes to fit a source.
 
-    python benchmarks/accelerators.py [--sources 100] [--seed 1] [TABLE ...]
+    python benchmarks/accelerators.py mergers --sources 100 --results mergers.jsonl
 
-Each trial is a fresh source of the challenge in fresh noise, with a seed of its own. All rows of a
-table meet the same trials, so they are compared in pairs. The tables are printed as Markdown.
+Each trial is a fresh source in fresh noise. Fresh colonies are run on it, each finished as a
+search's first round would finish it, until one reaches the noise limit or the budget is spent. All
+rows meet the same trials. Each trial is added to the file as it ends, and is not run again.
 """
 
 import argparse
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields, replace
-from itertools import cycle, islice
-from typing import Any, NamedTuple
+import json
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
 
 import numpy as np
-from scipy import stats
-from threadpoolctl import threadpool_limits
+import paired
+from suite import mergers
 
 import spinmbh
-from spinmbh import Prior, Source
-from spinmbh._types import Floats
-from spinmbh.data.preparation import prepare
-from spinmbh.data.whitened import Whitened
-from spinmbh.fitting.family import StagedLikelihood
-from spinmbh.fitting.mldc.heterodyne import InspiralHeterodyne
+from spinmbh import Prior, Settings, Source
+from spinmbh.data.residual import Residual
+from spinmbh.fitting.families import FAMILIES
 from spinmbh.model.constants import DAY
-from spinmbh.parallel.journal import Record
+from spinmbh.parallel.runner import Runner
 from spinmbh.search.colony import evolve_colony
-from spinmbh.search.paper import Scheme, evolve
-from spinmbh.search.tactics import Tactics
-from spinmbh.waveforms.mldc import state
-from spinmbh.waveforms.mldc.challenge import CLASSES, DURATION
+from spinmbh.search.follow_up import FollowUp, signal_in
+from spinmbh.search.tactics import tactics_for
+from spinmbh.search.triggers.inspirals import InspiralProposer
+from spinmbh.search.triggers.mergers import MergerProposer
+from spinmbh.waveforms.mldc.challenge import CLASSES, DURATION, scaled_to_snr
 
 NOISE_LIMIT = 3.0  # in ln L, below that of the true parameters
-OVERLAP = 0.99  # the least that the paper reports for its merging sources
-CADENCE = 60.0  # seconds; enough for the challenge's band
-MERGING, LATE = ("MBH-1", "MBH-3", "MBH-4", "MBH-5"), ("MBH-2",)
-
-
-class Outcome(NamedTuple):
-    """A colony's best template against the true one, and its cost."""
-
-    shortfall: float
-    mismatch: float
-    templates: float
-
-
-class Trial(NamedTuple):
-    """One source's problem, its true template, and the colonies' seed."""
-
-    staged: StagedLikelihood
-    truth: Floats
-    seed: list[int]
-
-    def outcome(self, colony: Callable[..., Record], tactics: Any) -> Outcome:
-        whole, truth = self.staged.whole, self.truth
-        record = colony(self.staged, tactics, np.zeros((0, state.WIDTH)), self.seed)
-        best = record["states"][[record["quality"].argmax()]]
-        found = whole.templates(best, whole.fit(best).amplitude)[0]
-        return Outcome(
-            truth @ (whole.summary - truth / 2) - record["quality"].max(),
-            1 - found @ truth / np.sqrt((found @ found) * (truth @ truth)),
-            record["progress"][-1, 0],
-        )
-
-
-@dataclass(frozen=True)
-class Table:
-    """Classes of source, a kind of colony and its test of success. The first row has everything."""
-
-    classes: tuple[str, ...]
-    colony: Callable[..., Record]
-    succeeds: Callable[[Outcome], bool]
-    rows: dict[str, Any]
-
-
-DEFAULT_ROWS = {
-    "Everything": Tactics(),
-    "No Gauss-Newton climbing": Tactics(iterations=0),
-    "No stages": Tactics(stages=False),
-    "No alignment": Tactics(alignment=False),
-    "No mirror brothers": Tactics(brothers=False),
-    "No breeding": Tactics(generations=0),
-}
-PAPER_ROWS = {
-    "Everything": Scheme(),
-    "No elitism": Scheme(elitism=False),
-    "No annealing": Scheme(annealing=False),
-    "No code alternation": Scheme(alternation=False),
-    "No mutation-rate schedule": Scheme(rate_schedule=False),
-    "No brother": Scheme(brother=False),
-    "No local mutation": Scheme(local_mutation=False),
-    "No fixed bits": Scheme(fixed_bits=False),
-    "No change of environment": Scheme(environments=False),
-    "None of them": Scheme(**{f.name: False for f in fields(Scheme) if f.default is True}),
+BUDGET = 60_000  # templates
+ROWS = {
+    "As it is": {},
+    "No breeding": {"generations": 0},
+    "Two generations": {"generations": 2},
+    "Four generations": {"generations": 4},
+    "No mirror brothers": {"brothers": False},
+    "No stages": {"stages": False},
+    "No precessing colonies": {"precessing": False},
+    "No Gauss-Newton steps": {"iterations": 0},
+    "Alignment": {"alignment": True},
+    "No alignment": {"alignment": False},
 }
 
 
-def at_noise_limit(outcome: Outcome) -> bool:
-    return outcome.shortfall < NOISE_LIMIT
+def merger(seed):
+    """One of today's, anywhere in the default prior, with an SNR from 15 to 3600."""
+    source = mergers.drawn(50, 10, seed // 50)[seed % 50]
+    return source, mergers.simulated(source, 10, seed)
 
 
-def overlaps(outcome: Outcome) -> bool:
-    return outcome.mismatch < 1 - OVERLAP
+def late(seed):
+    """One of today's, which has an SNR of 15 when 30 days of data end, 1 to 10 days early."""
+    source = mergers.drawn(50, 30, seed // 50)[seed % 50]
+    scale = np.random.default_rng(seed).uniform(3e5, 5e6) / (source.mass1 + source.mass2)
+    row = source.to_array()
+    row[:3] = *(scale * row[:2]), (31 + 9 * (seed * 0.618 % 1)) * DAY
+    row[3] *= mergers.likelihood_of_noise(30).snr(row) / 15
+    source = Source.from_array(row, mergers.WAVEFORM)
+    return source, mergers.simulated(source, 30, seed)
 
 
-TABLES = {
-    "merging": Table(MERGING, evolve_colony, at_noise_limit, DEFAULT_ROWS),
-    "late": Table(LATE, evolve_colony, at_noise_limit, DEFAULT_ROWS),
-    "paper": Table(MERGING, evolve, overlaps, PAPER_ROWS),
+def of_challenge(name, seed):
+    first_day, last_day, snr = CLASSES[name]
+    row = Prior().draw(np.random.default_rng(seed), 1, (first_day * DAY, last_day * DAY))[0]
+    source = scaled_to_snr(Source.from_array(row), snr)
+    return source, spinmbh.simulate(source, n=int(DURATION / 60), dt=60.0, rng=seed)
+
+
+KINDS = {
+    "mergers": merger,
+    "late": late,
+    "mergers-2008": lambda seed: of_challenge(f"MBH-{(1, 3, 4, 5)[seed % 4]}", seed),
+    "late-2008": lambda seed: of_challenge("MBH-2", seed),
 }
 
 
-def trials(classes: tuple[str, ...], seed: int) -> Iterator[Trial]:
-    """Yield sources of each class in turn, each seen through a heterodyne about its true track."""
-    rng, prior = np.random.default_rng(seed), Prior()
-    whitener, _ = prepare(spinmbh.simulate([], n=int(DURATION / CADENCE), dt=CADENCE, rng=seed))
-    for number, name in enumerate(cycle(classes)):
-        first_day, last_day, snr = CLASSES[name]
-        source = Source.from_array(prior.draw(rng, 1, (first_day * DAY, last_day * DAY))[0])
-        present = np.linalg.norm(whitener.signal(source))
-        source = replace(source, distance=source.distance * present / snr)
-        heterodyne = InspiralHeterodyne.about(whitener, prior, source, snr)
-        staged = heterodyne.staged(Whitened(rng.normal(size=(2, whitener.n))), source)
-        yield Trial(
-            staged, staged.whole.templates(*heterodyne.states_of(source))[0], [seed, number]
-        )
+class Trial:
+    """A merger is fitted about its true track, and a late source about the late scan's."""
+
+    def __init__(self, source, data, runner):
+        self.family = family = FAMILIES[source.waveform]
+        settings = Settings(waveform=family.name).following(family)
+        self.residual = residual = Residual(data, settings.band, (), family.rings_down)
+        signal, track = residual.signal(source), family.track_of(residual.whitener, source)
+        if track.end > residual.whitener.end + DAY / 4:
+            proposer = MergerProposer if family.rings_down else InspiralProposer
+            triggers = proposer(residual, settings, runner).late([])
+            track = triggers[0].track if triggers else track
+        excerpt = residual.excerpt(track, None)
+        self.work = FollowUp(family.name, settings, excerpt, signal.norm(), None, None)
+        self.staged = self.work.staged(track, -np.inf)
+        self.goal = residual.gain(None, signal) - NOISE_LIMIT
+
+    def templates_needed(self, changes, seed):
+        """Return those spent until the first success, or the budget."""
+        spent = 0
+        for index in count():
+            tactics = replace(tactics_for(self.family, self.staged, index), **changes)
+            colony = evolve_colony(self.staged, tactics, np.zeros((0, 0)), [seed, index])
+            merged = self.work.merged(0.0, [0], self.staged, colony)
+            spent += int(colony["progress"][-1, 0] + merged["templates"])
+            if spent >= BUDGET:
+                return BUDGET
+            if merged["parameters"].size:
+                found = Source.from_array(merged["parameters"], self.family.name)
+                if self.residual.gain(None, signal_in(merged, self.residual, found)) > self.goal:
+                    return spent
 
 
-def mean_interval(values: Floats) -> Floats:
-    """Return the mean, and the ends of its 95% interval by Student's t."""
-    half = stats.t.ppf(0.975, len(values) - 1) * values.std(ddof=1) / np.sqrt(len(values))
-    return values.mean() + np.array([0, -half, half])
+def table(trials):
+    needed = {name: np.array([trial[name] for trial in trials]) for name in trials[0]}
+    rows = [
+        [name, paired.share(own < BUDGET / 3), paired.share(own < BUDGET),
+         paired.ratio(own, needed["As it is"])]
+        for name, own in needed.items()
+    ]  # fmt: skip
+    return paired.table(["Colonies", f"In {BUDGET // 3:,}", f"In {BUDGET:,}", "Templates"], rows)
 
 
-def cells(table: Table, outcomes: list[Outcome], reference: list[Outcome]) -> list[str]:
-    """Return one row's figures, beside the row that has everything."""
-    won, won_before = (np.array([*map(table.succeeds, o)], float) for o in (outcomes, reference))
-    _, mismatch, templates = np.transpose(outcomes)
-    low, high = stats.binomtest(int(won.sum()), len(won)).proportion_ci(method="wilson")
-    change = 100 * mean_interval(won - won_before)
-    ratio = np.exp(mean_interval(np.log(mismatch / np.transpose(reference)[1])))
-    compared = outcomes is not reference
-    return [
-        f"{won.mean():.0%} ({100 * low:.0f} to {100 * high:.0f})",
-        "{:+.0f} ({:+.0f} to {:+.0f})".format(*change) if compared else "",
-        "×{:.2f} ({:.2f} to {:.2f})".format(*ratio)
-        if compared
-        else f"{np.exp(np.log(mismatch).mean()):.2g}",
-        f"{templates.mean():,.0f}",
-        f"{round(templates.sum() / won.sum(), -2):,.0f}" if won.any() else "no success",
-    ]
-
-
-def measure(table: Table, sources: int, seed: int) -> str:
-    """Return a table as Markdown."""
-    outcomes: dict[str, list[Outcome]] = {name: [] for name in table.rows}
-    for trial in islice(trials(table.classes, seed), sources):
-        for name, tactics in table.rows.items():
-            outcomes[name].append(trial.outcome(table.colony, tactics))
-    rows = [["Colony", "Success", "Change", "Mismatch", "Templates", "For each success"]]
-    rows += [["---", *["--:"] * 5]]
-    rows += [[name, *cells(table, own, outcomes["Everything"])] for name, own in outcomes.items()]
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
-
-
-def main() -> None:
+def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"of {', '.join(TABLES)}")
-    parser.add_argument("--sources", type=int, default=100, help="trials in each row")
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("kind", choices=KINDS)
+    parser.add_argument("--sources", type=int, default=100)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--rows", nargs="+", choices=ROWS, default=ROWS)
+    parser.add_argument("--results", type=Path, required=True)
     args = parser.parse_args()
-    if args.sources < 2 or args.seed < 0 or not set(args.tables) <= set(TABLES):
-        parser.error(f"give 2 sources or more, a seed from 0 up, and any of {', '.join(TABLES)}")
-    with threadpool_limits(1):
-        for name in args.tables or TABLES:
-            print(f"{name}\n\n{measure(TABLES[name], args.sources, args.seed)}\n", flush=True)
+    lines = args.results.read_text().splitlines() if args.results.exists() else []
+    trials = [json.loads(line) for line in lines]
+    with Runner.open(1) as runner, args.results.open("a") as file:
+        for seed in range(args.first + len(trials), args.first + args.sources):
+            trial = Trial(*KINDS[args.kind](seed), runner)
+            trials.append({name: trial.templates_needed(ROWS[name], seed) for name in args.rows})
+            print(json.dumps(trials[-1]), file=file, flush=True)
+    print(table(trials))
 
 
 if __name__ == "__main__":

@@ -35,10 +35,10 @@ def with_flaws(data, sources, rng):
     return replace(data, channels={name: np.where(gap, np.nan, x) for name, x in channels.items()})
 
 
-def score(label, data, key, seed, workers):
+def score(label, data, key, seed, args):
     """Search, print a line for each source, and return the rows and the count of false ones."""
-    settings = spinmbh.Settings(waveform="mldc")
-    result = spinmbh.search(data, settings=settings, rng=seed, workers=workers)
+    settings = spinmbh.Settings(waveform="mldc", preset=args.preset)
+    result = spinmbh.search(data, settings=settings, rng=seed, workers=args.workers)
     comparison = compare(result, key, data, modes=1)
     rows = [(entry.source, entry.snr, -np.inf, 0.0) for entry in comparison.missed]
     for match in comparison.matches:
@@ -90,6 +90,7 @@ def main():
     parser.add_argument("--key", help="that file's key")
     parser.add_argument("--seeds", type=int, default=1, help="searches of that file")
     parser.add_argument("--flaws", action="store_true", help="put gaps and glitches into the file")
+    parser.add_argument("--preset", default="default")
     parser.add_argument("--workers", type=int, default=2)
     args = parser.parse_args()
 
@@ -98,13 +99,13 @@ def main():
         data, key = spinmbh.read(args.data), read_key(args.key)
         if args.flaws:
             data = with_flaws(data, [entry.source for entry in key], np.random.default_rng(seed))
-        scores.append(score(f"seed {seed}", data, key, seed, args.workers))
+        scores.append(score(f"seed {seed}", data, key, seed, args))
     for index, seed in enumerate(range(args.first, args.first + args.draws + args.noise)):
         rng = np.random.default_rng(seed)
         sources = draw_challenge(rng) if index < args.draws else []
         data = spinmbh.simulate(sources, n=SAMPLES, dt=CADENCE, rng=rng)
         key = [KeyEntry(source, "", None) for source in sources]
-        scores.append(score(f"{'draw' if key else 'noise'} {seed}", data, key, seed, args.workers))
+        scores.append(score(f"{'draw' if key else 'noise'} {seed}", data, key, seed, args))
     summarise(scores)
 
 

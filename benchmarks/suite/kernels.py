@@ -89,7 +89,7 @@ class PhenomKernels:
         self.heterodyne.whole(self.signal, None)
 
     def time_colony(self, name):
-        run_colony(self.source.waveform, "default", 1, None, [1], self.staged)
+        run_colony(self.source.waveform, 1, None, [1], self.staged)
 
     def time_heterodyned(self, name):
         self.near.log_likelihood(self.rows)

@@ -11,7 +11,7 @@ from spinmbh import Prior, Settings
 from spinmbh.cli import main
 from spinmbh.io import read_catalog, write_data
 from spinmbh.model.constants import DAY
-from spinmbh.search import catalogue, failures
+from spinmbh.search import failures, gauss_newton
 from spinmbh.search.follow_up import FollowUp
 
 SOUND = replace(EARLY, coalescence_time=2 * DAY, distance=1e11)
@@ -52,14 +52,14 @@ def test_a_candidate_whose_first_fit_fails_is_named_and_left_out(data, monkeypat
 
 
 def test_a_source_whose_modes_fail_is_stored_and_reported(data, monkeypatch, tmp_path, capsys):
-    other_peaks = catalogue._other_peaks
+    other_peaks = gauss_newton._other_peaks
 
     def failing(work):
         if work.source.coalescence_time > 3 * DAY:
             raise MemoryError
         return other_peaks(work)
 
-    monkeypatch.setattr(catalogue, "_other_peaks", failing)
+    monkeypatch.setattr(gauss_newton, "_other_peaks", failing)
     write_data(path := tmp_path / "data.h5", data)
     flags = "--waveform mldc --coalescence-time 0 4.8e5 --effort 0.25 --seed 1 --workers 1"
     assert main(["search", str(path), "-o", str(tmp_path), *flags.split()]) == 0
