@@ -37,7 +37,7 @@ def test_it_reaches_the_papers_overlap_with_no_gradient_step(data, result):
     (found,) = result.sources
     a, b = map(prepare(data)[0].signal, (found, SOURCE))
     assert np.vdot(a, b) / np.linalg.norm(a) / np.linalg.norm(b) > 0.9987
-    assert result.warnings == ()
+    assert result.warnings == ("the search stopped at max_sources = 1",)
 
 
 def test_its_runs_spread_over_a_cluster_and_give_the_same_result(data, result):

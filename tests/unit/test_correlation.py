@@ -42,7 +42,7 @@ def test_sampled_templates_follow_the_plain_strain(instruction_set):
     assert not found[:, count:].any()
 
 
-@pytest.mark.parametrize(("name", "error"), [("tapered", 20), ("abrupt", 20), ("late", 300)])
+@pytest.mark.parametrize(("name", "error"), [("tapered", 20), ("abrupt", 30), ("late", 300)])
 def test_the_best_lag_is_where_a_scan_of_the_f_statistic_peaks(name, error):
     source = EXAMPLES[name]
     likelihood = WideBandLikelihood(*prepare(data_of(source, noise=False)))

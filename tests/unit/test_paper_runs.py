@@ -102,10 +102,10 @@ def test_a_mode_run_cannot_lose_its_mode():
 
 @pytest.mark.parametrize("name", [f.name for f in fields(Scheme) if f.default is True])
 def test_each_accelerator_takes_part(name):
-    coordinates, whole, truth = problem()
+    scheme = Scheme(generations=20)
     with_it, without = (
-        mode_run(coordinates, whole, coordinates.images(truth)[0, 0], scheme, [1])
-        for scheme in (SHORT, replace(SHORT, **{name: False}))
+        standard_run(part(), Prior(), own, [1])
+        for own in (scheme, replace(scheme, **{name: False}))
     )
     assert (with_it["progress"] != without["progress"]).any()
 

@@ -17,7 +17,6 @@ from spinmbh.ga import Spread, Strategy
 from spinmbh.ga.colony import Colony
 from spinmbh.ga.problem import Problem
 from spinmbh.parallel.journal import Record
-
 from spinmbh.search.tactics import Tactics, tactics_for
 
 #: A colony starts from at most this many of the known modes.

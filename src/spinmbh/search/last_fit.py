@@ -102,9 +102,7 @@ def _proposed(
     family, settings, w = work.family, work.settings, work.excerpt.whitener
     heterodyne = family.about_source(w, settings.prior, start, work.snr)
     coordinates, signal_alone = heterodyne.coordinates, Excerpt(w, best.signal, None, None)
-    source = refined(
-        signal_alone, family, heterodyne, Climber(coordinates), start, STEPS
-    ).source
+    source = refined(signal_alone, family, heterodyne, Climber(coordinates), start, STEPS).source
     staged = heterodyne.staged(work.excerpt.data() - best.signal, source)
     own = heterodyne.states_of(source)[0]
     colonies = [

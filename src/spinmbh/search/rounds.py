@@ -147,7 +147,9 @@ class Rounds:
     def first_looks(self, triggers: list[Trigger]) -> list[float]:
         """Return each trigger's squared significance after one round, and subtract nothing."""
         candidates = [self._candidate(trigger, None) for trigger in triggers]
-        results = self.method.round({c: Limits(-np.inf, np.inf) for c in candidates if not c.failure})
+        results = self.method.round(
+            {c: Limits(-np.inf, np.inf) for c in candidates if not c.failure}
+        )
         return [
             0.0 if c.failure else float(results[c][-1]["squared_significance"]) for c in candidates
         ]
@@ -219,7 +221,9 @@ class Rounds:
 
     def _candidate(self, trigger: Trigger, duplicate: Candidate | None) -> Candidate:
         number, snr = len(self.taken_up), trigger.score**0.5
-        candidate = Candidate(self._family, self.method, number, trigger.track, snr, None, duplicate)
+        candidate = Candidate(
+            self._family, self.method, number, trigger.track, snr, None, duplicate
+        )
         with blaming(candidate):
             candidate.guesses = self._family.readings_of(self._residual.whitener, trigger.track)
             candidate.guesses += self._proposer.guesses_for(trigger)
@@ -237,7 +241,9 @@ class Rounds:
 
     def _round(self, active: list[Candidate]) -> None:
         sound = (candidate for candidate in active if not candidate.failure)
-        results = self.method.round({c: Limits(self._begin(c, active), self._least(c)) for c in sound})
+        results = self.method.round(
+            {c: Limits(self._begin(c, active), self._least(c)) for c in sound}
+        )
         for candidate in sorted(results, key=lambda c: -results[c][-1]["quality"]):
             *colonies, merged = results[candidate]
             news = None

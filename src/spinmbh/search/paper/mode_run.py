@@ -68,8 +68,8 @@ class LocalMutants:
         if self._generations % _FISHER_LIFE == 0:
             self._measure(clone)
         self._generations += 1
-        limits = np.log([(_LEAST_STEP, self._longest), _UNMEASURED])
-        errors, shares = np.exp(rng.uniform(*limits.T, (_LOCAL_MUTANTS, 2))).T[..., None]
+        low, high = np.log([(_LEAST_STEP, self._longest), _UNMEASURED]).T
+        errors, shares = np.exp(rng.uniform(low, high, (_LOCAL_MUTANTS, 2))).T[..., None]
         widths = (self._curvatures / errors**2 + shares**-2) ** -0.5
         return clone + self._spans * ((widths * rng.normal(size=widths.shape)) @ self._axes.T)
 

@@ -28,7 +28,7 @@ _CATCHING_UP = 0.1
 
 
 def first_modes(runs: list[Record]) -> tuple[Source, Floats, Integers]:
-    """Return the best solution of the first step's standard runs, their modes, and those' stages."""
+    """Return the best solution of the first standard runs, and their modes with their stages."""
     runs = sorted(runs, key=lambda run: -float(run["quality"]))
     modes = np.array([run["state"] for run in runs])
     return Source.from_array(runs[0]["parameters"]), modes, np.full(len(modes), FRESH)

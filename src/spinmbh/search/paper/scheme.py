@@ -92,7 +92,7 @@ class Scheme:
     environments: bool = True
 
     def strategy(self, merges: bool, genes: int, bred: int = ORGANISMS) -> Strategy:
-        """Return the schedules for so many genes, of a source that merges within the data or not."""
+        """Return the schedules for so many genes, of a source that merges in the data or later."""
         climate = _MERGING if merges else _LATE
         phases = [
             (Thermostat(Cooling(first, last, self.generations)), _PHASE)

@@ -58,7 +58,9 @@ class PhysicalGenes:
     def _centre(self) -> Floats:
         """Where LISA is, then or at the merger."""
         time = min(float(np.mean(self.part.times)), self._latest_reference)
-        return Constellation.at(self.part.likelihood.whitener.instrument.orbit, np.array(time)).centre
+        return Constellation.at(
+            self.part.likelihood.whitener.instrument.orbit, np.array(time)
+        ).centre
 
     def states(self, genes: Floats) -> Floats:
         """Return the binaries that genes stand for."""

@@ -53,7 +53,7 @@ class Budget:
 
 @dataclass
 class _Search:
-    """One source's part of the data, best solution, modes, and which of them `pool` finds moving."""
+    """One source's part of the data, best solution, modes, and their stages in `pool`."""
 
     part: Any
     best: Source | None = None
@@ -129,8 +129,8 @@ class PaperMethod(Method):
             runs.append(len(tasks))
             tasks.append(Task("mode", pool.follow, arguments, portable=True, needs=[stage]))
         others = np.delete(search.modes, followed, axis=0), np.delete(search.stages, followed)
-        arguments = work, limits.least, 2 * budget.mode_runs, *others
-        tasks.append(Task("merge", pool.merged, arguments, needs=[stage, *runs]))
+        pooled = work, limits.least, 2 * budget.mode_runs, *others
+        tasks.append(Task("merge", pool.merged, pooled, needs=[stage, *runs]))
         return [*runs, len(tasks) - 1]
 
     def final_modes(self, found: list[Candidate]) -> dict[Candidate, FinalModes]:
