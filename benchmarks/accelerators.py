@@ -23,9 +23,9 @@ from spinmbh.data.residual import Residual
 from spinmbh.fitting.families import FAMILIES
 from spinmbh.model.constants import DAY
 from spinmbh.parallel.runner import Runner
-from spinmbh.search.colony import evolve_colony
-from spinmbh.search.follow_up import FollowUp, signal_in
-from spinmbh.search.tactics import tactics_for
+from spinmbh.search.follow_up.colony import evolve_colony
+from spinmbh.search.follow_up.tactics import tactics_for
+from spinmbh.search.follow_up.work import FollowUp, signal_in
 from spinmbh.search.triggers.inspirals import InspiralProposer
 from spinmbh.search.triggers.mergers import MergerProposer
 from spinmbh.waveforms.mldc.challenge import CLASSES, DURATION, scaled_to_snr

@@ -19,7 +19,8 @@ from spinmbh.fitting.families import FAMILIES
 from spinmbh.model.constants import YEAR
 from spinmbh.model.noise import TabulatedNoise
 from spinmbh.parallel.runner import Runner
-from spinmbh.search.rounds import Rounds
+from spinmbh.search.follow_up.gauss_newton import GaussNewtonMethod
+from spinmbh.search.follow_up.rounds import Rounds
 from spinmbh.search.stages import Stages
 
 KNEE, CADENCE = 1e-4, 60.0
@@ -63,7 +64,8 @@ def measure_gains(sets, waveform, workers):
             for sample, row in zip(search._proposer.samples_of(noise), rows, strict=True):
                 residual, triggers = noise.fork(), sample.triggers[:10]
                 proposer = search._proposer.fork(residual)
-                rounds = Rounds(residual, family, proposer, search.settings, runner, 1)
+                method = GaussNewtonMethod(residual, search.settings, runner, 1)
+                rounds = Rounds(residual, family, proposer, search.settings, runner, method)
                 first = rounds.first_looks(triggers)
                 best = np.argsort(first)[-3:]
                 rounds.taken_up.clear()

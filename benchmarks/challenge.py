@@ -46,10 +46,10 @@ def score(label, data, key, seed, args):
         rows.append((match.truth.source, match.snr, best.quality - match.quality, best.overlap))
     print(f"{label}: {result.templates} templates, {len(result.glitches)} glitches")
     for source, snr, gain, overlap in sorted(rows, key=lambda row: -row[1]):
-        verdict = "" if gain >= NOISE_LIMIT else "short" if overlap else "missed"
+        remark = "" if gain >= NOISE_LIMIT else "short" if overlap else "missed"
         print(
             f"  SNR {snr:7.1f}  day {source.coalescence_time / DAY:5.1f}  "
-            f"ln L - true {gain:7.1f}  overlap {overlap:.6f}  {verdict}"
+            f"ln L - true {gain:7.1f}  overlap {overlap:.6f}  {remark}"
         )
     for row in comparison.false:
         found = result.detections[row]

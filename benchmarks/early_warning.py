@@ -22,7 +22,7 @@ from spinmbh.data.residual import Residual
 from spinmbh.fitting.families import FAMILIES
 from spinmbh.model.constants import DAY
 from spinmbh.parallel.runner import Runner
-from spinmbh.search.diagnosis import settle_noise
+from spinmbh.search.noise import settle_noise
 
 FAMILY, SNR, DAYS = FAMILIES["IMRPhenomTPHM"], 11.0, 30
 #: Seconds from the data's end to the merger.

@@ -23,7 +23,7 @@ from spinmbh.model.vectors import direction
 from spinmbh.posterior.mldc import coordinates as axes
 from spinmbh.posterior.mldc import peaks
 from spinmbh.posterior.mldc.start import start_of
-from spinmbh.posterior.pipeline import subjects_of
+from spinmbh.posterior.pipeline import inspirals_of
 from spinmbh.waveforms.mldc import state
 from spinmbh.waveforms.mldc.challenge import scaled_to_snr
 
@@ -135,9 +135,9 @@ def check(name: str, against: list[str], seed: int) -> None:
         f"modes: {ours.mode_probabilities.round(3)}",
         flush=True,
     )
-    (subject,) = subjects_of(data, result, PRIOR)
-    survey = peaks.survey(subject, [mode.source for mode in result.detections[0].modes])
-    start = start_of(subject, survey, rng)
+    (inspiral,) = inspirals_of(data, result, PRIOR)
+    survey = peaks.survey(inspiral, [mode.source for mode in result.detections[0].modes])
+    start = start_of(inspiral, survey, rng)
     chain = [record["chain"] for record in journal.values() if "chain" in record][-1]
     for other in against:
         began, cube = time.process_time(), Cube(start, np.concatenate(chain))

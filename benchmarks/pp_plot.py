@@ -24,9 +24,9 @@ from spinmbh.fitting.mldc.last_sample import on_grid
 from spinmbh.fitting.modes import distinct_modes
 from spinmbh.model.constants import DAY
 from spinmbh.report.parameters import with_masses
-from spinmbh.search.colony import evolve_colony
+from spinmbh.search.follow_up.colony import evolve_colony
+from spinmbh.search.follow_up.tactics import Tactics
 from spinmbh.search.result import Detection, Mode, SearchResult
-from spinmbh.search.tactics import Tactics
 from spinmbh.waveforms.mldc import state
 from spinmbh.waveforms.mldc.challenge import optimal_snr
 

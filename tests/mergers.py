@@ -86,8 +86,8 @@ def with_kicks(data, kicks):
     )
 
 
-def with_gaps(data, stretches, value=np.nan):
-    missing = np.any([(data.times >= a) & (data.times < b) for a, b in stretches], axis=0)
+def with_gaps(data, intervals, value=np.nan):
+    missing = np.any([(data.times >= a) & (data.times < b) for a, b in intervals], axis=0)
     return replace(
         data, channels={k: np.where(missing, value, v) for k, v in data.channels.items()}
     )

@@ -56,7 +56,7 @@ def moved(coordinates, states, steps):
     new[:, state.V] = cross(new[:, state.U], towards)
     delay = (towards - sight) @ coordinates.centre
     new[:, state.COALESCENCE] += steps[:, ARRIVAL] + delay
-    new[:, state.ANCHOR] += delay
+    new[:, state.REFERENCE_TIME] += delay
 
     frames = _frames(states)
     new[:, state.ORBIT], new[:, state.FRAME] = _tipped(

@@ -5,12 +5,12 @@ import numpy as np
 from spinmbh.model.vectors import direction
 from spinmbh.waveforms.mldc.constants import SOLAR_MASS, START_TIME
 from spinmbh.waveforms.mldc.state import (
-    ANCHOR,
     COALESCENCE,
     FRACTION,
     FRAME,
     MASS,
     ORBIT,
+    REFERENCE_TIME,
     SPIN1,
     SPIN2,
     STOP,
@@ -49,7 +49,7 @@ def from_parameters(parameters):
     m1, m2, time, distance, latitude, longitude = parameters[:, :6].T
     states = np.zeros((len(parameters), WIDTH))
     states[:, MASS], states[:, FRACTION] = (m1 + m2) * SOLAR_MASS, m1 / (m1 + m2)
-    states[:, COALESCENCE], states[:, ANCHOR], states[:, STOP] = time, START_TIME, np.nan
+    states[:, COALESCENCE], states[:, REFERENCE_TIME], states[:, STOP] = time, START_TIME, np.nan
     states[:, U.start], states[:, U.start + 1] = np.sin(longitude), -np.cos(longitude)
     states[:, V] = direction(-latitude, longitude)
     vectors = direction(parameters[:, 8:14:2], parameters[:, 9:14:2])

@@ -10,7 +10,7 @@ from spinmbh.fitting.families import FAMILIES
 from spinmbh.fitting.mldc.coordinates import STEP_SIZE
 from spinmbh.fitting.mldc.heterodyne import InspiralHeterodyne
 from spinmbh.model.constants import DAY
-from spinmbh.search.colony import run_colony
+from spinmbh.search.follow_up.colony import run_colony
 from spinmbh.search.triggers import chirp_bank, merger_scan
 from spinmbh.waveforms.mldc import state
 

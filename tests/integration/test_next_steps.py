@@ -13,7 +13,7 @@ from spinmbh import Prior, Settings
 from spinmbh.cli import main
 from spinmbh.data.residual import Residual
 from spinmbh.io import read_catalog, read_posteriors, write_data
-from spinmbh.mcmc import course
+from spinmbh.mcmc import schedule
 from spinmbh.model.constants import DAY
 from spinmbh.posterior import mergers
 
@@ -28,8 +28,8 @@ def run(command, status=0):
 @pytest.fixture
 def short_chains(monkeypatch):
     monkeypatch.setattr(mergers, "WALKERS", 64)
-    monkeypatch.setattr(course, "_DRAWS", 512)
-    monkeypatch.setattr(course, "_BUDGET", (3, 0))
+    monkeypatch.setattr(schedule, "_DRAWS", 512)
+    monkeypatch.setattr(schedule, "_BUDGET", (3, 0))
 
 
 @pytest.fixture(scope="module")

@@ -18,10 +18,10 @@ from spinmbh.cli import main
 from spinmbh.io import read_catalog, read_posteriors, write_catalog, write_data
 from spinmbh.io.store.data_files import DataFiles, digest
 from spinmbh.io.store.run_directory import open_run
-from spinmbh.mcmc import course
+from spinmbh.mcmc import schedule
 from spinmbh.model.source import MLDC_NAMES
 from spinmbh.posterior.mldc import start
-from spinmbh.posterior.pipeline import subjects_of
+from spinmbh.posterior.pipeline import inspirals_of
 from spinmbh.search.result import Detection, Mode, SearchResult
 
 TRUE = (EARLY, replace(LATE, orbit_polar=2.0, distance=8e10))
@@ -29,7 +29,7 @@ TRUE = (EARLY, replace(LATE, orbit_polar=2.0, distance=8e10))
 
 @contextmanager
 def hasty():
-    """Few walkers and short legs, for what does not depend on convergence."""
+    """Few walkers and short blocks, for what does not depend on convergence."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(start, "WALKERS", 64)
         for name, value in {
@@ -38,7 +38,7 @@ def hasty():
             "_DRAWS": 256,
             "_BUDGET": (3, 0),
         }.items():
-            patch.setattr(course, name, value)
+            patch.setattr(schedule, name, value)
         yield
 
 
@@ -112,10 +112,10 @@ def test_the_samples_hold_the_truth_by_the_full_response():
     for name, value in true.to_mldc().items():
         assert posterior.samples[name].min() < value < posterior.samples[name].max(), name
     # Among samples, and so for the truth, ln L scatters as χ²/2 in 15 dimensions: by 2.7.
-    (subject,) = subjects_of(data, result, Prior())
+    (inspiral,) = inspirals_of(data, result, Prior())
     rows = np.column_stack(list(posterior.samples.values()))[:60]
-    values = [subject.log_likelihood(spinmbh.Source.from_array(row)) for row in rows]
-    assert abs(np.median(values) - subject.log_likelihood(true)) < 9
+    values = [inspiral.log_likelihood(spinmbh.Source.from_array(row)) for row in rows]
+    assert abs(np.median(values) - inspiral.log_likelihood(true)) < 9
     assert 1.8 < np.std(values) < 3.8
 
 

@@ -11,7 +11,7 @@ from spinmbh.data.residual import Residual
 from spinmbh.fitting.families import FAMILIES
 from spinmbh.model.constants import DAY
 from spinmbh.parallel.runner import Runner
-from spinmbh.search import consistency
+from spinmbh.search.follow_up import consistency
 from spinmbh.search.triggers.mergers import MergerProposer
 
 FAMILY = FAMILIES["IMRPhenomTPHM"]

@@ -50,7 +50,7 @@ def test_the_best_lag_is_where_a_scan_of_the_f_statistic_peaks(name, error):
 
     def shifted(lags):
         states = np.repeat(state.from_parameters(source.to_array()[None])[0], len(lags), axis=0)
-        states[:, [state.COALESCENCE, state.ANCHOR]] += np.array(lags)[:, None]
+        states[:, [state.COALESCENCE, state.REFERENCE_TIME]] += np.array(lags)[:, None]
         return states
 
     scanned = np.arange(-2000, 2000, 10.0)

@@ -112,9 +112,9 @@ def test_the_fill_is_the_conditional_mean_of_the_noise():
 
 @pytest.mark.parametrize("value", [0.0, 3e-21])
 def test_zeros_or_a_constant_are_a_gap_with_a_warning(value):
-    stretches = [(2 * DAY, 2.3 * DAY), (5 * DAY, 5 * DAY + 600)]
-    expected = Preparation(with_gaps(data_of(TAPERED), stretches))
-    found = Preparation(with_gaps(data_of(TAPERED), stretches, value))
+    intervals = [(2 * DAY, 2.3 * DAY), (5 * DAY, 5 * DAY + 600)]
+    expected = Preparation(with_gaps(data_of(TAPERED), intervals))
+    found = Preparation(with_gaps(data_of(TAPERED), intervals, value))
     assert (found.whitener.gaps, expected.warnings) == (expected.whitener.gaps, [])
     assert np.array_equal(found.series, expected.series)
     assert "zero or constant in 2 places, from day 2.00" in found.warnings[0]

@@ -14,7 +14,8 @@ from spinmbh.model.constants import DAY, LIGHT_SPEED
 from spinmbh.model.kick import TEST_MASSES, Kick
 from spinmbh.model.light_paths import BEAMS
 from spinmbh.parallel.runner import Runner
-from spinmbh.search import glitch_removal
+from spinmbh.search.glitches.finding import faint_kicks, glitch_near
+from spinmbh.search.glitches.removal import GlitchRemover
 
 BAND = FAMILIES["IMRPhenomT"].band
 
@@ -56,11 +57,9 @@ def removed(data, time):
     residual = Residual(data, BAND, wide=True)
     with Runner.open(1) as runner:
         for _ in range(3):
-            if glitch := glitch_removal.glitch_near(
-                residual.whitener, residual.series, time, 3e3, 0
-            ):
-                glitch_removal.remove(residual, runner, [glitch])
-                glitch_removal.refit(residual, runner)
+            if glitch := glitch_near(residual.whitener, residual.series, time, 3e3, 0):
+                GlitchRemover(residual, runner).remove([glitch])
+                GlitchRemover(residual, runner).refit()
     return residual
 
 
@@ -114,5 +113,5 @@ def test_kicks_that_set_off_no_trigger_are_found_and_noise_gives_none():
     with Runner.open(1) as runner:
         for kicks in [], [true]:
             residual = Residual(with_kicks(simulated([]), kicks), BAND, wide=True)
-            found = glitch_removal.faint_kicks(residual, runner, [])
+            found = faint_kicks(residual, runner, [])
             assert [g.moment for g in found] == pytest.approx([k.time for k in kicks], abs=1000)

@@ -33,7 +33,7 @@ from spinmbh.io import (
     read_orbit,
     write_data,
 )
-from spinmbh.io.store.data_files import digest
+from spinmbh.io.store.data_files import checksum
 from spinmbh.model.noise import TabulatedNoise
 from spinmbh.model.orbit import TabulatedOrbit
 
@@ -151,7 +151,7 @@ def test_mojitos_own_noise_estimates_get_the_galaxy_added(path, basis):
     covariance = 1.5 * np.eye(3) if basis == "AET" else 1.5 * np.eye(3) - 0.4
     estimates = LASER**2 * np.multiply.outer(np.outer([0.5, 1.5, np.nan], psd), covariance + 0j)
     more = {f"orbits/sc_position_{i + 1}": equatorial_metres(POSITIONS)[:, i] for i in range(3)}
-    before = digest(read(write_mojito(path, XYZ, **more)))
+    before = checksum(read(write_mojito(path, XYZ, **more)))
     with h5py.File(path, "a") as file:
         file[f"noise_estimates/{basis}"] = estimates
         grid = file.create_group("noise_estimates/log_frequency_sampling")
@@ -159,7 +159,7 @@ def test_mojitos_own_noise_estimates_get_the_galaxy_added(path, basis):
     np.testing.assert_allclose(read(path).instrument.psd(f), psd + scird.confusion(f), rtol=1e-3)
     np.testing.assert_allclose(read(path, galaxy=False).instrument.psd(f), psd, rtol=1e-9)
     assert read(path, instrument="scird").instrument.noise == SCIRD.noise
-    assert digest(read(path)) == before  # so that an earlier release's run still finds its data
+    assert checksum(read(path)) == before  # so that an earlier release's run still finds its data
 
 
 def test_mojito_with_empty_channels(path):

@@ -14,7 +14,7 @@ from spinmbh.data.conditioning import decimated
 from spinmbh.data.preparation import prepare
 from spinmbh.data.tdi import as_searched
 from spinmbh.io import describe, hdf5, limits, write_data
-from spinmbh.io.store.data_files import digest
+from spinmbh.io.store.data_files import checksum
 
 N, DT, GAP = 1 << 19, 0.25, slice(300_003, 300_500)
 
@@ -50,7 +50,7 @@ def test_its_samples_and_its_checksum_are_the_same(tmp_path, both, layout):
     if layout == "our own":
         write_data(path, spinmbh.read(path))
     described, (held, stored) = describe(path), both(path)
-    assert (len(stored), stored.dt, digest(stored)) == (N, DT, digest(held))
+    assert (len(stored), stored.dt, checksum(stored)) == (N, DT, checksum(held))
     assert describe(path) == described
     assert stored.channels.decimated is not None
     path.unlink()
@@ -86,7 +86,7 @@ def test_it_is_not_held(tmp_path, monkeypatch):
     monkeypatch.setattr(hdf5, "_READ_AHEAD", 1000)
     tracemalloc.start()
     data = spinmbh.read(path, instrument="scird")
-    digest(data)
+    checksum(data)
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert held < path.stat().st_size / 3

@@ -16,7 +16,7 @@ from spinmbh.io import write_data
 from spinmbh.io.run_directory import open_run
 from spinmbh.io.store import checkpoints
 from spinmbh.io.store.checkpoints import Checkpoints
-from spinmbh.io.store.data_files import DataFiles, digest
+from spinmbh.io.store.data_files import DataFiles, checksum
 from spinmbh.io.store.settings import settings_to_dict
 from spinmbh.search.settings import Settings
 
@@ -230,7 +230,7 @@ def test_the_data_are_found_again_from_anywhere_unless_they_changed(run, tmp_pat
     data = spinmbh.simulate([], n=100, rng=1)
     write_data("data.h5", data)
     files = DataFiles(("data.h5",), {"t0": 60.0, "instrument": "scird"})
-    run.remember(files, digest(files.read()))
+    run.remember(files, checksum(files.read()))
     monkeypatch.chdir(run.path)
     assert (run.data().t0, run.data().instrument.name) == (60, "scird")
     data.channels["Z"][-1] *= 2
@@ -239,11 +239,11 @@ def test_the_data_are_found_again_from_anywhere_unless_they_changed(run, tmp_pat
         run.data()
 
 
-def test_the_digest_sees_times_and_instrument_but_not_the_name():
+def test_the_checksum_sees_times_and_instrument_but_not_the_name():
     data = spinmbh.simulate([], n=100, rng=1)
-    assert digest(replace(data, name="moved")) == digest(data)
+    assert checksum(replace(data, name="moved")) == checksum(data)
     changes = [{}, {"t0": 15.0}, {"dt": 5.0}, {"instrument": spinmbh.Instrument(generation=2)}]
-    assert len({digest(replace(data, **change)) for change in changes}) == len(changes)
+    assert len({checksum(replace(data, **change)) for change in changes}) == len(changes)
 
 
 def test_a_file_system_without_locks_is_warned_of_and_gets_no_marker(tmp_path, monkeypatch, caplog):

@@ -6,8 +6,8 @@ from scipy import stats
 
 from spinmbh.mcmc import estimates
 from spinmbh.mcmc.chains import walk
-from spinmbh.mcmc.course import Course
 from spinmbh.mcmc.mixture import Mixture
+from spinmbh.mcmc.schedule import Schedule
 from spinmbh.mcmc.start import Start, first_walkers
 from spinmbh.posterior.mldc.coordinates import DIMENSIONS, PSI, TURN
 from spinmbh.posterior.mldc.start import WALKERS
@@ -25,13 +25,13 @@ class RidgeAndPeak:
     def mirrored(self, points, rng):
         return -points
 
-    def __call__(self, points, coolness=1.0):
+    def __call__(self, points, inverse_temperature=1.0):
         straight, peak = points.copy(), points - 12 * FIRST
         straight[:, 1] -= 0.3 * points[:, 0] ** 2
         terms = [
             np.log(weight) - x**2 @ self.PRECISIONS / 2 for x, weight in ((straight, 3), (peak, 1))
         ]
-        values = coolness * (np.logaddexp(*terms) + 10 - self.LOG_VOLUME)
+        values = inverse_temperature * (np.logaddexp(*terms) + 10 - self.LOG_VOLUME)
         return np.where(np.abs(points[:, PSI]) < np.pi, values, -np.inf)
 
 
@@ -41,29 +41,29 @@ def mixture_at(means, width):
 
 
 @pytest.fixture(scope="module")
-def course():
+def schedule():
     """Begun on the peak and at two places on the ridge, as a search might report them."""
     means = [-FIRST + 0.3 * np.roll(FIRST, 1), FIRST + 0.3 * np.roll(FIRST, 1), 12 * FIRST]
     mixture, density = mixture_at(means, 0.1), RidgeAndPeak()
-    course = Course(
+    schedule = Schedule(
         Start(density, mixture, mixture.draw(np.random.default_rng(0), WALKERS), 0.5), 1000
     )
-    while not course.finished:
-        course.advance(walk(density, *course.next, [1, course.legs]))
-    return course
+    while not schedule.finished:
+        schedule.advance(walk(density, *schedule.next, [1, schedule.blocks]))
+    return schedule
 
 
-def test_a_ridge_is_one_mode_and_the_evidences_are_right(course):
-    found = course.estimates
-    assert not course.faults()
+def test_a_ridge_is_one_mode_and_the_evidences_are_right(schedule):
+    found = schedule.estimates
+    assert not schedule.faults()
     assert found.log_evidence == pytest.approx(10 + np.log(4), abs=0.05)
     assert found.mode_log_evidences == pytest.approx(10 + np.log([3, 1]), abs=0.06)
     assert np.all((found.mode_errors > 0.002) & (found.mode_errors < 0.05))
     assert np.array_equal(found.labels == 1, found.chain[..., 0] > 6)
 
 
-def test_the_samples_follow_the_density(course):
-    points = course.estimates.chain[-1][course.estimates.labels[-1] == 0]
+def test_the_samples_follow_the_density(schedule):
+    points = schedule.estimates.chain[-1][schedule.estimates.labels[-1] == 0]
     assert len(points) / WALKERS == pytest.approx(0.75, abs=0.06)
     for values in points[:, 0], (points[:, 1] - 0.3 * points[:, 0] ** 2) / 0.1, points[:, 9] / 0.3:
         assert stats.kstest(values, "norm").pvalue > 1e-3
@@ -73,13 +73,13 @@ def test_chains_that_stand_still_are_reported(monkeypatch):
     monkeypatch.setattr(Mixture, "fitted", lambda same, *_: same)
     mixture = mixture_at([0 * FIRST], 1.0)
     walkers = mixture.draw(np.random.default_rng(0), WALKERS)
-    course = Course(Start(RidgeAndPeak(), mixture, walkers, 1.0), 10)
-    while not course.finished:
-        mixture, _, leg = course.next
-        chain = np.tile(walkers, (leg.snapshots, 1, 1))
-        record = {"log_weights": np.zeros(leg.draws), "components": np.zeros(leg.draws, int)}
-        course.advance({"chain": chain, "log_density": -(chain**2).sum(axis=2) / 2, **record})
-    assert "the budget ran out at 0 effective samples of 10" in course.faults()[0]
+    schedule = Schedule(Start(RidgeAndPeak(), mixture, walkers, 1.0), 10)
+    while not schedule.finished:
+        mixture, _, block = schedule.next
+        chain = np.tile(walkers, (block.snapshots, 1, 1))
+        record = {"log_weights": np.zeros(block.draws), "components": np.zeros(block.draws, int)}
+        schedule.advance({"chain": chain, "log_density": -(chain**2).sum(axis=2) / 2, **record})
+    assert "the budget ran out at 0 effective samples of 10" in schedule.faults()[0]
 
 
 @pytest.mark.parametrize("correlation", [0.0, 0.5, 0.9])

@@ -17,7 +17,7 @@ from spinmbh.model.vectors import angles
 from spinmbh.posterior.mldc import coordinates as axes
 from spinmbh.posterior.mldc.coordinates import TURN, Coordinates
 from spinmbh.posterior.mldc.ending import Ending
-from spinmbh.posterior.mldc.subject import Subject
+from spinmbh.posterior.mldc.likelihood import OneInspiral
 from spinmbh.search.result import Mode
 from spinmbh.waveforms.mldc import state
 from spinmbh.waveforms.mldc.constants import START_TIME, WAVEFORM_STEP
@@ -28,17 +28,17 @@ ABRUPT = replace(EARLY, spin1=0.9, spin2=0.9, spin1_polar=2.3, spin1_azimuth=1.9
 
 
 @pytest.fixture(scope="module")
-def subject():
+def inspiral():
     residual = Residual(spinmbh.simulate(ABRUPT, n=2**13, dt=60.0, rng=1), (1e-5, 6e-3))
     residual.exchange(None, ABRUPT)
     best = Mode(ABRUPT, 0.0, residual.signal(ABRUPT).norm(), {})
-    return Subject(residual, residual.measured_swing(), PRIOR, best)
+    return OneInspiral(residual, residual.measured_swing(), PRIOR, best)
 
 
-def coordinates_of(subject, floats=False, prior=PRIOR):
-    states = subject.heterodyne.states_of(ABRUPT)[0]
-    ending = Ending.of(subject.heterodyne.nodes, states[0] if floats else None)
-    return Coordinates.about(subject.heterodyne.coordinates, prior, ending, states)
+def coordinates_of(inspiral, floats=False, prior=PRIOR):
+    states = inspiral.heterodyne.states_of(ABRUPT)[0]
+    ending = Ending.of(inspiral.heterodyne.nodes, states[0] if floats else None)
+    return Coordinates.about(inspiral.heterodyne.coordinates, prior, ending, states)
 
 
 def spread_points(rng, n, chirp=(-1, 1), asymmetry=(0, 0.6)):
@@ -52,21 +52,21 @@ def spread_points(rng, n, chirp=(-1, 1), asymmetry=(0, 0.6)):
 
 
 @pytest.mark.parametrize("floats", [False, True])
-def test_points_and_states_undo_each_other(subject, floats):
-    coordinates = coordinates_of(subject, floats)
+def test_points_and_states_undo_each_other(inspiral, floats):
+    coordinates = coordinates_of(inspiral, floats)
     points = spread_points(np.random.default_rng(0), 200)[0]
     assert coordinates.points(coordinates.states(points)) == pytest.approx(points, abs=1e-8)
 
 
 @pytest.mark.parametrize("floats", [False, True])
-def test_density_is_the_priors_in_the_challenges_parameters(subject, floats):
+def test_density_is_the_priors_in_the_challenges_parameters(inspiral, floats):
     # A range of masses and times that the search coordinates holds whole, whatever the spins and
     # the sky.
     narrow = spinmbh.Prior((1.9e6, 2.3e6), (1.7, 2.4), (0.1, 0.9), (3 * DAY - 300, 3 * DAY + 300))
-    coordinates, rng = coordinates_of(subject, floats, narrow), np.random.default_rng(1)
+    coordinates, rng = coordinates_of(inspiral, floats, narrow), np.random.default_rng(1)
     points, volumes = spread_points(rng, 400_000, chirp=(-0.6, 0.7), asymmetry=(0.25, 0.42))
     # From the stop's offset to its floating time is a shear, which keeps the volumes.
-    points[:, axes.STOP] = coordinates.ending.coordinate(coordinates_of(subject).states(points))
+    points[:, axes.STOP] = coordinates.ending.coordinate(coordinates_of(inspiral).states(points))
     inside, states, log_prior = coordinates.placed(points)
     weights = np.exp(log_prior) * volumes[inside]
     assert weights.sum() == pytest.approx(1, abs=4 * np.linalg.norm(weights))
@@ -98,21 +98,21 @@ def test_precession_keeps_directions_isotropic():
         assert abs(jacobian) == pytest.approx(1, abs=0.03)
 
 
-def test_copies_have_one_density_and_one_signal(subject):
-    coordinates = coordinates_of(subject, floats=True)
-    density = Density(coordinates, subject.references(**subject.reference(ABRUPT)))
-    copies = TURN.copies(coordinates.points(subject.heterodyne.states_of(ABRUPT)[0]))[:, 0]
+def test_copies_have_one_density_and_one_signal(inspiral):
+    coordinates = coordinates_of(inspiral, floats=True)
+    density = Density(coordinates, inspiral.references(**inspiral.reference(ABRUPT)))
+    copies = TURN.copies(coordinates.points(inspiral.heterodyne.states_of(ABRUPT)[0]))[:, 0]
     assert np.ptp(density(copies)) < 1e-3
     states = coordinates.placed(copies)[1]
     rows = state.to_parameters(states, density.references.likelihoods[0].fit(states).amplitude)
-    signals = np.array([subject.residual.signal(spinmbh.Source.from_array(r)).base for r in rows])
+    signals = np.array([inspiral.residual.signal(spinmbh.Source.from_array(r)).base for r in rows])
     assert np.linalg.norm(signals - signals[0]) < 0.1
     assert np.ptp(rows[:, 12]) > 0.1
 
 
-def test_floating_stops_land_on_the_grid_beside_their_natural_ends(subject):
-    coordinates, rng = coordinates_of(subject, floats=True), np.random.default_rng(3)
-    points = np.repeat(coordinates.points(subject.heterodyne.states_of(ABRUPT)[0]), 300, axis=0)
+def test_floating_stops_land_on_the_grid_beside_their_natural_ends(inspiral):
+    coordinates, rng = coordinates_of(inspiral, floats=True), np.random.default_rng(3)
+    points = np.repeat(coordinates.points(inspiral.heterodyne.states_of(ABRUPT)[0]), 300, axis=0)
     points[:, axes.COS_THETA], offsets = rng.uniform(-0.95, 0.95, (2, 300))
     floating = coordinates.states(points)
     floating[:, state.STOP], floating[:, state.STOP_OFFSET] = np.nan, 7.5 * offsets
@@ -126,9 +126,9 @@ def test_floating_stops_land_on_the_grid_beside_their_natural_ends(subject):
     assert coordinates.points(states)[:, others] == pytest.approx(points[:, others], abs=1e-7)
 
 
-def test_a_floating_stop_keeps_its_time_at_lisa_when_the_spins_move_the_natural_end(subject):
-    coordinates = coordinates_of(subject, floats=True)
-    points = np.repeat(coordinates.points(subject.heterodyne.states_of(ABRUPT)[0]), 8, axis=0)
+def test_a_floating_stop_keeps_its_time_at_lisa_when_the_spins_move_the_natural_end(inspiral):
+    coordinates = coordinates_of(inspiral, floats=True)
+    points = np.repeat(coordinates.points(inspiral.heterodyne.states_of(ABRUPT)[0]), 8, axis=0)
     points[:, axes.SPINS] *= np.linspace(1, 0.9, 8)[:, None]
     states = coordinates.states(coordinates.mirrored(points, np.random.default_rng(1)))
     delay = state.line_of_sight(states) @ coordinates.search_coordinates.centre
@@ -136,13 +136,13 @@ def test_a_floating_stop_keeps_its_time_at_lisa_when_the_spins_move_the_natural_
     assert np.ptp(states[:, state.STOP] - delay) < 1e-6
 
 
-def test_a_reference_gives_the_full_responses_likelihood_nearby(subject):
-    references = subject.references(**subject.reference(ABRUPT))
+def test_a_reference_gives_the_full_responses_likelihood_nearby(inspiral):
+    references = inspiral.references(**inspiral.reference(ABRUPT))
     for source in ABRUPT, replace(ABRUPT, distance=1.03 * ABRUPT.distance, orbit_polar=0.801):
-        states, amplitudes = subject.heterodyne.states_of(source)
+        states, amplitudes = inspiral.heterodyne.states_of(source)
         fast = references.log_likelihood(states, amplitudes + 0j)[0]
-        assert fast == pytest.approx(subject.log_likelihood(source), abs=0.3)
-    assert abs(fast - subject.log_likelihood(ABRUPT)) > 3
+        assert fast == pytest.approx(inspiral.log_likelihood(source), abs=0.3)
+    assert abs(fast - inspiral.log_likelihood(ABRUPT)) > 3
 
 
 @pytest.mark.parametrize("snr", [7.0, 20.0, 300.0])

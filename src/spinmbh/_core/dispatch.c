@@ -5,11 +5,11 @@
     Evolve evolve_##isa;                                                                      \
     SampleWave sample_wave_##isa;                                                             \
     Render render_##isa;                                                                      \
-    FitStretch fit_stretch_##isa;                                                             \
+    FitHeterodyned fit_heterodyned_##isa;                                                             \
     Overlaps overlaps_##isa;                                                                  \
     SampleTemplates sample_templates_##isa;                                                   \
     static const Kernels isa = {#isa, evolve_##isa, sample_wave_##isa, render_##isa,          \
-                                fit_stretch_##isa, overlaps_##isa, sample_templates_##isa};
+                                fit_heterodyned_##isa, overlaps_##isa, sample_templates_##isa};
 
 DEFINE_KERNELS(baseline)
 #ifdef HAVE_X86_KERNELS

@@ -42,7 +42,7 @@ static void first_state(const Parameters *p, double solar_mass, double start, St
 {
     const double mass = p->mass1 + p->mass2;
     *s = (State){.mass = mass * solar_mass, .fraction = p->mass1 / mass,
-                 .coalescence = p->coalescence, .anchor = start, .stop = NAN,
+                 .coalescence = p->coalescence, .reference = start, .stop = NAN,
                  .u = {sin(p->longitude), -cos(p->longitude), 0}};
     point((Direction){-p->latitude, p->longitude}, 1, s->v);
     point(p->spin1_direction, p->spin1, s->spin1);

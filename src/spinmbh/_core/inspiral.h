@@ -36,7 +36,7 @@ typedef struct {
     Binary binary;
     Axes axes;
     Vector u, v, w;
-    Lane anchor, stop, stop_offset;
+    Lane reference, stop, stop_offset;
 } Batch;
 
 INLINE Vector on_sky(const Batch *b, Vector a)
@@ -58,8 +58,8 @@ static inline Batch load_batch(const State *states, size_t n)
     const Lane mass = NUMBER(mass), coalescence = NUMBER(coalescence);
     const Lane m1 = NUMBER(fraction), m2 = 1 - m1, eta = m1 * m2;
     const Axes a = {VECTOR(orbit), VECTOR(frame),
-                    stretched(m1 * m1, VECTOR(spin1)), stretched(m2 * m2, VECTOR(spin2))};
-    Batch b = {.u = VECTOR(u), .v = VECTOR(v), .anchor = NUMBER(anchor),
+                    multiplied(m1 * m1, VECTOR(spin1)), multiplied(m2 * m2, VECTOR(spin2))};
+    Batch b = {.u = VECTOR(u), .v = VECTOR(v), .reference = NUMBER(reference),
                .stop = NUMBER(stop), .stop_offset = NUMBER(stop_offset)};
 #undef VECTOR
 #undef NUMBER
@@ -157,11 +157,11 @@ INLINE Axes rates_at(const Binary *b, const Axes *a, Speed speed)
     const Lane v = speed.v, over_v = speed.over_v, pace = speed.pace;
     const Lane rate1 = pace * (b->torque1 * over_v - 3 * dot(a->orbit, a->spin2));
     const Lane rate2 = pace * (b->torque2 * over_v - 3 * dot(a->orbit, a->spin1));
-    const Vector turn1 = stretched(rate1, cross(a->orbit, a->spin1));
-    const Vector turn2 = stretched(rate2, cross(a->orbit, a->spin2));
+    const Vector turn1 = multiplied(rate1, cross(a->orbit, a->spin1));
+    const Vector turn2 = multiplied(rate2, cross(a->orbit, a->spin2));
     const Vector mutual = cross(a->spin2, a->spin1);
-    const Vector orbit = stretched(-v * b->over_eta, moved(turn1, all(1), turn2));
-    return (Axes){orbit, stretched(-dot(a->frame, orbit), a->orbit),
+    const Vector orbit = multiplied(-v * b->over_eta, moved(turn1, all(1), turn2));
+    return (Axes){orbit, multiplied(-dot(a->frame, orbit), a->orbit),
                   moved(turn1, pace, mutual), moved(turn2, -pace, mutual)};
 }
 

@@ -12,7 +12,7 @@
 typedef struct {
     double mass, fraction; /* M, and m₁/M */
     double coalescence;    /* t_c at the barycentre */
-    double anchor;         /* the time at which the four vectors below hold */
+    double reference;      /* the time at which the four vectors below hold */
     double u[3], v[3];     /* the polarisation basis; the source lies along v × u */
     double orbit[3];       /* L̂ */
     double frame[3];       /* e₁ ⊥ L̂ */
@@ -30,7 +30,7 @@ typedef void SampleWave(const State *state, const double *times, size_t n, Sampl
 typedef void Render(const double *knots, size_t n_knots, const double *cubics, int channels,
                     double t0, double dt, size_t n, double *out, size_t stride);
 
-/* ---- stretch.c: templates on nodes that follow one track ---- */
+/* ---- heterodyned.c: templates on nodes that follow one track ---- */
 
 typedef struct {
     double direction[3]; /* unit vector */
@@ -48,19 +48,19 @@ typedef struct {
     const Node *nodes;
     int n_nodes;
     int n_inspiral; /* the first nodes, each of which gives one complex number a channel */
-    int n_coda;     /* the last nodes, which go through the matrices */
+    int n_merger;     /* the last nodes, which go through the matrices */
     int n_even;     /* the very last nodes, evenly spaced, among which the signal stops */
-    int anchor;     /* the node nearest to the states' anchors */
+    int reference;  /* the node nearest to the states' reference times */
     int rank;
-    const double *matrices; /* [channel][rank][n_coda][re, im] */
-    const double *target;   /* 4 n_inspiral + 2 rank numbers */
+    const double *matrices; /* [channel][rank][n_merger][re, im] */
+    const double *summary;   /* 4 n_inspiral + 2 rank numbers */
     double arm_length;
-} Stretch;
+} Heterodyned;
 
-/* With h₁ and h₂ the two quadratures and y the target. */
+/* With h₁ and h₂ the two quadratures and y the summary data. */
 typedef struct { double y1, y2, h11, h12, h22, end; } Products;
 
-typedef int FitStretch(const Stretch *stretch, const State *states, size_t n, Products *out,
+typedef int FitHeterodyned(const Heterodyned *likelihood, const State *states, size_t n, Products *out,
                        double *quadratures, double *residuals);
 
 /* ---- overlap.c: inner products over the whole data, for any binary ---- */
@@ -124,7 +124,7 @@ typedef struct {
     Evolve *evolve;
     SampleWave *sample_wave;
     Render *render;
-    FitStretch *fit_stretch; /* these three return −1 when memory runs out */
+    FitHeterodyned *fit_heterodyned; /* these three return −1 when memory runs out */
     Overlaps *overlaps;
     SampleTemplates *sample_templates;
 } Kernels;

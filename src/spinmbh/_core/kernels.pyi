@@ -13,14 +13,14 @@ def render(
 def heterodyne(
     series: Floats, window: Floats, knots: Floats, phase: Floats, weight: Floats
 ) -> Floats: ...
-def fit_stretch(
+def fit_heterodyned(
     nodes: Floats,
     n_inspiral: int,
     n_even: int,
-    anchor: int,
+    reference: int,
     matrices: Floats,
     arm_length: float,
-    target: Floats,
+    summary: Floats,
     states: Floats,
     quadratures: Floats | None = None,
     residuals: Floats | None = None,

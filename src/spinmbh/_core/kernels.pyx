@@ -24,11 +24,11 @@ cdef extern from "kernels.h" nogil:
     ctypedef struct Sampling:
         pass
 
-    ctypedef struct Stretch:
+    ctypedef struct Heterodyned:
         const Node *nodes
-        int n_nodes, n_inspiral, n_coda, n_even, rank, anchor
+        int n_nodes, n_inspiral, n_merger, n_even, rank, reference
         const double *matrices
-        const double *target
+        const double *summary
         double arm_length
 
     ctypedef struct Band:
@@ -60,7 +60,7 @@ cdef extern from "kernels.h" nogil:
         void (*sample_wave)(const State *, const double *, size_t, Sample *) noexcept nogil
         void (*render)(const double *, size_t, const double *, int, double, double, size_t,
                        double *, size_t) noexcept nogil
-        int (*fit_stretch)(const Stretch *, const State *, size_t, Products *, double *,
+        int (*fit_heterodyned)(const Heterodyned *, const State *, size_t, Products *, double *,
                            double *) noexcept nogil
         int (*overlaps)(const Bands *, const State *, size_t, Overlap *,
                         unsigned char *) noexcept nogil
@@ -121,7 +121,7 @@ cdef require(bint condition):
 
 
 def evolve(double[:, ::1] states, const double[::1] times):
-    """Move each state's anchor to its time, in place."""
+    """Carry each state to its new reference time, in place."""
     cdef State *rows = <State *> as_states(states)
     require(times.shape[0] == states.shape[0])
     with nogil:
@@ -162,21 +162,21 @@ def heterodyne(const double[:, ::1] series, const double[::1] window, const doub
     return sums
 
 
-def fit_stretch(const double[:, ::1] nodes, int n_inspiral, int n_even, int anchor,
-                const double[:, :, ::1] matrices, double arm_length, const double[::1] target,
+def fit_heterodyned(const double[:, ::1] nodes, int n_inspiral, int n_even, int reference,
+                const double[:, :, ::1] matrices, double arm_length, const double[::1] summary,
                 const double[:, ::1] states, double[:, :, ::1] quadratures=None,
                 double[:, ::1] residuals=None):
     """Return each state's `Products`, and fill the optional arrays."""
-    cdef Stretch s
-    cdef Py_ssize_t n = states.shape[0], m = target.shape[0]
+    cdef Heterodyned s
+    cdef Py_ssize_t n = states.shape[0], m = summary.shape[0]
     cdef const State *rows = as_states(states)
     s.nodes, s.n_nodes = <const Node *> &nodes[0, 0], nodes.shape[0]
     s.n_inspiral, s.n_even, s.arm_length = n_inspiral, n_even, arm_length
-    s.anchor = min(max(anchor, 0), s.n_nodes)
-    s.rank, s.n_coda = matrices.shape[1], matrices.shape[2] // 2
-    s.matrices, s.target = &matrices[0, 0, 0], &target[0]
+    s.reference = min(max(reference, 0), s.n_nodes)
+    s.rank, s.n_merger = matrices.shape[1], matrices.shape[2] // 2
+    s.matrices, s.summary = &matrices[0, 0, 0], &summary[0]
     require(nodes.shape[1] * sizeof(double) == sizeof(Node) and matrices.shape[0] == 2)
-    require(0 <= n_inspiral <= s.n_nodes and s.n_coda <= s.n_nodes and s.rank % 4 == 0)
+    require(0 <= n_inspiral <= s.n_nodes and s.n_merger <= s.n_nodes and s.rank % 4 == 0)
     require((n_even == 0 or 6 <= n_even <= s.n_nodes) and m == 4 * n_inspiral + 2 * s.rank)
     cdef double *both = NULL
     cdef double *left = NULL
@@ -191,7 +191,7 @@ def fit_stretch(const double[:, ::1] nodes, int n_inspiral, int n_even, int anch
     cdef double[:, ::1] out = products
     cdef int status
     with nogil:
-        status = active.fit_stretch(&s, rows, n, <Products *> &out[0, 0], both, left)
+        status = active.fit_heterodyned(&s, rows, n, <Products *> &out[0, 0], both, left)
     if status:
         raise MemoryError
     return products

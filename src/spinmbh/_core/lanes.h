@@ -97,7 +97,7 @@ INLINE Complex mixed(Lane j, Complex a, Lane k, Complex b)
 
 INLINE Lane dot(Vector a, Vector b) { return a.x * b.x + a.y * b.y + a.z * b.z; }
 INLINE Lane project(Vector a, const double *b) { return a.x * b[0] + a.y * b[1] + a.z * b[2]; }
-INLINE Vector stretched(Lane k, Vector a) { return (Vector){k * a.x, k * a.y, k * a.z}; }
+INLINE Vector multiplied(Lane k, Vector a) { return (Vector){k * a.x, k * a.y, k * a.z}; }
 
 INLINE Vector cross(Vector a, Vector b)
 {

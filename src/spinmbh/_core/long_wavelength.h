@@ -185,10 +185,10 @@ static double arrival_time(Template *t, double u)
     return time - patterns_at(t, all(time)).delay[0];
 }
 
-/* The stretch of u over which one piece of a template gives way to the one before it. */
-typedef struct { double late, early; } Seam;
+/* The range of u over which one piece of a template gives way to the one before it. */
+typedef struct { double late, early; } CrossFade;
 
-INLINE Lane before_seam(Seam s, Lane u)
+INLINE Lane before_fade(CrossFade s, Lane u)
 {
     if (u[0] <= s.late) return all(0);
     if (u[LANES - 1] >= s.early) return all(1);

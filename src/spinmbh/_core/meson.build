@@ -14,9 +14,9 @@ py.extension_module(
   dependencies: libm, install: true, subdir: 'spinmbh/_core',
 )
 
-py.install_sources('chart.pyi', subdir: 'spinmbh/_core')
+py.install_sources('coordinates.pyi', subdir: 'spinmbh/_core')
 py.extension_module(
-  'chart', 'chart.pyx', 'chart_steps.c',
+  'coordinates', 'coordinates.pyx', 'coordinate_steps.c',
   dependencies: libm, install: true, subdir: 'spinmbh/_core',
 )
 
@@ -51,7 +51,7 @@ foreach isa, flags : instruction_sets
     '-ffp-contract=fast', '-fno-math-errno', '-fno-trapping-math',
   )
   vector_kernels += static_library(
-    'kernels_' + isa, 'waveform.c', 'stretch.c', 'overlap.c',
+    'kernels_' + isa, 'waveform.c', 'heterodyned.c', 'overlap.c',
     c_args: arguments, gnu_symbol_visibility: 'hidden', pic: true,
   )
   phenomt_kernels += static_library(

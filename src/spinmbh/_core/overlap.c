@@ -2,12 +2,12 @@
  *
  * Smooth windows cut the template into pieces whose sum is the template. A piece of inspiral
  * spans a narrow band, so it is sampled at the rate of that band of the data. The last cycles,
- * the coda, hold the taper and the stop, and go on real series. With p a piece and r
+ * the merger segment, hold the taper and the stop, and go on real series. With p a piece and r
  * all that comes before it, ⟨h,h⟩ is the sum of ⟨p, p + 2r⟩, and the inverse noise is a short
  * filter at each piece's rate.
  */
 #include "adams.h"
-#include "coda.h"
+#include "merger_segment.h"
 
 /* Adams steps of this angle keep ln L within 0.1 at SNR 2000. Runge-Kutta needs half of it. */
 #define STEP_ANGLE 0.18
@@ -19,25 +19,25 @@
 /* Seconds: more than light takes from LISA to the barycentre. */
 #define LONGEST_DELAY 600.0
 
-static Seam seam(int i)
+static CrossFade fade(int i)
 {
-    const Seam FIRST[] = {CODA_SEAM, {7.5, 10}, {13, 15.5}, {20, 22.3}};
+    const CrossFade FIRST[] = {MERGER_FADE, {7.5, 10}, {13, 15.5}, {20, 22.3}};
     if (i < 4) return FIRST[i];
     const double middle = 30 * pow(1.38, i - 4);
-    return (Seam){middle - 1, middle + 1};
+    return (CrossFade){middle - 1, middle + 1};
 }
 
-/* A seam's arrival times, its frequency, and how far the spectrum reaches to either side. */
-typedef struct { Seam seam; double late, early, frequency, spread; } Edge;
+/* A cross-fade's arrival times, its frequency, and how far the spectrum reaches to either side. */
+typedef struct { CrossFade fade; double late, early, frequency, spread; } Edge;
 
 static Edge edge(Template *t, int i)
 {
-    Edge e = {.seam = seam(i)};
-    e.late = arrival_time(t, e.seam.late), e.early = arrival_time(t, e.seam.early);
-    const double x = read_table(t, all(0.5 * (e.seam.late + e.seam.early))).part[X][0];
+    Edge e = {.fade = fade(i)};
+    e.late = arrival_time(t, e.fade.late), e.early = arrival_time(t, e.fade.early);
+    const double x = read_table(t, all(0.5 * (e.fade.late + e.fade.early))).part[X][0];
     e.frequency = x * sqrt(x) / (PI * t->state->mass);
     const double sidebands = SIDEBANDS / (2 * PI) * precession_rate(&t->binary)[0]
-                             * (e.seam.early - e.seam.late);
+                             * (e.fade.early - e.fade.late);
     e.spread = sqrt(WINDOW_SPREAD * WINDOW_SPREAD + sidebands * sidebands) / (e.late - e.early);
     return e;
 }
@@ -87,7 +87,7 @@ static int add_inspiral(Template *t, const Band *band, Edge late, Edge early, Sc
     const long size = ((n + 2 * lags) / (2 * LANES) + 2) * 2 * LANES;
     double *piece = reserve(scratch, 8 * size);
     if (!piece) return -1;
-    float *context = (float *)(piece + 4 * size), *weighed = context + 4 * size;
+    float *padding = (float *)(piece + 4 * size), *weighed = padding + 4 * size;
 
     const float *data = band->series + begin;
     const long stride = band->n + LANE_SLACK;
@@ -99,20 +99,20 @@ static int add_inspiral(Template *t, const Band *band, Edge late, Edge early, Sc
         for (const Signal *s = block; s < block + count; s++, i += LANES) {
             if (i % 16 == 0 && i < n) /* a cache line of each row */
                 for (int k = 0; k < 5; k++) __builtin_prefetch(data + k * stride + i);
-            const Lane here = before_seam(late.seam, s->u), before = before_seam(early.seam, s->u);
+            const Lane here = before_fade(late.fade, s->u), before = before_fade(early.fade, s->u);
             for (int c = 0; c < 2; c++) {
                 store(piece + 2 * c * size + i, (here - before) * s->channel[c].re);
                 store(piece + (2 * c + 1) * size + i, (here - before) * s->channel[c].im);
-                narrow(context + 2 * c * size + i, (here + before) * s->channel[c].re);
-                narrow(context + (2 * c + 1) * size + i, (here + before) * s->channel[c].im);
+                narrow(padding + 2 * c * size + i, (here + before) * s->channel[c].re);
+                narrow(padding + (2 * c + 1) * size + i, (here + before) * s->channel[c].im);
             }
         }
     }
     for (; i < size; i += LANES)
         for (int k = 0; k < 4; k++)
-            store(piece + k * size + i, all(0)), narrow(context + k * size + i, all(0));
+            store(piece + k * size + i, all(0)), narrow(padding + k * size + i, all(0));
     for (int k = 0; k < 4; k += 2)
-        weigh_by_noise(band, context + k * size, n, size, weighed + k * size);
+        weigh_by_noise(band, padding + k * size, n, size, weighed + k * size);
 
     Lane s1 = {0}, s2 = {0}, hh = {0};
     for (i = 0; i < n; i += LANES, data += LANES) { /* beyond n, the piece or the data are zero */
@@ -134,7 +134,7 @@ static int overlap(Template *t, Scratch *scratch, Overlap *sum, unsigned char *m
 {
     const Bands *d = t->data;
     face_source(t);
-    if (add_coda(t, scratch, sum)) return -1;
+    if (add_merger_segment(t, scratch, sum)) return -1;
     Edge late = edge(t, 0);
     for (int i = 1; late.late > d->first; i++) {
         const Edge early = edge(t, i);
@@ -160,7 +160,7 @@ static Slow *tabulate(Batch *b, Lane begin, Lane end, Grid *grid, Scratch *scrat
 {
     const Binary *binary = &b->binary;
     Clock now = clock_at(binary, smaller(begin, binary->coalescence - 1000 / binary->tau_rate));
-    advance(binary, &b->axes, clock_at(binary, b->anchor), now, STEP_ANGLE / 2);
+    advance(binary, &b->axes, clock_at(binary, b->reference), now, STEP_ANGLE / 2);
     *grid = make_grid(binary, now, clock_at(binary, end), STEP_ANGLE, STENCIL);
     const long rows = grid->most + 1;
     Slow *table = (Slow *)reserve(scratch, (size_t)rows * LANES * SLOW_PARTS);

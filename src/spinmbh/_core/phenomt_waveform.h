@@ -110,7 +110,7 @@ static inline int set_precession(Waveform *w, const Model *model, const Binaries
     }
     Vector total = moved(motion.spin[0], all(1), motion.spin[1]);
     total.z += orbital_momentum(b, couplings.eta, orbital_speed(all(2 * PI * model->reference)));
-    w->total_direction = stretched(1 / root(dot(total, total) + 1e-200), total);
+    w->total_direction = multiplied(1 / root(dot(total, total) + 1e-200), total);
     if (precess(&w->precession, &w->dominant, &couplings, w->reference, smaller(earliest, epoch),
                 model->step, &motion))
         return -1;

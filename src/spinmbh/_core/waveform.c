@@ -11,18 +11,18 @@ static void store_lane(const Batch *b, Vector a, int l, double factor, double *t
     to[2] = factor * (a.x[l] * b->u.z[l] + a.y[l] * b->v.z[l] + a.z[l] * b->w.z[l]);
 }
 
-/* Moves each state's anchor to its new time. */
+/* Moves each state's reference time to its new time. */
 void KERNEL(evolve)(State *states, size_t n, const double *times)
 {
     for (size_t i = 0; i < n; i += LANES) {
         Batch b = load_batch(states + i, n - i);
         Lane to = {0};
         EACH_LANE(l) to[l] = times[i + l < n ? i + l : n - 1];
-        advance(&b.binary, &b.axes, clock_at(&b.binary, b.anchor), clock_at(&b.binary, to),
+        advance(&b.binary, &b.axes, clock_at(&b.binary, b.reference), clock_at(&b.binary, to),
                 FINE_ANGLE);
         for (int l = 0; l < LANES && i + l < n; l++) {
             State *s = states + i + l;
-            s->anchor = to[l];
+            s->reference = to[l];
             store_lane(&b, b.axes.orbit, l, 1, s->orbit);
             store_lane(&b, b.axes.frame, l, 1, s->frame);
             store_lane(&b, b.axes.spin1, l, pow(s->fraction, -2), s->spin1);
@@ -42,7 +42,7 @@ void KERNEL(sample_wave)(const State *state, const double *times, size_t n, Samp
 {
     const Batch b = load_batch(state, 1);
     Axes a = b.axes;
-    Lane from = b.anchor;
+    Lane from = b.reference;
     for (size_t i = 0; i < n; i += LANES) {
         Lane t = {0};
         EACH_LANE(l) t[l] = times[i + l < n ? i + l : n - 1];

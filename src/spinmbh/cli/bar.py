@@ -23,10 +23,11 @@ _STEPS = {
     "stage": "Following up candidates",
     "colony": "Following up candidates",
     "merge": "Following up candidates",
+    "standard": "Following up candidates",
     "joint": "Fitting jointly",
     "peaks": "Climbing the modes",
     "mode": "Refining the modes",
-    "leg": "Sampling",
+    "block": "Sampling",
     "finish": "Checking the samples",
 }
 

@@ -10,7 +10,7 @@ from spinmbh.cli.bar import progress_bar
 from spinmbh.data.tdi import TDIData
 from spinmbh.errors import InputError
 from spinmbh.io import KeyEntry, read_catalog, write_catalog
-from spinmbh.io.store.data_files import DataFiles, digest
+from spinmbh.io.store.data_files import DataFiles, checksum
 from spinmbh.io.store.run_directory import RunDirectory, open_run
 from spinmbh.io.store.settings import settings_to_dict
 from spinmbh.report.comparison import compare
@@ -44,10 +44,10 @@ def search_into(
     args: argparse.Namespace,
 ) -> None:
     """Do whatever of the search and its report is not done yet, and print the tables."""
-    inputs = {"data": (data_digest := digest(data)), "settings": settings_to_dict(settings)}
+    inputs = {"data": (data_checksum := checksum(data)), "settings": settings_to_dict(settings)}
     with options.workers(args) as workers:
         job = directory.job("search", inputs, seed=args.seed, force=args.force)
-        directory.remember(files, data_digest)
+        directory.remember(files, data_checksum)
         if job.finished:
             try:
                 result = read_catalog(directory.catalog).result

@@ -21,8 +21,8 @@ Gap = tuple[int, int]
 
 #: Seconds. A gap is filled from the data within the first time, for at most the second from each
 #: edge. By then even the red noise below the band has forgotten them.
-CONTEXT, _DEPTH = 7200.0, DAY / 2
-#: Gaps within `CONTEXT` of each other are filled together. The cost grows as the cube of their
+FILL_REACH, _DEPTH = 7200.0, DAY / 2
+#: Gaps within `FILL_REACH` of each other are filled together. The cost grows as the cube of their
 #: number, so the data fade at more than this many instead.
 _MOST_TOGETHER = 12
 #: Noise never gives this many equal samples in a row, even in single precision.
@@ -93,21 +93,21 @@ def with_gaps(data: TDIData, gaps: Sequence[Gap]) -> TDIData:
 
 
 def clusters(gaps: Sequence[Gap], dt: float) -> list[list[Gap]]:
-    """Return the stretches that are filled, in groups that are filled together."""
+    """Return the intervals that are filled, in groups that are filled together."""
     depth, groups = int(_DEPTH / dt), list[list[Gap]]()
     for first, end in gaps:
         is_long = end - first > 2 * depth
-        for stretch in [(first, first + depth), (end - depth, end)] if is_long else [(first, end)]:
-            if not groups or (stretch[0] - groups[-1][-1][1]) * dt > CONTEXT:
+        for interval in [(first, first + depth), (end - depth, end)] if is_long else [(first, end)]:
+            if not groups or (interval[0] - groups[-1][-1][1]) * dt > FILL_REACH:
                 groups.append([])
-            groups[-1].append(stretch)
+            groups[-1].append(interval)
     return groups
 
 
 def fillable(gaps: Sequence[Gap], dt: float) -> list[Gap]:
     """Return those of the gaps that are not too crowded to be inpainted."""
     crowded = [group for group in clusters(gaps, dt) if len(group) > _MOST_TOGETHER]
-    edges = {edge for group in crowded for stretch in group for edge in stretch}
+    edges = {edge for group in crowded for interval in group for edge in interval}
     return [gap for gap in gaps if edges.isdisjoint(gap)]
 
 

@@ -27,7 +27,7 @@ from scipy.signal import fftconvolve
 
 from spinmbh._types import Floats, Integers
 from spinmbh.data.conditioning import FADE
-from spinmbh.data.gaps import CONTEXT, Gap, clusters
+from spinmbh.data.gaps import FILL_REACH, Gap, clusters
 from spinmbh.data.interned import Interned
 from spinmbh.data.whitened import AnyPiece, Piece
 from spinmbh.model.filters import decimation_reach, decimation_taps
@@ -38,7 +38,7 @@ from spinmbh.model.noise import TabulatedNoise
 #: weight rises as this power of the frequency.
 FREE_BELOW, _STEEPNESS = 0.6, 24
 #: The map of a higher band looks this many of its slowest cycles to each side of a gap.
-_CONTEXT_CYCLES = 8.0
+_REACH_CYCLES = 8.0
 #: TDI's nulls are filled in to this share of the spectrum beside them, since they move. Above the
 #: highest band the noise is taken to be this many times the model's, to be safe.
 _NULL_DEPTH, _OUT_OF_BAND = 0.02, 10.0
@@ -53,7 +53,7 @@ def _inverse_covariance(
     instrument: Instrument, bottom: float, top: float, dt: float, has_lower: bool
 ) -> Floats:
     """K at the lags from −p to p, from an autoregressive model of order p."""
-    order = int(min(CONTEXT, _CONTEXT_CYCLES / bottom if has_lower else np.inf) / dt)
+    order = int(min(FILL_REACH, _REACH_CYCLES / bottom if has_lower else np.inf) / dt)
     f = np.linspace(0, 1 / (2 * dt), (1 << (32 * order).bit_length()) + 1)
     f[0] = f[1]
     psd = instrument.psd(np.maximum(f, bottom / 2))

@@ -38,10 +38,10 @@ def carry_lines(whitener: Whitener, residual: Whitened) -> None:
     if not whitener.weighting.ringing:
         return
     for begin, end in whitener.gaps_between(whitener.t0, whitener.end):
-        stretches = [(begin, end)]
+        intervals = [(begin, end)]
         if end - begin > 2 * _DEPTH:
-            stretches = [(begin, begin + _DEPTH), (end - _DEPTH, end)]
-        for times in stretches if end - begin > _SHORTEST else ():
+            intervals = [(begin, begin + _DEPTH), (end - _DEPTH, end)]
+        for times in intervals if end - begin > _SHORTEST else ():
             # A wide band's lowest part has few lines, and cycles as long as the gap.
             for index in range(1, len(whitener.bands)) or [0]:
                 _carry(whitener.bands[index], residual.pieces[index], *times)

@@ -60,7 +60,7 @@ class Preparation:
     Parameters
     ----------
     gates
-        The starts and ends of further stretches to treat as gaps.
+        The starts and ends of further intervals to treat as gaps.
     wide
         Only a wide band may pass TDI's first null: the 2008 waveform's fast response, an expansion
         in the arm's length, fails near it.

@@ -25,7 +25,7 @@ from spinmbh.waveforms.track import AnyTrack
 
 #: Data with less than this share of the model's power are taken to be free of noise.
 _NOISE_FREE = 0.02
-#: Whitened noise has at most this power a sample, and a short stretch this much more by chance.
+#: Whitened noise has at most this power a sample, and a short interval this much more by chance.
 _LOUDEST_NOISE, _BY_CHANCE = 1.25, 50.0
 #: An excerpt holds a band from when the dominant harmonic is this many times below its edge. That
 #: is twice what the highest harmonic needs, and so allows for a source of another mass.
@@ -44,7 +44,7 @@ class Residual:
     whitener, series
         The inner product, and the whitened A and E less all that is subtracted.
     gates
-        The stretches left out for glitches.
+        The intervals left out for glitches.
     warnings
         Those of the `Preparation`.
     """
@@ -135,9 +135,9 @@ class Residual:
         """Return the swing in the residual, which must have been whitened as steady."""
         return measured_swing(self.whitener, self.main_band, self.series, self._each)
 
-    def gate(self, stretches: Sequence[tuple[float, float]]) -> None:
+    def gate(self, intervals: Sequence[tuple[float, float]]) -> None:
         """Treat these starts and ends of glitches as gaps."""
-        self.gates += stretches
+        self.gates += intervals
         self._prepared = Preparation(self._data, self._band, self.gates, self._wide, self._each)
         self._whiten(self.whitener.with_gaps_of(self._prepared.whitener))
 

@@ -76,15 +76,15 @@ class Density:
         amplitudes = self._amplitudes(products, states)
         return np.nan_to_num(amplitudes.log_marginal() + offsets, nan=-np.inf, neginf=-np.inf)
 
-    def __call__(self, points: Floats, coolness: float = 1.0) -> Floats:
-        """Return ln of the density, whose integral is the evidence; L is raised to `coolness`."""
+    def __call__(self, points: Floats, inverse_temperature: float = 1.0) -> Floats:
+        """Return ln of the density, whose integral is the evidence; L is raised to `inverse_temperature`."""
         values = np.full(len(points), -np.inf)
         allowed, states, log_prior = self.coordinates.placed(points)
         if allowed.size and self.is_scale_free:
             bounded = self.coordinates.bounded_values(states)
             log_prior -= np.log(bounded["mass1"] * bounded["mass_ratio"])[:, 0]
         if allowed.size:
-            values[allowed] = log_prior + coolness * self.log_likelihood(states)
+            values[allowed] = log_prior + inverse_temperature * self.log_likelihood(states)
         return values
 
     def amplitudes(self, states: Floats, rng: np.random.Generator) -> Complexes:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from spinmbh._types import Complexes, Floats
-from spinmbh.data.gaps import CONTEXT
+from spinmbh.data.gaps import FILL_REACH
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
 from spinmbh.model import fft
@@ -136,7 +136,7 @@ def _kick_at(point: Floats, start: Kick) -> Kick:
 
 def is_near_gap(whitener: Whitener, kick: Kick) -> bool:
     """Whether inpainting changes a kick, so that only `exact_peak` can fit it."""
-    return bool(whitener.gaps_between(kick.span[0] - CONTEXT / 2, kick.span[1] + CONTEXT / 2))
+    return bool(whitener.gaps_between(kick.span[0] - FILL_REACH / 2, kick.span[1] + FILL_REACH / 2))
 
 
 def _matched_snr(data: Whitened, signal: Whitened) -> float:
@@ -161,7 +161,7 @@ def peak_beside_gap(whitener: Whitener, data: Whitened, start: Kick, moment: flo
         )
         return max(tried, key=snr_of)
 
-    ends = [end for _, end in whitener.gaps_between(moment - CONTEXT / 2, moment)]
+    ends = [end for _, end in whitener.gaps_between(moment - FILL_REACH / 2, moment)]
     starts = [start, *map(best_from, [moment, *ends[-1:]])]
     fits = [exact_peak(whitener, data, kick) for kick in starts]
     best = max(fits, key=lambda kick: kick.snr)

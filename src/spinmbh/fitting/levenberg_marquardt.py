@@ -94,13 +94,13 @@ class Climber:
         states: Floats,
         iterations: int,
         tolerance: float = 0.03,
-        rival: float = -np.inf,
+        best_known: float = -np.inf,
         reach: float = 10.0,
     ) -> tuple[Floats, Floats]:
         """Return the states at their peaks, and the F-statistic there.
 
         A start stops when an iteration gains less than `tolerance`, or when at that pace it would
-        not come within `reach` of the best so far, which is at least `rival` if that is given.
+        not come within `reach` of the best so far, which is at least `best_known` if that is given.
         """
         states, residuals = states.copy(), self.residuals(likelihood, states)
         empty = likelihood.summary @ likelihood.summary
@@ -125,7 +125,7 @@ class Climber:
                 reached[won],
             )
 
-            behind = max(quality.max(), rival) - quality[active]
+            behind = max(quality.max(), best_known) - quality[active]
             slow = gain < np.maximum(tolerance, (behind - reach) / (3 * left + 30))
             # On a very narrow ridge, steps overshoot until they are well damped.
             slow &= (gain > -tolerance) | ~self.coordinates.is_constrained(here)

@@ -26,8 +26,8 @@ def isolated(points: Floats, scores: Floats, claimed: Floats, box: Box) -> Float
     """Return the points furthest from any better or claimed one: likely, on peaks of their own."""
     gaps = np.zeros(len(points))
     for i in np.flatnonzero(scores > -np.inf):
-        rivals = np.concatenate([claimed, points[scores > scores[i]]])
-        gaps[i] = ((box.distances(rivals, points[i]) / box.span) ** 2).sum(axis=1).min()
+        better = np.concatenate([claimed, points[scores > scores[i]]])
+        gaps[i] = ((box.distances(better, points[i]) / box.span) ** 2).sum(axis=1).min()
     furthest = (-gaps).argsort(kind="stable")[:SCOUTS]
     return points[furthest[gaps[furthest] > 0]]
 

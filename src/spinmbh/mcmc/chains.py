@@ -1,4 +1,4 @@
-"""One leg of the Markov chains, which emcee runs with proposals from the mixture."""
+"""One block of the Markov chains, which emcee runs with proposals from the mixture."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _SHORTEST = 0.15
 class Target(Protocol):
     """A posterior density."""
 
-    def __call__(self, points: Floats, coolness: float = 1.0) -> Floats:
+    def __call__(self, points: Floats, inverse_temperature: float = 1.0) -> Floats:
         """Return its logarithm, with the likelihood raised to a power."""
 
     def mirrored(self, points: Floats, rng: np.random.Generator) -> Floats:
@@ -29,14 +29,14 @@ class Target(Protocol):
 
 
 @dataclass(frozen=True)
-class Leg:
+class Block:
     """What to do in about a second, between two checkpoints.
 
     Attributes
     ----------
     steps, snapshots
         Steps for each walker, and how many of them are kept.
-    coolness
+    inverse_temperature
         The power to which the likelihood is raised.
     jumps
         Whether walkers may leave their own peak.
@@ -46,7 +46,7 @@ class Leg:
 
     steps: int
     snapshots: int
-    coolness: float = 1.0
+    inverse_temperature: float = 1.0
     jumps: bool = True
     draws: int = 0
 
@@ -92,26 +92,35 @@ class _Proposals:
         return self._density.mirrored(points, self._rng), np.zeros(len(points))
 
 
-def walk(density: Target, mixture: Mixture, walkers: Floats, leg: Leg, seed: list[int]) -> Record:
+def walk(
+    density: Target, mixture: Mixture, walkers: Floats, block: Block, seed: list[int]
+) -> Record:
     """Return the "chain" and its "log_density", and the draws' "log_weights" and "components"."""
     rng, (n, d) = np.random.default_rng(seed), walkers.shape
     propose = _Proposals(density, mixture, rng)
     shares = {propose.step: _STEP}
-    if leg.jumps:
+    if block.jumps:
         shares |= {propose.jump: _JUMP, propose.mirror: _MIRROR}
     moves = [(emcee.moves.MHMove(proposal), share) for proposal, share in shares.items()]
     sampler = emcee.EnsembleSampler(
-        n, d, lambda points: density(points, leg.coolness).tolist(), moves=moves, vectorize=True
+        n,
+        d,
+        lambda points: density(points, block.inverse_temperature).tolist(),
+        moves=moves,
+        vectorize=True,
     )
     start = emcee.State(
         walkers, random_state=np.random.RandomState(rng.integers(2**32)).get_state()
     )
     sampler.run_mcmc(
-        start, leg.snapshots, thin_by=leg.steps // leg.snapshots, skip_initial_state_check=True
+        start,
+        block.snapshots,
+        thin_by=block.steps // block.snapshots,
+        skip_initial_state_check=True,
     )
     record = {"chain": sampler.get_chain(), "log_density": sampler.get_log_prob()}
-    if leg.draws:
-        drawn = mixture.draw(rng, leg.draws)
+    if block.draws:
+        drawn = mixture.draw(rng, block.draws)
         view = mixture.view(mixture.turn.copies(drawn))
         record["log_weights"] = density(drawn) - view.log_density
         record["components"] = mixture.shares(view).argmax(axis=0).astype(np.int16)

@@ -127,10 +127,10 @@ class Estimates:
     mode_errors: Floats
 
     @classmethod
-    def of(cls, mixture: Mixture, legs: Sequence[Record], keep: int) -> Estimates:
-        """Sum up the legs that one mixture served."""
+    def of(cls, mixture: Mixture, blocks: Sequence[Record], keep: int) -> Estimates:
+        """Sum up the blocks that one mixture served."""
         chain, log_density, drawn, components = (
-            np.concatenate([leg[name] for leg in legs])
+            np.concatenate([block[name] for block in blocks])
             for name in ("chain", "log_density", "log_weights", "components")
         )
         stride = max(len(chain) // max(keep, _SNAPSHOTS), 1)

@@ -27,18 +27,18 @@ class Start:
     density: Any
     mixture: Mixture
     walkers: Floats
-    coolness: float
+    inverse_temperature: float
     warnings: tuple[str, ...] = ()
 
 
-def first_coolness(snr: float) -> float:
+def first_inverse_temperature(snr: float) -> float:
     """Return the power of the likelihood with which to begin."""
     return float(np.clip(2 * _LEAST_PEAK / snr**2, _HOTTEST, 1))
 
 
-def scale_of(slopes: Floats, coolness: float) -> Floats:
+def scale_of(slopes: Floats, inverse_temperature: float) -> Floats:
     """Return a first component's scale matrix, from the residual's derivatives at its peak."""
-    curvatures, axes = np.linalg.eigh(coolness * slopes @ slopes.T)
+    curvatures, axes = np.linalg.eigh(inverse_temperature * slopes @ slopes.T)
     return axes / (np.maximum(curvatures, 0) + _WIDEST**-2) @ axes.T
 
 

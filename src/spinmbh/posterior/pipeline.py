@@ -16,7 +16,7 @@ from spinmbh.data.tdi import TDIData
 from spinmbh.errors import InputError
 from spinmbh.fitting.families import family_named
 from spinmbh.mcmc.chains import walk
-from spinmbh.mcmc.course import Course
+from spinmbh.mcmc.schedule import Schedule
 from spinmbh.mcmc.start import Start
 from spinmbh.model.cosmology import DEFAULT_COSMOLOGY, check_cosmology
 from spinmbh.model.prior import Prior
@@ -25,9 +25,9 @@ from spinmbh.parallel.journal import Journal
 from spinmbh.parallel.runner import Runner, Task, seed_from
 from spinmbh.posterior.mergers import MergerSampling
 from spinmbh.posterior.mldc import peaks
+from spinmbh.posterior.mldc.final_samples import finish
+from spinmbh.posterior.mldc.likelihood import OneInspiral
 from spinmbh.posterior.mldc.start import start_of
-from spinmbh.posterior.mldc.subject import Subject
-from spinmbh.posterior.mldc.verdict import finish
 from spinmbh.posterior.sky_area import sky_area
 from spinmbh.posterior.summary import posterior_of
 from spinmbh.search.replay import without_glitches
@@ -96,21 +96,21 @@ def sample(
             lambda i: steps[i].start(surveys[i], np.random.default_rng([seed, _START, i])),
             range(len(steps)),
         )
-        courses = [Course(start, int(samples)) for start in starts]
-        _run(runner, starts, courses, seed)
+        schedules = [Schedule(start, int(samples)) for start in starts]
+        _run(runner, starts, schedules, seed)
         runner.say("Checking the samples against the full response")
         finished = runner.run(
             [
                 Task(
                     "finish",
                     each.finish,
-                    (surveys[i], starts[i].density, courses[i].estimates, [seed, _FINISH, i]),
+                    (surveys[i], starts[i].density, schedules[i].estimates, [seed, _FINISH, i]),
                 )
                 for i, each in enumerate(steps)
             ]
         )
         waveforms = [source.waveform for source in result.sources]
-        posteriors = map(posterior_of, starts, courses, finished, waveforms)
+        posteriors = map(posterior_of, starts, schedules, finished, waveforms)
         return [_with_derived(each, result, cosmology) for each in posteriors]
 
 
@@ -129,16 +129,16 @@ def _with_derived(posterior: Posterior, result: SearchResult, cosmology: str) ->
 class _InspiralSampling:
     """The steps of `MergerSampling`, for a 2008 inspiral."""
 
-    def __init__(self, subject: Subject, detection: Detection) -> None:
-        self.survey = partial(peaks.survey, subject, [mode.source for mode in detection.modes])
-        self.start = partial(start_of, subject)
-        self.finish = lambda _, *others: finish(subject, *others)
+    def __init__(self, inspiral: OneInspiral, detection: Detection) -> None:
+        self.survey = partial(peaks.survey, inspiral, [mode.source for mode in detection.modes])
+        self.start = partial(start_of, inspiral)
+        self.finish = lambda _, *others: finish(inspiral, *others)
 
 
 def _steps_of(data: TDIData, result: SearchResult, prior: Prior) -> list[Any]:
     settings = result.settings.for_sources(result.sources)
     if settings.waveform == MLDC:
-        return list(map(_InspiralSampling, subjects_of(data, result, prior), result.detections))
+        return list(map(_InspiralSampling, inspirals_of(data, result, prior), result.detections))
     residual = _residual(data, result, settings, steady=False)
     residual.carry_lines()
     prior = _completed(prior, settings, data)
@@ -176,7 +176,7 @@ def _check(data: object, result: object, prior: object, samples: object) -> None
         )
 
 
-def subjects_of(data: TDIData, result: SearchResult, prior: Prior) -> list[Subject]:
+def inspirals_of(data: TDIData, result: SearchResult, prior: Prior) -> list[OneInspiral]:
     """Return a search's 2008 inspirals."""
     settings = result.settings.for_sources(result.sources)
     residual, prior = (
@@ -184,25 +184,26 @@ def subjects_of(data: TDIData, result: SearchResult, prior: Prior) -> list[Subje
         _completed(prior, settings, data),
     )
     swing = None if residual.spectrum() is None else residual.measured_swing()
-    return [Subject(residual, swing, prior, detection.best) for detection in result.detections]
+    return [OneInspiral(residual, swing, prior, detection.best) for detection in result.detections]
 
 
-def _run(runner: Runner, starts: list[Start], courses: list[Course], seed: int) -> None:
-    """Take every unfinished course through one leg at a time."""
+def _run(runner: Runner, starts: list[Start], schedules: list[Schedule], seed: int) -> None:
+    """Take every unfinished schedule through one block at a time."""
     densities = [runner.share(start.density) for start in starts]
-    while active := [i for i, course in enumerate(courses) if not course.finished]:
+    while active := [i for i, schedule in enumerate(schedules) if not schedule.finished]:
         tasks = [
-            (densities[i], *courses[i].next, [seed, _WALK, i, courses[i].legs]) for i in active
+            (densities[i], *schedules[i].next, [seed, _WALK, i, schedules[i].blocks])
+            for i in active
         ]
-        records = runner.records("leg", walk, tasks, portable=True)
-        news = runner.each(
-            lambda pair: courses[pair[0]].advance(pair[1]), zip(active, records, strict=True)
+        records = runner.records("block", walk, tasks, portable=True)
+        latest = runner.each(
+            lambda pair: schedules[pair[0]].advance(pair[1]), zip(active, records, strict=True)
         )
-        for index, estimates in zip(active, news, strict=True):
+        for index, estimates in zip(active, latest, strict=True):
             if estimates is not None:
                 runner.say(
                     f"Source {index}: {estimates.effective_size:,.0f} effective samples, "
                     f"ln evidence {estimates.log_evidence:,.2f}"
                     + ", done"
-                    * courses[index].finished
+                    * schedules[index].finished
                 )

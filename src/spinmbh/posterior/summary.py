@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from spinmbh.fitting.family import GENE_ARRIVAL, GENE_CHIRP
-from spinmbh.mcmc.course import Course
+from spinmbh.mcmc.schedule import Schedule
 from spinmbh.mcmc.start import Start
 from spinmbh.model.source import MLDC_NAMES
 from spinmbh.parallel.journal import Record
@@ -22,17 +22,17 @@ _AT_EDGE, _EDGE = 0.01, 0.9
 _FEWEST_SURVIVORS = 0.1
 
 
-def posterior_of(start: Start, course: Course, finished: Record, waveform: str) -> Posterior:
+def posterior_of(start: Start, schedule: Schedule, finished: Record, waveform: str) -> Posterior:
     """Return the result, with the evidences corrected to the full response's.
 
     `finished` has the samples' "parameters" and "labels", and the full response's "excess" ln L at
     some. If they were reweighted, it has each mode's "log_gains" and the "surviving" share.
     """
-    estimates, excess = course.estimates, finished["excess"]
+    estimates, excess = schedule.estimates, finished["excess"]
     assert estimates is not None
     correction, scatter = logsumexp(excess) - np.log(excess.size), float(excess.std(ddof=1))
-    error = np.hypot(scatter / np.sqrt(excess.size), course.change)
-    faults, notes = course.faults(), list(start.warnings)
+    error = np.hypot(scatter / np.sqrt(excess.size), schedule.change)
+    faults, notes = schedule.faults(), list(start.warnings)
     if scatter > _NOTABLE:
         (faults if scatter > _TOO_LARGE else notes).append(
             f"the sampled ln L differs from the full response's by {scatter:.2f} RMS"
@@ -44,8 +44,8 @@ def posterior_of(start: Start, course: Course, finished: Record, waveform: str) 
     if "surviving" in finished:
         of_modes, size = of_modes + finished["log_gains"], size * float(finished["surviving"])
         error = np.hypot(error, np.sqrt((1 - finished["surviving"]) / max(size, 1)))
-        if size < course.samples:
-            is_fault = size < _FEWEST_SURVIVORS * course.samples
+        if size < schedule.samples:
+            is_fault = size < _FEWEST_SURVIVORS * schedule.samples
             worth = f"the reweighting to {waveform}: they are worth {size:,.0f}"
             if is_fault:
                 faults.append(f"too few samples survive {worth}")

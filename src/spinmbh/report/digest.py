@@ -75,7 +75,7 @@ class Digest:
     span, band
         The first and last time in seconds, and the lowest and highest frequency in Hz.
     gaps
-        The start and end of each stretch that was left out.
+        The start and end of each interval that was left out.
     map_frequencies, maps
         Wavelet power over the noise model's, before and after subtraction; shape
         (2, frequencies, times), with the times even over `span`.

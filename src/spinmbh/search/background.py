@@ -24,8 +24,9 @@ from spinmbh.data.residual import Residual
 from spinmbh.fitting.family import Family
 from spinmbh.model.constants import YEAR
 from spinmbh.parallel.runner import Runner, log
+from spinmbh.search.follow_up.rounds import Rounds
+from spinmbh.search.presets import METHODS
 from spinmbh.search.result import LEAST_RATE
-from spinmbh.search.rounds import Rounds
 from spinmbh.search.settings import Settings
 from spinmbh.search.triggers.proposals import Proposer, Sample
 
@@ -127,11 +128,12 @@ def measured(
     """Return the background of a residual, without some starts and ends where sources merge."""
     runner.say("Measuring the background, in the residual turned backwards")
     noise, w, tails = residual.reversed(blanked), residual.whitener, []
-    rounds = Rounds(noise, family, proposer, settings, runner, seed)
+    method = METHODS[settings.preset](noise, settings, runner, seed)
+    rounds = Rounds(noise, family, proposer, settings, runner, method)
     for sample in proposer.samples_of(noise):
         gains: Floats = np.zeros(0)
         is_common = tail_of(sample, gains).number > _NEGLIGIBLE * min(w.n * w.dt / YEAR, 1)
-        if is_common and rounds.method.fits_noise:
+        if is_common and method.fits_noise:
             fitted = sample.triggers[: max(round(_FITTED * settings.effort), _FITTED)]
             gains = np.array(rounds.first_looks(fitted)) - [trigger.score for trigger in fitted]
         tails.append(tail := tail_of(sample, gains))

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from spinmbh.data.residual import Residual
-from spinmbh.search.candidate import Candidate
-from spinmbh.search.method import FinalModes
+from spinmbh.search.follow_up.candidate import Candidate
+from spinmbh.search.follow_up.method import FinalModes
+from spinmbh.search.follow_up.sources import Sources
 from spinmbh.search.result import ERROR_NAMES, Detection, Mode
 from spinmbh.search.settings import Settings
 
@@ -15,24 +16,21 @@ _TIME_ERRORS = 3.0
 
 
 def detections(
-    residual: Residual, settings: Settings, found: list[Candidate],
-    all_modes: dict[Candidate, FinalModes],
-) -> list[Detection]:  # fmt: skip
+    sources: Sources, settings: Settings, all_modes: dict[Candidate, FinalModes]
+) -> dict[Candidate, Detection]:
     """Return the sources with their modes, loudest first, and leave the best subtracted."""
-    result = []
-    for candidate in found:
+    residual, result = sources.residual, {}
+    for candidate in list(sources.found):
         modes, signal = all_modes.get(candidate) or (_as_it_stands(residual, candidate), None)
-        best = modes[0].source
-        residual.exchange(candidate.source, best, signal)
-        candidate.source, candidate.track = best, candidate.family.track_of(residual.whitener, best)
-        candidate.occam_penalty -= 2 * (max(mode.quality for mode in modes) - modes[0].quality)
+        sources.subtract(candidate, modes[0].source, signal)
+        candidate.prefer_lower_mode(max(mode.quality for mode in modes) - modes[0].quality)
         significance = candidate.significance(residual)
         if significance < settings.threshold:
-            residual.exchange(best, None)
+            sources.drop(candidate)
         else:
             progress = tuple(candidate.progress)
-            result.append(Detection(modes, significance, candidate.settled, progress))
-    return sorted(result, key=lambda detection: -detection.best.snr)
+            result[candidate] = Detection(modes, significance, candidate.settled, progress)
+    return dict(sorted(result.items(), key=lambda pair: -pair[1].best.snr))
 
 
 def _as_it_stands(residual: Residual, candidate: Candidate) -> tuple[Mode, ...]:

@@ -21,8 +21,8 @@ from spinmbh.model.constants import DAY
 from spinmbh.model.instrument import PRESETS
 from spinmbh.model.source import MLDC
 from spinmbh.parallel.runner import Runner
-from spinmbh.search import consistency
-from spinmbh.search.candidate import Candidate
+from spinmbh.search.follow_up import consistency
+from spinmbh.search.follow_up.candidate import Candidate
 from spinmbh.search.result import SearchResult
 from spinmbh.search.settings import AUTO, Settings
 from spinmbh.search.stages import Stages
@@ -272,10 +272,10 @@ def _reason(leader: Stages, lead: float, searches: list[Stages]) -> str:
     return f"it suits this instrument, and the sources do not tell it from {others}"
 
 
-def _lead_of(rival: Stages, result: SearchResult) -> float:
+def _lead_of(other_family: Stages, result: SearchResult) -> float:
     """The ln L by which a search's sources so far beat those of a catalogue at the same times."""
     lead = 0.0
-    for candidate in rival.rounds.found:
+    for candidate in other_family.rounds.found:
         near = (
             detection.best.quality
             for detection in result.detections
@@ -287,10 +287,10 @@ def _lead_of(rival: Stages, result: SearchResult) -> float:
 
 def _of_faint_sources(runner: Runner, searches: list[Stages]) -> SearchResult:
     """With no loud source to decide, the other family goes on only if it fits some faint better."""
-    result, rival = searches[0].finish(), searches[1]
+    result, other_family = searches[0].finish(), searches[1]
     reason = _NOTHING_LOUD
-    if _lead_of(rival, result) > _DECISIVE:
-        other = rival.finish()
+    if _lead_of(other_family, result) > _DECISIVE:
+        other = other_family.finish()
         first, second = (sum(d.best.quality for d in r.detections) for r in (result, other))
         if second > first + _DECISIVE:
             result, reason = (

@@ -17,22 +17,22 @@ from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.residual import Residual
 from spinmbh.fitting.families import family_named, finder_of
 from spinmbh.fitting.phenomt.first_chains import OneSource
-from spinmbh.mcmc.chains import Leg, walk
+from spinmbh.mcmc.chains import Block, walk
 from spinmbh.model.prior import Prior
 from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Runner, Task
-from spinmbh.search.failures import failure_in, guarded
+from spinmbh.search.follow_up.failures import failure_in, guarded
 from spinmbh.search.result import Detection
 from spinmbh.search.settings import Settings
 
 _LEVELS = np.array([0.05, 0.5, 0.95])
-#: The walkers run so many legs, each followed by a fit of so many components. The first legs keep
+#: The walkers run so many blocks, each followed by a fit of so many components. The first blocks keep
 #: each to its own peak, and the last ones give the result.
-_WALKERS, _LEGS, _COMPONENTS, _ALONE, _KEPT = 128, 14, 6, 2, 8
+_WALKERS, _BLOCKS, _COMPONENTS, _ALONE, _KEPT = 128, 14, 6, 2, 8
 _STEPS, _SNAPSHOTS = 24, 12
 #: Where the data cut a signal off, the fast templates' ln L falls from its peak up to a tenth
 #: faster than the full response's. The likelihood is raised to this power to make up for that.
-_COOLNESS = 0.9
+_INVERSE_TEMPERATURE = 0.9
 #: The chains' stream of random numbers, beside the candidates'.
 _STREAM = 1 << 20
 
@@ -78,9 +78,9 @@ def _merger_times(
     start = own.start(survey, prior, _WALKERS, np.random.default_rng(seed))
     density = replace(start.density, is_scale_free=True)
     mixture, chains = start.mixture, [start.walkers[None]]
-    for count in range(_LEGS):
-        leg = Leg(_STEPS, _SNAPSHOTS, _COOLNESS, jumps=count >= _ALONE)
-        chains.append(walk(density, mixture, chains[-1][-1], leg, [*seed, count])["chain"])
+    for count in range(_BLOCKS):
+        block = Block(_STEPS, _SNAPSHOTS, _INVERSE_TEMPERATURE, jumps=count >= _ALONE)
+        chains.append(walk(density, mixture, chains[-1][-1], block, [*seed, count])["chain"])
         mixture = mixture.fitted(mixture.turn.copies(np.concatenate(chains[-1])), _COMPONENTS)
     states = density.coordinates.states(np.concatenate(np.concatenate(chains[-_KEPT:])))
     times = density.coordinates.bounded_values(states)["coalescence_time"]

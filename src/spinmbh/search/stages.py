@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,11 +13,13 @@ from spinmbh.fitting.families import finder_of
 from spinmbh.fitting.family import Family
 from spinmbh.fitting.named import NamedFamily
 from spinmbh.parallel.runner import Runner
-from spinmbh.search import background, catalogue, diagnosis, failures, last_fit
+from spinmbh.search import background, catalogue, diagnosis, noise
 from spinmbh.search.early_warning import with_time_left
-from spinmbh.search.glitch_removal import faint_kicks
+from spinmbh.search.follow_up import failures, named_model
+from spinmbh.search.follow_up.rounds import Rounds
+from spinmbh.search.glitches.finding import faint_kicks
+from spinmbh.search.presets import METHODS
 from spinmbh.search.result import LEAST_RATE, Detection, SearchResult
-from spinmbh.search.rounds import Rounds
 from spinmbh.search.settings import AUTO, Settings
 from spinmbh.search.triggers.inspirals import InspiralProposer
 from spinmbh.search.triggers.mergers import MergerProposer
@@ -56,26 +58,33 @@ class Stages:
         self._noise_waits = False
         if like is None:
             self.residual = Residual(data, self.settings.band, (), family.rings_down, runner.each)
-            self._begin(is_in_doubt=settings.waveform == AUTO and self._model.generation != 2)
+            self._begin_with_noise()
         else:
             self.residual, self._about_noise = like.residual.fork(), like._about_noise
             self._proposer, self._first = like._proposer.fork(self.residual), like._first
             self._noise_waits = like._noise_waits
-        self.rounds = Rounds(self.residual, family, self._proposer, self.settings, runner, seed)
+        method = METHODS[settings.preset](self.residual, self.settings, runner, seed)
+        removed = like.rounds.glitches.times if like else ()
+        self.rounds: Rounds = Rounds(
+            self.residual, family, self._proposer, self.settings, runner, method, removed
+        )
+        if like is None and not self._noise_waits:
+            is_in_doubt = settings.waveform == AUTO and self._model.generation != 2
+            most = _FIRST_TRIGGERS if is_in_doubt else None
+            self._first = self.rounds.proposed(lambda: self._proposer.loud([], most))
         self.rounds.take_up(self._first)
 
-    def _begin(self, is_in_doubt: bool) -> None:
-        """Measure the noise, unless a source would pass for it, and find the first triggers."""
+    def _begin_with_noise(self) -> None:
+        """Measure the noise, unless a source would pass for it; that is then the first trigger."""
         residual, settings, runner = self.residual, self.settings, self._runner
         kind = MergerProposer if self.family.rings_down else InspiralProposer
-        if diagnosis.may_mistake_signal(residual):
+        if noise.may_mistake_signal(residual):
             self._proposer = kind(residual, settings, runner)
             self._first = self._proposer.loudest()
-            self._noise_waits = any(diagnosis.explains_excess(residual, t) for t in self._first)
+            self._noise_waits = any(noise.explains_excess(residual, t) for t in self._first)
         if not self._noise_waits:
-            self._about_noise = diagnosis.settle_noise(residual, settings, runner, self._model)
+            self._about_noise = noise.settle_noise(residual, settings, runner, self._model)
             self._proposer = kind(residual, settings, runner)
-            self._first = self._proposer.loud([], _FIRST_TRIGGERS if is_in_doubt else None)
 
     @property
     def may_hide_merger(self) -> bool:
@@ -94,66 +103,90 @@ class Stages:
 
     def finish(self) -> SearchResult:
         """Find the other sources, and fit all together."""
-        residual, settings, runner = self.residual, self.settings, self._runner
-        if self._noise_waits or not self.family.rings_down:
-            self.rounds.follow_up([])
-        if self._noise_waits:
-            self._about_noise = diagnosis.settle_noise(residual, settings, runner, self._model)
-            self.rounds.reopen_changed()
-        if self._first and self.family.rings_down:
-            self._follow_loud_mergers()
-        elif self._first:
-            self._follow_loud_inspirals()
-        if self._about_noise:  # a slow, loud inspiral may have passed for noise
-            self.rounds.follow_up(self._proposer.loud_late(self.rounds.known))
-        # What the stand-in leaves of a loud source would pass for faint ones.
-        self._fit_named_model()
+        self._find_loud_sources()
         about_noise = self._settle_noise_again()
-        warnings = residual.warnings + about_noise
-        residual.carry_lines()
-        if self.family.rings_down:
-            self._follow_faint_mergers()
-        else:
-            self._follow_faint_inspirals()
-        if isinstance(self._reported, NamedFamily):  # its fits are too slow to spend on noise
-            self.rounds.keep_only(lambda c: self._rate(c.significance(residual)) is not None)
-            self._fit_named_model()
-        if self._proposer.glitch_times:
-            mergers = [(c.track.end, c.track.merger_span) for c in self.rounds.found]
-            self._proposer.remove(faint_kicks(residual, runner, mergers))
-        residual.carry_lines()
-        found = self.rounds.found
-        if found:
-            together = "s together" if len(found) > 1 else ""
-            runner.say(f"Fitting {len(found)} source{together} on the full response")
-        modes = self.rounds.method.final_modes(found)
-        detections = self._rated(catalogue.detections(residual, settings, found, modes))
-        outside = [d for d in detections if not catalogue.is_wanted(d, settings)]
+        warnings = self.residual.warnings + about_noise
+        self._find_faint_sources()
+        detections = self._final_fit()
+        outside = [d for d in detections if not catalogue.is_wanted(d, self.settings)]
         detections = [d for d in detections if d not in outside]
-        detections = with_time_left(residual, settings, runner, self._seed, detections)
-        warnings += [diagnosis.left_out(detection) for detection in outside]
-        warnings += [
-            failures.warning_about(candidate, candidate in self.rounds.found)
-            for candidate in self.rounds.taken_up
-            if candidate.failure
-        ]
-        warnings += diagnosis.of_vetoed([c.trigger for c in self.rounds.vetoed], detections)
-        spectrum, bursts = residual.spectrum(), self._proposer.bursts()
-        failed = [candidate.source for candidate in self.rounds.found if candidate.failure]
-        warnings += diagnosis.of_residual(
-            residual, self._reported, settings, spectrum, bursts, detections, failed
-        )
+        residual, settings = self.residual, self.settings
+        detections = with_time_left(residual, settings, self._runner, self._seed, detections)
+        warnings += map(diagnosis.left_out, outside)
         return SearchResult(
             detections=tuple(detections),
             settings=settings,
             seed=self._seed,
             instrument=residual.whitener.instrument,
             glitches=tuple(sorted([*residual.gates, *(kick.span for kick in residual.kicks)])),
-            warnings=tuple(warnings),
+            warnings=tuple(warnings + self._warnings_about(detections)),
             templates=sum(candidate.templates for candidate in self.rounds.taken_up),
             kicks=tuple(residual.kicks),
             swing=residual.whitener.swing,
         )
+
+    def _find_loud_sources(self) -> None:
+        """Subtract all that would bias the noise's estimate."""
+        residual, rounds = self.residual, self.rounds
+        if self._noise_waits or not self.family.rings_down:
+            rounds.follow_up([])
+        if self._noise_waits:
+            self._about_noise = noise.settle_noise(
+                residual, self.settings, self._runner, self._model
+            )
+            rounds.reopen_changed()
+        if self._first and self.family.rings_down:
+            self._follow_loud_mergers()
+        elif self._first:
+            self._follow_loud_inspirals()
+        if self._about_noise:  # a slow, loud inspiral may have passed for noise
+            rounds.follow_up(self._proposer.loud_late(rounds.known))
+        # What the stand-in leaves of a loud source would pass for faint ones.
+        self._fit_named_model()
+
+    def _find_faint_sources(self) -> None:
+        """Subtract the other sources, and then the faint kicks if the data have any glitch."""
+        residual, rounds = self.residual, self.rounds
+        noise.carry_lines(residual)
+        if self.family.rings_down:
+            self._follow_faint_mergers()
+        else:
+            self._follow_faint_inspirals()
+        if isinstance(self._reported, NamedFamily):  # its fits are too slow to spend on noise
+            rounds.keep_only(lambda c: self._rate(c.significance(residual)) is not None)
+            self._fit_named_model()
+        if rounds.glitches.times:
+            mergers = [(c.track.end, c.track.merger_span) for c in rounds.found]
+            rounds.remove_glitches(faint_kicks(residual, self._runner, mergers))
+        noise.carry_lines(residual)
+
+    def _final_fit(self) -> list[Detection]:
+        """The sources with their modes and false-alarm rates, less those that noise often gives."""
+        rounds, sources = self.rounds, self.rounds.sources
+        if count := len(sources.found):
+            together = "s together" if count > 1 else ""
+            self._runner.say(f"Fitting {count} source{together} on the full response")
+        rounds.method.fit_jointly(sources, rounds.glitches)
+        modes = rounds.method.final_modes(sources.found)
+        detections = catalogue.detections(sources, self.settings, modes)
+        rates = {c: self._rate(detection.significance) for c, detection in detections.items()}
+        rounds.keep_only(lambda candidate: rates[candidate] is not None)
+        return [
+            replace(detections[candidate], false_alarm_rate=rate)
+            for candidate, rate in rates.items()
+            if rate is not None
+        ]
+
+    def _warnings_about(self, detections: list[Detection]) -> list[str]:
+        """Those about fits that have failed or been vetoed, and about what the sources leave."""
+        residual, rounds = self.residual, self.rounds
+        failed = [candidate for candidate in rounds.taken_up if candidate.failure]
+        warnings = [failures.warning_about(c, c in rounds.found) for c in failed]
+        warnings += diagnosis.of_vetoed([c.trigger for c in rounds.vetoed], detections)
+        return warnings + diagnosis.of_residual(
+            residual, self._reported, self.settings, self._proposer.bursts(), detections,
+            [candidate.source for candidate in failed],
+        )  # fmt: skip
 
     def _settle_noise_again(self) -> list[str]:
         """Measure the noise now that the loud sources are gone, and return the warnings about it.
@@ -161,11 +194,11 @@ class Stages:
         In short data, a source that has passed for noise was fitted too loosely to be gone at once.
         """
         residual, rounds, warnings = self.residual, self.rounds, self._about_noise
-        if not (rounds.found or self._proposer.glitch_times):
+        if not (rounds.found or self.rounds.glitches.times):
             return warnings
         for refits_left in range(_MOST_REFITS, -1, -1):
             was_off = bool(warnings)
-            warnings = diagnosis.settle_again(
+            warnings = noise.settle_again(
                 residual, self.settings, self._runner, self._model, warnings
             )
             if not (was_off and refits_left and rounds.reopen_changed()):
@@ -184,7 +217,9 @@ class Stages:
         if not new:
             return
         self._runner.say(f"Fitting {named.name} to {len(new)} source{'s' * (len(new) > 1)}")
-        last_fit.take_over(named.name, self.residual, self.settings, self._runner, self._seed, new)
+        named_model.take_over(
+            named.name, rounds.sources, self.settings, self._runner, self._seed, new
+        )
         rounds.measure_residuals()
         for candidate in new:
             self._proposer.look_again(candidate.track.end)
@@ -203,23 +238,14 @@ class Stages:
     def _rate(self, significance: float) -> float | None:
         """The false-alarm rate at a significance, or None if that is too common in noise."""
         is_in_doubt = significance < background.BEYOND_DOUBT
-        noise = self._background if is_in_doubt else background.Background((), 1.0)
-        rate = noise.rate(significance)
+        in_noise = self._background if is_in_doubt else background.Background((), 1.0)
+        rate = in_noise.rate(significance)
         return rate if rate <= max(self.settings.false_alarm_rate or np.inf, LEAST_RATE) else None
-
-    def _rated(self, detections: list[Detection]) -> list[Detection]:
-        """The sources with their false-alarm rates, less those that are too common in noise."""
-        rates = [self._rate(detection.significance) for detection in detections]
-        for detection, rate in zip(detections, rates, strict=True):
-            if rate is None:
-                self.residual.exchange(detection.best.source, None)
-        pairs = zip(detections, rates, strict=True)
-        return [replace(d, false_alarm_rate=rate) for d, rate in pairs if rate is not None]
 
     def _follow_loud_inspirals(self) -> None:
         rounds = self.rounds
         while True:
-            triggers = [] if rounds.full else self._proposer.loud(rounds.known)
+            triggers = rounds.proposed(lambda: self._proposer.loud(rounds.known))
             rounds.follow_up(triggers)  # even with none, since a glitch may have been left out
             if not triggers:
                 break
@@ -232,7 +258,9 @@ class Stages:
         while not rounds.full:
             while not rounds.full and rounds.follow_up(proposer.late(rounds.known)):
                 pass
-            if rounds.full or not rounds.follow_up(proposer.faint(rounds.known)):
+            if rounds.full or not rounds.follow_up(
+                rounds.proposed(lambda: proposer.faint(rounds.known))
+            ):
                 break
             self._follow_loud_inspirals()
 
@@ -245,7 +273,9 @@ class Stages:
         rounds = self.rounds
         while True:
             self._proposer.uncover(rounds.resting)
-            triggers = [] if rounds.full else self._proposer.loud(rounds.known, None, rounds.moving)
+            triggers = rounds.proposed(
+                lambda: self._proposer.loud(rounds.known, None, rounds.moving)
+            )
             rounds.take_up(triggers)
             if rounds.moving:
                 rounds.advance()
@@ -266,7 +296,9 @@ class Stages:
                 plain = [t for t in triggers if t.score > self.settings.threshold**2]
                 held = [Trigger(trigger.track, np.inf) for trigger in plain]
                 proposer.uncover(rounds.resting)
-                triggers += proposer.faint(rounds.known, rounds.moving + held)
+                triggers += rounds.proposed(
+                    partial(proposer.faint, rounds.known, rounds.moving + held)
+                )
             rounds.take_up(triggers)
             if not (rounds.advance() or triggers):
                 break

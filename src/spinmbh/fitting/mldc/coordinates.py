@@ -1,6 +1,6 @@
 """Coordinates for the search, in which a likelihood's peak is nearly an ellipsoid.
 
-Spins and orientation are given at a likelihood's anchor, and time is the arrival at LISA. A *step*
+Spins and orientation are given at a likelihood's reference time, and time is the arrival at LISA. A *step*
 moves a state along the sphere of each direction, so it meets no pole and no bound. *Genes* place
 a state in a box, for the genetic algorithm and for the sampler.
 """
@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spinmbh._core import chart as kernel
+from spinmbh._core import coordinates as kernel
 from spinmbh._types import Booleans, Floats
 from spinmbh.fitting.chirp_time import ChirpTimeGrid
 from spinmbh.fitting.family import GENE_ARRIVAL, GENE_CHIRP, Coordinates
@@ -163,7 +163,7 @@ class InspiralCoordinates(Coordinates):
         images[:, 4:, state.U] *= -1
         sights = state.line_of_sight(images)
         delay = (sights - sights[:, :1]) @ self.centre
-        images[..., [state.COALESCENCE, state.ANCHOR]] += delay[..., None]
+        images[..., [state.COALESCENCE, state.REFERENCE_TIME]] += delay[..., None]
         images[..., state.STOP] = np.nan
         return images[:, 1:]
 
@@ -226,12 +226,12 @@ class InspiralCoordinates(Coordinates):
         states = oriented(genes, chirp_mass, fraction)
         delay = state.line_of_sight(states) @ self.centre
         states[:, state.COALESCENCE] = arrival + genes[:, GENE_ARRIVAL] + delay
-        states[:, state.ANCHOR] = self.reference_time + delay
+        states[:, state.REFERENCE_TIME] = self.reference_time + delay
         states[:, state.STOP_OFFSET] = genes[:, STOP]
         return states
 
     def genes(self, states: Floats) -> Floats:
-        """Return the genes of states that are given at the anchor, heavier body first."""
+        """Return the genes of states that are given at the reference time, heavier body first."""
         swap = states[:, state.FRACTION] < 0.5
         fraction = np.where(swap, 1 - states[:, state.FRACTION], states[:, state.FRACTION])
         orbit, sight = states[:, state.ORBIT], state.line_of_sight(states)

@@ -23,7 +23,7 @@ from spinmbh.fitting.phenomt.prior_coordinates import (
 from spinmbh.fitting.priors import core_for, widened
 from spinmbh.likelihood.fast import best_amplitudes
 from spinmbh.mcmc.mixture import Mixture
-from spinmbh.mcmc.start import Start, first_coolness, first_walkers, scale_of
+from spinmbh.mcmc.start import Start, first_inverse_temperature, first_walkers, scale_of
 from spinmbh.model.prior import Prior
 from spinmbh.model.source import Source, as_parameters
 
@@ -100,7 +100,7 @@ class OneSource:
         self, survey: Mapping[str, Floats], prior: Prior, walkers: int, rng: np.random.Generator
     ) -> Start:
         """Begin on the peaks of a survey, widening the prior if none comes near it."""
-        peaks, coolness = survey["peaks"], first_coolness(self.snr)
+        peaks, inverse_temperature = survey["peaks"], first_inverse_temperature(self.snr)
         references = self.references(survey["places"], survey["summaries"], survey["offsets"])
         coordinates = PriorCoordinates.about(self.heterodyne.coordinates, prior, peaks)
         coordinates = replace(coordinates, core=core_for(self.snr))
@@ -108,13 +108,15 @@ class OneSource:
         for mean, index in zip(means, references.nearest(peaks), strict=True):
             states = coordinates.states(mean + _DIFFERENCE * np.eye(DIMENSIONS + 1, DIMENSIONS))
             residuals = references.likelihoods[index].residuals(states)
-            scales.append(scale_of((residuals[:-1] - residuals[-1]) / _DIFFERENCE, coolness))
+            scales.append(
+                scale_of((residuals[:-1] - residuals[-1]) / _DIFFERENCE, inverse_temperature)
+            )
         weights = np.full(len(means), 1 / len(means))
         mixture = Mixture(weights, means, np.array(scales), coordinates.turn)
         for own, warnings in (prior, ()), widened(prior, coordinates.bounded_values(peaks[:1])):
             density = Density(replace(coordinates, prior=own), references)
             if len(first := first_walkers(density, mixture, walkers, rng)):
-                start = Start(density, mixture, first, coolness, warnings)
+                start = Start(density, mixture, first, inverse_temperature, warnings)
                 is_late = self.heterodyne.track.end > self.excerpt.whitener.end
                 return _spread(start, rng) if is_late and self.snr < _UNCONSTRAINED else start
         raise InputError(f"the prior leaves no room for the source of SNR {self.snr:.1f}")

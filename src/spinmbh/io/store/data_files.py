@@ -63,7 +63,7 @@ class DataFiles:
         return replace(self, paths=tuple(map(os.path.abspath, self.paths)), psd=psd, orbit=orbit)
 
 
-def digest(data: TDIData) -> str:
+def checksum(data: TDIData) -> str:
     """Return the SHA-256 of the samples, their times and the instrument, but not of the name."""
     layout = {name: series.dtype.str for name, series in series_of(data).items()}
     instrument = data.known_instrument()

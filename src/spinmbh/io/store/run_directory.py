@@ -25,7 +25,7 @@ from spinmbh.io.files import PathLike, naming, one_line, read_document
 from spinmbh.io.json_text import check_version, parse_json
 from spinmbh.io.store.catalog import read_catalog
 from spinmbh.io.store.checkpoints import FORMAT_VERSION, Checkpoints, set_aside
-from spinmbh.io.store.data_files import DataFiles, digest
+from spinmbh.io.store.data_files import DataFiles, checksum
 from spinmbh.io.store.settings import without_false_alarm_rate, without_waveform
 from spinmbh.search.result import SearchResult
 
@@ -139,9 +139,9 @@ class RunDirectory:
             self._discard(name)
             return _begin(folder, secrets.randbits(32) if seed is None else seed, wanted)
 
-    def remember(self, files: DataFiles, data_digest: str) -> None:
+    def remember(self, files: DataFiles, data_checksum: str) -> None:
         """Note where the searched data are, for `data`."""
-        _write_json(self.path / _RUN, {"data": asdict(files.absolute()), "digest": data_digest})
+        _write_json(self.path / _RUN, {"data": asdict(files.absolute()), "digest": data_checksum})
 
     def result(self) -> SearchResult:
         """Return what the finished search found."""
@@ -170,7 +170,7 @@ class RunDirectory:
         """Read the searched data again. Data that have changed since are refused."""
         with self._searched() as (files, searched):
             data = files.read()
-        if digest(data) != searched:
+        if checksum(data) != searched:
             raise InputError(one_line(f"{data.name}: has changed since the search in {self.path}"))
         return data
 

@@ -1,6 +1,6 @@
 """The 2008 inspiral's likelihood near one track; see ../fast.py.
 
-_core/stretch.c gives any template near the track in the terms of the summary data. Through the
+_core/heterodyned.c gives any template near the track in the terms of the summary data. Through the
 inspiral each node holds one complex number a channel: the data heterodyned along the track. The
 last cycles, the merger segment, go through a dense matrix that applies the whitening filter itself.
 """
@@ -36,7 +36,7 @@ class InspiralLikelihood(FastLikelihood):
     nodes: Floats
     n_inspiral: int
     n_even: int
-    anchor: int
+    reference_node: int
     matrices: Floats
     arm_length: float
     summary: Floats
@@ -44,17 +44,17 @@ class InspiralLikelihood(FastLikelihood):
     @property
     def reference_time(self) -> float:
         """When, at LISA, spins and orientation are best given."""
-        return float(self.nodes[self.anchor, _TIME])
+        return float(self.nodes[self.reference_node, _TIME])
 
     @property
     def centre(self) -> Floats:
         """Where LISA is at `reference_time`."""
-        return self.nodes[self.anchor, _CENTRE]
+        return self.nodes[self.reference_node, _CENTRE]
 
     @property
     def normal(self) -> Floats:
         """The normal of LISA's plane at `reference_time`."""
-        arms = self.nodes[self.anchor, _ARMS].reshape(3, -1)[:, :3]
+        arms = self.nodes[self.reference_node, _ARMS].reshape(3, -1)[:, :3]
         normal = cross(arms[0], arms[1])
         return normal / np.linalg.norm(normal)
 
@@ -64,7 +64,7 @@ class InspiralLikelihood(FastLikelihood):
         return self.nodes[:, _TIME]
 
     def adopt(self, states: Floats) -> Floats:
-        """Return the same binaries with their vectors given at this likelihood's anchor."""
+        """Return the same binaries with their vectors given at this likelihood's reference time."""
         return state.evolved(
             states, self.reference_time + state.line_of_sight(states) @ self.centre
         )
@@ -79,8 +79,8 @@ class InspiralLikelihood(FastLikelihood):
 
     def products(self, states: Floats, **outputs: Floats) -> Floats:
         """A sixth column is the natural end. The amplitude is 4Mη/D exp(2iΦ_c)."""
-        return kernels.fit_stretch(
-            self.nodes, self.n_inspiral, self.n_even, self.anchor, self.matrices, self.arm_length,
+        return kernels.fit_heterodyned(
+            self.nodes, self.n_inspiral, self.n_even, self.reference_node, self.matrices, self.arm_length,
             self.summary, np.ascontiguousarray(states), **outputs,
         )  # fmt: skip
 
@@ -127,7 +127,7 @@ class InspiralLikelihood(FastLikelihood):
             self,
             nodes=self.nodes[first:],
             n_inspiral=self.n_inspiral - first,
-            anchor=max(self.anchor - first, 0),
+            reference_node=max(self.reference_node - first, 0),
             summary=self.summary[4 * first :],
         )
 

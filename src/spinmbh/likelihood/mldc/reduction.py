@@ -20,7 +20,7 @@ from spinmbh.waveforms.mldc.track import Track
 #: further.
 _FADE_LATE, _FADE_EARLY, _PADDING = 3.6, 5.6, 6.6
 #: Spins and orientation given here, shortly before the end, are nearly what the data measure.
-_ANCHOR_U = 5.0
+_REFERENCE_U = 5.0
 #: Nodes follow the antenna patterns at this step at least.
 _LONGEST_STEP = 5 * DAY
 #: Back from the end, each step is this much longer than the last.
@@ -31,7 +31,7 @@ _HIGHEST = 0.45
 
 
 class Reduction:
-    """A map from whitened series to a `InspiralLikelihood`'s target.
+    """A map from whitened series to a `InspiralLikelihood`'s summary data.
 
     Parameters
     ----------
@@ -90,21 +90,23 @@ class Reduction:
         #: Each node's share of the squared SNR, roughly, were there no merger segment.
         self.power = strain**2 * np.gradient(times) * inside
         median = np.searchsorted(np.cumsum(self.power), self.power.sum() / 2)
-        anchor = np.searchsorted(times, track.time_at(_ANCHOR_U)) if self._has_merger else median
+        reference_node = (
+            np.searchsorted(times, track.time_at(_REFERENCE_U)) if self._has_merger else median
+        )
         at = Constellation.at(w.instrument.orbit, times)
         shares = at.shares()
         if w.swing is not None:
             shares = shares @ w.swing.weights(times, track.frequency(times))
         arms = np.concatenate([at.directions, at.middles, shares], axis=-1)
         weights = np.pad(self._weights, (0, times.size - n_inspiral))
-        #: The nodes, with a target of zeros.
+        #: The nodes, with summary data of zeros.
         self.likelihood = InspiralLikelihood(
             nodes=np.column_stack(
                 [times, at.centre, arms.reshape(times.size, -1), weights, weights]
             ),
             n_inspiral=n_inspiral,
             n_even=n_even,
-            anchor=int(anchor),
+            reference_node=int(reference_node),
             matrices=np.array([matrix, matrix]),
             arm_length=w.instrument.arm_length,
             summary=np.zeros(4 * n_inspiral + 2 * len(matrix)),

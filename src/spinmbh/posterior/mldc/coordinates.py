@@ -111,7 +111,7 @@ class Coordinates:
         states[:, state.MASS] = np.exp(log_chirp) * (fraction * (1 - fraction)) ** -0.6
         states[:, state.FRACTION] = fraction
         states[:, state.COALESCENCE] = arrival + delay
-        states[:, state.ANCHOR] = self.search_coordinates.reference_time + delay
+        states[:, state.REFERENCE_TIME] = self.search_coordinates.reference_time + delay
         states[:, state.U], states[:, state.V] = sky[:, 1], sky[:, 0]
         states[:, state.ORBIT], states[:, state.FRAME] = orbit[:, 2], orbit[:, 0]
         states[:, _BOTH_SPINS] = (spins @ orbit).reshape(-1, 6)
@@ -119,7 +119,7 @@ class Coordinates:
         return states
 
     def points(self, states: Floats) -> Floats:
-        """Return the points of states that are given at the anchor, heavier body first."""
+        """Return the points of states that are given at the reference time, heavier body first."""
         points, sight = np.empty((len(states), DIMENSIONS)), state.line_of_sight(states)
         asymmetry = 2 * states[:, state.FRACTION] - 1
         points[:, ASYMMETRY], points[:, SKY] = np.abs(asymmetry), sphere.points(sight @ self.axes.T)

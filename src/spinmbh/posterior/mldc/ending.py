@@ -51,7 +51,7 @@ class Ending:
         if not whole.n_even:
             return cls(whole.centre)
         probe = replace(
-            whole, nodes=whole.nodes[-whole.n_even :], n_inspiral=0, anchor=0,
+            whole, nodes=whole.nodes[-whole.n_even :], n_inspiral=0, reference_node=0,
             matrices=np.zeros((2, 0, 2 * whole.n_even)), summary=np.zeros(0),
         )  # fmt: skip
         if floating is None:
@@ -108,7 +108,7 @@ class Ending:
         vectors = states[:, state.U.start : state.SPIN2.stop]
         turn = (sphere.frames(old) @ axes).mT @ (sphere.frames(new) @ axes)
         vectors[:] = (vectors.reshape(-1, 6, 3) @ turn).reshape(-1, 18)
-        states[:, [state.COALESCENCE, state.ANCHOR]] += delay[:, None]
+        states[:, [state.COALESCENCE, state.REFERENCE_TIME]] += delay[:, None]
         # Close to a pole, part of the range that would reach a ring is off the sphere.
         reached = np.clip(0.5 + (1 - np.abs(new[:, 0])) * radius / WAVEFORM_STEP, 0.5, 1)
         allowed = (np.abs(new[:, 0]) <= 1) & (np.abs(stop - end) < WAVEFORM_STEP / 2)

@@ -16,7 +16,7 @@ from spinmbh.likelihood.mldc.heterodyned import InspiralLikelihood
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
 from spinmbh.posterior.mldc.coordinates import bearings
-from spinmbh.posterior.mldc.subject import Subject
+from spinmbh.posterior.mldc.likelihood import OneInspiral
 from spinmbh.waveforms.mldc import state
 from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
 
@@ -35,16 +35,16 @@ _STRIPED, _LOUDEST_FLOATING = 8.0, 400.0
 _NEIGHBOURS, _SHARP = np.arange(-3, 4), 30.0
 
 
-def survey(subject: Subject, modes: Sequence[Source]) -> Record:
+def survey(inspiral: OneInspiral, modes: Sequence[Source]) -> Record:
     """Return the "peaks" near the modes and their mirror images, and the references' arrays.
 
     "floats" says whether the sampler should let the stop float, and "shortfall" is the ln L that
     the prior's limits on spins and mass ratio cost the best peak.
     """
-    heterodyne, coordinates = subject.heterodyne, subject.heterodyne.coordinates
+    heterodyne, coordinates = inspiral.heterodyne, inspiral.heterodyne.coordinates
     climber = Climber(coordinates)
-    made = [subject.reference(subject.best.source)]
-    whole, error = subject.references(**made[0]).likelihoods[0], _FAST_ERROR * subject.best.snr**2
+    made = [inspiral.reference(inspiral.best.source)]
+    whole, error = inspiral.references(**made[0]).likelihoods[0], _FAST_ERROR * inspiral.best.snr**2
     states = freed(whole, np.vstack([heterodyne.states_of(source)[0] for source in modes]))
     unbounded = whole.fit(states).quality.max()
     states = coordinates.states(coordinates.genes(states))  # within the prior's limits
@@ -57,15 +57,15 @@ def survey(subject: Subject, modes: Sequence[Source]) -> Record:
         apart = min(np.linalg.norm(bearings(row[None]) - each["places"]) for each in made)
         if apart > _FAR and len(made) < _MOST_REFERENCES:
             peak = on_grid(climber, whole, row, _ITERATIONS)[0]
-            made.append(subject.reference(whole.source_of(peak)))
+            made.append(inspiral.reference(whole.source_of(peak)))
     arrays = {name: np.concatenate([each[name] for each in made]) for name in made[0]}
 
     held = states.copy()
     stops = whole.natural_ends(states) + states[:, state.STOP_OFFSET]
     held[:, state.STOP] = state.on_the_grid(stops)
-    floats = _step_size(whole, held).max() > _STRIPED and subject.best.snr < _LOUDEST_FLOATING
+    floats = _step_size(whole, held).max() > _STRIPED and inspiral.best.snr < _LOUDEST_FLOATING
     starts = states if floats else _with_neighbours(whole, held)
-    peaks = _climbed(subject.references(**arrays), climber, starts)
+    peaks = _climbed(inspiral.references(**arrays), climber, starts)
     shortfall = np.array(unbounded - quality.max())
     return {"peaks": peaks, "floats": np.array(floats), "shortfall": shortfall, **arrays}
 

@@ -11,11 +11,11 @@ from spinmbh.errors import InputError
 from spinmbh.fitting.density import Density
 from spinmbh.fitting.priors import core_for, widened
 from spinmbh.mcmc.mixture import Mixture
-from spinmbh.mcmc.start import Start, first_coolness, first_walkers, scale_of
+from spinmbh.mcmc.start import Start, first_inverse_temperature, first_walkers, scale_of
 from spinmbh.parallel.journal import Record
 from spinmbh.posterior.mldc.coordinates import DIMENSIONS, PSI, TURN, Coordinates, bounded_values
 from spinmbh.posterior.mldc.ending import Ending
-from spinmbh.posterior.mldc.subject import Subject
+from spinmbh.posterior.mldc.likelihood import OneInspiral
 from spinmbh.waveforms.mldc import state
 from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
 
@@ -26,24 +26,24 @@ _DIFFERENCE = 1e-7
 _NOTABLE_SHORTFALL = 10.0
 
 
-def start_of(subject: Subject, survey: Record, rng: np.random.Generator) -> Start:
+def start_of(inspiral: OneInspiral, survey: Record, rng: np.random.Generator) -> Start:
     """Begin on the peaks of `peaks.survey`, widening the prior if none comes near it."""
     peaks = survey["peaks"]
-    ending = Ending.of(subject.heterodyne.nodes, peaks[0] if survey["floats"] else None)
-    references = subject.references(survey["places"], survey["summaries"], survey["offsets"])
-    coolness, notes = first_coolness(subject.best.snr), []
+    ending = Ending.of(inspiral.heterodyne.nodes, peaks[0] if survey["floats"] else None)
+    references = inspiral.references(survey["places"], survey["summaries"], survey["offsets"])
+    inverse_temperature, notes = first_inverse_temperature(inspiral.best.snr), []
     if (shortfall := float(survey["shortfall"])) > _NOTABLE_SHORTFALL:
         notes = [f"the prior excludes the best solution, at a cost of {shortfall:.0f} in ln L"]
-    for prior, warnings in (subject.prior, ()), widened(subject.prior, bounded_values(peaks[:1])):
-        coordinates = Coordinates.about(subject.heterodyne.coordinates, prior, ending, peaks)
-        density = Density(replace(coordinates, core=core_for(subject.best.snr)), references)
-        mixture = first_mixture(density, peaks, coolness)
+    for prior, warnings in (inspiral.prior, ()), widened(inspiral.prior, bounded_values(peaks[:1])):
+        coordinates = Coordinates.about(inspiral.heterodyne.coordinates, prior, ending, peaks)
+        density = Density(replace(coordinates, core=core_for(inspiral.best.snr)), references)
+        mixture = first_mixture(density, peaks, inverse_temperature)
         if len(walkers := first_walkers(density, mixture, WALKERS, rng)):
-            return Start(density, mixture, walkers, coolness, (*notes, *warnings))
-    raise InputError(f"the prior leaves no room for the source of SNR {subject.best.snr:.1f}")
+            return Start(density, mixture, walkers, inverse_temperature, (*notes, *warnings))
+    raise InputError(f"the prior leaves no room for the source of SNR {inspiral.best.snr:.1f}")
 
 
-def first_mixture(density: Density, peaks: Floats, coolness: float) -> Mixture:
+def first_mixture(density: Density, peaks: Floats, inverse_temperature: float) -> Mixture:
     """Return a component on each peak, with the shape that the Fisher matrix gives it."""
     coordinates, references = density.coordinates, density.references
     means, scales = coordinates.points(peaks), []
@@ -56,5 +56,5 @@ def first_mixture(density: Density, peaks: Floats, coolness: float) -> Mixture:
         if coordinates.ending.floats:  # a stop is anywhere within one sample about the end
             residuals[:, -1] = (states[:, state.STOP] - ends) * 12**0.5 / WAVEFORM_STEP
         slopes = (residuals[:-1] - residuals[-1]) / _DIFFERENCE
-        scales.append(scale_of(slopes, coolness))
+        scales.append(scale_of(slopes, inverse_temperature))
     return Mixture(np.full(len(means), 1 / len(means)), means, np.array(scales), TURN)

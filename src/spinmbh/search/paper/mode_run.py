@@ -94,7 +94,7 @@ def cut_short(
     n = int(max(wanted, np.count_nonzero(held < LEAST_CUT_SNR**2) + 1))
     return replace(
         likelihood, nodes=likelihood.nodes[:n], n_inspiral=n, n_even=0,
-        anchor=min(likelihood.anchor, n - 1), matrices=np.zeros((2, 0, 0)),
+        reference_node=min(likelihood.reference_node, n - 1), matrices=np.zeros((2, 0, 0)),
         summary=likelihood.summary[: 4 * n],
     )  # fmt: skip
 

@@ -70,7 +70,7 @@ class PhysicalGenes:
         delay = state.line_of_sight(states) @ self._centre
         reference = arrival - _REFERENCE_TAU * 5 * states[:, state.MASS] / eta
         states[:, state.COALESCENCE] = arrival + delay
-        states[:, state.ANCHOR] = np.minimum(reference, self._latest_reference) + delay
+        states[:, state.REFERENCE_TIME] = np.minimum(reference, self._latest_reference) + delay
         return states
 
     def at_best_times(self, genes: Floats) -> Floats:

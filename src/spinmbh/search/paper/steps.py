@@ -17,9 +17,9 @@ from spinmbh.data.residual import Residual
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Runner, Task
-from spinmbh.search.candidate import Candidate
-from spinmbh.search.method import FinalModes, Limits, Method
-from spinmbh.search.mode_list import listed_modes
+from spinmbh.search.follow_up.candidate import Candidate
+from spinmbh.search.follow_up.method import FinalModes, Limits, Method
+from spinmbh.search.follow_up.mode_list import listed_modes
 from spinmbh.search.paper import pool
 from spinmbh.search.paper.part import Part, is_late
 from spinmbh.search.paper.scheme import Scheme

@@ -14,11 +14,12 @@ from spinmbh.data.whitened import Whitened
 from spinmbh.model.constants import DAY
 from spinmbh.model.source import Source
 from spinmbh.parallel.runner import Runner
-from spinmbh.search.glitch_removal import Glitch, glitch_near, is_alone, may_remove
+from spinmbh.search.glitches import shapes
+from spinmbh.search.glitches.finding import Glitch, glitch_near, is_alone, may_remove
 from spinmbh.search.settings import Settings
-from spinmbh.search.triggers import chirp_bank, glitches
+from spinmbh.search.triggers import chirp_bank
 from spinmbh.search.triggers.merger_scan import BANK_PARTS, best_in_spans
-from spinmbh.search.triggers.proposals import Proposer, Usual
+from spinmbh.search.triggers.proposals import Proposal, Proposer, Usual
 from spinmbh.search.triggers.survey import BURST, Burst
 from spinmbh.search.triggers.trigger import Trigger
 from spinmbh.waveforms.mldc.track import Track
@@ -67,15 +68,15 @@ class InspiralProposer(Proposer):
 
     def loud(
         self, known: list[Trigger], most: int | None = None, moving: Sequence[Trigger] = ()
-    ) -> list[Trigger]:
+    ) -> Proposal:
         residual = self._residual
         while bursts := [burst for burst in self.bursts(known) if self._is_new(burst, known)]:
             w, spans = residual.whitener, np.add.outer([b.time for b in bursts], _BURST_SPAN)
             masked = self._masked(known)
             if not (chirps := self._best_in(masked, spans)):
                 break
-            moments = [glitches.loudest_moment(w, masked.base, *span) for span in spans]
-            blanked = self._blank(masked.base, [(t, glitches.HALF_WIDTH) for t in moments])
+            moments = [shapes.loudest_moment(w, masked.base, *span) for span in spans]
+            blanked = self._blank(masked.base, [(t, shapes.HALF_WIDTH) for t in moments])
             found: list[Trigger] = []
             seen = []
             kicks = self._runner.each(self._lone_kick, moments)
@@ -87,8 +88,8 @@ class InspiralProposer(Proposer):
                 if kick is not None and kick.score > chirp.score:
                     seen.append(kick)
                     continue
-                loudness = max(chirp.score, residual.excess(moment, glitches.HALF_WIDTH))
-                if rest.score < glitches.NO_INSPIRAL * loudness and may_remove(residual, moment):
+                loudness = max(chirp.score, residual.excess(moment, shapes.HALF_WIDTH))
+                if rest.score < shapes.NO_INSPIRAL * loudness and may_remove(residual, moment):
                     seen.append(self._glitch_at(residual.series, moment))
                     continue
                 self._tried_bursts.append(burst.time)
@@ -98,10 +99,9 @@ class InspiralProposer(Proposer):
                     # Where the loudest moment sways the choice of chirp, both are tried.
                     swayed = abs(np.log(chirp.track.mass / rest.track.mass)) > _SWAYED
                     found += [chirp, rest] if swayed and rest.score > BURST else [chirp]
-            self.remove(seen)
-            if found:
-                return found
-        return []
+            if found or seen:
+                return Proposal(found, seen)
+        return Proposal([], [])
 
     def _slow_chirp(self, burst: Burst, chirp: Trigger, known: list[Trigger]) -> Trigger | None:
         """A far better chirp than one that ends at a burst, which passes it on its way.
@@ -134,9 +134,9 @@ class InspiralProposer(Proposer):
                 return False
         return True
 
-    def faint(self, known: list[Trigger], moving: Sequence[Trigger] = ()) -> list[Trigger]:
+    def faint(self, known: list[Trigger], moving: Sequence[Trigger] = ()) -> Proposal:
         if not len(self._spans) or not (chirps := self._best_in(self._masked(known), self._spans)):
-            return []
+            return Proposal([], [])
         least = self.least_merger
         new = [
             c.score > least
@@ -147,15 +147,15 @@ class InspiralProposer(Proposer):
         self._spans = self._spans[new]
         found = list(compress(chirps, new))
         self._tried += [trigger.track for trigger in found]
-        return found
+        return Proposal(found, [])
 
     def glitch_behind(self, track: Track, source: Source) -> Glitch | None:
         residual, w = self._residual, self._residual.whitener
         left, signal = residual.series.base, residual.signal(source).base.astype(float)
         end, span = min(track.end, w.end), track.merger_span
-        moment = glitches.loudest_moment(w, left + signal, end - span, end + span)
+        moment = shapes.loudest_moment(w, left + signal, end - span, end + span)
         data = residual.with_restored(source)
-        if glitches.lacks_inspiral(w, left, signal, moment):
+        if shapes.lacks_inspiral(w, left, signal, moment):
             return self._glitch_at(data, moment)
         glitch = glitch_near(
             w, data, moment, _KICK_REACH, float(np.vdot(2 * left + signal, signal))
@@ -164,5 +164,5 @@ class InspiralProposer(Proposer):
 
     def _glitch_at(self, series: Whitened, moment: float) -> Glitch:
         """The kick at a moment, or else a glitch of another kind."""
-        glitch = glitch_near(self._residual.whitener, series, moment, glitches.HALF_WIDTH, 0.0)
+        glitch = glitch_near(self._residual.whitener, series, moment, shapes.HALF_WIDTH, 0.0)
         return glitch if glitch and glitch.kick else Glitch(0.0, moment)

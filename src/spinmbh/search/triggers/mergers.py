@@ -12,12 +12,12 @@ from spinmbh.data.whitened import Piece, Whitened
 from spinmbh.model.constants import DAY, SOLAR_MASS
 from spinmbh.model.source import Source
 from spinmbh.parallel.runner import Runner
-from spinmbh.search.glitch_removal import Glitch, glitch_near, is_alone, may_remove
+from spinmbh.search.glitches.finding import Glitch, glitch_near, is_alone, may_remove
+from spinmbh.search.glitches.shapes import HALF_WIDTH
 from spinmbh.search.settings import Settings
 from spinmbh.search.triggers import cut_short, gap_scan, merger_bank
-from spinmbh.search.triggers.glitches import HALF_WIDTH
 from spinmbh.search.triggers.merger_sieve import MergerSieve
-from spinmbh.search.triggers.proposals import CLOSEST, LOUD, Proposer, Usual
+from spinmbh.search.triggers.proposals import CLOSEST, LOUD, Proposal, Proposer, Usual
 from spinmbh.search.triggers.trigger import Trigger, loudest_first
 from spinmbh.waveforms.mldc.track import Track
 from spinmbh.waveforms.phenomt.track import PhenomTrack
@@ -166,27 +166,25 @@ class MergerProposer(Proposer):
 
     def _propose(
         self, least: float, most: int | None, known: list[Trigger], moving: Sequence[Trigger]
-    ) -> list[Trigger]:
-        repeats = 0
-        while True:
+    ) -> Proposal:
+        for _ in range(_MOST_REPEATS + 1):
             triggers = self._scan(series := self._untried(), least)
             louder = [*triggers, *moving]
             ready = [t for t in triggers if not any(_waits(t, other) for other in louder)]
-            if self._remove_plain_glitches(series, triggers, ready):
-                continue
+            if glitches := self._plain_glitches(series, triggers, ready):
+                return Proposal([], glitches)
             if not ready:
-                return []
+                break
             if least >= LOUD and (late := self._late_instead(ready, known)):
-                return late
+                return Proposal(late, [])
             if found := [trigger for trigger in ready[:most] if self._set_aside(trigger)]:
-                return found
-            if (repeats := repeats + 1) > _MOST_REPEATS:
-                return []
+                return Proposal(found, [])
+        return Proposal([], [])
 
-    def _remove_plain_glitches(
+    def _plain_glitches(
         self, series: Whitened, triggers: list[Trigger], ready: list[Trigger]
-    ) -> bool:
-        """Remove the glitches that no merger's fit could rival. Return whether there were any."""
+    ) -> list[Glitch]:
+        """The glitches that explain their triggers far better than a merger's fit could."""
         w = self._residual.whitener
 
         def plain(trigger: Trigger) -> Glitch | None:
@@ -202,16 +200,14 @@ class MergerProposer(Proposer):
 
         new = [t for t in triggers if t in ready or t.track not in self._compared]
         self._compared += [trigger.track for trigger in new]
-        found = [glitch for glitch in self._runner.each(plain, new) if glitch is not None]
-        self.remove(found)
-        return bool(found)
+        return [glitch for glitch in self._runner.each(plain, new) if glitch is not None]
 
     def loud(
         self, known: list[Trigger], most: int | None = None, moving: Sequence[Trigger] = ()
-    ) -> list[Trigger]:
+    ) -> Proposal:
         return self._propose(max(LOUD, self._settings.threshold**2), most, known, moving)
 
-    def faint(self, known: list[Trigger], moving: Sequence[Trigger] = ()) -> list[Trigger]:
+    def faint(self, known: list[Trigger], moving: Sequence[Trigger] = ()) -> Proposal:
         return self._propose(self.least_merger, None, known, moving)
 
     def _late_instead(self, triggers: list[Trigger], known: list[Trigger]) -> list[Trigger]:
@@ -224,9 +220,7 @@ class MergerProposer(Proposer):
         self._late_tried = bool(late) and late[0].score > max(t.score for t in triggers)
         return late if self._late_tried else []
 
-    def remove(self, glitches: list[Glitch]) -> None:
-        """A merger that a glitch has hidden is then open to the scan again."""
-        super().remove(glitches)
+    def look_behind(self, glitches: list[Glitch]) -> None:
         for _, moment, _ in glitches:
             self._tried = [t for t in self._tried if abs(t.end - moment) > t.merger_span]
             self._blanked = [(a, b) for a, b in self._blanked if not 2 * a - b < moment < 2 * b - a]

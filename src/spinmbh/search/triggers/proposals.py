@@ -18,11 +18,9 @@ from spinmbh.data.whitening import Whitener
 from spinmbh.model.constants import DAY
 from spinmbh.model.source import Source
 from spinmbh.parallel.runner import Runner
-from spinmbh.search import glitch_removal
-from spinmbh.search.glitch_removal import Glitch
+from spinmbh.search.glitches.finding import Glitch
 from spinmbh.search.settings import Settings
 from spinmbh.search.triggers import late_scan, merger_scan
-from spinmbh.search.triggers.glitches import HALF_WIDTH, best_glitch
 from spinmbh.search.triggers.survey import Burst, TimeFrequencyMap
 from spinmbh.search.triggers.trigger import Trigger, from_rows, loudest_first
 from spinmbh.waveforms.mldc.track import Track
@@ -40,12 +38,6 @@ _LOUD_LATE = 3
 _OUTSHONE = 30.0
 #: The background is sampled in this many spans at most, and in one of so many late parts.
 _SAMPLED_SPANS, _SAMPLED_PARTS = 45, 2
-#: A glitch is sought within this many seconds of a merger at least.
-_BESIDE = 1e4
-#: Within so many M of the peak, it must have this share of the merger's squared SNR.
-_PEAK, _MISFIT = 25.0, 2e-3
-#: The merger's fit takes up a part of it, so it may leave this share of its own squared SNR.
-_ABSORBED = 0.6
 #: What sets off one template sets off its neighbours: with up to this many times the score, and
 #: for as long as an inspiral is loud.
 _LIKE, _AVOIDED = 4.0, 3 * DAY
@@ -94,8 +86,15 @@ class Sample(NamedTuple):
     usual: Usual
 
 
+class Proposal(NamedTuple):
+    """What a scan has found. It has more to find once the glitches are removed."""
+
+    triggers: list[Trigger]
+    glitches: list[Glitch]
+
+
 class Proposer(ABC):
-    """Proposes triggers, and removes the glitches it meets. `known` are the sources so far."""
+    """Scans the residual, and never changes it. `known` are the sources so far."""
 
     #: The seconds that a template of the family's bank lasts.
     _length: float
@@ -118,16 +117,13 @@ class Proposer(ABC):
         #: The parts of the late scan that may yet hold a source, under one inner product.
         self._late_parts: list[tuple[tuple[float, float], int]] = []
         self._late_whitener: Whitener | None = None
-        #: The moment of each glitch that has been removed.
-        self.glitch_times: list[float] = []
-        #: The sources that no fit can hold, each with a squared SNR that it leaves.
-        self.misfits: list[Trigger] = []
+        self._misfits: list[Trigger] = []
         self._vetoed: list[Trigger] = []
 
     @abstractmethod
     def loud(
         self, known: list[Trigger], most: int | None = None, moving: Sequence[Trigger] = ()
-    ) -> list[Trigger]:
+    ) -> Proposal:
         """Return new mergers that are loud enough to bias the noise's estimate, loudest first.
 
         Those beyond the first `most` may be kept for the next call, and so may those near a source
@@ -135,7 +131,7 @@ class Proposer(ABC):
         """
 
     @abstractmethod
-    def faint(self, known: list[Trigger], moving: Sequence[Trigger] = ()) -> list[Trigger]:
+    def faint(self, known: list[Trigger], moving: Sequence[Trigger] = ()) -> Proposal:
         """Return untried mergers, from the spans of time that have not yet come up empty."""
 
     @abstractmethod
@@ -180,7 +176,7 @@ class Proposer(ABC):
         )
         return [sample for sample in samples if sample.triggers]
 
-    def vouches_for(self, trigger: Trigger) -> float:
+    def significance_of(self, trigger: Trigger) -> float:
         """Return the squared significance that a trigger has by its score, if that is enough."""
         w = self._residual.whitener
         bonus, is_merger = self._usual_merger.bonus, trigger.track.end < w.end_for(trigger.track)
@@ -195,6 +191,9 @@ class Proposer(ABC):
     def uncover(self, sources: list[Trigger]) -> None:  # noqa: B027
         """Let the scans look close beside these sources, whose fits have come to rest."""
 
+    def look_behind(self, glitches: list[Glitch]) -> None:  # noqa: B027
+        """Let the scans look for what these glitches, now removed, may have hidden."""
+
     def look_again(self, time: float) -> None:
         """Forget what was tried near a merger, whose fit has changed altogether."""
         self._vetoed = [fit for fit in self._vetoed if abs(fit.track.end - time) > DAY]
@@ -203,36 +202,15 @@ class Proposer(ABC):
         """Propose no merger that is like a vetoed fit, and near it."""
         self._vetoed.append(Trigger(vetoed.track, _LIKE * vetoed.score))
 
+    def avoid_misfits(self, misfits: list[Trigger]) -> None:
+        """Propose nothing near sources that no fit can hold, below the squared SNR each leaves."""
+        self._misfits = misfits
+
     def _is_avoided(self, trigger: Trigger) -> bool:
         return any(
             abs(trigger.track.end - track.end) < _AVOIDED and trigger.score < score
-            for track, score in self._vetoed + self.misfits
+            for track, score in self._vetoed + self._misfits
         )
-
-    def glitch_beside(self, track: Any, snr: float, is_improving: bool) -> Glitch | None:
-        """Return a kick that a subtracted merger leaves close by, if there plainly is one."""
-        w, series = self._residual.whitener, self._residual.series
-        if track.end > w.end + track.merger_span:
-            return None
-        time, reach = min(track.end, w.end), max(track.merger_span, _BESIDE)
-        score, moment = best_glitch(w, series, time, reach)
-        is_misfit = is_improving or score < _MISFIT * snr**2
-        if score < glitch_removal.FAINTEST or (
-            is_misfit and abs(moment - track.end) < _PEAK * track.mass
-        ):
-            return None  # as below, but without a kick's fit, which is slow beside a gap
-        glitch = glitch_removal.glitch_near(w, series, time, reach, 0.0)
-        if glitch is None or glitch.kick is None:
-            return None
-        if any(abs(glitch.moment - moment) < HALF_WIDTH for moment in self.glitch_times):
-            return None
-        begin, end = glitch.kick.span
-        if begin - _PEAK * track.mass < track.end < (begin + end) / 2 + _PEAK * track.mass and (
-            is_improving or glitch.score < _MISFIT * snr**2
-        ):
-            return None  # a wrong mode, or a wrong waveform, leaves such a thing at the peak
-        left = glitch_removal.left_beside(w, series, glitch)
-        return glitch if left < _ABSORBED * glitch.score else None
 
     def fork(self, residual: Residual) -> Self:
         """Return a proposer that goes on from here, on a fork of the residual."""
@@ -256,13 +234,9 @@ class Proposer(ABC):
         masked = self._masked(known or []).base
         return TimeFrequencyMap.of(self._residual.whitener, masked).bursts()
 
-    def remove(self, glitches: list[Glitch]) -> None:
-        """Take glitches out of the residual."""
-        self.glitch_times += glitch_removal.remove(self._residual, self._runner, glitches)
-
-    def _blank(self, base: Floats, stretches: list[tuple[float, float]]) -> Whitened:
+    def _blank(self, base: Floats, intervals: list[tuple[float, float]]) -> Whitened:
         """The main band, set to zero in place for so many seconds to each side of some times."""
-        for time, reach in stretches:
+        for time, reach in intervals:
             base[:, self._residual.whitener.samples_between(time - reach, time + reach)] = 0
         return Whitened(base)
 

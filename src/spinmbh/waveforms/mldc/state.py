@@ -15,7 +15,7 @@ from spinmbh.model.source import EXCHANGED
 from spinmbh.model.vectors import angles, cross, dot
 from spinmbh.waveforms.mldc.constants import PARSEC, SOLAR_MASS, START_TIME, WAVEFORM_STEP
 
-MASS, FRACTION, COALESCENCE, ANCHOR = range(4)
+MASS, FRACTION, COALESCENCE, REFERENCE_TIME = range(4)
 U, V, ORBIT, FRAME, SPIN1, SPIN2 = (slice(i, i + 3) for i in range(4, 22, 3))
 STOP, STOP_OFFSET, WIDTH = range(22, 25)
 

@@ -66,7 +66,7 @@ class FollowUp:
     ----------
     waveform, settings, excerpt
         The family's name, the search's settings, and the data.
-    snr, source, modes, vouched, close
+    snr, source, modes, by_trigger, close
         As in `Candidate`.
     loose
         Whether the signal may end far from where the best solution does.
@@ -79,7 +79,7 @@ class FollowUp:
     source: Source | None
     modes: Floats | None
     loose: bool = False
-    vouched: float = 0.0
+    by_trigger: float = 0.0
     close: float = CLOSE
 
     @property
@@ -220,8 +220,8 @@ class FollowUp:
         """Return what some modes' squared SNR loses on its way to a squared significance."""
         penalty = occam_penalty(quality, self.log_evidences(coordinates, whole, states, quality))
         # A fit that explains less than its trigger did has lost that to a source or a glitch.
-        if 0 < self.vouched < (squared_snr := 2 * float(quality.max())):
-            penalty = min(penalty, squared_snr - self.vouched)
+        if 0 < self.by_trigger < (squared_snr := 2 * float(quality.max())):
+            penalty = min(penalty, squared_snr - self.by_trigger)
         return penalty
 
     def _at_first_sight(self, staged: StagedLikelihood, colonies: list[Record]) -> float:

@@ -6,8 +6,8 @@ import numpy as np
 
 from spinmbh.data.residual import Residual
 from spinmbh.model.constants import DAY
-from spinmbh.search.candidate import Candidate
-from spinmbh.search.consistency import is_consistent
+from spinmbh.search.follow_up.candidate import Candidate
+from spinmbh.search.follow_up.consistency import is_consistent
 from spinmbh.search.triggers.trigger import Trigger
 from spinmbh.waveforms.track import at_merger
 

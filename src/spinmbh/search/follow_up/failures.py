@@ -14,12 +14,13 @@ import numpy as np
 
 from spinmbh.model.constants import DAY
 from spinmbh.parallel.runner import Task, log
-from spinmbh.search.candidate import Candidate
+from spinmbh.search.follow_up.candidate import Candidate
 
 _FAILURE = "failure"
 
 
-def _described(error: Exception) -> str:
+def described(error: Exception) -> str:
+    """Return an error as one line."""
     log.debug("The work on a candidate has failed", exc_info=error)
     return " ".join(f"{type(error).__name__}: {error}".split())[:200]
 
@@ -30,7 +31,7 @@ def _attempt(function: Callable[..., Any], *arguments: Any) -> Any:
     try:
         return function(*arguments)
     except Exception as error:
-        return {_FAILURE: np.array(_described(error))}
+        return {_FAILURE: np.array(described(error))}
 
 
 def guarded(task: Task) -> Task:
@@ -50,7 +51,7 @@ def blaming(candidate: Candidate) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        candidate.failure = _described(error)
+        candidate.fail(described(error))
 
 
 def warning_about(candidate: Candidate, is_source: bool) -> str:

@@ -1,33 +1,33 @@
 /* The inner products of a template's last cycles, on real series.
  *
- * The body of the coda is smooth, and goes on a coarse level of the data. Its tip holds the
+ * The body of the merger segment is smooth, and goes on a coarse level of the data. Its tip holds the
  * taper and goes on the full band. The stop is sharper than any grid of the data, so the very
  * end is the waveform's own 15 s samples, passed through a low-pass filter.
  */
-#ifndef SPINMBH_CODA_H
-#define SPINMBH_CODA_H
+#ifndef SPINMBH_MERGER_SEGMENT_H
+#define SPINMBH_MERGER_SEGMENT_H
 
 #include "long_wavelength.h"
 
-static const Seam CODA_SEAM = {3.0, 4.8};
+static const CrossFade MERGER_FADE = {3.0, 4.8};
 /* The inverse noise's filter looks back at the inspiral through this fade. */
-static const Seam CONTEXT_SEAM = {5.2, 6.4};
+static const CrossFade PADDING_FADE = {5.2, 6.4};
 /* Ends before any signal does. */
-static const Seam TIP_SEAM = {2.6, 3.6};
+static const CrossFade TIP_FADE = {2.6, 3.6};
 /* In units of 5M/η: the longest step for the taper, and for the body, whose spectrum is the
- * wave's frequency at the seam plus the seam's own spread. */
+ * wave's frequency at the fade plus the fade's own spread. */
 #define BODY_STEP(eta) (0.39 / (0.06 / (eta) + 0.42))
 #define TAPER_STEP 0.22
 /* The grid gives way to the waveform's samples over this many of its steps. */
 #define HANDOVER_STEPS 18
 
 /* For A and E: both quadratures of a piece, and the inspiral before it. */
-enum { IN_PHASE = 0, QUADRATURE = 2, CONTEXT = 4, CODA_SERIES = 6 };
+enum { IN_PHASE = 0, QUADRATURE = 2, PADDING = 4, SEGMENT_SERIES = 6 };
 
 /* The samples whose products are summed together, in registers. */
 enum { TILE_LANES = 4, TILE = TILE_LANES * LANES };
 
-/* Those series on a stretch of one level, with zeros after them. */
+/* Those series on a part of one level, with zeros after them. */
 typedef struct {
     const Level *level;
     long begin, n, size;
@@ -45,20 +45,20 @@ static Sheet make_sheet(const Level *level, double from, double to)
 INLINE double *row_of(const Sheet *s, int row) { return s->series + row * s->size; }
 INLINE double place_of(const Sheet *s, double time) { return (time - s->origin) / s->level->step; }
 
-/* A coda is either cut into a body and a tip, or kept whole. The context is the body's. */
+/* A merger segment is either cut into a body and a tip, or kept whole. The padding is the body's. */
 typedef enum { WHOLE, BODY, TIP } Part;
 
-INLINE void split_coda(const Signal *s, Part part, Lane weight, Lane *out)
+INLINE void split_segment(const Signal *s, Part part, Lane weight, Lane *out)
 {
-    const Lane before = before_seam(CODA_SEAM, s->u);
-    Lane piece = weight * (1 - before), context = {0};
-    if (part == BODY) piece *= before_seam(TIP_SEAM, s->u);
-    if (part == TIP) piece *= 1 - before_seam(TIP_SEAM, s->u);
-    else context = weight * before * (1 - before_seam(CONTEXT_SEAM, s->u));
+    const Lane before = before_fade(MERGER_FADE, s->u);
+    Lane piece = weight * (1 - before), padding = {0};
+    if (part == BODY) piece *= before_fade(TIP_FADE, s->u);
+    if (part == TIP) piece *= 1 - before_fade(TIP_FADE, s->u);
+    else padding = weight * before * (1 - before_fade(PADDING_FADE, s->u));
     for (int c = 0; c < 2; c++) {
         out[IN_PHASE + c] = piece * s->channel[c].re;
         out[QUADRATURE + c] = -piece * s->channel[c].im;
-        out[CONTEXT + c] = context * s->channel[c].re;
+        out[PADDING + c] = padding * s->channel[c].re;
     }
 }
 
@@ -73,9 +73,9 @@ static double sample_directly(Template *t, const Sheet *sheet, Part part, double
         const int count = vectors_for(n - i);
         receive(t, sheet->origin + step * (double)i, step, count, block);
         for (const Signal *s = block; s < block + count; s++, i += LANES) {
-            Lane parts[CODA_SERIES];
-            split_coda(s, part, all(1), parts);
-            for (int p = 0; p < CODA_SERIES; p++) store(row_of(sheet, p) + i, parts[p]);
+            Lane parts[SEGMENT_SERIES];
+            split_segment(s, part, all(1), parts);
+            for (int p = 0; p < SEGMENT_SERIES; p++) store(row_of(sheet, p) + i, parts[p]);
             if (part == BODY || s->u[LANES - 1] >= TAPER_U) continue;
             for (int l = 0; l < LANES; x = s->x[l++])
                 if (s->u[l] < TAPER_U && (s->x[l] <= x || s->x[l] >= LAST_X))
@@ -107,7 +107,7 @@ static void sample_the_end(Template *t, const Sheet *sheet, Part part, double fr
     for (long i = bounded(place_of(sheet, from), 0, sheet->n); i < sheet->n + LANES; i += LANES) {
         const Lane time = sheet->origin + step * ((double)i + lane_numbers());
         const Lane kept = 1 - smooth_step((time - from) * rate);
-        for (int p = 0; p < CODA_SERIES; p++)
+        for (int p = 0; p < SEGMENT_SERIES; p++)
             store(row_of(sheet, p) + i, kept * load(row_of(sheet, p) + i));
     }
     const double first = fmax(from, sheet->origin), delay = patterns_at(t, all(first)).delay[0];
@@ -120,14 +120,14 @@ static void sample_the_end(Template *t, const Sheet *sheet, Part part, double fr
         const SlowLanes slow = read_table(t, u);
         const Signal s = respond(&slow, phasor(slow.part[PHASE]), u, &f);
         const double spacing = (arrival[1] - arrival[0]) / step; /* with the Doppler shift */
-        Lane parts[CODA_SERIES];
-        split_coda(&s, part, spacing * smooth_step((arrival - from) * rate), parts);
+        Lane parts[SEGMENT_SERIES];
+        split_segment(&s, part, spacing * smooth_step((arrival - from) * rate), parts);
         for (int l = 0; l < LANES - 1; l++) {
             const int rising = u[l] > TAPER_U || (s.x[l] < LAST_X && s.x[l + 1] > s.x[l]);
             const double place = place_of(sheet, arrival[l]);
             if (!rising || !(tau[l + 1] > MIN_TAU) || !(place < sheet->n)) return;
             deposit(t->data, sheet, place, (const double *)parts + l, LANES,
-                    part == WHOLE && u[l] > CODA_SEAM.late ? CODA_SERIES : CONTEXT);
+                    part == WHOLE && u[l] > MERGER_FADE.late ? SEGMENT_SERIES : PADDING);
         }
     }
 }
@@ -140,7 +140,7 @@ static void meet_data(const Sheet *s, Overlap *sum)
     for (int c = 0; c < 2; c++) {
         const double *y = s->level->series + c * s->level->n + s->begin;
         double *p = row_of(s, IN_PHASE + c), *q = row_of(s, QUADRATURE + c);
-        double *r = row_of(s, CONTEXT + c);
+        double *r = row_of(s, PADDING + c);
         Lane in_phase = {0}, quadrature = {0};
         long i = 0;
         for (; i + LANES <= s->n; i += LANES)
@@ -194,7 +194,7 @@ static double norm(const Sheet *s, int piece, int rest)
  * band: with t the tip low-passed, ⟨b + t, b + t + 2r⟩ − ⟨t,t⟩. */
 static void add_body(Template *t, const Sheet *body, const Sheet *tip, Overlap *sum)
 {
-    sample_directly(t, body, BODY, arrival_time(t, TIP_SEAM.late));
+    sample_directly(t, body, BODY, arrival_time(t, TIP_FADE.late));
     meet_data(body, sum);
     Sheet low = *body;
     low.series = row_of(body, QUADRATURE);
@@ -206,35 +206,35 @@ static void add_body(Template *t, const Sheet *body, const Sheet *tip, Overlap *
         if (values[0] != 0) deposit(t->data, &low, first + ratio * (double)i, values, 1, 2);
     }
     for (long i = 0; i < 2 * body->size; i++) row_of(body, IN_PHASE)[i] += low.series[i];
-    sum->hh += norm(body, IN_PHASE, CONTEXT);
-    memset(row_of(body, CONTEXT), 0, 2 * body->size * sizeof(double));
-    sum->hh -= norm(body, QUADRATURE, CONTEXT);
+    sum->hh += norm(body, IN_PHASE, PADDING);
+    memset(row_of(body, PADDING), 0, 2 * body->size * sizeof(double));
+    sum->hh -= norm(body, QUADRATURE, PADDING);
 }
 
-static int add_coda(Template *t, Scratch *scratch, Overlap *sum)
+static int add_merger_segment(Template *t, Scratch *scratch, Overlap *sum)
 {
     const Bands *d = t->data;
     const double unit = 1 / t->binary.tau_rate[0], step = d->levels[0].step;
     int k = 0;
     while (k + 1 < LEVELS && d->levels[k + 1].step <= BODY_STEP(t->binary.eta[0]) * unit) k++;
     const Part part = k ? TIP : WHOLE;
-    const double start = arrival_time(t, CONTEXT_SEAM.early), end = arrival_time(t, 0.9);
+    const double start = arrival_time(t, PADDING_FADE.early), end = arrival_time(t, 0.9);
     Sheet body = make_sheet(d->levels + k, start, end);
-    const double tip_start = k ? arrival_time(t, TIP_SEAM.early) - HANDOVER_STEPS * step : start;
+    const double tip_start = k ? arrival_time(t, TIP_FADE.early) - HANDOVER_STEPS * step : start;
     Sheet tip = make_sheet(d->levels, tip_start, end);
     if (body.n <= 0) return 0;
-    const size_t count = CODA_SERIES * (size_t)(body.size + tip.size);
+    const size_t count = SEGMENT_SERIES * (size_t)(body.size + tip.size);
     if (!(tip.series = reserve(scratch, count))) return -1;
     memset(tip.series, 0, count * sizeof(double));
-    body.series = row_of(&tip, CODA_SERIES);
+    body.series = row_of(&tip, SEGMENT_SERIES);
 
     /* The grid cannot follow a quick taper, nor a wave that has left the band. */
     const double out_of_band = 1 / (8 * PI * t->state->mass * d->top);
     const double until =
-        step < TAPER_STEP * unit ? end : arrival_time(t, fmax(TIP_SEAM.late, out_of_band));
+        step < TAPER_STEP * unit ? end : arrival_time(t, fmax(TIP_FADE.late, out_of_band));
     sample_the_end(t, &tip, part, sample_directly(t, &tip, part, until) - HANDOVER_STEPS * step);
     meet_data(&tip, sum);
-    sum->hh += norm(&tip, IN_PHASE, CONTEXT);
+    sum->hh += norm(&tip, IN_PHASE, PADDING);
     if (k) add_body(t, &body, &tip, sum);
     return 0;
 }

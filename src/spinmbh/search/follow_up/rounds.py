@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import product
 
 import numpy as np
@@ -13,15 +13,8 @@ from spinmbh.model.constants import DAY
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Runner
-from spinmbh.search import consistency
-from spinmbh.search.candidate import Candidate
-from spinmbh.search.failures import blaming
-from spinmbh.search.follow_up import CLOSE, TOLERANCE, signal_in
-from spinmbh.search.gauss_newton import GaussNewtonMethod
-from spinmbh.search.glitch_removal import Glitch, refit
-from spinmbh.search.method import Limits, Method
-from spinmbh.search.paper.steps import PaperMethod
-from spinmbh.search.relatives import (
+from spinmbh.search.follow_up.candidate import Candidate
+from spinmbh.search.follow_up.duplicates import (
     NEAR,
     RELATED,
     SAME,
@@ -31,12 +24,17 @@ from spinmbh.search.relatives import (
     may_be_misfit_of,
     relative_of,
 )
+from spinmbh.search.follow_up.failures import blaming, described
+from spinmbh.search.follow_up.method import Limits, Method
+from spinmbh.search.follow_up.sources import Sources
+from spinmbh.search.follow_up.work import CLOSE, TOLERANCE, signal_in
+from spinmbh.search.glitches.finding import Glitch, kick_beside
+from spinmbh.search.glitches.removal import GlitchRemover
 from spinmbh.search.settings import Settings
-from spinmbh.search.triggers.proposals import CLOSEST, Proposer
+from spinmbh.search.triggers.proposals import CLOSEST, Proposal, Proposer
 from spinmbh.search.triggers.trigger import Trigger
 from spinmbh.waveforms.track import at_merger
 
-METHODS: dict[str, type[Method]] = {"default": GaussNewtonMethod, "paper": PaperMethod}
 #: A fit goes on after each round if it has these shares of the threshold.
 _PROMISE = (0.85, 0.91, 0.94, 0.97, 1.0)
 #: Noise seldom gives a trigger so far above the scan's cut, so that gets up to this many tries.
@@ -58,28 +56,33 @@ class Rounds:
     ----------
     method
         The preset's way to fit them.
-    found, taken_up
-        The sources, and every candidate ever followed up.
-    vetoed
-        The fits that only crossed something louder.
+    sources, glitches
+        What is taken out of the residual.
+    taken_up, vetoed
+        Every candidate ever followed up, and those whose fits only crossed something louder.
     """
 
     def __init__(
         self, residual: Residual, family: Family, proposer: Proposer, settings: Settings,
-        runner: Runner, seed: int,
+        runner: Runner, method: Method, glitch_times: Sequence[float] = (),
     ) -> None:  # fmt: skip
         self._residual, self._family, self._proposer = residual, family, proposer
-        self._settings, self._runner = settings, runner
-        self.method = METHODS[settings.preset](residual, settings, runner, seed)
-        self.found: list[Candidate] = []
+        self._settings, self._runner, self.method = settings, runner, method
+        self.sources = Sources(residual)
+        self.glitches = GlitchRemover(residual, runner, glitch_times)
         self.taken_up: list[Candidate] = []
         self.vetoed: list[Candidate] = []
         self._fresh: list[Candidate] = []
         self._waiting: list[Trigger] = []
-        self._glitches: list[Glitch] = []
+        self._fitted_glitches: list[Glitch] = []
         self._glitches_seen = 0
         #: Where a line of progress goes.
         self.say: Callable[[str], object] = runner.say
+
+    @property
+    def found(self) -> list[Candidate]:
+        """The sources so far."""
+        return self.sources.found
 
     @property
     def full(self) -> bool:
@@ -107,14 +110,27 @@ class Rounds:
             if not c.open or (c.idle_rounds and c.residual_power > _NEIGHBOUR * c.snr**2)
         ]
 
+    def proposed(self, scan: Callable[[], Proposal]) -> list[Trigger]:
+        """Return a scan's triggers, none if the catalogue is full, and remove its glitches."""
+        while not self.full:
+            triggers, glitches = scan()
+            self.remove_glitches(glitches)
+            if triggers or not glitches:
+                return triggers
+        return []
+
+    def remove_glitches(self, glitches: list[Glitch]) -> None:
+        """Take them out of the residual, and let the scans look behind them."""
+        self.glitches.remove(glitches)
+        self._proposer.look_behind(glitches)
+
     def take_up(self, triggers: list[Trigger]) -> None:
         """Make candidates of triggers, for the next round."""
         real = [t for t in triggers if not is_residual_power(self._residual, self.found, t)]
         for trigger in self.method.chosen(real):
             relative = relative_of(self._residual, self.found, trigger, RELATED)
-            self._fresh.append(self._candidate(trigger, relative))
-            if relative is None:
-                self._fresh[-1].vouched = self._proposer.vouches_for(trigger)
+            by_trigger = 0.0 if relative else self._proposer.significance_of(trigger)
+            self._fresh.append(self._candidate(trigger, relative, by_trigger))
 
     def advance(self) -> bool:
         """Run one round. Return False if every source had settled already."""
@@ -157,7 +173,7 @@ class Rounds:
     def keep_only(self, is_kept: Callable[[Candidate], bool]) -> None:
         """Drop the other sources."""
         for candidate in [c for c in self.found if not is_kept(c)]:
-            self._drop(candidate)
+            self.sources.drop(candidate)
 
     def set_aside_faint_neighbours(self) -> list[Trigger]:
         """Drop the sources that may only be a louder one's misfit, and return their triggers."""
@@ -177,8 +193,8 @@ class Rounds:
                 continue
             snr = self._residual.signal(candidate.source).norm()
             if not 1 / _CHANGED < snr / candidate.snr < _CHANGED:
-                candidate.snr, changed = snr, True
-                candidate.reopen()
+                candidate.reopen(snr)
+                changed = True
         return changed
 
     def learn_from(self, other: Rounds) -> None:
@@ -189,7 +205,7 @@ class Rounds:
 
     def _unsettled(self) -> list[Candidate]:
         """The sources that need more rounds, among them those that a glitch may have misled."""
-        moments = self._proposer.glitch_times[self._glitches_seen :]
+        moments = self.glitches.times[self._glitches_seen :]
         self._glitches_seen += len(moments)
         for candidate in self.found:
             end = min(candidate.track.end, self._residual.whitener.end)
@@ -219,14 +235,16 @@ class Rounds:
             self._waiting.append(fit)
         return not relative.is_moving
 
-    def _candidate(self, trigger: Trigger, duplicate: Candidate | None) -> Candidate:
-        number, snr = len(self.taken_up), trigger.score**0.5
+    def _candidate(
+        self, trigger: Trigger, duplicate: Candidate | None, by_trigger: float = 0.0
+    ) -> Candidate:
         candidate = Candidate(
-            self._family, self.method, number, trigger.track, snr, None, duplicate
-        )
+            self._family, self.method, len(self.taken_up), trigger.track, trigger.score**0.5,
+            duplicate=duplicate, by_trigger=by_trigger,
+        )  # fmt: skip
         with blaming(candidate):
-            candidate.guesses = self._family.readings_of(self._residual.whitener, trigger.track)
-            candidate.guesses += self._proposer.guesses_for(trigger)
+            candidate.add_guesses(self._family.readings_of(self._residual.whitener, trigger.track))
+            candidate.add_guesses(self._proposer.guesses_for(trigger))
         self.taken_up.append(candidate)
         return candidate
 
@@ -246,39 +264,40 @@ class Rounds:
         )
         for candidate in sorted(results, key=lambda c: -results[c][-1]["quality"]):
             *colonies, merged = results[candidate]
-            news = None
+            progress = None
             with blaming(candidate):
-                news = self._judge(candidate, merged)
+                progress = self._judge(candidate, merged)
                 candidate.enter(colonies, merged)
-            if news:
-                self.say(news)
+            if progress:
+                self.say(progress)
         self._attend_to_glitches([candidate for candidate in active if candidate in self.found])
         self.measure_residuals()
 
     def measure_residuals(self) -> None:
         """Note what each source leaves about its merger."""
         for candidate in self.found:
-            track = candidate.track
-            candidate.residual_power = self._residual.excess(track.end, track.merger_span)
-            if candidate.source is None or not candidate.idle_rounds:
-                candidate.misfit = 0.0
-            elif candidate.idle_rounds == 1 or candidate.misfit:
-                candidate.misfit = consistency.gross_misfit(self._residual, candidate.source)
-            candidate.is_late = track.end > self._residual.whitener.end
-        self._proposer.misfits = [Trigger(c.track, c.misfit) for c in self.found if c.misfit]
+            candidate.note_residual(self._residual)
+        self._proposer.avoid_misfits([Trigger(c.track, c.misfit) for c in self.found if c.misfit])
 
     def _attend_to_glitches(self, fitted: list[Candidate]) -> None:
         """Fit again the kicks near some sources, and remove any glitch that has come to light."""
+        residual, glitches = self._residual, self.glitches
 
-        def glitch_beside(c: Candidate) -> Glitch | None:
-            with blaming(c):
-                return self._proposer.glitch_beside(c.track, c.snr, not c.idle_rounds)
-            return None
+        def beside(candidate: Candidate) -> Glitch | Exception | None:
+            try:
+                is_improving = not candidate.idle_rounds
+                return kick_beside(residual, candidate.trigger, is_improving, glitches.times)
+            except Exception as error:
+                return error
 
-        refit(self._residual, self._runner, [candidate.track.end for candidate in fitted])
-        beside = self._runner.each(glitch_beside, fitted)
-        self._proposer.remove(self._glitches + [glitch for glitch in beside if glitch])
-        self._glitches = []
+        glitches.refit([candidate.track.end for candidate in fitted])
+        for candidate, outcome in zip(fitted, self._runner.each(beside, fitted), strict=True):
+            if isinstance(outcome, Exception):
+                candidate.fail(described(outcome))
+            elif outcome is not None:
+                self._fitted_glitches.append(outcome)
+        self.remove_glitches(self._fitted_glitches)
+        self._fitted_glitches = []
 
     def _least(self, candidate: Candidate) -> float:
         """The significance that a candidate needs in this round."""
@@ -290,54 +309,49 @@ class Rounds:
         The result is a line of progress, if it has made any.
         """
         residual, is_new = self._residual, candidate.source is None
-        duplicate = candidate.duplicate
-        replaced = duplicate or (None if is_new else candidate)
+        replaced = candidate.duplicate or (None if is_new else candidate)
         if not merged["parameters"].size or (replaced and replaced not in self.found):
             return None  # the fit has failed, or a better one has taken that place in this round
         source = Source.from_array(merged["parameters"], candidate.family.name)
         signal = signal_in(merged, residual, source)
         gain = residual.gain(candidate.restored, signal) if source != candidate.source else 0.0
-        is_petty = max(gain, CLOSE) < candidate.close
-        is_idle = is_petty or (gain <= TOLERANCE and not merged["new_mode"])
-        candidate.idle_rounds = candidate.idle_rounds + 1 if is_idle else 0
-        if gain >= candidate.close:
-            candidate.confirmations = 0
-        candidate.confirmations += int(merged["confirmations"])
-        if duplicate:
+        candidate.note_gain(gain, merged)
+        if candidate.duplicate:
             if gain < CLOSE:
                 return None
-            self._drop(duplicate)
-            candidate.duplicate = None
-        if gain > 0:
-            track, snr = self._family.track_of(residual.whitener, source), signal.norm()
-            if is_new and (self.full or not self._stands_alone(Trigger(track, snr**2))):
+            self.sources.drop(candidate.duplicate)
+            candidate.forget_duplicate()
+        if gain > 0 and is_new:
+            fit = Trigger(self._family.track_of(residual.whitener, source), signal.norm() ** 2)
+            if self.full or not self._stands_alone(fit):
                 return None
-            residual.exchange(candidate.source, source, signal)
-            candidate.source, candidate.track, candidate.snr = source, track, snr
-            if is_new:
-                self._reopen_neighbours(candidate)
-                self.found.append(candidate)
-        if candidate.source is None:
+            self._reopen_neighbours(fit)
+        if gain > 0:
+            self.sources.subtract(candidate, source, signal)
+        if candidate.source is None or self._drop_if_false(candidate, gain) or gain <= TOLERANCE:
             return None
-        candidate.occam_penalty = float(merged["occam_penalty"])
-        if candidate.significance(residual) < self._least(candidate):
-            self._drop(candidate)
-        elif gain > 0 and (glitch := self._proposer.glitch_behind(candidate.track, source)):
-            self._drop(candidate)
-            self._glitches.append(glitch)
-        elif gain < _GROWING * candidate.snr**2 / 2 and is_vetoed(residual, self.found, candidate):
-            self._drop(candidate)
-            self.vetoed.append(candidate)
-            self._proposer.avoid(candidate.trigger)
-        elif gain > TOLERANCE:
-            day = source.coalescence_time / DAY
-            return (
-                f"{'Fitted' if is_new else 'Improved'} a source of SNR {candidate.snr:.1f} "
-                f"that merges on day {day:.2f}" + ("" if is_new else f": ln L up by {gain:.1f}")
-            )
-        return None
+        day = source.coalescence_time / DAY
+        what = f"a source of SNR {candidate.snr:.1f} that merges on day {day:.2f}"
+        return f"Fitted {what}" if is_new else f"Improved {what}: ln L up by {gain:.1f}"
 
-    def _reopen_neighbours(self, new: Candidate) -> None:
+    def _drop_if_false(self, candidate: Candidate, gain: float) -> bool:
+        """Drop a subtracted fit that is noise, a glitch, or a part of something louder."""
+        assert candidate.source is not None
+        residual, proposer = self._residual, self._proposer
+        is_growing = gain >= _GROWING * candidate.snr**2 / 2
+        if candidate.significance(residual) < self._least(candidate):
+            pass
+        elif gain > 0 and (glitch := proposer.glitch_behind(candidate.track, candidate.source)):
+            self._fitted_glitches.append(glitch)
+        elif not is_growing and is_vetoed(residual, self.found, candidate):
+            self.vetoed.append(candidate)
+            proposer.avoid(candidate.trigger)
+        else:
+            return False
+        self.sources.drop(candidate)
+        return True
+
+    def _reopen_neighbours(self, new: Trigger) -> None:
         """A source that was fitted with a close merger still in the data may be on a wrong mode."""
         if not self._family.rings_down:
             return
@@ -345,7 +359,3 @@ class Rounds:
             reach = new.track.merger_span + other.track.merger_span
             if abs(other.track.end - new.track.end) < max(reach, DAY / 2):
                 other.reopen()
-
-    def _drop(self, candidate: Candidate) -> None:
-        self._residual.exchange(candidate.source, None)
-        self.found.remove(candidate)

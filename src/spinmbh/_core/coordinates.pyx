@@ -1,10 +1,10 @@
 # cython: language_level=3, boundscheck=False, wraparound=False
-"""The search's coordinates; see chart_steps.h."""
+"""The search's coordinates; see coordinate_steps.h."""
 
 import numpy as np
 
 
-cdef extern from "chart_steps.h" nogil:
+cdef extern from "coordinate_steps.h" nogil:
     enum: N_TIMES "MATCHED_TIMES"
 
     ctypedef struct State:

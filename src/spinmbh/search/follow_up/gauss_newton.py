@@ -13,12 +13,13 @@ from spinmbh.model.constants import DAY
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Task
-from spinmbh.search import glitch_removal
-from spinmbh.search.candidate import Candidate
-from spinmbh.search.colony import run_colony
-from spinmbh.search.follow_up import CLOSE, FollowUp, signal_in
-from spinmbh.search.method import FinalModes, Limits, Method
-from spinmbh.search.mode_list import listed_modes, with_errors
+from spinmbh.search.follow_up.candidate import Candidate
+from spinmbh.search.follow_up.colony import run_colony
+from spinmbh.search.follow_up.method import FinalModes, Limits, Method
+from spinmbh.search.follow_up.mode_list import listed_modes, with_errors
+from spinmbh.search.follow_up.sources import Sources
+from spinmbh.search.follow_up.work import CLOSE, FollowUp, signal_in
+from spinmbh.search.glitches.removal import GlitchRemover
 
 #: Colonies on a source at unit effort, in its first round and in each later one.
 _FIRST_COLONIES, _LATER_COLONIES = 2, 4
@@ -86,7 +87,6 @@ class GaussNewtonMethod(Method):
         return [*colonies, len(tasks) - 1]
 
     def final_modes(self, found: list[Candidate]) -> dict[Candidate, FinalModes]:
-        self._fit_jointly(found)
         works, peaks = self._on_each("peaks", _other_peaks, found)
         portable = all(work.is_portable for work in works.values())
 
@@ -115,13 +115,14 @@ class GaussNewtonMethod(Method):
         results = self._results(candidates, add)
         return works, {candidate: record for candidate, (record,) in results.items()}
 
-    def _fit_jointly(self, found: list[Candidate]) -> None:
+    def fit_jointly(self, sources: Sources, glitches: GlitchRemover) -> None:
         """Maximise the likelihood of the sources' sum, by refitting each to what the others leave.
 
         The kicks take part too. Most sources hardly overlap, so all take their step at once. After
         the second sweep, only those near one that has moved go on.
         """
-        residual, active = self._residual, found
+        residual, found = self._residual, sources.found
+        active = found
         for sweep in range(_MOST_SWEEPS):
             total, moved = 0.0, []
             for candidate, record in self._on_each("joint", _refit, active)[1].items():
@@ -130,10 +131,10 @@ class GaussNewtonMethod(Method):
                     continue
                 signal = signal_in(record, residual, source)
                 if (gain := residual.gain(candidate.source, signal)) > 0:
-                    residual.exchange(candidate.source, source, signal)
-                    candidate.source, total = source, total + gain
+                    sources.subtract(candidate, source, signal)
+                    total += gain
                     moved.append(candidate.track.end)
-            total += glitch_removal.refit(residual, self._runner, moved if sweep else None)
+            total += glitches.refit(moved if sweep else None)
             if total < max([_JOINT_GAIN, *(c.close - CLOSE for c in active)]):
                 break
             if sweep:

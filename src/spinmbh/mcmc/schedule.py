@@ -1,34 +1,34 @@
-"""The course of one source's chains: warming up, cooling, and rounds until they converge."""
+"""The schedule of one source's chains: warming up, cooling, and rounds until they converge."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from spinmbh._types import Floats
-from spinmbh.mcmc.chains import Leg
+from spinmbh.mcmc.chains import Block
 from spinmbh.mcmc.estimates import Estimates
 from spinmbh.mcmc.mixture import Mixture
 from spinmbh.mcmc.start import Start
 from spinmbh.parallel.journal import Record
 
-#: Short legs, each followed by a fit: alone on each peak, then with jumps, then while cooling.
+#: Short blocks, each followed by a fit: alone on each peak, then with jumps, then while cooling.
 #: Walkers must fill their own mode before they compete, or a broad, low one loses them all.
 _ALONE, _HOT, _COOLING, _SHORT_STEPS, _SHORT_SNAPSHOTS = 6, 5, 4, 40, 10
-#: A round's legs have this many steps and draws, and the round keeps this many snapshots at least.
+#: A round's blocks have this many steps and draws, and the round keeps this many snapshots at least.
 _STEPS, _DRAWS, _SNAPSHOTS = 96, 4096, 24
 #: The result holds this many rows for each effective sample asked for.
 _ROWS = 4
 #: Each round is longer than the last by a factor between these.
 _GROWTH = (1.3, 2.5)
-#: The rounds' legs in all, at most: so many, and so many more for each sample asked for.
+#: The rounds' blocks in all, at most: so many, and so many more for each sample asked for.
 _BUDGET = (24, 0.3)
-#: The mixture's components while warming up, for each further leg that it is fitted to, at most.
+#: The mixture's components while warming up, for each further block that it is fitted to, at most.
 _FEW, _MORE, _MANY = 10, 3, 40
 #: The evidence has settled when two rounds differ by less than this, beyond twice their error.
 _DRIFT = 0.1
 
 
-class Course:
+class Schedule:
     """Runs until one round alone is worth `samples`, and agrees with the last on the evidence.
 
     The mixture is fixed through a round, so that the chains are Markov's and leave the posterior
@@ -36,7 +36,7 @@ class Course:
 
     Attributes
     ----------
-    legs
+    blocks
         How many are done.
     estimates
         Those of the latest round.
@@ -48,32 +48,34 @@ class Course:
     def __init__(self, start: Start, samples: int) -> None:
         self.samples = samples
         self._mixture, self._walkers = start.mixture, start.walkers
-        cooling = np.geomspace(start.coolness, 1, _COOLING + 1)[1:].tolist()
+        cooling = np.geomspace(start.inverse_temperature, 1, _COOLING + 1)[1:].tolist()
         self._warm_up = [
-            Leg(_SHORT_STEPS, _SHORT_SNAPSHOTS, coolness, jumps=index >= _ALONE)
-            for index, coolness in enumerate([start.coolness] * (_ALONE + _HOT) + cooling)
+            Block(_SHORT_STEPS, _SHORT_SNAPSHOTS, inverse_temperature, jumps=index >= _ALONE)
+            for index, inverse_temperature in enumerate(
+                [start.inverse_temperature] * (_ALONE + _HOT) + cooling
+            )
         ]
         self._kept = -(-_ROWS * samples // len(start.walkers)) + 2
         self._left = int(_BUDGET[0] + _BUDGET[1] * samples)
         self._length = -(-self._kept // _STEPS)
         self._round: list[Record] = []
         self.change, self._settled = np.inf, False
-        self.legs, self.finished = 0, False
+        self.blocks, self.finished = 0, False
         self.estimates: Estimates | None = None
 
     @property
-    def next(self) -> tuple[Mixture, Floats, Leg]:
-        """What `walk` needs for the next leg."""
-        if self.legs < len(self._warm_up):
-            return self._mixture, self._walkers, self._warm_up[self.legs]
+    def next(self) -> tuple[Mixture, Floats, Block]:
+        """What `walk` needs for the next block."""
+        if self.blocks < len(self._warm_up):
+            return self._mixture, self._walkers, self._warm_up[self.blocks]
         wanted = max(_SNAPSHOTS, self._kept) / self._length
         snapshots = next(s for s in range(1, _STEPS + 1) if s >= wanted and _STEPS % s == 0)
-        return self._mixture, self._walkers, Leg(_STEPS, snapshots, draws=_DRAWS)
+        return self._mixture, self._walkers, Block(_STEPS, snapshots, draws=_DRAWS)
 
     def advance(self, record: Record) -> Estimates | None:
-        """Enter that leg's record, and return the estimates if it ends a round."""
-        self.legs, self._walkers = self.legs + 1, record["chain"][-1]
-        if self.legs <= len(self._warm_up):
+        """Enter that block's record, and return the estimates if it ends a round."""
+        self.blocks, self._walkers = self.blocks + 1, record["chain"][-1]
+        if self.blocks <= len(self._warm_up):
             self._refit(record["chain"], _FEW)
             return None
         self._round.append(record)

@@ -1,6 +1,6 @@
-/* The search's coordinates; search/chart.py says what they are for. */
-#ifndef SPINMBH_CHART_STEPS_H
-#define SPINMBH_CHART_STEPS_H
+/* The search's coordinates; fitting/mldc/coordinates.py says what they are for. */
+#ifndef SPINMBH_COORDINATE_STEPS_H
+#define SPINMBH_COORDINATE_STEPS_H
 
 #include "kernels.h"
 

@@ -14,7 +14,6 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.data.excerpt import Excerpt
-from spinmbh.data.residual import Residual
 from spinmbh.fitting.families import family_named
 from spinmbh.fitting.family import Family
 from spinmbh.fitting.levenberg_marquardt import STEPS, Climber
@@ -24,10 +23,11 @@ from spinmbh.fitting.refinement import Solution, refined
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Runner, Task
-from spinmbh.search.candidate import Candidate
-from spinmbh.search.colony import run_colony
-from spinmbh.search.failures import failure_in, guarded
-from spinmbh.search.follow_up import CLOSE, FollowUp, signal_in
+from spinmbh.search.follow_up.candidate import Candidate
+from spinmbh.search.follow_up.colony import run_colony
+from spinmbh.search.follow_up.failures import failure_in, guarded
+from spinmbh.search.follow_up.sources import Sources
+from spinmbh.search.follow_up.work import CLOSE, FollowUp, signal_in
 from spinmbh.search.settings import Settings
 
 
@@ -48,11 +48,11 @@ _MODELS_DIFFER = 2e-3
 
 
 def take_over(
-    name: str, residual: Residual, settings: Settings, runner: Runner, seed: int,
+    name: str, sources: Sources, settings: Settings, runner: Runner, seed: int,
     found: list[Candidate],
 ) -> None:  # fmt: skip
     """Subtract each source by the named model instead. One on which that fails stays as it is."""
-    family, tasks = family_named(name), []
+    family, residual, tasks = family_named(name), sources.residual, []
     for candidate in found:
         work = candidate.follow_up(residual, settings)
         arguments = work, name, [seed, candidate.number]
@@ -61,15 +61,11 @@ def take_over(
         )
     for candidate, record in zip(found, runner.run(tasks), strict=True):
         if failure := failure_in(record):
-            candidate.failure = failure
+            candidate.fail(failure)
             continue
         source = Source.from_array(record["parameters"], name)
-        signal = signal_in(record, residual, source)
-        residual.exchange(candidate.source, source, signal)
-        candidate.family, candidate.source, candidate.modes = family, source, record["modes"]
-        candidate.track, candidate.snr = family.track_of(residual.whitener, source), signal.norm()
-        candidate.templates += int(record["templates"])
-        candidate.close_with(is_settled=bool(record["is_settled"]))
+        candidate.pass_to(family, record)
+        sources.subtract(candidate, source, signal_in(record, residual, source))
 
 
 def _fit(work: FollowUp, name: str, seed: list[int]) -> Record:
@@ -154,13 +150,15 @@ class _NamedFit:
         )
         margin = settings.within + family.fast_error * work.snr**2
         for likelihood in staged.stages[-1], whole:
-            rival = likelihood.fit(heterodyne.states_of(about)[0]).quality[0] if best else -np.inf
-            states, quality = climber.climb(likelihood, states, steps // 2, 0.2, rival, margin)
-            is_close = quality > max(quality.max(), rival) - 3 * margin
+            best_known = (
+                likelihood.fit(heterodyne.states_of(about)[0]).quality[0] if best else -np.inf
+            )
+            states, quality = climber.climb(likelihood, states, steps // 2, 0.2, best_known, margin)
+            is_close = quality > max(quality.max(), best_known) - 3 * margin
             states, quality = states[is_close], quality[is_close]
             if not len(states):
                 break
-        if len(states) and quality.max() > rival:
+        if len(states) and quality.max() > best_known:
             start = whole.source_of(states[quality.argmax()])
             found = refined(work.excerpt, family, heterodyne, climber, start, steps)
             self._best = found if best is None or found.quality > best.quality else best

@@ -17,7 +17,7 @@ from spinmbh.ga import Spread, Strategy
 from spinmbh.ga.colony import Colony
 from spinmbh.ga.problem import Problem
 from spinmbh.parallel.journal import Record
-from spinmbh.search.tactics import Tactics, tactics_for
+from spinmbh.search.follow_up.tactics import Tactics, tactics_for
 
 #: A colony starts from at most this many of the known modes.
 _KNOWN = 3
@@ -50,9 +50,9 @@ class _Growth:
             kept = np.argsort(-quality, kind="stable")[: round(count)]
             states, alive, quality = states[kept], alive[kept], quality[kept]
         if tactics.polished is None:
-            rival = self.quality.max(initial=-np.inf)
+            best_known = self.quality.max(initial=-np.inf)
             states, quality = climber.climb(
-                self.staged.whole, states, 2 * tactics.iterations, rival=rival
+                self.staged.whole, states, 2 * tactics.iterations, best_known=best_known
             )
 
         self.states.append(states)

@@ -11,8 +11,8 @@ from spinmbh.fitting.modes import distinct_but_for_copies, most_probable
 from spinmbh.likelihood import fisher
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
-from spinmbh.search.follow_up import FollowUp
-from spinmbh.search.method import FinalModes
+from spinmbh.search.follow_up.method import FinalModes
+from spinmbh.search.follow_up.work import FollowUp
 from spinmbh.search.result import ERROR_NAMES, Mode
 
 #: Below this SNR the mode of highest quality may have an improbable chirp mass.

@@ -1,4 +1,4 @@
-#include "chart_steps.h"
+#include "coordinate_steps.h"
 
 #include "vectors.h"
 
@@ -30,8 +30,8 @@ static void tip(const double *axis, const double *first, const double *second, c
 static void step_spin(double limit, const double *step, double *spin)
 {
     const double size = sqrt(dot(spin, spin)) + 1e-150;
-    const double stretch = asin(clip(size / limit, 1)) / size;
-    EACH_AXIS spin[i] = spin[i] * stretch + step[i];
+    const double growth = asin(clip(size / limit, 1)) / size;
+    EACH_AXIS spin[i] = spin[i] * growth + step[i];
     const double length = sqrt(dot(spin, spin)) + 1e-150, shrink = limit * sin(length) / length;
     EACH_AXIS spin[i] *= shrink;
 }
@@ -51,7 +51,7 @@ void take_step(const Limits *limits, const State *from, const Step *step, State 
     cross(to->u, new_sight, to->v);
     const double delay = dot(new_sight, limits->centre) - dot(sight, limits->centre);
     to->coalescence += step->arrival + delay;
-    to->anchor += delay;
+    to->reference += delay;
 
     double second[3], new_second[3];
     cross(from->orbit, from->frame, second);

@@ -10,8 +10,10 @@ from spinmbh.data.residual import Residual
 from spinmbh.data.whitened import Whitened
 from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Runner, Task
-from spinmbh.search.candidate import Candidate
-from spinmbh.search.failures import blaming, failure_in, guarded
+from spinmbh.search.follow_up.candidate import Candidate
+from spinmbh.search.follow_up.failures import blaming, failure_in, guarded
+from spinmbh.search.follow_up.sources import Sources
+from spinmbh.search.glitches.removal import GlitchRemover
 from spinmbh.search.result import Mode
 from spinmbh.search.settings import Settings
 from spinmbh.search.triggers.trigger import Trigger
@@ -61,6 +63,9 @@ class Method(ABC):
         many `confirmations` of the best there were.
         """
 
+    def fit_jointly(self, sources: Sources, glitches: GlitchRemover) -> None:  # noqa: B027
+        """Move all sources and kicks to the peak of the likelihood of their sum, if it can."""
+
     @abstractmethod
     def final_modes(self, found: list[Candidate]) -> dict[Candidate, FinalModes]:
         """Return each source's modes on the full response, unless the work on that fails."""
@@ -81,7 +86,7 @@ class Method(ABC):
         results = {}
         for candidate, own in places.items():
             if failure := failure_in(*(records[i] for i in own)):
-                candidate.failure = failure
+                candidate.fail(failure)
             else:
                 results[candidate] = [records[i] for i in own]
         return results

@@ -1,4 +1,4 @@
-/* Whitened templates on a few hundred nodes, and their least-squares fit to a target.
+/* Whitened templates on a few hundred nodes, and their least-squares fit to summary data.
  *
  * The lanes hold different binaries. The response is the long-wavelength one, with each arm's
  * strain d read at the arm's middle and averaged along it:
@@ -9,7 +9,7 @@
 
 #include "inspiral.h"
 
-/* For the steps from the anchor to the nearest node. */
+/* For the steps from the reference time to the nearest node. */
 #define APPROACH_ANGLE 0.4
 /* The squared lengths of the four axes add up to less than 3, unless the integration diverges. */
 #define DIVERGED 4.0
@@ -23,15 +23,15 @@ static inline Clock clock_at_node(const Batch *b, const Node *node, Lane *time)
     return clock_at(&b->binary, *time);
 }
 
-/* Precesses from the anchor to each node from `first` to just before `end`, and returns the lanes
+/* Precesses from the reference time to each node from `first` to just before `end`, and returns the lanes
  * that it could follow. A binary far from the track may turn by many radians between two nodes. */
-static Mask follow(const Batch *b, const Stretch *s, int first, int end, Wave *waves)
+static Mask follow(const Batch *b, const Heterodyned *s, int first, int end, Wave *waves)
 {
     const Node *nodes = s->nodes;
-    const int first_tapered = s->n_nodes - (s->n_coda ? s->n_coda : s->n_nodes);
+    const int first_tapered = s->n_nodes - (s->n_merger ? s->n_merger : s->n_nodes);
     const Binary *binary = &b->binary;
     Axes axes = b->axes;
-    Clock now = clock_at(binary, b->anchor);
+    Clock now = clock_at(binary, b->reference);
     for (int j = first; j != end; j += first < end ? 1 : -1) {
         Wave *w = waves + j;
         const Clock next = clock_at_node(b, nodes + j, &w->time);
@@ -179,7 +179,7 @@ INLINE Pair respond_sharply(const Batch *b, const Node *node, const Wave *w, dou
 }
 
 /* Writes the quadratures h₁ (the real part) and h₂ (a quarter cycle on) of each output. */
-static void whiten(const Stretch *s, const Pair *signal, Complex *out)
+static void whiten(const Heterodyned *s, const Pair *signal, Complex *out)
 {
     for (int j = 0; j < s->n_inspiral; j++)
         for (int c = 0; c < 2; c++) {
@@ -187,14 +187,14 @@ static void whiten(const Stretch *s, const Pair *signal, Complex *out)
             *out++ = (Complex){h.re, -h.im};
             *out++ = (Complex){h.im, h.re};
         }
-    const Pair *coda = signal + s->n_nodes - s->n_coda;
-    const int width = 2 * s->n_coda;
+    const Pair *merger = signal + s->n_nodes - s->n_merger;
+    const int width = 2 * s->n_merger;
     for (int c = 0; c < 2; c++)
         for (int r = 0; r < s->rank; r += 4, out += 4) { /* the rank is a multiple of four */
             const double *rows = s->matrices + (size_t)(c * s->rank + r) * width;
             Complex sums[4] = {0};
-            for (int j = 0; j < s->n_coda; j++) {
-                const Complex h = coda[j].channel[c];
+            for (int j = 0; j < s->n_merger; j++) {
+                const Complex h = merger[j].channel[c];
                 for (int i = 0; i < 4; i++) {
                     const double *w = rows + i * width + 2 * j;
                     sums[i].re += w[0] * h.re, sums[i].im -= w[0] * h.im;
@@ -205,18 +205,18 @@ static void whiten(const Stretch *s, const Pair *signal, Complex *out)
         }
 }
 
-static Lane make_template(const Stretch *s, const Batch *b, Wave *waves, Pair *signal, Complex *out)
+static Lane make_template(const Heterodyned *s, const Batch *b, Wave *waves, Pair *signal, Complex *out)
 {
     const int n = s->n_nodes, even = n - s->n_even;
-    Mask followed = follow(b, s, s->anchor, n, waves);
-    followed &= follow(b, s, s->anchor - 1, -1, waves);
+    Mask followed = follow(b, s, s->reference, n, waves);
+    followed &= follow(b, s, s->reference - 1, -1, waves);
     EACH_LANE(l) if (!followed[l]) silence(waves, n, l);
     const Lane end = s->n_even ? apply_stop(b, waves + even, s->n_even) : all(NAN);
     for (int j = 0; j < n; j++) {
         const Node *node = s->nodes + j;
         const Wave *w = waves + j;
         Lane growth = {0};
-        if (j > n - s->n_coda && j < n - 1)
+        if (j > n - s->n_merger && j < n - 1)
             growth = (w[1].x - w[-1].x) * (1 / (node[1].time - node[-1].time))
                      * (1 / larger(w->x, all(0.01)) - TAPER_SLOPE * (1 - w->taper));
         signal[j] = j >= even + 2 && j < n - 2 ? respond_sharply(b, node, w, s->arm_length)
@@ -227,7 +227,7 @@ static Lane make_template(const Stretch *s, const Batch *b, Wave *waves, Pair *s
 }
 
 /* `quadratures` ([n][2][outputs]) and `residuals` ([n][outputs + 1]) may each be NULL. */
-int KERNEL(fit_stretch)(const Stretch *s, const State *states, size_t n, Products *out,
+int KERNEL(fit_heterodyned)(const Heterodyned *s, const State *states, size_t n, Products *out,
                         double *quadratures, double *residuals)
 {
     const size_t m = 4 * (size_t)s->n_inspiral + 2 * (size_t)s->rank;
@@ -242,7 +242,7 @@ int KERNEL(fit_stretch)(const Stretch *s, const State *states, size_t n, Product
         const Lane end = make_template(s, &b, waves, signal, h);
         Lane y1 = {0}, y2 = {0}, h11 = {0}, h12 = {0}, h22 = {0};
         for (size_t k = 0; k < m; k++) {
-            y1 += s->target[k] * h[k].re, y2 += s->target[k] * h[k].im;
+            y1 += s->summary[k] * h[k].re, y2 += s->summary[k] * h[k].im;
             h11 += h[k].re * h[k].re, h12 += h[k].re * h[k].im, h22 += h[k].im * h[k].im;
         }
         const int used = n - i < LANES ? (int)(n - i) : LANES;
@@ -257,7 +257,7 @@ int KERNEL(fit_stretch)(const Stretch *s, const State *states, size_t n, Product
         const Lane determinant = h11 * h22 - h12 * h12;
         const Lane inverse = where((Mask)(determinant > 0), 1 / determinant, all(0));
         const Lane a1 = (h22 * y1 - h12 * y2) * inverse, a2 = (h11 * y2 - h12 * y1) * inverse;
-        for (size_t k = 0; k < m; k++) h[k].re = s->target[k] - a1 * h[k].re - a2 * h[k].im;
+        for (size_t k = 0; k < m; k++) h[k].re = s->summary[k] - a1 * h[k].re - a2 * h[k].im;
         for (size_t k = 0; k < m; k++)
             for (int l = 0; l < used; l++)
                 residuals[(i + l) * (m + 1) + k] = ((double *)(h + k))[l];

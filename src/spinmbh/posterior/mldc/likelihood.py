@@ -19,7 +19,7 @@ from spinmbh.search.result import Mode
 _COARSEST = 1.0
 
 
-class Subject:
+class OneInspiral:
     """A source of a residual, weighted by the noise that the foreground's swing gives its track.
 
     ln L = Σ (d h − h²/2)/σ², over the whitened samples of A and E. Through the inspiral σ² is the

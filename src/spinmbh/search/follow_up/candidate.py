@@ -13,7 +13,8 @@ from spinmbh.data.residual import Residual
 from spinmbh.fitting.family import Family
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
-from spinmbh.search.follow_up import CLOSE, FollowUp
+from spinmbh.search.follow_up.consistency import gross_misfit
+from spinmbh.search.follow_up.work import CLOSE, TOLERANCE, FollowUp
 from spinmbh.search.settings import Settings
 from spinmbh.search.triggers.trigger import Trigger
 
@@ -36,7 +37,7 @@ class Convergence(Protocol):
 
 @dataclass(eq=False)
 class Candidate:
-    """What is known of a source so far.
+    """What is known of a source so far. Only its own methods change it.
 
     Attributes
     ----------
@@ -54,7 +55,7 @@ class Candidate:
         Exported states at the distinct peaks, best first; None before the first round.
     occam_penalty
         See `modes.occam_penalty`.
-    vouched
+    by_trigger
         The squared significance that its trigger's score gives it, whatever the penalty; or zero.
     residual_power
         The squared SNR that the best solution leaves about its merger.
@@ -83,7 +84,7 @@ class Candidate:
     guesses: list[Any] = field(default_factory=list)
     modes: Floats | None = None
     occam_penalty: float = 0.0
-    vouched: float = 0.0
+    by_trigger: float = 0.0
     residual_power: float = 0.0
     misfit: float = 0.0
     is_late: bool = False
@@ -137,15 +138,60 @@ class Candidate:
         """Whether it is ill fitted and still improving, so that triggers near it may be its own."""
         return self.open and self.residual_power > 0 and not self.idle_rounds
 
-    def reopen(self) -> None:
-        """Go on with a new budget, since the data have changed."""
+    def reopen(self, snr: float | None = None) -> None:
+        """Go on with a new budget, since the data have changed, and with them perhaps its SNR."""
         self.idle_rounds, self.confirmations = 0, 0
         self.reopened, self.closed_as_settled = self.rounds, None
+        self.snr = snr or self.snr
 
-    def close_with(self, is_settled: bool) -> None:
-        """End the rounds, since another fit has taken their place."""
-        self.closed_as_settled = is_settled
-        self.idle_rounds = self.convergence.most_rounds if is_settled else 0
+    def add_guesses(self, tracks: list[Any]) -> None:
+        """Add tracks that its trigger may stand for."""
+        self.guesses += tracks
+
+    def fail(self, error: str) -> None:
+        """End the work on it."""
+        self.failure = error
+
+    def take_solution(self, source: Source, track: Any, snr: float, is_late: bool) -> None:
+        """Make a source its best solution; `Sources` calls this as it subtracts that."""
+        self.source, self.track, self.snr, self.is_late = source, track, snr, is_late
+
+    def forget_duplicate(self) -> None:
+        """Note that its duplicate, which it fits better, has been dropped."""
+        self.duplicate = None
+
+    def note_gain(self, gain: float, merged: Record) -> None:
+        """Count a round as idle or not, by its gain in ln L and the record of its merge.
+
+        It is idle if it has found neither a better solution nor a new mode close to the best, or
+        if its gain is petty beside what the solution leaves.
+        """
+        has_progress = gain > TOLERANCE or bool(merged["new_mode"])
+        is_petty = self.close > CLOSE and gain < self.close
+        self.idle_rounds = 0 if has_progress and not is_petty else self.idle_rounds + 1
+        if gain >= self.close:
+            self.confirmations = 0
+        self.confirmations += int(merged["confirmations"])
+        self.occam_penalty = float(merged["occam_penalty"])
+
+    def note_residual(self, residual: Residual) -> None:
+        """Measure what the best solution leaves. The χ² test waits until that has come to rest."""
+        self.residual_power = residual.excess(self.track.end, self.track.merger_span)
+        if self.source is None or not self.idle_rounds:
+            self.misfit = 0.0
+        elif self.idle_rounds == 1 or self.misfit:
+            self.misfit = gross_misfit(residual, self.source)
+
+    def pass_to(self, family: Family, fit: Record) -> None:
+        """End the rounds, since a named model's fit has taken their place."""
+        self.family, self.modes = family, fit["modes"]
+        self.templates += int(fit["templates"])
+        self.closed_as_settled = bool(fit["is_settled"])
+        self.idle_rounds = self.convergence.most_rounds if self.closed_as_settled else 0
+
+    def prefer_lower_mode(self, shortfall: float) -> None:
+        """Keep its significance, although its best solution lies some ln L below its highest."""
+        self.occam_penalty -= 2 * shortfall
 
     def suggest(self, other: Candidate) -> None:
         """Start the next round from another candidate's best mode as well."""
@@ -171,7 +217,7 @@ class Candidate:
             self.source,
             self.modes,
             loose,
-            self.vouched,
+            self.by_trigger,
             self.close,
         )
 
@@ -190,7 +236,7 @@ class Candidate:
         self.modes, self.rounds = merged["modes"], self.rounds + 1
         if not self.modes.size or "by_group" not in merged:  # no guess has been ruled out
             return
-        # In the first round each group of colonies is one guess. Close rivals get one more round.
+        # In the first round each group of colonies is one guess. Those close to the best get one more round.
         best = merged["by_group"]
         is_likely = (best > _STILL_LIKELY * best.max()) & (np.arange(best.size) != merged["leader"])
         self.guesses = list(compress(self.guesses, is_likely)) if self.rounds == 1 else []

@@ -10,7 +10,7 @@ from spinmbh.mcmc.estimates import Estimates
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
 from spinmbh.posterior.mldc.coordinates import TURN
-from spinmbh.posterior.mldc.subject import Subject
+from spinmbh.posterior.mldc.likelihood import OneInspiral
 from spinmbh.posterior.summary import CHECKED
 from spinmbh.waveforms.mldc import state
 from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
@@ -20,7 +20,9 @@ from spinmbh.waveforms.mldc.strain import Waveform
 _END_ERROR = 0.5
 
 
-def finish(subject: Subject, density: Density, estimates: Estimates, seed: list[int]) -> Record:
+def finish(
+    inspiral: OneInspiral, density: Density, estimates: Estimates, seed: list[int]
+) -> Record:
     """Return the samples' "parameters" and "labels", and the full response's "excess" ln L."""
     rng, points = np.random.default_rng(seed), np.concatenate(estimates.chain[estimates.kept])
     points = TURN.at_random(points, rng)
@@ -29,7 +31,9 @@ def finish(subject: Subject, density: Density, estimates: Estimates, seed: list[
     parameters = state.to_parameters(states, amplitudes)
     kept = rng.permutation(np.flatnonzero(_end_as_sampled(density, states, parameters)))
     checked = kept[:CHECKED]
-    full = np.array([subject.log_likelihood(Source.from_array(row)) for row in parameters[checked]])
+    full = np.array(
+        [inspiral.log_likelihood(Source.from_array(row)) for row in parameters[checked]]
+    )
     return {
         "parameters": parameters[kept],
         "labels": estimates.labels[estimates.kept].ravel()[allowed[kept]],

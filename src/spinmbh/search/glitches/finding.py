@@ -1,9 +1,8 @@
-"""Takes glitches out of the residual. A kick is fitted and subtracted; any other becomes a gap."""
+"""Finds glitches in the residual, and changes nothing."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +10,11 @@ import numpy as np
 from spinmbh.data.residual import Residual
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
-from spinmbh.fitting.kick import BLOCK, KickLikelihood, exact_peak, is_near_gap, peak_beside_gap
-from spinmbh.model.constants import DAY
+from spinmbh.fitting.kick import BLOCK, KickLikelihood, is_near_gap, peak_beside_gap
 from spinmbh.model.kick import Kick
 from spinmbh.parallel.runner import Runner
-from spinmbh.search.triggers.glitches import HALF_WIDTH, best_glitch
+from spinmbh.search.glitches.shapes import HALF_WIDTH, best_glitch
+from spinmbh.search.triggers.trigger import Trigger
 
 #: The squared SNR of the faintest glitch. A year of noise reaches about 40.
 FAINTEST = 64.0
@@ -30,10 +29,12 @@ _MOST_GATES, _GATES_REACH = 8, 6e4
 #: A glitch is alone if, within this time of it, it leaves less than this share of its own squared
 #: SNR, beyond so many standard deviations of the noise's.
 _ALONE_REACH, _ALONE_SHARE, _ALONE_ERRORS = 3600.0, 0.1, 3.0
-#: A source or a glitch pulls at the fit of a kick within this time.
-_NEAR = DAY
-#: Kicks within this many seconds of each other are fitted in turn, up to this many times.
-_PAIRED, _MOST_SWEEPS = 7200.0, 4
+#: A glitch is sought within this many seconds of a merger at least.
+_BESIDE = 1e4
+#: Within so many M of the peak, it must have this share of the merger's squared SNR.
+_PEAK, _MISFIT = 25.0, 2e-3
+#: The merger's fit takes up a part of it, so it may leave this share of its own squared SNR.
+_ABSORBED = 0.6
 
 
 class Glitch(NamedTuple):
@@ -84,73 +85,35 @@ def may_remove(residual: Residual, moment: float) -> bool:
     return sum(abs(start - moment) < _GATES_REACH for start, _ in residual.gates) < _MOST_GATES
 
 
-def remove(residual: Residual, runner: Runner, glitches: Sequence[Glitch]) -> list[float]:
-    """Subtract or gate some glitches, and return the moments of those that were."""
-    earlier, moments, gates = residual.kicks, list[float](), []
-    for _, moment, kick in sorted(glitches, key=lambda glitch: -glitch.score):
-        if any(abs(moment - other) < HALF_WIDTH for other in moments):
-            continue  # two triggers of one glitch
-        moments.append(moment)
-        # Where one kick was not enough, the glitch is of another kind.
-        failed = [other for other in earlier if abs(other.time - moment) < HALF_WIDTH / 2]
-        if kick is not None and not failed and _exchanged(residual, None, kick) > FAINTEST / 4:
-            continue
-        for other in failed:
-            residual.exchange(other, None)
-            earlier.remove(other)
-        gates.append((moment - HALF_WIDTH, moment + HALF_WIDTH))
-    if gates:
-        residual.gate(gates)
-    # Of two kicks close together, the first was fitted with the other still in the data.
-    paired = [t for t in moments if any(abs(kick.time - t) < _PAIRED for kick in earlier)]
-    for _ in range(_MOST_SWEEPS if paired else 0):
-        if refit(residual, runner, paired) < 1:
-            break
-    for verb, count in ("Subtracted", len(moments) - len(gates)), ("Left out", len(gates)):
-        if count:
-            runner.say(f"{verb} {count} glitch{'es' * (count > 1)}")
-    return moments
+def kick_beside(
+    residual: Residual, source: Trigger, is_improving: bool, removed: Sequence[float]
+) -> Glitch | None:
+    """Return a kick that a subtracted merger leaves close by, if there plainly is one.
 
-
-def _exchanged(residual: Residual, old: Kick | None, new: Kick) -> float:
-    """Put a kick, at its best size, in the place of another if that gains ln L; return the gain."""
-    signal, data = residual.signal(new), residual.with_restored(old)
-    if not (norm := signal.norm()) > 0:
-        return 0.0
-    snr = data.dot(signal) / norm
-    new, signal = (
-        replace(new, velocity=new.velocity * snr / norm, snr=abs(snr)),
-        signal * (snr / norm),
-    )
-    if (gain := residual.gain(old, signal)) <= 0 or snr**2 < FAINTEST / 2:
-        return 0.0
-    residual.exchange(old, new, signal)
-    return gain
-
-
-def refit(residual: Residual, runner: Runner, times: Sequence[float] | None = None) -> float:
-    """Fit again the kicks near some times, or all of them, and return the gain in ln L.
-
-    One that a source's better fit has explained away is put back.
+    `removed` are the moments of the glitches so far.
     """
-    kicks = [
-        kick
-        for kick in residual.kicks
-        if times is None or any(abs(kick.time - time) < _NEAR for time in times)
-    ]
+    w, series, track = residual.whitener, residual.series, source.track
+    if track.end > w.end + track.merger_span:
+        return None
 
-    def fitted(kick: Kick) -> Kick:
-        if is_near_gap(residual.whitener, kick):
-            return exact_peak(residual.whitener, residual.with_restored(kick), kick)
-        return KickLikelihood(residual.whitener, residual.series, kick.time, kick).peak(kick)
+    def may_be_misfit(score: float, begin: float, end: float) -> bool:
+        """A wrong mode, or a wrong waveform, leaves something like a kick at the peak."""
+        is_at_peak = begin - _PEAK * track.mass < track.end < end + _PEAK * track.mass
+        return is_at_peak and (is_improving or score < _MISFIT * source.score)
 
-    total = 0.0
-    for old, new in zip(kicks, runner.each(fitted, kicks), strict=True):
-        if min(new.snr, residual.matched_snr(old)) < np.sqrt(FAINTEST / 2):
-            residual.exchange(old, None)
-        else:
-            total += _exchanged(residual, old, new)
-    return total
+    # The general model goes first, since a kick's fit is slow beside a gap.
+    time, reach = min(track.end, w.end), max(track.merger_span, _BESIDE)
+    score, moment = best_glitch(w, series, time, reach)
+    if score < FAINTEST or may_be_misfit(score, moment, moment):
+        return None
+    glitch = glitch_near(w, series, time, reach, 0.0)
+    if glitch is None or glitch.kick is None:
+        return None
+    begin, end = glitch.kick.span
+    is_known = any(abs(glitch.moment - other) < HALF_WIDTH for other in removed)
+    if is_known or may_be_misfit(glitch.score, begin, (begin + end) / 2):
+        return None
+    return glitch if left_beside(w, series, glitch) < _ABSORBED * glitch.score else None
 
 
 def faint_kicks(

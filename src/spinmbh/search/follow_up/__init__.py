@@ -1,0 +1,1 @@
+"""From a trigger to a source: rounds of colonies, until its modes have converged."""

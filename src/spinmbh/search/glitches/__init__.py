@@ -1,0 +1,1 @@
+"""Telling glitches from binaries, and taking them out of the residual."""

@@ -1,0 +1,101 @@
+"""Measures the noise in the residual. Only this module changes the residual's inner product."""
+
+from __future__ import annotations
+
+from spinmbh.data.residual import Residual
+from spinmbh.model.constants import DAY
+from spinmbh.model.instrument import Instrument
+from spinmbh.parallel.runner import Runner
+from spinmbh.search.settings import Settings
+from spinmbh.search.triggers.proposals import LOUD
+from spinmbh.search.triggers.trigger import Trigger
+
+#: In data of this many seconds, a loud source fills few of the spectrogram's segments.
+_LONG = 60 * DAY
+#: An estimate that is far off the model leaks, and is made again, up to this many times in all.
+_MOST_ESTIMATES = 3
+#: Data whose power is off the model's by this factor are more likely misread than that noisy.
+_FAR_OFF = 100.0
+#: A signal that puts less than this multiple of the noise's power into a bin does little harm.
+_MAY_BE_SIGNAL = 6.0
+#: A simple chirp gets this share of a loud signal's power, and less of steady noise.
+_OF_EXCESS = 0.25
+
+
+def disagreement(frequency: float, ratio: float) -> str:
+    """Return the words for a spectrum that is off the model's."""
+    return f"the data have {ratio:.2g} times the noise model's power near {1e3 * frequency:.2g} mHz"
+
+
+def may_mistake_signal(residual: Residual) -> bool:
+    """Whether the data are so short, and so far above the noise model, that a signal may be why.
+
+    A heavy binary stays at one frequency for days, so no spectrogram tells it from noise there.
+    """
+    w = residual.whitener
+    if w.n * w.dt > _LONG or (spectrum := residual.spectrum()) is None:
+        return False
+    return spectrum.is_steep and spectrum.ratio.max() > _MAY_BE_SIGNAL
+
+
+def explains_excess(residual: Residual, trigger: Trigger) -> bool:
+    """Whether a trigger has much of all the power that the noise model does not."""
+    w = residual.whitener
+    return trigger.score > max(LOUD, _OF_EXCESS * residual.excess(w.t0, w.end - w.t0))
+
+
+def settle_noise(
+    residual: Residual, settings: Settings, runner: Runner, model: Instrument
+) -> list[str]:
+    """Whiten by the residual's own noise: its swing, and its spectrum unless the model fits.
+
+    The result is the warnings that this gives.
+    """
+    w = residual.whitener
+    if w.instrument is not model or w.swing is not None:
+        residual.use_noise(model, None)
+    if (spectrum := residual.spectrum()) is None:
+        return [
+            "the data hold far less noise than the model, against which SNRs are still given; "
+            "unless they are free of noise, check their units and that the spectrum is no ASD"
+        ]
+    worst = spectrum.disagreement(residual.whitener)
+    is_expected = spectrum.lines is not None and not spectrum.is_steep
+    if spectrum.lines is not None:
+        runner.say("Estimating the noise's spectrum from the data, with the Galaxy's lines")
+    if settings.noise == "estimate" or worst is not None or spectrum.lines is not None:
+        for _ in range(_MOST_ESTIMATES):
+            residual.use_noise(spectrum.corrected(residual.whitener), None)
+            if not spectrum.is_steep or (spectrum := residual.spectrum()) is None:
+                break
+    if (swing := residual.measured_swing()) is not None:
+        residual.use_noise(residual.whitener.instrument, swing)
+    # Where the Galaxy's lines are resolved, a smooth model is not expected to hold.
+    if settings.noise == "estimate" or worst is None or is_expected:
+        return []
+    warning = f"{disagreement(*worst)}, so the search used a spectrum estimated from them"
+    if not 1 / _FAR_OFF < worst[1] < _FAR_OFF:
+        warning += "; check their units and TDI generation, on which every fit depends"
+    return [warning]
+
+
+def settle_again(
+    residual: Residual, settings: Settings, runner: Runner, model: Instrument, earlier: list[str]
+) -> list[str]:
+    """Do the same once the loud sources and glitches are gone; `earlier` are the warnings so far.
+
+    Long data with lines were little biased by those, so their spectrum is only corrected. The swing
+    is measured afresh, since loud inspirals can mimic it at the lowest frequencies.
+    """
+    w = residual.whitener
+    if not w.weighting.ringing or w.instrument is model or w.n * w.dt < _LONG:
+        return settle_noise(residual, settings, runner, model)
+    residual.use_noise(w.instrument, None)
+    spectrum, swing = residual.spectrum(), residual.measured_swing()
+    residual.use_noise(spectrum.corrected(residual.whitener) if spectrum else w.instrument, swing)
+    return earlier
+
+
+def carry_lines(residual: Residual) -> None:
+    """Carry the Galaxy's lines through the gaps, once the loud sources and glitches are gone."""
+    residual.carry_lines()
