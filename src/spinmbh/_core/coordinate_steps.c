@@ -1,5 +1,6 @@
 #include "coordinate_steps.h"
 
+#include "inspiral_constants.h"
 #include "vectors.h"
 
 #define PI 3.14159265358979323846
@@ -70,8 +71,8 @@ void take_step(const Limits *limits, const State *from, const Step *step, State 
 void match_phases(const Matching *track, double eta, double beta, const double *wanted,
                   double *result)
 {
-    const double c3 = 3715.0 / 8064 + 55.0 / 96 * eta, c2 = 3.0 / 16 * beta - 0.75 * PI;
-    const double c1 = 9275495.0 / 14450688 + eta * (284875.0 / 258048 + 1855.0 / 2048 * eta);
+    const double c3 = AT_ETA(PHASE_2, eta), c2 = 3.0 / 16 * beta - 0.75 * PI;
+    const double c1 = AT_ETA(PHASE_4, eta);
     const double log_rate = 1.6 * log(eta) - log(5);
     double log_chirp = track->log_chirp_mass, delay = 0;
     for (int iteration = 0; iteration < 4; iteration++) {

@@ -1,4 +1,5 @@
-/* Shifts a series down by a chirp's phase and gathers it on knots. */
+/* Shifts a series down by a chirp's phase and gathers it on knots: the sums of w(t) d(t) exp(−iφ(t))
+ * over each knot's hat function, from which docs/likelihood.md makes the summary data. */
 #ifndef SPINMBH_HETERODYNE_H
 #define SPINMBH_HETERODYNE_H
 

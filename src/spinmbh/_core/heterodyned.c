@@ -7,6 +7,7 @@
  */
 #include <stdlib.h>
 
+#include "amplitudes.h"
 #include "inspiral.h"
 
 /* For the steps from the reference time to the nearest node. */
@@ -64,7 +65,7 @@ static void silence(Wave *waves, int n, int l)
 static double natural_end(const Wave *w, int n, int l)
 {
     int j = 2;
-    while (j < n - 3 && w[j + 1].x[l] > w[j].x[l] && w[j].x[l] < LAST_X) j++;
+    while (j < n - 3 && goes_on(w[j].x[l], w[j + 1].x[l])) j++;
     /* A quartic through five nodes, in steps from node j. */
     const double a = w[j - 2].x[l], b = w[j - 1].x[l], c = w[j].x[l];
     const double d = w[j + 1].x[l], e = w[j + 2].x[l], step = w[j + 1].time[l] - w[j].time[l];
@@ -228,7 +229,7 @@ static Lane make_template(const Heterodyned *s, const Batch *b, Wave *waves, Pai
 
 /* `quadratures` ([n][2][outputs]) and `residuals` ([n][outputs + 1]) may each be NULL. */
 int KERNEL(fit_heterodyned)(const Heterodyned *s, const State *states, size_t n, Products *out,
-                        double *quadratures, double *residuals)
+                            double *quadratures, double *residuals)
 {
     const size_t m = 4 * (size_t)s->n_inspiral + 2 * (size_t)s->rank;
     char *memory = malloc(s->n_nodes * (sizeof(Wave) + sizeof(Pair)) + m * sizeof(Complex) + 64);
@@ -254,10 +255,9 @@ int KERNEL(fit_heterodyned)(const Heterodyned *s, const State *states, size_t n,
                 quadratures[(2 * (i + l) + 1) * m + k] = h[k].im[l];
             }
         if (!residuals) continue;
-        const Lane determinant = h11 * h22 - h12 * h12;
-        const Lane inverse = where((Mask)(determinant > 0), 1 / determinant, all(0));
-        const Lane a1 = (h22 * y1 - h12 * y2) * inverse, a2 = (h11 * y2 - h12 * y1) * inverse;
-        for (size_t k = 0; k < m; k++) h[k].re = s->summary[k] - a1 * h[k].re - a2 * h[k].im;
+        const Amplitudes a = best_amplitudes(y1, y2, h11, h12, h22);
+        for (size_t k = 0; k < m; k++)
+            h[k].re = s->summary[k] - a.first * h[k].re - a.second * h[k].im;
         for (size_t k = 0; k < m; k++)
             for (int l = 0; l < used; l++)
                 residuals[(i + l) * (m + 1) + k] = ((double *)(h + k))[l];

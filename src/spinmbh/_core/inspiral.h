@@ -9,15 +9,9 @@
 
 #include <math.h>
 
+#include "inspiral_constants.h"
 #include "kernels.h"
 #include "lanes.h"
-
-#define LAST_X (1.0 / 6)
-/* The challenge samples its waveform at these times. */
-#define START_TIME -900.0
-#define WAVEFORM_STEP 15.0
-/* Every signal has ended before τ falls to this. */
-#define MIN_TAU 0.8
 
 typedef struct {
     Lane eta, over_eta;
@@ -70,11 +64,10 @@ static inline Batch load_batch(const State *states, size_t n)
         .eta = eta, .over_eta = 1 / eta,
         .tau_rate = eta / (5 * mass), .coalescence = coalescence,
         .torque1 = 4 * eta + 3 * m2 * m2, .torque2 = 4 * eta + 3 * m1 * m1,
-        .beta1 = (113 + 75 * m2 / m1) / 12, .beta2 = (113 + 75 * m1 / m2) / 12,
-        .omega2 = 743.0 / 2688 + 11.0 / 32 * eta,
-        .omega4 = 1855099.0 / 14450688 + eta * (56975.0 / 258048 + 371.0 / 2048 * eta),
-        .phase2 = 3715.0 / 8064 + 55.0 / 96 * eta,
-        .phase4 = 9275495.0 / 14450688 + eta * (284875.0 / 258048 + 1855.0 / 2048 * eta),
+        .beta1 = SPIN_ORBIT[0] + SPIN_ORBIT[1] * m2 / m1,
+        .beta2 = SPIN_ORBIT[0] + SPIN_ORBIT[1] * m1 / m2,
+        .omega2 = AT_ETA(OMEGA_2, eta), .omega4 = AT_ETA(OMEGA_4, eta),
+        .phase2 = AT_ETA(PHASE_2, eta), .phase4 = AT_ETA(PHASE_4, eta),
     };
     return b;
 }

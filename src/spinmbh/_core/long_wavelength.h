@@ -10,9 +10,6 @@
 
 #include "inspiral.h"
 
-/* No taper acts above this u. */
-#define TAPER_U 3.3
-
 enum { STENCIL = 8, SLOW_PARTS = 6, PATTERNS = 5 };
 
 /* The waveform's slow parts at one step: √x m along u and along v, the phase, and x. */

@@ -1,7 +1,7 @@
 /* The inner products of a template's last cycles, on real series.
  *
- * The body of the merger segment is smooth, and goes on a coarse level of the data. Its tip holds the
- * taper and goes on the full band. The stop is sharper than any grid of the data, so the very
+ * The body of the merger segment is smooth, and goes on a coarse level of the data. Its tip holds
+ * the taper and goes on the full band. The stop is sharper than any grid of the data, so the very
  * end is the waveform's own 15 s samples, passed through a low-pass filter.
  */
 #ifndef SPINMBH_MERGER_SEGMENT_H
@@ -78,7 +78,7 @@ static double sample_directly(Template *t, const Sheet *sheet, Part part, double
             for (int p = 0; p < SEGMENT_SERIES; p++) store(row_of(sheet, p) + i, parts[p]);
             if (part == BODY || s->u[LANES - 1] >= TAPER_U) continue;
             for (int l = 0; l < LANES; x = s->x[l++])
-                if (s->u[l] < TAPER_U && (s->x[l] <= x || s->x[l] >= LAST_X))
+                if (s->u[l] < TAPER_U && has_ended(x, s->x[l]))
                     return fmin(until, sheet->origin + step * (double)(i + l - 2) - WAVEFORM_STEP);
         }
     }
@@ -123,7 +123,7 @@ static void sample_the_end(Template *t, const Sheet *sheet, Part part, double fr
         Lane parts[SEGMENT_SERIES];
         split_segment(&s, part, spacing * smooth_step((arrival - from) * rate), parts);
         for (int l = 0; l < LANES - 1; l++) {
-            const int rising = u[l] > TAPER_U || (s.x[l] < LAST_X && s.x[l + 1] > s.x[l]);
+            const int rising = u[l] > TAPER_U || goes_on(s.x[l], s.x[l + 1]);
             const double place = place_of(sheet, arrival[l]);
             if (!rising || !(tau[l + 1] > MIN_TAU) || !(place < sheet->n)) return;
             deposit(t->data, sheet, place, (const double *)parts + l, LANES,

@@ -229,7 +229,7 @@ static void sample_channels(Template *t, Sampling at, long count, long stride, f
             const Lane weight = smooth_step(((double)i + lane_numbers()) * (10.0 / (double)count))
                                 * smooth_step(10 * (s->u / out_of_band - 1));
             for (int l = 0; l < LANES && i < count; x = s->x[l++], i++) {
-                if (s->u[l] < TAPER_U && (s->x[l] <= x || s->x[l] >= LAST_X)) return;
+                if (s->u[l] < TAPER_U && has_ended(x, s->x[l])) return;
                 for (int c = 0; c < 2; c++) {
                     out[2 * (c * stride + i)] = (float)(weight[l] * s->channel[c].re[l]);
                     out[2 * (c * stride + i) + 1] = (float)(weight[l] * s->channel[c].im[l]);

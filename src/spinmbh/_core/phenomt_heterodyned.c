@@ -8,6 +8,7 @@
  * and the tone's weights sum the six y to whitened A and E. With l·h·l the real part of
  * z = (h₊ − i h×)(l·u + i l·v)², a turn about the line of sight only changes the phase of z.
  */
+#include "amplitudes.h"
 #include "phenomt_waveform.h"
 
 /* The axes u, v and n of the sky. */
@@ -315,10 +316,9 @@ static void write_results(const double *y, size_t size, Templates h, int count, 
             quadratures[(2 * l + 1) * size + i] = h.second[i][l];
         }
     if (!residuals) return;
-    const Lane determinant = h11 * h22 - h12 * h12;
-    const Lane inverse = where((Mask)(determinant > 1e-200), 1 / determinant, all(0));
-    const Lane a1 = (h22 * y1 - h12 * y2) * inverse, a2 = (h11 * y2 - h12 * y1) * inverse;
-    for (size_t i = 0; i < size; i++) h.first[i] = y[i] - a1 * h.first[i] - a2 * h.second[i];
+    const Amplitudes a = best_amplitudes(y1, y2, h11, h12, h22);
+    for (size_t i = 0; i < size; i++)
+        h.first[i] = y[i] - a.first * h.first[i] - a.second * h.second[i];
     for (int l = 0; l < count; l++)
         for (size_t i = 0; i < size; i++) residuals[l * size + i] = h.first[i][l];
 }

@@ -1,4 +1,4 @@
-/* The IMRPhenomT family at the barycentre. */
+/* The IMRPhenomT family at the barycentre: the sum over harmonics of phenomt_waveform.h. */
 #include "phenomt_waveform.h"
 
 int KERNEL(polarizations)(const Model *model, const Binary *binary, const double *times, size_t n,

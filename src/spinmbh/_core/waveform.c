@@ -1,4 +1,5 @@
-/* The waveform to full precision, for the full response and for changes of coordinates. */
+/* The waveform of inspiral.h to full precision, for the full response and for changes of
+ * coordinates. */
 #include "inspiral.h"
 
 /* Runge-Kutta steps of this angle leave a relative error below 1e-5 over two years. */

@@ -16,6 +16,7 @@ from scipy.special import log_ndtr
 from scipy.stats import truncnorm
 
 from spinmbh._types import Complexes, Floats
+from spinmbh.likelihood.fast import NORMAL_EQUATIONS
 
 #: The expansion's factors are held at this ρ, below which it fails and nothing is detected.
 _LEAST_SNR = 4.0
@@ -28,7 +29,7 @@ class Amplitudes:
         self, products: Floats, at_a_parsec: Floats, distance: tuple[float, float]
     ) -> None:
         # Gram-Schmidt: in b = (first a₁ + shear a₂, second a₂) the Gaussian has unit variance.
-        y1, y2, h11, h12, h22 = products[:, :5].T
+        y1, y2, h11, h12, h22 = products[:, NORMAL_EQUATIONS].T
         self._first = np.sqrt(np.maximum(h11, 1e-100))
         self._shear = h12 / self._first
         self._second = np.sqrt(np.maximum(h22 - self._shear**2, 1e-100))

@@ -10,6 +10,7 @@ import numpy as np
 
 from spinmbh._types import Complexes, Floats, Integers
 from spinmbh.fitting.amplitude import Amplitudes
+from spinmbh.likelihood.fast import NORMAL_EQUATIONS
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ class References:
         nearest, products = self.nearest(states), np.empty((len(states), 5))
         for index in np.unique(nearest):
             own = nearest == index
-            products[own] = self.likelihoods[index].products(states[own])[:, :5]
+            products[own] = self.likelihoods[index].products(states[own])[:, NORMAL_EQUATIONS]
         return products, self.offsets[nearest]
 
     def log_likelihood(self, states: Floats, amplitudes: Complexes) -> Floats:
@@ -77,7 +78,7 @@ class Density:
         return np.nan_to_num(amplitudes.log_marginal() + offsets, nan=-np.inf, neginf=-np.inf)
 
     def __call__(self, points: Floats, inverse_temperature: float = 1.0) -> Floats:
-        """Return ln of the density, whose integral is the evidence; L is raised to `inverse_temperature`."""
+        """Return ln of the tempered density. At a temperature of 1 its integral is the evidence."""
         values = np.full(len(points), -np.inf)
         allowed, states, log_prior = self.coordinates.placed(points)
         if allowed.size and self.is_scale_free:

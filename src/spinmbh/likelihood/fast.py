@@ -19,6 +19,9 @@ import numpy as np
 from spinmbh._types import Complexes, Floats
 from spinmbh.model.source import Source
 
+#: Columns of a likelihood's products: those of the normal equations, and a 2008 signal's end.
+NORMAL_EQUATIONS, END = slice(5), 5
+
 
 class Fit(NamedTuple):
     """Templates fitted to summary data in their two linear amplitudes."""
@@ -29,7 +32,7 @@ class Fit(NamedTuple):
 
 def best_amplitudes(products: Floats) -> Fit:
     """Solve the normal equations, from rows of y·h₁, y·h₂, h₁·h₁, h₁·h₂ and h₂·h₂."""
-    y1, y2, h11, h12, h22 = products[:, :5].T
+    y1, y2, h11, h12, h22 = products[:, NORMAL_EQUATIONS].T
     determinant = h11 * h22 - h12**2
     inverse = np.divide(1, determinant, out=np.zeros_like(y1), where=determinant > 1e-200)
     a1, a2 = (h22 * y1 - h12 * y2) * inverse, (h11 * y2 - h12 * y1) * inverse
@@ -94,6 +97,6 @@ class FastLikelihood(ABC):
 
     def log_likelihood(self, states: Floats, amplitudes: Complexes | Floats) -> Floats:
         """Return y·h − h·h/2 at given amplitudes."""
-        y1, y2, h11, h12, h22 = self.products(states)[:, :5].T
+        y1, y2, h11, h12, h22 = self.products(states)[:, NORMAL_EQUATIONS].T
         a1, a2 = amplitudes.real, amplitudes.imag
         return a1 * (y1 - a1 * h11 / 2 - a2 * h12) + a2 * (y2 - a2 * h22 / 2)

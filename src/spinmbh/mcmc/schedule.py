@@ -14,7 +14,7 @@ from spinmbh.parallel.journal import Record
 #: Short blocks, each followed by a fit: alone on each peak, then with jumps, then while cooling.
 #: Walkers must fill their own mode before they compete, or a broad, low one loses them all.
 _ALONE, _HOT, _COOLING, _SHORT_STEPS, _SHORT_SNAPSHOTS = 6, 5, 4, 40, 10
-#: A round's blocks have this many steps and draws, and the round keeps this many snapshots at least.
+#: A round's blocks have this many steps and draws, and it keeps this many snapshots at least.
 _STEPS, _DRAWS, _SNAPSHOTS = 96, 4096, 24
 #: The result holds this many rows for each effective sample asked for.
 _ROWS = 4

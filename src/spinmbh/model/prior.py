@@ -9,6 +9,7 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.errors import InputError
+from spinmbh.model import column
 from spinmbh.model.constants import DAY
 from spinmbh.model.source import MASS_LIMITS, MAX_MASS_RATIO, MAX_TIME
 
@@ -110,7 +111,7 @@ class Prior:
         rows = self._draw(rng, n, times)
         low, high = self.total_mass or (0, np.inf)
         for _ in range(_MOST_DRAWS):
-            total = rows[:, 0] + rows[:, 1]
+            total = rows[:, column.MASS1] + rows[:, column.MASS2]
             if not (outside := (total < low) | (total > high)).any():
                 return rows
             rows[outside] = self._draw(rng, int(outside.sum()), times)

@@ -217,7 +217,7 @@ def as_parameters(sources: Source | ArrayLike) -> Floats:
             f"{MLDC_NAMES[column]}{_in_row(row, values)} is {rows[row, column]:.12g}, "
             "but must be a finite number" + (limits if np.isfinite(_LOWER[column]) else "")
         )
-    ratio = rows[:, 0] / rows[:, 1]
+    ratio = rows[:, column.MASS1] / rows[:, column.MASS2]
     if (unequal := (ratio > MAX_MASS_RATIO) | (ratio < 1 / MAX_MASS_RATIO)).any():
         where = _in_row(unequal.argmax(), values)
         raise InputError(f"Mass1 and Mass2{where} must be within a factor of {MAX_MASS_RATIO:g}")

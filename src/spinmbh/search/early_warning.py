@@ -26,8 +26,8 @@ from spinmbh.search.result import Detection
 from spinmbh.search.settings import Settings
 
 _LEVELS = np.array([0.05, 0.5, 0.95])
-#: The walkers run so many blocks, each followed by a fit of so many components. The first blocks keep
-#: each to its own peak, and the last ones give the result.
+#: The walkers run so many blocks, each followed by a fit of so many components. The first blocks
+#: keep each to its own peak, and the last ones give the result.
 _WALKERS, _BLOCKS, _COMPONENTS, _ALONE, _KEPT = 128, 14, 6, 2, 8
 _STEPS, _SNAPSHOTS = 24, 12
 #: Where the data cut a signal off, the fast templates' ln L falls from its peak up to a tenth

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from spinmbh._types import Floats
+from spinmbh.model import column
 from spinmbh.model.constants import SOLAR_MASS
 from spinmbh.model.cosmology import redshift
 from spinmbh.model.orbit import Orbit, TabulatedOrbit
@@ -43,8 +44,8 @@ def from_equatorial(
 def time_at_lisa(parameters: Floats, orbit: Orbit) -> Floats:
     """Return when each coalescence passes LISA's centre."""
     sight, at_barycentre = (
-        direction(np.pi / 2 - parameters[:, 4], parameters[:, 5]),
-        parameters[:, 2],
+        direction(np.pi / 2 - parameters[:, column.LATITUDE], parameters[:, column.LONGITUDE]),
+        parameters[:, column.TIME],
     )
     time = at_barycentre
     for _ in range(2):  # each pass gains the four digits of v/c
@@ -63,7 +64,11 @@ def derived(
     The 2008 waveform has no reference frequency, and so none of bilby's angles but the sky's.
     `lisa_time` needs an orbit.
     """
-    rows = np.where(parameters[:, :1] < parameters[:, 1:2], parameters[:, EXCHANGED], parameters)
+    rows = np.where(
+        parameters[:, [column.MASS1]] < parameters[:, [column.MASS2]],
+        parameters[:, EXCHANGED],
+        parameters,
+    )
     mass1, mass2, _, distance, latitude, longitude, spin1, spin2 = rows[:, :8].T
     total, z = mass1 + mass2, redshift(distance, cosmology)
     masses = {
@@ -96,7 +101,9 @@ def _orientation(
         (states[:, state.PHASE] + np.pi / 2) % (2 * np.pi),
         states[:, state.INCLINATION],
     )
-    u, v, _ = np.moveaxis(sky_axes(parameters[:, 4], parameters[:, 5]), 1, 0)
+    u, v, _ = np.moveaxis(
+        sky_axes(parameters[:, column.LATITUDE], parameters[:, column.LONGITUDE]), 1, 0
+    )
     turn = -np.angle(amplitudes)[:, None] / 2
     node = (np.cos(turn) * u + np.sin(turn) * v) @ ECLIPTIC_FROM_ICRS
     u, v, _ = np.moveaxis(sky_axes(known["dec"], known["ra"]), 1, 0)

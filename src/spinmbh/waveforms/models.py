@@ -10,8 +10,10 @@ from typing import Protocol
 
 import numpy as np
 
+from spinmbh import plugins
 from spinmbh._types import Floats
 from spinmbh.errors import InputError
+from spinmbh.model import column
 from spinmbh.model.channels import AE_FROM_XYZ
 from spinmbh.model.constants import SOLAR_MASS
 from spinmbh.model.filters import smooth_step
@@ -173,17 +175,18 @@ def model_named(name: str) -> ExactModel:
 
 
 def waveform_named(name: str) -> Waveform:
-    """Return a model that is not our own: one made in this process, a package's, or LAL's."""
+    """Return a model without kernels: this process's, a plugin's, another package's, or LAL's."""
+    of_plugins = _of_plugins()
     if isinstance(name, str) and name.isidentifier():
-        if name in KNOWN:
-            return KNOWN[name]
+        if known := KNOWN.get(name) or of_plugins.get(name):
+            return known
         for entry in entry_points(group=_ENTRY_POINTS, name=name):
             if getattr(waveform := entry.load(), "name", None) != name or name not in KNOWN:
                 raise InputError(f"{entry.value} is not a spinmbh.Waveform with the name {name}")
             return waveform
         if lal.is_installed() and (waveform := lal.approximant(name)):
             return waveform
-    names = ", ".join([*MODELS, *entry_points(group=_ENTRY_POINTS).names])
+    names = ", ".join([*MODELS, *of_plugins, *entry_points(group=_ENTRY_POINTS).names])
     others = "" if lal.is_installed() else " after pip install 'spinmbh[lal]'"
     raise InputError(
         f"unknown waveform {name!r:.40}: spinmbh has {names}, and LALSimulation's approximants"
@@ -191,9 +194,16 @@ def waveform_named(name: str) -> Waveform:
     )
 
 
+def _of_plugins() -> dict[str, Waveform]:
+    values = (value for module in plugins.modules() for value in vars(module).values())
+    return {value.name: value for value in values if isinstance(value, Waveform)}
+
+
 def is_installed(waveform: Waveform) -> bool:
     """Whether another process would find the same model under its name."""
     if getattr(waveform.function, "func", None) is lal.polarizations:
+        return True
+    if _of_plugins().get(waveform.name) is waveform:
         return True
     return any(e.load() is waveform for e in entry_points(group=_ENTRY_POINTS, name=waveform.name))
 
@@ -212,11 +222,13 @@ def turned(source: Source, angle: float, phase: float) -> Source:
         return source
     sight = direction(np.array(np.pi / 2 - source.latitude), np.array(source.longitude))
     values = source.to_array()
-    vectors = direction(values[8:14:2], values[9:14:2])
+    vectors = direction(values[column.POLAR_ANGLES], values[column.AZIMUTHS])
     along = dot(vectors, sight)[:, None] * sight
     vectors = along + np.cos(angle) * (vectors - along) + np.sin(angle) * cross(sight, vectors)
-    values[8:14:2], values[9:14:2] = angles(vectors)
-    values[14] = (values[14] + phase) % (np.pi if source.waveform == MLDC else 2 * np.pi)
+    values[column.POLAR_ANGLES], values[column.AZIMUTHS] = angles(vectors)
+    values[column.PHASE] = (values[column.PHASE] + phase) % (
+        np.pi if source.waveform == MLDC else 2 * np.pi
+    )
     copy = Source.from_array(values, source.waveform)
     return replace(copy, reference_frequency=source.reference_frequency)
 

@@ -1,8 +1,8 @@
 """Coordinates for the search, in which a likelihood's peak is nearly an ellipsoid.
 
-Spins and orientation are given at a likelihood's reference time, and time is the arrival at LISA. A *step*
-moves a state along the sphere of each direction, so it meets no pole and no bound. *Genes* place
-a state in a box, for the genetic algorithm and for the sampler.
+Spins and orientation are given at a likelihood's reference time, and time is the arrival at LISA. A
+*step* moves a state along the sphere of each direction, so it meets no pole and no bound. *Genes*
+place a state in a box, for the genetic algorithm and for the sampler.
 """
 
 from __future__ import annotations
@@ -59,14 +59,16 @@ def _meridian_frames(vectors: Floats) -> Floats:
 
 def oriented(genes: Floats, chirp_mass: Floats, fraction: Floats) -> Floats:
     """Return states with the genes' sky, orbit and spins, whose times are still to be set."""
-    unit = direction(np.arccos(genes[:, COSINE_GENES]), genes[:, PERIODIC_GENES])
-    sky, frames = _meridian_frames(unit[:, 0]), _meridian_frames(unit[:, 1])
+    directions = direction(np.arccos(genes[:, COSINE_GENES]), genes[:, PERIODIC_GENES])
+    sight, orbit, *spins = directions.swapaxes(0, 1)
+    south, east, _ = _meridian_frames(sight).swapaxes(0, 1)
+    frames = _meridian_frames(orbit)
     states = np.zeros((len(genes), state.WIDTH))
     states[:, state.FRACTION], states[:, state.STOP] = fraction, np.nan
     states[:, state.MASS] = chirp_mass * (fraction * (1 - fraction)) ** -0.6
-    states[:, state.U], states[:, state.V] = -sky[:, 1], -sky[:, 0]
-    states[:, state.ORBIT], states[:, state.FRAME] = unit[:, 1], frames[:, 0]
-    _spins(states)[:] = (genes[:, SIZE_GENES, None] * unit[:, 2:]) @ frames
+    states[:, state.U], states[:, state.V] = -east, -south
+    states[:, state.ORBIT], states[:, state.FRAME] = orbit, frames[:, 0]
+    _spins(states)[:] = (genes[:, SIZE_GENES, None] * np.stack(spins, axis=1)) @ frames
     return states
 
 

@@ -13,12 +13,12 @@ from spinmbh.model.prior import Prior
 from spinmbh.model.source import Source
 from spinmbh.waveforms.mldc import state
 from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
-from spinmbh.waveforms.mldc.strain import Waveform
-from spinmbh.waveforms.mldc.track import Track
+from spinmbh.waveforms.mldc.strain import TRACK_U, Waveform
+from spinmbh.waveforms.mldc.track import Track, last_frequency
 
 #: A climb sees this much of u = τ^(3/8) before the signal's end at first, and then more and more.
 #: Each stage adds about as much precession as the last can predict.
-_STAGES = (5.5, 9.5, 15.5)
+_STAGES = (TRACK_U, 9.5, 15.5)
 #: The last stage reaches this far in u, or for a signal that does not merge, to its start.
 _LAST_STAGE = 24.5
 #: A stage with less squared SNR than this would only fit its noise, and is skipped.
@@ -33,15 +33,11 @@ _SLACK = (0.4, 2.5)
 _LOOSE_SLACK = 8.0
 
 
-def late_state(whitener: Whitener, source: Source) -> Floats:
-    """Return a source's state shortly before its end, or the data's."""
-    time = min(float(Waveform(source).time_at(_STAGES[0])), whitener.end)
-    return state.evolved(state.from_parameters(source.to_array()[None])[0], time)[0]
-
-
 def track_of(whitener: Whitener, source: Source) -> Track:
     """Return a source's track."""
-    return Track.of(late_state(whitener, source), whitener.instrument.orbit, whitener.end)
+    return Track.of(
+        Waveform(source).late_state(whitener.end), whitener.instrument.orbit, whitener.end
+    )
 
 
 class InspiralHeterodyne(Heterodyne):
@@ -75,7 +71,7 @@ class InspiralHeterodyne(Heterodyne):
             whitener, track, _COARSE_STEP * track.eta,
             reach=last_u + _LAST_STAGE if last_u < _STAGES[0] else np.inf,
             end=end, slack=track.unit * (_LOOSE_SLACK if loose else _SLACK[1]),
-            top=_COARSE_TOP * 6**-1.5 / (np.pi * track.mass),
+            top=_COARSE_TOP * last_frequency(track.mass),
         )  # fmt: skip
         if end is not None:
             step = track.eta * min((400 / snr) ** 0.2, coarsest)
@@ -105,7 +101,7 @@ class InspiralHeterodyne(Heterodyne):
         coarsest: float = _COARSE_STEP, loose: bool = False,
     ) -> InspiralHeterodyne:  # fmt: skip
         """Return the heterodyne about a source."""
-        row, end = late_state(whitener, source), Waveform(source).end_time
+        row, end = Waveform(source).late_state(whitener.end), Waveform(source).end_time
         return cls.around(whitener, prior, row, snr, end, coarsest, loose)
 
     def states_of(self, source: Source) -> tuple[Floats, Floats]:

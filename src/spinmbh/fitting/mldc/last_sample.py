@@ -11,7 +11,7 @@ import numpy as np
 from spinmbh._types import Floats
 from spinmbh.fitting.levenberg_marquardt import Climber
 from spinmbh.fitting.refinement import WORTH
-from spinmbh.likelihood.fast import best_amplitudes
+from spinmbh.likelihood.fast import END, best_amplitudes
 from spinmbh.likelihood.mldc.heterodyned import InspiralLikelihood
 from spinmbh.waveforms.mldc import state
 from spinmbh.waveforms.mldc.constants import START_TIME, WAVEFORM_STEP
@@ -25,7 +25,7 @@ _SPARE_NODES = 3
 def quality_within(likelihood: InspiralLikelihood, states: Floats) -> Floats:
     """Return the F-statistic, or NaN for a signal that ends where the nodes cannot follow it."""
     products = likelihood.products(states)
-    quality, ends = best_amplitudes(products).quality, products[:, 5]
+    quality, ends = best_amplitudes(products).quality, products[:, END]
     if not likelihood.n_even:
         return quality
     first, last = likelihood.times[[_SPARE_NODES - likelihood.n_even, -1 - _SPARE_NODES]]
@@ -89,7 +89,7 @@ def other_ends(
         likelihood.times[-likelihood.n_even :] + state.line_of_sight(row) @ likelihood.centre
     )
     products = likelihood.products(states)
-    quality, ends = best_amplitudes(products).quality, products[:, 5]
+    quality, ends = best_amplitudes(products).quality, products[:, END]
     fringes = 1 + np.flatnonzero(np.diff(np.sign(np.diff(quality))) < 0)
     fringes = fringes[np.abs(states[:, state.STOP] - ends)[fringes] > 2 * WAVEFORM_STEP]
     starts = states[fringes[np.argsort(-quality[fringes])[:_FRINGES]]]

@@ -13,6 +13,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from spinmbh import plugins
 from spinmbh._types import Floats
 from spinmbh.data.tdi import TDIData
 from spinmbh.errors import InputError
@@ -184,6 +185,10 @@ def open_questions(recording: Recording) -> list[str]:
 
 
 def _read_file(path: Path, options: Options) -> list[Recording]:
+    for plugin in plugins.modules() if path.is_file() else ():
+        if hasattr(plugin, "recognises") and plugin.recognises(path):
+            name = plugin.__name__.rpartition(".")[2]
+            return [replace(part, format=name) for part in read_arrays(plugin.read(path), options)]
     kind = kind_of(path)
     if kind == "json":
         raise InputError("is JSON, as a key or a catalogue is, and holds no TDI data")

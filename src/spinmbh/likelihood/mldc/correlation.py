@@ -20,6 +20,7 @@ from spinmbh.model import fft
 from spinmbh.model.filters import smooth_step
 from spinmbh.model.source import Source
 from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.mldc.track import last_frequency, u_at_frequency
 
 #: The peak is located on a grid this much finer than the data's, and then by a parabola.
 _OVERSAMPLING = 2
@@ -27,7 +28,7 @@ _OVERSAMPLING = 2
 #: rest is room for the higher orders, and for a lag that brings later cycles into the data.
 _USED = 0.7
 #: The leading order reaches the last frequency, at x = 1/6, at this u = τ^(3/8).
-_LAST_U = 6**1.5 / 8
+_LAST_U = u_at_frequency(last_frequency(1.0), 1.0)
 
 
 class _Level(NamedTuple):
@@ -79,7 +80,7 @@ class Correlator:
         w, mass = self._whitener, states[:, state.MASS]
         left = np.maximum(states[:, state.COALESCENCE] - w.end, 0)
         u = np.maximum((left * state.symmetric_mass_ratio(states) / (5 * mass)) ** 0.375, _LAST_U)
-        rate = np.clip(1 / (8 * np.pi * mass * u) / _USED, 2 * w.band[0], w.top)
+        rate = np.clip(u_at_frequency(1.0, mass) / u / _USED, 2 * w.band[0], w.top)
         return [self._level(int(number)) for number in 2 * np.log2(w.top / rate)]
 
     def best_lags(self, states: Floats, earliest: Floats, latest: Floats) -> tuple[Floats, Floats]:

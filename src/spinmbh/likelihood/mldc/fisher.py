@@ -7,17 +7,17 @@ from spinmbh.data.whitening import Whitener
 from spinmbh.likelihood.fisher import scales
 from spinmbh.likelihood.mldc.heterodyned import InspiralLikelihood
 from spinmbh.likelihood.mldc.reduction import Reduction
+from spinmbh.model.source import Source
 from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.mldc.strain import Waveform
 from spinmbh.waveforms.mldc.track import Track
 
 
 def likelihood_for(whitener: Whitener, parameters: Floats) -> InspiralLikelihood:
     """Return nodes that hold one source's whole signal."""
-    row = state.from_parameters(parameters[None])[0]
-    late = state.evolved(row, min(parameters[2] - 1e4, whitener.end))[0]
+    late = Waveform(Source.from_array(parameters)).late_state(whitener.end)
     track = Track.of(late, whitener.instrument.orbit, whitener.end)
-    # Only beyond 2e7 solar masses does this cut into the band. It bounds the merger segment's size
-    # there.
+    # This bounds the merger segment's size, and cuts into the band only beyond 2e7 solar masses.
     top = 12 / track.unit if 12 / track.unit < whitener.band[1] else np.inf
     return Reduction(whitener, track, step=track.eta, slack=track.unit, top=top).likelihood
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from spinmbh._core import kernels
 from spinmbh._types import Floats
-from spinmbh.likelihood.fast import FastLikelihood
+from spinmbh.likelihood.fast import END, FastLikelihood
 from spinmbh.model.source import Source
 from spinmbh.model.vectors import cross
 from spinmbh.waveforms.mldc import state
@@ -80,13 +80,13 @@ class InspiralLikelihood(FastLikelihood):
     def products(self, states: Floats, **outputs: Floats) -> Floats:
         """A sixth column is the natural end. The amplitude is 4Mη/D exp(2iΦ_c)."""
         return kernels.fit_heterodyned(
-            self.nodes, self.n_inspiral, self.n_even, self.reference_node, self.matrices, self.arm_length,
-            self.summary, np.ascontiguousarray(states), **outputs,
+            self.nodes, self.n_inspiral, self.n_even, self.reference_node, self.matrices,
+            self.arm_length, self.summary, np.ascontiguousarray(states), **outputs,
         )  # fmt: skip
 
     def natural_ends(self, states: Floats) -> Floats:
         """Return the barycentric time at which each signal would end by itself."""
-        return self.products(states)[:, 5]
+        return self.products(states)[:, END]
 
     def residuals_and_ends(self, states: Floats) -> tuple[Floats, Floats]:
         """Return the summary data less each fitted template, and the natural ends.
@@ -94,7 +94,7 @@ class InspiralLikelihood(FastLikelihood):
         Each row has a spare last element, for a constraint of the caller's.
         """
         residuals = np.empty((len(states), self.summary.size + 1))
-        return residuals, self.products(states, residuals=residuals)[:, 5]
+        return residuals, self.products(states, residuals=residuals)[:, END]
 
     def residuals(self, states: Floats) -> Floats:
         """A last element ties a held stop to the natural end."""

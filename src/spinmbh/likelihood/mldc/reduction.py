@@ -14,13 +14,13 @@ from spinmbh.likelihood.nodes import STENCIL, Nodes
 from spinmbh.model.constants import DAY
 from spinmbh.model.filters import smooth_step
 from spinmbh.model.geometry import Constellation
-from spinmbh.waveforms.mldc.track import Track
+from spinmbh.waveforms.mldc.track import Track, u_at_frequency
 
 #: In u = τ^(3/8): the inspiral gives way to the merger segment, whose filter looks back a little
 #: further.
 _FADE_LATE, _FADE_EARLY, _PADDING = 3.6, 5.6, 6.6
 #: Spins and orientation given here, shortly before the end, are nearly what the data measure.
-_REFERENCE_U = 5.0
+REFERENCE_U = 5.0
 #: Nodes follow the antenna patterns at this step at least.
 _LONGEST_STEP = 5 * DAY
 #: Back from the end, each step is this much longer than the last.
@@ -62,7 +62,7 @@ class Reduction:
         self._segment: MergerSegment | None = None
         if _HIGHEST / track.mass < w.top:
             top = min(top, _HIGHEST / track.mass)
-        u_top = 1 / (8 * np.pi * track.mass * w.top)
+        u_top = u_at_frequency(w.top, track.mass)
         self._has_merger = bool(track.time_at(_FADE_EARLY) < w.end and u_top < 1.3 * _FADE_LATE)
         first = max(w.t0, float(track.time_at(reach)))
         if self._has_merger:
@@ -91,7 +91,7 @@ class Reduction:
         self.power = strain**2 * np.gradient(times) * inside
         median = np.searchsorted(np.cumsum(self.power), self.power.sum() / 2)
         reference_node = (
-            np.searchsorted(times, track.time_at(_REFERENCE_U)) if self._has_merger else median
+            np.searchsorted(times, track.time_at(REFERENCE_U)) if self._has_merger else median
         )
         at = Constellation.at(w.instrument.orbit, times)
         shares = at.shares()

@@ -22,7 +22,7 @@ from spinmbh.model.filters import smooth_step
 from spinmbh.model.source import Source, as_parameters
 from spinmbh.waveforms.mldc import state
 from spinmbh.waveforms.mldc.constants import SOLAR_MASS
-from spinmbh.waveforms.mldc.track import frequency_at
+from spinmbh.waveforms.mldc.track import frequency_at, last_frequency
 
 #: A thread is worth starting for this many templates.
 _TEMPLATES_A_THREAD = 16
@@ -81,7 +81,7 @@ class WideBandLikelihood:
 
         All that such a template has in the band is the leakage of a huge, slow wave.
         """
-        above = frequency_at(6.0, masses) / min(self.whitener.band[0], DEFAULT_BAND[0]) - 1
+        above = last_frequency(masses) / min(self.whitener.band[0], DEFAULT_BAND[0]) - 1
         return smooth_step(above) if above.min() < 1 else np.ones(len(above))
 
     def fit(self, states: Floats, *, may_stop: bool = True) -> Fit:

@@ -37,7 +37,7 @@ from spinmbh.waveforms.mldc.track import spin_orbit_from
 
 CHIRP, ARRIVAL, ASYMMETRY, COS_THETA, PHI, COS_IOTA, PSI = range(7)
 SKY, ORBIT, SPINS, STOP = slice(3, 5), slice(5, 7), slice(7, 13), 13
-DIMENSIONS = 14
+OFFSETS, DIMENSIONS = [CHIRP, ARRIVAL], 14
 
 #: A quarter turn in ψ gives an exact copy.
 TURN = Turn(PSI, 4)
@@ -101,7 +101,7 @@ class Coordinates:
         """Return the states that points stand for, with their stops floating."""
         fraction = (1 + points[:, ASYMMETRY]) / 2
         spins = priors.spins_at(points[:, SPINS], self.core)
-        log_chirp, arrival = self._on_track(fraction, spins) + (points[:, :2] * self._units).T
+        log_chirp, arrival = self._on_track(fraction, spins) + (points[:, OFFSETS] * self._units).T
         sky = sphere.frames(points[:, SKY]) @ self.axes
         orbit, delay = (
             sphere.frames(points[:, ORBIT]) @ sky,
@@ -134,7 +134,9 @@ class Coordinates:
         own = np.array(
             [np.log(chirp), states[:, state.COALESCENCE] - sight @ self.search_coordinates.centre]
         )
-        points[:, :2] = (own - self._on_track((1 + np.abs(asymmetry)) / 2, spins)).T / self._units
+        points[:, OFFSETS] = (
+            own - self._on_track((1 + np.abs(asymmetry)) / 2, spins)
+        ).T / self._units
         return points
 
     def mirrored(self, points: Floats, rng: np.random.Generator) -> Floats:

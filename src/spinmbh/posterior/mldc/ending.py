@@ -20,6 +20,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spinmbh._types import Floats
+from spinmbh.likelihood.fast import END
 from spinmbh.likelihood.mldc.heterodyned import InspiralLikelihood
 from spinmbh.model import sphere
 from spinmbh.waveforms.mldc import state
@@ -87,7 +88,7 @@ class Ending:
         """Return the barycentric times at which signals would end by themselves, or NaN."""
         if self.probe is None:
             return np.full(len(states), np.nan)
-        return self.probe.products(states)[:, 5]
+        return self.probe.products(states)[:, END]
 
     def settle(self, states: Floats, axes: Floats) -> Floats:
         """Put floating states on the grid, in place, and return ln of the factor on their density.

@@ -236,7 +236,7 @@ class Candidate:
         self.modes, self.rounds = merged["modes"], self.rounds + 1
         if not self.modes.size or "by_group" not in merged:  # no guess has been ruled out
             return
-        # In the first round each group of colonies is one guess. Those close to the best get one more round.
+        # In the first round each group of colonies is one guess. The likely ones get one more.
         best = merged["by_group"]
         is_likely = (best > _STILL_LIKELY * best.max()) & (np.arange(best.size) != merged["leader"])
         self.guesses = list(compress(self.guesses, is_likely)) if self.rounds == 1 else []

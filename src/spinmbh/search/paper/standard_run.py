@@ -12,6 +12,7 @@ from spinmbh.fitting.family import GENE_ARRIVAL, GENE_CHIRP
 from spinmbh.fitting.mldc.coordinates import GENE_RATIO, PERIODIC_GENES, oriented
 from spinmbh.ga.colony import Colony
 from spinmbh.ga.problem import Problem
+from spinmbh.likelihood.mldc.reduction import REFERENCE_U
 from spinmbh.model.constants import DAY
 from spinmbh.model.geometry import Constellation
 from spinmbh.model.prior import Prior
@@ -23,9 +24,9 @@ from spinmbh.waveforms.mldc import state
 from spinmbh.waveforms.mldc.constants import SOLAR_MASS
 from spinmbh.waveforms.mldc.track import Track, frequency_at
 
-#: Spins and orbit are given where the data measure them: at this τ before a merger, and this long
-#: before the end of the data for a source that merges after them.
-_REFERENCE_TAU, _REFERENCE_LEAD = 73.0, 30 * DAY
+#: Spins and orbit are given where the data measure them: as in a heterodyned likelihood for a
+#: merger, and this long before the end of the data for a source that merges after them.
+_REFERENCE_LEAD = 30 * DAY
 #: The correlation is repeated until its lag is below this share of a sample, or this often.
 _SETTLED, _MOST_CORRELATIONS = 0.3, 3
 #: Templates are cut at about this separation in units of M, or later if that leaves too little SNR.
@@ -68,7 +69,7 @@ class PhysicalGenes:
         fraction = (1 + np.sqrt(np.maximum(1 - 4 * eta, 0))) / 2
         states = oriented(genes, np.exp(genes[:, GENE_CHIRP]), fraction)
         delay = state.line_of_sight(states) @ self._centre
-        reference = arrival - _REFERENCE_TAU * 5 * states[:, state.MASS] / eta
+        reference = arrival - REFERENCE_U ** (8 / 3) * 5 * states[:, state.MASS] / eta
         states[:, state.COALESCENCE] = arrival + delay
         states[:, state.REFERENCE_TIME] = np.minimum(reference, self._latest_reference) + delay
         return states

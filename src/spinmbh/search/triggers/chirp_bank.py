@@ -15,7 +15,7 @@ from spinmbh.model.filters import smooth_step
 from spinmbh.model.prior import Prior
 from spinmbh.search.triggers.merger_scan import Template, block_sizes
 from spinmbh.waveforms.mldc.constants import SOLAR_MASS
-from spinmbh.waveforms.mldc.track import Track
+from spinmbh.waveforms.mldc.track import Track, u_at_frequency
 from spinmbh.waveforms.track import phase_spread
 
 #: A template is this long.
@@ -49,7 +49,7 @@ def _chirp(whitener: Whitener, track: Track, t: Floats) -> Complexes:
 def _bank_track(whitener: Whitener, eta: float, beta: float, mass: float) -> Track:
     """The track that is over at time zero. A light binary leaves the band days before its end."""
     track = Track(mass, eta, beta, 0.0)
-    leaving = 1 / (8 * np.pi * mass * _BEYOND_BAND * whitener.top)
+    leaving = u_at_frequency(_BEYOND_BAND * whitener.top, mass)
     return replace(track, arrival=-float(track.time_at(max(track.end_u, leaving))))
 
 

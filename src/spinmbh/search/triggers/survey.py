@@ -18,7 +18,8 @@ _QUALITY = 6.0
 #: The squared SNR that makes a pixel a burst. Two years of noise reach about 40.
 BURST = 60.0
 #: Only the loudest burst within this time is proposed. The others wait until it is subtracted.
-_APART = 3 * DAY
+#: That time is cut into so many cells, which place a burst well enough for this.
+_APART, _CELLS = 3 * DAY, 8
 
 
 class Burst(NamedTuple):
@@ -79,8 +80,10 @@ class TimeFrequencyMap:
         pixels = np.concatenate(found)
         if not len(pixels):
             return []
-        cells = ((pixels[:, 0] - pixels[:, 0].min()) // (_APART / 8)).astype(int)
+        times, _, squared_snrs = pixels.T
+        cells = ((times - times.min()) * (_CELLS / _APART)).astype(int)
         loudest = np.zeros(cells.max() + 1)
-        np.maximum.at(loudest, cells, pixels[:, 2])
-        peaks = pixels[pixels[:, 2] == maximum_filter1d(loudest, 17)[cells]]
-        return [Burst(*row) for row in peaks[np.argsort(-peaks[:, 2])].tolist()]
+        np.maximum.at(loudest, cells, squared_snrs)
+        is_peak = squared_snrs == maximum_filter1d(loudest, 2 * _CELLS + 1)[cells]
+        bursts = [Burst(*row) for row in pixels[is_peak].tolist()]
+        return sorted(bursts, key=lambda burst: -burst.snr_squared)

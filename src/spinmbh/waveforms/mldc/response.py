@@ -23,6 +23,7 @@ from spinmbh.model.light_paths import light_paths
 from spinmbh.model.source import Source
 from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
 from spinmbh.waveforms.mldc.strain import Waveform
+from spinmbh.waveforms.mldc.track import u_at_frequency
 
 #: Envelope nodes are this far apart in u = τ^(3/8), and in time at most.
 _NODE_STEP, _LONGEST_NODE_STEP = 0.06, 2 * DAY
@@ -102,7 +103,7 @@ def mldc_response(
         return int(np.floor((_arrival(wave, instrument, emitted) - t0) / dt))
 
     def time_of(frequency: float) -> float:
-        return float(wave.time_at(1 / (8 * np.pi * wave.mass * frequency)))
+        return float(wave.time_at(u_at_frequency(frequency, wave.mass)))
 
     handover = min(
         float(wave.time_at(_SAMPLED_U)),

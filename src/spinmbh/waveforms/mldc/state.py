@@ -11,6 +11,7 @@ import numpy as np
 from spinmbh._core import kernels
 from spinmbh._core import states as state_kernel
 from spinmbh._types import Complexes, Floats
+from spinmbh.model import column
 from spinmbh.model.source import EXCHANGED
 from spinmbh.model.vectors import angles, cross, dot
 from spinmbh.waveforms.mldc.constants import PARSEC, SOLAR_MASS, START_TIME, WAVEFORM_STEP
@@ -59,7 +60,7 @@ def amplitude_at(states: Floats, distance: Floats) -> Floats:
 def from_parameters(parameters: Floats) -> tuple[Floats, Floats]:
     """Return the states and amplitudes of checked parameters, shape (n, 15)."""
     states = state_kernel.from_parameters(np.ascontiguousarray(parameters), SOLAR_MASS, START_TIME)
-    return states, amplitude_at(states, parameters[:, 3])
+    return states, amplitude_at(states, parameters[:, column.DISTANCE])
 
 
 def evolved(states: Floats, time: Floats | float) -> Floats:
@@ -90,7 +91,7 @@ def to_parameters(states: Floats, amplitudes: Complexes | Floats) -> Floats:
     first, frame = from_parameters(parameters)[0], start[:, FRAME]
     across = cross(first[:, ORBIT], first[:, FRAME])
     phase = np.arctan2(dot(frame, across), dot(frame, first[:, FRAME]))
-    parameters[:, 14] = (phase + np.angle(amplitudes) / 2) % np.pi
+    parameters[:, column.PHASE] = (phase + np.angle(amplitudes) / 2) % np.pi
     return parameters
 
 

@@ -8,14 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinmbh._core import kernels
+from spinmbh._core.states import count_held
 from spinmbh._types import Complexes, Floats
 from spinmbh.model.source import Source, as_parameters
 from spinmbh.waveforms.mldc import state
-from spinmbh.waveforms.mldc.constants import START_TIME, WAVEFORM_STEP
+from spinmbh.waveforms.mldc.constants import START_TIME, TAPER_U, WAVEFORM_STEP
 
-#: Neither the taper nor the end comes before u = τ^(3/8) has fallen to this.
-TAPER_U = 3.3
-_LAST_X = 1 / 6
+#: Columns of `kernels.sample_wave`, after the two complex envelopes.
+_PHASE, _X = 4, 5
+#: A source is reduced to its track at this u, before the last cycles, in which it precesses most.
+TRACK_U = 5.5
 
 
 class Waveform:
@@ -50,7 +52,7 @@ class Waveform:
         The real parts are the polarisations. The end of the signal is not applied.
         """
         samples = self._sample(t)
-        envelope, phase = samples.view(complex)[..., :2], samples[..., 4]
+        envelope, phase = samples.view(complex)[..., :2], samples[..., _PHASE]
         return envelope * (self._amplitude * np.exp(1j * phase))[..., None], phase
 
     @cached_property
@@ -62,8 +64,12 @@ class Waveform:
             self.coalescence_time + 2 * WAVEFORM_STEP,
             WAVEFORM_STEP,
         )
-        x = self._sample(t)[:, 5]
-        return float(t[np.argmin((x[:-1] < _LAST_X) & (x[1:] > x[:-1]))] - WAVEFORM_STEP)
+        held = count_held(np.ascontiguousarray(self._sample(t)[:, _X]))
+        return float(t[held] - WAVEFORM_STEP)
+
+    def late_state(self, latest: float) -> Floats:
+        """Return the state that its track is taken from: at `TRACK_U`, or at a time before that."""
+        return state.evolved(self._state, min(float(self.time_at(TRACK_U)), latest))[0]
 
     def polarizations(self, t: ArrayLike) -> Floats:
         """Return h₊ and h×, shape t.shape + (2,), read from the challenge's 15 s samples."""

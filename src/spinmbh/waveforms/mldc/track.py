@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spinmbh._core.states import SERIES
 from spinmbh._types import Booleans, Complexes, Floats
 from spinmbh.model.geometry import Constellation
 from spinmbh.model.orbit import Orbit
 from spinmbh.model.vectors import dot
 from spinmbh.waveforms.mldc import state
+from spinmbh.waveforms.mldc.constants import LAST_X
 
 #: Every signal ends between these values of u = τ^(3/8).
 _END_GRID = np.linspace(2.8, 0.95, 371)
@@ -26,6 +28,22 @@ def frequency_at(separation: float, mass: Any) -> Any:
     return separation**-1.5 / (np.pi * mass)
 
 
+def last_frequency(mass: Any) -> Any:
+    """The wave's frequency at which x reaches its limit."""
+    return frequency_at(1 / LAST_X, mass)
+
+
+def u_at_frequency(frequency: Any, mass: Any) -> Any:
+    """u = τ^(3/8) at a frequency of the wave, at leading order: f u = 1/(8πM)."""
+    return 1 / (8 * np.pi * mass * frequency)
+
+
+def _term(name: str, eta: Floats | float) -> Floats | float:
+    """A term without spin of the 2PN series in _core/inspiral_constants.h."""
+    constant, linear, quadratic = SERIES[name]
+    return constant + eta * (linear + quadratic * eta)
+
+
 def spin_orbit(states: Floats) -> Floats:
     """The spin-orbit coupling β of each state."""
     m1, orbit = states[..., state.FRACTION], states[..., state.ORBIT]
@@ -35,22 +53,21 @@ def spin_orbit(states: Floats) -> Floats:
 
 def spin_orbit_from(m1: Floats, along1: Floats, along2: Floats) -> Floats:
     """β from m₁/M and the dimensionless spins along L̂."""
-    m2 = 1 - m1
-    return ((113 * m1 + 75 * m2) * m1 * along1 + (113 * m2 + 75 * m1) * m2 * along2) / 12
+    m2, (own, other) = 1 - m1, SERIES["spin_orbit"]
+    return (own * m1 + other * m2) * m1 * along1 + (own * m2 + other * m1) * m2 * along2
 
 
 def frequency_series(u: Floats, eta: Floats | float, beta: Floats | float) -> Floats:
     """8u Mω at 2PN order, with no spin-spin term."""
     y2 = np.cbrt(u) ** -2
-    last = 1855099 / 14450688 + eta * (56975 / 258048 + 371 / 2048 * eta)
-    return 1 + y2 * (743 / 2688 + 11 / 32 * eta + y2 * last) - 0.3 * (np.pi - beta / 4) / u
+    even = y2 * (_term("omega_2", eta) + y2 * _term("omega_4", eta))
+    return 1 + even - 0.3 * (np.pi - beta / 4) / u
 
 
 def wave_phase(s: Floats, eta: Floats | float, beta: Floats | float) -> Floats:
     """2Φ_orb at s = τ^(1/8), with no spin-spin term."""
-    last = 9275495 / 14450688 + eta * (284875 / 258048 + 1855 / 2048 * eta)
     tail = 3 / 16 * beta - 0.75 * np.pi
-    return -2 / eta * s * (last + s * (tail + s * (3715 / 8064 + 55 / 96 * eta + s * s)))
+    return -2 / eta * s * (_term("phase_4", eta) + s * (tail + s * (_term("phase_2", eta) + s * s)))
 
 
 @dataclass(frozen=True)
@@ -83,7 +100,7 @@ class Track:
     def end_u(self) -> float:
         """Where x reaches 1/6 or the frequency peaks."""
         speed = frequency_series(_END_GRID, self.eta, self.beta) / (8 * _END_GRID)
-        return float(_END_GRID[np.argmax(np.minimum(speed, 6**-1.5))])
+        return float(_END_GRID[np.argmax(np.minimum(speed, LAST_X**1.5))])
 
     @property
     def end(self) -> float:

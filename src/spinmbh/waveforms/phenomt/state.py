@@ -17,6 +17,7 @@ import numpy as np
 
 from spinmbh._core import phenomt as kernel
 from spinmbh._types import Booleans, Complexes, Floats
+from spinmbh.model import column
 from spinmbh.model.constants import PARSEC, SOLAR_MASS
 from spinmbh.model.source import DEFAULT_REFERENCE, EXCHANGED
 from spinmbh.model.vectors import angles, cross, direction, dot, sky_axes
@@ -144,11 +145,11 @@ def _frame(orbit: Floats, node: Floats) -> Floats:
 
 def from_parameters(parameters: Floats) -> tuple[Floats, Complexes]:
     """Return the states at the reference and at the barycentre, and their amplitudes."""
-    exchange = parameters[:, 0] < parameters[:, 1]
+    exchange = parameters[:, column.MASS1] < parameters[:, column.MASS2]
     rows = np.where(exchange[:, None], parameters[:, EXCHANGED], parameters)
     mass1, mass2, time, distance, latitude, longitude = rows[:, :6].T
     u, v, n = np.moveaxis(sky_axes(latitude, longitude), 1, 0)
-    vectors = direction(rows[:, [8, 10, 12]], rows[:, [9, 11, 13]])
+    vectors = direction(rows[:, column.POLAR_ANGLES], rows[:, column.AZIMUTHS])
     orbit, node = vectors[:, 2], cross(vectors[:, 2], n)
     sine = np.sqrt(dot(node, node))
     node = np.where(sine[:, None] > 1e-12, node / np.maximum(sine, 1e-12)[:, None], u)
@@ -158,8 +159,8 @@ def from_parameters(parameters: Floats) -> tuple[Floats, Complexes]:
     states[:, ASYMMETRY] = (mass1 - mass2) / (mass1 + mass2)
     states[:, ARRIVAL], states[:, LATITUDE], states[:, LONGITUDE] = time, latitude, longitude
     states[:, INCLINATION] = np.arctan2(sine, -dot(orbit, n))
-    states[:, PHASE] = rows[:, 14] + np.pi * exchange - np.pi / 2
-    spins(states)[:] = (rows[:, 6:8, None] * vectors[:, :2]) @ _frame(orbit, node).mT
+    states[:, PHASE] = rows[:, column.PHASE] + np.pi * exchange - np.pi / 2
+    spins(states)[:] = (rows[:, column.SPINS, None] * vectors[:, :2]) @ _frame(orbit, node).mT
     polarisation = np.arctan2(dot(node, v), dot(node, u))
     return states, states[:, MASS] / (distance * PARSEC) * np.exp(-2j * polarisation)
 

@@ -44,7 +44,11 @@ class PhenomTrack:
     def states(self) -> Floats:
         """One state on the track, which does not precess and is seen face on."""
         states = np.zeros((1, state.WIDTH))
-        states[:, :3] = self.mass, self.asymmetry, self.arrival
+        states[:, [state.MASS, state.ASYMMETRY, state.ARRIVAL]] = (
+            self.mass,
+            self.asymmetry,
+            self.arrival,
+        )
         states[:, [state.ALONG1, state.ALONG2]] = self.spin1, self.spin2
         return states
 
