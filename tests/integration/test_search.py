@@ -12,6 +12,7 @@ from spinmbh import InputError, Instrument, Prior, Settings
 from spinmbh.io import KeyEntry, read_key
 from spinmbh.model.constants import DAY
 from spinmbh.report.comparison import compare
+from spinmbh.search.follow_up.work import FollowUp
 from spinmbh.waveforms.mldc.challenge import draw_challenge, scaled_to_snr
 
 EARLIER = replace(ABRUPT, mass1=1.8e6, mass2=1.2e6, coalescence_time=5 * DAY, longitude=5.0)
@@ -30,10 +31,10 @@ def changed(data, change):
     return replace(data, channels={name: change(name, x) for name, x in data.channels.items()})
 
 
-def search_finds(data, sources, waveform="mldc", **settings):
+def search_finds(data, sources, waveform="mldc", workers=2, **settings):
     """Search, and require every source at the noise limit and no other."""
     result = spinmbh.search(
-        data, settings=Settings(waveform=waveform, **settings), rng=1, workers=2
+        data, settings=Settings(waveform=waveform, **settings), rng=1, workers=workers
     )
     assert result.settings.waveform == "mldc"
     comparison = compare(result, [KeyEntry(s, "", None) for s in sources], data, modes=1)
@@ -82,8 +83,19 @@ def test_a_seed_gives_one_catalogue_for_any_workers_and_across_a_resume(three, c
         assert spinmbh.search(three[0], rng=1, workers=executor, journal=half) == catalogue
 
 
-def test_the_data_may_be_split_at_each_merger(three):
-    search_finds(*three, separation="split")
+@pytest.mark.parametrize("separation", ["split", "subtract"])
+def test_only_split_data_hide_a_mergers_inspiral_before_the_last_merger(separation, monkeypatch):
+    sources, staged, starts = [at_snr(TAPERED, 300), at_snr(EARLIER, 200)], FollowUp.staged, {}
+
+    def watched(work, guess, begin):
+        result = staged(work, guess, begin)
+        starts.setdefault(round(result.coordinates.track.end / DAY), result.whole.times[0] / DAY)
+        return result
+
+    monkeypatch.setattr(FollowUp, "staged", watched)
+    search_finds(simulated(sources), sources, workers=1, separation=separation)
+    assert starts[5] < 0.1
+    assert starts[9] > 4 if separation == "split" else starts[9] < 0.1
 
 
 def test_the_user_limits_the_count_and_the_significance(three):

@@ -5,14 +5,16 @@ from itertools import islice
 
 import numpy as np
 import pytest
-from mergers import HEAVY, LIGHT, PRECESSING, at_snr, simulated
+from mergers import HEAVY, LIGHT, PRECESSING, at_snr, kick_of, simulated, with_kicks
 
 from spinmbh import Prior, Settings
 from spinmbh.data.residual import Residual
 from spinmbh.fitting.families import FAMILIES
 from spinmbh.model.constants import DAY
+from spinmbh.model.kick import TEST_MASSES, Kick
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.triggers import late_scan
+from spinmbh.search.triggers.inspirals import InspiralProposer
 from spinmbh.search.triggers.mergers import MergerProposer
 from spinmbh.search.triggers.trigger import Trigger
 from spinmbh.waveforms.phenomt.track import PhenomTrack
@@ -27,7 +29,8 @@ def proposals(source):
     residual = Residual(simulated(source), settings.band, wide=True)
     with Runner.open(1) as runner:
         proposer = MergerProposer(residual, settings, runner)
-        return list(islice(iter(lambda: proposer.faint([]), []), 12)), proposer.glitch_times
+        calls = list(islice(iter(lambda: proposer.faint([]), ([], [])), 12))
+    return [call.triggers for call in calls], [g for call in calls for g in call.glitches]
 
 
 @pytest.mark.parametrize("source", [LIGHT, PRECESSING, HEAVY], ids=["light", "typical", "heavy"])
@@ -37,6 +40,21 @@ def test_a_faint_merger_sets_off_a_trigger_and_is_no_glitch(source):
     assert abs(track.end - source.coalescence_time) < 500 + track.merger_span / 4
     assert 0.4 < score / 16**2 < 1.5
     assert not glitches
+
+
+@pytest.mark.parametrize(
+    ("kind", "waveform"), [(MergerProposer, "IMRPhenomT"), (InspiralProposer, "mldc")]
+)
+def test_a_scan_reports_a_loud_kick_as_a_glitch_and_leaves_the_residual_alone(kind, waveform):
+    family, kick = FAMILIES[waveform], kick_of(Kick(2 * DAY, TEST_MASSES[0], 1e-12, 5.0, 30.0), 80)
+    settings = Settings(Prior(total_mass=(2e6, 6e6))).following(family)
+    residual = Residual(with_kicks(simulated([]), [kick]), settings.band, wide=family.rings_down)
+    before = residual.series.copy()
+    with Runner.open(1) as runner:
+        triggers, glitches = kind(residual, settings, runner).loud([])
+    assert not triggers
+    assert glitches[0].moment == pytest.approx(kick.time, abs=60)
+    assert (residual.series - before).norm() == 0
 
 
 def test_a_trigger_that_outlives_its_merger_is_not_proposed_again():

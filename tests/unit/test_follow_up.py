@@ -1,0 +1,91 @@
+"""A source's convergence, its significance, and the joint fit, each on its own."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from mergers import PRECESSING, at_snr, simulated
+
+from spinmbh import Settings
+from spinmbh.data.residual import Residual
+from spinmbh.fitting.families import FAMILIES
+from spinmbh.parallel.runner import Runner
+from spinmbh.search import catalogue
+from spinmbh.search.follow_up.candidate import Candidate
+from spinmbh.search.follow_up.gauss_newton import GaussNewtonMethod
+from spinmbh.search.follow_up.sources import Sources
+from spinmbh.search.glitches.removal import GlitchRemover
+
+FAMILY = FAMILIES["IMRPhenomT"]
+SETTINGS = Settings(waveform=FAMILY.name).following(FAMILY)
+ALIGNED = replace(PRECESSING, waveform=FAMILY.name)
+RULE = GaussNewtonMethod(None, SETTINGS, None, 0)
+
+
+def after_rounds(*history, **known):
+    """A candidate after rounds, each given as its gain, any new mode, and its confirmations."""
+    candidate = Candidate(FAMILY, RULE, 0, None, 100.0, **known)
+    for gain, new_mode, confirmations in history:
+        merged = {"new_mode": new_mode, "confirmations": confirmations, "occam_penalty": 0.0}
+        candidate.note_gain(gain, merged)
+    return candidate
+
+
+@pytest.mark.parametrize(
+    ("rounds", "has_converged"),
+    [
+        ([(0.4, False, 2)], True),
+        ([(0.4, False, 1)], False),
+        ([(0.4, False, 0), (0.0, False, 0)], True),
+        ([(0.4, False, 0), (0.6, False, 0)], False),
+        ([(0.0, True, 3)], False),
+        ([(0.0, False, 1), (5.0, False, 0), (0.0, False, 1)], False),
+    ],
+)
+def test_a_source_converges_after_two_idle_rounds_or_one_that_is_confirmed(rounds, has_converged):
+    assert after_rounds(*rounds).settled == has_converged
+
+
+def test_a_fit_that_leaves_much_needs_more_rounds_and_ignores_petty_gains():
+    assert not after_rounds(*[(0.0, False, 0)] * 3, residual_power=5e3).settled
+    assert after_rounds(*[(4.0, True, 0)] * 4, residual_power=5e3).settled
+
+
+def test_a_source_is_followed_until_its_budget_is_spent_and_again_if_the_data_change():
+    candidate = after_rounds(rounds=RULE.most_rounds)
+    assert not (candidate.open or candidate.settled)
+    candidate.reopen()
+    assert candidate.open
+
+
+def subtracted(data, guesses, **known):
+    sources = Sources(Residual(data, SETTINGS.band, wide=True))
+    for number, guess in enumerate(guesses):
+        sources.subtract(Candidate(FAMILY, RULE, number, None, 0.0, **known), guess, None)
+    return sources
+
+
+@pytest.mark.parametrize(("penalty", "significance"), [(0.0, 10.0), (36.0, 8.0), (64.0, None)])
+def test_the_significance_is_the_snr_less_the_occam_penalty(penalty, significance):
+    source = at_snr(ALIGNED, 10)
+    sources = subtracted(simulated(source, noise=False), [source], occam_penalty=penalty)
+    listed = [d.significance for d in catalogue.detections(sources, SETTINGS, {}).values()]
+    assert listed == pytest.approx([significance] if significance else [], abs=0.01)
+    # What falls below the threshold goes back into the residual.
+    assert sources.residual.series.norm() == pytest.approx(0 if significance else 10, abs=0.05)
+
+
+def test_the_joint_fit_untangles_two_mergers_an_hour_apart():
+    later = replace(ALIGNED, mass1=2.5e6, coalescence_time=ALIGNED.coalescence_time + 3600)
+    true = [at_snr(ALIGNED, 300), at_snr(replace(later, reference_frequency=None), 200)]
+    guesses = [
+        replace(s, coalescence_time=s.coalescence_time + 3, mass1=s.mass1 * 1.0005) for s in true
+    ]
+    sources = subtracted(simulated(true, noise=False), guesses)
+    residual = sources.residual
+    assert residual.series.norm() > 15
+    with Runner.open(1) as runner:
+        method = GaussNewtonMethod(residual, SETTINGS, runner, 0)
+        method.fit_jointly(sources, GlitchRemover(residual, runner))
+    assert residual.series.norm() < 1.5
+    np.testing.assert_allclose([c.snr for c in sources.found], [300, 200], rtol=0.005)

@@ -1,0 +1,54 @@
+"""The rules of docs/architecture.md: imports point one way, and each state has one owner."""
+
+import ast
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+
+from spinmbh.search.follow_up.candidate import Candidate
+
+PACKAGE = Path(__file__).parents[2] / "src" / "spinmbh"
+LAYERS = [
+    "cli", "report", "io", "posterior", "search", "fitting", "mcmc", "parallel", "ga",
+    "likelihood", "data", "waveforms", "model", "_core",
+]  # fmt: skip
+
+
+def nodes(layer, kind):
+    for path in sorted((PACKAGE / layer).rglob("*.py")):
+        name = path.relative_to(PACKAGE / layer).with_suffix("").as_posix()
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        yield from ((name, node) for node in ast.walk(tree) if isinstance(node, kind))
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_no_layer_imports_one_above_it(layer):
+    above = tuple(f"spinmbh.{other}." for other in LAYERS[: LAYERS.index(layer)])
+    upward = [n for n, node in nodes(layer, ast.ImportFrom) if f"{node.module}.".startswith(above)]
+    assert upward == []
+
+
+@pytest.mark.parametrize(
+    ("method", "owners"),
+    [
+        ("exchange", {"follow_up/sources", "glitches/removal"}),
+        ("gate", {"glitches/removal"}),
+        ("use_noise", {"noise"}),
+        ("take_solution", {"follow_up/sources"}),
+    ],
+)
+def test_each_part_of_the_residual_has_one_owner(method, owners):
+    callers = {name for name, node in nodes("search", ast.Attribute) if node.attr == method}
+    assert callers == owners
+
+
+def test_only_a_candidates_own_methods_change_it():
+    names = {field.name for field in fields(Candidate)}
+    writers = [
+        (name, ast.unparse(node))
+        for name, node in nodes("search", ast.Attribute)
+        if isinstance(node.ctx, ast.Store) and node.attr in names
+        if ast.unparse(node.value) not in ("self", "search")
+    ]
+    assert writers == []
