@@ -6,7 +6,9 @@ export PATH := $(abspath $(BIN)):$(PATH)
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 PACKAGE := pyproject.toml meson.build $(shell find src -type f -not -path '*/__pycache__/*')
 
-.PHONY: demo test lint docs wheel clean
+.PHONY: install demo test test-long lint docs wheel clean
+
+install: $(VENV)/installed
 
 demo: $(VENV)/installed
 	$(BIN)/spinmbh demo -o demo --force

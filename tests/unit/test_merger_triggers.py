@@ -11,7 +11,7 @@ from spinmbh import Prior, Settings
 from spinmbh.data.residual import Residual
 from spinmbh.fitting.families import FAMILIES
 from spinmbh.model.constants import DAY
-from spinmbh.model.kick import TEST_MASSES, Kick
+from spinmbh.model.kick import Kick
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.triggers import late_scan
 from spinmbh.search.triggers.inspirals import InspiralProposer
@@ -46,7 +46,7 @@ def test_a_faint_merger_sets_off_a_trigger_and_is_no_glitch(source):
     ("kind", "waveform"), [(MergerProposer, "IMRPhenomT"), (InspiralProposer, "mldc")]
 )
 def test_a_scan_reports_a_loud_kick_as_a_glitch_and_leaves_the_residual_alone(kind, waveform):
-    family, kick = FAMILIES[waveform], kick_of(Kick(2 * DAY, TEST_MASSES[0], 1e-12, 5.0, 30.0), 80)
+    family, kick = FAMILIES[waveform], kick_of(Kick(2 * DAY, 5.0, 30.0, 31, 1e-12), 80)
     settings = Settings(Prior(total_mass=(2e6, 6e6))).following(family)
     residual = Residual(with_kicks(simulated([]), [kick]), settings.band, wide=family.rings_down)
     before = residual.series.copy()
