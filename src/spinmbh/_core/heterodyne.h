@@ -1,5 +1,5 @@
-/* Shifts a series down by a chirp's phase and gathers it on knots: the sums of w(t) d(t) exp(−iφ(t))
- * over each knot's hat function, from which docs/likelihood.md makes the summary data. */
+/* Shifts a series down by a chirp's phase and gathers it on knots. These sums over hat
+ * functions are the first step of equation (4) in docs/likelihood.md. */
 #ifndef SPINMBH_HETERODYNE_H
 #define SPINMBH_HETERODYNE_H
 

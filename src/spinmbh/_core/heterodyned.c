@@ -1,4 +1,5 @@
-/* Whitened templates on a few hundred nodes, and their least-squares fit to summary data.
+/* Whitened templates on a few hundred nodes, and their least-squares fit to summary data:
+ * equations (6) and (7) of docs/likelihood.md.
  *
  * The lanes hold different binaries. The response is the long-wavelength one, with each arm's
  * strain d read at the arm's middle and averaged along it:

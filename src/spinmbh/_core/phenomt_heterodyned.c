@@ -1,4 +1,5 @@
 /* IMRPhenomT templates in the terms of summary data; see likelihood/phenomt/heterodyned.py.
+ * They are the vectors g of equation (6) in docs/likelihood.md.
  *
  * A tone is one harmonic at one node of the inspiral, or one frequency bin of a merger segment.
  * At a tone's frequency, light that goes from spacecraft s to r along the unit vector l carries

@@ -174,7 +174,7 @@ class Heterodyne(ABC):
     def whole(self, residual: Whitened, source: Source | None) -> Any:
         """Return the whole signal's likelihood, for data that are a residual plus a source.
 
-        Near that source it is the full response's; see likelihood/fast.py.
+        Near that source it is the full response's; see equation (8) of docs/likelihood.md.
         """
         return self._reduced(self._fine, residual, source)
 

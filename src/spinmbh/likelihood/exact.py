@@ -1,4 +1,7 @@
-"""The likelihood of a model with a merger, by the full response at every point."""
+"""The likelihood of a model with a merger, by the full response at every point.
+
+It is equation (1) of docs/likelihood.md.
+"""
 
 from __future__ import annotations
 

@@ -6,7 +6,7 @@ reference waveform is a₁h₁ + a₂h₂ in the same terms, and ln L = y·h −
 The reduction is good to a percent or so of the *difference* between data and template. So the
 summary is best built from the residual of a reference fit by the full response, plus that fit's
 own fast template. Errors common to both then cancel, and the likelihood near the reference is
-that of the full response.
+that of the full response. These are equations (6) to (8) of docs/likelihood.md.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ class Fit(NamedTuple):
 
 
 def best_amplitudes(products: Floats) -> Fit:
-    """Solve the normal equations, from rows of y·h₁, y·h₂, h₁·h₁, h₁·h₂ and h₂·h₂."""
+    """Solve equation (7), from rows of y·h₁, y·h₂, h₁·h₁, h₁·h₂ and h₂·h₂."""
     y1, y2, h11, h12, h22 = products[:, NORMAL_EQUATIONS].T
     determinant = h11 * h22 - h12**2
     inverse = np.divide(1, determinant, out=np.zeros_like(y1), where=determinant > 1e-200)

@@ -1,4 +1,7 @@
-"""Lays nodes along a track and reduces whitened data to them."""
+"""Lays nodes along a track and reduces whitened data to them.
+
+Through the inspiral that is equation (4) of docs/likelihood.md, with one harmonic.
+"""
 
 from __future__ import annotations
 

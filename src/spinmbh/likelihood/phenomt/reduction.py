@@ -1,4 +1,7 @@
-"""Lays tones about an IMRPhenomT reference waveform, and reduces whitened data to them."""
+"""Lays tones about an IMRPhenomT reference waveform, and reduces whitened data to them.
+
+That gives the sums b and the counts n of equations (4) and (5) in docs/likelihood.md.
+"""
 
 from __future__ import annotations
 

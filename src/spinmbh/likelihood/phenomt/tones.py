@@ -1,4 +1,7 @@
-"""TDI and the whitening at single frequencies, as the kernel takes them (`Tone` in phenomt.h)."""
+"""TDI and the whitening at single frequencies, as the kernel takes them (`Tone` in phenomt.h).
+
+They are the part of the envelope, in equation (2) of docs/likelihood.md, that no source changes.
+"""
 
 from __future__ import annotations
 
