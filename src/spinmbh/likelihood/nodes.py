@@ -1,8 +1,8 @@
 """Gathers heterodyned data on a few nodes, between which a template's envelope is a polynomial.
 
 If an envelope is Σ a_j L_j(t), with Lagrange's weights L_j, then its product with the data is
-Σ a_j* b_j, and b_j = Σ_t L_j(t) d(t) exp(−iφ(t)) is the same for every template. These are equations
-(3) and (4) of docs/likelihood.md.
+Σ a_j* b_j, and b_j = Σ_t L_j(t) d(t) exp(−iφ(t)) is the same for every template. These are
+equations (3) and (4) of docs/likelihood.md.
 """
 
 from __future__ import annotations

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from spinmbh._types import Floats
 from spinmbh.errors import InputError
+from spinmbh.model import column
 from spinmbh.model.constants import SOLAR_MASS
 
 #: The parameters' lisaXML names, in the order of `Source`'s fields and of parameter arrays.
@@ -211,11 +212,11 @@ def as_parameters(sources: Source | ArrayLike) -> Floats:
     rows = np.ascontiguousarray(np.atleast_2d(values))
     possible = np.isfinite(rows) & (rows >= _LOWER) & (rows <= _UPPER)
     if not possible.all():
-        row, column = np.argwhere(~possible)[0]
-        limits = f" from {_LOWER[column]:.6g} to {_UPPER[column]:.6g}"
+        row, which = np.argwhere(~possible)[0]
+        limits = f" from {_LOWER[which]:.6g} to {_UPPER[which]:.6g}"
         raise InputError(
-            f"{MLDC_NAMES[column]}{_in_row(row, values)} is {rows[row, column]:.12g}, "
-            "but must be a finite number" + (limits if np.isfinite(_LOWER[column]) else "")
+            f"{MLDC_NAMES[which]}{_in_row(row, values)} is {rows[row, which]:.12g}, "
+            "but must be a finite number" + (limits if np.isfinite(_LOWER[which]) else "")
         )
     ratio = rows[:, column.MASS1] / rows[:, column.MASS2]
     if (unequal := (ratio > MAX_MASS_RATIO) | (ratio < 1 / MAX_MASS_RATIO)).any():

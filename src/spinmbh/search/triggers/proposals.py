@@ -144,7 +144,7 @@ class Proposer(ABC):
 
     def loudest(self) -> list[Trigger]:
         """Return the loudest merger, or the loudest late chirps if they are louder still."""
-        mergers = loudest_first(self._best_of(self._all_spans))[:1] if len(self._all_spans) else []
+        mergers = self._loudest_in(self._all_spans)
         scans = [triggers for triggers in (mergers, self.loud_late([])) if triggers]
         return max(scans, key=lambda triggers: triggers[0].score, default=[])
 
@@ -153,13 +153,15 @@ class Proposer(ABC):
 
         A light binary there makes no burst, and the late scan would take it for several others.
         """
-        spans = self._all_spans[-_LAST_SPANS:]
-        chirps = loudest_first(self._best_of(spans))[:1] if len(spans) else []
         return [
             chirp
-            for chirp in chirps
+            for chirp in self._loudest_in(self._all_spans[-_LAST_SPANS:])
             if chirp.score > LOUD and not any(at_merger(t, chirp.track.end) for t, _ in known)
         ]
+
+    def _loudest_in(self, spans: Floats) -> list[Trigger]:
+        """Return the bank's one loudest chirp in those spans, or none."""
+        return loudest_first(self._best_of(spans))[:1] if len(spans) else []
 
     def samples_of(self, noise: Residual) -> list[Sample]:
         """Return what the two scans find in a part of another residual, if they have any range."""
