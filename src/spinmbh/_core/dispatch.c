@@ -5,7 +5,7 @@
     Evolve evolve_##isa;                                                                      \
     SampleWave sample_wave_##isa;                                                             \
     Render render_##isa;                                                                      \
-    FitHeterodyned fit_heterodyned_##isa;                                                             \
+    FitHeterodyned fit_heterodyned_##isa;                                                     \
     Overlaps overlaps_##isa;                                                                  \
     SampleTemplates sample_templates_##isa;                                                   \
     static const Kernels isa = {#isa, evolve_##isa, sample_wave_##isa, render_##isa,          \

@@ -25,8 +25,9 @@ static inline Clock clock_at_node(const Batch *b, const Node *node, Lane *time)
     return clock_at(&b->binary, *time);
 }
 
-/* Precesses from the reference time to each node from `first` to just before `end`, and returns the lanes
- * that it could follow. A binary far from the track may turn by many radians between two nodes. */
+/* Precesses from the reference time to each node from `first` to just before `end`, and returns
+ * the lanes that it could follow. A binary far from the track may turn by many radians between two
+ * nodes. */
 static Mask follow(const Batch *b, const Heterodyned *s, int first, int end, Wave *waves)
 {
     const Node *nodes = s->nodes;
@@ -207,7 +208,8 @@ static void whiten(const Heterodyned *s, const Pair *signal, Complex *out)
         }
 }
 
-static Lane make_template(const Heterodyned *s, const Batch *b, Wave *waves, Pair *signal, Complex *out)
+static Lane make_template(const Heterodyned *s, const Batch *b, Wave *waves, Pair *signal,
+                          Complex *out)
 {
     const int n = s->n_nodes, even = n - s->n_even;
     Mask followed = follow(b, s, s->reference, n, waves);

@@ -60,8 +60,8 @@ typedef struct {
 /* With h₁ and h₂ the two quadratures and y the summary data. */
 typedef struct { double y1, y2, h11, h12, h22, end; } Products;
 
-typedef int FitHeterodyned(const Heterodyned *likelihood, const State *states, size_t n, Products *out,
-                       double *quadratures, double *residuals);
+typedef int FitHeterodyned(const Heterodyned *likelihood, const State *states, size_t n,
+                           Products *out, double *quadratures, double *residuals);
 
 /* ---- overlap.c: inner products over the whole data, for any binary ---- */
 

@@ -61,7 +61,7 @@ cdef extern from "kernels.h" nogil:
         void (*render)(const double *, size_t, const double *, int, double, double, size_t,
                        double *, size_t) noexcept nogil
         int (*fit_heterodyned)(const Heterodyned *, const State *, size_t, Products *, double *,
-                           double *) noexcept nogil
+                               double *) noexcept nogil
         int (*overlaps)(const Bands *, const State *, size_t, Overlap *,
                         unsigned char *) noexcept nogil
         int (*sample_templates)(const Bands *, const State *, const Sampling *, size_t, long, long,
@@ -163,9 +163,9 @@ def heterodyne(const double[:, ::1] series, const double[::1] window, const doub
 
 
 def fit_heterodyned(const double[:, ::1] nodes, int n_inspiral, int n_even, int reference,
-                const double[:, :, ::1] matrices, double arm_length, const double[::1] summary,
-                const double[:, ::1] states, double[:, :, ::1] quadratures=None,
-                double[:, ::1] residuals=None):
+                    const double[:, :, ::1] matrices, double arm_length, const double[::1] summary,
+                    const double[:, ::1] states, double[:, :, ::1] quadratures=None,
+                    double[:, ::1] residuals=None):
     """Return each state's `Products`, and fill the optional arrays."""
     cdef Heterodyned s
     cdef Py_ssize_t n = states.shape[0], m = summary.shape[0]

@@ -45,7 +45,7 @@ static Sheet make_sheet(const Level *level, double from, double to)
 INLINE double *row_of(const Sheet *s, int row) { return s->series + row * s->size; }
 INLINE double place_of(const Sheet *s, double time) { return (time - s->origin) / s->level->step; }
 
-/* A merger segment is either cut into a body and a tip, or kept whole. The padding is the body's. */
+/* A merger segment is cut into a body and a tip, or kept whole. The padding is the body's. */
 typedef enum { WHOLE, BODY, TIP } Part;
 
 INLINE void split_segment(const Signal *s, Part part, Lane weight, Lane *out)

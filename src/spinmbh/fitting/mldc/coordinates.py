@@ -125,7 +125,8 @@ class InspiralCoordinates(Coordinates):
         return np.arange(STEP_SIZE) != STOP
 
     def is_constrained(self, states: Floats) -> Booleans:
-        return ~np.isnan(states[:, state.STOP])
+        # A stop that was freed has an offset, and still lies on the ridge where it was held.
+        return ~np.isnan(states[:, state.STOP]) | (states[:, state.STOP_OFFSET] != 0)
 
     def copies(self, states: Floats) -> Floats:
         return state.copies(states)
