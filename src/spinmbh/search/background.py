@@ -33,18 +33,22 @@ from spinmbh.search.triggers.proposals import Proposer, Sample
 #: Above this significance the rate is below `LEAST_RATE` for any background that has been seen.
 #: A catalogue with no fainter source needs none.
 BEYOND_DOUBT = 12.0
-#: If fewer triggers than the first number pass the cut, the next one's score tells their count.
-#: The second number are fitted, at unit effort.
+#: If fewer triggers than the first number pass the cut, the next one's score tells their count. The
+#: second number are fitted, at unit effort. Five events measure a count or a spread to about 45%,
+#: and each fit costs as much as a faint source's first round.
 _COUNTED, _FITTED = 5, 5
-#: What fits usually gain counts as this many of these data's own.
+#: What fits usually gain counts as this many of these data's own. So the usual and the measured
+#: weigh about the same.
 _USUAL_WEIGHT = 4
 #: No fits are spent on a kind of trigger that passes the cut less often than this, both in the data
-#: and in a year of their like.
+#: and in a year of their like. That is below the default false-alarm rate even if every fit
+#: succeeded.
 _NEGLIGIBLE = 0.02
 #: A score x is a χ² maximised over four amplitudes, a time and three parameters of the binary. In
 #: Gaussian noise its tail is x³ exp(−x/2), which falls by e over this much near the cut, at 40.
 _GAUSSIAN_SCALE = 1 / (1 / 2 - 3 / 40)
-#: A sample's own scale is taken if it is larger by this many standard errors.
+#: A sample's own scale is taken if it is larger by this many standard errors. Chance does that to
+#: about one sample in fifty.
 _SCALE_ERRORS = 2.5
 #: Gaussian noise gives a trigger so far above the cut about once in a thousand samples.
 _OUTLYING = 16.0

@@ -11,7 +11,8 @@ from spinmbh.search.follow_up.sources import Sources
 from spinmbh.search.result import ERROR_NAMES, Detection, Mode
 from spinmbh.search.settings import Settings
 
-#: A source is within the prior's times if it is within this many Fisher errors of them.
+#: A source is within the prior's times if it is within this many Fisher errors of them. So one that
+#: merges on the range's edge is hardly ever lost.
 _TIME_ERRORS = 3.0
 
 

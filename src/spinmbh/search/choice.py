@@ -32,24 +32,28 @@ _ALL_HARMONICS, _DOMINANT = "IMRPhenomTPHM", "IMRPhenomTP"
 #: squared SNR. IMRPhenomT leaves 0.07% of an IMRPhenomD signal, and the other family 2% or more.
 _LOUD, _MISFIT = 60.0, 0.003
 #: An unexpected inspiral cannot win if it leaves this share of its squared SNR, or so many times
-#: the share that a merger leaves.
+#: the share that a merger leaves. Noise and a wrong mode leave less than either.
 _STRAY, _WORSE = 0.1, 4.0
 #: A close fit with this share of its squared SNR in the higher harmonics has not invented them.
 #: Fits to signals that have none put less than a tenth of that there.
 _HARMONICS = 0.02
-#: The expected waveform is given up for one that is better by this much ln L.
+#: The expected waveform is given up for one that is better by this much ln L. All of a fit's 15
+#: parameters take less than that from noise.
 _DECISIVE = 8.0
 #: Fits to a few faint mergers differ by that much by chance. So they must lead by this much to show
 #: that the higher harmonics are absent.
 _DECISIVE_IF_FAINT = 24.0
 #: A lead of this share of the best ln L is more than later rounds would change, if no source is
-#: fitted better by another waveform.
+#: fitted better by another waveform. It is the least that the wrong family leaves; see above.
 _CLEAR_LEAD = 0.02
-#: After this many rounds without a convincing fit, the other family is tried too.
+#: After this many rounds without a convincing fit, the other family is tried too. The first round
+#: starts from a guess, so only the second shows what a family can do.
 _PATIENCE = 2
-#: A search is beaten if it is behind by this many times what its last round has gained.
+#: A search is beaten if it is behind by this many times what its last round has gained. Gains
+#: shrink from round to round, and a source has few rounds left.
 _CATCHING_UP = 5.0
-#: The 2008 challenge's instrument is told by its arms, to this share of their length.
+#: The 2008 challenge's instrument is told by its arms, to this share of their length. Today's arms
+#: are half as long.
 _SAME_ARMS = 0.1
 _NOTHING_LOUD = "it suits this instrument, and no source is loud enough to tell"
 

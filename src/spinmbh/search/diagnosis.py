@@ -17,7 +17,7 @@ from spinmbh.search.triggers.survey import Burst
 from spinmbh.search.triggers.trigger import Trigger
 from spinmbh.waveforms.track import at_merger
 
-#: Warnings name this many loud pixels at most.
+#: A warning names this many loud pixels at most, which keeps it to a line or two.
 _MOST_NAMED = 5
 #: A template that crosses a source takes less of it than one part in so many of its squared SNR.
 _EXPLAINS = 4.0

@@ -25,10 +25,13 @@ from spinmbh.search.follow_up.failures import failure_in, guarded
 from spinmbh.search.result import Detection
 from spinmbh.search.settings import Settings
 
+#: The 90% interval, and the median.
 _LEVELS = np.array([0.05, 0.5, 0.95])
 #: The walkers run so many blocks, each followed by a fit of so many components. The first blocks
-#: keep each to its own peak, and the last ones give the result.
+#: keep each to its own peak, and the last ones give the result. The 12,000 samples kept place a 5%
+#: quantile well, and take a few seconds.
 _WALKERS, _BLOCKS, _COMPONENTS, _ALONE, _KEPT = 128, 14, 6, 2, 8
+#: A block's steps, and the samples kept of them: every second one, since neighbours are alike.
 _STEPS, _SNAPSHOTS = 24, 12
 #: Where the data cut a signal off, the fast templates' ln L falls from its peak up to a tenth
 #: faster than the full response's. The likelihood is raised to this power to make up for that.

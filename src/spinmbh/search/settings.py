@@ -17,6 +17,7 @@ from spinmbh.model.prior import Prior, Unset
 from spinmbh.model.source import MLDC, Source
 from spinmbh.waveforms.models import MODELS, model_named, name_of
 
+#: A hundred times the paper's whole budget. More is surely a slip of the keyboard.
 _MOST_EFFORT = 1e4
 #: The least total mass of a search, in solar masses. Lighter binaries have too many cycles.
 _LIGHTEST = 1e4

@@ -29,7 +29,8 @@ from spinmbh.search.triggers.trigger import Trigger
 #: A search with a merger begins with this many of the loudest triggers, which decide its waveform.
 #: In second-generation data the first waveform tried is seldom wrong, so it begins with them all.
 _FIRST_TRIGGERS = 3
-#: The loud sources and the noise are fitted in turn, at most so many times more.
+#: The loud sources and the noise are fitted in turn, at most so many times more. Each turn removes
+#: most of the bias that is left.
 _MOST_REFITS = 3
 
 

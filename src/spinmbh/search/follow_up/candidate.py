@@ -18,12 +18,15 @@ from spinmbh.search.follow_up.work import CLOSE, TOLERANCE, FollowUp
 from spinmbh.search.settings import Settings
 from spinmbh.search.triggers.trigger import Trigger
 
-#: A solution that leaves this share of its squared SNR may have its end in the wrong place.
+#: A solution that leaves this share of its squared SNR may have its end in the wrong place. The
+#: right mode of the right model leaves only noise, and IMRPhenomT leaves 0.07% of an IMRPhenomD
+#: signal.
 _ILL_FITTED = 1e-3
 #: Another reading of the trigger is tried again while its best fit has this share of the best ln L.
+#: A first fit on the right track often reaches only a sideband, which has most of the power.
 _STILL_LIKELY = 0.75
 #: A fit that leaves much finds small gains for ever. Those below this share of the squared SNR that
-#: it leaves do not count.
+#: it leaves do not count. It would take hundreds of them to mend the fit.
 _PETTY = 1e-3
 
 

@@ -19,7 +19,8 @@ from spinmbh.ga.problem import Problem
 from spinmbh.parallel.journal import Record
 from spinmbh.search.follow_up.tactics import Tactics, tactics_for
 
-#: A colony starts from at most this many of the known modes.
+#: A colony starts from at most this many of the known modes. That is fewer than its clones, which
+#: leaves room for a new peak.
 _KNOWN = 3
 
 

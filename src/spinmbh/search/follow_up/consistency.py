@@ -13,14 +13,17 @@ In noise this has about p degrees of freedom. A fit that takes its SNR ρ from m
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import chdtri
 
 from spinmbh.data.residual import Residual
 from spinmbh.model.source import Source
 
+#: More parts would see a briefer crossing, but let noise give a larger χ².
 _PARTS = 16
-#: Gaussian noise gives a larger χ² once in 40,000 times.
-_BY_NOISE = 50.0
-#: A fit fails if it takes its SNR from this share of the parts or less.
+#: Gaussian noise gives a larger χ² once in 40,000 times; it is about 50.
+_BY_NOISE = float(chdtri(_PARTS, 1 / 40_000))
+#: A fit fails if it takes its SNR from this share of the parts or less. A source on a wrong mode
+#: still draws on most of them.
 _FEWEST = 0.5
 #: A χ² of this share of the squared SNR is gross. IMRPhenomT leaves a tenth of that of IMRPhenomD.
 _GROSS = 0.01

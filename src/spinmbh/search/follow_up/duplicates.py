@@ -11,7 +11,9 @@ from spinmbh.search.follow_up.consistency import is_consistent
 from spinmbh.search.triggers.trigger import Trigger
 from spinmbh.waveforms.track import at_merger
 
-#: Tracks are related within the first share of their frequency, and the same within the second.
+#: Tracks are related within the first share of their frequency, and the same within the second. The
+#: first is as far as a sideband or a rough trigger strays, and the second as far as two good fits
+#: do.
 RELATED, SAME = 0.12, 0.015
 #: An ill-fitted merger may leave something behind within this time of it, with this share of its
 #: residual power: for the 2008 inspiral, and for a model that rings down. In the second, a larger
@@ -25,9 +27,11 @@ _MUCH_LOUDER = {False: 5.0, True: 15.0}
 _WORST_MISFIT, _EARLIEST = 4.0, 0.05
 #: A second binary can take up about half of a wrong model's misfit.
 _PATCH = 0.6
-#: A fit that leaves this many times what it explains is a part of something else.
+#: A fit that leaves this many times what it explains is a part of something else. A trigger's plain
+#: template alone gets more than half of a real source.
 _MOSTLY_LEFT = 4.0
-#: A wrong model may leave something this long before a loud merger.
+#: A wrong model may leave something this long before a loud merger. Most of its squared SNR lies
+#: there.
 _INSPIRAL = 10 * DAY
 
 

@@ -21,14 +21,18 @@ from spinmbh.search.follow_up.sources import Sources
 from spinmbh.search.follow_up.work import CLOSE, FollowUp, signal_in
 from spinmbh.search.glitches.removal import GlitchRemover
 
-#: Colonies on a source at unit effort, in its first round and in each later one.
+#: Colonies on a source at unit effort, in its first round and in each later one. A first round,
+#: which most triggers of noise fail, has one plain and one precessing colony. A later one needs
+#: three from random starts, so that two can confirm the best.
 _FIRST_COLONIES, _LATER_COLONIES = 2, 4
 #: The joint fit ends when a sweep over the sources gains less ln L than this. Mergers hours apart
 #: pull at each other, and may need many sweeps.
 _JOINT_GAIN, _MOST_SWEEPS = 0.5, 20
-#: Sources that end within this time of each other may pull at each other.
+#: Sources that end within this time of each other may pull at each other. Further apart, their loud
+#: parts share neither times nor frequencies.
 _NEAR = 2 * DAY
 #: Where the fast templates are this close in ln L, the best mode's full response serves for all.
+#: That changes a mode's weight by a tenth.
 _NEGLIGIBLE = 0.1
 
 

@@ -15,7 +15,8 @@ from spinmbh.search.follow_up.method import FinalModes
 from spinmbh.search.follow_up.work import FollowUp
 from spinmbh.search.result import ERROR_NAMES, Mode
 
-#: Below this SNR the mode of highest quality may have an improbable chirp mass.
+#: Below this SNR the mode of highest quality may have an improbable chirp mass. Above it, a broad
+#: peak's volume no longer makes up for what it lacks in ln L.
 _FAINT = 20.0
 
 

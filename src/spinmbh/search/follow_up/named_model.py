@@ -42,6 +42,7 @@ class _Budget:
 
 #: Two models' precession differs so much that the one's peaks are a poor guide to the other's.
 _ALIGNED, _PRECESSING = _Budget(3, 3, 1), _Budget(6, 6, 2)
+#: A named model's templates are slow, so its fit ends after this many rounds, settled or not.
 _MOST_ROUNDS = 6
 #: Far from the best solution, the stand-in's ln L may be out by this share of the squared SNR.
 _MODELS_DIFFER = 2e-3

@@ -35,14 +35,16 @@ from spinmbh.search.triggers.proposals import CLOSEST, Proposal, Proposer
 from spinmbh.search.triggers.trigger import Trigger
 from spinmbh.waveforms.track import at_merger
 
-#: A fit goes on after each round if it has these shares of the threshold.
+#: A fit goes on after each round if it has these shares of the threshold. What later rounds can
+#: still add shrinks with each, and so does the allowance.
 _PROMISE = (0.85, 0.91, 0.94, 0.97, 1.0)
 #: Noise seldom gives a trigger so far above the scan's cut, so that gets up to this many tries.
 _RARE, _TRIES = 3.0, 3
 #: A fit that leaves this share of its squared SNR, and cannot improve, may have a loud neighbour.
+#: That is several times what a slightly wrong model leaves.
 _NEIGHBOUR = 0.004
-#: A fit that fails the χ² test may hold a part of a source, while a round adds this share to its
-#: ln L.
+#: A fit that fails the χ² test may hold a part of a source, while a round adds this share to its ln
+#: L. One that only crosses something has nothing more to gain.
 _GROWING = 0.2
 #: A source was fitted in the wrong noise if the next estimate changes its SNR by this factor. The
 #: scatter of an estimate from a few days changes it by less.

@@ -25,17 +25,21 @@ from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
 from spinmbh.search.settings import Settings
 
-#: A round is idle unless it gains this much ln L, or finds a new mode this close to the best.
+#: A round is idle unless it gains this much ln L, or finds a new mode this close to the best. The
+#: first is one standard error in one parameter. The second is a likelihood ratio of 4.5, within
+#: which a mode matters to the posterior.
 TOLERANCE, CLOSE = 0.5, 1.5
 #: A solution is refined again if its own peak has moved by this much ln L, as happens when a
 #: neighbour is subtracted. The joint fit takes up what is less.
 _MOVED = 10.0
-#: A fit may stray from the prior's masses by this factor.
+#: A fit may stray from the prior's masses by this factor. So a source at the prior's edge is kept,
+#: but not a glitch that passes for a very heavy binary.
 _STRAY = 3.0
 #: The finer heterodyne seldom adds this much to a faint fit's squared SNR.
 _BY_POLISHING = 4.0
 #: From a first guess, this many peaks go on to the finer heterodyne: of an inspiral, and of a model
-#: that rings down.
+#: that rings down. The second's templates cost more, and its colonies have polished their peaks
+#: already.
 _FIRST_PEAKS = {False: 12, True: 3}
 #: A merger's first fit takes so many steps at most. One that needs more is on a wrong mode.
 _FIRST_STEPS = 10

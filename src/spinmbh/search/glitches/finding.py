@@ -20,18 +20,23 @@ from spinmbh.search.triggers.trigger import Trigger
 FAINTEST = 64.0
 #: The general model of a glitch takes about this much more from noise than a kick does.
 _MORE_FREEDOM = 10.0
-#: A glitch is a kick if that explains this share of what the general model does.
+#: A glitch is a kick if that explains this share of what the general model does. A kick that leaves
+#: more is better gated than subtracted.
 _KICK_SHARE = 0.9
-#: Near a gap, the exact model is tried if the one without gaps explains this share.
+#: Near a gap, the exact model is tried if the one without gaps explains this share. A gap on one
+#: side hides at most about half of a kick.
 _WORTH_EXACT = 0.5
-#: What this many gates within so many seconds have not removed is no glitch.
+#: What this many gates within so many seconds have not removed is no glitch. They have then taken a
+#: third of that time from the data.
 _MOST_GATES, _GATES_REACH = 8, 6e4
 #: A glitch is alone if, within this time of it, it leaves less than this share of its own squared
-#: SNR, beyond so many standard deviations of the noise's.
+#: SNR, beyond so many standard deviations of the noise's. A merger has a quarter or more in its
+#: inspiral.
 _ALONE_REACH, _ALONE_SHARE, _ALONE_ERRORS = 3600.0, 0.1, 3.0
-#: A glitch is sought within this many seconds of a merger at least.
+#: A glitch is sought within this many seconds of a merger at least. A slow kick reaches that far.
 _BESIDE = 1e4
-#: Within so many M of the peak, it must have this share of the merger's squared SNR.
+#: Within so many M of the peak, it must have this share of the merger's squared SNR. That is the
+#: last cycle and the ringdown, and three times what a slightly wrong model leaves there.
 _PEAK, _MISFIT = 25.0, 2e-3
 #: The merger's fit takes up a part of it, so it may leave this share of its own squared SNR.
 _ABSORBED = 0.6

@@ -15,10 +15,11 @@ from scipy.ndimage import uniform_filter1d
 from spinmbh._types import Complexes, Floats
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
+from spinmbh.fitting.kick import BLOCK
 from spinmbh.model import fft
-from spinmbh.model.constants import DAY
 
-#: A glitch is left out with this many seconds to each side.
+#: A glitch is left out with this many seconds to each side. That holds its ringing in the whitened
+#: data, down to half a millihertz.
 HALF_WIDTH = 1200.0
 #: It is a glitch if a chirp finds less than this share of its squared SNR outside that width.
 #: Mergers keep a quarter or more there.
@@ -26,8 +27,9 @@ NO_INSPIRAL = 0.02
 #: After a fit it is one too if the rest has no more squared SNR than a fit takes from noise, and
 #: the moment has this much for each unit of that.
 _BY_CHANCE, _BRIEF = 45.0, 0.7
-#: The model of a glitch is tried with these times of decay, in seconds, in a block of this length.
-_DECAYS, _BLOCK = np.geomspace(5, 5000, 22), 4 * DAY
+#: The model of a glitch is tried with these times of decay, in seconds. They run from the cadence
+#: to the slowest that the band shows, and neighbours are 40% apart, which loses little SNR.
+_DECAYS = np.geomspace(5, 5000, 22)
 
 
 def loudest_moment(whitener: Whitener, whitened: Floats, begin: float, end: float) -> float:
@@ -70,7 +72,7 @@ def best_glitch(
     This is the general model: 1/(1 + iωτ)² times any sum of the first three powers of iω, along one
     direction in the plane of A and E. It holds a kick to a test mass, and most jumps of a readout.
     """
-    w, n = whitener, fft.fast_length(_BLOCK / whitener.dt)
+    w, n = whitener, fft.fast_length(BLOCK / whitener.dt)
     first = int((time - w.t0) / w.dt) - n // 2
     spectrum = fft.rfft(w.main_band(whitened, first, first + n), n)
     lags = n // 2 + np.arange(-int(reach / w.dt) - 1, int(reach / w.dt) + 2).clip(

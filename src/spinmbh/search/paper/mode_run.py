@@ -31,9 +31,11 @@ _LEAST_LEFT_OUT = 0.3
 #: The shares of the heterodyne's range in chirp mass and time that lie below and above a run's
 #: start. That puts it a third of the way up, far from every boundary between significant bits.
 _ABOUT_START = (1 / 2, 1)
-#: So many of the organisms are local mutants of the clone.
+#: So many of the organisms are local mutants of the clone. They climb the peak, and the other eight
+#: look for a better one.
 _LOCAL_MUTANTS = 12
-#: The Fisher matrix follows the clone every so many generations.
+#: The Fisher matrix follows the clone every so many generations. It then costs less than a tenth of
+#: the templates.
 _FISHER_LIFE = 10
 #: A local mutation's step, from this many Fisher errors to this share of the SNR, ...
 _LEAST_STEP, _LONGEST_STEP = 0.15, 0.03

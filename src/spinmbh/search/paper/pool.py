@@ -23,7 +23,8 @@ FRESH, RISING, AT_REST = range(3)
 #: As in the paper: modes are kept from this share of the best quality up, and the last steps follow
 #: those above the second share. Two modes differ by this many Fisher errors in some gene.
 _KEPT, _FOLLOWED_LAST, _MODE_WIDTH = 0.5, 0.98, 15.0
-#: A mode is at rest once a run makes up less than this share of what it lacks to the best.
+#: A mode is at rest once a run makes up less than this share of what it lacks to the best. At that
+#: pace it would not catch up in the steps that are left.
 _CATCHING_UP = 0.1
 
 

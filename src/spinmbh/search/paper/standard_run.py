@@ -27,7 +27,8 @@ from spinmbh.waveforms.mldc.track import Track, frequency_at
 #: Spins and orbit are given where the data measure them: as in a heterodyned likelihood for a
 #: merger, and this long before the end of the data for a source that merges after them.
 _REFERENCE_LEAD = 30 * DAY
-#: The correlation is repeated until its lag is below this share of a sample, or this often.
+#: The correlation is repeated until its lag is below this share of a sample, or this often. Most
+#: templates have settled by then, and the rest are poor ones.
 _SETTLED, _MOST_CORRELATIONS = 0.3, 3
 #: Templates are cut at about this separation in units of M, or later if that leaves too little SNR.
 _CUT_SEPARATION = 14.0

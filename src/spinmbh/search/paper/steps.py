@@ -31,6 +31,7 @@ from spinmbh.search.triggers.trigger import Trigger
 PAPER_EFFORT, _PAPER_GENERATIONS, _PAPER_MODES = 100.0, 2500, 50
 #: A standard run costs as much as five mode runs. A step has one for every so many of those.
 _MODES_A_STANDARD_RUN = 4
+#: As in the paper.
 _FULL_RESPONSE_STEPS = 2
 
 

@@ -18,20 +18,25 @@ from spinmbh.waveforms.mldc.constants import SOLAR_MASS
 from spinmbh.waveforms.mldc.track import Track, u_at_frequency
 from spinmbh.waveforms.track import phase_spread
 
-#: A template is this long.
+#: A template is this long. It then holds most of a merger's squared SNR, and a longer one would
+#: multiply the bank.
 LENGTH = 4.2 * DAY
-#: Neighbours in the bank differ by this RMS phase, in radians.
+#: Neighbours in the bank differ by this RMS phase, in radians. A source midway then loses 13% of
+#: its squared SNR.
 _SPACING = 0.75
-#: The step in mass that this allows is measured at intervals of this much in ln M.
+#: The step in mass that this allows is measured at intervals of this much in ln M. It changes
+#: smoothly, and is interpolated between them.
 _COARSE = 0.15
-#: The bank's spin-orbit couplings, for spins up to 1.
+#: The bank's spin-orbit couplings, for spins up to 1. They cut the range of about ±6 that most
+#: binaries have into four equal parts.
 _BETAS = (-4.5, -1.5, 1.5, 4.5)
-#: Its mass ratios are about this factor apart.
+#: Its mass ratios are about this factor apart. Over a few days, mass and spin make up for most of a
+#: wrong ratio.
 _RATIO_STEP = 2.2
 #: A template fades out by this multiple of its last frequency. Above that lies only the step of
 #: an abrupt end, which can outshine the chirp but says nothing of the masses.
 _HIGHEST = 1.6
-#: It has also faded out by this multiple of the band's top.
+#: It has also faded out by this multiple of the band's top. The data hold nothing there.
 _BEYOND_BAND = 1.2
 #: A chirp is sampled at this multiple of its highest frequency, where its step's aliases are faint.
 _OVERSAMPLING = 2.0

@@ -26,8 +26,10 @@ from spinmbh.search.triggers.trigger import Trigger, loudest_first
 from spinmbh.waveforms.phenomt.track import PhenomTrack
 
 #: In units of a trigger's mass: it may be such an inspiral if it peaks within this time of an edge.
+#: The bank puts a merger on the last cycles that it sees, and these are a few of them.
 _NEAR = 200.0
 #: The masses tried span these multiples of the trigger's, and neighbours differ by the last factor.
+#: The bank takes the last frequency for a merger's, and so overestimates the mass.
 _LIGHTEST, _HEAVIEST, _MASS_STEP = 0.1, 1.5, 1.05
 #: In units of the mass: a chirp's length before its peak and after it, and the latest that it may
 #: peak after the edge. The late scan has the later ones.

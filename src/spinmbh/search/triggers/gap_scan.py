@@ -18,7 +18,8 @@ from spinmbh.search.triggers.trigger import Trigger, from_rows
 from spinmbh.waveforms.mldc.track import Track
 
 #: Seconds. The mergers' bank sees a binary that merges within the first time of the gap's start.
-#: One zone of the scan spans at most this ratio of leads.
+#: One zone of the scan spans at most this ratio of leads. So a gap of up to eight hours needs one
+#: zone.
 _SHORTEST_LEAD, _ZONE_RATIO = 1200.0, 25.0
 #: Less than this much data before a gap holds no inspiral to speak of.
 _LEAST_DATA = DAY / 4

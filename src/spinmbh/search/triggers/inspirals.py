@@ -25,17 +25,22 @@ from spinmbh.search.triggers.trigger import Trigger
 from spinmbh.waveforms.mldc.track import Track
 from spinmbh.waveforms.track import at_merger
 
-#: Seconds from a burst within which its merger may end.
+#: Seconds from a burst within which its merger may end. A binary is loudest shortly before its end,
+#: so the span reaches further ahead.
 _BURST_SPAN = (-2e4, 6e4)
-#: A slow kick begins up to this many seconds from its loudest moment.
+#: A slow kick begins up to this many seconds from its loudest moment. That is the slowest decay
+#: that is tried.
 _KICK_REACH = 5e3
-#: A burst may belong to a track within this share of its frequency.
+#: A burst may belong to a track within this share of its frequency. A wavelet reaches half its
+#: frequency to each side.
 _BURST_WIDTH = 0.6
-#: Chirps whose masses differ by more than this, in the logarithm, are followed up apart.
+#: Chirps whose masses differ by more than this, in the logarithm, are followed up apart. One
+#: heterodyne could not hold both.
 _SWAYED = 0.4
 #: A merger explains a burst with this share of its squared SNR. The rest are slow inspirals.
 _EXPLAINED = 0.8
-#: A burst that this share of a source's squared SNR could explain is left to the deep scan.
+#: A burst that this share of a source's squared SNR could explain is left to the deep scan. A fit
+#: on a wrong mode leaves about that much.
 _MISFIT = 0.02
 #: A chirp that explains less than this share of the power about its burst may only cross another,
 #: which is sought in this many spans of the scan from there on.

@@ -32,11 +32,14 @@ from spinmbh.waveforms.track import phase_spread
 _ZONE_RATIO, _SHORTEST_LEAD = 2.5, DAY / 8
 #: A zone uses this many times its longest lead of data. Some 95% of the squared SNR is there.
 _LOOK_BACK = 6.0
-#: Masses within this ratio share an amplitude, and their phases are linear in a mass term.
+#: Masses within this ratio share an amplitude, and their phases are linear in a mass term. Wider
+#: groups would save little, and strain both approximations.
 _GROUP_RATIO = 1.08
-#: Neighbouring templates differ by this RMS phase, in radians.
+#: Neighbouring templates differ by this RMS phase, in radians. A source midway then loses 12% of
+#: its squared SNR.
 _SPACING = 0.7
-#: A zone is scanned in this many tasks, which take its groups of masses in turn.
+#: A zone is scanned in this many tasks, which take its groups of masses in turn. That keeps a few
+#: cores equally busy, and each task short enough for Ctrl-C.
 ZONE_PARTS = 16
 #: The correlation is cut down to the lags that matter once for so many templates, and that many at
 #: once fit the processor's cache.

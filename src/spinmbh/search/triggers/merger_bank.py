@@ -21,12 +21,15 @@ from spinmbh.search.triggers.merger_scan import Template, block_sizes
 from spinmbh.waveforms.phenomt.track import PhenomTrack
 from spinmbh.waveforms.track import AnyTrack, phase_spread
 
-#: A template is at most this long.
+#: A template is at most this long. The last day holds most of a merger's squared SNR, and earlier
+#: cycles would multiply the bank.
 LENGTH = DAY
 #: In units of the mass: a template fades in over at least this time, and lasts so long after the
-#: peak. A track's time counts from that end.
+#: peak. A track's time counts from that end. That is a cycle of the late inspiral, and five of the
+#: ringdown's times of decay.
 _SHORTEST_FADE, _RINGDOWN = 60.0, 60.0
-#: Neighbours differ by at most this share of their mass.
+#: Neighbours differ by at most this share of their mass. A heavy binary has so few cycles in the
+#: band that its phase sets no limit, but its amplitude does.
 _LONGEST_STEP = 0.22
 #: In Hz: no template is cut off below this, where bandwidth costs little.
 _LOWEST_CUT = 6e-3
@@ -52,6 +55,7 @@ class Fineness(NamedTuple):
     lines: tuple[tuple[float, float], ...]
 
 
+#: The bank that gives the triggers, and a far smaller one that says where to run it.
 FINE = Fineness(
     0.12, 0.02, 0.9, ((0.3, 0.55), (0.3, -0.4), (0.7, 0.1), (0.8, 0.75), (0.85, -0.55), (0.95, 0.3))
 )

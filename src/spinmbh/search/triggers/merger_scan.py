@@ -21,7 +21,8 @@ from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.triggers.trigger import Trigger, as_rows, from_rows
 
-#: A template keeps the band that holds all but this share of its power.
+#: A template keeps the band that holds all but this share of its power. The long tail above it
+#: would lengthen each correlation for 1% of the SNR.
 _LOST = 0.02
 #: However few cycles a template has in the band, it is tried at this many times of a block.
 _FEWEST_LAGS = 16

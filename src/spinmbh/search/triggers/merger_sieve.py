@@ -25,6 +25,7 @@ from spinmbh.waveforms.phenomt.track import PhenomTrack
 #: that has beyond a score which noise often reaches.
 _BY_NOISE, _BY_SIGNAL, _OFTEN = 9.0, 0.7, 32.0
 #: A range of masses is left out where another scores so much higher that it has this share or less.
+#: A span gives one trigger at a time, and is scanned again after that.
 _OUTSHONE = 0.7
 
 

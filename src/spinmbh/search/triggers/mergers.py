@@ -23,32 +23,43 @@ from spinmbh.waveforms.mldc.track import Track
 from spinmbh.waveforms.phenomt.track import PhenomTrack
 from spinmbh.waveforms.track import AnyTrack
 
-#: The background's sample needs the fine bank's scores for so far below the cut.
+#: The background's sample needs the fine bank's scores for so far below the cut. That more than
+#: doubles the triggers that it can count.
 _BELOW_CUT = 2.0
-#: The least score of a binary that merges inside a gap.
+#: The least score of a binary that merges inside a gap. No background is measured there, so it lies
+#: well above the 38 that noise reaches.
 _PLAIN_IN_GAP = 50.0
-#: A trigger waits for any louder one within the first time, and for one that is this many times
-#: louder up to the second time later, whose inspiral it may be.
-_APART, _FARLOUDER, _INSPIRAL = 2 * DAY, 10.0, 60 * DAY
-#: A loud merger at the start of a block of the scan leaves an echo at its end, this much later.
-_ECHO = 4.5 * DAY
-#: A trigger this close to the data's end may be the inspiral of a binary that merges after it.
-_NEAR_END = 4 * DAY
+#: A trigger waits for any louder one that a template of each can reach.
+_APART = 2 * merger_bank.LENGTH
+#: It also waits for one that is this many times louder up to so much later, whose inspiral it may
+#: be. A merger gathers nearly all its SNR within that time, and under a tenth before its last days.
+_FARLOUDER, _INSPIRAL = 10.0, 60 * DAY
+#: A loud merger at the start of a block of the scan leaves an echo at its end. A block is four
+#: templates long, and a little more for a fast FFT.
+_ECHO = 4.5 * merger_bank.LENGTH
+#: A trigger this close to the data's end may be the inspiral of a binary that merges after it. That
+#: is one block of the scan.
+_NEAR_END = 4 * merger_bank.LENGTH
 #: In solar masses: a typical binary that is heard before its merger.
 _USUAL_MASS = 2e6
-#: A trigger is not even fitted if a glitch explains this many times its squared SNR. For a loud
-#: one the second factor is enough, if the glitch leaves nothing beside it.
+#: A trigger is not even fitted if a glitch explains this many times its squared SNR. For a loud one
+#: the second factor is enough, if the glitch leaves nothing beside it. The first allows for a fit
+#: that gets twice what its trigger did.
 _PLAIN_GLITCH, _LIKELY_GLITCH = 2.0, 1.05
-#: A fit that leaves this share of its squared SNR is also held against two glitches together.
+#: A fit that leaves this share of its squared SNR is also held against two glitches together. A
+#: merger's fit leaves less, even on a wrong mode.
 _POOR = 0.05
 #: A merger has ten parameters more than a glitch. Akaike's rule takes this off its squared SNR.
-_MORE_FREEDOM = 20.0
-#: In units of the mass: what a trigger that was tried keeps out of later scans, about its peak.
-#: If it comes back, this many times more of the inspiral is kept out.
+_MORE_FREEDOM = 2.0 * 10
+#: In units of the mass: what a trigger that was tried keeps out of later scans, about its peak. If
+#: it comes back, this many times more of the inspiral is kept out. The first holds the last two
+#: cycles and the ringdown; one repeat then blanks most of a template.
 _TRIED, _LONGER = (-100.0, 50.0), 100.0
-#: No trigger comes back with this many times its mass.
+#: No trigger comes back with this many times its mass. What is left of a signal is its earlier
+#: inspiral, which is not that much lower in frequency.
 _FAR_HEAVIER = 3.0
-#: A scan that finds nothing but such triggers is repeated this many times at most.
+#: A scan that finds nothing but such triggers is repeated this many times at most. By then each has
+#: had its whole template blanked.
 _MOST_REPEATS = 2
 
 

@@ -26,17 +26,22 @@ from spinmbh.search.triggers.trigger import Trigger, from_rows, loudest_first
 from spinmbh.waveforms.mldc.track import Track
 from spinmbh.waveforms.track import AnyTrack, at_merger
 
-#: Seconds. What merges closer than this to a source with a ringdown is taken for its residual.
+#: Seconds. What merges closer than this to a source with a ringdown is taken for its residual. A
+#: typical merger's last cycles, where a wrong mode leaves most, last that long.
 CLOSEST = 1800.0
-#: A round takes up this many late triggers at most, and this many on any one ridge.
+#: A round takes up this many late triggers at most, and this many on any one ridge. A ridge's
+#: chirps are mostly one source's sidebands, and each costs a first round.
 _LATE_A_ROUND, _LATE_A_RIDGE = 8, 2
-#: A trigger is loud from this squared SNR up.
+#: A trigger is loud from this squared SNR up. That is five times what noise reaches, and such a
+#: source begins to bias the noise's estimate.
 LOUD = 200.0
 #: A loud binary sets off many of the late scan's chirps, of which the best few lead to its peak.
 _LOUD_LATE = 3
-#: One waits while another scores this many times as much.
+#: One waits while another scores this many times as much. The louder one's sidelobes can be that
+#: strong.
 _OUTSHONE = 30.0
-#: The background is sampled in this many spans at most, and in one of so many late parts.
+#: The background is sampled in this many spans at most, and in one of so many late parts. That is
+#: over a third of a year, and so a fraction of the scans' own cost.
 _SAMPLED_SPANS, _SAMPLED_PARTS = 45, 2
 #: What sets off one template sets off its neighbours: with up to this many times the score, and
 #: for as long as an inspiral is loud.

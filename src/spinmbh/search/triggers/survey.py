@@ -17,8 +17,9 @@ from spinmbh.model.constants import DAY
 _QUALITY = 6.0
 #: The squared SNR that makes a pixel a burst. Two years of noise reach about 40.
 BURST = 60.0
-#: Only the loudest burst within this time is proposed. The others wait until it is subtracted.
-#: That time is cut into so many cells, which place a burst well enough for this.
+#: Only the loudest burst within this time is proposed. The others wait until it is subtracted. That
+#: time is cut into so many cells, which place a burst well enough for this. A loud inspiral fills
+#: the map for that long.
 _APART, _CELLS = 3 * DAY, 8
 
 
