@@ -4,6 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 export PATH := $(abspath $(BIN)):$(PATH)
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
+PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 PACKAGE := pyproject.toml meson.build $(shell find src -type f -not -path '*/__pycache__/*')
 
 .PHONY: install demo test test-long lint docs wheel clean
@@ -14,8 +15,10 @@ demo: $(VENV)/installed
 	$(BIN)/spinmbh demo -o demo --force
 
 test: $(VENV)/installed $(VENV)/extra-test
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder \
-		$(PYTEST_ARGS)
+	$(PYTEST) -m 'not long' $(PYTEST_ARGS)
+
+test-long: $(VENV)/installed $(VENV)/extra-test
+	$(PYTEST) -m long $(PYTEST_ARGS)
 
 lint: $(VENV)/extra-lint
 	$(BIN)/ruff check .

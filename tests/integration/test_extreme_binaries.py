@@ -13,6 +13,8 @@ from spinmbh.fitting.families import FAMILIES
 from spinmbh.model.constants import DAY
 from spinmbh.search.triggers import chirp_bank
 
+pytestmark = pytest.mark.long
+
 INSPIRAL = Source(3e6, 1.2e6, 5e5, 1e10, 0.6, 3.9, 0.8, 0.4, 1.4, 3.8, 2.1, 5.8, 2.0, 2.5, 1.5)
 WEEK = {"n": 7 * 1440, "dt": 60.0, "rng": 1}
 NOISE = spinmbh.simulate([], **WEEK)

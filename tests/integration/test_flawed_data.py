@@ -16,6 +16,8 @@ from spinmbh.model.noise import TabulatedNoise
 from spinmbh.report.comparison import compare
 from spinmbh.report.tables import catalog_table, glitch_table
 
+pytestmark = pytest.mark.long
+
 HOUR, MERGER = 3600.0, PRECESSING.coalescence_time
 SOURCE = replace(PRECESSING, mass1=4e6, mass2=1.5e6, reference_frequency=None)
 SETTINGS = Settings(

@@ -17,6 +17,8 @@ from spinmbh.mcmc import schedule
 from spinmbh.model.constants import DAY
 from spinmbh.posterior import mergers
 
+pytestmark = pytest.mark.long
+
 FLAGS = "--total-mass 1e6 1e7 --workers 2 --seed 1 --quiet"
 TRUE = at_snr(replace(PRECESSING, waveform="IMRPhenomD"), 400, EQUAL_ARMS)
 

@@ -14,6 +14,8 @@ from spinmbh.fitting.levenberg_marquardt import Climber
 from spinmbh.parallel.cluster import DaskExecutor
 from spinmbh.waveforms.mldc.challenge import scaled_to_snr
 
+pytestmark = pytest.mark.long
+
 SOURCE = scaled_to_snr(TAPERED, 200, duration=N * DT)
 PAPER = Settings(preset="paper", max_sources=1, effort=0.02)
 

@@ -17,7 +17,10 @@ from results import EARLY
 import spinmbh
 from spinmbh.io import read_catalog, read_posteriors, write_data
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+pytestmark = [
+    pytest.mark.long,
+    pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals"),
+]
 
 SPINMBH = [sys.executable, "-m", "spinmbh"]
 EFFORT = 0.25

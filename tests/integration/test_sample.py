@@ -16,13 +16,15 @@ import spinmbh
 from spinmbh import InputError, Prior
 from spinmbh.cli import main
 from spinmbh.io import read_catalog, read_posteriors, write_catalog, write_data
-from spinmbh.io.store.data_files import DataFiles, digest
+from spinmbh.io.store.data_files import DataFiles, checksum
 from spinmbh.io.store.run_directory import open_run
 from spinmbh.mcmc import schedule
 from spinmbh.model.source import MLDC_NAMES
 from spinmbh.posterior.mldc import start
 from spinmbh.posterior.pipeline import inspirals_of
 from spinmbh.search.result import Detection, Mode, SearchResult
+
+pytestmark = pytest.mark.long
 
 TRUE = (EARLY, replace(LATE, orbit_polar=2.0, distance=8e10))
 
@@ -53,7 +55,7 @@ def searched(tmp_path_factory):
     modes = [Mode(s, like.log_likelihood(s), float(like.snr(s)), {}) for s in TRUE]
     found = tuple(Detection((mode,), mode.snr, True, ()) for mode in modes)
     with open_run(folder / "run") as directory:
-        directory.remember(files, digest(data))
+        directory.remember(files, checksum(data))
         write_catalog(
             directory.catalog, SearchResult(found, spinmbh.Settings(), 1, data.instrument), data
         )

@@ -15,6 +15,8 @@ from spinmbh.report.comparison import compare
 from spinmbh.search.follow_up.work import FollowUp
 from spinmbh.waveforms.mldc.challenge import draw_challenge, scaled_to_snr
 
+pytestmark = pytest.mark.long
+
 EARLIER = replace(ABRUPT, mass1=1.8e6, mass2=1.2e6, coalescence_time=5 * DAY, longitude=5.0)
 LATER = replace(TAPERED, mass1=1.5e6, coalescence_time=30 * DAY)
 

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.long
+
 SWEEP = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "sweep.py"))
 #: Seeds whose data hold nothing to find, and those with a source. In 3007 it merges inside a short
 #: gap. In 3206 it swamps the spectrum of three days. In 4242 it is light, and ends with the data.
