@@ -103,14 +103,13 @@ class OneSource:
         peaks, inverse_temperature = survey["peaks"], first_inverse_temperature(self.snr)
         references = self.references(survey["places"], survey["summaries"], survey["offsets"])
         coordinates = PriorCoordinates.about(self.heterodyne.coordinates, prior, peaks)
+        if self.snr > _UNCONSTRAINED:
+            linear = replace(coordinates, core=0.0)
+            covariance = _scale_at(linear, references, peaks[0], 1.0)
+            coordinates = coordinates.straightened(linear.points(peaks[:1])[0], covariance)
         coordinates = replace(coordinates, core=core_for(self.snr))
-        means, scales = coordinates.points(peaks), []
-        for mean, index in zip(means, references.nearest(peaks), strict=True):
-            states = coordinates.states(mean + _DIFFERENCE * np.eye(DIMENSIONS + 1, DIMENSIONS))
-            residuals = references.likelihoods[index].residuals(states)
-            scales.append(
-                scale_of((residuals[:-1] - residuals[-1]) / _DIFFERENCE, inverse_temperature)
-            )
+        means = coordinates.points(peaks)
+        scales = [_scale_at(coordinates, references, peak, inverse_temperature) for peak in peaks]
         weights = np.full(len(means), 1 / len(means))
         mixture = Mixture(weights, means, np.array(scales), coordinates.turn)
         for own, warnings in (prior, ()), widened(prior, coordinates.bounded_values(peaks[:1])):
@@ -120,6 +119,16 @@ class OneSource:
                 is_late = self.heterodyne.track.end > self.excerpt.whitener.end
                 return _spread(start, rng) if is_late and self.snr < _UNCONSTRAINED else start
         raise InputError(f"the prior leaves no room for the source of SNR {self.snr:.1f}")
+
+
+def _scale_at(
+    coordinates: PriorCoordinates, references: References, peak: Floats, inverse_temperature: float
+) -> Floats:
+    """The covariance about a peak's state, by the Fisher matrix."""
+    points = coordinates.points(peak[None]) + _DIFFERENCE * np.eye(DIMENSIONS + 1, DIMENSIONS)
+    likelihood = references.likelihoods[references.nearest(peak[None])[0]]
+    residuals = likelihood.residuals(coordinates.states(points))
+    return scale_of((residuals[:-1] - residuals[-1]) / _DIFFERENCE, inverse_temperature)
 
 
 def _spread(start: Start, rng: np.random.Generator) -> Start:

@@ -11,11 +11,15 @@
 The angles and the spins' parts across L̂ hold at the epoch, where the signal is loudest. To carry
 them to the reference turns the whole binary, and each spin about L̂, by angles that do not change
 the volume. Distance and polarisation are integrated out; see amplitude.py.
+
+A spin's coordinates p are not linear in the spin χ, least of all near zero; see priors.py. That
+would bend the thin ridge along which the other coordinates x follow it, x ≈ x₀ + Bχ. So they are
+sheared to x − B(χ − p), which is linear in p again and keeps the volume.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -46,6 +50,10 @@ def bearings(states: Floats) -> Floats:
     return np.column_stack([state.line_of_sight(states), cosine, *turn])
 
 
+def _wrapped(angles: Floats) -> Floats:
+    return (angles + np.pi) % (2 * np.pi) - np.pi
+
+
 def _upright(states: Floats) -> Floats:
     """The same signals, with every inclination from 0 to π."""
     upright, far_side = states.copy(), np.pi * (np.sin(states[:, state.INCLINATION]) < 0)
@@ -60,7 +68,7 @@ class PriorCoordinates:
     """Points of shape (n, 13) about one reference track.
 
     `axes` are those of the sky's cos θ and φ, and the phase counts from `first_phase`. `core` is
-    that of the spins; see priors.py.
+    that of the spins, and `shear` is B, with a row for each spin's component.
     """
 
     of_search: PhenomCoordinates
@@ -68,6 +76,7 @@ class PriorCoordinates:
     axes: Floats
     first_phase: float
     core: float = priors.WIDEST_CORE
+    shear: Floats = field(default_factory=lambda: np.zeros((6, DIMENSIONS)))
 
     @classmethod
     def about(cls, of_search: PhenomCoordinates, prior: Prior, peaks: Floats) -> PriorCoordinates:
@@ -75,6 +84,40 @@ class PriorCoordinates:
         axes = sphere.axes_about(of_search.normal, state.line_of_sight(peaks))
         phase = float(_upright(peaks)[0, state.PHASE])
         return cls(of_search, prior, axes, phase - np.pi / 4 * (len(of_search.model.harmonics) > 1))
+
+    def straightened(self, peak: Floats, covariance: Floats) -> PriorCoordinates:
+        """Return them with the shear that suits a peak.
+
+        The peak and its covariance are in coordinates without a core, which are linear in the
+        spins. All others follow the spin that is fewer errors from zero, and all but that one
+        follow the second spin. So the shear is triangular.
+        """
+        columns = np.arange(DIMENSIONS)[SPINS].reshape(2, 3)
+        inverses = [np.linalg.inv(covariance[np.ix_(own, own)]) for own in columns]
+        from_zero = [peak[own] @ inverses[i] @ peak[own] for i, own in enumerate(columns)]
+        first = int(np.argmin(from_zero))
+        # Each row of B is a regression: on the second spin at a fixed first, and on the first alone.
+        shear = np.linalg.solve(covariance[SPINS, SPINS], covariance[SPINS]).reshape(2, 3, -1)
+        shear[..., SPINS] = 0
+        shear[first] = inverses[first] @ covariance[columns[first]]
+        shear[..., columns[first]] = 0
+        return replace(self, shear=shear.reshape(6, DIMENSIONS))
+
+    def _shift(self, points: Floats) -> Floats:
+        """B(χ − p), of points that are not sheared."""
+        spins = priors.spins_at(points[:, SPINS], self.core).reshape(-1, 6)
+        return (spins - points[:, SPINS]) @ self.shear
+
+    def _sheared(self, points: Floats) -> Floats:
+        sheared = points - self._shift(points)
+        sheared[:, PHASE] = _wrapped(sheared[:, PHASE])
+        return sheared
+
+    def _unsheared(self, points: Floats) -> Floats:
+        """The first pass gets both spins right, and so the second all else."""
+        plain = points + self._shift(points + self._shift(points))
+        plain[:, PHASE] = _wrapped(plain[:, PHASE])
+        return plain
 
     @property
     def turn(self) -> Turn:
@@ -92,6 +135,9 @@ class PriorCoordinates:
 
     def states(self, points: Floats) -> Floats:
         """Return the states that points stand for."""
+        return self._states(self._unsheared(points))
+
+    def _states(self, points: Floats) -> Floats:
         spins = priors.spins_at(points[:, SPINS], self.core)
         states = self.of_search.on_track(points[:, ASYMMETRY], spins[..., 2])
         mass, left = np.exp(self._logarithms(states) + _UNITS * points[:, OFFSETS]).T
@@ -111,9 +157,9 @@ class PriorCoordinates:
         points[:, ASYMMETRY] = states[:, state.ASYMMETRY]
         points[:, SKY] = sphere.points(state.line_of_sight(states) @ self.axes.T)
         points[:, COS_IOTA] = np.cos(states[:, state.INCLINATION])
-        points[:, PHASE] = (states[:, state.PHASE] - self.first_phase + np.pi) % (2 * np.pi) - np.pi
+        points[:, PHASE] = states[:, state.PHASE] - self.first_phase
         points[:, SPINS] = priors.spin_points(state.spins(states), self.core)
-        return points
+        return self._sheared(points)
 
     def mirrored(self, points: Floats, rng: np.random.Generator) -> Floats:
         """Return one of each point's mirror images, or turns of its orbit."""
@@ -130,7 +176,7 @@ class PriorCoordinates:
         spins = rng.standard_normal((n, 2, 3))
         spins *= (rng.uniform(*self.prior.spin, (n, 2)) / priors.lengths(spins))[..., None]
         points[:, SPINS] = priors.spin_points(spins, self.core)
-        return points
+        return self._sheared(points)
 
     def bounded_values(self, states: Floats) -> dict[str, Floats]:
         """Return what each range of a `Prior` bounds, but for the distance; shape (n, 1 or 2)."""
@@ -145,17 +191,19 @@ class PriorCoordinates:
 
     def placed(self, points: Floats) -> tuple[Integers, Floats, Floats]:
         """Return the indices of the points in the prior, their states, and ln of its density."""
+        is_on_circle, points = np.abs(points[:, PHASE]) <= np.pi, self._unsheared(points)
         ratio, sizes = self.prior.mass_ratio[1], priors.spin_sizes(points[:, SPINS], self.core)
         valid = np.flatnonzero(
             (np.abs(points[:, [*OFFSETS, COS_THETA, COS_IOTA]]) < 1).all(axis=1)
-            & (np.abs(points[:, [PHI, PHASE]]) <= np.pi).all(axis=1)
+            & (np.abs(points[:, PHI]) <= np.pi)
+            & is_on_circle
             & (points[:, ASYMMETRY] >= 0)
             & (points[:, ASYMMETRY] <= (ratio - 1) / (ratio + 1))
             & (sizes <= self.prior.spin[1]).all(axis=1)
         )
         if not valid.size:
             return valid, np.zeros((0, state.WIDTH)), np.zeros(0)
-        states = self.states(points[valid])
+        states = self._states(points[valid])
         values = self.bounded_values(states)
         mass1, asymmetry = values["mass1"][:, 0], points[valid, ASYMMETRY]
         log_density = priors.log_density(self.prior, mass1, asymmetry, sizes[valid], self.core)
