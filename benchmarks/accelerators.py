@@ -41,8 +41,8 @@ ROWS = {
     "No stages": {"stages": False},
     "No precessing colonies": {"precessing": False},
     "No Gauss-Newton steps": {"iterations": 0},
-    "Alignment": {"alignment": True},
-    "No alignment": {"alignment": False},
+    "With correlation": {"correlation": True},
+    "No correlation": {"correlation": False},
 }
 
 
@@ -79,17 +79,20 @@ KINDS = {
 
 
 class Trial:
-    """A merger is fitted about its true track, and a late source about the late scan's."""
+    """One of today's mergers is fitted about its true track, and all others about a scan's."""
 
     def __init__(self, source, data, runner):
         self.family = family = FAMILIES[source.waveform]
         settings = Settings(waveform=family.name).following(family)
         self.residual = residual = Residual(data, settings.band, (), family.rings_down)
         signal, track = residual.signal(source), family.track_of(residual.whitener, source)
+        kind = MergerProposer if family.rings_down else InspiralProposer
+        triggers = []
         if track.end > residual.whitener.end + DAY / 4:
-            proposer = MergerProposer if family.rings_down else InspiralProposer
-            triggers = proposer(residual, settings, runner).late([])
-            track = triggers[0].track if triggers else track
+            triggers = kind(residual, settings, runner).late([])
+        elif not family.rings_down:
+            triggers = kind(residual, settings, runner).loud([]).triggers
+        track = triggers[0].track if triggers else track
         excerpt = residual.excerpt(track, None)
         self.work = FollowUp(family.name, settings, excerpt, signal.norm(), None, None)
         self.staged = self.work.staged(track, -np.inf)
@@ -114,11 +117,11 @@ class Trial:
 def table(trials):
     needed = {name: np.array([trial[name] for trial in trials]) for name in trials[0]}
     rows = [
-        [name, paired.share(own < BUDGET / 3), paired.share(own < BUDGET),
+        [name, paired.share(own < BUDGET), f"{round(own.mean(), -2):,.0f}",
          paired.ratio(own, needed["As it is"])]
         for name, own in needed.items()
     ]  # fmt: skip
-    return paired.table(["Colonies", f"In {BUDGET // 3:,}", f"In {BUDGET:,}", "Templates"], rows)
+    return paired.table(["Colonies", "Fitted", "Mean templates", "Typical templates"], rows)
 
 
 def main():

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from mergers import LATE, PRECESSING, at_snr, simulated, whitener
+from mergers import LATE, LIGHT, PRECESSING, at_snr, simulated, whitener
 
 from spinmbh import Prior
 from spinmbh.data.residual import Residual
 from spinmbh.fitting import priors
 from spinmbh.fitting.families import FAMILIES
-from spinmbh.fitting.phenomt.first_chains import OneSource
+from spinmbh.fitting.phenomt import first_chains
 from spinmbh.fitting.phenomt.prior_coordinates import ASYMMETRY, DIMENSIONS, PriorCoordinates
 from spinmbh.model.constants import DAY
 from spinmbh.posterior.sky_area import sky_area
@@ -24,10 +24,21 @@ def nodes_and_coordinates(source):
     return heterodyne.nodes, PriorCoordinates.about(heterodyne.coordinates, PRIOR, states), states
 
 
+def one_source(source, snr):
+    family = FAMILIES[source.waveform]
+    residual = Residual(simulated(source), family.band, wide=True)
+    residual.exchange(None, source)
+    excerpt = residual.excerpt(family.track_of(residual.whitener, source), source)
+    heterodyne = family.about_source(excerpt.whitener, PRIOR, source, snr)
+    return first_chains.OneSource(excerpt, family, heterodyne, snr)
+
+
 @pytest.mark.parametrize(("source", "snr"), [(PRECESSING, 1000), (LATE, 20)], ids=["loud", "late"])
 def test_the_density_is_the_priors_times_the_jacobian(source, snr):
     """The prior is uniform in m₁, m₁/m₂, t_c, ln D, both spins' sizes, the phase and on spheres."""
     nodes, coordinates, states = nodes_and_coordinates(source)
+    shape = np.random.default_rng(0).standard_normal((DIMENSIONS, 10 * DIMENSIONS))
+    coordinates = coordinates.straightened(coordinates.points(states)[0], np.cov(shape))
     coordinates = replace(coordinates, core=priors.core_for(snr))
 
     def uniform(points):
@@ -63,13 +74,29 @@ def test_a_loud_sources_ridge_in_two_small_spins_stays_straight():
     assert bend(1000) < bend(100) / 3
 
 
+def test_the_ridge_of_a_spin_that_may_be_zero_stays_straight():
+    """Halfway between two points on the ridge, on either side of zero, the fit is as good."""
+    source = at_snr(replace(LIGHT, spin2=0.002), 400)
+    own = one_source(source, 400)
+    start = own.start(own.survey([source], steps=0), PRIOR, 128, np.random.default_rng(5))
+    density, sheared = start.density, start.density.coordinates
+    linear = replace(sheared, core=0.0)
+    peak = own.heterodyne.states_of(source)[0]
+    covariance = first_chains._scale_at(linear, density.references, peak[0], 1.0)
+    ends = np.random.default_rng(6).multivariate_normal(linear.points(peak)[0], covariance / 4, 200)
+    ends = linear.states(ends)
+
+    def loss_halfway(coordinates):
+        halfway = coordinates.states(coordinates.points(ends).reshape(2, 100, -1).mean(axis=0))
+        return np.median(density.log_likelihood(peak) - density.log_likelihood(halfway))
+
+    assert loss_halfway(sheared) < loss_halfway(linear) + 0.3
+    assert loss_halfway(replace(sheared, shear=0 * sheared.shear)) > 3 * loss_halfway(sheared)
+
+
 def test_a_first_warnings_walkers_begin_all_over_the_prior():
     source = at_snr(LATE, 11)
-    residual = Residual(simulated(source), FAMILIES[source.waveform].band, wide=True)
-    residual.exchange(None, source)
-    family = FAMILIES[source.waveform]
-    excerpt = residual.excerpt(family.track_of(residual.whitener, source), source)
-    own = OneSource(excerpt, family, family.about_source(excerpt.whitener, PRIOR, source, 11), 11)
+    own = one_source(source, 11)
     start = own.start(own.survey([source], steps=0), PRIOR, 128, np.random.default_rng(5))
     assert np.isfinite(start.density(start.walkers)).all()
     assert np.ptp(start.walkers[:, ASYMMETRY]) > 0.5 * 7 / 9  # half of the prior's range

@@ -116,7 +116,7 @@ def test_a_loud_abrupt_end_on_a_wrong_last_sample_returns_to_the_right_one(sampl
     assert quality > 2200**2 / 2 - 1
 
 
-def test_alignment_finds_a_shifted_mass_and_time():
+def test_a_correlation_finds_a_shifted_mass_and_time():
     heterodyne, states, whole = heterodyne_about(LATE)
     coordinates, genes = heterodyne.coordinates, heterodyne.coordinates.genes(states)
     genes[:, [GENE_CHIRP, GENE_ARRIVAL]] = 0.0, 1.5e4

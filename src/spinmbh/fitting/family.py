@@ -87,9 +87,9 @@ class Coordinates(ABC):
         `precessing` asks for unequal masses, with a large spin of the heavier well away from L̂.
         """
 
-    @abstractmethod
     def best_chirp_mass_and_time(self, likelihood: Any, genes: Floats) -> Floats:
-        """Return the genes, each at the mass and time that match the summary data best."""
+        """Return the genes at the mass and time that match the data best, if the family can."""
+        return genes
 
     @abstractmethod
     def images(self, states: Floats) -> Floats:

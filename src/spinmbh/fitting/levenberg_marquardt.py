@@ -34,14 +34,18 @@ class Climber:
     coordinates: Coordinates
     templates: int = 0
 
+    def count(self, rows: Floats) -> None:
+        """Count a template for each."""
+        self.templates += len(rows)
+
     def residuals(self, likelihood: FastLikelihood, states: Floats) -> Floats:
         """Return the summary data less each fitted template."""
-        self.templates += len(states)
+        self.count(states)
         return likelihood.residuals(states)
 
     def quality(self, likelihood: FastLikelihood, states: Floats) -> Floats:
         """Return the F-statistic."""
-        self.templates += len(states)
+        self.count(states)
         return likelihood.fit(states).quality
 
     def _at(

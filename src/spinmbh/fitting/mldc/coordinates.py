@@ -14,8 +14,8 @@ import numpy as np
 
 from spinmbh._core import coordinates as kernel
 from spinmbh._types import Booleans, Floats
-from spinmbh.fitting.chirp_time import ChirpTimeGrid
 from spinmbh.fitting.family import GENE_ARRIVAL, GENE_CHIRP, Coordinates
+from spinmbh.fitting.mldc.chirp_time import ChirpTimeGrid
 from spinmbh.likelihood.mldc.heterodyned import InspiralLikelihood
 from spinmbh.likelihood.mldc.reduction import Reduction
 from spinmbh.model.prior import Prior

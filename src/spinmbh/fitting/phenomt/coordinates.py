@@ -9,10 +9,7 @@ import numpy as np
 
 from spinmbh._core import phenomt as kernel
 from spinmbh._types import Floats
-from spinmbh.fitting.chirp_time import ChirpTimeGrid
 from spinmbh.fitting.family import GENE_ARRIVAL, GENE_CHIRP, Coordinates
-from spinmbh.likelihood.phenomt.heterodyned import PhenomLikelihood
-from spinmbh.likelihood.phenomt.reduction import s_at
 from spinmbh.model.constants import SOLAR_MASS
 from spinmbh.model.prior import Prior
 from spinmbh.model.vectors import angles, dot
@@ -127,11 +124,11 @@ class PhenomCoordinates(Coordinates):
         limits[:, 2, state.ASYMMETRY] = states[:, state.ASYMMETRY] > self._largest_asymmetry - _GIVE
         return limits[..., self._parts]
 
-    def _on_track(self, genes: Floats, extra: Floats | float = 0.0) -> Floats:
-        return self.on_track(genes[:, ASYMMETRY], genes[:, ALONG], extra)
+    def _on_track(self, genes: Floats) -> Floats:
+        return self.on_track(genes[:, ASYMMETRY], genes[:, ALONG])
 
-    def on_track(self, asymmetry: Floats, along: Floats, extra: Floats | float = 0.0) -> Floats:
-        """Return states with some δ and aligned spins, whose phase is the track's plus `extra`.
+    def on_track(self, asymmetry: Floats, along: Floats) -> Floats:
+        """Return states with some δ and aligned spins, whose phase is the track's.
 
         The mass and the arrival come from least squares, weighted by the track's power.
         """
@@ -145,9 +142,7 @@ class PhenomCoordinates(Coordinates):
             phase, rate, _ = np.moveaxis(kernel.chirps(states, times), -1, 0)
             left = states[:, [state.ARRIVAL]] - times
             # The phase's derivatives by ln M and by the arrival, and how far it is off.
-            rows = np.stack(
-                [rate * left, -rate * self._time_scale, self._phases + extra - phase], 1
-            )
+            rows = np.stack([rate * left, -rate * self._time_scale, self._phases - phase], 1)
             rows -= (rows @ self.power)[..., None]
             normal = (rows[:, :2] * self.power) @ rows.mT
             steps = np.linalg.solve(normal[..., :2] + 1e-3 * np.eye(2), normal[..., 2:])[..., 0]
@@ -208,21 +203,6 @@ class PhenomCoordinates(Coordinates):
         genes[:, ALONG] = sizes * cosines
         genes[:, ACROSS] = sizes * np.sqrt(1 - cosines**2) / self._room_across(genes[:, ALONG])
         genes[:, [GENE_CHIRP, GENE_ARRIVAL]] = 0
-        return np.clip(genes, *self.bounds.T)
-
-    def best_chirp_mass_and_time(self, likelihood: PhenomLikelihood, genes: Floats) -> Floats:
-        """Only a binary that merges after the data is moved, by its dominant harmonic."""
-        genes = genes.copy()
-        genes[:, [GENE_CHIRP, GENE_ARRIVAL]] = 0
-        if likelihood.has_merger:
-            return genes
-        centres, tones = self.states(genes), np.flatnonzero(likelihood.tone_harmonics == 2)
-        templates = likelihood.templates(centres, np.ones(len(genes))).view(complex)
-        products = (templates.conj() * likelihood.summary.view(complex)).reshape(len(genes), -1, 2)
-        grid = ChirpTimeGrid(self.track, self.times, self.power, s_at(self.track, self.times))
-        nodes = likelihood.times[likelihood.tone_nodes[tones]]
-        phases = grid.best_phases(nodes, products[:, tones].sum(axis=2))
-        genes[:, [GENE_CHIRP, GENE_ARRIVAL]] = self._offsets(self._on_track(genes, phases), centres)
         return np.clip(genes, *self.bounds.T)
 
     def images(self, states: Floats) -> Floats:

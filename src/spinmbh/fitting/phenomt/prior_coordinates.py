@@ -96,7 +96,7 @@ class PriorCoordinates:
         inverses = [np.linalg.inv(covariance[np.ix_(own, own)]) for own in columns]
         from_zero = [peak[own] @ inverses[i] @ peak[own] for i, own in enumerate(columns)]
         first = int(np.argmin(from_zero))
-        # Each row of B is a regression: on the second spin at a fixed first, and on the first alone.
+        # B holds regressions: on the second spin at a fixed first, and on the first alone.
         shear = np.linalg.solve(covariance[SPINS, SPINS], covariance[SPINS]).reshape(2, 3, -1)
         shear[..., SPINS] = 0
         shear[first] = inverses[first] @ covariance[columns[first]]

@@ -38,9 +38,9 @@ class _Growth:
         stages = self.staged.stages if tactics.stages else self.staged.stages[-1:]
         states = coordinates.states(genes)
         quality = climber.quality(stages[0], states)
-        if tactics.alignment:
+        if tactics.correlation:
             moved = coordinates.states(coordinates.best_chirp_mass_and_time(stages[-1], genes))
-            climber.templates += len(genes)
+            climber.count(genes)
             better = (gained := climber.quality(stages[0], moved)) > quality
             states[better], quality[better] = moved[better], gained[better]
         alive = np.argsort(-quality, kind="stable")[: tactics.climbers]

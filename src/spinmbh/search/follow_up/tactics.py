@@ -19,7 +19,7 @@ class Tactics:
         The children that start to climb, and those left at the last stage.
     iterations
         Gauss-Newton steps at each stage.
-    stages, alignment, brothers
+    stages, correlation, brothers
         Whether to grow the signal back from its end, to maximise over chirp mass and time by
         correlation, and to try the mirror images.
     precessing
@@ -38,7 +38,7 @@ class Tactics:
     finishers: int = 8
     iterations: int = 8
     stages: bool = True
-    alignment: bool = True
+    correlation: bool = False
     brothers: bool = True
     precessing: bool = False
     polished: int | None = None
@@ -46,13 +46,16 @@ class Tactics:
 
 #: For IMRPhenomT: a merger, and a binary that merges after the data. Small colonies find a peak
 #: for fewer templates, since more of them can run on a heterodyne that the last have improved.
-_MERGER = Tactics(children=192, climbers=8, finishers=4, iterations=6, alignment=False, polished=2)
-_LATE = replace(_MERGER, climbers=10, alignment=True)
+_MERGER = Tactics(children=192, climbers=8, finishers=4, iterations=6, polished=2)
+_LATE = replace(_MERGER, climbers=10, stages=False)
+#: For the 2008 inspiral. A late one's trigger is often a sideband, which only a correlation leaves.
+_INSPIRAL, _LATE_INSPIRAL = Tactics(), Tactics(correlation=True)
 
 
 def tactics_for(family: Family, staged: StagedLikelihood, colony: int) -> Tactics:
     """Return the tactics of one of a round's colonies. Every second one starts out precessing."""
-    tactics = Tactics()
     if family.rings_down:
         tactics = _MERGER if staged.whole.has_merger else _LATE
+    else:
+        tactics = _INSPIRAL if staged.whole.has_merger else _LATE_INSPIRAL
     return replace(tactics, precessing=colony % 2 == 1)
