@@ -28,12 +28,16 @@ def test_a_formats_file_is_read_with_the_usual_options(tmp_path):
     assert (data.dt, data.t0, data.instrument.name) == (5, 100, "sangria")
     np.testing.assert_array_equal(data.channels["Y"], rows[: len(data), 1])
     assert len(data) == pytest.approx(500, abs=1)
+    assert "format      toy_format" in spinmbh.io.describe(path)
+    with pytest.raises(spinmbh.InputError, match="--dataset does not apply"):
+        spinmbh.read(path, dataset="X")
 
 
-def test_a_formats_own_error_names_the_file(tmp_path):
+@pytest.mark.parametrize("function", [spinmbh.read, spinmbh.io.describe])
+def test_a_formats_own_error_names_the_file(tmp_path, function):
     (path := tmp_path / "cut.toy").write_bytes(b"TOY1" + bytes(48))
     with pytest.raises(spinmbh.InputError, match=r"cut\.toy.*ends in the middle of a row"):
-        spinmbh.read(path)
+        function(path)
 
 
 def test_a_waveform_is_known_by_name_to_every_process_and_has_newtons_amplitude():

@@ -36,8 +36,8 @@ _PRIOR_HELP = {
     "total_mass": "m1 + m2 (default: 1e5 3e7 with a merger, unless --mass1 is given)",
 }
 _SETTINGS_HELP = {
-    "waveform": "mldc, IMRPhenomT, IMRPhenomTHM, IMRPhenomTP, IMRPhenomTPHM or, with the extra "
-    "[lal], an approximant of LALSimulation; auto chooses from the data",
+    "waveform": "mldc, IMRPhenomT, IMRPhenomTHM, IMRPhenomTP, IMRPhenomTPHM, a plugin's name or, "
+    "with the extra [lal], an approximant of LALSimulation; auto chooses from the data",
     "effort": "scales the templates spent on each source",
     "preset": "paper: the paper's genetic algorithm, with no gradient steps",
     "separation": "subtract sources one by one, or first split the data in time",

@@ -10,7 +10,7 @@ import numpy as np
 from spinmbh.io import hdf5, limits
 from spinmbh.io.files import kind_of, naming
 from spinmbh.io.formats import xsil
-from spinmbh.io.formats.reader import load, name_of, open_questions, paths_in
+from spinmbh.io.formats.reader import load, name_of, open_questions, paths_in, plugin_for
 from spinmbh.io.formats.truths import MOJITO_SOURCES
 from spinmbh.io.keys import read_key
 from spinmbh.io.recording import FRACTIONAL_FREQUENCY, UNNAMED, Options, Recording
@@ -39,7 +39,7 @@ def describe(source: Any, **options: Any) -> str:
     paths = paths_in(source)
     if len(paths) == 1:
         with naming(paths[0]):
-            kind = kind_of(paths[0])
+            kind = None if plugin_for(paths[0]) else kind_of(paths[0])
             root = xsil.parse(paths[0]) if kind == "xml" else None
         if kind == "json":
             return _describe_key(paths[0], "JSON key")

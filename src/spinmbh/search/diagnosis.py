@@ -84,8 +84,8 @@ def of_residual(
             )
             warnings.append(
                 f"source_{index} leaves a residual of SNR {np.sqrt(own[0].snr_squared):.0f} or "
-                f"more at {where}, which is no source of its own; the source may lie outside the "
-                f"prior, or {lacking}"
+                f"more at {where}, which is no source of its own; the source may be on a wrong "
+                f"mode (try a larger --effort), lie outside the prior, or {lacking}"
             )
         if not detection.settled and detection.best.source not in failed:
             warnings.append(f"source_{index}: the budget ran out before its modes settled")

@@ -229,7 +229,7 @@ class Stages:
 
     @cached_property
     def _background(self) -> background.Background:
-        ill_fitted = (c.track for c in self.rounds.found if c.residual_power > 0)
+        ill_fitted = (c.track for c in self.rounds.found if c.leaves_residual)
         blanked = [(t.end - t.merger_span, t.end + t.merger_span) for t in ill_fitted]
         return background.measured(
             self.residual, self.family, self._proposer, self.settings, self._runner, self._seed,

@@ -44,7 +44,10 @@ class Waveform:
         Takes an array of frequencies in Hz, or of seconds from the coalescence, and returns h₊ and
         h× there. Its keywords are those of LALSimulation, with the heavier body first: `mass1` and
         `mass2` in solar masses, `spin1` and `spin2` as three components, `distance` in parsecs,
-        `inclination`, `phase` and `reference_frequency`.
+        `inclination`, `phase` and `reference_frequency`. Angles are in radians, and `phase` is
+        the orbit's at the reference frequency. Its zero may be your own, since a fit scans it.
+        The array rises, but need not be evenly spaced. Times run from the early inspiral to after
+        the ringdown, where the function must return zeros or fade; it needs no other taper.
     domain
         "frequency" or "time". A spectrum is ∫ h(t) exp(−2πift) dt.
     precessing, higher_harmonics

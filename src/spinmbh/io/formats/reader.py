@@ -8,6 +8,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import h5py
@@ -184,11 +185,18 @@ def open_questions(recording: Recording) -> list[str]:
     return questions
 
 
+def plugin_for(path: Path) -> ModuleType | None:
+    """Return the first plugin that recognises a file."""
+    readers = [plugin for plugin in plugins.modules() if hasattr(plugin, "recognises")]
+    return next((plugin for plugin in readers if path.is_file() and plugin.recognises(path)), None)
+
+
 def _read_file(path: Path, options: Options) -> list[Recording]:
-    for plugin in plugins.modules() if path.is_file() else ():
-        if hasattr(plugin, "recognises") and plugin.recognises(path):
-            name = plugin.__name__.rpartition(".")[2]
-            return [replace(part, format=name) for part in read_arrays(plugin.read(path), options)]
+    if plugin := plugin_for(path):
+        name = plugin.__name__.rpartition(".")[2]
+        if options.dataset is not None:
+            raise InputError(f"is read by the plugin {name}, so --dataset does not apply")
+        return [replace(part, format=name) for part in read_arrays(plugin.read(path), options)]
     kind = kind_of(path)
     if kind == "json":
         raise InputError("is JSON, as a key or a catalogue is, and holds no TDI data")

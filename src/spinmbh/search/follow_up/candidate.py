@@ -14,7 +14,8 @@ from spinmbh.fitting.family import Family
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
 from spinmbh.search.follow_up.consistency import gross_misfit
-from spinmbh.search.follow_up.work import CLOSE, TOLERANCE, FollowUp
+from spinmbh.search.follow_up.convergence import equal_within, is_idle
+from spinmbh.search.follow_up.work import FollowUp
 from spinmbh.search.settings import Settings
 from spinmbh.search.triggers.trigger import Trigger
 
@@ -25,9 +26,6 @@ _ILL_FITTED = 1e-3
 #: Another reading of the trigger is tried again while its best fit has this share of the best ln L.
 #: A first fit on the right track often reaches only a sideband, which has most of the power.
 _STILL_LIKELY = 0.75
-#: A fit that leaves much finds small gains for ever. Those below this share of the squared SNR that
-#: it leaves do not count. It would take hundreds of them to mend the fit.
-_PETTY = 1e-3
 
 
 class Convergence(Protocol):
@@ -111,9 +109,14 @@ class Candidate:
         return self.duplicate.source if self.duplicate else self.source
 
     @property
-    def close(self) -> float:
+    def equal_within(self) -> float:
         """The ln L within which two solutions are as good as each other."""
-        return max(CLOSE, _PETTY * self.residual_power)
+        return equal_within(self.residual_power)
+
+    @property
+    def leaves_residual(self) -> bool:
+        """Whether the best solution leaves more about its merger than noise could."""
+        return self.residual_power > 0
 
     @property
     def is_ill_fitted(self) -> bool:
@@ -122,7 +125,7 @@ class Candidate:
 
     @property
     def settled(self) -> bool:
-        """Whether it has converged: enough rounds in a row have been idle."""
+        """Whether it has converged: enough rounds in a row have been idle; see convergence.py."""
         if self.failure:
             return False
         if self.closed_as_settled is not None:
@@ -139,7 +142,7 @@ class Candidate:
     @property
     def is_moving(self) -> bool:
         """Whether it is ill fitted and still improving, so that triggers near it may be its own."""
-        return self.open and self.residual_power > 0 and not self.idle_rounds
+        return self.open and self.leaves_residual and not self.idle_rounds
 
     def reopen(self, snr: float | None = None) -> None:
         """Go on with a new budget, since the data have changed, and with them perhaps its SNR."""
@@ -164,15 +167,10 @@ class Candidate:
         self.duplicate = None
 
     def note_gain(self, gain: float, merged: Record) -> None:
-        """Count a round as idle or not, by its gain in ln L and the record of its merge.
-
-        It is idle if it has found neither a better solution nor a new mode close to the best, or
-        if its gain is petty beside what the solution leaves.
-        """
-        has_progress = gain > TOLERANCE or bool(merged["new_mode"])
-        is_petty = self.close > CLOSE and gain < self.close
-        self.idle_rounds = 0 if has_progress and not is_petty else self.idle_rounds + 1
-        if gain >= self.close:
+        """Count a round as idle or not, by its gain in ln L and the record of its merge."""
+        was_idle = is_idle(gain, bool(merged["new_mode"]), self.residual_power)
+        self.idle_rounds = self.idle_rounds + 1 if was_idle else 0
+        if gain >= self.equal_within:
             self.confirmations = 0
         self.confirmations += int(merged["confirmations"])
         self.occam_penalty = float(merged["occam_penalty"])
@@ -221,7 +219,7 @@ class Candidate:
             self.modes,
             loose,
             self.by_trigger,
-            self.close,
+            self.equal_within,
         )
 
     def count(self, colonies: list[Record]) -> None:

@@ -13,12 +13,13 @@ from spinmbh.model.constants import DAY
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Task
+from spinmbh.search.follow_up import convergence
 from spinmbh.search.follow_up.candidate import Candidate
 from spinmbh.search.follow_up.colony import run_colony
 from spinmbh.search.follow_up.method import FinalModes, Limits, Method
 from spinmbh.search.follow_up.mode_list import listed_modes, with_errors
 from spinmbh.search.follow_up.sources import Sources
-from spinmbh.search.follow_up.work import CLOSE, FollowUp, signal_in
+from spinmbh.search.follow_up.work import FollowUp, signal_in
 from spinmbh.search.glitches.removal import GlitchRemover
 
 #: Colonies on a source at unit effort, in its first round and in each later one. A first round,
@@ -39,25 +40,16 @@ _NEGLIGIBLE = 0.1
 class GaussNewtonMethod(Method):
     """Each round runs a few colonies on every candidate, on heterodyned likelihoods."""
 
-    most_rounds, fits_noise = 8, True
+    most_rounds, fits_noise = convergence.MOST_ROUNDS, True
 
     def patience(self, candidate: Candidate) -> int:
-        """A round is idle if it finds neither a better solution nor a new mode close to the best.
-
-        A confirmation is a colony that has reached the best solution from a random start.
-        """
-        rings_down = candidate.family.rings_down
-        if candidate.residual_power > 0:
-            # The best solution leaves something at its merger, so it may be a wrong mode. But a
-            # signal of another model leaves a little at every mode, and then many colonies agree:
-            # all six that start at random in two rounds, or four if very little is left.
-            needed = 6 if candidate.is_ill_fitted else 4
-            return 2 if rings_down and candidate.confirmations >= needed else 4
-        if candidate.is_late and not rings_down:
-            # A late 2008 inspiral may precess so strongly that one colony in ten reaches its narrow
-            # peak, while the others agree on a sideband.
-            return 3
-        return 1 if candidate.confirmations >= 2 else 2
+        return convergence.patience(
+            candidate.confirmations,
+            candidate.leaves_residual,
+            candidate.is_ill_fitted,
+            candidate.family.rings_down,
+            candidate.is_late,
+        )
 
     def round(self, limits: dict[Candidate, Limits]) -> dict[Candidate, list[Record]]:
         return self._results(limits, lambda tasks, c: self._add_round(tasks, c, limits[c]))
@@ -139,7 +131,7 @@ class GaussNewtonMethod(Method):
                     total += gain
                     moved.append(candidate.track.end)
             total += glitches.refit(moved if sweep else None)
-            if total < max([_JOINT_GAIN, *(c.close - CLOSE for c in active)]):
+            if total < max([_JOINT_GAIN, *(c.equal_within - convergence.CLOSE for c in active)]):
                 break
             if sweep:
                 active = [c for c in found if any(abs(end - c.track.end) < _NEAR for end in moved)]

@@ -25,9 +25,10 @@ from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Runner, Task
 from spinmbh.search.follow_up.candidate import Candidate
 from spinmbh.search.follow_up.colony import run_colony
+from spinmbh.search.follow_up.convergence import CLOSE
 from spinmbh.search.follow_up.failures import failure_in, guarded
 from spinmbh.search.follow_up.sources import Sources
-from spinmbh.search.follow_up.work import CLOSE, FollowUp, signal_in
+from spinmbh.search.follow_up.work import FollowUp, signal_in
 from spinmbh.search.settings import Settings
 
 

@@ -14,6 +14,7 @@ from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.follow_up.candidate import Candidate
+from spinmbh.search.follow_up.convergence import CLOSE, TOLERANCE
 from spinmbh.search.follow_up.duplicates import (
     NEAR,
     RELATED,
@@ -27,7 +28,7 @@ from spinmbh.search.follow_up.duplicates import (
 from spinmbh.search.follow_up.failures import blaming, described
 from spinmbh.search.follow_up.method import Limits, Method
 from spinmbh.search.follow_up.sources import Sources
-from spinmbh.search.follow_up.work import CLOSE, TOLERANCE, signal_in
+from spinmbh.search.follow_up.work import signal_in
 from spinmbh.search.glitches.finding import Glitch, kick_beside
 from spinmbh.search.glitches.removal import GlitchRemover
 from spinmbh.search.settings import Settings
@@ -182,6 +183,9 @@ class Rounds:
         own = [candidate for candidate in self.found if candidate.family is self._family]
         doubtful = [c for c in own if any(may_be_misfit_of(other, c) for other in own)]
         self.keep_only(lambda candidate: candidate not in doubtful)
+        if doubtful:
+            count = f"{len(doubtful)} faint fit{'s' * (len(doubtful) > 1)}"
+            self.say(f"Set aside {count} beside a louder source, to be tried again after it")
         return [candidate.trigger for candidate in doubtful]
 
     def reopen_changed(self) -> bool:

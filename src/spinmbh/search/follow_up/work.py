@@ -23,12 +23,9 @@ from spinmbh.model.constants import DAY
 from spinmbh.model.prior import Prior
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
+from spinmbh.search.follow_up.convergence import CLOSE, TOLERANCE
 from spinmbh.search.settings import Settings
 
-#: A round is idle unless it gains this much ln L, or finds a new mode this close to the best. The
-#: first is one standard error in one parameter. The second is a likelihood ratio of 4.5, within
-#: which a mode matters to the posterior.
-TOLERANCE, CLOSE = 0.5, 1.5
 #: A solution is refined again if its own peak has moved by this much ln L, as happens when a
 #: neighbour is subtracted. The joint fit takes up what is less.
 _MOVED = 10.0
@@ -70,7 +67,7 @@ class FollowUp:
     ----------
     waveform, settings, excerpt
         The family's name, the search's settings, and the data.
-    snr, source, modes, by_trigger, close
+    snr, source, modes, by_trigger, equal_within
         As in `Candidate`.
     loose
         Whether the signal may end far from where the best solution does.
@@ -84,7 +81,7 @@ class FollowUp:
     modes: Floats | None
     loose: bool = False
     by_trigger: float = 0.0
-    close: float = CLOSE
+    equal_within: float = CLOSE
 
     @property
     def family(self) -> Family:
@@ -189,7 +186,7 @@ class FollowUp:
             newcomers.size > 0 and any_unknown(coordinates, whole, states[newcomers], known)
         )
         fresh = np.array([colony["quality"].max() for colony in own[1:]])
-        confirmations = np.sum(fresh > quality[best] - self.close)
+        confirmations = np.sum(fresh > quality[best] - self.equal_within)
         record: dict[str, Any] = {
             "modes": whole.exported(states[modes]),
             "parameters": np.zeros(0) if source is None else source.to_array(),

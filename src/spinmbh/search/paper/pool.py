@@ -13,8 +13,9 @@ from spinmbh.fitting.mldc.last_sample import freed, quality_within
 from spinmbh.fitting.modes import any_unknown, distinct_modes
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
+from spinmbh.search.follow_up.convergence import CLOSE
 from spinmbh.search.follow_up.mode_list import with_errors
-from spinmbh.search.follow_up.work import CLOSE, FollowUp
+from spinmbh.search.follow_up.work import FollowUp
 from spinmbh.search.paper.mode_run import mode_run
 from spinmbh.search.paper.scheme import Scheme
 

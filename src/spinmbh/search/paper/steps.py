@@ -84,7 +84,7 @@ class PaperMethod(Method):
         One standard run in five or so leads to the best mode, and far fewer if the signal precesses
         strongly. A residual at the merger shows that the best is still to be found.
         """
-        return 8 if candidate.residual_power > 0 else 3
+        return 8 if candidate.leaves_residual else 3
 
     def round(self, limits: dict[Candidate, Limits]) -> dict[Candidate, list[Record]]:
         def add_first(tasks: list[Task], candidate: Candidate) -> list[int]:
