@@ -32,17 +32,23 @@ from spinmbh.waveforms.mldc.challenge import CLASSES, DURATION, scaled_to_snr
 
 NOISE_LIMIT = 3.0  # in ln L, below that of the true parameters
 BUDGET = 60_000  # templates
-ROWS = {
-    "As it is": {},
+CHANGES = {
     "No breeding": {"generations": 0},
     "Two generations": {"generations": 2},
     "Four generations": {"generations": 4},
     "No mirror brothers": {"brothers": False},
-    "No stages": {"stages": False},
     "No precessing colonies": {"precessing": False},
-    "No Gauss-Newton steps": {"iterations": 0},
-    "With correlation": {"correlation": True},
+    "No climbing": {"iterations": 0},
+    "No stages": {"stages": False},
     "No correlation": {"correlation": False},
+    "With correlation": {"correlation": True},
+}
+_OF_TODAYS = list(CHANGES)[:7]
+ROWS = {
+    "mergers": _OF_TODAYS,
+    "late": _OF_TODAYS,
+    "mergers-2008": ["With correlation"],
+    "late-2008": ["No correlation"],
 }
 
 
@@ -129,7 +135,6 @@ def main():
     parser.add_argument("kind", choices=KINDS)
     parser.add_argument("--sources", type=int, default=100)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--rows", nargs="+", choices=ROWS, default=ROWS)
     parser.add_argument("--results", type=Path, required=True)
     args = parser.parse_args()
     lines = args.results.read_text().splitlines() if args.results.exists() else []
@@ -137,7 +142,8 @@ def main():
     with Runner.open(1) as runner, args.results.open("a") as file:
         for seed in range(args.first + len(trials), args.first + args.sources):
             trial = Trial(*KINDS[args.kind](seed), runner)
-            trials.append({name: trial.templates_needed(ROWS[name], seed) for name in args.rows})
+            rows = {"As it is": {}} | {name: CHANGES[name] for name in ROWS[args.kind]}
+            trials.append({name: trial.templates_needed(rows[name], seed) for name in rows})
             print(json.dumps(trials[-1]), file=file, flush=True)
     print(table(trials))
 

@@ -47,7 +47,7 @@ class Tactics:
 #: For IMRPhenomT: a merger, and a binary that merges after the data. Small colonies find a peak
 #: for fewer templates, since more of them can run on a heterodyne that the last have improved.
 _MERGER = Tactics(children=192, climbers=8, finishers=4, iterations=6, polished=2)
-_LATE = replace(_MERGER, climbers=10, stages=False)
+_LATE = replace(_MERGER, climbers=10)
 #: For the 2008 inspiral. A late one's trigger is often a sideband, which only a correlation leaves.
 _INSPIRAL, _LATE_INSPIRAL = Tactics(), Tactics(correlation=True)
 
