@@ -41,13 +41,12 @@ CHANGES = {
     "No climbing": {"iterations": 0},
     "No stages": {"stages": False},
     "No correlation": {"correlation": False},
-    "With correlation": {"correlation": True},
 }
 _OF_TODAYS = list(CHANGES)[:7]
 ROWS = {
     "mergers": _OF_TODAYS,
     "late": _OF_TODAYS,
-    "mergers-2008": ["With correlation"],
+    "mergers-2008": ["No correlation"],
     "late-2008": ["No correlation"],
 }
 

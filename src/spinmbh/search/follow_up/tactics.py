@@ -48,14 +48,13 @@ class Tactics:
 #: for fewer templates, since more of them can run on a heterodyne that the last have improved.
 _MERGER = Tactics(children=192, climbers=8, finishers=4, iterations=6, polished=2)
 _LATE = replace(_MERGER, climbers=10)
-#: For the 2008 inspiral. A late one's trigger is often a sideband, which only a correlation leaves.
-_INSPIRAL, _LATE_INSPIRAL = Tactics(), Tactics(correlation=True)
+#: For the 2008 inspiral. Its trigger may be a sideband, which only a correlation leaves.
+_INSPIRAL = Tactics(correlation=True)
 
 
 def tactics_for(family: Family, staged: StagedLikelihood, colony: int) -> Tactics:
     """Return the tactics of one of a round's colonies. Every second one starts out precessing."""
+    tactics = _INSPIRAL
     if family.rings_down:
         tactics = _MERGER if staged.whole.has_merger else _LATE
-    else:
-        tactics = _INSPIRAL if staged.whole.has_merger else _LATE_INSPIRAL
     return replace(tactics, precessing=colony % 2 == 1)
