@@ -42,7 +42,7 @@ CHANGES = {
     "No stages": {"stages": False},
     "No correlation": {"correlation": False},
 }
-_OF_TODAYS = list(CHANGES)[:7]
+_OF_TODAYS = [name for name in CHANGES if name != "No correlation"]
 ROWS = {
     "mergers": _OF_TODAYS,
     "late": _OF_TODAYS,

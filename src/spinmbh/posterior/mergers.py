@@ -21,7 +21,7 @@ from spinmbh.fitting.density import Density
 from spinmbh.fitting.families import family_named, finder_of
 from spinmbh.fitting.named import NamedFamily, stand_in_for
 from spinmbh.fitting.phenomt.first_chains import OneSource
-from spinmbh.fitting.phenomt.prior_coordinates import PHASE, PHI
+from spinmbh.fitting.phenomt.prior_coordinates import PHASE, PHI, wrapped
 from spinmbh.mcmc.estimates import Estimates
 from spinmbh.mcmc.start import Start
 from spinmbh.model.prior import Prior
@@ -140,7 +140,7 @@ class MergerSampling:
             for each, source in ((self._named, self._modes[0]), (self._sampled, fit))
         )
         shifted = points + named - stand_in
-        shifted[:, [PHI, PHASE]] = (shifted[:, [PHI, PHASE]] + np.pi) % (2 * np.pi) - np.pi
+        shifted[:, [PHI, PHASE]] = wrapped(shifted[:, [PHI, PHASE]])
         return shifted
 
 

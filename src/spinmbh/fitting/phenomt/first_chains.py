@@ -103,6 +103,7 @@ class OneSource:
         peaks, inverse_temperature = survey["peaks"], first_inverse_temperature(self.snr)
         references = self.references(survey["places"], survey["summaries"], survey["offsets"])
         coordinates = PriorCoordinates.about(self.heterodyne.coordinates, prior, peaks)
+        # One peak says little of the ridge of a source so faint that it fills much of the prior.
         if self.snr > _UNCONSTRAINED:
             linear = replace(coordinates, core=0.0)
             covariance = _scale_at(linear, references, peaks[0], 1.0)

@@ -50,8 +50,9 @@ def bearings(states: Floats) -> Floats:
     return np.column_stack([state.line_of_sight(states), cosine, *turn])
 
 
-def _wrapped(angles: Floats) -> Floats:
-    return (angles + np.pi) % (2 * np.pi) - np.pi
+def wrapped(radians: Floats) -> Floats:
+    """Return the same angles from −π to π."""
+    return (radians + np.pi) % (2 * np.pi) - np.pi
 
 
 def _upright(states: Floats) -> Floats:
@@ -110,13 +111,13 @@ class PriorCoordinates:
 
     def _sheared(self, points: Floats) -> Floats:
         sheared = points - self._shift(points)
-        sheared[:, PHASE] = _wrapped(sheared[:, PHASE])
+        sheared[:, PHASE] = wrapped(sheared[:, PHASE])
         return sheared
 
     def _unsheared(self, points: Floats) -> Floats:
         """The first pass gets both spins right, and so the second all else."""
         plain = points + self._shift(points + self._shift(points))
-        plain[:, PHASE] = _wrapped(plain[:, PHASE])
+        plain[:, PHASE] = wrapped(plain[:, PHASE])
         return plain
 
     @property
