@@ -1,13 +1,16 @@
 """What each of the paper's accelerators buys: the mismatch that one standard run reaches.
 
-    python benchmarks/paper_accelerators.py --sources 60
+    python benchmarks/paper_accelerators.py --sources 40 --results paper.jsonl
 
-Each trial is a fresh merging source of the challenge in fresh noise. The run is that of the
-default effort, and starts at random in the whole prior. All rows meet the same trials.
+Each trial is a fresh merging source of the challenge in fresh noise. The run is a standard one of
+the default effort, which starts at random in the whole prior. All rows meet the same trials. Each
+trial is added to the file as it ends, and is not run again.
 """
 
 import argparse
+import json
 from dataclasses import fields, replace
+from pathlib import Path
 
 import numpy as np
 import paired
@@ -24,10 +27,10 @@ from spinmbh.search.paper.standard_run import standard_run
 from spinmbh.search.paper.steps import Budget
 from spinmbh.waveforms.mldc.challenge import CLASSES, scaled_to_snr
 
-OVERLAP = 0.99  # the least that the paper reports for its merging sources
+OVERLAP = 0.9  # a run that reaches this has found the source, if not its best mode
 CADENCE = 60.0  # seconds; enough for the challenge's band
 MERGING = ("MBH-1", "MBH-3", "MBH-4", "MBH-5")
-SCHEME = Budget.at(1).scheme
+SCHEME = Budget.at(1).standard_scheme
 ROWS = {
     "Everything": [],
     "No elitism": ["elitism"],
@@ -61,17 +64,28 @@ def mismatches(seed):
         yield 1 - found.dot(truth) / (found.norm() * truth.norm())
 
 
+def table(trials):
+    by_row = {name: np.array([trial[name] for trial in trials]) for name in ROWS}
+    rows = [
+        [name, paired.share(own < 1 - OVERLAP), paired.ratio(own, by_row["Everything"])]
+        for name, own in by_row.items()
+    ]
+    return paired.table(["Run", f"Overlap above {OVERLAP}", "Mismatch"], rows)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--sources", type=int, default=60)
+    parser.add_argument("--sources", type=int, default=40)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--results", type=Path, required=True)
     args = parser.parse_args()
-    with threadpool_limits(1):
-        by_row = list(np.transpose([[*mismatches(seed)] for seed in range(args.sources)]))
-    rows = [
-        [name, paired.share(own < 1 - OVERLAP), paired.ratio(own, by_row[0])]
-        for name, own in zip(ROWS, by_row, strict=True)
-    ]
-    print(paired.table(["Run", f"Overlap above {OVERLAP}", "Mismatch"], rows))
+    lines = args.results.read_text().splitlines() if args.results.exists() else []
+    trials = [json.loads(line) for line in lines]
+    with threadpool_limits(1), args.results.open("a") as file:
+        for seed in range(args.first + len(trials), args.first + args.sources):
+            trials.append(dict(zip(ROWS, mismatches(seed), strict=True)))
+            print(json.dumps(trials[-1]), file=file, flush=True)
+    print(table(trials))
 
 
 if __name__ == "__main__":

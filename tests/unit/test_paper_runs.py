@@ -19,13 +19,15 @@ from spinmbh.fitting.mldc.heterodyne import InspiralHeterodyne
 from spinmbh.fitting.mldc.last_sample import freed, quality_within
 from spinmbh.ga.schedules import value_at
 from spinmbh.model.constants import DAY
+from spinmbh.search.follow_up.candidate import Candidate
+from spinmbh.search.follow_up.work import FollowUp
 from spinmbh.search.paper import pool
 from spinmbh.search.paper.environments import Environments
 from spinmbh.search.paper.mode_run import cut_short, mode_run
 from spinmbh.search.paper.part import Part
 from spinmbh.search.paper.scheme import A_STATISTIC, CUT, FULL, Scheme, antipodes
 from spinmbh.search.paper.standard_run import PhysicalGenes, standard_run
-from spinmbh.search.paper.steps import PAPER_EFFORT, Budget
+from spinmbh.search.paper.steps import PAPER_EFFORT, Budget, PaperMethod
 from spinmbh.waveforms.mldc import state
 from spinmbh.waveforms.mldc.challenge import scaled_to_snr
 
@@ -74,13 +76,14 @@ def test_a_standard_runs_genes_span_the_prior():
 def test_the_correlation_moves_an_organism_to_its_best_time():
     physical = PhysicalGenes(part(), Prior())
     coordinates, _, truth = problem()
-    genes = np.repeat(coordinates.genes(truth)[:, : len(physical.bounds)], 3, axis=0)
+    initial = state.from_parameters(SOURCE.to_array()[None])[0]
+    genes = np.repeat(coordinates.genes(initial)[:, : len(physical.bounds)], 3, axis=0)
     (eta,), (mass,) = state.symmetric_mass_ratio(truth), truth[:, state.MASS]
     genes[:, GENE_CHIRP], genes[:, GENE_RATIO] = np.log(mass * eta**0.6), eta
     genes[:, GENE_ARRIVAL] = SOURCE.coalescence_time + np.array([-9000, 0, 9000])
     moved = physical.at_best_times(genes)
     assert np.ptp(moved[:, GENE_ARRIVAL]) < 30
-    assert (part().likelihood.fit(physical.states(moved)).quality > 0.8 * SNR**2 / 2).all()
+    assert (part().likelihood.fit(physical.states(moved)).quality > 0.95 * SNR**2 / 2).all()
 
 
 def test_a_mode_run_repeats_with_its_seed_and_reports_what_its_state_scores():
@@ -117,7 +120,31 @@ def test_the_best_mode_and_the_next_that_still_rise_get_runs():
 
 def test_one_effort_is_the_papers_whole_budget():
     budget = Budget.at(PAPER_EFFORT)
-    assert (budget.scheme.generations, budget.mode_runs) == (2500, 50)
+    assert budget.standard_scheme.generations == budget.mode_scheme.generations == 2500
+    assert budget.mode_runs == 50
+
+
+def test_a_standard_runs_own_quality_ranks_nothing():
+    """It is for steady noise, and so is too high wherever the Galaxy is loud."""
+    settings, whitener = Settings(preset="paper").following(FAMILIES["mldc"]), residual().whitener
+    excerpt = residual().excerpt(FAMILIES["mldc"].track_of(whitener, SOURCE), None)
+    work = FollowUp("mldc", settings, excerpt, SNR, SOURCE, None)
+    staged = pool.staged_about_best(work)
+    best = mode_run(staged.coordinates, staged.whole, problem()[2][0], SHORT, [1])
+    rough = dict(standard_run(part(), Prior(), Scheme(generations=20), [1]))
+    runs = rough | {"quality": np.array(SNR**2)}, {**best, "stage": np.array(pool.RISING)}
+    none = np.zeros((0, state.WIDTH)), np.zeros(0, int)
+    merged = pool.merged(work, 0.0, 5, *none, staged, *runs)
+    assert merged["quality"] == pytest.approx(best["quality"], abs=0.1)
+    np.testing.assert_array_equal(merged["parameters"], best["parameters"])
+
+
+def test_a_fit_is_tested_against_a_glitch_only_when_it_is_no_longer_rough():
+    method = PaperMethod(residual(), Settings(preset="paper"), None, 1)
+    first = Candidate(FAMILIES["mldc"], method, 0, None, SNR)
+    assert not method.may_be_glitch(first, SNR**2 / 2)
+    assert method.may_be_glitch(replace(first, rounds=4, idle_rounds=3), 0.0)
+    assert method.may_be_glitch(replace(first, rounds=method.most_rounds - 1), 10.0)
 
 
 def history(setting):

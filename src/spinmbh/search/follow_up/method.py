@@ -54,6 +54,10 @@ class Method(ABC):
     def patience(self, candidate: Candidate) -> int:
         """Return how many rounds in a row must be idle before a candidate has converged."""
 
+    def may_be_glitch(self, candidate: Candidate, gain: float) -> bool:
+        """Return whether to test a fit against a glitch, after a round that gained so much ln L."""
+        return gain > 0
+
     @abstractmethod
     def round(self, limits: dict[Candidate, Limits]) -> dict[Candidate, list[Record]]:
         """Return the records of each candidate's colonies and then of their merge, unless it fails.

@@ -345,9 +345,10 @@ class Rounds:
         assert candidate.source is not None
         residual, proposer = self._residual, self._proposer
         is_growing = gain >= _GROWING * candidate.snr**2 / 2
+        is_due = self.method.may_be_glitch(candidate, gain)
         if candidate.significance(residual) < self._least(candidate):
             pass
-        elif gain > 0 and (glitch := proposer.glitch_behind(candidate.track, candidate.source)):
+        elif is_due and (glitch := proposer.glitch_behind(candidate.track, candidate.source)):
             self._fitted_glitches.append(glitch)
         elif not is_growing and is_vetoed(residual, self.found, candidate):
             self.vetoed.append(candidate)

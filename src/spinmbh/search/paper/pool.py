@@ -65,6 +65,17 @@ def _quality(staged: StagedLikelihood, best: Floats, states: Floats) -> Floats:
     return np.where(np.isnan(fine), coarse + fine[0] - coarse[0], fine)[1:]
 
 
+def _share_of_best(work: FollowUp, runs: list[Record]) -> Floats:
+    """The F of some standard runs' results over the best solution's, both by the full response.
+
+    A run's own quality is for a part of the data and for steady noise, so it ranks nothing here.
+    """
+    data, sources = work.excerpt.data(), [Source.from_array(run["parameters"]) for run in runs]
+    signals = map(work.excerpt.signal, [work.best, *sources])
+    snr = np.array([max(data.dot(signal), 0) / (signal.norm() or 1) for signal in signals])
+    return (snr[1:] / (snr[0] or 1)) ** 2
+
+
 def merged(
     work: FollowUp, least: float, count: int, others: Floats, their_stages: Integers,
     staged: StagedLikelihood, *runs: Record,
@@ -78,10 +89,13 @@ def merged(
     states = whole.adopt(np.vstack([*(run["state"] for run in runs), others]))
     quality = np.fmax(_quality(staged, best, states), 0)
     stages = np.append(np.full(len(runs), RISING), their_stages)
+    # A standard run may have left the heterodyne's reach.
+    standard = [index for index, run in enumerate(runs) if "stage" not in run]
+    at_best = _quality(staged, best, best)[0]
+    by_response = at_best * _share_of_best(work, [runs[index] for index in standard])
+    stages[standard], quality[standard] = FRESH, np.fmax(quality[standard], by_response)
     for index, run in enumerate(runs):
-        if "stage" not in run:  # a standard run, which may have left the heterodyne's reach
-            stages[index], quality[index] = FRESH, max(quality[index], float(run["quality"]))
-        elif run["stage"] != FRESH:
+        if index not in standard and run["stage"] != FRESH:
             lack = quality.max() - quality[index]
             stages[index] = RISING if run["gain"] > CLOSE + _CATCHING_UP * lack else AT_REST
 

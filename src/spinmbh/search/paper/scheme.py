@@ -32,9 +32,8 @@ _OPERATORS = (
 #: A faint, long inspiral has a peak of a percent in chirp mass, with only noise about it. So chirp
 #: mass and time are first scanned, by these operators at this rate.
 _SCANNING = ("BCO1R-MNR8", 0.7)
-#: Local mutation's chance, and its longest step: a sixteenth of the range. Steps are uniform in
-#: the logarithm, so whatever the SNR some are as long as the peak is wide.
-_LOCAL_RATE, _LOCAL_REACH = 0.6, 2 ** (_BITS - 4)
+#: Local mutation's chance, and its longest step: a few of a gene's least bits, as in the paper.
+_LOCAL_RATE, _LOCAL_REACH = 0.6, 8
 #: Each gene's turn to be fixed: time, chirp mass, mass ratio, sky, spins' sizes, and directions.
 _TURNS = (1, 0, 2, 3, 3, 5, 5, 4, 5, 5, 4, 5, 5, 5)
 #: A gene is fixed twice: when the first turn comes, the wait for each later one, and the bits.
@@ -91,7 +90,7 @@ class Scheme:
     fixed_bits: bool = True
     environments: bool = True
 
-    def strategy(self, merges: bool, genes: int, bred: int = ORGANISMS) -> Strategy:
+    def strategy(self, merges: bool, genes: int) -> Strategy:
         """Return the schedules for so many genes, of a source that merges in the data or later."""
         climate = _MERGING if merges else _LATE
         phases = [
@@ -102,7 +101,7 @@ class Scheme:
         rates = Stages({self._at(span[0]): self._rate(*span, *r) for _, span, r in _OPERATORS})
         return Strategy(
             generations=self.generations,
-            organisms=bred,
+            organisms=ORGANISMS,
             clones=int(self.elitism),
             bits=_BITS,
             code=ALTERNATING_CODES if self.alternation else "binary",

@@ -12,8 +12,6 @@ from spinmbh.fitting.family import GENE_ARRIVAL, GENE_CHIRP
 from spinmbh.fitting.mldc.coordinates import GENE_RATIO, PERIODIC_GENES, oriented
 from spinmbh.ga.colony import Colony
 from spinmbh.ga.problem import Problem
-from spinmbh.likelihood.mldc.reduction import REFERENCE_U
-from spinmbh.model.constants import DAY
 from spinmbh.model.geometry import Constellation
 from spinmbh.model.prior import Prior
 from spinmbh.parallel.journal import Record
@@ -24,9 +22,6 @@ from spinmbh.waveforms.mldc import state
 from spinmbh.waveforms.mldc.constants import SOLAR_MASS
 from spinmbh.waveforms.mldc.track import Track, frequency_at
 
-#: Spins and orbit are given where the data measure them: as in a heterodyned likelihood for a
-#: merger, and this long before the end of the data for a source that merges after them.
-_REFERENCE_LEAD = 30 * DAY
 #: The correlation is repeated until its lag is below this share of a sample, or this often. Most
 #: templates have settled by then, and the rest are poor ones.
 _SETTLED, _MOST_CORRELATIONS = 0.3, 3
@@ -36,7 +31,10 @@ _CUT_SEPARATION = 14.0
 
 @dataclass(frozen=True, eq=False)
 class PhysicalGenes:
-    """Genes for ln M_c, the time of coalescence at LISA and η, and then as in a mode run."""
+    """Genes for ln M_c, the time of coalescence at LISA, η, the sky, the orbit and the spins.
+
+    The last two are the initial ones, at t = 0.
+    """
 
     part: Part
     prior: Prior
@@ -52,27 +50,19 @@ class PhysicalGenes:
         return np.array([np.log(chirp_mass), self.part.times, eta, *sphere, *sphere, *spin, *spin])
 
     @cached_property
-    def _latest_reference(self) -> float:
-        w = self.part.likelihood.whitener
-        return w.end if self.part.merges else max(w.end - _REFERENCE_LEAD, (w.t0 + w.end) / 2)
-
-    @cached_property
     def _centre(self) -> Floats:
-        """Where LISA is, then or at the merger."""
-        time = min(float(np.mean(self.part.times)), self._latest_reference)
-        return Constellation.at(
-            self.part.likelihood.whitener.instrument.orbit, np.array(time)
-        ).centre
+        """Where LISA is at the merger, or at the data's end if that comes first."""
+        w = self.part.likelihood.whitener
+        time = min(float(np.mean(self.part.times)), w.end)
+        return Constellation.at(w.instrument.orbit, np.array(time)).centre
 
     def states(self, genes: Floats) -> Floats:
         """Return the binaries that genes stand for."""
         eta, arrival = genes[:, GENE_RATIO], genes[:, GENE_ARRIVAL]
         fraction = (1 + np.sqrt(np.maximum(1 - 4 * eta, 0))) / 2
         states = oriented(genes, np.exp(genes[:, GENE_CHIRP]), fraction)
-        delay = state.line_of_sight(states) @ self._centre
-        reference = arrival - REFERENCE_U ** (8 / 3) * 5 * states[:, state.MASS] / eta
-        states[:, state.COALESCENCE] = arrival + delay
-        states[:, state.REFERENCE_TIME] = np.minimum(reference, self._latest_reference) + delay
+        states[:, state.COALESCENCE] = arrival + state.line_of_sight(states) @ self._centre
+        states[:, state.REFERENCE_TIME] = 0
         return states
 
     def at_best_times(self, genes: Floats) -> Floats:

@@ -7,6 +7,7 @@ its own full response.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -29,19 +30,26 @@ from spinmbh.search.triggers.trigger import Trigger
 
 #: This effort is the paper's whole budget: so many generations in a run, and mode runs in a step.
 PAPER_EFFORT, _PAPER_GENERATIONS, _PAPER_MODES = 100.0, 2500, 50
-#: A standard run costs as much as five mode runs. A step has one for every so many of those.
+#: A step has a standard run for every so many mode runs.
 _MODES_A_STANDARD_RUN = 4
+#: A mode run has so many times a standard run's generations, up to the paper's. Its templates are
+#: that much cheaper, and it must climb a narrow ridge to the top.
+_MODE_RUN_LENGTH = 5
+#: The first fits may match only a signal's abrupt end, which looks like a glitch. A fit is not
+#: taken for one until it has settled, or has had this many steps: about the paper's fewest.
+_ROUGH_STEPS = 8
 #: As in the paper.
 _FULL_RESPONSE_STEPS = 2
 
 
 @dataclass(frozen=True)
 class Budget:
-    """The runs of one step."""
+    """The runs of one step: how many there are of each kind, and how they evolve."""
 
-    scheme: Scheme
-    mode_runs: int
     standard_runs: int
+    standard_scheme: Scheme
+    mode_runs: int
+    mode_scheme: Scheme
 
     @classmethod
     def at(cls, effort: float) -> Budget:
@@ -49,7 +57,13 @@ class Budget:
         share = effort / PAPER_EFFORT
         modes = max(round(_PAPER_MODES * share**0.2), 1)
         generations = max(round(_PAPER_GENERATIONS * share**0.5), 20)
-        return cls(Scheme(generations), modes, -(-modes // _MODES_A_STANDARD_RUN))
+        longer = _MODE_RUN_LENGTH * generations
+        return cls(
+            standard_runs=math.ceil(modes / _MODES_A_STANDARD_RUN),
+            standard_scheme=Scheme(generations),
+            mode_runs=modes,
+            mode_scheme=Scheme(max(generations, min(longer, _PAPER_GENERATIONS))),
+        )
 
 
 @dataclass
@@ -86,6 +100,9 @@ class PaperMethod(Method):
         """
         return 8 if candidate.leaves_residual else 3
 
+    def may_be_glitch(self, candidate: Candidate, gain: float) -> bool:
+        return candidate.settled or candidate.rounds >= _ROUGH_STEPS
+
     def round(self, limits: dict[Candidate, Limits]) -> dict[Candidate, list[Record]]:
         def add_first(tasks: list[Task], candidate: Candidate) -> list[int]:
             end, begin = candidate.track.end, limits[candidate].begin
@@ -109,7 +126,7 @@ class PaperMethod(Method):
     def _add_standard_runs(
         self, tasks: list[Task], candidate: Candidate, count: int, step: int
     ) -> list[int]:
-        fixed = self._searches[candidate].part, self._settings.prior, self._budget.scheme
+        fixed = self._searches[candidate].part, self._settings.prior, self._budget.standard_scheme
         for index in range(count):
             seed = [self._seed, candidate.number, step, 0, index]
             tasks.append(Task("standard", standard_run, (*fixed, seed), portable=True))
@@ -126,7 +143,7 @@ class PaperMethod(Method):
         followed = pool.to_follow(search.stages, budget.mode_runs)
         for index in followed.tolist():
             seed = [self._seed, candidate.number, step, 1, index]
-            arguments = search.modes[index], search.stages[index], budget.scheme, seed
+            arguments = search.modes[index], search.stages[index], budget.mode_scheme, seed
             runs.append(len(tasks))
             tasks.append(Task("mode", pool.follow, arguments, portable=True, needs=[stage]))
         others = np.delete(search.modes, followed, axis=0), np.delete(search.stages, followed)
@@ -144,7 +161,7 @@ class PaperMethod(Method):
 
         for candidate, (record,) in self._results(found, add_choice).items():
             starts[candidate] = list(record["parameters"])
-        scheme = replace(self._budget.scheme, environments=False)
+        scheme = replace(self._budget.mode_scheme, environments=False)
 
         def add_step(tasks: list[Task], candidate: Candidate) -> list[int]:
             runs = []
