@@ -30,7 +30,7 @@ from spinmbh.waveforms.mldc.challenge import CLASSES, scaled_to_snr
 OVERLAP = 0.9  # a run that reaches this has found the source, if not its best mode
 CADENCE = 60.0  # seconds; enough for the challenge's band
 MERGING = ("MBH-1", "MBH-3", "MBH-4", "MBH-5")
-SCHEME = Budget.at(1).standard_scheme
+SCHEME = Budget.at(1).scheme
 ROWS = {
     "Everything": [],
     "No elitism": ["elitism"],

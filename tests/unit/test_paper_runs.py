@@ -56,7 +56,7 @@ def problem():
 
 
 def test_a_standard_run_finds_the_source_from_the_whole_prior():
-    record = standard_run(part(), Prior(), Scheme(generations=100), [1])
+    record = standard_run(part(), Prior(), Budget.at(1).scheme, [1])
     found = spinmbh.Source.from_array(record["parameters"])
     assert record["quality"] > 0.9 * SNR**2 / 2
     assert found.chirp_mass == pytest.approx(SOURCE.chirp_mass, rel=0.05)
@@ -120,8 +120,7 @@ def test_the_best_mode_and_the_next_that_still_rise_get_runs():
 
 def test_one_effort_is_the_papers_whole_budget():
     budget = Budget.at(PAPER_EFFORT)
-    assert budget.standard_scheme.generations == budget.mode_scheme.generations == 2500
-    assert budget.mode_runs == 50
+    assert (budget.scheme.generations, budget.mode_runs) == (2500, 50)
 
 
 def test_a_standard_runs_own_quality_ranks_nothing():
@@ -143,7 +142,7 @@ def test_a_fit_is_tested_against_a_glitch_only_when_it_is_no_longer_rough():
     method = PaperMethod(residual(), Settings(preset="paper"), None, 1)
     first = Candidate(FAMILIES["mldc"], method, 0, None, SNR)
     assert not method.may_be_glitch(first, SNR**2 / 2)
-    assert method.may_be_glitch(replace(first, rounds=4, idle_rounds=3), 0.0)
+    assert method.may_be_glitch(replace(first, rounds=4, idle_rounds=3, is_late=True), 0.0)
     assert method.may_be_glitch(replace(first, rounds=method.most_rounds - 1), 10.0)
 
 

@@ -14,6 +14,7 @@ from spinmbh._types import Floats
 from spinmbh.fitting.family import GENE_ARRIVAL, GENE_CHIRP
 from spinmbh.fitting.mldc.coordinates import PERIODIC_GENES, InspiralCoordinates
 from spinmbh.fitting.mldc.last_sample import quality_within
+from spinmbh.fitting.modes import fisher_of_genes
 from spinmbh.ga.colony import Colony
 from spinmbh.ga.problem import Problem
 from spinmbh.likelihood.mldc.heterodyned import InspiralLikelihood
@@ -30,6 +31,49 @@ _LEAST_LEFT_OUT = 0.3
 #: The shares of the heterodyne's range in chirp mass and time that lie below and above a run's
 #: start. That puts it a third of the way up, far from every boundary between significant bits.
 _ABOUT_START = (1 / 2, 1)
+#: So many of the organisms are local mutants of the clone. They climb the peak, and the other eight
+#: look for a better one.
+_LOCAL_MUTANTS = 12
+#: The Fisher matrix follows the clone every so many generations. It then costs less than a tenth of
+#: the templates.
+_FISHER_LIFE = 10
+#: A local mutation's step, from this many Fisher errors to this share of the SNR, ...
+_LEAST_STEP, _LONGEST_STEP = 0.15, 0.03
+#: ... and within this range of shares of a gene's range, where the data measure a direction poorly.
+_UNMEASURED = (0.003, 0.1)
+
+
+class LocalMutants:
+    """Small random steps from the clone, drawn from the shape of its error ellipsoid.
+
+    Masses and spins are so correlated that a step in one gene alone must be a thousand times
+    shorter than the ridge. The Fisher matrix knows the templates only, and nothing of which way the
+    likelihood rises.
+    """
+
+    def __init__(self, coordinates: InspiralCoordinates, likelihood: InspiralLikelihood) -> None:
+        self._coordinates, self._likelihood = coordinates, likelihood
+        self._spans = np.ptp(coordinates.bounds, axis=1)
+        self._generations = self.templates = 0
+
+    def _measure(self, clone: Floats) -> None:
+        fisher = fisher_of_genes(self._coordinates, self._likelihood, clone[None])[0]
+        scaled = np.nan_to_num(fisher * np.outer(self._spans, self._spans), posinf=0, neginf=0)
+        curvatures, self._axes = np.linalg.eigh(scaled)
+        self._curvatures = np.maximum(curvatures, 0)
+        quality = self._likelihood.fit(self._coordinates.states(clone[None])).quality[0]
+        self._longest = max(_LONGEST_STEP * np.sqrt(2 * np.fmax(quality, 0)), 1.0)
+        self.templates += len(clone) + 2
+
+    def __call__(self, clone: Floats, rng: np.random.Generator) -> Floats:
+        """Return one generation's. Their lengths are uniform in the logarithm."""
+        if self._generations % _FISHER_LIFE == 0:
+            self._measure(clone)
+        self._generations += 1
+        low, high = np.log([(_LEAST_STEP, self._longest), _UNMEASURED]).T
+        errors, shares = np.exp(rng.uniform(low, high, (_LOCAL_MUTANTS, 2))).T[..., None]
+        widths = (self._curvatures / errors**2 + shares**-2) ** -0.5
+        return clone + self._spans * ((widths * rng.normal(size=widths.shape)) @ self._axes.T)
 
 
 def cut_short(
@@ -87,11 +131,15 @@ def mode_run(
         states = coordinates.states(genes)
         return statistic(_with_last_samples(likelihood, states) if is_exact else states)
 
+    def relatives(clones: Floats, rng: np.random.Generator) -> Floats:
+        brothers = antipodes(clones) if scheme.brother else clones[:0]
+        return np.vstack([brothers, mutants(clones[0], rng)]) if local else brothers
+
     environments = Environments(partial(quality_within, likelihood), cut_for)
+    mutants, local = LocalMutants(coordinates, likelihood), _LOCAL_MUTANTS * scheme.local_mutation
     objectives = [partial(scored, statistic) for statistic in environments.in_order()]
-    brothers = antipodes if scheme.brother else None
-    problem = Problem(objectives, bounds, periodic=PERIODIC_GENES, brothers=brothers)
-    colony = Colony(problem, scheme.strategy(True, len(bounds)))
+    problem = Problem(objectives, bounds, periodic=PERIODIC_GENES, brothers=relatives)
+    colony = Colony(problem, scheme.strategy(True, len(bounds), ORGANISMS - local))
     # A mutant far from the track can overflow. Its NaN counts as the worst quality.
     with np.errstate(over="ignore", invalid="ignore"):
         at_first = scored(environments.full, first[:1])[0]
@@ -102,5 +150,5 @@ def mode_run(
         "parameters": likelihood.source_of(environments.best).to_array(),
         "quality": np.array(quality),
         "gain": np.array(quality - at_first),
-        "progress": np.array([(environments.templates, quality)]),
+        "progress": np.array([(environments.templates + mutants.templates, quality)]),
     }

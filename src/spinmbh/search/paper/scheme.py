@@ -90,7 +90,7 @@ class Scheme:
     fixed_bits: bool = True
     environments: bool = True
 
-    def strategy(self, merges: bool, genes: int) -> Strategy:
+    def strategy(self, merges: bool, genes: int, bred: int = ORGANISMS) -> Strategy:
         """Return the schedules for so many genes, of a source that merges in the data or later."""
         climate = _MERGING if merges else _LATE
         phases = [
@@ -101,7 +101,7 @@ class Scheme:
         rates = Stages({self._at(span[0]): self._rate(*span, *r) for _, span, r in _OPERATORS})
         return Strategy(
             generations=self.generations,
-            organisms=ORGANISMS,
+            organisms=bred,
             clones=int(self.elitism),
             bits=_BITS,
             code=ALTERNATING_CODES if self.alternation else "binary",

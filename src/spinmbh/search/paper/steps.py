@@ -7,7 +7,6 @@ its own full response.
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -30,11 +29,8 @@ from spinmbh.search.triggers.trigger import Trigger
 
 #: This effort is the paper's whole budget: so many generations in a run, and mode runs in a step.
 PAPER_EFFORT, _PAPER_GENERATIONS, _PAPER_MODES = 100.0, 2500, 50
-#: A step has a standard run for every so many mode runs.
+#: A standard run costs as much as five mode runs. A step has one for every so many of those.
 _MODES_A_STANDARD_RUN = 4
-#: A mode run has so many times a standard run's generations, up to the paper's. Its templates are
-#: that much cheaper, and it must climb a narrow ridge to the top.
-_MODE_RUN_LENGTH = 5
 #: The first fits may match only a signal's abrupt end, which looks like a glitch. A fit is not
 #: taken for one until it has settled, or has had this many steps: about the paper's fewest.
 _ROUGH_STEPS = 8
@@ -44,12 +40,11 @@ _FULL_RESPONSE_STEPS = 2
 
 @dataclass(frozen=True)
 class Budget:
-    """The runs of one step: how many there are of each kind, and how they evolve."""
+    """The runs of one step."""
 
-    standard_runs: int
-    standard_scheme: Scheme
+    scheme: Scheme
     mode_runs: int
-    mode_scheme: Scheme
+    standard_runs: int
 
     @classmethod
     def at(cls, effort: float) -> Budget:
@@ -57,13 +52,7 @@ class Budget:
         share = effort / PAPER_EFFORT
         modes = max(round(_PAPER_MODES * share**0.2), 1)
         generations = max(round(_PAPER_GENERATIONS * share**0.5), 20)
-        longer = _MODE_RUN_LENGTH * generations
-        return cls(
-            standard_runs=math.ceil(modes / _MODES_A_STANDARD_RUN),
-            standard_scheme=Scheme(generations),
-            mode_runs=modes,
-            mode_scheme=Scheme(max(generations, min(longer, _PAPER_GENERATIONS))),
-        )
+        return cls(Scheme(generations), modes, -(-modes // _MODES_A_STANDARD_RUN))
 
 
 @dataclass
@@ -79,8 +68,9 @@ class _Search:
 class PaperMethod(Method):
     """A round is one step, but a candidate's first round is its first two."""
 
-    #: The paper took from 7 to 14 steps.
-    most_rounds, fits_noise = 20, False
+    #: The paper took from 7 to 14 steps, with far longer runs. Six mergers can have this many in
+    #: half an hour.
+    most_rounds, fits_noise = 30, False
 
     def __init__(self, residual: Residual, settings: Settings, runner: Runner, seed: int) -> None:
         super().__init__(residual, settings, runner, seed)
@@ -96,9 +86,12 @@ class PaperMethod(Method):
         """A step is idle if the best modes have stayed the same.
 
         One standard run in five or so leads to the best mode, and far fewer if the signal precesses
-        strongly. A residual at the merger shows that the best is still to be found.
+        strongly. A residual at the merger shows that the best is still to be found. A late source
+        has few modes, and its steps cost the most.
         """
-        return 8 if candidate.leaves_residual else 3
+        if candidate.is_late:
+            return 3
+        return 14 if candidate.leaves_residual else 8
 
     def may_be_glitch(self, candidate: Candidate, gain: float) -> bool:
         return candidate.settled or candidate.rounds >= _ROUGH_STEPS
@@ -126,7 +119,7 @@ class PaperMethod(Method):
     def _add_standard_runs(
         self, tasks: list[Task], candidate: Candidate, count: int, step: int
     ) -> list[int]:
-        fixed = self._searches[candidate].part, self._settings.prior, self._budget.standard_scheme
+        fixed = self._searches[candidate].part, self._settings.prior, self._budget.scheme
         for index in range(count):
             seed = [self._seed, candidate.number, step, 0, index]
             tasks.append(Task("standard", standard_run, (*fixed, seed), portable=True))
@@ -143,7 +136,7 @@ class PaperMethod(Method):
         followed = pool.to_follow(search.stages, budget.mode_runs)
         for index in followed.tolist():
             seed = [self._seed, candidate.number, step, 1, index]
-            arguments = search.modes[index], search.stages[index], budget.mode_scheme, seed
+            arguments = search.modes[index], search.stages[index], budget.scheme, seed
             runs.append(len(tasks))
             tasks.append(Task("mode", pool.follow, arguments, portable=True, needs=[stage]))
         others = np.delete(search.modes, followed, axis=0), np.delete(search.stages, followed)
@@ -161,7 +154,7 @@ class PaperMethod(Method):
 
         for candidate, (record,) in self._results(found, add_choice).items():
             starts[candidate] = list(record["parameters"])
-        scheme = replace(self._budget.mode_scheme, environments=False)
+        scheme = replace(self._budget.scheme, environments=False)
 
         def add_step(tasks: list[Task], candidate: Candidate) -> list[int]:
             runs = []
