@@ -8,7 +8,6 @@ rows meet the same trials. Each trial is added to the file as it ends, and is no
 """
 
 import argparse
-import json
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -119,8 +118,7 @@ class Trial:
                     return spent
 
 
-def table(trials):
-    needed = {name: np.array([trial[name] for trial in trials]) for name in trials[0]}
+def table(needed):
     rows = [
         [name, paired.share(own < BUDGET), f"{round(own.mean(), -2):,.0f}",
          paired.ratio(own, needed["As it is"])]
@@ -136,15 +134,15 @@ def main():
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--results", type=Path, required=True)
     args = parser.parse_args()
-    lines = args.results.read_text().splitlines() if args.results.exists() else []
-    trials = [json.loads(line) for line in lines]
-    with Runner.open(1) as runner, args.results.open("a") as file:
-        for seed in range(args.first + len(trials), args.first + args.sources):
-            trial = Trial(*KINDS[args.kind](seed), runner)
-            rows = {"As it is": {}} | {name: CHANGES[name] for name in ROWS[args.kind]}
-            trials.append({name: trial.templates_needed(rows[name], seed) for name in rows})
-            print(json.dumps(trials[-1]), file=file, flush=True)
-    print(table(trials))
+    rows = {"As it is": {}} | {name: CHANGES[name] for name in ROWS[args.kind]}
+
+    def needed(seed):
+        trial = Trial(*KINDS[args.kind](seed), runner)
+        return {name: trial.templates_needed(changes, seed) for name, changes in rows.items()}
+
+    seeds = range(args.first, args.first + args.sources)
+    with Runner.open(1) as runner:
+        print(table(paired.results(args.results, seeds, needed)))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,20 @@
 """Figures for variants that have all met the same trials, with 95% intervals, as Markdown."""
 
+import json
+
 import numpy as np
 from scipy import stats
+
+
+def results(path, seeds, trial):
+    """Return each variant's results. Trials that the file lacks are run, and added to it."""
+    lines = path.read_text().splitlines() if path.exists() else []
+    trials = [json.loads(line) for line in lines]
+    with path.open("a") as file:
+        for seed in seeds[len(trials) :]:
+            trials.append(trial(seed))
+            print(json.dumps(trials[-1]), file=file, flush=True)
+    return {name: np.array([each[name] for each in trials]) for name in trials[0]}
 
 
 def mean_interval(values):

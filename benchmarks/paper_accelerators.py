@@ -8,7 +8,6 @@ trial is added to the file as it ends, and is not run again.
 """
 
 import argparse
-import json
 from dataclasses import fields, replace
 from pathlib import Path
 
@@ -27,7 +26,7 @@ from spinmbh.search.paper.standard_run import standard_run
 from spinmbh.search.paper.steps import Budget
 from spinmbh.waveforms.mldc.challenge import CLASSES, scaled_to_snr
 
-OVERLAP = 0.9  # a run that reaches this has found the source, if not its best mode
+OVERLAP = 0.99  # the least that the paper reports for its merging sources
 CADENCE = 60.0  # seconds; enough for the challenge's band
 MERGING = ("MBH-1", "MBH-3", "MBH-4", "MBH-5")
 SCHEME = Budget.at(1).scheme
@@ -46,7 +45,7 @@ ROWS = {
 
 
 def mismatches(seed):
-    """Yield each row's, for one trial."""
+    """Yield each row's name and mismatch, for one trial."""
     rng, prior = np.random.default_rng(seed), Prior()
     first_day, last_day, snr = CLASSES[MERGING[seed % len(MERGING)]]
     row = prior.draw(rng, 1, (first_day * DAY, last_day * DAY))[0]
@@ -57,15 +56,14 @@ def mismatches(seed):
     )
     residual, settings = Residual(data, DEFAULT_BAND), Settings().following(FAMILIES["mldc"])
     part, truth = Part.about(residual, settings, merger, -np.inf, None), residual.signal(source)
-    for left_out in ROWS.values():
+    for name, left_out in ROWS.items():
         scheme = replace(SCHEME, **dict.fromkeys(left_out, False))
         best = standard_run(part, prior, scheme, [seed])["parameters"]
         found = residual.signal(Source.from_array(best))
-        yield 1 - found.dot(truth) / (found.norm() * truth.norm())
+        yield name, 1 - found.dot(truth) / (found.norm() * truth.norm())
 
 
-def table(trials):
-    by_row = {name: np.array([trial[name] for trial in trials]) for name in ROWS}
+def table(by_row):
     rows = [
         [name, paired.share(own < 1 - OVERLAP), paired.ratio(own, by_row["Everything"])]
         for name, own in by_row.items()
@@ -79,13 +77,9 @@ def main():
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--results", type=Path, required=True)
     args = parser.parse_args()
-    lines = args.results.read_text().splitlines() if args.results.exists() else []
-    trials = [json.loads(line) for line in lines]
-    with threadpool_limits(1), args.results.open("a") as file:
-        for seed in range(args.first + len(trials), args.first + args.sources):
-            trials.append(dict(zip(ROWS, mismatches(seed), strict=True)))
-            print(json.dumps(trials[-1]), file=file, flush=True)
-    print(table(trials))
+    seeds = range(args.first, args.first + args.sources)
+    with threadpool_limits(1):
+        print(table(paired.results(args.results, seeds, lambda seed: dict(mismatches(seed)))))
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ from spinmbh.waveforms.mldc.track import Track, u_at_frequency
 #: further.
 _FADE_LATE, _FADE_EARLY, _PADDING = 3.6, 5.6, 6.6
 #: Spins and orientation given here, shortly before the end, are nearly what the data measure.
-REFERENCE_U = 5.0
+_REFERENCE_U = 5.0
 #: Nodes follow the antenna patterns at this step at least.
 _LONGEST_STEP = 5 * DAY
 #: Back from the end, each step is this much longer than the last.
@@ -94,7 +94,7 @@ class Reduction:
         self.power = strain**2 * np.gradient(times) * inside
         median = np.searchsorted(np.cumsum(self.power), self.power.sum() / 2)
         reference_node = (
-            np.searchsorted(times, track.time_at(REFERENCE_U)) if self._has_merger else median
+            np.searchsorted(times, track.time_at(_REFERENCE_U)) if self._has_merger else median
         )
         at = Constellation.at(w.instrument.orbit, times)
         shares = at.shares()

@@ -91,7 +91,7 @@ def merged(
     stages = np.append(np.full(len(runs), RISING), their_stages)
     # A standard run may have left the heterodyne's reach.
     standard = [index for index, run in enumerate(runs) if "stage" not in run]
-    at_best = _quality(staged, best, best)[0]
+    at_best = quality_within(whole, best)[0]
     by_response = at_best * _share_of_best(work, [runs[index] for index in standard])
     stages[standard], quality[standard] = FRESH, np.fmax(quality[standard], by_response)
     for index, run in enumerate(runs):
