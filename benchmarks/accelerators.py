@@ -19,15 +19,15 @@ from suite import mergers
 import spinmbh
 from spinmbh import Prior, Settings, Source
 from spinmbh.data.residual import Residual
+from spinmbh.families.mldc.challenge import CLASSES, DURATION, scaled_to_snr
+from spinmbh.fitting.colony import evolve_colony
 from spinmbh.fitting.families import FAMILIES
+from spinmbh.fitting.tactics import tactics_for
 from spinmbh.model.constants import DAY
 from spinmbh.parallel.runner import Runner
-from spinmbh.search.follow_up.colony import evolve_colony
-from spinmbh.search.follow_up.tactics import tactics_for
-from spinmbh.search.follow_up.work import FollowUp, signal_in
-from spinmbh.search.triggers.inspirals import InspiralProposer
-from spinmbh.search.triggers.mergers import MergerProposer
-from spinmbh.waveforms.mldc.challenge import CLASSES, DURATION, scaled_to_snr
+from spinmbh.search.fit.work import FollowUp, signal_in
+from spinmbh.search.scans.inspirals import InspiralProposer
+from spinmbh.search.scans.mergers import MergerProposer
 
 NOISE_LIMIT = 3.0  # in ln L, below that of the true parameters
 BUDGET = 60_000  # templates

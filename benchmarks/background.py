@@ -19,9 +19,9 @@ from spinmbh.fitting.families import FAMILIES
 from spinmbh.model.constants import YEAR
 from spinmbh.model.noise import TabulatedNoise
 from spinmbh.parallel.runner import Runner
-from spinmbh.search.follow_up.gauss_newton import GaussNewtonMethod
-from spinmbh.search.follow_up.rounds import Rounds
-from spinmbh.search.stages import Stages
+from spinmbh.search.fit.gauss_newton import GaussNewtonMethod
+from spinmbh.search.fit.rounds import Rounds
+from spinmbh.search.loop import Stages
 
 KNEE, CADENCE = 1e-4, 60.0
 RATES = (0.1, 0.3, 1.0, 3.0)

@@ -14,10 +14,10 @@ from dataclasses import replace
 import numpy as np
 
 import spinmbh
+from spinmbh.families.mldc.challenge import CLASSES, draw_challenge
 from spinmbh.io import KeyEntry, read_key
 from spinmbh.model.constants import DAY
 from spinmbh.report.comparison import compare
-from spinmbh.waveforms.mldc.challenge import CLASSES, draw_challenge
 
 NOISE_LIMIT = -3.0
 CADENCE, SAMPLES = 60.0, 2**20

@@ -15,17 +15,17 @@ import time
 import numpy as np
 
 import spinmbh
+from spinmbh.families.mldc import prior_coordinates as axes
+from spinmbh.families.mldc import state
+from spinmbh.families.mldc.challenge import scaled_to_snr
 from spinmbh.fitting.priors import spin_points
 from spinmbh.mcmc.estimates import effective_size
 from spinmbh.mcmc.start import Start
 from spinmbh.model.constants import DAY
 from spinmbh.model.vectors import direction
-from spinmbh.posterior.mldc import coordinates as axes
 from spinmbh.posterior.mldc import peaks
 from spinmbh.posterior.mldc.start import start_of
 from spinmbh.posterior.pipeline import inspirals_of
-from spinmbh.waveforms.mldc import state
-from spinmbh.waveforms.mldc.challenge import scaled_to_snr
 
 N, DT = 2**17, 60.0
 PRIOR = spinmbh.Prior(coalescence_time=(10 * DAY, 110 * DAY))

@@ -25,11 +25,11 @@ import spinmbh
 from spinmbh import Instrument, Source, TDIData
 from spinmbh._types import Floats
 from spinmbh.data.preparation import prepare
+from spinmbh.families.mldc.strain import Waveform
 from spinmbh.io.formats.native import write_data
 from spinmbh.model.constants import DAY, LIGHT_SPEED
 from spinmbh.model.orbit import TabulatedOrbit
-from spinmbh.waveforms.mldc.strain import Waveform
-from spinmbh.waveforms.models import full_response
+from spinmbh.model.waveform import full_response
 
 LINKS = ("12", "23", "31", "13", "32", "21")
 #: The peers work at this cadence, in seconds, since pytdi delays by interpolation.

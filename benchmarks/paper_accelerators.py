@@ -19,12 +19,12 @@ import spinmbh
 from spinmbh import Prior, Settings, Source
 from spinmbh.data.preparation import DEFAULT_BAND
 from spinmbh.data.residual import Residual
+from spinmbh.families.mldc.challenge import CLASSES, scaled_to_snr
 from spinmbh.fitting.families import FAMILIES
 from spinmbh.model.constants import DAY
-from spinmbh.search.paper.part import Part
-from spinmbh.search.paper.standard_run import standard_run
-from spinmbh.search.paper.steps import Budget
-from spinmbh.waveforms.mldc.challenge import CLASSES, scaled_to_snr
+from spinmbh.paper.part import Part
+from spinmbh.paper.standard_run import standard_run
+from spinmbh.paper.steps import Budget
 
 OVERLAP = 0.99  # the least that the paper reports for its merging sources
 CADENCE = 60.0  # seconds; enough for the challenge's band

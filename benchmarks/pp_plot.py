@@ -18,17 +18,17 @@ from scipy import stats
 
 import spinmbh
 from spinmbh.data.residual import Residual
+from spinmbh.families.mldc import state
+from spinmbh.families.mldc.challenge import optimal_snr
+from spinmbh.families.mldc.heterodyne import InspiralHeterodyne
+from spinmbh.families.mldc.last_sample import on_grid
+from spinmbh.fitting.colony import evolve_colony
 from spinmbh.fitting.levenberg_marquardt import Climber
-from spinmbh.fitting.mldc.heterodyne import InspiralHeterodyne
-from spinmbh.fitting.mldc.last_sample import on_grid
 from spinmbh.fitting.modes import distinct_modes
+from spinmbh.fitting.tactics import Tactics
 from spinmbh.model.constants import DAY
 from spinmbh.report.parameters import with_masses
-from spinmbh.search.follow_up.colony import evolve_colony
-from spinmbh.search.follow_up.tactics import Tactics
 from spinmbh.search.result import Detection, Mode, SearchResult
-from spinmbh.waveforms.mldc import state
-from spinmbh.waveforms.mldc.challenge import optimal_snr
 
 N, DT = 2**17, 60.0
 PRIOR = spinmbh.Prior(coalescence_time=(10 * DAY, 110 * DAY))

@@ -21,9 +21,9 @@ from suite.ratios import measure_ratios
 from suite.workloads import CADENCE, SAMPLES, challenge, least_seconds, population
 
 import spinmbh
+from spinmbh.families.mldc.challenge import scaled_to_snr
 from spinmbh.io import read_catalog, write_data
 from spinmbh.model.constants import DAY
-from spinmbh.waveforms.mldc.challenge import scaled_to_snr
 
 #: Runs a command from a small process, since a child's peak memory starts at its parent's.
 LAUNCHER = """import resource, subprocess, sys

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from spinmbh.search.follow_up import failures
+from spinmbh.search.fit import failures
 
 # Compiling phenomxpy would take a minute, far longer than its few calls do.
 os.environ.setdefault("NUMBA_DISABLE_JIT", "1")

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from spinmbh.fitting.mldc.coordinates import ARRIVAL, ASYMMETRY, CHIRP, SKY, SPINS, STOP, TILT
+from spinmbh.families.mldc import state
+from spinmbh.families.mldc.constants import WAVEFORM_STEP
+from spinmbh.families.mldc.coordinates import ARRIVAL, ASYMMETRY, CHIRP, SKY, SPINS, STOP, TILT
 from spinmbh.model.vectors import cross, dot
-from spinmbh.waveforms.mldc import state
-from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
 
 
 def _unit(vectors):

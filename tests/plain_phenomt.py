@@ -7,7 +7,7 @@ import numpy as np
 from plain import cross, dot, sky, unit
 
 from spinmbh._core import phenomt as kernel
-from spinmbh.waveforms.phenomt import state
+from spinmbh.families.phenomt import state
 
 SOLAR_MASS, PARSEC = 4.925490947641267e-6, 3.085677581491367e16 / 299792458
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from spinmbh.model.vectors import direction
-from spinmbh.waveforms.mldc.constants import SOLAR_MASS, START_TIME
-from spinmbh.waveforms.mldc.state import (
+from spinmbh.families.mldc.constants import SOLAR_MASS, START_TIME
+from spinmbh.families.mldc.state import (
     COALESCENCE,
     FRACTION,
     FRAME,
@@ -22,6 +21,7 @@ from spinmbh.waveforms.mldc.state import (
     dot,
     line_of_sight,
 )
+from spinmbh.model.vectors import direction
 
 _NO_DIRECTION = 1e-12
 

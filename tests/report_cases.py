@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from spinmbh import Instrument, Source
+from spinmbh.families.mldc.challenge import scaled_to_snr
 from spinmbh.model.constants import DAY
 from spinmbh.model.source import MLDC_NAMES
 from spinmbh.search.result import ERROR_NAMES, Detection, Mode, Posterior, SearchResult
 from spinmbh.search.settings import Settings
-from spinmbh.waveforms.mldc.challenge import scaled_to_snr
 
 DT, N = 60.0, 30 * 1440
 _ERRORS = (4e3, 3e3, 5.0, 2e8, 0.02, 0.03, 0.01, 0.02, *[0.1] * 7, 90.0, 3e-4)

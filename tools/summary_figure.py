@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 import spinmbh
 from spinmbh.data.residual import Residual
+from spinmbh.families.phenomt.detail import fine_detail
 from spinmbh.fitting.families import FAMILIES
-from spinmbh.fitting.phenomt.detail import fine_detail
 from spinmbh.model.constants import DAY
 
 SNR, FAMILY = 300.0, FAMILIES["IMRPhenomTPHM"]

@@ -6,13 +6,13 @@ import spinmbh
 from spinmbh._core import genes, kernels
 from spinmbh.data.preparation import prepare
 from spinmbh.data.whitened import Whitened
+from spinmbh.families.mldc import bank, state
+from spinmbh.families.mldc.coordinates import STEP_SIZE
+from spinmbh.families.mldc.heterodyne import InspiralHeterodyne
+from spinmbh.fitting.colony import run_colony
 from spinmbh.fitting.families import FAMILIES
-from spinmbh.fitting.mldc.coordinates import STEP_SIZE
-from spinmbh.fitting.mldc.heterodyne import InspiralHeterodyne
 from spinmbh.model.constants import DAY
-from spinmbh.search.follow_up.colony import run_colony
-from spinmbh.search.triggers import chirp_bank, merger_scan
-from spinmbh.waveforms.mldc import state
+from spinmbh.search.scans import bank_scan
 
 from .workloads import BATCH, challenge, full_template, population
 
@@ -140,11 +140,11 @@ class MergerScan:
 
     def setup(self):
         w, series = prepare(challenge()[0])
-        tracks = chirp_bank.bank_tracks(w, spinmbh.Prior())[::16]
-        length, templates = chirp_bank.LENGTH, chirp_bank.make_templates(w, tracks)
-        spans = merger_scan.spans_of(w, length, 10 * DAY, 110 * DAY)
-        blocks = merger_scan.Blocks.of(w, length, Whitened(w(series)), spans)
+        tracks = bank.bank_tracks(w, spinmbh.Prior())[::16]
+        length, templates = bank.LENGTH, bank.make_templates(w, tracks)
+        spans = bank_scan.spans_of(w, length, 10 * DAY, 110 * DAY)
+        blocks = bank_scan.Blocks.of(w, length, Whitened(w(series)), spans)
         self.arguments = w, length, blocks, templates
 
     def time_scan(self):
-        merger_scan.scan(*self.arguments)
+        bank_scan.scan(*self.arguments)

@@ -6,9 +6,9 @@ from timeit import repeat
 import numpy as np
 
 import spinmbh
+from spinmbh.families.mldc.challenge import draw_challenge
 from spinmbh.model.constants import DAY
-from spinmbh.waveforms.mldc.challenge import draw_challenge
-from spinmbh.waveforms.models import full_response
+from spinmbh.model.waveform import full_response
 
 SAMPLES, CADENCE, BATCH = 2**20, 60.0, 256
 

@@ -7,17 +7,17 @@ if TYPE_CHECKING:
     from spinmbh.data.simulated import simulate
     from spinmbh.data.tdi import TDIData
     from spinmbh.errors import InputError
+    from spinmbh.families.named.waveform import Waveform
     from spinmbh.fitting.likelihood import Likelihood
     from spinmbh.io import read
     from spinmbh.model.instrument import Instrument
     from spinmbh.model.prior import Prior
     from spinmbh.model.source import Source
+    from spinmbh.pipeline import search
     from spinmbh.posterior import sample
-    from spinmbh.search.pipeline import search
     from spinmbh.search.result import SearchResult
     from spinmbh.search.settings import Settings
     from spinmbh.search.subtraction import subtract
-    from spinmbh.waveforms.named import Waveform
 
 __all__ = [
     "InputError",
@@ -46,10 +46,10 @@ _HOMES = {
     "Settings": "search.settings",
     "Source": "model.source",
     "TDIData": "data.tdi",
-    "Waveform": "waveforms.named",
+    "Waveform": "families.named.waveform",
     "read": "io",
     "sample": "posterior",
-    "search": "search.pipeline",
+    "search": "pipeline",
     "simulate": "data.simulated",
     "subtract": "search.subtraction",
 }

@@ -9,9 +9,9 @@ import pytest
 import spinmbh
 from spinmbh import InputError, Prior, Settings, Source
 from spinmbh.data.preparation import prepare
+from spinmbh.families.mldc import bank
 from spinmbh.fitting.families import FAMILIES
 from spinmbh.model.constants import DAY
-from spinmbh.search.triggers import chirp_bank
 
 pytestmark = pytest.mark.long
 
@@ -57,7 +57,7 @@ def test_noise_gives_nothing_at_either_limit_of_the_masses(masses):
 
 def test_a_light_inspirals_template_ends_where_it_leaves_the_band():
     whitener = prepare(NOISE)[0]
-    track, *_ = chirp_bank.bank_tracks(whitener, Prior(total_mass=(1e4, 1.1e4), mass1=(5e3, 1e4)))
+    track, *_ = bank.bank_tracks(whitener, Prior(total_mass=(1e4, 1.1e4), mass1=(5e3, 1e4)))
     assert track.end > 5 * DAY
     assert track.frequency(0.0) == pytest.approx(1.2 * whitener.top, rel=0.05)
 

@@ -11,8 +11,8 @@ from spinmbh import Prior, Settings
 from spinmbh.cli import main
 from spinmbh.io import read_catalog, write_data
 from spinmbh.model.constants import DAY
-from spinmbh.search.follow_up import failures, gauss_newton
-from spinmbh.search.follow_up.work import FollowUp
+from spinmbh.search.fit import failures, gauss_newton
+from spinmbh.search.fit.work import FollowUp
 
 SOUND = replace(EARLY, coalescence_time=2 * DAY, distance=1e11)
 CURSED = replace(SOUND, mass1=3e6, coalescence_time=5 * DAY, latitude=-0.9)

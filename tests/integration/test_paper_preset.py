@@ -10,9 +10,9 @@ from distributed import Client, LocalCluster, get_task_stream
 import spinmbh
 from spinmbh import Settings
 from spinmbh.data.preparation import prepare
+from spinmbh.families.mldc.challenge import scaled_to_snr
 from spinmbh.fitting.levenberg_marquardt import Climber
 from spinmbh.parallel.cluster import DaskExecutor
-from spinmbh.waveforms.mldc.challenge import scaled_to_snr
 
 pytestmark = pytest.mark.long
 

@@ -9,11 +9,11 @@ from binaries import ABRUPT, DT, TAPERED, N
 
 import spinmbh
 from spinmbh import InputError, Instrument, Prior, Settings
+from spinmbh.families.mldc.challenge import draw_challenge, scaled_to_snr
 from spinmbh.io import KeyEntry, read_key
 from spinmbh.model.constants import DAY
 from spinmbh.report.comparison import compare
-from spinmbh.search.follow_up.work import FollowUp
-from spinmbh.waveforms.mldc.challenge import draw_challenge, scaled_to_snr
+from spinmbh.search.fit.work import FollowUp
 
 pytestmark = pytest.mark.long
 

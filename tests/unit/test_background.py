@@ -14,8 +14,8 @@ from spinmbh.fitting.modes import log_evidences, most_probable, occam_penalty
 from spinmbh.model.constants import DAY, YEAR
 from spinmbh.search.background import Background, Tail, counted, tail_of
 from spinmbh.search.result import LEAST_RATE
-from spinmbh.search.triggers.proposals import Sample, Usual
-from spinmbh.search.triggers.trigger import Trigger
+from spinmbh.search.scans.proposals import Sample, Usual
+from spinmbh.search.scans.trigger import Trigger
 
 USUAL = Usual(38.0, 0.5, gain=-12.0, spread=7.0, later=2.0)
 

@@ -11,8 +11,8 @@ from spinmbh.data.residual import Residual
 from spinmbh.fitting.families import FAMILIES
 from spinmbh.model.constants import DAY
 from spinmbh.parallel.runner import Runner
-from spinmbh.search.follow_up import consistency
-from spinmbh.search.triggers.mergers import MergerProposer
+from spinmbh.search import consistency
+from spinmbh.search.scans.mergers import MergerProposer
 
 FAMILY = FAMILIES["IMRPhenomTPHM"]
 

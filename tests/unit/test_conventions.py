@@ -14,17 +14,17 @@ from results import EARLY, detection, result_of
 
 from spinmbh import Prior, Source
 from spinmbh.cli import main
+from spinmbh.families.conventions import derived
+from spinmbh.families.named.waveform import NamedStrain
+from spinmbh.families.phenomt.strain import PhenomStrain
 from spinmbh.io import describe, read_key, write_catalog
 from spinmbh.io.formats.truths import MOJITO_EPOCH
 from spinmbh.io.store.catalog import Span
 from spinmbh.model.constants import DAY
 from spinmbh.model.cosmology import redshift
 from spinmbh.model.vectors import ECLIPTIC_FROM_ICRS
+from spinmbh.model.waveform import waveform_named
 from spinmbh.report.comparison import compare
-from spinmbh.waveforms.conventions import derived
-from spinmbh.waveforms.models import waveform_named
-from spinmbh.waveforms.named import NamedStrain
-from spinmbh.waveforms.phenomt.strain import PhenomStrain
 
 ROWS = Prior(mass1=(1e6, 5e6)).draw(np.random.default_rng(0), 4, (0, 1e7))
 ROWS[1, :2] = ROWS[1, 1::-1]  # the lighter body first

@@ -9,10 +9,10 @@ from binaries import DT, EXAMPLES, N, data_of, relative_rms, using
 
 from spinmbh._core import kernels
 from spinmbh.data.preparation import prepare
-from spinmbh.likelihood.mldc.correlation import Correlator
-from spinmbh.likelihood.mldc.wide_band import WideBandLikelihood
+from spinmbh.families.mldc import state
+from spinmbh.families.mldc.correlation import Correlator
+from spinmbh.families.mldc.wide_band import WideBandLikelihood
 from spinmbh.model.constants import DAY
-from spinmbh.waveforms.mldc import state
 
 
 def plain_strain(source, t):

@@ -7,12 +7,12 @@ import pytest
 from mergers import DT, PRECESSING, UNEQUAL_ARMS, N, simulated, whitener, with_gaps
 
 from spinmbh.data.residual import Residual
+from spinmbh.families.phenomt import cut_short
+from spinmbh.families.phenomt.track import PhenomTrack
 from spinmbh.fitting.families import FAMILIES
 from spinmbh.model.constants import SOLAR_MASS
 from spinmbh.model.noise import TabulatedNoise
-from spinmbh.search.triggers import cut_short
-from spinmbh.search.triggers.trigger import Trigger
-from spinmbh.waveforms.phenomt.track import PhenomTrack
+from spinmbh.search.scans.trigger import Trigger
 
 FAMILY, END = FAMILIES["IMRPhenomTPHM"], N * DT
 

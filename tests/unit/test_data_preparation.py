@@ -11,9 +11,9 @@ from spinmbh import InputError, Instrument, Likelihood, TDIData, simulate
 from spinmbh.data.conditioning import decimated
 from spinmbh.data.preparation import Preparation, prepare
 from spinmbh.data.whitening import Whitener
+from spinmbh.families.mldc.strain import Waveform
 from spinmbh.model.constants import DAY, YEAR
 from spinmbh.model.orbit import TabulatedOrbit
-from spinmbh.waveforms.mldc.strain import Waveform
 
 HOUR = 3600.0
 

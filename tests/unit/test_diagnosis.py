@@ -11,8 +11,8 @@ from spinmbh.data.residual import Residual
 from spinmbh.fitting.families import FAMILIES
 from spinmbh.model.constants import DAY
 from spinmbh.search import diagnosis
-from spinmbh.search.triggers.survey import Burst
-from spinmbh.search.triggers.trigger import Trigger
+from spinmbh.search.scans.survey import Burst
+from spinmbh.search.scans.trigger import Trigger
 
 FAMILY = FAMILIES[PRECESSING.waveform]
 AT_MERGER, EARLY = Burst(PRECESSING.coalescence_time, 5e-3, 400.0), Burst(0.5 * DAY, 5e-3, 100.0)

@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose
 
 from spinmbh import Instrument, Source
 from spinmbh.data.preparation import prepare
+from spinmbh.families.mldc import state
 from spinmbh.model.constants import DAY, YEAR
 from spinmbh.model.source import component_masses
-from spinmbh.waveforms.mldc import state
-from spinmbh.waveforms.models import full_response
+from spinmbh.model.waveform import full_response
 
 S = TAPERED
 ALONG = {"polar": S.orbit_polar, "azimuth": S.orbit_azimuth}

@@ -11,9 +11,9 @@ from spinmbh.data.residual import Residual
 from spinmbh.fitting.families import FAMILIES
 from spinmbh.parallel.runner import Runner
 from spinmbh.search import catalogue
-from spinmbh.search.follow_up.candidate import Candidate
-from spinmbh.search.follow_up.gauss_newton import GaussNewtonMethod
-from spinmbh.search.follow_up.sources import Sources
+from spinmbh.search.fit.candidate import Candidate
+from spinmbh.search.fit.gauss_newton import GaussNewtonMethod
+from spinmbh.search.fit.sources import Sources
 from spinmbh.search.glitches.removal import GlitchRemover
 
 FAMILY = FAMILIES["IMRPhenomT"]

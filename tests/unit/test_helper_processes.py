@@ -5,8 +5,8 @@ from contextlib import closing
 
 import pytest
 
+from spinmbh.families.mldc.track import Track
 from spinmbh.parallel.processes import Helpers
-from spinmbh.waveforms.mldc.track import Track
 
 
 @pytest.fixture

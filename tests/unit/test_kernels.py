@@ -11,9 +11,9 @@ from spinmbh import Instrument
 from spinmbh._core import kernels
 from spinmbh.data.preparation import prepare
 from spinmbh.data.whitening import Whitener
-from spinmbh.likelihood.mldc.fisher import likelihood_for
-from spinmbh.waveforms.mldc import state
-from spinmbh.waveforms.models import full_response
+from spinmbh.families.mldc import state
+from spinmbh.families.mldc.fisher import likelihood_for
+from spinmbh.model.waveform import full_response
 
 
 @pytest.fixture(params=kernels.instruction_sets())

@@ -8,7 +8,7 @@ from spinmbh.data.residual import Residual
 from spinmbh.fitting.families import FAMILIES
 from spinmbh.model.constants import DAY
 from spinmbh.parallel.runner import Runner
-from spinmbh.search.triggers.inspirals import InspiralProposer
+from spinmbh.search.scans.inspirals import InspiralProposer
 
 INSPIRAL = Source(3e6, 1.2e6, 0.0, 1e10, 0.6, 3.9, 0.1, 0.1, 1.4, 3.8, 2.1, 5.8, 2.0, 2.5, 1.5)
 SAMPLING = {"n": 60 * 720, "dt": 120.0, "rng": 1}

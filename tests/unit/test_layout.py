@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from spinmbh.search.follow_up.candidate import Candidate
+from spinmbh.search.fit.candidate import Candidate
 
 PACKAGE = Path(__file__).parents[2] / "src" / "spinmbh"
 LAYERS = [

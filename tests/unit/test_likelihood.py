@@ -23,8 +23,8 @@ import spinmbh
 from spinmbh import InputError, Likelihood, Prior, Source
 from spinmbh._core import kernels
 from spinmbh.data.preparation import prepare
+from spinmbh.families.mldc.strain import Waveform
 from spinmbh.model.constants import DAY
-from spinmbh.waveforms.mldc.strain import Waveform
 
 
 class PlainLikelihood:

@@ -8,10 +8,9 @@ from mergers import LATE, LIGHT, PRECESSING, at_snr, simulated, whitener
 
 from spinmbh import Prior
 from spinmbh.data.residual import Residual
-from spinmbh.fitting import priors
+from spinmbh.families.phenomt.prior_coordinates import ASYMMETRY, DIMENSIONS, PriorCoordinates
+from spinmbh.fitting import first_chains, priors
 from spinmbh.fitting.families import FAMILIES
-from spinmbh.fitting.phenomt import first_chains
-from spinmbh.fitting.phenomt.prior_coordinates import ASYMMETRY, DIMENSIONS, PriorCoordinates
 from spinmbh.model.constants import DAY
 from spinmbh.posterior.sky_area import sky_area
 

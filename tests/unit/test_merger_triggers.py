@@ -9,15 +9,15 @@ from mergers import HEAVY, LIGHT, PRECESSING, at_snr, kick_of, simulated, with_k
 
 from spinmbh import Prior, Settings
 from spinmbh.data.residual import Residual
+from spinmbh.families.phenomt.track import PhenomTrack
 from spinmbh.fitting.families import FAMILIES
 from spinmbh.model.constants import DAY
 from spinmbh.model.kick import Kick
 from spinmbh.parallel.runner import Runner
-from spinmbh.search.triggers import late_scan
-from spinmbh.search.triggers.inspirals import InspiralProposer
-from spinmbh.search.triggers.mergers import MergerProposer
-from spinmbh.search.triggers.trigger import Trigger
-from spinmbh.waveforms.phenomt.track import PhenomTrack
+from spinmbh.search.scans import pre_merger_scan
+from spinmbh.search.scans.inspirals import InspiralProposer
+from spinmbh.search.scans.mergers import MergerProposer
+from spinmbh.search.scans.trigger import Trigger
 
 
 def proposals(source):
@@ -82,5 +82,5 @@ def test_the_late_scans_short_correlations_are_the_whole_ones():
     delay = np.abs(np.diff(slope)).max() * n / (2 * np.pi)
     z = n * np.fft.ifft(series * np.exp(-1j * (phase + shifts[:, None, None] * slope)), n)
     expected = (np.abs(z[..., :300]) ** 2 * weights).sum(axis=1)
-    found = late_scan._scores(series, phase, slope, shifts, n, delay, weights)
+    found = pre_merger_scan._scores(series, phase, slope, shifts, n, delay, weights)
     assert np.linalg.norm(found - expected) < 0.03 * np.linalg.norm(expected)

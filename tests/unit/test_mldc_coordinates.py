@@ -9,13 +9,13 @@ from scipy.optimize import least_squares
 
 from spinmbh import Prior
 from spinmbh.data.preparation import prepare
+from spinmbh.families.mldc import state
+from spinmbh.families.mldc.coordinates import GENE_ARRIVAL, GENE_CHIRP, STEP_SIZE
+from spinmbh.families.mldc.heterodyne import InspiralHeterodyne
+from spinmbh.families.mldc.last_sample import freed, on_best_ring
+from spinmbh.families.mldc.track import Track
 from spinmbh.fitting.levenberg_marquardt import Climber
-from spinmbh.fitting.mldc.coordinates import GENE_ARRIVAL, GENE_CHIRP, STEP_SIZE
-from spinmbh.fitting.mldc.heterodyne import InspiralHeterodyne
-from spinmbh.fitting.mldc.last_sample import freed, on_best_ring
 from spinmbh.fitting.modes import any_unknown, distinct_modes
-from spinmbh.waveforms.mldc import state
-from spinmbh.waveforms.mldc.track import Track
 
 
 def heterodyne_about(source):

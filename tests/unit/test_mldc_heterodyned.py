@@ -10,12 +10,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from spinmbh.data.preparation import prepare
 from spinmbh.data.whitened import Whitened
-from spinmbh.likelihood.mldc.reduction import Reduction
+from spinmbh.families.mldc import state
+from spinmbh.families.mldc.constants import WAVEFORM_STEP
+from spinmbh.families.mldc.reduction import Reduction
+from spinmbh.families.mldc.strain import Waveform
+from spinmbh.families.mldc.track import Track
 from spinmbh.model.vectors import dot
-from spinmbh.waveforms.mldc import state
-from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
-from spinmbh.waveforms.mldc.strain import Waveform
-from spinmbh.waveforms.mldc.track import Track
 
 pytestmark = pytest.mark.parametrize("name", EXAMPLES)
 

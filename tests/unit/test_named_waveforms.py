@@ -11,11 +11,13 @@ from mergers import PRECESSING, at_snr, simulated, whitener
 import spinmbh
 from spinmbh import InputError, Likelihood, Settings, Source, Waveform
 from spinmbh._core import phenomt as kernel
+from spinmbh.families.named import lal
+from spinmbh.families.named import waveform as named
+from spinmbh.families.phenomt import state
 from spinmbh.fitting.families import family_named
+from spinmbh.model import waveform as models
 from spinmbh.model.constants import PARSEC, SOLAR_MASS
 from spinmbh.model.vectors import cross, direction, sky_axes
-from spinmbh.waveforms import lal, models, named
-from spinmbh.waveforms.phenomt import state
 
 
 def phenomt_in_time(t, *, mass1, mass2, spin1, spin2, distance, inclination, phase, **_):

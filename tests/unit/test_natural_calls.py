@@ -10,7 +10,7 @@ from mergers import UNEQUAL_ARMS
 
 import spinmbh
 from spinmbh import InputError, Instrument, Likelihood, Source, io
-from spinmbh.likelihood.mldc.wide_band import WideBandLikelihood
+from spinmbh.families.mldc.wide_band import WideBandLikelihood
 from spinmbh.model.noise import TabulatedNoise
 
 SOURCE = Source(3e6, 1.2e6, 1.2e5, 4e10, 0.6, 3.9, 0.8, 0.4, 1.4, 3.8, 2.1, 5.8, 2.0, 2.5, 1.5)

@@ -16,7 +16,7 @@ from spinmbh.model.constants import DAY
 from spinmbh.model.noise import TabulatedNoise
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.noise import settle_again, settle_noise
-from spinmbh.search.triggers.survey import TimeFrequencyMap
+from spinmbh.search.scans.survey import TimeFrequencyMap
 
 BAND = (1e-5, 6e-3)
 TODAY = replace(Instrument.preset("scird"), generation=2)

@@ -12,24 +12,24 @@ from spinmbh import Prior, Settings
 from spinmbh.data.preparation import DEFAULT_BAND
 from spinmbh.data.residual import Residual
 from spinmbh.data.whitened import Whitened
+from spinmbh.families.mldc import state
+from spinmbh.families.mldc.challenge import scaled_to_snr
+from spinmbh.families.mldc.coordinates import GENE_RATIO, GENE_SKY, GENE_SPIN1
+from spinmbh.families.mldc.heterodyne import InspiralHeterodyne
+from spinmbh.families.mldc.last_sample import freed, quality_within
 from spinmbh.fitting.families import FAMILIES
 from spinmbh.fitting.family import GENE_ARRIVAL, GENE_CHIRP
-from spinmbh.fitting.mldc.coordinates import GENE_RATIO, GENE_SKY, GENE_SPIN1
-from spinmbh.fitting.mldc.heterodyne import InspiralHeterodyne
-from spinmbh.fitting.mldc.last_sample import freed, quality_within
 from spinmbh.ga.schedules import value_at
 from spinmbh.model.constants import DAY
-from spinmbh.search.follow_up.candidate import Candidate
-from spinmbh.search.follow_up.work import FollowUp
-from spinmbh.search.paper import pool
-from spinmbh.search.paper.environments import Environments
-from spinmbh.search.paper.mode_run import cut_short, mode_run
-from spinmbh.search.paper.part import Part
-from spinmbh.search.paper.scheme import A_STATISTIC, CUT, FULL, Scheme, antipodes
-from spinmbh.search.paper.standard_run import PhysicalGenes, standard_run
-from spinmbh.search.paper.steps import PAPER_EFFORT, Budget, PaperMethod
-from spinmbh.waveforms.mldc import state
-from spinmbh.waveforms.mldc.challenge import scaled_to_snr
+from spinmbh.paper import pool
+from spinmbh.paper.environments import Environments
+from spinmbh.paper.mode_run import cut_short, mode_run
+from spinmbh.paper.part import Part
+from spinmbh.paper.scheme import A_STATISTIC, CUT, FULL, Scheme, antipodes
+from spinmbh.paper.standard_run import PhysicalGenes, standard_run
+from spinmbh.paper.steps import PAPER_EFFORT, Budget, PaperMethod
+from spinmbh.search.fit.candidate import Candidate
+from spinmbh.search.fit.work import FollowUp
 
 SNR, GENES, SHORT = 200, 14, Scheme(generations=60)
 SOURCE = scaled_to_snr(TAPERED, SNR, duration=N * DT)

@@ -26,13 +26,13 @@ from numpy.testing import assert_allclose
 import spinmbh
 from spinmbh import InputError, Source
 from spinmbh._core import kernels
+from spinmbh.families.phenomt import state
+from spinmbh.families.phenomt.strain import PhenomStrain, at_default_reference
+from spinmbh.families.phenomt.track import PhenomTrack
 from spinmbh.model.constants import DAY, SOLAR_MASS
 from spinmbh.model.filters import decimate
 from spinmbh.model.source import EXCHANGED, heavier_first
-from spinmbh.waveforms.models import full_response, model_named
-from spinmbh.waveforms.phenomt import state
-from spinmbh.waveforms.phenomt.strain import PhenomStrain, at_default_reference
-from spinmbh.waveforms.phenomt.track import PhenomTrack
+from spinmbh.model.waveform import full_response, model_named
 
 
 def times_of(source):

@@ -17,7 +17,7 @@ from spinmbh._core import kernels
 from spinmbh.fitting.families import FAMILIES
 from spinmbh.fitting.levenberg_marquardt import Climber
 from spinmbh.model.constants import DAY
-from spinmbh.waveforms.models import turned
+from spinmbh.model.waveform import turned
 
 FAMILY = FAMILIES["IMRPhenomTPHM"]
 

@@ -9,7 +9,7 @@ from mergers import PRECESSING
 
 import spinmbh
 from spinmbh import plugins
-from spinmbh.waveforms import models
+from spinmbh.model import waveform as models
 
 
 @pytest.fixture(autouse=True)

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from spinmbh.families.mldc.prior_coordinates import DIMENSIONS, PSI, TURN
 from spinmbh.mcmc import estimates
 from spinmbh.mcmc.chains import walk
 from spinmbh.mcmc.mixture import Mixture
 from spinmbh.mcmc.schedule import Schedule
 from spinmbh.mcmc.start import Start, first_walkers
-from spinmbh.posterior.mldc.coordinates import DIMENSIONS, PSI, TURN
 from spinmbh.posterior.mldc.start import WALKERS
 
 FIRST = np.eye(DIMENSIONS)[0]

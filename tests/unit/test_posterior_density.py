@@ -10,17 +10,17 @@ from scipy.special import logsumexp
 
 import spinmbh
 from spinmbh.data.residual import Residual
+from spinmbh.families.mldc import prior_coordinates as axes
+from spinmbh.families.mldc import state
+from spinmbh.families.mldc.constants import START_TIME, WAVEFORM_STEP
+from spinmbh.families.mldc.ending import Ending
+from spinmbh.families.mldc.prior_coordinates import TURN, Coordinates
 from spinmbh.fitting.amplitude import Amplitudes
 from spinmbh.fitting.density import Density
 from spinmbh.model.constants import DAY
 from spinmbh.model.vectors import angles
-from spinmbh.posterior.mldc import coordinates as axes
-from spinmbh.posterior.mldc.coordinates import TURN, Coordinates
-from spinmbh.posterior.mldc.ending import Ending
 from spinmbh.posterior.mldc.likelihood import OneInspiral
 from spinmbh.search.result import Mode
-from spinmbh.waveforms.mldc import state
-from spinmbh.waveforms.mldc.constants import START_TIME, WAVEFORM_STEP
 
 PRIOR = spinmbh.Prior(coalescence_time=(0, 8 * DAY))
 #: Spins against L̂ make the frequency peak early, so that the signal stops abruptly.

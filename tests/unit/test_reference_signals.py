@@ -8,9 +8,9 @@ import pytest
 from binaries import relative_rms
 
 from spinmbh import Instrument, Source
-from spinmbh.waveforms.mldc.challenge import optimal_snr
-from spinmbh.waveforms.mldc.strain import Waveform
-from spinmbh.waveforms.models import full_response
+from spinmbh.families.mldc.challenge import optimal_snr
+from spinmbh.families.mldc.strain import Waveform
+from spinmbh.model.waveform import full_response
 
 NAMES = [
     "abrupt_end", "after_the_data", "equal_mass", "light_long",

@@ -10,13 +10,13 @@ from report_cases import DT, N, antipode, binary, detection, posterior, result_o
 
 import spinmbh
 from spinmbh import report
+from spinmbh.families.mldc.challenge import optimal_snr
 from spinmbh.model.constants import DAY
 from spinmbh.report.canvas import Canvas, Frame
 from spinmbh.report.corner import unwrapped
 from spinmbh.report.mode_plots import hammer
 from spinmbh.report.parameters import rounded
 from spinmbh.report.style import log_ticks, plain
-from spinmbh.waveforms.mldc.challenge import optimal_snr
 
 
 @pytest.fixture(scope="module")

@@ -8,11 +8,11 @@ from numpy.testing import assert_allclose
 
 from spinmbh import Instrument
 from spinmbh.data.preparation import prepare
+from spinmbh.families.mldc.strain import Waveform
 from spinmbh.model.constants import DAY
 from spinmbh.model.filters import decimate
 from spinmbh.model.orbit import AnalyticOrbit, TabulatedOrbit
-from spinmbh.waveforms.mldc.strain import Waveform
-from spinmbh.waveforms.models import full_response
+from spinmbh.model.waveform import full_response
 
 MLDC = Instrument()
 LIGHT = replace(TAPERED, mass1=2e5, mass2=1e5)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from spinmbh._core import scan
-from spinmbh.waveforms.mldc.track import Track
+from spinmbh.families.mldc.track import Track
 
 
 def noise(*shape):

@@ -10,11 +10,11 @@ from scipy.signal import csd, welch
 import spinmbh
 from spinmbh import InputError, Instrument
 from spinmbh.data.simulation import simulate
+from spinmbh.families.mldc import challenge
 from spinmbh.model.constants import DAY, YEAR
 from spinmbh.model.galaxy import swing
 from spinmbh.model.noise import AnalyticNoise, TabulatedNoise
-from spinmbh.waveforms.mldc import challenge
-from spinmbh.waveforms.models import full_response
+from spinmbh.model.waveform import full_response
 
 MLDC = Instrument()
 TABLE = Instrument(noise=TabulatedNoise([1e-5, 1e-3, 1e-2], [1e-39, 1e-42, 1e-41]))

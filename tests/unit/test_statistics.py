@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 
 from spinmbh import InputError, Source
 from spinmbh.data.preparation import prepare
+from spinmbh.families.mldc.constants import SOLAR_MASS
 from spinmbh.likelihood.fisher import covariance, errors
 from spinmbh.model.constants import DAY
-from spinmbh.waveforms.mldc.constants import SOLAR_MASS
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

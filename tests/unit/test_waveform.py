@@ -5,8 +5,8 @@ from binaries import ABRUPT, TAPERED, population, relative_rms
 from numpy.testing import assert_allclose
 
 from spinmbh import Source
-from spinmbh.waveforms.mldc import state
-from spinmbh.waveforms.mldc.strain import Waveform
+from spinmbh.families.mldc import state
+from spinmbh.families.mldc.strain import Waveform
 
 SOURCES = [TAPERED, ABRUPT, *map(Source.from_array, population(4, days=(60, 840)))]
 

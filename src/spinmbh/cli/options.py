@@ -14,7 +14,7 @@ from typing import Any
 from spinmbh.cli import console
 from spinmbh.cli.process import available_cores
 from spinmbh.errors import InputError
-from spinmbh.fitting.phenomt.family import PhenomFamily
+from spinmbh.families.phenomt.family import PhenomFamily
 from spinmbh.io.files import naming
 from spinmbh.io.keys import KeyEntry, read_key
 from spinmbh.io.recording import AE_DEFINITIONS, UNITS, Options
@@ -23,8 +23,8 @@ from spinmbh.io.store.settings import read_settings
 from spinmbh.model.cosmology import COSMOLOGIES, DEFAULT_COSMOLOGY
 from spinmbh.model.instrument import PRESETS
 from spinmbh.model.prior import Prior
+from spinmbh.model.waveform import model_named
 from spinmbh.search.settings import CHOICES, FALSE_ALARM_RATE, Settings
-from spinmbh.waveforms.models import model_named
 
 _MAX_SEED, _MAX_WORKERS = 2**128 - 1, 1024
 _PRIOR_HELP = {

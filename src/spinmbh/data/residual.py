@@ -21,7 +21,7 @@ from spinmbh.data.whitening import Whitener
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.kick import Kick
 from spinmbh.model.source import Source
-from spinmbh.waveforms.track import AnyTrack
+from spinmbh.model.track import AnyTrack
 
 #: Data with less than this share of the model's power are taken to be free of noise.
 _NOISE_FREE = 0.02

@@ -14,7 +14,7 @@ from spinmbh.model.galaxy import swing
 from spinmbh.model.instrument import PRESETS, Instrument
 from spinmbh.model.noise import TabulatedNoise
 from spinmbh.model.source import MAX_TIME, Source
-from spinmbh.waveforms.models import full_response
+from spinmbh.model.waveform import full_response
 
 #: Noise is drawn for this many times the length asked for, so that its two ends do not join.
 _SURPLUS = 1.125

@@ -24,15 +24,15 @@ from spinmbh.data.interned import Interned
 from spinmbh.data.swing import Swing
 from spinmbh.data.weighting import Weighting
 from spinmbh.data.whitened import AnyPiece, LazyPiece, Piece, Whitened
+from spinmbh.families.mldc.constants import WAVEFORM_STEP
 from spinmbh.model import fft
 from spinmbh.model.filters import PASSBAND
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.kick import Kick
 from spinmbh.model.response import Cadence
 from spinmbh.model.source import Source
-from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
-from spinmbh.waveforms.models import full_response, model_named
-from spinmbh.waveforms.track import AnyTrack
+from spinmbh.model.track import AnyTrack
+from spinmbh.model.waveform import full_response, model_named
 
 
 class Layout(NamedTuple):

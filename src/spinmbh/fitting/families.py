@@ -2,12 +2,12 @@
 
 from functools import lru_cache
 
+from spinmbh.families.mldc.family import InspiralFamily
+from spinmbh.families.named.family import NamedFamily
+from spinmbh.families.phenomt.family import PhenomFamily
+from spinmbh.families.phenomt.state import MODELS
 from spinmbh.fitting.family import Family
-from spinmbh.fitting.mldc.family import InspiralFamily
-from spinmbh.fitting.named import NamedFamily
-from spinmbh.fitting.phenomt.family import PhenomFamily
-from spinmbh.waveforms.models import waveform_named
-from spinmbh.waveforms.phenomt.state import MODELS
+from spinmbh.model.waveform import waveform_named
 
 FAMILIES: dict[str, Family] = {
     family.name: family for family in (InspiralFamily(), *map(PhenomFamily, MODELS.values()))

@@ -19,7 +19,7 @@ from spinmbh.data.whitening import Whitener
 from spinmbh.likelihood.fast import FastLikelihood
 from spinmbh.model.prior import Prior
 from spinmbh.model.source import Source
-from spinmbh.waveforms.track import AnyTrack
+from spinmbh.model.track import AnyTrack
 
 if TYPE_CHECKING:
     from spinmbh.fitting.levenberg_marquardt import Climber

@@ -17,13 +17,13 @@ from spinmbh._types import Floats
 from spinmbh.data.preparation import Preparation
 from spinmbh.data.tdi import TDIData
 from spinmbh.errors import InputError, check_kind
+from spinmbh.families.mldc.wide_band import WideBandLikelihood
+from spinmbh.families.named.waveform import Waveform
 from spinmbh.fitting.families import family_named
 from spinmbh.likelihood.exact import ExactLikelihood
 from spinmbh.likelihood.fast import FastLikelihood
-from spinmbh.likelihood.mldc.wide_band import WideBandLikelihood
 from spinmbh.model.source import MLDC, Source, as_parameters
-from spinmbh.waveforms.models import name_of
-from spinmbh.waveforms.named import Waveform
+from spinmbh.model.waveform import name_of
 
 Sources: TypeAlias = Source | Mapping[str, Any] | Sequence[Source | Mapping[str, Any]] | ArrayLike
 

@@ -13,6 +13,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from spinmbh.errors import InputError, check_kind
+from spinmbh.families.conventions import derived
 from spinmbh.io import hdf5, limits, units
 from spinmbh.io.atomic import write_text
 from spinmbh.io.files import PathLike, as_path, kind_of, naming, one_line, read_document
@@ -22,7 +23,6 @@ from spinmbh.io.json_text import check_version, parse_json
 from spinmbh.io.recording import number
 from spinmbh.model.orbit import Orbit
 from spinmbh.model.source import MLDC_NAMES, Source, as_parameters
-from spinmbh.waveforms.conventions import derived
 
 logger = logging.getLogger(__name__)
 

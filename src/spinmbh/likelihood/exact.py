@@ -16,7 +16,7 @@ from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
 from spinmbh.likelihood.fast import Fit, best_amplitudes
 from spinmbh.model.source import Source, as_parameters
-from spinmbh.waveforms.models import turned
+from spinmbh.model.waveform import turned
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,6 +27,6 @@ def axes_about(pole: Floats, directions: Floats) -> Floats:
     axes = frames(points(pole[None]))[0]
     azimuths = np.sort(points(directions @ axes.T)[:, 1])
     gaps = np.diff(azimuths, append=azimuths[0] + 2 * np.pi)
-    fade_start = (azimuths + gaps / 2)[gaps.argmax()]
-    first = -np.cos(fade_start) * axes[0] - np.sin(fade_start) * axes[1]
+    seam = (azimuths + gaps / 2)[gaps.argmax()]
+    first = -np.cos(seam) * axes[0] - np.sin(seam) * axes[1]
     return np.array([first, cross(axes[2], first), axes[2]])

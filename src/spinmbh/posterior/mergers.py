@@ -17,20 +17,20 @@ from spinmbh._types import Floats, Integers
 from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.residual import Residual
 from spinmbh.errors import InputError
+from spinmbh.families.named.family import NamedFamily, stand_in_for
+from spinmbh.families.phenomt import state
+from spinmbh.families.phenomt.prior_coordinates import PHASE, PHI, wrapped
 from spinmbh.fitting.density import Density
 from spinmbh.fitting.families import family_named, finder_of
-from spinmbh.fitting.named import NamedFamily, stand_in_for
-from spinmbh.fitting.phenomt.first_chains import OneSource
-from spinmbh.fitting.phenomt.prior_coordinates import PHASE, PHI, wrapped
+from spinmbh.fitting.first_chains import OneSource
 from spinmbh.mcmc.estimates import Estimates
 from spinmbh.mcmc.start import Start
 from spinmbh.model.prior import Prior
 from spinmbh.model.source import Source
+from spinmbh.model.waveform import model_named
 from spinmbh.parallel.journal import Record
 from spinmbh.posterior.summary import CHECKED
 from spinmbh.search.result import Detection
-from spinmbh.waveforms.models import model_named
-from spinmbh.waveforms.phenomt import state
 
 #: Enough to fill the kernels' batches, and to hold a mode of a few percent.
 WALKERS = 256

@@ -14,6 +14,7 @@ from spinmbh._types import Seed
 from spinmbh.data.residual import Residual
 from spinmbh.data.tdi import TDIData
 from spinmbh.errors import InputError
+from spinmbh.families.conventions import derived
 from spinmbh.fitting.families import family_named
 from spinmbh.mcmc.chains import walk
 from spinmbh.mcmc.schedule import Schedule
@@ -33,7 +34,6 @@ from spinmbh.posterior.summary import posterior_of
 from spinmbh.search.replay import without_glitches
 from spinmbh.search.result import Detection, Posterior, SearchResult
 from spinmbh.search.settings import Settings
-from spinmbh.waveforms.conventions import derived
 
 #: More would need gigabytes for each source.
 MOST_SAMPLES = 20_000

@@ -14,16 +14,16 @@ from spinmbh.data.preparation import prepare
 from spinmbh.data.tdi import TDIData
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
+from spinmbh.families.mldc.constants import WAVEFORM_STEP
 from spinmbh.fitting.families import family_named
 from spinmbh.io.keys import KeyEntry
 from spinmbh.io.store.catalog import Span
 from spinmbh.likelihood import fisher
 from spinmbh.model.source import MLDC, Source, heavier_first
 from spinmbh.model.vectors import direction
+from spinmbh.model.waveform import model_named
 from spinmbh.search.replay import without_glitches
 from spinmbh.search.result import ERROR_NAMES, Detection, SearchResult
-from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
-from spinmbh.waveforms.models import model_named
 
 #: A found source with less overlap is not that true one. The paper's poorest mode has 0.73.
 LEAST_OVERLAP = 0.5

@@ -19,10 +19,10 @@ from spinmbh.model import fft
 from spinmbh.model.constants import DAY
 from spinmbh.model.filters import smooth_step
 from spinmbh.model.source import Source
+from spinmbh.model.track import AnyTrack
 from spinmbh.search.replay import without_glitches
 from spinmbh.search.result import SearchResult
-from spinmbh.search.triggers.survey import TimeFrequencyMap
-from spinmbh.waveforms.track import AnyTrack
+from spinmbh.search.scans.survey import TimeFrequencyMap
 
 #: The map's wavelets are twice as long as the survey's, to show inspirals as well as mergers.
 _QUALITY, _PER_OCTAVE = 12.0, 5

@@ -11,6 +11,7 @@ from spinmbh._types import Floats
 from spinmbh.io.keys import KeyEntry
 from spinmbh.model.constants import DAY
 from spinmbh.model.source import MLDC, Source, heavier_first
+from spinmbh.model.waveform import model_named
 from spinmbh.report import markup
 from spinmbh.report.canvas import Canvas, Frame
 from spinmbh.report.corner import DEFAULT_NAMES, SHADES, plot_corner, unwrapped
@@ -22,7 +23,6 @@ from spinmbh.report.parameters import PARAMETERS, period_of, rounded, with_masse
 from spinmbh.report.style import ACCENT, DATA, FIT, INK, MODE_COLOURS
 from spinmbh.report.tables import false_alarm_rate, square_degrees, time_left
 from spinmbh.search.result import Detection, Posterior
-from spinmbh.waveforms.models import model_named
 
 _PANEL, _MAP, _CORNER = Frame(380, 260, 60, 42), Frame(280, 148), Frame(880, 880)
 _MAPS = {"sky": "Sky", "orbit": "L", "spin1": "Spin 1", "spin2": "Spin 2"}

@@ -24,11 +24,11 @@ from spinmbh.data.residual import Residual
 from spinmbh.fitting.family import Family
 from spinmbh.model.constants import YEAR
 from spinmbh.parallel.runner import Runner, log
-from spinmbh.search.follow_up.rounds import Rounds
+from spinmbh.search.fit.rounds import Rounds
 from spinmbh.search.presets import METHODS
 from spinmbh.search.result import LEAST_RATE
+from spinmbh.search.scans.proposals import Proposer, Sample
 from spinmbh.search.settings import Settings
-from spinmbh.search.triggers.proposals import Proposer, Sample
 
 #: Above this significance the rate is below `LEAST_RATE` for any background that has been seen.
 #: A catalogue with no fainter source needs none.

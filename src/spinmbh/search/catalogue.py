@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from spinmbh.data.residual import Residual
-from spinmbh.search.follow_up.candidate import Candidate
-from spinmbh.search.follow_up.method import FinalModes
-from spinmbh.search.follow_up.sources import Sources
+from spinmbh.search.fit.candidate import Candidate
+from spinmbh.search.fit.method import FinalModes
+from spinmbh.search.fit.sources import Sources
 from spinmbh.search.result import ERROR_NAMES, Detection, Mode
 from spinmbh.search.settings import Settings
 

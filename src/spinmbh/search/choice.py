@@ -16,6 +16,7 @@ from spinmbh.model.constants import DAY
 from spinmbh.model.instrument import PRESETS
 from spinmbh.model.source import MLDC
 from spinmbh.parallel.runner import Runner
+from spinmbh.search.loop import Stages
 from spinmbh.search.race import (
     ALL_HARMONICS,
     DECISIVE,
@@ -28,7 +29,6 @@ from spinmbh.search.race import (
 )
 from spinmbh.search.result import SearchResult
 from spinmbh.search.settings import AUTO, Settings
-from spinmbh.search.stages import Stages
 
 #: The 2008 challenge's instrument is told by its arms, to this share of their length. Today's arms
 #: are half as long.

@@ -10,12 +10,12 @@ from spinmbh.model.constants import DAY
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.orbit import AnalyticOrbit
 from spinmbh.model.source import Source
+from spinmbh.model.track import at_merger
 from spinmbh.search.noise import disagreement
 from spinmbh.search.result import Detection
+from spinmbh.search.scans.survey import Burst
+from spinmbh.search.scans.trigger import Trigger
 from spinmbh.search.settings import Settings
-from spinmbh.search.triggers.survey import Burst
-from spinmbh.search.triggers.trigger import Trigger
-from spinmbh.waveforms.track import at_merger
 
 #: A warning names this many loud pixels at most, which keeps it to a line or two.
 _MOST_NAMED = 5

@@ -16,12 +16,12 @@ from scipy.stats import norm
 from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.residual import Residual
 from spinmbh.fitting.families import family_named, finder_of
-from spinmbh.fitting.phenomt.first_chains import OneSource
+from spinmbh.fitting.first_chains import OneSource
 from spinmbh.mcmc.chains import Block, walk
 from spinmbh.model.prior import Prior
 from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Runner, Task
-from spinmbh.search.follow_up.failures import failure_in, guarded
+from spinmbh.search.fit.failures import failure_in, guarded
 from spinmbh.search.result import Detection
 from spinmbh.search.settings import Settings
 

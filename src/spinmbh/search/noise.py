@@ -6,9 +6,9 @@ from spinmbh.data.residual import Residual
 from spinmbh.model.constants import DAY
 from spinmbh.model.instrument import Instrument
 from spinmbh.parallel.runner import Runner
+from spinmbh.search.scans.proposals import LOUD
+from spinmbh.search.scans.trigger import Trigger
 from spinmbh.search.settings import Settings
-from spinmbh.search.triggers.proposals import LOUD
-from spinmbh.search.triggers.trigger import Trigger
 
 #: In data of this many seconds, a loud source fills few of the spectrogram's segments.
 _LONG = 60 * DAY

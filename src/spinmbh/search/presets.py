@@ -1,7 +1,7 @@
 """Each preset's method."""
 
-from spinmbh.search.follow_up.gauss_newton import GaussNewtonMethod
-from spinmbh.search.follow_up.method import Method
-from spinmbh.search.paper.steps import PaperMethod
+from spinmbh.paper.steps import PaperMethod
+from spinmbh.search.fit.gauss_newton import GaussNewtonMethod
+from spinmbh.search.fit.method import Method
 
 METHODS: dict[str, type[Method]] = {"default": GaussNewtonMethod, "paper": PaperMethod}

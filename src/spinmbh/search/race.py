@@ -10,9 +10,9 @@ import numpy as np
 
 from spinmbh._types import Booleans, Floats
 from spinmbh.model.constants import DAY
-from spinmbh.search.follow_up import consistency
-from spinmbh.search.follow_up.candidate import Candidate
-from spinmbh.search.stages import Stages
+from spinmbh.search import consistency
+from spinmbh.search.fit.candidate import Candidate
+from spinmbh.search.loop import Stages
 
 ALL_HARMONICS, DOMINANT = "IMRPhenomTPHM", "IMRPhenomTP"
 #: A fit leaves no doubt of its family if it has this SNR, and leaves less than this share of its

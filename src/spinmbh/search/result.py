@@ -13,8 +13,8 @@ from spinmbh.data.swing import Swing
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.kick import Kick
 from spinmbh.model.source import MLDC, MLDC_NAMES, Source
+from spinmbh.model.waveform import model_named
 from spinmbh.search.settings import Settings
-from spinmbh.waveforms.models import model_named
 
 ERROR_NAMES = (*MLDC_NAMES, "ChirpMass", "SymmetricMassRatio")
 #: In a year. No false-alarm rate is stated below this, since no background could vouch for it.

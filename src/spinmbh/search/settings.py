@@ -15,7 +15,7 @@ from spinmbh.fitting.family import Family
 from spinmbh.fitting.levenberg_marquardt import STEPS
 from spinmbh.model.prior import Prior, Unset
 from spinmbh.model.source import MLDC, Source
-from spinmbh.waveforms.models import MODELS, model_named, name_of
+from spinmbh.model.waveform import MODELS, model_named, name_of
 
 #: A hundred times the paper's whole budget. More is surely a slip of the keyboard.
 _MOST_EFFORT = 1e4

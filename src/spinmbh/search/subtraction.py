@@ -17,8 +17,8 @@ from spinmbh.errors import check_kind
 from spinmbh.model.channels import AE_FROM_XYZ
 from spinmbh.model.constants import DAY
 from spinmbh.model.filters import decimation_reach, decimation_taps
+from spinmbh.model.waveform import full_response
 from spinmbh.search.result import SearchResult
-from spinmbh.waveforms.models import full_response
 
 #: Seconds. This cadence holds every binary's signal until a day before it merges.
 _INSPIRAL_CADENCE = 5.0

@@ -11,14 +11,14 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.errors import InputError
+from spinmbh.families.conventions import aligned_source, from_equatorial
+from spinmbh.families.named.lal import from_ldc_time_and_phase
+from spinmbh.families.phenomt import state
+from spinmbh.families.phenomt.track import PhenomTrack
 from spinmbh.io import hdf5, limits, units
 from spinmbh.io.files import naming
 from spinmbh.model.source import Source, as_parameters
 from spinmbh.model.vectors import direction
-from spinmbh.waveforms.conventions import aligned_source, from_equatorial
-from spinmbh.waveforms.lal import from_ldc_time_and_phase
-from spinmbh.waveforms.phenomt import state
-from spinmbh.waveforms.phenomt.track import PhenomTrack
 
 #: Seconds on the data's clock, from which Mojito's catalogue counts its times.
 MOJITO_EPOCH = 97729089.327664

@@ -23,9 +23,9 @@ from spinmbh.io.store.settings import settings_from_dict, settings_to_dict
 from spinmbh.model.instrument import PRESETS
 from spinmbh.model.kick import Kick
 from spinmbh.model.source import MLDC, MLDC_NAMES
+from spinmbh.model.waveform import model_named
 from spinmbh.search.result import Detection, Mode, SearchResult
 from spinmbh.search.settings import Settings, Unchecked
-from spinmbh.waveforms.models import model_named
 
 
 @dataclass(frozen=True)

@@ -5,16 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from spinmbh._types import Booleans, Floats
+from spinmbh.families.mldc import state
+from spinmbh.families.mldc.constants import WAVEFORM_STEP
+from spinmbh.families.mldc.prior_coordinates import TURN
+from spinmbh.families.mldc.strain import Waveform
 from spinmbh.fitting.density import Density
 from spinmbh.mcmc.estimates import Estimates
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
-from spinmbh.posterior.mldc.coordinates import TURN
 from spinmbh.posterior.mldc.likelihood import OneInspiral
 from spinmbh.posterior.summary import CHECKED
-from spinmbh.waveforms.mldc import state
-from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
-from spinmbh.waveforms.mldc.strain import Waveform
 
 #: Seconds. The fast templates find the natural end at least this well.
 _END_ERROR = 0.5

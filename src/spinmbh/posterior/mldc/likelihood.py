@@ -8,11 +8,11 @@ from spinmbh._types import Floats
 from spinmbh.data.residual import Residual
 from spinmbh.data.swing import STEADY, Swing
 from spinmbh.data.whitened import Whitened
+from spinmbh.families.mldc.heterodyne import InspiralHeterodyne
+from spinmbh.families.mldc.prior_coordinates import bearings
 from spinmbh.fitting.density import References
-from spinmbh.fitting.mldc.heterodyne import InspiralHeterodyne
 from spinmbh.model.prior import Prior
 from spinmbh.model.source import Source
-from spinmbh.posterior.mldc.coordinates import bearings
 from spinmbh.search.result import Mode
 
 #: The nodes' greatest spacing in u, over η. The search's triples a faint source's error in ln L.

@@ -7,18 +7,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from spinmbh._types import Floats
+from spinmbh.families.mldc import state
+from spinmbh.families.mldc.constants import WAVEFORM_STEP
+from spinmbh.families.mldc.coordinates import InspiralCoordinates
+from spinmbh.families.mldc.heterodyned import InspiralLikelihood
+from spinmbh.families.mldc.last_sample import freed, on_grid
+from spinmbh.families.mldc.prior_coordinates import bearings
 from spinmbh.fitting.density import References
 from spinmbh.fitting.levenberg_marquardt import Climber
-from spinmbh.fitting.mldc.coordinates import InspiralCoordinates
-from spinmbh.fitting.mldc.last_sample import freed, on_grid
 from spinmbh.fitting.modes import distinct_modes
-from spinmbh.likelihood.mldc.heterodyned import InspiralLikelihood
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
-from spinmbh.posterior.mldc.coordinates import bearings
 from spinmbh.posterior.mldc.likelihood import OneInspiral
-from spinmbh.waveforms.mldc import state
-from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
 
 #: Peaks this far below the best in ln L are left out, and so are any beyond this number.
 _MARGIN, _MOST_PEAKS = 14.0, 24

@@ -8,16 +8,22 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.errors import InputError
+from spinmbh.families.mldc import state
+from spinmbh.families.mldc.constants import WAVEFORM_STEP
+from spinmbh.families.mldc.ending import Ending
+from spinmbh.families.mldc.prior_coordinates import (
+    DIMENSIONS,
+    PSI,
+    TURN,
+    Coordinates,
+    bounded_values,
+)
 from spinmbh.fitting.density import Density
 from spinmbh.fitting.priors import core_for, widened
 from spinmbh.mcmc.mixture import Mixture
 from spinmbh.mcmc.start import Start, first_inverse_temperature, first_walkers, scale_of
 from spinmbh.parallel.journal import Record
-from spinmbh.posterior.mldc.coordinates import DIMENSIONS, PSI, TURN, Coordinates, bounded_values
-from spinmbh.posterior.mldc.ending import Ending
 from spinmbh.posterior.mldc.likelihood import OneInspiral
-from spinmbh.waveforms.mldc import state
-from spinmbh.waveforms.mldc.constants import WAVEFORM_STEP
 
 #: Enough to fill the kernels' batches, and to hold a mode of a percent.
 WALKERS = 512

@@ -14,7 +14,7 @@ from spinmbh.fitting.kick import BLOCK, KickLikelihood, is_near_gap, peak_beside
 from spinmbh.model.kick import Kick
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.glitches.shapes import HALF_WIDTH, best_glitch
-from spinmbh.search.triggers.trigger import Trigger
+from spinmbh.search.scans.trigger import Trigger
 
 #: The squared SNR of the faintest glitch. A year of noise reaches about 40.
 FAINTEST = 64.0

@@ -1,0 +1,98 @@
+"""The 2008 waveform's discrete choice.
+
+Its last sample lies on a 15 s grid, and an abrupt end makes the likelihood jump from one to the
+next. So the last sample is held during each climb, and its neighbours are tried apart.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spinmbh._types import Floats
+from spinmbh.families.mldc import state
+from spinmbh.families.mldc.constants import START_TIME, WAVEFORM_STEP
+from spinmbh.families.mldc.heterodyned import InspiralLikelihood
+from spinmbh.fitting.levenberg_marquardt import Climber
+from spinmbh.fitting.refinement import WORTH
+from spinmbh.likelihood.fast import END, best_amplitudes
+
+#: This many other ends are tried.
+_FRINGES = 3
+#: A stop needs this many of the evenly spaced nodes to either side.
+_SPARE_NODES = 3
+
+
+def quality_within(likelihood: InspiralLikelihood, states: Floats) -> Floats:
+    """Return the F-statistic, or NaN for a signal that ends where the nodes cannot follow it."""
+    products = likelihood.products(states)
+    quality, ends = best_amplitudes(products).quality, products[:, END]
+    if not likelihood.n_even:
+        return quality
+    first, last = likelihood.times[[_SPARE_NODES - likelihood.n_even, -1 - _SPARE_NODES]]
+    at_lisa = ends - state.line_of_sight(states) @ likelihood.centre
+    return np.where((first < at_lisa) & (at_lisa < last), quality, np.nan)
+
+
+def freed(likelihood: InspiralLikelihood, states: Floats) -> Floats:
+    """Return states whose stops are where they were, but move with the natural end."""
+    free = states.copy()
+    offsets = np.nan_to_num(states[:, state.STOP] - likelihood.natural_ends(states))
+    free[:, state.STOP], free[:, state.STOP_OFFSET] = np.nan, np.clip(offsets, -7.4, 7.4)
+    return free
+
+
+def on_grid(
+    climber: Climber, likelihood: InspiralLikelihood, row: Floats, iterations: int
+) -> tuple[Floats, float]:
+    """Return a state at its peak with the best last sample held, and its F-statistic."""
+    end = likelihood.natural_ends(row[None])[0]
+    states = row[None]
+    if np.isfinite(end):
+        last = START_TIME + WAVEFORM_STEP * np.floor((end - START_TIME) / WAVEFORM_STEP)
+        choices = np.array([0, -1, 1] if iterations else [0])
+        states = np.repeat(states, choices.size, axis=0)
+        states[:, state.STOP] = last + WAVEFORM_STEP * (choices + 0.5)
+    states, quality = climber.climb(likelihood, states, iterations, tolerance=0.01)
+    return states[quality.argmax()], float(quality.max())
+
+
+def on_best_ring(
+    climber: Climber, likelihood: InspiralLikelihood, row: Floats, iterations: int
+) -> tuple[Floats, float]:
+    """As `on_grid`, but also by way of a free stop.
+
+    A loud, abrupt end ties each last sample to its own ring on the sky. Only with the stop free can
+    a climb cross from one ring to the next.
+    """
+    best = on_grid(climber, likelihood, row, iterations)
+    if likelihood.n_even:
+        free, promise = climber.climb(
+            likelihood, freed(likelihood, best[0][None]), iterations, 0.01
+        )
+        if promise[0] > best[1] + WORTH:
+            other = on_grid(climber, likelihood, free[0], iterations)
+            return other if other[1] > best[1] else best
+    return best
+
+
+def other_ends(
+    climber: Climber, likelihood: InspiralLikelihood, row: Floats, iterations: int
+) -> Floats:
+    """Return the peaks next to a state's whose signals stop a little earlier or later.
+
+    The step of an abrupt end rings at the top of the band, so a climb can stop a fringe away.
+    """
+    if not likelihood.n_even:
+        return row[None][:0]
+    states = np.repeat(row[None], likelihood.n_even, axis=0)
+    states[:, state.STOP] = (
+        likelihood.times[-likelihood.n_even :] + state.line_of_sight(row) @ likelihood.centre
+    )
+    products = likelihood.products(states)
+    quality, ends = best_amplitudes(products).quality, products[:, END]
+    fringes = 1 + np.flatnonzero(np.diff(np.sign(np.diff(quality))) < 0)
+    fringes = fringes[np.abs(states[:, state.STOP] - ends)[fringes] > 2 * WAVEFORM_STEP]
+    starts = states[fringes[np.argsort(-quality[fringes])[:_FRINGES]]]
+    if not len(starts):
+        return starts
+    return freed(likelihood, climber.climb(likelihood, starts, iterations, 0.2, reach=np.inf)[0])

@@ -1,0 +1,122 @@
+"""The frequency-domain approximants of LALSimulation, which the extra [lal] installs."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache, partial
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from spinmbh._types import Complexes, Floats
+from spinmbh.errors import InputError
+from spinmbh.families.named.waveform import Waveform
+from spinmbh.families.phenomt import state
+from spinmbh.model.source import Source, as_parameters, heavier_first
+
+
+def is_installed() -> bool:
+    """Whether the extra is there."""
+    return find_spec("lalsimulation") is not None
+
+
+@cache
+def _imported() -> tuple[Any, Any]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Wswiglal-redir-stdio")
+        import lal
+        import lalsimulation
+    return lal, lalsimulation
+
+
+@contextmanager
+def libraries() -> Iterator[tuple[Any, Any]]:
+    """Yield lal and lalsimulation, which print nothing meanwhile."""
+    lal, lalsimulation = _imported()
+    level = lal.GetDebugLevel()
+    lal.ClobberDebugLevel(0)
+    try:
+        yield lal, lalsimulation
+    finally:
+        lal.ClobberDebugLevel(level)
+
+
+def polarizations(
+    name: str, frequencies: Floats, *, mass1: float, mass2: float, spin1: Floats, spin2: Floats,
+    distance: float, inclination: float, phase: float, reference_frequency: float,
+) -> tuple[Complexes, Complexes]:  # fmt: skip
+    """Return an approximant's h₊ and h× at rising frequencies."""
+    with libraries() as (lal, simulation):
+        sequence = lal.CreateREAL8Sequence(frequencies.size)
+        sequence.data = frequencies
+        try:
+            plus, cross = simulation.SimInspiralChooseFDWaveformSequence(
+                phase, mass1 * lal.MSUN_SI, mass2 * lal.MSUN_SI, *spin1, *spin2,
+                reference_frequency, distance * lal.PC_SI, inclination, None,
+                getattr(simulation, name), sequence,
+            )  # fmt: skip
+        except RuntimeError as error:
+            raise InputError(
+                f"LALSimulation cannot make {name} for masses of {mass1:.3g} and {mass2:.3g} at "
+                f"chosen frequencies ({error})"
+            ) from None
+    return plus.data.data, cross.data.data
+
+
+def approximant(name: str) -> Waveform | None:
+    """Return LALSimulation's model of this name, if it has one."""
+    with libraries() as (_, simulation):
+        number = getattr(simulation, name, None)
+        try:
+            if simulation.SimInspiralGetStringFromApproximant(number) != name:
+                return None
+        except (RuntimeError, TypeError, OverflowError):
+            return None
+        if not simulation.SimInspiralImplementedFDApproximants(number):
+            raise InputError(f"{name} has no frequency-domain form, which spinmbh needs of LAL")
+        support = simulation.SimInspiralGetSpinSupportFromApproximant(number)
+        precessing = support == simulation.SIM_INSPIRAL_PRECESSINGSPIN
+    function = partial(polarizations, name)
+    # Half an orbit changes nothing of the dominant harmonic, and reverses the odd ones.
+    now, later = (
+        function(
+            np.array([2e-3, 4e-3]), mass1=8e5, mass2=2e5, spin1=np.zeros(3), spin2=np.zeros(3),
+            distance=1e9, inclination=1.0, phase=phase, reference_frequency=2e-3,
+        )[0]
+        for phase in (0.0, np.pi)
+    )  # fmt: skip
+    has_harmonics = not np.allclose(now, later, rtol=1e-4, atol=0)
+    return Waveform(name, function, precessing=precessing, higher_harmonics=has_harmonics)
+
+
+def from_ldc_time_and_phase(source: Source) -> Source:
+    """Return an IMRPhenomD source whose time and phase are the LDC's, with LAL's in their place.
+
+    The LDC's spectrum is stationary at its own peak frequency, and has a phase of zero there. Its
+    `PhaseAtCoalescence` is the observer's azimuth. It counts the polarisation from L̂ instead of
+    the node, which reverses the strain's sign.
+    """
+    if not is_installed():
+        raise InputError("the LDC's sources are IMRPhenomD, which needs pip install 'spinmbh[lal]'")
+    azimuth, source = source.coalescence_phase, heavier_first(source)
+    (row,), _ = state.from_parameters(as_parameters(source))
+    spin1, spin2 = state.spins(row[None])[0] * [0, 0, 1 - 1e-9]
+    with libraries() as (_, simulation):
+        peak = simulation.IMRPhenomDGetPeakFreq(source.mass1, source.mass2, spin1[2], spin2[2])
+    assert source.reference_frequency is not None
+    plus, _ = polarizations(
+        "IMRPhenomD", f := peak * np.array([1 - 1e-5, 1, 1 + 1e-5]), mass1=source.mass1,
+        mass2=source.mass2, spin1=spin1, spin2=spin2, distance=1e9, inclination=0.0, phase=0.0,
+        reference_frequency=source.reference_frequency,
+    )  # fmt: skip
+    passing = -np.angle(plus[2] / plus[0]) / (2 * np.pi * (f[2] - f[0]))
+    phase = np.pi / 2 - azimuth - np.angle(plus[1] * np.exp(2j * np.pi * peak * passing)) / 2
+    return replace(
+        source,
+        coalescence_time=source.coalescence_time - passing,
+        coalescence_phase=phase % np.pi,
+    )

@@ -1,0 +1,1 @@
+"""The four IMRPhenomT models, with or without precession and higher harmonics."""

@@ -1,0 +1,134 @@
+"""The IMRPhenomT likelihood near one reference waveform; see ../fast.py.
+
+The summary data hold one complex number for each channel and *tone*. Through the inspiral a tone
+is one harmonic at one node: the data heterodyned on that harmonic's own carrier, where the TDI
+response and the whitening act as at the carrier's frequency. The merger changes too fast for
+that, so its tones are the bins of a Fourier transform; see merger_segments.py.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spinmbh._core import phenomt as kernel
+from spinmbh._types import Booleans, Complexes, Floats, Integers
+from spinmbh.families.phenomt import state
+from spinmbh.families.phenomt.state import Model
+from spinmbh.families.phenomt.strain import model_of
+from spinmbh.likelihood.fast import FastLikelihood
+from spinmbh.model.source import DEFAULT_REFERENCE, Source
+
+#: A column of a node (`InspiralNode` in _core/phenomt.h).
+_TIME = 0
+#: Without a merger segment, a likelihood keeps at least this many nodes.
+_FEWEST_NODES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class PhenomLikelihood(FastLikelihood):
+    """The tones about a reference waveform, and the summary data that templates should match.
+
+    Attributes
+    ----------
+    model
+        Says how states are read: their epoch, and where their arrival is taken.
+    nodes, tones, merger, segments, windows
+        The arrays of `Heterodyned` in _core/phenomt.h.
+    tone_nodes, tone_harmonics
+        The node and the m of each of the inspiral's tones.
+    hidden
+        Orthonormal rows over the merger's part of the summary, which gaps hide.
+    fading
+        A matrix on the first segment's part of a template, or an empty one; see data_ends.py.
+    """
+
+    model: Model
+    nodes: Floats
+    tones: Floats
+    merger: Floats
+    segments: Floats
+    windows: Floats
+    tone_nodes: Integers
+    tone_harmonics: Integers
+    summary: Floats
+    hidden: Floats
+    fading: Floats
+
+    @property
+    def has_merger(self) -> bool:
+        return self.windows.size > 0
+
+    @property
+    def times(self) -> Floats:
+        """The nodes' times."""
+        return self.nodes[:, _TIME] + self.model.origin
+
+    def visible(self, vectors: Floats) -> Floats:
+        """Take the hidden directions out of summary data or templates, in place."""
+        if len(self.hidden):
+            merger = vectors[..., -self.hidden.shape[1] :]
+            merger -= merger @ self.hidden.T @ self.hidden
+        return vectors
+
+    def products(self, states: Floats, **outputs: Floats) -> Floats:
+        if not (len(self.hidden) or len(self.fading)):
+            return self._unhidden_products(states, **outputs)
+        if (both := outputs.get("quadratures")) is None:
+            both = np.empty((len(states), 2, self.summary.size))
+        self._unhidden_products(states, quadratures=both)
+        rows, first = both.reshape(-1, self.summary.size), 4 * len(self.tone_nodes)
+        segment = rows[:, first : first + len(self.fading)]
+        segment[:] = segment @ self.fading
+        self.visible(rows)
+        return self._products_of(both, outputs.get("residuals"))
+
+    def _unhidden_products(self, states: Floats, **outputs: Floats) -> Floats:
+        return kernel.fit(
+            self.model.for_kernel, self.nodes, self.tones, self.merger, self.segments,
+            self.windows, self.summary, np.ascontiguousarray(states), **outputs,
+        )  # fmt: skip
+
+    def states_of(self, parameters: Floats) -> tuple[Floats, Complexes]:
+        standard, amplitudes = state.from_parameters(parameters)
+        states, factors = self.model.adopt(standard)
+        return states, amplitudes * factors
+
+    def with_reference_of(self, source: Source | None) -> PhenomLikelihood:
+        reference = DEFAULT_REFERENCE if source is None else model_of(source).reference
+        return replace(self, model=replace(self.model, reference=reference))
+
+    def parameters_of(
+        self, states: Floats, amplitudes: Complexes, turned: Booleans | bool = False
+    ) -> Floats:
+        """Undo `states_of`; see `state.to_parameters`."""
+        standard, factors = self.model.standard(states)
+        return state.to_parameters(standard, amplitudes * factors, turned)
+
+    def source_of(self, row: Floats) -> Source:
+        (parameters,) = self.parameters_of(row[None], self.fit(row[None]).amplitude)
+        return Source.from_array(parameters, self.model.name)
+
+    def adopt(self, states: Floats) -> Floats:
+        return self.model.adopt(states)[0]
+
+    def exported(self, states: Floats) -> Floats:
+        return self.model.standard(states)[0]
+
+    def with_summary(self, summary: Floats) -> PhenomLikelihood:
+        return replace(self, summary=summary)
+
+    def since(self, time: float) -> PhenomLikelihood:
+        first = int(np.searchsorted(self.times, time))
+        if not self.has_merger:
+            first = min(first, max(len(self.nodes) - _FEWEST_NODES, 0))
+        tone = int(np.searchsorted(self.tone_nodes, first))
+        return replace(
+            self,
+            nodes=self.nodes[first:],
+            tones=self.tones[tone:],
+            tone_nodes=self.tone_nodes[tone:] - first,
+            tone_harmonics=self.tone_harmonics[tone:],
+            summary=self.summary[4 * tone :],
+        )

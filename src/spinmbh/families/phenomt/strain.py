@@ -1,0 +1,73 @@
+"""The polarisations of one IMRPhenomT source at the solar system's barycentre."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from spinmbh._core import phenomt as kernel
+from spinmbh._types import Complexes, Floats
+from spinmbh.errors import InputError
+from spinmbh.families.phenomt import state
+from spinmbh.families.phenomt.track import PhenomTrack
+from spinmbh.model.constants import SOLAR_MASS
+from spinmbh.model.source import Source, as_parameters
+from spinmbh.model.vectors import sky_axes
+
+#: M·f of a reference. The lowest is a century before the merger of a million solar masses, and
+#: every binary passes the highest before its peak.
+_REFERENCE_LIMITS = (3e-5, 0.03)
+
+
+def model_of(source: Source) -> state.Model:
+    """Return a source's model, with the source's own reference."""
+    assert source.reference_frequency is not None
+    reference = source.reference_frequency * SOLAR_MASS * (source.mass1 + source.mass2)
+    low, high = _REFERENCE_LIMITS
+    if not low <= reference <= high:
+        raise InputError(
+            f"ReferenceFrequency is {source.reference_frequency:.6g} Hz, so M·f is "
+            f"{reference:.3g}; {source.waveform} needs it from {low:g} to {high:g}"
+        )
+    return replace(state.MODELS[source.waveform], reference=reference)
+
+
+def at_default_reference(source: Source) -> Source:
+    """Return a binary with its directions and phase carried to M·f = 0.008.
+
+    A precessing model takes its aligned harmonics from the spins at its reference, so the signal
+    changes slightly.
+    """
+    model, standard = model_of(source), state.MODELS[source.waveform]
+    if np.isclose(model.reference, standard.reference, rtol=1e-9):
+        return source
+    states, amplitudes = state.from_parameters(as_parameters(source))
+    track = PhenomTrack.of(states[0])
+    t = track.times_between(track.arrival - 1e6 * track.mass, track.arrival, 2000)
+    epoch = np.interp(standard.reference / track.mass, track.frequency(t), t)
+    states, factors = model.carried(states, float(epoch))
+    return Source.from_array(state.to_parameters(states, amplitudes * factors)[0], source.waveform)
+
+
+class PhenomStrain:
+    """A source as the `Strain` of model/response.py."""
+
+    def __init__(self, source: Source) -> None:
+        self._model = model_of(source)
+        self._states, (self._amplitude,) = state.from_parameters(as_parameters(source))
+        self.axes = sky_axes(np.array(source.latitude), np.array(source.longitude))
+        self.coalescence_time = source.coalescence_time
+        self.mass = float(self._states[0, state.MASS])
+
+    def polarizations(self, t: Floats) -> Complexes:
+        """Return h₊ − i h× at any times."""
+        times = np.ascontiguousarray(t, dtype=float)
+        return self._amplitude * kernel.polarizations(
+            self._model.for_kernel, self._states[0], times
+        )
+
+    def highest_frequency(self, t: Floats) -> Floats:
+        """Return the frequency in Hz of one harmonic more, which holds precession's sidebands."""
+        orbital = kernel.chirps(self._states, t)[0, :, 1] / (4 * np.pi)
+        return (max(self._model.harmonics) + 1) * orbital

@@ -1,0 +1,120 @@
+"""One colony of the genetic algorithm on one source.
+
+The algorithm is Lamarckian. Of the many children in a generation, the most promising climb
+through the stages to a peak, and only those breed. The mirror images of the best join them.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spinmbh._types import Floats
+from spinmbh.fitting.families import family_named
+from spinmbh.fitting.family import GENE_ARRIVAL, GENE_CHIRP, StagedLikelihood
+from spinmbh.fitting.levenberg_marquardt import Climber
+from spinmbh.fitting.modes import distinct_modes, mode_rule
+from spinmbh.fitting.tactics import Tactics, tactics_for
+from spinmbh.ga import Spread, Strategy
+from spinmbh.ga.colony import Colony
+from spinmbh.ga.problem import Problem
+from spinmbh.parallel.journal import Record
+
+#: A colony starts from at most this many of the known modes. That is fewer than its clones, which
+#: leaves room for a new peak.
+_KNOWN = 3
+
+
+class _Growth:
+    """Turns a generation's children into peaks, and remembers every peak."""
+
+    def __init__(self, staged: StagedLikelihood, tactics: Tactics) -> None:
+        self.staged, self.tactics, self.climber = staged, tactics, Climber(staged.coordinates)
+        self.states: list[Floats] = []
+        self.quality = np.zeros(0)
+        self.progress: list[tuple[int, float]] = []
+
+    def __call__(self, genes: Floats) -> tuple[Floats, Floats]:
+        coordinates, climber, tactics = self.staged.coordinates, self.climber, self.tactics
+        stages = self.staged.stages if tactics.stages else self.staged.stages[-1:]
+        states = coordinates.states(genes)
+        quality = climber.quality(stages[0], states)
+        if tactics.correlation:
+            moved = coordinates.states(coordinates.best_chirp_mass_and_time(stages[-1], genes))
+            climber.count(genes)
+            better = (gained := climber.quality(stages[0], moved)) > quality
+            states[better], quality[better] = moved[better], gained[better]
+        alive = np.argsort(-quality, kind="stable")[: tactics.climbers]
+        states = states[alive]
+        counts = np.geomspace(tactics.climbers, tactics.finishers, len(stages) + 1)[1:]
+        for stage, count in zip(stages, counts, strict=True):
+            states, quality = climber.climb(stage, states, tactics.iterations, tolerance=0.2)
+            kept = np.argsort(-quality, kind="stable")[: round(count)]
+            states, alive, quality = states[kept], alive[kept], quality[kept]
+        if tactics.polished is None:
+            best_known = self.quality.max(initial=-np.inf)
+            states, quality = climber.climb(
+                self.staged.whole, states, 2 * tactics.iterations, best_known=best_known
+            )
+
+        self.states.append(states)
+        self.quality = np.append(self.quality, quality)
+        self.progress.append((climber.templates, self.quality.max()))
+        scores = np.full(len(genes), -np.inf)
+        genes[alive], scores[alive] = coordinates.genes(states), quality
+        return genes, scores
+
+    def peaks(self) -> tuple[Floats, Floats]:
+        """Every peak, and its quality by the whole likelihood."""
+        staged, tactics, states = self.staged, self.tactics, np.vstack(self.states)
+        if tactics.polished is None:
+            return states, self.quality
+        rough, whole = staged.stages[-1], staged.whole
+        best = distinct_modes(
+            staged.coordinates, rough, states, self.quality, tactics.polished, np.inf
+        )
+        polished, quality = self.climber.climb(
+            whole, states[best], 2 * tactics.iterations, 0.15, reach=3.0
+        )
+        self.progress = [(self.climber.templates, quality.max())]
+        return polished, quality
+
+
+def run_colony(
+    waveform: str, index: int, modes: Floats | None, seed: list[int],
+    staged: StagedLikelihood,
+) -> Record:  # fmt: skip
+    """Run one of a round's colonies, which may start from a candidate's exported modes."""
+    known = np.zeros((0, 0)) if modes is None else staged.whole.adopt(modes[:_KNOWN])
+    return evolve_colony(staged, tactics_for(family_named(waveform), staged, index), known, seed)
+
+
+def evolve_colony(
+    staged: StagedLikelihood, tactics: Tactics, known: Floats, seed: list[int]
+) -> Record:
+    """Evolve one colony, which starts from random genes and from `known` states."""
+    coordinates, growth = staged.coordinates, _Growth(staged, tactics)
+    rng = np.random.default_rng(seed)
+
+    def brothers(clones: Floats, rng: np.random.Generator | None = None) -> Floats:
+        return coordinates.genes(coordinates.images(coordinates.states(clones[:1]))[0])
+
+    rates = np.full(len(coordinates.bounds), tactics.mutation)
+    rates[[GENE_CHIRP, GENE_ARRIVAL]] = 0
+    strategy = Strategy(
+        generations=tactics.generations, organisms=tactics.children // tactics.clones,
+        clones=tactics.clones, operators="BG-MNR8", mutation_rate=rates.tolist(), local_rate=0.0,
+        bits=24, temperature=Spread(1.0),
+    )  # fmt: skip
+    problem = Problem(
+        None, coordinates.bounds, periodic=coordinates.periodic, improve=growth,
+        brothers=brothers if tactics.brothers else None,
+        distinct=mode_rule(coordinates, staged.stages[-1] if tactics.polished else staged.whole),
+    )  # fmt: skip
+    first = coordinates.draw(rng, tactics.children, tactics.precessing)
+    if len(known):
+        genes = coordinates.genes(known)
+        first = np.vstack([genes, *([brothers(genes)] if tactics.brothers else []), first])
+    colony = Colony(problem, strategy)
+    colony.run(colony.start(rng, first))
+    states, quality = growth.peaks()
+    return {"states": states, "quality": quality, "progress": np.array(growth.progress)}

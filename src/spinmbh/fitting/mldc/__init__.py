@@ -1,1 +1,0 @@
-"""The 2008 inspiral as a fast family."""

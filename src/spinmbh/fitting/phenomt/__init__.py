@@ -1,1 +1,0 @@
-"""The IMRPhenomT models as a fast family."""

@@ -1,1 +1,0 @@
-"""The fast likelihoods of the 2008 inspiral."""

@@ -1,1 +1,0 @@
-"""The fast likelihood of the IMRPhenomT family."""

@@ -1,0 +1,243 @@
+"""One source while it is being followed up."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from itertools import compress
+from typing import Any, Protocol
+
+import numpy as np
+
+from spinmbh._types import Floats
+from spinmbh.data.residual import Residual
+from spinmbh.fitting.family import Family
+from spinmbh.model.source import Source
+from spinmbh.parallel.journal import Record
+from spinmbh.search.consistency import gross_misfit
+from spinmbh.search.fit.convergence import equal_within, is_idle
+from spinmbh.search.fit.work import FollowUp
+from spinmbh.search.scans.trigger import Trigger
+from spinmbh.search.settings import Settings
+
+#: A solution that leaves this share of its squared SNR may have its end in the wrong place. The
+#: right mode of the right model leaves only noise, and IMRPhenomT leaves 0.07% of an IMRPhenomD
+#: signal.
+_ILL_FITTED = 1e-3
+#: Another reading of the trigger is tried again while its best fit has this share of the best ln L.
+#: A first fit on the right track often reaches only a sideband, which has most of the power.
+_STILL_LIKELY = 0.75
+
+
+class Convergence(Protocol):
+    """A preset's rule for when a candidate needs no more rounds; see `Method`."""
+
+    most_rounds: int
+
+    def patience(self, candidate: Candidate) -> int: ...
+
+
+@dataclass(eq=False)
+class Candidate:
+    """What is known of a source so far. Only its own methods change it.
+
+    Attributes
+    ----------
+    number
+        Counts the candidates taken up, and so picks their random numbers.
+    track, snr
+        Of the best solution, or of the trigger before there is one.
+    source
+        The best solution, which the residual has subtracted.
+    duplicate
+        A source found before, of which this candidate may be a better fit.
+    guesses
+        The tracks that its trigger may stand for, less those that have been ruled out or fitted.
+    modes
+        Exported states at the distinct peaks, best first; None before the first round.
+    occam_penalty
+        See `modes.occam_penalty`.
+    by_trigger
+        The squared significance that its trigger's score gives it, whatever the penalty; or zero.
+    residual_power
+        The squared SNR that the best solution leaves about its merger.
+    misfit
+        `consistency.gross_misfit` of a best solution that has come to rest.
+    is_late
+        Whether the best solution merges after the data end.
+    rounds, reopened, idle_rounds
+        The rounds of colonies so far, those before its budget began, and how many of the latest
+        were idle.
+    closed_as_settled
+        None, unless another fit has taken the rounds' place; then whether that has converged.
+    confirmations
+        How many colonies have come close to the best solution on their own.
+    failure
+        The error that has ended the work on it, if one has.
+    """
+
+    family: Family
+    convergence: Convergence
+    number: int
+    track: Any
+    snr: float
+    source: Source | None = None
+    duplicate: Candidate | None = None
+    guesses: list[Any] = field(default_factory=list)
+    modes: Floats | None = None
+    occam_penalty: float = 0.0
+    by_trigger: float = 0.0
+    residual_power: float = 0.0
+    misfit: float = 0.0
+    is_late: bool = False
+    rounds: int = 0
+    reopened: int = 0
+    closed_as_settled: bool | None = None
+    idle_rounds: int = 0
+    confirmations: int = 0
+    failure: str = ""
+    templates: int = 0
+    progress: list[tuple[int, float]] = field(default_factory=list)
+
+    @property
+    def trigger(self) -> Trigger:
+        """Its track and squared SNR."""
+        return Trigger(self.track, self.snr**2)
+
+    @property
+    def restored(self) -> Source | None:
+        """The source that its fits take the place of."""
+        return self.duplicate.source if self.duplicate else self.source
+
+    @property
+    def equal_within(self) -> float:
+        """The ln L within which two solutions are as good as each other."""
+        return equal_within(self.residual_power)
+
+    @property
+    def leaves_residual(self) -> bool:
+        """Whether the best solution leaves more about its merger than noise could."""
+        return self.residual_power > 0
+
+    @property
+    def is_ill_fitted(self) -> bool:
+        """Whether the best solution leaves so much that its end may be in the wrong place."""
+        return self.residual_power > _ILL_FITTED * self.snr**2
+
+    @property
+    def settled(self) -> bool:
+        """Whether it has converged: enough rounds in a row have been idle; see convergence.py."""
+        if self.failure:
+            return False
+        if self.closed_as_settled is not None:
+            return self.closed_as_settled
+        return self.idle_rounds >= self.convergence.patience(self)
+
+    @property
+    def open(self) -> bool:
+        """Whether it gets another round."""
+        if self.settled or self.failure or self.closed_as_settled is not None:
+            return False
+        return self.rounds - self.reopened < self.convergence.most_rounds
+
+    @property
+    def is_moving(self) -> bool:
+        """Whether it is ill fitted and still improving, so that triggers near it may be its own."""
+        return self.open and self.leaves_residual and not self.idle_rounds
+
+    def reopen(self, snr: float | None = None) -> None:
+        """Go on with a new budget, since the data have changed, and with them perhaps its SNR."""
+        self.idle_rounds, self.confirmations = 0, 0
+        self.reopened, self.closed_as_settled = self.rounds, None
+        self.snr = snr or self.snr
+
+    def add_guesses(self, tracks: list[Any]) -> None:
+        """Add tracks that its trigger may stand for."""
+        self.guesses += tracks
+
+    def fail(self, error: str) -> None:
+        """End the work on it."""
+        self.failure = error
+
+    def take_solution(self, source: Source, track: Any, snr: float, is_late: bool) -> None:
+        """Make a source its best solution; `Sources` calls this as it subtracts that."""
+        self.source, self.track, self.snr, self.is_late = source, track, snr, is_late
+
+    def forget_duplicate(self) -> None:
+        """Note that its duplicate, which it fits better, has been dropped."""
+        self.duplicate = None
+
+    def note_gain(self, gain: float, merged: Record) -> None:
+        """Count a round as idle or not, by its gain in ln L and the record of its merge."""
+        was_idle = is_idle(gain, bool(merged["new_mode"]), self.residual_power)
+        self.idle_rounds = self.idle_rounds + 1 if was_idle else 0
+        if gain >= self.equal_within:
+            self.confirmations = 0
+        self.confirmations += int(merged["confirmations"])
+        self.occam_penalty = float(merged["occam_penalty"])
+
+    def note_residual(self, residual: Residual) -> None:
+        """Measure what the best solution leaves. The χ² test waits until that has come to rest."""
+        self.residual_power = residual.excess(self.track.end, self.track.merger_span)
+        if self.source is None or not self.idle_rounds:
+            self.misfit = 0.0
+        elif self.idle_rounds == 1 or self.misfit:
+            self.misfit = gross_misfit(residual, self.source)
+
+    def pass_to(self, family: Family, fit: Record) -> None:
+        """End the rounds, since a named model's fit has taken their place."""
+        self.family, self.modes = family, fit["modes"]
+        self.templates += int(fit["templates"])
+        self.closed_as_settled = bool(fit["is_settled"])
+        self.idle_rounds = self.convergence.most_rounds if self.closed_as_settled else 0
+
+    def prefer_lower_mode(self, shortfall: float) -> None:
+        """Keep its significance, although its best solution lies some ln L below its highest."""
+        self.occam_penalty -= 2 * shortfall
+
+    def suggest(self, other: Candidate) -> None:
+        """Start the next round from another candidate's best mode as well."""
+        if self.modes is not None and other.modes is not None:
+            self.modes = np.insert(self.modes, 1, other.modes[0], axis=0)
+
+    def significance(self, residual: Residual) -> float:
+        """Return the matched SNR, less the Occam penalty."""
+        if self.source is None:
+            return 0.0
+        snr = max(residual.matched_snr(self.source), 0)
+        return max(snr**2 - self.occam_penalty, 0) ** 0.5
+
+    def follow_up(self, residual: Residual, settings: Settings) -> FollowUp:
+        """Return all that a round's work on it needs, which holds until the residual changes."""
+        loose = self.is_ill_fitted and not self.family.rings_down
+        excerpt = residual.excerpt(self.track, self.restored)
+        return FollowUp(
+            self.family.name,
+            settings,
+            excerpt,
+            self.snr,
+            self.source,
+            self.modes,
+            loose,
+            self.by_trigger,
+            self.equal_within,
+        )
+
+    def count(self, colonies: list[Record]) -> None:
+        """Add some colonies' templates and qualities to its progress."""
+        for colony in colonies:
+            for templates, quality in colony["progress"].tolist():
+                best = max(quality, self.progress[-1][1]) if self.progress else quality
+                self.progress.append((self.templates + int(templates), best))
+            self.templates = self.progress[-1][0]
+
+    def enter(self, colonies: list[Record], merged: Record) -> None:
+        """Take over a round's modes, and count its costs."""
+        self.count(colonies)
+        self.templates += int(merged["templates"])
+        self.modes, self.rounds = merged["modes"], self.rounds + 1
+        if not self.modes.size or "by_group" not in merged:  # no guess has been ruled out
+            return
+        # In the first round each group of colonies is one guess. The likely ones get one more.
+        best = merged["by_group"]
+        is_likely = (best > _STILL_LIKELY * best.max()) & (np.arange(best.size) != merged["leader"])
+        self.guesses = list(compress(self.guesses, is_likely)) if self.rounds == 1 else []

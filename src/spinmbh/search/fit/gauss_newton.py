@@ -1,0 +1,175 @@
+"""The default preset: colonies whose children climb by Gauss-Newton steps, and a joint fit."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from spinmbh._types import Floats
+from spinmbh.fitting.colony import run_colony
+from spinmbh.fitting.levenberg_marquardt import STEPS, Climber
+from spinmbh.fitting.modes import distinct_but_for_copies
+from spinmbh.model.constants import DAY
+from spinmbh.model.source import Source
+from spinmbh.parallel.journal import Record
+from spinmbh.parallel.runner import Task
+from spinmbh.search.fit import convergence
+from spinmbh.search.fit.candidate import Candidate
+from spinmbh.search.fit.method import FinalModes, Limits, Method
+from spinmbh.search.fit.mode_list import listed_modes, with_errors
+from spinmbh.search.fit.sources import Sources
+from spinmbh.search.fit.work import FollowUp, signal_in
+from spinmbh.search.glitches.removal import GlitchRemover
+
+#: Colonies on a source at unit effort, in its first round and in each later one. A first round,
+#: which most triggers of noise fail, has one plain and one precessing colony. A later one needs
+#: three from random starts, so that two can confirm the best.
+_FIRST_COLONIES, _LATER_COLONIES = 2, 4
+#: The joint fit's sweeps over the sources. Mergers hours apart pull at each other, and need many.
+_MOST_SWEEPS = 20
+#: Sources that end within this time of each other may pull at each other. Further apart, their loud
+#: parts share neither times nor frequencies.
+_NEAR = 2 * DAY
+#: Where the fast templates are this close in ln L, the best mode's full response serves for all.
+#: That changes a mode's weight by a tenth.
+_NEGLIGIBLE = 0.1
+
+
+class GaussNewtonMethod(Method):
+    """Each round runs a few colonies on every candidate, on heterodyned likelihoods."""
+
+    most_rounds, fits_noise = convergence.MOST_ROUNDS, True
+
+    def patience(self, candidate: Candidate) -> int:
+        return convergence.patience(
+            candidate.confirmations,
+            candidate.leaves_residual,
+            candidate.is_ill_fitted,
+            candidate.family.rings_down,
+            candidate.is_late,
+        )
+
+    def round(self, limits: dict[Candidate, Limits]) -> dict[Candidate, list[Record]]:
+        return self._results(limits, lambda tasks, c: self._add_round(tasks, c, limits[c]))
+
+    def _add_round(self, tasks: list[Task], candidate: Candidate, limits: Limits) -> list[int]:
+        """Add a candidate's tasks, and return the places of its colonies and of their merge."""
+        work = candidate.follow_up(self._residual, self._settings)
+        portable, is_first = work.is_portable, candidate.source is None
+        at_unit_effort = _LATER_COLONIES if candidate.rounds else _FIRST_COLONIES
+        count = max(1, round(at_unit_effort * self._settings.effort))
+        # After the first round, most colonies go to the best solution and few to the other guesses.
+        groups = [] if is_first else [(None, count)]
+        groups += [(guess, count if is_first else -(-count // 4)) for guess in candidate.guesses]
+        stages: list[int] = []
+        colonies: list[int] = []
+        members: list[int] = []
+        for group, (guess, count) in enumerate(groups):
+            stages.append(len(tasks))
+            tasks.append(Task("stage", work.staged, (guess, limits.begin), portable, kept=False))
+            for index in range(count):
+                # The first colony goes on from the known modes; the others know nothing of them.
+                known = candidate.modes if guess is None and index == 0 else None
+                seed = [self._seed, candidate.number, candidate.rounds, len(colonies)]
+                arguments = (work.waveform, index, known, seed)
+                colonies.append(len(tasks))
+                members.append(group)
+                is_portable = candidate.family.is_portable
+                tasks.append(Task("colony", run_colony, arguments, is_portable, stages[-1:]))
+        needs = stages + colonies
+        tasks.append(Task("merge", work.merged, (limits.least, members), portable, needs))
+        return [*colonies, len(tasks) - 1]
+
+    def final_modes(self, found: list[Candidate]) -> dict[Candidate, FinalModes]:
+        works, peaks = self._on_each("peaks", _other_peaks, found)
+        portable = all(work.is_portable for work in works.values())
+
+        def add(tasks: list[Task], candidate: Candidate) -> list[int]:
+            work, record, first = works[candidate], peaks[candidate], len(tasks)
+            for mode in zip(record["parameters"], record["scores"], strict=True):
+                tasks.append(Task("mode", _mode, (work, *mode), portable))
+            own = range(first, len(tasks))
+            tasks.append(Task("mode", listed_modes, (work,), portable, needs=own, kept=False))
+            return [len(tasks) - 1]
+
+        results: dict[Candidate, Any] = self._results(peaks, add)
+        return {candidate: modes for candidate, (modes,) in results.items()}
+
+    def _on_each(
+        self, name: str, function: Any, candidates: list[Candidate]
+    ) -> tuple[dict[Candidate, FollowUp], dict[Candidate, Record]]:
+        """Run one function on each candidate's follow-up, and leave out those on which it fails."""
+        works = {}
+
+        def add(tasks: list[Task], candidate: Candidate) -> list[int]:
+            works[candidate] = work = candidate.follow_up(self._residual, self._settings)
+            tasks.append(Task(name, function, (work,), work.is_portable))
+            return [len(tasks) - 1]
+
+        results = self._results(candidates, add)
+        return works, {candidate: record for candidate, (record,) in results.items()}
+
+    def fit_jointly(self, sources: Sources, glitches: GlitchRemover) -> None:
+        """Maximise the likelihood of the sources' sum, by refitting each to what the others leave.
+
+        The kicks take part too. Most sources hardly overlap, so all take their step at once. After
+        the second sweep, only those near one that has moved go on.
+        """
+        residual, found = self._residual, sources.found
+        active = found
+        for sweep in range(_MOST_SWEEPS):
+            total, moved = 0.0, []
+            for candidate, record in self._on_each("joint", _refit, active)[1].items():
+                source = Source.from_array(record["parameters"], candidate.family.name)
+                if source == candidate.source:
+                    continue
+                signal = signal_in(record, residual, source)
+                if (gain := residual.gain(candidate.source, signal)) > 0:
+                    sources.subtract(candidate, source, signal)
+                    total += gain
+                    moved.append(candidate.track.end)
+            total += glitches.refit(moved if sweep else None)
+            petty = max((c.equal_within - convergence.CLOSE for c in active), default=0.0)
+            if total < max(convergence.TOLERANCE, petty):
+                break
+            if sweep:
+                active = [c for c in found if any(abs(end - c.track.end) < _NEAR for end in moved)]
+
+
+def _refit(work: FollowUp) -> Record:
+    """A source at its peak in what the others now leave."""
+    solution = work.refined(work.best, STEPS)
+    signal = None if solution.source == work.source else solution.signal
+    record: dict[str, Any] = {"parameters": solution.source.to_array(), "_signal": signal}
+    return record
+
+
+def _other_peaks(work: FollowUp) -> Record:
+    """A source's modes, the best first, by the fast templates on the full one's residual."""
+    heterodyne, family, margin, best = work.heterodyne, work.family, work.margin, work.best
+    whole, climber = heterodyne.whole(work.excerpt.series, best), Climber(heterodyne.coordinates)
+    own = family.released(whole, heterodyne.states_of(best)[0])
+    states = np.vstack([own, whole.adopt(work.modes)])
+    states, quality = climber.climb(whole, states, STEPS, 0.01, reach=margin)
+    quality[0] = quality.max()
+    modes = distinct_but_for_copies(
+        heterodyne.coordinates, whole, states, quality, work.settings.max_modes, margin
+    )
+    others = (whole.source_of(family.held(climber, whole, row, STEPS)) for row in states[modes[1:]])
+    sources = [best, *others]
+    fast = np.vstack([whole.templates(*heterodyne.states_of(source)) for source in sources])
+    power = np.einsum("ij,ij->i", fast, fast)
+    scores = np.column_stack([fast @ whole.summary - power / 2, np.sqrt(power)])
+    exact = work.refined(best, iterations=0)
+    scores += [exact.quality, exact.snr] - scores[0]
+    return {"parameters": np.array([source.to_array() for source in sources]), "scores": scores}
+
+
+def _mode(work: FollowUp, parameters: Floats, scores: Floats) -> Record:
+    """One mode at its peak on the full response."""
+    source = Source.from_array(parameters, work.waveform)
+    if source != work.source and work.fast_error > _NEGLIGIBLE:
+        solution = work.refined(source, STEPS)
+        source, scores = solution.source, np.array([solution.quality, solution.snr])
+    return with_errors(work, source, scores)

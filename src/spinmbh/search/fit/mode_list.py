@@ -1,0 +1,58 @@
+"""A source's modes as the catalogue lists them: distinct, with errors, and the best first."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from spinmbh._types import Floats
+from spinmbh.fitting.modes import distinct_but_for_copies, most_probable
+from spinmbh.likelihood import fisher
+from spinmbh.model.source import Source
+from spinmbh.parallel.journal import Record
+from spinmbh.search.fit.method import FinalModes
+from spinmbh.search.fit.work import FollowUp
+from spinmbh.search.result import ERROR_NAMES, Mode
+
+#: Below this SNR the mode of highest quality may have an improbable chirp mass. Above it, a broad
+#: peak's volume no longer makes up for what it lacks in ln L.
+_FAINT = 20.0
+
+
+def with_errors(work: FollowUp, source: Source, scores: Floats) -> Record:
+    """Return one mode's parameters, its `scores` (ln L and SNR), and its Fisher errors."""
+    matrix = work.family.fisher(work.excerpt.whitener, source, work.heterodyne.nodes)
+    parameters = source.to_array()
+    return {"parameters": parameters, "scores": scores, "errors": fisher.errors(matrix, parameters)}
+
+
+def listed_modes(work: FollowUp, *records: Record) -> FinalModes:
+    """Return those of some modes `with_errors` that are apart, and close enough to the best."""
+    heterodyne, family, settings = work.heterodyne, work.family, work.settings
+    modes = [
+        Mode(
+            Source.from_array(record["parameters"], family.name),
+            quality=float(record["scores"][0]),
+            snr=float(record["scores"][1]),
+            errors=dict(zip(ERROR_NAMES, record["errors"].tolist(), strict=True)),
+        )
+        for record in records
+    ]
+    whole = heterodyne.whole(work.excerpt.series, work.source)
+    held = np.vstack([heterodyne.states_of(mode.source)[0] for mode in modes])
+    quality = np.array([mode.quality for mode in modes])
+    kept = distinct_but_for_copies(
+        heterodyne.coordinates, whole, family.released(whole, held), quality, settings.max_modes,
+        settings.within,
+    )  # fmt: skip
+    if family.rings_down and work.snr < _FAINT:
+        evidences = work.log_evidences(heterodyne.coordinates, whole, held[kept], quality[kept])
+        first = most_probable(np.array([modes[i].source.chirp_mass for i in kept]), evidences)
+        kept = np.append(kept[first], np.delete(kept, first))
+    best = modes[kept[0]].source
+    signal, w = work.excerpt.signal(best), work.excerpt.whitener
+    # SNRs are quoted against the mean spectrum, as keys and other codes quote them.
+    factor = 1.0 if w.swing is None else w.steady.whole_signal(best).norm() / signal.norm()
+    quoted = tuple(replace(modes[i], snr=factor * modes[i].snr) for i in kept)
+    return quoted, None if best == work.source else signal

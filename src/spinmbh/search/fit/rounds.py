@@ -1,0 +1,369 @@
+"""Rounds of colonies on every unsettled source at once, and the choice of what is a source."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from itertools import product
+
+import numpy as np
+
+from spinmbh.data.residual import Residual
+from spinmbh.fitting.family import Family
+from spinmbh.model.constants import DAY
+from spinmbh.model.source import Source
+from spinmbh.model.track import at_merger
+from spinmbh.parallel.journal import Record
+from spinmbh.parallel.runner import Runner
+from spinmbh.search.fit.candidate import Candidate
+from spinmbh.search.fit.convergence import CLOSE, TOLERANCE
+from spinmbh.search.fit.failures import blaming, described
+from spinmbh.search.fit.method import Limits, Method
+from spinmbh.search.fit.sources import Sources
+from spinmbh.search.fit.work import signal_in
+from spinmbh.search.glitches.finding import Glitch, kick_beside
+from spinmbh.search.glitches.removal import GlitchRemover
+from spinmbh.search.scans.proposals import CLOSEST, Proposal, Proposer
+from spinmbh.search.scans.trigger import Trigger
+from spinmbh.search.select import (
+    RELATED,
+    SAME,
+    is_patch,
+    is_residual_power,
+    is_vetoed,
+    may_be_misfit_of,
+    misfit_of,
+    relative_of,
+)
+from spinmbh.search.settings import Settings
+
+#: A fit goes on after each round if it has these shares of the threshold. What later rounds can
+#: still add shrinks with each, and so does the allowance.
+_PROMISE = (0.85, 0.91, 0.94, 0.97, 1.0)
+#: Noise seldom gives a trigger so far above the scan's cut, so that gets up to this many tries.
+_RARE, _TRIES = 3.0, 3
+#: A fit that leaves this share of its squared SNR, and cannot improve, may have a loud neighbour.
+#: That is several times what a slightly wrong model leaves.
+_NEIGHBOUR = 0.004
+#: A fit that fails the χ² test may hold a part of a source, while a round adds this share to its ln
+#: L. One that only crosses something has nothing more to gain.
+_GROWING = 0.2
+#: A source was fitted in the wrong noise if the next estimate changes its SNR by this factor. The
+#: scatter of an estimate from a few days changes it by less.
+_CHANGED = 1.08
+
+
+class Rounds:
+    """Takes up triggers, and keeps those that prove to be sources subtracted from the residual.
+
+    Attributes
+    ----------
+    method
+        The preset's way to fit them.
+    sources, glitches
+        What is taken out of the residual.
+    taken_up, vetoed
+        Every candidate ever followed up, and those whose fits only crossed something louder.
+    """
+
+    def __init__(
+        self, residual: Residual, family: Family, proposer: Proposer, settings: Settings,
+        runner: Runner, method: Method, glitch_times: Sequence[float] = (),
+    ) -> None:  # fmt: skip
+        self._residual, self._family, self._proposer = residual, family, proposer
+        self._settings, self._runner, self.method = settings, runner, method
+        self.sources = Sources(residual)
+        self.glitches = GlitchRemover(residual, runner, glitch_times)
+        self.taken_up: list[Candidate] = []
+        self.vetoed: list[Candidate] = []
+        self._fresh: list[Candidate] = []
+        self._waiting: list[Trigger] = []
+        self._fitted_glitches: list[Glitch] = []
+        self._glitches_seen = 0
+        #: Where a line of progress goes.
+        self.say: Callable[[str], object] = runner.say
+
+    @property
+    def found(self) -> list[Candidate]:
+        """The sources so far."""
+        return self.sources.found
+
+    @property
+    def full(self) -> bool:
+        """Whether the catalogue has as many sources as the settings allow."""
+        return len(self.found) >= self._settings.max_sources
+
+    @property
+    def known(self) -> list[Trigger]:
+        """The tracks and squared SNRs of the sources, and of the candidates that have failed."""
+        failed = [c for c in self.taken_up if c.failure and c not in self.found]
+        return [c.trigger for c in self.found + failed]
+
+    @property
+    def moving(self) -> list[Trigger]:
+        """The same of candidates that have had no round, or are ill fitted and still improving."""
+        moving = [candidate for candidate in self.found if candidate.is_moving]
+        return [candidate.trigger for candidate in self._fresh + moving]
+
+    @property
+    def resting(self) -> list[Trigger]:
+        """The same of sources that have settled, or have stopped short of much of the power."""
+        return [
+            c.trigger
+            for c in self.found
+            if not c.open or (c.idle_rounds and c.residual_power > _NEIGHBOUR * c.snr**2)
+        ]
+
+    def proposed(self, scan: Callable[[], Proposal]) -> list[Trigger]:
+        """Return a scan's triggers, none if the catalogue is full, and remove its glitches."""
+        while not self.full:
+            triggers, glitches = scan()
+            self.remove_glitches(glitches)
+            if triggers or not glitches:
+                return triggers
+        return []
+
+    def remove_glitches(self, glitches: list[Glitch]) -> None:
+        """Take them out of the residual, and let the scans look behind them."""
+        self.glitches.remove(glitches)
+        self._proposer.look_behind(glitches)
+
+    def take_up(self, triggers: list[Trigger]) -> None:
+        """Make candidates of triggers, for the next round."""
+        real = [t for t in triggers if not is_residual_power(self._residual, self.found, t)]
+        for trigger in self.method.chosen(real):
+            relative = relative_of(self._residual, self.found, trigger, RELATED)
+            by_trigger = 0.0 if relative else self._proposer.significance_of(trigger)
+            self._fresh.append(self._candidate(trigger, relative, by_trigger))
+
+    def advance(self) -> bool:
+        """Run one round. Return False if every source had settled already."""
+        if not (active := self._fresh + self._unsettled()):
+            return False
+        self._round(active)
+        # What is no better fit of its duplicate may yet be a source of its own.
+        tried = [c for c in self._fresh if not c.failure]
+        again = [c.trigger for c in tried if c.duplicate] + self._waiting
+        again = [t for t in again if not is_residual_power(self._residual, self.found, t)]
+        retried = [c for c in tried if self._deserves_more(c)]
+        self._fresh, self._waiting = [self._candidate(trigger, None) for trigger in again], []
+        self._fresh += retried
+        return True
+
+    def _deserves_more(self, candidate: Candidate) -> bool:
+        """Whether a first fit has failed on a trigger that noise seldom gives."""
+        has_failed = candidate.modes is not None and not candidate.modes.size
+        is_rare = candidate.snr**2 > self._proposer.least_merger + _RARE
+        return has_failed and is_rare and candidate.rounds < _TRIES and not candidate.duplicate
+
+    def follow_up(self, triggers: list[Trigger]) -> bool:
+        """Run rounds until every source has settled. Return whether any trigger was kept."""
+        before = list(self.found)
+        self.take_up(triggers)
+        while self.advance():
+            pass
+        return any(candidate not in before for candidate in self.found)
+
+    def first_looks(self, triggers: list[Trigger]) -> list[float]:
+        """Return each trigger's squared significance after one round, and subtract nothing."""
+        candidates = [self._candidate(trigger, None) for trigger in triggers]
+        results = self.method.round(
+            {c: Limits(-np.inf, np.inf) for c in candidates if not c.failure}
+        )
+        return [
+            0.0 if c.failure else float(results[c][-1]["squared_significance"]) for c in candidates
+        ]
+
+    def keep_only(self, is_kept: Callable[[Candidate], bool]) -> None:
+        """Drop the other sources."""
+        for candidate in [c for c in self.found if not is_kept(c)]:
+            self.sources.drop(candidate)
+
+    def set_aside_faint_neighbours(self) -> list[Trigger]:
+        """Drop the sources that may only be a louder one's misfit, and return their triggers."""
+        own = [candidate for candidate in self.found if candidate.family is self._family]
+        doubtful = [c for c in own if any(may_be_misfit_of(other, c) for other in own)]
+        self.keep_only(lambda candidate: candidate not in doubtful)
+        if doubtful:
+            count = f"{len(doubtful)} faint fit{'s' * (len(doubtful) > 1)}"
+            self.say(f"Set aside {count} beside a louder source, to be tried again after it")
+        return [candidate.trigger for candidate in doubtful]
+
+    def reopen_changed(self) -> bool:
+        """Go on with the sources whose SNR a new estimate of the noise changes much.
+
+        Return whether there are any.
+        """
+        changed = False
+        for candidate in self.found:
+            if candidate.source is None or candidate.family is not self._family:
+                continue
+            snr = self._residual.signal(candidate.source).norm()
+            if not 1 / _CHANGED < snr / candidate.snr < _CHANGED:
+                candidate.reopen(snr)
+                changed = True
+        return changed
+
+    def learn_from(self, other: Rounds) -> None:
+        """Let each source try the best mode that another waveform of its family has for it."""
+        for own, theirs in product(self.found, other.found):
+            if at_merger(own.track, theirs.track.end):
+                own.suggest(theirs)
+
+    def _unsettled(self) -> list[Candidate]:
+        """The sources that need more rounds, among them those that a glitch may have misled."""
+        moments = self.glitches.times[self._glitches_seen :]
+        self._glitches_seen += len(moments)
+        reach = misfit_of(self._family).reach
+        for candidate in self.found:
+            end = min(candidate.track.end, self._residual.whitener.end)
+            if any(-DAY < end - moment < reach for moment in moments):
+                candidate.reopen()
+        return [candidate for candidate in self.found if candidate.open]
+
+    def _stands_alone(self, fit: Trigger) -> bool:
+        """Whether a new fit is no part of a known source, nor could be while that improves.
+
+        A merger that has to wait is taken up again, since the scan will not propose it twice.
+        """
+        residual, found = self._residual, self.found
+        if is_residual_power(residual, found, fit) or relative_of(residual, found, fit, SAME):
+            return False
+        if is_patch(found, fit):
+            self._proposer.avoid(fit)
+            return False
+        is_merger = self._family.rings_down and fit.track.end < residual.whitener.end
+        if is_merger and any(abs(c.track.end - fit.track.end) < CLOSEST for c in found):
+            return False
+        if (relative := relative_of(residual, found, fit, RELATED)) is None:
+            return True
+        if not self._family.rings_down:
+            return not relative.open
+        if relative.is_moving:
+            self._waiting.append(fit)
+        return not relative.is_moving
+
+    def _candidate(
+        self, trigger: Trigger, duplicate: Candidate | None, by_trigger: float = 0.0
+    ) -> Candidate:
+        candidate = Candidate(
+            self._family, self.method, len(self.taken_up), trigger.track, trigger.score**0.5,
+            duplicate=duplicate, by_trigger=by_trigger,
+        )  # fmt: skip
+        with blaming(candidate):
+            candidate.add_guesses(self._family.readings_of(self._residual.whitener, trigger.track))
+            candidate.add_guesses(self._proposer.guesses_for(trigger))
+        self.taken_up.append(candidate)
+        return candidate
+
+    def _begin(self, candidate: Candidate, active: list[Candidate]) -> float:
+        """When a candidate's own part of the data begins, if the data are split at each merger."""
+        if self._settings.separation != "split" or candidate.source is not None:
+            return -np.inf
+        if candidate.track.end > self._residual.whitener.end:
+            return -np.inf  # the last part alone says too little of so slow a chirp
+        ends = [c.track.end for c in (*active, *self.found)]
+        return max((end for end in ends if end < candidate.track.end - DAY), default=-np.inf)
+
+    def _round(self, active: list[Candidate]) -> None:
+        sound = (candidate for candidate in active if not candidate.failure)
+        results = self.method.round(
+            {c: Limits(self._begin(c, active), self._least(c)) for c in sound}
+        )
+        for candidate in sorted(results, key=lambda c: -results[c][-1]["quality"]):
+            *colonies, merged = results[candidate]
+            progress = None
+            with blaming(candidate):
+                progress = self._judge(candidate, merged)
+                candidate.enter(colonies, merged)
+            if progress:
+                self.say(progress)
+        self._attend_to_glitches([candidate for candidate in active if candidate in self.found])
+        self.measure_residuals()
+
+    def measure_residuals(self) -> None:
+        """Note what each source leaves about its merger."""
+        for candidate in self.found:
+            candidate.note_residual(self._residual)
+        self._proposer.avoid_misfits([Trigger(c.track, c.misfit) for c in self.found if c.misfit])
+
+    def _attend_to_glitches(self, fitted: list[Candidate]) -> None:
+        """Fit again the kicks near some sources, and remove any glitch that has come to light."""
+        residual, glitches = self._residual, self.glitches
+
+        def beside(candidate: Candidate) -> Glitch | Exception | None:
+            try:
+                is_improving = not candidate.idle_rounds
+                return kick_beside(residual, candidate.trigger, is_improving, glitches.times)
+            except Exception as error:
+                return error
+
+        glitches.refit([candidate.track.end for candidate in fitted])
+        for candidate, outcome in zip(fitted, self._runner.each(beside, fitted), strict=True):
+            if isinstance(outcome, Exception):
+                candidate.fail(described(outcome))
+            elif outcome is not None:
+                self._fitted_glitches.append(outcome)
+        self.remove_glitches(self._fitted_glitches)
+        self._fitted_glitches = []
+
+    def _least(self, candidate: Candidate) -> float:
+        """The significance that a candidate needs in this round."""
+        return _PROMISE[min(candidate.rounds, len(_PROMISE) - 1)] * self._settings.threshold
+
+    def _judge(self, candidate: Candidate, merged: Record) -> str | None:
+        """Subtract a candidate's new solution if that is better, and drop it if it is no source.
+
+        The result is a line of progress, if it has made any.
+        """
+        residual, is_new = self._residual, candidate.source is None
+        replaced = candidate.duplicate or (None if is_new else candidate)
+        if not merged["parameters"].size or (replaced and replaced not in self.found):
+            return None  # the fit has failed, or a better one has taken that place in this round
+        source = Source.from_array(merged["parameters"], candidate.family.name)
+        signal = signal_in(merged, residual, source)
+        gain = residual.gain(candidate.restored, signal) if source != candidate.source else 0.0
+        candidate.note_gain(gain, merged)
+        if candidate.duplicate:
+            if gain < CLOSE:
+                return None
+            self.sources.drop(candidate.duplicate)
+            candidate.forget_duplicate()
+        if gain > 0 and is_new:
+            fit = Trigger(self._family.track_of(residual.whitener, source), signal.norm() ** 2)
+            if self.full or not self._stands_alone(fit):
+                return None
+            self._reopen_neighbours(fit)
+        if gain > 0:
+            self.sources.subtract(candidate, source, signal)
+        if candidate.source is None or self._drop_if_false(candidate, gain) or gain <= TOLERANCE:
+            return None
+        day = source.coalescence_time / DAY
+        what = f"a source of SNR {candidate.snr:.1f} that merges on day {day:.2f}"
+        return f"Fitted {what}" if is_new else f"Improved {what}: ln L up by {gain:.1f}"
+
+    def _drop_if_false(self, candidate: Candidate, gain: float) -> bool:
+        """Drop a subtracted fit that is noise, a glitch, or a part of something louder."""
+        assert candidate.source is not None
+        residual, proposer = self._residual, self._proposer
+        is_growing = gain >= _GROWING * candidate.snr**2 / 2
+        is_due = self.method.may_be_glitch(candidate, gain)
+        if candidate.significance(residual) < self._least(candidate):
+            pass
+        elif is_due and (glitch := proposer.glitch_behind(candidate.track, candidate.source)):
+            self._fitted_glitches.append(glitch)
+        elif not is_growing and is_vetoed(residual, self.found, candidate):
+            self.vetoed.append(candidate)
+            proposer.avoid(candidate.trigger)
+        else:
+            return False
+        self.sources.drop(candidate)
+        return True
+
+    def _reopen_neighbours(self, new: Trigger) -> None:
+        """A source that was fitted with a close merger still in the data may be on a wrong mode."""
+        if not self._family.rings_down:
+            return
+        for other in self.found:
+            reach = new.track.merger_span + other.track.merger_span
+            if abs(other.track.end - new.track.end) < max(reach, DAY / 2):
+                other.reopen()

@@ -1,0 +1,290 @@
+"""One candidate's work in one round, as functions that change nothing and can run anywhere."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spinmbh._types import Booleans, Floats
+from spinmbh.data.excerpt import Excerpt
+from spinmbh.data.residual import Residual
+from spinmbh.data.whitened import Whitened
+from spinmbh.data.whitening import Whitener
+from spinmbh.fitting.families import family_named
+from spinmbh.fitting.family import Coordinates, Family, Heterodyne, StagedLikelihood
+from spinmbh.fitting.levenberg_marquardt import STEPS, Climber
+from spinmbh.fitting.modes import any_unknown, distinct_modes, log_evidences, occam_penalty
+from spinmbh.fitting.refinement import Solution, refined
+from spinmbh.model.constants import DAY
+from spinmbh.model.prior import Prior
+from spinmbh.model.source import Source
+from spinmbh.parallel.journal import Record
+from spinmbh.search.fit.convergence import CLOSE, TOLERANCE
+from spinmbh.search.settings import Settings
+
+#: A solution is refined again if its own peak has moved by this much ln L, as happens when a
+#: neighbour is subtracted. The joint fit takes up what is less.
+_MOVED = 10.0
+#: A fit may stray from the prior's masses by this factor. So a source at the prior's edge is kept,
+#: but not a glitch that passes for a very heavy binary.
+_STRAY = 3.0
+#: The finer heterodyne seldom adds this much to a faint fit's squared SNR.
+_BY_POLISHING = 4.0
+#: From a first guess, this many peaks go on to the finer heterodyne: of an inspiral, and of a model
+#: that rings down. The second's templates cost more, and its colonies have polished their peaks
+#: already.
+_INSPIRAL_PEAKS, _MERGER_PEAKS = 12, 3
+#: A merger's first fit takes so many steps at most. One that needs more is on a wrong mode.
+_FIRST_STEPS = 10
+
+
+@lru_cache(maxsize=8)
+def _heterodyne(
+    family: Family, whitener: Whitener, prior: Prior, source: Source, snr: float, loose: bool
+) -> Heterodyne:
+    return family.about_source(whitener, prior, source, snr, loose)
+
+
+def _peaks_of(colonies: list[Record]) -> tuple[Floats, Floats]:
+    states = np.concatenate([colony["states"] for colony in colonies])
+    return states, np.concatenate([colony["quality"] for colony in colonies])
+
+
+def signal_in(record: Mapping[str, Any], residual: Residual, source: Source) -> Whitened:
+    """Return the signal that came with a task's record. A journal does not keep that."""
+    return record.get("_signal") or residual.signal(source)
+
+
+class _Climb(NamedTuple):
+    """The peaks that some starts have climbed to.
+
+    Attributes
+    ----------
+    states, quality, is_newcomer
+        Of the distinct modes, best first. A newcomer has started from no known mode.
+    before, after
+        The quality of the first start, which is the best solution if there is one, and of its peak.
+    """
+
+    states: Floats
+    quality: Floats
+    is_newcomer: Booleans
+    before: float
+    after: float
+
+    @property
+    def beats_solution(self) -> bool:
+        """Whether another peak is higher than the best solution's, or its own has moved far."""
+        return bool(self.quality[0] > min(self.after + TOLERANCE, self.before + _MOVED))
+
+
+@dataclass(frozen=True, eq=False)
+class FollowUp:
+    """A candidate as it stands, with its part of the residual.
+
+    Attributes
+    ----------
+    waveform, settings, excerpt
+        The family's name, the search's settings, and the data.
+    snr, source, modes, by_trigger, equal_within
+        As in `Candidate`.
+    loose
+        Whether the signal may end far from where the best solution does.
+    """
+
+    waveform: str
+    settings: Settings
+    excerpt: Excerpt
+    snr: float
+    source: Source | None
+    modes: Floats | None
+    loose: bool = False
+    by_trigger: float = 0.0
+    equal_within: float = CLOSE
+
+    @property
+    def family(self) -> Family:
+        """That of the waveform."""
+        return family_named(self.waveform)
+
+    @property
+    def is_portable(self) -> bool:
+        """Whether its tasks can go to another process, and are worth sending."""
+        return self.excerpt.is_small and self.family.is_portable
+
+    @property
+    def fast_error(self) -> float:
+        """How wrong the fast templates' ln L may be, far from the best solution."""
+        return self.family.fast_error * self.snr**2
+
+    @property
+    def margin(self) -> float:
+        """How far below the best a peak of the fast templates is still worth keeping."""
+        return self.settings.within + self.fast_error
+
+    @property
+    def best(self) -> Source:
+        """The best solution, of a candidate that has one."""
+        assert self.source is not None
+        return self.source
+
+    @property
+    def heterodyne(self) -> Heterodyne:
+        """The one about the best solution."""
+        w, prior = self.excerpt.whitener, self.settings.prior
+        return _heterodyne(self.family, w, prior, self.best, self.snr, self.loose)
+
+    def staged(self, guess: Any, begin: float) -> StagedLikelihood:
+        """Return the colonies' problem about a guess at the track, or else the best solution."""
+        if guess is None:
+            return self.heterodyne.staged(self.excerpt.series, self.source, begin)
+        w, prior = self.excerpt.whitener, self.settings.prior
+        heterodyne = self.family.about_track(w, prior, guess, self.snr)
+        return heterodyne.staged(self.excerpt.data(), None, begin)
+
+    def refined(self, start: Source, iterations: int) -> Solution:
+        """Return the full response's peak near `start`, in the place of the best solution."""
+        heterodyne = self.heterodyne
+        climber = Climber(heterodyne.coordinates)
+        return refined(self.excerpt, self.family, heterodyne, climber, start, iterations)
+
+    def merged(self, least: float, groups: list[int], *results: Any) -> Record:
+        """Merge the colonies' peaks with the known modes, and refine the best if it is new.
+
+        `results` are some staged likelihoods, the first about the best solution if there is one,
+        and then the colonies. `groups` says on which of the former each colony ran.
+
+        Returns the modes; the best solution's parameters, unless a first fit is less significant
+        than `least`, and its signal if that is new; the count of templates; whether a close mode
+        is new; how many of the fresh colonies came close to the best; and each group's best.
+        """
+        stageds, colonies = results[: -len(groups)], results[-len(groups) :]
+        tops = np.array([colony["quality"].max() for colony in colonies])
+        by_group = np.array([tops[np.equal(groups, k)].max() for k in range(len(stageds))])
+        leader = int(by_group.argmax())
+        if self.source is not None and by_group[leader] < by_group[0] + CLOSE:
+            leader = 0
+        own = [colony for colony, group in zip(colonies, groups, strict=True) if group == leader]
+        record = self._merged_peaks(least, stageds[leader], own, is_guess=leader > 0)
+        record.setdefault("quality", by_group[leader])
+        return {**record, "by_group": by_group, "leader": np.array(leader)}
+
+    def _merged_peaks(
+        self, least: float, staged: StagedLikelihood, colonies: list[Record], is_guess: bool
+    ) -> dict[str, Any]:
+        """The part of a merge's record that comes from the best group of colonies."""
+        family, nothing = self.family, np.zeros(0)
+        if self.source is None and family.rings_down:
+            squared_significance = self._at_first_sight(staged, colonies)
+            if squared_significance < least**2 - _BY_POLISHING:  # not worth the finer heterodyne
+                return {
+                    "modes": nothing,
+                    "parameters": nothing,
+                    "templates": np.array(0),
+                    "squared_significance": np.array(squared_significance),
+                }
+
+        heterodyne, whole, known, peaks = self._starts(staged, colonies, is_guess)
+        coordinates, climber = heterodyne.coordinates, Climber(heterodyne.coordinates)
+        is_first = len(known) == 0
+        steps = _FIRST_STEPS if is_first and family.rings_down else STEPS
+        climb = self._climb(climber, whole, known, peaks, steps)
+        best, best_quality = climb.states[0], climb.quality[0]
+
+        penalty = self.occam_penalty(coordinates, whole, climb.states, climb.quality)
+        squared_significance = 2 * best_quality - penalty
+        heavier_mass = coordinates.heavier_mass(best[None])[0]
+        is_worthy = squared_significance > least**2 and self.is_near_prior(heavier_mass)
+        source, signal = self.source, None
+        if is_worthy and (is_first or climb.beats_solution):
+            start = whole.source_of(family.held(climber, whole, best, steps))
+            source, _, _, signal = refined(self.excerpt, family, heterodyne, climber, start, steps)
+
+        has_new_mode, confirmations = True, 0
+        if not is_first:
+            close = climb.states[climb.is_newcomer & (climb.quality > best_quality - CLOSE)]
+            has_new_mode = len(close) > 0 and any_unknown(coordinates, whole, close, known)
+            # Every colony but the first has started at random.
+            reached = [colony["quality"].max() for colony in colonies[1:]]
+            confirmations = sum(quality > best_quality - self.equal_within for quality in reached)
+        return {
+            "modes": whole.exported(climb.states),
+            "parameters": nothing if source is None else source.to_array(),
+            "templates": np.array(climber.templates),
+            "new_mode": np.array(has_new_mode),
+            "quality": best_quality,
+            "occam_penalty": np.array(penalty),
+            "squared_significance": np.array(squared_significance),
+            "confirmations": np.array(confirmations),
+            "_signal": signal,
+        }
+
+    def _climb(
+        self, climber: Climber, whole: Any, known: Floats, peaks: Floats, steps: int
+    ) -> _Climb:
+        """Climb from the known modes, the colonies' peaks, and the neighbours of the highest."""
+        family, coordinates, most = self.family, climber.coordinates, self.settings.max_modes
+        starts = np.vstack([known, peaks])
+        highest = starts[climber.quality(whole, starts).argmax()]
+        starts = np.vstack([starts, family.neighbours(climber, whole, highest, steps)])
+        quality = climber.quality(whole, starts)
+        before = quality[0]
+        quality[: len(known)] += TOLERANCE  # a known mode keeps its place when it is found again
+        distinct = distinct_modes(coordinates, whole, starts, quality, most, np.inf)
+        chosen = np.union1d(distinct, [0]) if len(known) else np.sort(distinct)
+        states, quality = family.climbed_modes(climber, whole, starts[chosen], steps, self.margin)
+        modes = distinct_modes(coordinates, whole, states, quality, most, self.margin)
+        is_newcomer = chosen[modes] >= len(known)
+        return _Climb(states[modes], quality[modes], is_newcomer, before, after=quality[0])
+
+    def is_near_prior(self, heavier_mass: float) -> bool:
+        """Whether a fit's m₁ is close enough to the prior's range."""
+        low, high = self.settings.prior.mass1
+        return low / _STRAY < heavier_mass < high * _STRAY
+
+    def log_evidences(
+        self, coordinates: Coordinates, whole: Any, states: Floats, quality: Floats
+    ) -> Floats:
+        """Return those of some modes, for this search's prior."""
+        w = self.excerpt.whitener
+        first, last = self.settings.prior.times(w.t0, w.end)
+        return log_evidences(coordinates, whole, states, quality, max(last - first, DAY))
+
+    def occam_penalty(
+        self, coordinates: Coordinates, whole: Any, states: Floats, quality: Floats
+    ) -> float:
+        """Return what some modes' squared SNR loses on its way to a squared significance."""
+        penalty = occam_penalty(quality, self.log_evidences(coordinates, whole, states, quality))
+        # A fit that explains less than its trigger did has lost that to a source or a glitch.
+        if 0 < self.by_trigger < (squared_snr := 2 * float(quality.max())):
+            penalty = min(penalty, squared_snr - self.by_trigger)
+        return penalty
+
+    def _at_first_sight(self, staged: StagedLikelihood, colonies: list[Record]) -> float:
+        """The squared significance of the colonies' own peaks."""
+        states, quality = _peaks_of(colonies)
+        penalty = self.occam_penalty(staged.coordinates, staged.whole, states, quality)
+        return float(2 * quality.max() - penalty)
+
+    def _starts(
+        self, staged: StagedLikelihood, colonies: list[Record], is_guess: bool
+    ) -> tuple[Heterodyne, Any, Floats, Floats]:
+        """A heterodyne and its whole likelihood, with the known modes and the new peaks in that."""
+        states, quality = _peaks_of(colonies)
+        whole, family, settings = staged.whole, self.family, self.settings
+        if self.source is None or self.modes is None or is_guess:
+            count = _MERGER_PEAKS if family.rings_down else _INSPIRAL_PEAKS
+            best = distinct_modes(staged.coordinates, whole, states, quality, count, np.inf)
+            snr = max(float(np.sqrt(2 * max(quality.max(), 0))), self.snr)
+            w, states = self.excerpt.whitener, states[best]
+            heterodyne = family.about_state(w, settings.prior, staged, states[0], snr)
+            fine = heterodyne.whole(self.excerpt.data(), None)
+            return heterodyne, fine, states[:0], fine.adopt(whole.exported(states))
+        heterodyne = self.heterodyne
+        own = whole.exported(family.released(whole, heterodyne.states_of(self.source)[0]))
+        peaks = whole.exported(states[quality > quality.max() - 2 * self.margin])
+        return heterodyne, whole, whole.adopt(np.vstack([own, self.modes])), whole.adopt(peaks)

@@ -1,1 +1,0 @@
-"""IMRPhenomT, THM, TP and TPHM: inspiral, merger and ringdown in the time domain."""
