@@ -14,19 +14,19 @@ from pathlib import Path
 
 import numpy as np
 import paired
+from spinmbh.search.scans.inspirals import InspiralProposer
 from suite import mergers
 
 import spinmbh
 from spinmbh import Prior, Settings, Source
 from spinmbh.data.residual import Residual
+from spinmbh.families.base import family_named
 from spinmbh.families.mldc.challenge import CLASSES, DURATION, scaled_to_snr
 from spinmbh.fitting.colony import evolve_colony
-from spinmbh.fitting.families import FAMILIES
 from spinmbh.fitting.tactics import tactics_for
 from spinmbh.model.constants import DAY
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.fit.work import FollowUp, signal_in
-from spinmbh.search.scans.inspirals import InspiralProposer
 from spinmbh.search.scans.mergers import MergerProposer
 
 NOISE_LIMIT = 3.0  # in ln L, below that of the true parameters
@@ -86,15 +86,15 @@ class Trial:
     """One of today's mergers is fitted about its true track, and all others about a scan's."""
 
     def __init__(self, source, data, runner):
-        self.family = family = FAMILIES[source.waveform]
+        self.family = family = family_named(source.waveform)
         settings = Settings(waveform=family.name).following(family)
-        self.residual = residual = Residual(data, settings.band, (), family.rings_down)
+        self.residual = residual = Residual(data, settings.band, (), family.is_wide)
         signal, track = residual.signal(source), family.track_of(residual.whitener, source)
-        kind = MergerProposer if family.rings_down else InspiralProposer
+        kind = MergerProposer if family.is_wide else InspiralProposer
         triggers = []
         if track.end > residual.whitener.end + DAY / 4:
             triggers = kind(residual, settings, runner).late([])
-        elif not family.rings_down:
+        elif not family.is_wide:
             triggers = kind(residual, settings, runner).loud([]).triggers
         track = triggers[0].track if triggers else track
         excerpt = residual.excerpt(track, None)

@@ -15,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 import spinmbh
-from spinmbh.fitting.families import FAMILIES
+from spinmbh.families.base import family_named
 from spinmbh.model.constants import YEAR
 from spinmbh.model.noise import TabulatedNoise
 from spinmbh.parallel.runner import Runner
@@ -41,7 +41,7 @@ def count_false(sets, threshold, workers):
         result = spinmbh.search(
             data, settings=spinmbh.Settings(threshold=threshold), rng=1, workers=workers
         )
-        default = spinmbh.Settings().following(FAMILIES[result.settings.waveform])
+        default = spinmbh.Settings().following(family_named(result.settings.waveform))
         found = [(d.significance, d.false_alarm_rate) for d in result.detections]
         by_default += sum(
             s >= default.threshold and r <= default.false_alarm_rate for s, r in found
@@ -56,7 +56,7 @@ def count_false(sets, threshold, workers):
 
 def measure_gains(sets, waveform, workers):
     """First fits to each scan's ten loudest triggers, and three more rounds on the best three."""
-    family, settings, rows = FAMILIES[waveform], spinmbh.Settings(threshold=4), [[], []]
+    family, settings, rows = family_named(waveform), spinmbh.Settings(threshold=4), [[], []]
     for data in sets:
         with Runner.open(workers) as runner:
             search = Stages(data, family, settings, runner, 1)
@@ -92,7 +92,7 @@ def main():
     parser.add_argument("--steep", type=int, default=0, help="years of steep noise")
     parser.add_argument("--first", type=int, default=1000, help="their first seed")
     parser.add_argument("--threshold", type=float, default=6.4)
-    parser.add_argument("--gains", choices=FAMILIES, help="measure this waveform's usual gains")
+    parser.add_argument("--gains", choices=family_named, help="measure this waveform's usual gains")
     parser.add_argument("--workers", type=int, default=2)
     args = parser.parse_args()
 

@@ -19,12 +19,12 @@ from scipy.optimize import brentq
 
 import spinmbh
 from spinmbh.data.residual import Residual
-from spinmbh.fitting.families import FAMILIES
+from spinmbh.families.base import family_named
 from spinmbh.model.constants import DAY
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.noise import settle_noise
 
-FAMILY, SNR, DAYS = FAMILIES["IMRPhenomTPHM"], 11.0, 30
+FAMILY, SNR, DAYS = family_named("IMRPhenomTPHM"), 11.0, 30
 #: Seconds from the data's end to the merger.
 SHORTEST, LONGEST = DAY / 6, 60 * DAY
 

@@ -13,14 +13,14 @@ from suite.mergers import WAVEFORM, drawn, simulated
 
 import spinmbh
 from spinmbh.data.residual import Residual
-from spinmbh.fitting.families import FAMILIES
+from spinmbh.families.base import family_named
 from spinmbh.fitting.levenberg_marquardt import Climber
 
 DAYS, DRAWS, STEPS, FARTHEST = 120, 8, 12, 15.0
 
 
 def posterior_points(data, source, snr, rng):
-    family = FAMILIES[WAVEFORM]
+    family = family_named(WAVEFORM)
     residual = Residual(data, family.band, wide=True)
     residual.exchange(None, source)
     heterodyne = family.about_source(residual.whitener, family.prior, source, snr)

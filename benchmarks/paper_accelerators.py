@@ -19,8 +19,8 @@ import spinmbh
 from spinmbh import Prior, Settings, Source
 from spinmbh.data.preparation import DEFAULT_BAND
 from spinmbh.data.residual import Residual
+from spinmbh.families.base import family_named
 from spinmbh.families.mldc.challenge import CLASSES, scaled_to_snr
-from spinmbh.fitting.families import FAMILIES
 from spinmbh.model.constants import DAY
 from spinmbh.paper.part import Part
 from spinmbh.paper.standard_run import standard_run
@@ -54,7 +54,7 @@ def mismatches(seed):
     data = spinmbh.simulate(
         source, n=int(32 * DAY / CADENCE), dt=CADENCE, t0=merger - 30 * DAY, rng=rng
     )
-    residual, settings = Residual(data, DEFAULT_BAND), Settings().following(FAMILIES["mldc"])
+    residual, settings = Residual(data, DEFAULT_BAND), Settings().following(family_named("mldc"))
     part, truth = Part.about(residual, settings, merger, -np.inf, None), residual.signal(source)
     for name, left_out in ROWS.items():
         scheme = replace(SCHEME, **dict.fromkeys(left_out, False))

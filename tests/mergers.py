@@ -9,7 +9,7 @@ import spinmbh
 from spinmbh import Instrument, Source
 from spinmbh.data.preparation import prepare
 from spinmbh.data.whitened import Piece
-from spinmbh.fitting.families import FAMILIES
+from spinmbh.families.base import family_named
 from spinmbh.model.channels import XYZ_FROM_AE
 from spinmbh.model.constants import DAY
 from spinmbh.model.orbit import TabulatedOrbit
@@ -49,7 +49,7 @@ UNEQUAL_ARMS = replace(EQUAL_ARMS, orbit=_breathing(EQUAL_ARMS.orbit), generatio
 def population(n, seed=0, waveform="IMRPhenomTPHM"):
     """Sources over the default prior, even in the logarithms of mass and mass ratio."""
     rng = np.random.default_rng(seed)
-    rows = FAMILIES[waveform].prior.draw(rng, n, (2.5 * DAY, 3.5 * DAY))
+    rows = family_named(waveform).prior.draw(rng, n, (2.5 * DAY, 3.5 * DAY))
     total, ratio = np.exp(rng.uniform(np.log([1e5, 1]), np.log([3e7, 20]), (n, 2))).T
     rows[:, 0], rows[:, 1] = total * ratio / (1 + ratio), total / (1 + ratio)
     rows[:, 3], rows[:, 14] = 1e10, rng.uniform(0, 2 * np.pi, n)
@@ -65,7 +65,7 @@ def simulated(sources, instrument=UNEQUAL_ARMS, **options):
 @cache
 def whitener(instrument=UNEQUAL_ARMS, n=N):
     """The inner product of `simulated` data."""
-    return prepare(simulated([], instrument, n=n), FAMILIES["IMRPhenomT"].band, wide=True)[0]
+    return prepare(simulated([], instrument, n=n), family_named("IMRPhenomT").band, wide=True)[0]
 
 
 def at_snr(source, snr, instrument=UNEQUAL_ARMS, n=N):

@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 
 import spinmbh
 from spinmbh.data.residual import Residual
+from spinmbh.families.base import family_named
 from spinmbh.families.phenomt.detail import fine_detail
-from spinmbh.fitting.families import FAMILIES
 from spinmbh.model.constants import DAY
 
-SNR, FAMILY = 300.0, FAMILIES["IMRPhenomTPHM"]
+SNR, FAMILY = 300.0, family_named("IMRPhenomTPHM")
 parameters = [1.5e6, 5e5, 29 * DAY, 1e10, 0.4, 2.1, 0.7, 0.4, 1, 2, 2, 4, 0.8, 5, 1]
 source = spinmbh.Source.from_array(parameters, FAMILY.name)
 data = spinmbh.simulate([], instrument="scird", n=int(30 * DAY / 5), dt=5.0, rng=1)

@@ -6,11 +6,11 @@ import spinmbh
 from spinmbh._core import genes, kernels
 from spinmbh.data.preparation import prepare
 from spinmbh.data.whitened import Whitened
+from spinmbh.families.base import family_named
 from spinmbh.families.mldc import bank, state
 from spinmbh.families.mldc.coordinates import STEP_SIZE
 from spinmbh.families.mldc.heterodyne import InspiralHeterodyne
 from spinmbh.fitting.colony import run_colony
-from spinmbh.fitting.families import FAMILIES
 from spinmbh.model.constants import DAY
 from spinmbh.search.scans import bank_scan
 
@@ -18,7 +18,7 @@ from .workloads import BATCH, challenge, full_template, population
 
 
 def wide_whitener(data):
-    return prepare(data, FAMILIES["IMRPhenomT"].band, wide=True)[0]
+    return prepare(data, family_named("IMRPhenomT").band, wide=True)[0]
 
 
 class VectorKernels:
@@ -75,7 +75,7 @@ class PhenomKernels:
         self.near = self.likelihood.near(self.source)
         scatter = np.random.default_rng(0).normal(size=(BATCH, 15))
         self.rows = self.source.to_array() * (1 + 1e-6 * scatter)
-        family, self.whitener = FAMILIES[self.source.waveform], wide_whitener(data)
+        family, self.whitener = family_named(self.source.waveform), wide_whitener(data)
         self.signal = self.whitener.whole_signal(self.source)
         self.heterodyne = family.about_source(self.whitener, family.prior, self.source, 300.0)
         self.staged = self.heterodyne.staged(self.signal, None)

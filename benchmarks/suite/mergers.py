@@ -6,7 +6,7 @@ from functools import cache, partial
 import numpy as np
 
 import spinmbh
-from spinmbh.fitting.families import FAMILIES
+from spinmbh.families.base import family_named
 from spinmbh.model.constants import DAY
 
 from .workloads import BATCH, least_seconds
@@ -28,7 +28,7 @@ def likelihood_of_noise(days):
 
 def drawn(count, days, seed=1, snrs=(15, 3600)):
     """Sources over the default prior, even in the logarithms of mass, mass ratio and SNR."""
-    rng, prior = np.random.default_rng(seed), FAMILIES[WAVEFORM].prior
+    rng, prior = np.random.default_rng(seed), family_named(WAVEFORM).prior
     rows = prior.draw(rng, count, (0.08 * days * DAY, 0.98 * days * DAY))
     low, high = np.log([prior.total_mass, prior.mass_ratio, snrs]).T
     # One from each of so many equal ranges, so that few sources give a steady median.

@@ -7,8 +7,8 @@ if TYPE_CHECKING:
     from spinmbh.data.simulated import simulate
     from spinmbh.data.tdi import TDIData
     from spinmbh.errors import InputError
+    from spinmbh.families.likelihood import Likelihood
     from spinmbh.families.named.waveform import Waveform
-    from spinmbh.fitting.likelihood import Likelihood
     from spinmbh.io import read
     from spinmbh.model.instrument import Instrument
     from spinmbh.model.prior import Prior
@@ -40,7 +40,7 @@ __all__ = [
 _HOMES = {
     "InputError": "errors",
     "Instrument": "model.instrument",
-    "Likelihood": "fitting.likelihood",
+    "Likelihood": "families.likelihood",
     "Prior": "model.prior",
     "SearchResult": "search.result",
     "Settings": "search.settings",

@@ -9,9 +9,12 @@ from dataclasses import replace
 from spinmbh._types import Seed
 from spinmbh.data.tdi import TDIData
 from spinmbh.errors import check_kind
+from spinmbh.paper.steps import PaperMethod
 from spinmbh.parallel.journal import Journal
 from spinmbh.parallel.runner import Runner, seed_from
 from spinmbh.search.choice import search_with_best_waveform
+from spinmbh.search.fit.gauss_newton import GaussNewtonMethod
+from spinmbh.search.loop import Job
 from spinmbh.search.result import SearchResult
 from spinmbh.search.settings import Settings
 
@@ -53,6 +56,7 @@ def search(
     check_kind(data, TDIData, "search needs the TDIData that read returns")
     settings, seed = Settings() if settings is None else settings, seed_from(rng)
     check_kind(settings, Settings, "settings must be a Settings")
+    method = PaperMethod if settings.preset == "paper" else GaussNewtonMethod
     with Runner.open(workers, journal, progress) as runner:
-        result = search_with_best_waveform(data, settings, runner, seed)
+        result = search_with_best_waveform(Job(data, settings, method, runner, seed))
     return replace(result, warnings=data.assumptions + result.warnings)

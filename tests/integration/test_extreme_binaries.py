@@ -9,8 +9,8 @@ import pytest
 import spinmbh
 from spinmbh import InputError, Prior, Settings, Source
 from spinmbh.data.preparation import prepare
+from spinmbh.families.base import family_named
 from spinmbh.families.mldc import bank
-from spinmbh.fitting.families import FAMILIES
 from spinmbh.model.constants import DAY
 
 pytestmark = pytest.mark.long
@@ -18,7 +18,7 @@ pytestmark = pytest.mark.long
 INSPIRAL = Source(3e6, 1.2e6, 5e5, 1e10, 0.6, 3.9, 0.8, 0.4, 1.4, 3.8, 2.1, 5.8, 2.0, 2.5, 1.5)
 WEEK = {"n": 7 * 1440, "dt": 60.0, "rng": 1}
 NOISE = spinmbh.simulate([], **WEEK)
-MLDC = FAMILIES["mldc"]
+MLDC = family_named("mldc")
 
 
 def at_snr(source, snr):
@@ -73,9 +73,9 @@ def test_a_prior_below_the_least_mass_is_refused(waveform):
 def test_a_light_binarys_colonies_see_all_that_the_band_holds(waveform):
     source, family = (
         replace(INSPIRAL, mass1=1.4e4, mass2=6e3, waveform=waveform),
-        FAMILIES[waveform],
+        family_named(waveform),
     )
-    whitener = prepare(NOISE, family.band, wide=family.rings_down)[0]
+    whitener = prepare(NOISE, family.band, wide=family.is_wide)[0]
     signal = whitener.whole_signal(source)
     heterodyne = family.about_track(whitener, family.prior, family.track_of(whitener, source), 100)
     summary = heterodyne.staged(signal, None, -np.inf).whole.summary
@@ -84,7 +84,7 @@ def test_a_light_binarys_colonies_see_all_that_the_band_holds(waveform):
 
 @pytest.mark.parametrize("hours", [-0.3, 1.0, 3.0])
 def test_the_fast_template_of_a_heavy_merger_fades_as_the_data_do(hours):
-    whitener, family = mergers.whitener(), FAMILIES["IMRPhenomTPHM"]
+    whitener, family = mergers.whitener(), family_named("IMRPhenomTPHM")
     source = replace(mergers.HEAVY, coalescence_time=whitener.end + 3600 * hours)
     heterodyne = family.about_source(whitener, family.prior, source, 100.0)
     whole = heterodyne.whole(whitener.whole_signal(source), None)

@@ -8,7 +8,7 @@ from mergers import PRECESSING, UNEQUAL_ARMS, at_snr, kick_of, simulated, whiten
 
 import spinmbh
 from spinmbh import Prior, Settings
-from spinmbh.fitting.families import FAMILIES
+from spinmbh.families.base import family_named
 from spinmbh.io import KeyEntry
 from spinmbh.model.constants import DAY
 from spinmbh.model.kick import Kick
@@ -84,7 +84,7 @@ def test_a_faint_heavy_merger_on_the_early_inspiral_of_a_loud_light_binary():
     light = at_snr(replace(PRECESSING, mass1=4.5e5, mass2=2e5, reference_frequency=None), 400)
     heavy = replace(SOURCE, mass1=1e7, mass2=5.5e6, coalescence_time=MERGER - 2.2 * DAY)
     heavy = at_snr(replace(heavy, reference_frequency=None), 20)
-    tracks = [FAMILIES[s.waveform].track_of(whitener(), s) for s in (heavy, light)]
+    tracks = [family_named(s.waveform).track_of(whitener(), s) for s in (heavy, light)]
     assert whitener().shared_power(*tracks, 0.12) > 0.5
     prior = replace(SETTINGS.prior, total_mass=(5e5, 2e7))
     search_finds(simulated([light, heavy]), [light, heavy], prior=prior)

@@ -6,18 +6,19 @@ import numpy as np
 import pytest
 from mergers import HEAVY, LIGHT, PRECESSING, at_snr, simulated, whitener
 from scipy.stats import chi2
+from spinmbh.search.scans.proposals import Sample
 
 from spinmbh import InputError, Settings
 from spinmbh.data.residual import Residual
-from spinmbh.fitting.families import FAMILIES
+from spinmbh.families.base import family_named
 from spinmbh.fitting.modes import log_evidences, most_probable, occam_penalty
+from spinmbh.likelihood.bank import TriggerStatistics
 from spinmbh.model.constants import DAY, YEAR
 from spinmbh.search.background import Background, Tail, counted, tail_of
 from spinmbh.search.result import LEAST_RATE
-from spinmbh.search.scans.proposals import Sample, Usual
 from spinmbh.search.scans.trigger import Trigger
 
-USUAL = Usual(38.0, 0.5, gain=-12.0, spread=7.0, later=2.0)
+USUAL = TriggerStatistics(38.0, 0.5, gain=-12.0, spread=7.0, later=2.0)
 
 
 def test_the_tail_is_that_of_an_exponential_plus_a_gaussian():
@@ -63,7 +64,7 @@ def test_the_rate_is_for_a_year_and_has_a_floor():
 
 def test_the_reversed_residual_keeps_its_noise_and_loses_its_chirps():
     source = at_snr(PRECESSING, 30)
-    residual = Residual(simulated(source), FAMILIES[source.waveform].band, wide=True)
+    residual = Residual(simulated(source), family_named(source.waveform).band, wide=True)
     noise, mirrored = residual.reversed([]), residual.signal(source)
     assert np.std(noise.main_band) == pytest.approx(np.std(residual.main_band), rel=0.005)
     assert abs(noise.series.dot(mirrored)) < 4 * 30 < residual.series.dot(mirrored) / 6
@@ -73,8 +74,8 @@ def test_the_reversed_residual_keeps_its_noise_and_loses_its_chirps():
 
 def test_a_threshold_lifts_the_default_rate_and_a_rate_moves_the_default_threshold():
     def limits(**given):
-        settings = Settings(**given).following(FAMILIES["IMRPhenomTPHM"])
-        assert settings.following(FAMILIES["IMRPhenomTPHM"]) == settings
+        settings = Settings(**given).following(family_named("IMRPhenomTPHM"))
+        assert settings.following(family_named("IMRPhenomTPHM")) == settings
         return settings.threshold, settings.false_alarm_rate
 
     assert limits() == (7, 0.03)
@@ -87,7 +88,7 @@ def test_a_threshold_lifts_the_default_rate_and_a_rate_moves_the_default_thresho
 
 
 def test_the_occam_penalty_counts_the_templates_of_the_prior():
-    family, w = FAMILIES[PRECESSING.waveform], whitener()
+    family, w = family_named(PRECESSING.waveform), whitener()
 
     def penalty(source, duration):
         source = at_snr(source, 10)

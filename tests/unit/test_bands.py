@@ -9,12 +9,12 @@ from mergers import DT, EXAMPLES, PRECESSING, UNEQUAL_ARMS, N, at_snr, simulated
 
 from spinmbh.data import preparation
 from spinmbh.data.residual import Residual
-from spinmbh.fitting.families import FAMILIES
+from spinmbh.families.base import family_named
 from spinmbh.model.constants import DAY
 from spinmbh.model.noise import TabulatedNoise
 from spinmbh.parallel.processes import Helpers
 
-FAMILY = FAMILIES["IMRPhenomTPHM"]
+FAMILY = family_named("IMRPhenomTPHM")
 
 
 def with_lines(instrument):

@@ -17,7 +17,7 @@ import spinmbh
 from spinmbh import InputError, Prior, Settings
 from spinmbh._core import kernels
 from spinmbh.cli import COMMANDS, main
-from spinmbh.fitting.families import FAMILIES
+from spinmbh.families.base import family_named
 from spinmbh.io import KeyEntry, read_catalog, read_key, write_data, write_key
 from spinmbh.io.store.run_directory import open_run
 from spinmbh.parallel.runner import Runner
@@ -139,7 +139,7 @@ def test_the_manual_states_every_default():
     rows = re.findall(r"^\| `([\w.]+)` \| `--.*?` \| (.*?) \|", manual, re.MULTILINE)
     for waveform, side in (("IMRPhenomTPHM", 0), ("mldc", -1)):
         stated = {name: text.split("; for `mldc` ")[side] for name, text in rows}
-        defaults = asdict(Settings().following(FAMILIES[waveform])) | {"waveform": "auto"}
+        defaults = asdict(Settings().following(family_named(waveform))) | {"waveform": "auto"}
         defaults |= {f"prior.{name}": pair for name, pair in defaults.pop("prior").items()}
         assert stated.keys() == defaults.keys()
         for name, default in defaults.items():

@@ -8,13 +8,13 @@ from mergers import LATE, PRECESSING, at_snr, simulated
 
 from spinmbh import Prior, Settings
 from spinmbh.data.residual import Residual
-from spinmbh.fitting.families import FAMILIES
+from spinmbh.families.base import family_named
 from spinmbh.model.constants import DAY
 from spinmbh.parallel.runner import Runner
 from spinmbh.search import consistency
 from spinmbh.search.scans.mergers import MergerProposer
 
-FAMILY = FAMILIES["IMRPhenomTPHM"]
+FAMILY = family_named("IMRPhenomTPHM")
 
 
 def residual_of(data, source=None):

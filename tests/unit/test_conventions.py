@@ -15,7 +15,7 @@ from results import EARLY, detection, result_of
 from spinmbh import Prior, Source
 from spinmbh.cli import main
 from spinmbh.families.conventions import derived
-from spinmbh.families.named.waveform import NamedStrain
+from spinmbh.families.named.strain import NamedStrain
 from spinmbh.families.phenomt.strain import PhenomStrain
 from spinmbh.io import describe, read_key, write_catalog
 from spinmbh.io.formats.truths import MOJITO_EPOCH

@@ -7,14 +7,14 @@ import pytest
 from mergers import DT, PRECESSING, UNEQUAL_ARMS, N, simulated, whitener, with_gaps
 
 from spinmbh.data.residual import Residual
+from spinmbh.families.base import family_named
 from spinmbh.families.phenomt import cut_short
 from spinmbh.families.phenomt.track import PhenomTrack
-from spinmbh.fitting.families import FAMILIES
 from spinmbh.model.constants import SOLAR_MASS
 from spinmbh.model.noise import TabulatedNoise
 from spinmbh.search.scans.trigger import Trigger
 
-FAMILY, END = FAMILIES["IMRPhenomTPHM"], N * DT
+FAMILY, END = family_named("IMRPhenomTPHM"), N * DT
 
 
 def binary(mass, merger):

@@ -8,13 +8,13 @@ from results import detection
 
 from spinmbh import Instrument, Settings
 from spinmbh.data.residual import Residual
-from spinmbh.fitting.families import FAMILIES
+from spinmbh.families.base import family_named
 from spinmbh.model.constants import DAY
 from spinmbh.search import diagnosis
 from spinmbh.search.scans.survey import Burst
 from spinmbh.search.scans.trigger import Trigger
 
-FAMILY = FAMILIES[PRECESSING.waveform]
+FAMILY = family_named(PRECESSING.waveform)
 AT_MERGER, EARLY = Burst(PRECESSING.coalescence_time, 5e-3, 400.0), Burst(0.5 * DAY, 5e-3, 100.0)
 
 

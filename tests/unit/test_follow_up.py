@@ -8,7 +8,7 @@ from mergers import PRECESSING, at_snr, simulated
 
 from spinmbh import Settings
 from spinmbh.data.residual import Residual
-from spinmbh.fitting.families import FAMILIES
+from spinmbh.families.base import family_named
 from spinmbh.parallel.runner import Runner
 from spinmbh.search import catalogue
 from spinmbh.search.fit.candidate import Candidate
@@ -16,7 +16,7 @@ from spinmbh.search.fit.gauss_newton import GaussNewtonMethod
 from spinmbh.search.fit.sources import Sources
 from spinmbh.search.glitches.removal import GlitchRemover
 
-FAMILY = FAMILIES["IMRPhenomT"]
+FAMILY = family_named("IMRPhenomT")
 SETTINGS = Settings(waveform=FAMILY.name).following(FAMILY)
 ALIGNED = replace(PRECESSING, waveform=FAMILY.name)
 RULE = GaussNewtonMethod(None, SETTINGS, None, 0)

@@ -14,11 +14,11 @@ from spinmbh.data.lines_in_gaps import carry_lines
 from spinmbh.data.preparation import Preparation
 from spinmbh.data.residual import Residual
 from spinmbh.data.whitened import Piece
-from spinmbh.fitting.families import FAMILIES
+from spinmbh.families.base import family_named
 from spinmbh.model.constants import DAY
 from spinmbh.model.noise import TabulatedNoise
 
-BAND, HOUR, MERGER = FAMILIES["IMRPhenomT"].band, 3600.0, PRECESSING.coalescence_time
+BAND, HOUR, MERGER = family_named("IMRPhenomT").band, 3600.0, PRECESSING.coalescence_time
 CLOSE = {
     "100 s, ten minutes before": [(MERGER - 700, MERGER - 600)],
     "7 hours, until 20 minutes before": [(MERGER - 7.33 * HOUR, MERGER - 0.33 * HOUR)],

@@ -8,7 +8,7 @@ import pytest
 from mergers import DT, UNEQUAL_ARMS, N, kick_of, simulated, with_kicks
 
 from spinmbh.data.residual import Residual
-from spinmbh.fitting.families import FAMILIES
+from spinmbh.families.base import family_named
 from spinmbh.model.channels import AE_FROM_XYZ
 from spinmbh.model.constants import DAY, LIGHT_SPEED
 from spinmbh.model.kick import TEST_MASSES, Kick
@@ -17,7 +17,7 @@ from spinmbh.parallel.runner import Runner
 from spinmbh.search.glitches.finding import faint_kicks, glitch_near
 from spinmbh.search.glitches.removal import GlitchRemover
 
-BAND = FAMILIES["IMRPhenomT"].band
+BAND = family_named("IMRPhenomT").band
 
 
 def plain_series(kick, t):

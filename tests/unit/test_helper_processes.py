@@ -5,7 +5,7 @@ from contextlib import closing
 
 import pytest
 
-from spinmbh.families.mldc.track import Track
+from spinmbh.model.chirp import Chirp
 from spinmbh.parallel.processes import Helpers
 
 
@@ -26,7 +26,7 @@ def test_an_argument_may_fill_its_caches_while_it_is_sent(helpers):
             vars(track)["end_u"] = 1.0  # as another thread's first use of it would
             return float, (0.2,)
 
-    track = Track(20.0, Meddler(), 0.0, 1e6)
+    track = Chirp(20.0, Meddler(), 0.0, 1e6)
     assert helpers.reserve()(getattr, track, "eta") == 0.2
 
 

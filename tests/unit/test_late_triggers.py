@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 
+from spinmbh.search.scans.inspirals import InspiralProposer
+
 import spinmbh
 from spinmbh import Settings, Source
 from spinmbh.data.residual import Residual
-from spinmbh.fitting.families import FAMILIES
+from spinmbh.families.base import family_named
 from spinmbh.model.constants import DAY
 from spinmbh.parallel.runner import Runner
-from spinmbh.search.scans.inspirals import InspiralProposer
 
 INSPIRAL = Source(3e6, 1.2e6, 0.0, 1e10, 0.6, 3.9, 0.1, 0.1, 1.4, 3.8, 2.1, 5.8, 2.0, 2.5, 1.5)
 SAMPLING = {"n": 60 * 720, "dt": 120.0, "rng": 1}
@@ -22,7 +23,7 @@ def test_a_trigger_that_was_tried_beside_a_louder_source_is_proposed_again_witho
         return replace(source, distance=source.distance * likelihood.snr(source) / snr)
 
     loud, faint = merging(62, 22), merging(80, 14, mass1=1.8e6, mass2=6e5)
-    settings = Settings().following(FAMILIES["mldc"])
+    settings = Settings().following(family_named("mldc"))
     residual = Residual(spinmbh.simulate([loud, faint], **SAMPLING), settings.band)
     with Runner.open(1) as runner:
         proposer = InspiralProposer(residual, settings, runner)

@@ -8,9 +8,9 @@ from mergers import LATE, LIGHT, PRECESSING, at_snr, simulated, whitener
 
 from spinmbh import Prior
 from spinmbh.data.residual import Residual
+from spinmbh.families.base import family_named
 from spinmbh.families.phenomt.prior_coordinates import ASYMMETRY, DIMENSIONS, PriorCoordinates
 from spinmbh.fitting import first_chains, priors
-from spinmbh.fitting.families import FAMILIES
 from spinmbh.model.constants import DAY
 from spinmbh.posterior.sky_area import sky_area
 
@@ -18,13 +18,13 @@ PRIOR = Prior((1e6, 5e6), (1, 8), (0, 0.99), (0, 10 * DAY))
 
 
 def nodes_and_coordinates(source):
-    heterodyne = FAMILIES[source.waveform].about_source(whitener(), PRIOR, source, 20.0)
+    heterodyne = family_named(source.waveform).about_source(whitener(), PRIOR, source, 20.0)
     (states, _) = heterodyne.states_of(source)
     return heterodyne.nodes, PriorCoordinates.about(heterodyne.coordinates, PRIOR, states), states
 
 
 def one_source(source, snr):
-    family = FAMILIES[source.waveform]
+    family = family_named(source.waveform)
     residual = Residual(simulated(source), family.band, wide=True)
     residual.exchange(None, source)
     excerpt = residual.excerpt(family.track_of(residual.whitener, source), source)

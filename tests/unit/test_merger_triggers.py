@@ -6,16 +6,16 @@ from itertools import islice
 import numpy as np
 import pytest
 from mergers import HEAVY, LIGHT, PRECESSING, at_snr, kick_of, simulated, with_kicks
+from spinmbh.search.scans.inspirals import InspiralProposer
 
 from spinmbh import Prior, Settings
 from spinmbh.data.residual import Residual
+from spinmbh.families.base import family_named
 from spinmbh.families.phenomt.track import PhenomTrack
-from spinmbh.fitting.families import FAMILIES
 from spinmbh.model.constants import DAY
 from spinmbh.model.kick import Kick
 from spinmbh.parallel.runner import Runner
-from spinmbh.search.scans import pre_merger_scan
-from spinmbh.search.scans.inspirals import InspiralProposer
+from spinmbh.search.scans import chirp_scan
 from spinmbh.search.scans.mergers import MergerProposer
 from spinmbh.search.scans.trigger import Trigger
 
@@ -24,7 +24,7 @@ def proposals(source):
     """Each call's triggers in data of one source, which is never subtracted; and any glitches."""
     mass = source.mass1 + source.mass2
     settings = Settings(Prior(total_mass=(mass / 2, mass * 1.5))).following(
-        FAMILIES[source.waveform]
+        family_named(source.waveform)
     )
     residual = Residual(simulated(source), settings.band, wide=True)
     with Runner.open(1) as runner:
@@ -46,9 +46,9 @@ def test_a_faint_merger_sets_off_a_trigger_and_is_no_glitch(source):
     ("kind", "waveform"), [(MergerProposer, "IMRPhenomT"), (InspiralProposer, "mldc")]
 )
 def test_a_scan_reports_a_loud_kick_as_a_glitch_and_leaves_the_residual_alone(kind, waveform):
-    family, kick = FAMILIES[waveform], kick_of(Kick(2 * DAY, 5.0, 30.0, 31, 1e-12), 80)
+    family, kick = family_named(waveform), kick_of(Kick(2 * DAY, 5.0, 30.0, 31, 1e-12), 80)
     settings = Settings(Prior(total_mass=(2e6, 6e6))).following(family)
-    residual = Residual(with_kicks(simulated([]), [kick]), settings.band, wide=family.rings_down)
+    residual = Residual(with_kicks(simulated([]), [kick]), settings.band, wide=family.is_wide)
     before = residual.series.copy()
     with Runner.open(1) as runner:
         triggers, glitches = kind(residual, settings, runner).loud([])
@@ -63,7 +63,7 @@ def test_a_trigger_that_outlives_its_merger_is_not_proposed_again():
 
 
 def test_a_trigger_that_keeps_coming_back_blanks_no_more_than_a_template():
-    settings = Settings(Prior(total_mass=(5e6, 1e7))).following(FAMILIES["IMRPhenomT"])
+    settings = Settings(Prior(total_mass=(5e6, 1e7))).following(family_named("IMRPhenomT"))
     with Runner.open(1) as runner:
         proposer = MergerProposer(
             Residual(simulated([]), settings.band, wide=True), settings, runner
@@ -82,5 +82,5 @@ def test_the_late_scans_short_correlations_are_the_whole_ones():
     delay = np.abs(np.diff(slope)).max() * n / (2 * np.pi)
     z = n * np.fft.ifft(series * np.exp(-1j * (phase + shifts[:, None, None] * slope)), n)
     expected = (np.abs(z[..., :300]) ** 2 * weights).sum(axis=1)
-    found = pre_merger_scan._scores(series, phase, slope, shifts, n, delay, weights)
+    found = chirp_scan._scores(series, phase, slope, shifts, n, delay, weights)
     assert np.linalg.norm(found - expected) < 0.03 * np.linalg.norm(expected)

@@ -13,9 +13,9 @@ from spinmbh.families.mldc import state
 from spinmbh.families.mldc.coordinates import GENE_ARRIVAL, GENE_CHIRP, STEP_SIZE
 from spinmbh.families.mldc.heterodyne import InspiralHeterodyne
 from spinmbh.families.mldc.last_sample import freed, on_best_ring
-from spinmbh.families.mldc.track import Track
 from spinmbh.fitting.levenberg_marquardt import Climber
 from spinmbh.fitting.modes import any_unknown, distinct_modes
+from spinmbh.model.chirp import Chirp
 
 
 def heterodyne_about(source):
@@ -50,7 +50,7 @@ def test_matching_a_track_agrees_with_a_general_optimiser(merger, fraction, beta
     coordinates, eta = merger[0].coordinates, fraction * (1 - fraction)
 
     def miss(x):
-        track = Track(np.exp(x[0]) * eta**-0.6, eta, beta, coordinates.track.arrival + 1e3 * x[1])
+        track = Chirp(np.exp(x[0]) * eta**-0.6, eta, beta, coordinates.track.arrival + 1e3 * x[1])
         drift = track.phase(coordinates.times) - coordinates.track.phase(coordinates.times)
         return np.sqrt(coordinates.power) * (drift - coordinates.power @ drift)
 

@@ -14,7 +14,7 @@ from spinmbh.families.mldc import state
 from spinmbh.families.mldc.constants import WAVEFORM_STEP
 from spinmbh.families.mldc.reduction import Reduction
 from spinmbh.families.mldc.strain import Waveform
-from spinmbh.families.mldc.track import Track
+from spinmbh.families.mldc.track import track_of_state
 from spinmbh.model.vectors import dot
 
 pytestmark = pytest.mark.parametrize("name", EXAMPLES)
@@ -27,7 +27,7 @@ def reduced(name):
     whitener = prepare(data_of(source))[0]
     states, amplitudes = state.from_parameters(source.to_array()[None])
     late = state.evolved(states, min(source.coalescence_time - 1e4, whitener.end))[0]
-    track = Track.of(late, whitener.instrument.orbit, whitener.end)
+    track = track_of_state(late, whitener.instrument.orbit, whitener.end)
     reduction = Reduction(whitener, track, step=track.eta, slack=track.unit)
     signal = whitener.signal(source)
     likelihood = reduction.likelihood.with_summary(reduction(Whitened(signal)))

@@ -11,10 +11,10 @@ from mergers import PRECESSING, at_snr, simulated, whitener
 import spinmbh
 from spinmbh import InputError, Likelihood, Settings, Source, Waveform
 from spinmbh._core import phenomt as kernel
+from spinmbh.families.base import family_named
 from spinmbh.families.named import lal
 from spinmbh.families.named import waveform as named
 from spinmbh.families.phenomt import state
-from spinmbh.fitting.families import family_named
 from spinmbh.model import waveform as models
 from spinmbh.model.constants import PARSEC, SOLAR_MASS
 from spinmbh.model.vectors import cross, direction, sky_axes

@@ -10,7 +10,7 @@ import spinmbh
 from spinmbh import Instrument, Settings
 from spinmbh.data.residual import Residual
 from spinmbh.data.swing import Swing
-from spinmbh.fitting.families import FAMILIES
+from spinmbh.families.base import family_named
 from spinmbh.model import galaxy
 from spinmbh.model.constants import DAY
 from spinmbh.model.noise import TabulatedNoise
@@ -128,9 +128,9 @@ def test_three_filters_give_the_inverse_root_of_the_covariance():
 @pytest.mark.parametrize("name", [*EXAMPLES, "2008"])
 def test_fast_templates_are_weighed_as_the_exact_signal_is(name):
     source = at_snr(EXAMPLES.get(name) or replace(EXAMPLES["precessing"], waveform="mldc"), 300)
-    family = FAMILIES[source.waveform]
+    family = family_named(source.waveform)
     data = simulated(source, UNEQUAL_ARMS, noise=False)
-    residual = Residual(data, family.band, wide=family.rings_down, swing=SWING)
+    residual = Residual(data, family.band, wide=family.is_wide, swing=SWING)
     signal = residual.signal(source)
     assert (residual.series - signal).norm() < 0.1
     assert abs(signal.norm() / residual.whitener.steady.whole_signal(source).norm() - 1) > 0.03
@@ -144,5 +144,5 @@ def test_fast_templates_are_weighed_as_the_exact_signal_is(name):
             / snr
         )
 
-    steady = Residual(data, family.band, wide=family.rings_down)
+    steady = Residual(data, family.band, wide=family.is_wide)
     np.testing.assert_allclose(errors(residual), errors(steady), atol=0.015)

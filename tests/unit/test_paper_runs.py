@@ -12,13 +12,13 @@ from spinmbh import Prior, Settings
 from spinmbh.data.preparation import DEFAULT_BAND
 from spinmbh.data.residual import Residual
 from spinmbh.data.whitened import Whitened
+from spinmbh.families.base import family_named
 from spinmbh.families.mldc import state
 from spinmbh.families.mldc.challenge import scaled_to_snr
 from spinmbh.families.mldc.coordinates import GENE_RATIO, GENE_SKY, GENE_SPIN1
 from spinmbh.families.mldc.heterodyne import InspiralHeterodyne
 from spinmbh.families.mldc.last_sample import freed, quality_within
-from spinmbh.fitting.families import FAMILIES
-from spinmbh.fitting.family import GENE_ARRIVAL, GENE_CHIRP
+from spinmbh.fitting.coordinates import GENE_ARRIVAL, GENE_CHIRP
 from spinmbh.ga.schedules import value_at
 from spinmbh.model.constants import DAY
 from spinmbh.paper import pool
@@ -42,7 +42,7 @@ def residual():
 
 @cache
 def part():
-    settings = Settings(preset="paper").following(FAMILIES["mldc"])
+    settings = Settings(preset="paper").following(family_named("mldc"))
     return Part.about(residual(), settings, SOURCE.coalescence_time + 3000, -np.inf, None)
 
 
@@ -125,8 +125,11 @@ def test_one_effort_is_the_papers_whole_budget():
 
 def test_a_standard_runs_own_quality_ranks_nothing():
     """It is for steady noise, and so is too high wherever the Galaxy is loud."""
-    settings, whitener = Settings(preset="paper").following(FAMILIES["mldc"]), residual().whitener
-    excerpt = residual().excerpt(FAMILIES["mldc"].track_of(whitener, SOURCE), None)
+    settings, whitener = (
+        Settings(preset="paper").following(family_named("mldc")),
+        residual().whitener,
+    )
+    excerpt = residual().excerpt(family_named("mldc").track_of(whitener, SOURCE), None)
     work = FollowUp("mldc", settings, excerpt, SNR, SOURCE, None)
     staged = pool.staged_about_best(work)
     best = mode_run(staged.coordinates, staged.whole, problem()[2][0], SHORT, [1])
@@ -140,7 +143,7 @@ def test_a_standard_runs_own_quality_ranks_nothing():
 
 def test_a_fit_is_tested_against_a_glitch_only_when_it_is_no_longer_rough():
     method = PaperMethod(residual(), Settings(preset="paper"), None, 1)
-    first = Candidate(FAMILIES["mldc"], method, 0, None, SNR)
+    first = Candidate(family_named("mldc"), method, 0, None, SNR)
     assert not method.may_be_glitch(first, SNR**2 / 2)
     assert method.may_be_glitch(replace(first, rounds=4, idle_rounds=3, is_late=True), 0.0)
     assert method.may_be_glitch(replace(first, rounds=method.most_rounds - 1), 10.0)

@@ -14,17 +14,17 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from spinmbh import InputError, Likelihood, Source
 from spinmbh._core import kernels
-from spinmbh.fitting.families import FAMILIES
+from spinmbh.families.base import family_named
 from spinmbh.fitting.levenberg_marquardt import Climber
 from spinmbh.model.constants import DAY
 from spinmbh.model.waveform import turned
 
-FAMILY = FAMILIES["IMRPhenomTPHM"]
+FAMILY = family_named("IMRPhenomTPHM")
 
 
 @cache
 def heterodyne_about(source, snr=300.0):
-    return FAMILIES[source.waveform].about_source(whitener(), FAMILY.prior, source, snr)
+    return family_named(source.waveform).about_source(whitener(), FAMILY.prior, source, snr)
 
 
 @cache

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from spinmbh._core import scan
-from spinmbh.families.mldc.track import Track
+from spinmbh.model.chirp import Chirp
 
 
 def noise(*shape):
@@ -38,7 +38,7 @@ def test_ranges_beyond_the_arrays_are_refused():
 
 @pytest.mark.parametrize("mass", [0.6, 10.0, 90.0])
 def test_a_tracks_wave_is_its_amplitude_and_phase(mass):
-    track, t = Track(mass, 0.2, -1.5, 0.0), np.linspace(-4e5, 100, 20001)
+    track, t = Chirp(mass, 0.2, -1.5, 0.0), np.linspace(-4e5, 100, 20001)
     f, wave = track.wave(t)
     np.testing.assert_allclose(f, track.frequency(t), 1e-5)
     np.testing.assert_allclose(wave, track.amplitude(t) * np.exp(1j * track.phase(t)), atol=2e-6)

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from spinmbh.fitting.families import FAMILIES
+from spinmbh.families.base import family_named
 from spinmbh.search.race import _required_leads
 
 
@@ -13,7 +13,7 @@ def search(waveform, share_left, snr=500.0):
     track, residual = SimpleNamespace(end=1.0), SimpleNamespace(whitener=SimpleNamespace(end=2.0))
     source = SimpleNamespace(snr=snr, residual_power=share_left * snr**2, track=track)
     rounds = SimpleNamespace(found=[source])
-    return SimpleNamespace(family=FAMILIES[waveform], rounds=rounds, residual=residual)
+    return SimpleNamespace(family=family_named(waveform), rounds=rounds, residual=residual)
 
 
 @pytest.mark.parametrize(("share_left", "lead"), [(0.01, 8), (0.3, np.inf)])

@@ -66,11 +66,6 @@ class Swing:
     def _share_at(self, f: Floats) -> Floats:
         return np.interp(np.log(np.maximum(f, 1e-12)), np.log(self.frequencies), self.share)
 
-    def variance_at(self, t: Floats, f: Floats) -> Floats:
-        """Return Σ's diagonal, shape (2, n)."""
-        level, aa, ee, _ = self._at(t)
-        return level * (1 + (np.clip([aa, ee], *_RANGE) - 1) * self._share_at(f))
-
     def filters(self, f: Floats) -> Floats:
         """Return the three filters, shape (3, n)."""
         return (1 + (_NODES[:, None] - 1) * self._share_at(f)) ** -0.5
@@ -86,7 +81,3 @@ class Swing:
     def weights(self, t: Floats, f: Floats) -> Floats:
         """Return Σ^(−1/2) at pairs of times and frequencies, or at one time; shape (n, 2, 2)."""
         return (self.filters(f).T[..., None, None] * self.mixtures(t)).sum(axis=1)
-
-
-#: Noise that does not change.
-STEADY = Swing((0.0,), (1.0,), ((1.0,), (1.0,), (0.0,)), (1.0,), (0.0,))

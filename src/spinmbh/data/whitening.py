@@ -24,8 +24,8 @@ from spinmbh.data.interned import Interned
 from spinmbh.data.swing import Swing
 from spinmbh.data.weighting import Weighting
 from spinmbh.data.whitened import AnyPiece, LazyPiece, Piece, Whitened
-from spinmbh.families.mldc.constants import WAVEFORM_STEP
 from spinmbh.model import fft
+from spinmbh.model.constants import MLDC_CADENCE
 from spinmbh.model.filters import PASSBAND
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.kick import Kick
@@ -81,7 +81,7 @@ class Whitener(Band, Interned):
 
     def __init__(
         self, instrument: Instrument, band: tuple[float, float], t0: float, dt: float,
-        fade: Floats, recorded: float = WAVEFORM_STEP, layout: Layout | None = None,
+        fade: Floats, recorded: float = MLDC_CADENCE, layout: Layout | None = None,
         gaps: Sequence[Gap] = (), swing: Swing | None = None, inpainting: Inpainting | None = None,
     ) -> None:  # fmt: skip
         self.instrument, self.fade, self.recorded = instrument, fade, recorded

@@ -6,14 +6,16 @@ through the stages to a peak, and only those breed. The mirror images of the bes
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from spinmbh._types import Floats
-from spinmbh.fitting.families import family_named
-from spinmbh.fitting.family import GENE_ARRIVAL, GENE_CHIRP, StagedLikelihood
+from spinmbh.fitting.coordinates import GENE_ARRIVAL, GENE_CHIRP
+from spinmbh.fitting.heterodyne import StagedLikelihood
 from spinmbh.fitting.levenberg_marquardt import Climber
 from spinmbh.fitting.modes import distinct_modes, mode_rule
-from spinmbh.fitting.tactics import Tactics, tactics_for
+from spinmbh.fitting.tactics import Tactics
 from spinmbh.ga import Spread, Strategy
 from spinmbh.ga.colony import Colony
 from spinmbh.ga.problem import Problem
@@ -80,12 +82,15 @@ class _Growth:
 
 
 def run_colony(
-    waveform: str, index: int, modes: Floats | None, seed: list[int],
+    tactics: Tactics, index: int, modes: Floats | None, seed: list[int],
     staged: StagedLikelihood,
 ) -> Record:  # fmt: skip
-    """Run one of a round's colonies, which may start from a candidate's exported modes."""
+    """Run one of a round's colonies, which may start from a candidate's exported modes.
+
+    Every second one starts out precessing.
+    """
     known = np.zeros((0, 0)) if modes is None else staged.whole.adopt(modes[:_KNOWN])
-    return evolve_colony(staged, tactics_for(family_named(waveform), staged, index), known, seed)
+    return evolve_colony(staged, replace(tactics, precessing=index % 2 == 1), known, seed)
 
 
 def evolve_colony(

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinmbh._types import Floats
-from spinmbh.fitting.family import Coordinates
+from spinmbh.fitting.coordinates import Coordinates
 from spinmbh.likelihood.fast import FastLikelihood
 
 #: The most iterations in a climb to the very top of a peak.

@@ -1,164 +1,20 @@
-"""The public likelihood, which joins a family's exact and fast ones."""
+"""The public likelihood near one source, and the forms in which users give sources."""
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
-from numbers import Real
-from typing import Any, TypeAlias, cast, overload
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import ThreadpoolController
 
 from spinmbh._types import Floats
-from spinmbh.data.preparation import Preparation
-from spinmbh.data.tdi import TDIData
-from spinmbh.errors import InputError, check_kind
-from spinmbh.families.mldc.wide_band import WideBandLikelihood
-from spinmbh.families.named.waveform import Waveform
-from spinmbh.fitting.families import family_named
-from spinmbh.likelihood.exact import ExactLikelihood
+from spinmbh.errors import InputError
 from spinmbh.likelihood.fast import FastLikelihood
 from spinmbh.model.source import MLDC, Source, as_parameters
-from spinmbh.model.waveform import name_of
 
 Sources: TypeAlias = Source | Mapping[str, Any] | Sequence[Source | Mapping[str, Any]] | ArrayLike
-
-
-class Likelihood:
-    """The Gaussian likelihood of A and E, which holds anywhere in the prior.
-
-    The methods take a `Source`, its `to_mldc` entry or 15 parameters, and return a float. Or they
-    take a list of those or an array of shape (n, 15), ordered as `Source.to_array`, and return
-    shape (n,). With a merger, an array's directions and phase hold at M·f = 0.008. The object
-    pickles, and may be shared by threads.
-
-    Parameters
-    ----------
-    data
-        What `spinmbh.read` returns. It must know its instrument, whose noise is used.
-    waveform
-        Any that `Settings` takes but "auto". "mldc" has the long-wavelength response. The others
-        have the full one, which is slow; `near` gives a fast likelihood.
-    band
-        The lowest and highest frequency in Hz. By default it follows the waveform.
-    workers
-        Threads over a batch of templates.
-
-    Examples
-    --------
-    >>> like = spinmbh.Likelihood(data, waveform="IMRPhenomTPHM")                 # doctest: +SKIP
-    >>> like.near(source).log_likelihood(np.tile(source.to_array(), (256, 1)))    # doctest: +SKIP
-    """
-
-    def __init__(
-        self,
-        data: TDIData,
-        *,
-        waveform: str | Waveform = MLDC,
-        band: Sequence[float] | None = None,
-        workers: int = 1,
-    ) -> None:
-        check_kind(data, TDIData, "Likelihood needs the TDIData that read returns")
-        if not isinstance(workers, int | np.integer) or workers < 1:
-            raise InputError(f"workers must be a whole number from 1 up, not {workers!r}")
-        self._workers = int(workers)
-        self._family = family = family_named(waveform := name_of(waveform))
-        band = family.band if band is None else band
-        self._whole: ExactLikelihood | WideBandLikelihood
-        with _thread_pools().limit(limits=self._workers):
-            # The 2008 waveform's kernel knows a window, and no inpainting.
-            prepared = Preparation(data, band, wide=family.rings_down, inpaint=family.rings_down)
-            whitener = prepared.whitener
-            if family.rings_down:
-                whitened = prepared.whitened(whitener)
-                self._whole = ExactLikelihood(whitener, whitened, waveform, self._workers)
-            else:
-                self._whole = WideBandLikelihood(whitener, prepared.series, self._workers)
-        for line in prepared.warnings:
-            logging.getLogger("spinmbh").warning("%s: %s", data.name, line)
-
-    def _one(self, source: Sources) -> Source:
-        if isinstance(source, Mapping):
-            source = Source.from_mldc(source)
-        if isinstance(source, Source):
-            return _as_waveform(source, self._family.name)
-        return Source.from_array(cast(ArrayLike, source), self._family.name)
-
-    def _of_the_paper(self, what: str) -> WideBandLikelihood:
-        if not isinstance(self._whole, WideBandLikelihood):
-            raise InputError(f"{what} needs the waveform {MLDC}, not {self._family.name}")
-        return self._whole
-
-    @overload
-    def log_likelihood(self, sources: Source) -> float: ...
-    @overload
-    def log_likelihood(self, sources: Sources) -> Any: ...
-    def log_likelihood(self, sources: Sources) -> Any:
-        """Return ⟨s,h⟩ − ⟨h,h⟩/2."""
-        return _evaluated(self._of_rows, sources, self._family.name)
-
-    def _of_rows(self, sources: Source | Floats) -> Floats:
-        sh, hh = self._whole.products(sources)
-        return sh - hh / 2
-
-    def near(self, source: Sources) -> NearLikelihood:
-        """Return the fast likelihood that the search uses, heterodyned about a source.
-
-        It has the full response, and holds over the source's peak.
-        """
-        source, whitener = self._one(source), self._whole.whitener
-        data, signal = self._whole.whitened(), whitener.whole_signal(source)
-        if not (snr := signal.norm()) > 0:
-            raise InputError("the source has no signal in these data")
-        with _thread_pools().limit(limits=self._workers):
-            heterodyne = self._family.about_source(whitener, self._family.prior, source, snr)
-            fast = heterodyne.whole(data - signal, source)
-        offset = data.log_likelihood(signal) - fast.log_likelihood(*heterodyne.states_of(source))[0]
-        return NearLikelihood(fast, float(offset), source.waveform)
-
-    def snr(self, sources: Sources) -> Any:
-        """Return √⟨h,h⟩, which is 0 where there is no signal."""
-        return _evaluated(lambda s: np.sqrt(self._whole.products(s)[1]), sources, self._family.name)
-
-    def f_statistic(self, sources: Sources, *, cut: float | None = None) -> Any:
-        """Return ln L at the best distance and phase, or with a merger, distance and polarisation.
-
-        For a signal that ends smoothly this is (⟨s,h₁⟩² + ⟨s,h₂⟩²) / 2⟨h₁,h₁⟩. With `cut`, which
-        needs the waveform "mldc", only frequencies below that many Hz count.
-        """
-        check_kind(cut, Real | None, "cut must be a frequency")
-        whole = self._whole if cut is None else self._of_the_paper("a cut").below(cut)
-        return _evaluated(whole.f_statistic, sources, self._family.name)
-
-    def a_statistic(self, sources: Sources, *, cut: float) -> Any:
-        """Return the geometric mean of the F-statistics with and without the cut."""
-        return (self.f_statistic(sources, cut=cut) * self.f_statistic(sources)) ** 0.5
-
-    def cut_frequency(self, source: Sources, *, min_snr: float = 20.0) -> float:
-        """Return a cut before the taper, raised until the cut template's SNR is `min_snr`."""
-        return self._of_the_paper("a cut").cut_frequency(self._one(source), min_snr)
-
-    def maximize(self, source: Sources, *, within: float = 0.0) -> Source:
-        """Return the source at the two amplitudes of `f_statistic`.
-
-        If `within` is positive, the time of coalescence moves too, by up to that many seconds.
-        That needs the waveform "mldc".
-        """
-        check_kind(within, Real, "within must be a number of seconds")
-        if isinstance(self._whole, ExactLikelihood) and not within > 0:
-            return self._whole.maximize(self._one(source))
-        return self._of_the_paper("maximising over time").maximize(self._one(source), within)
-
-    def fisher(self, source: Sources) -> Floats:
-        """Return the Fisher matrix over the 15 parameters, shape (15, 15), to a few percent."""
-        with _thread_pools().limit(limits=self._workers):
-            if isinstance(self._whole, WideBandLikelihood):
-                return self._whole.fisher(self._one(source))
-            return self._family.fisher(self._whole.whitener, self._one(source))
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,7 +27,7 @@ class NearLikelihood:
 
     def log_likelihood(self, sources: Sources) -> Any:
         """Return ⟨s,h⟩ − ⟨h,h⟩/2, for the arguments of `Likelihood.log_likelihood`."""
-        return _evaluated(self._of_rows, sources, self._waveform)
+        return evaluated(self._of_rows, sources, self._waveform)
 
     def _of_rows(self, sources: Source | Floats) -> Floats:
         if not len(parameters := as_parameters(sources)):
@@ -180,7 +36,7 @@ class NearLikelihood:
         return fast.log_likelihood(*fast.states_of(parameters)) + self._offset
 
 
-def _as_waveform(source: Source, waveform: str) -> Source:
+def as_waveform(source: Source, waveform: str) -> Source:
     """The same binary by a waveform. The 2008 one's directions and phase mean something else."""
     if (source.waveform == MLDC) != (waveform == MLDC):
         raise InputError(
@@ -190,22 +46,16 @@ def _as_waveform(source: Source, waveform: str) -> Source:
     return source if source.waveform == waveform else replace(source, waveform=waveform)
 
 
-def _evaluated(
+def evaluated(
     function: Callable[[Source | Floats], Floats], sources: Sources, waveform: str
 ) -> Any:
     """Apply a function of a `Source` or of rows to any form in which a user gives sources."""
     if isinstance(sources, Mapping):
         sources = Source.from_mldc(sources)
     if isinstance(sources, Source):
-        return float(function(_as_waveform(sources, waveform))[0])
+        return float(function(as_waveform(sources, waveform))[0])
     if isinstance(sources, list | tuple) and any(isinstance(s, Source | Mapping) for s in sources):
         # Each may have a reference frequency of its own, so they cannot be rows of one array.
-        return np.array([_evaluated(function, source, waveform) for source in sources])
+        return np.array([evaluated(function, source, waveform) for source in sources])
     values = function(as_parameters(rows := cast(ArrayLike, sources)))
     return float(values[0]) if np.ndim(rows) == 1 else values
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    """BLAS's, which take milliseconds to find."""
-    return ThreadpoolController()

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from spinmbh._types import Booleans, Floats, Integers
-from spinmbh.fitting.family import Coordinates
+from spinmbh.fitting.coordinates import Coordinates
 from spinmbh.ga.box import Box
 from spinmbh.ga.separation import ByFisher, pick_modes
 from spinmbh.likelihood.fast import FastLikelihood

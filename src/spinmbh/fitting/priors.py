@@ -16,6 +16,8 @@ from spinmbh.model.prior import Prior
 #: But that bends the straight ridges along which a loud source holds a sum of two small spins. So
 #: the core shrinks from the first of these to the second, as the SNR rises above the third.
 WIDEST_CORE, _SMALLEST_CORE, _LOUD = 0.06, 0.003, 250.0
+#: A source below this SNR leaves most of the prior open, and one peak says little of its ridge.
+UNCONSTRAINED = 25.0
 #: A range that misses a source is widened to hold it, with this share of its width to spare.
 _SPARE = 0.2
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.whitened import Whitened
-from spinmbh.fitting.family import Family, Heterodyne
+from spinmbh.fitting.heterodyne import Heterodyne
 from spinmbh.fitting.levenberg_marquardt import Climber
 from spinmbh.model.source import Source
 
@@ -26,7 +26,6 @@ class Solution(NamedTuple):
 
 def refined(
     excerpt: Excerpt,
-    family: Family,
     heterodyne: Heterodyne,
     climber: Climber,
     start: Source,
@@ -47,7 +46,7 @@ def refined(
             break
         likelihood = heterodyne.whole(data - signal, source)
         here, amplitude = heterodyne.states_of(source)
-        row, quality = family.best_peak(climber, likelihood, here[0], iterations)
+        row, quality = heterodyne.best_peak(climber, likelihood, here[0], iterations)
         if quality - likelihood.log_likelihood(here, amplitude)[0] < WORTH:
             break
         source = likelihood.source_of(row)

@@ -1,13 +1,14 @@
 """How a colony spends its templates. benchmarks/accelerators.py measures what each choice buys."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 
-from spinmbh.fitting.family import Family, StagedLikelihood
+from spinmbh.fitting.levenberg_marquardt import STEPS
 
 
 @dataclass(frozen=True)
 class Tactics:
-    """The sizes and accelerators of one colony.
+    """The sizes and accelerators of one colony, and how its family's peaks are followed up.
 
     Attributes
     ----------
@@ -28,6 +29,12 @@ class Tactics:
     polished
         How many of the colony's peaks go on to the whole likelihood at its end. By default every
         generation's finishers do, before they breed.
+    first_peaks, first_steps
+        So many peaks of a first guess go on to the finer heterodyne, and take so many steps there.
+    by_polishing
+        The most that the finer heterodyne adds to a faint fit's squared SNR, but for rare cases.
+    patience
+        The fewest idle rounds in a row after which a source has settled.
     """
 
     generations: int = 1
@@ -42,19 +49,7 @@ class Tactics:
     brothers: bool = True
     precessing: bool = False
     polished: int | None = None
-
-
-#: For IMRPhenomT: a merger, and a binary that merges after the data. Small colonies find a peak
-#: for fewer templates, since more of them can run on a heterodyne that the last have improved.
-_MERGER = Tactics(children=192, climbers=8, finishers=4, iterations=6, polished=2)
-_LATE = replace(_MERGER, climbers=10)
-#: For the 2008 inspiral. Its trigger may be a sideband, which only a correlation leaves.
-_INSPIRAL = Tactics(correlation=True)
-
-
-def tactics_for(family: Family, staged: StagedLikelihood, colony: int) -> Tactics:
-    """Return the tactics of one of a round's colonies. Every second one starts out precessing."""
-    tactics = _INSPIRAL
-    if family.rings_down:
-        tactics = _MERGER if staged.whole.has_merger else _LATE
-    return replace(tactics, precessing=colony % 2 == 1)
+    first_peaks: int = 12
+    first_steps: int = STEPS
+    by_polishing: float = math.inf
+    patience: int = 1

@@ -58,6 +58,10 @@ class FastLikelihood(ABC):
     def states_of(self, parameters: Floats) -> tuple[Floats, Complexes | Floats]:
         """Return the states and amplitudes of checked parameters, shape (n, 15)."""
 
+    def smooth_states_of(self, parameters: Floats) -> tuple[Floats, Complexes | Floats]:
+        """Return the same with no discrete choice held, so that they can be differentiated."""
+        return self.states_of(parameters)
+
     def with_reference_of(self, source: Source | None) -> Self:
         """Return this likelihood for parameters at a source's reference, or at an array's."""
         return self

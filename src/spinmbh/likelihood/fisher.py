@@ -1,13 +1,24 @@
-"""The errors that a Fisher matrix over the 15 parameters predicts: σ_i = √(Γ⁻¹)_ii."""
+"""The Fisher matrix over the 15 parameters, Γ_ij = ∂_i h·∂_j h, and its errors √(Γ⁻¹)_ii."""
 
 import numpy as np
 
 from spinmbh._types import Floats
+from spinmbh.likelihood.fast import FastLikelihood
 
 
 def scales(parameters: Floats) -> Floats:
     """How far each parameter can range, roughly: the prior that bounds a singular direction."""
     return np.array([*parameters[:2], 1e7, parameters[3], *np.ones(11)])
+
+
+def matrix(nodes: FastLikelihood, parameters: Floats) -> Floats:
+    """Return Γ by central differences of fast templates, at a fixed M·f of the reference."""
+    steps = 1e-6 * scales(parameters) * [0.1, 0.1, 1e-4, *np.ones(12)]
+    rows = parameters + np.vstack([np.diag(steps), -np.diag(steps)])
+    templates = nodes.templates(*nodes.smooth_states_of(rows))
+    (above, below), (upper, lower) = np.vsplit(templates, 2), np.vsplit(rows, 2)
+    derivatives = (above - below) / (upper - lower).diagonal()[:, None]
+    return derivatives @ derivatives.T
 
 
 def covariance(fisher: Floats, parameters: Floats) -> Floats:

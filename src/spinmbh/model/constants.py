@@ -5,3 +5,5 @@ SOLAR_MASS = 4.925490947641267e-6
 PARSEC = 3.085677581491367e16 / LIGHT_SPEED
 DAY = 86_400.0
 YEAR = 31_536_000.0
+#: Seconds between the samples of the 2008 challenge's data.
+MLDC_CADENCE = 15.0

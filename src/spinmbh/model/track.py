@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinmbh._types import Booleans, Floats
+from spinmbh.model.chirp import Chirp
 
 
 class AnyTrack(Protocol):
@@ -21,12 +22,24 @@ class AnyTrack(Protocol):
         """The total mass in seconds."""
 
     @property
+    def chirp_mass(self) -> float:
+        """In seconds."""
+
+    @property
+    def arrival(self) -> float:
+        """When the coalescence reaches LISA. It is one of the fields."""
+
+    @property
     def end(self) -> float:
         """When the signal stops, or peaks if it rings down."""
 
     @property
     def merger_span(self) -> float:
         """The seconds to either side of the end that the last cycles disturb."""
+
+    @property
+    def plain_chirp(self) -> Chirp:
+        """The 2PN chirp of the same masses, by which another family can follow this track."""
 
     def times_between(self, first: float, last: float, n: int) -> Floats:
         """Return n rising times that follow the signal within a range, closer where it is quick."""

@@ -15,11 +15,11 @@ from spinmbh.families.mldc import state
 from spinmbh.families.mldc.coordinates import PERIODIC_GENES, InspiralCoordinates
 from spinmbh.families.mldc.heterodyned import InspiralLikelihood
 from spinmbh.families.mldc.last_sample import quality_within
-from spinmbh.families.mldc.track import frequency_at
-from spinmbh.fitting.family import GENE_ARRIVAL, GENE_CHIRP
+from spinmbh.fitting.coordinates import GENE_ARRIVAL, GENE_CHIRP
 from spinmbh.fitting.modes import fisher_of_genes
 from spinmbh.ga.colony import Colony
 from spinmbh.ga.problem import Problem
+from spinmbh.model.chirp import frequency_at
 from spinmbh.paper.environments import Environments, Statistic
 from spinmbh.paper.scheme import LEAST_CUT_SNR, ORGANISMS, Scheme, antipodes
 from spinmbh.parallel.journal import Record

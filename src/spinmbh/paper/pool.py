@@ -9,7 +9,7 @@ import numpy as np
 from spinmbh._types import Floats, Integers
 from spinmbh.families.mldc.heterodyne import InspiralHeterodyne
 from spinmbh.families.mldc.last_sample import freed, quality_within
-from spinmbh.fitting.family import StagedLikelihood
+from spinmbh.fitting.heterodyne import StagedLikelihood
 from spinmbh.fitting.modes import any_unknown, distinct_modes
 from spinmbh.model.source import Source
 from spinmbh.paper.mode_run import mode_run

@@ -13,7 +13,7 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.families.mldc.coordinates import GENE_SKY
-from spinmbh.fitting.family import GENE_ARRIVAL, GENE_CHIRP
+from spinmbh.fitting.coordinates import GENE_ARRIVAL, GENE_CHIRP
 from spinmbh.ga import Between, Cooling, Cycle, Stages, Strategy, Thermostat
 from spinmbh.ga.strategy import ALTERNATING_CODES
 

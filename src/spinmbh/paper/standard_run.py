@@ -11,10 +11,11 @@ from spinmbh._types import Floats
 from spinmbh.families.mldc import state
 from spinmbh.families.mldc.constants import SOLAR_MASS
 from spinmbh.families.mldc.coordinates import GENE_RATIO, PERIODIC_GENES, oriented
-from spinmbh.families.mldc.track import Track, frequency_at
-from spinmbh.fitting.family import GENE_ARRIVAL, GENE_CHIRP
+from spinmbh.families.mldc.track import track_of_state
+from spinmbh.fitting.coordinates import GENE_ARRIVAL, GENE_CHIRP
 from spinmbh.ga.colony import Colony
 from spinmbh.ga.problem import Problem
+from spinmbh.model.chirp import frequency_at
 from spinmbh.model.geometry import Constellation
 from spinmbh.model.prior import Prior
 from spinmbh.paper.environments import Environments, Statistic
@@ -89,7 +90,7 @@ def _cut_for(part: Part, best: Floats) -> Statistic | None:
     w, least = part.likelihood.whitener, LEAST_CUT_SNR**2 / 2
     if _statistic(part)(best[None])[0] < 2 * least:
         return None
-    track = Track.of(best, w.instrument.orbit, w.end)
+    track = track_of_state(best, w.instrument.orbit, w.end)
     highest = float(track.frequency(w.end))
     wanted = min(frequency_at(_CUT_SEPARATION, track.mass), highest / np.sqrt(2))
     cuts = 2 * w.band[0] * np.sqrt(2) ** np.arange(40)

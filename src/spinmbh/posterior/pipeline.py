@@ -5,35 +5,26 @@ from __future__ import annotations
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 
 from spinmbh._types import Seed
-from spinmbh.data.residual import Residual
 from spinmbh.data.tdi import TDIData
 from spinmbh.errors import InputError
+from spinmbh.families.base import family_named
 from spinmbh.families.conventions import derived
-from spinmbh.fitting.families import family_named
 from spinmbh.mcmc.chains import walk
 from spinmbh.mcmc.schedule import Schedule
 from spinmbh.mcmc.start import Start
 from spinmbh.model.cosmology import DEFAULT_COSMOLOGY, check_cosmology
 from spinmbh.model.prior import Prior
-from spinmbh.model.source import MLDC
 from spinmbh.parallel.journal import Journal
 from spinmbh.parallel.runner import Runner, Task, seed_from
-from spinmbh.posterior.mergers import MergerSampling
-from spinmbh.posterior.mldc import peaks
-from spinmbh.posterior.mldc.final_samples import finish
-from spinmbh.posterior.mldc.likelihood import OneInspiral
-from spinmbh.posterior.mldc.start import start_of
+from spinmbh.posterior.sampling import Sampling
 from spinmbh.posterior.sky_area import sky_area
 from spinmbh.posterior.summary import posterior_of
 from spinmbh.search.replay import without_glitches
-from spinmbh.search.result import Detection, Posterior, SearchResult
-from spinmbh.search.settings import Settings
+from spinmbh.search.result import Posterior, SearchResult
 
 #: More would need gigabytes for each source.
 MOST_SAMPLES = 20_000
@@ -90,7 +81,7 @@ def sample(
         if not detections:
             return []
         runner.say(f"Sampling {len(detections)} source{'s' * (len(detections) > 1)}")
-        steps = _steps_of(data, result, prior or result.settings.prior)
+        steps = samplings_of(data, result, prior or result.settings.prior)
         surveys = runner.run([Task("peaks", each.survey, ()) for each in steps])
         starts = runner.each(
             lambda i: steps[i].start(surveys[i], np.random.default_rng([seed, _START, i])),
@@ -99,16 +90,11 @@ def sample(
         schedules = [Schedule(start, int(samples)) for start in starts]
         _run(runner, starts, schedules, seed)
         runner.say("Checking the samples against the full response")
-        finished = runner.run(
-            [
-                Task(
-                    "finish",
-                    each.finish,
-                    (surveys[i], starts[i].density, schedules[i].estimates, [seed, _FINISH, i]),
-                )
-                for i, each in enumerate(steps)
-            ]
-        )
+        tasks = [
+            Task("finish", each.finish, (start.density, schedule.estimates, [seed, _FINISH, i]))
+            for i, (each, start, schedule) in enumerate(zip(steps, starts, schedules, strict=True))
+        ]
+        finished = runner.run(tasks)
         waveforms = [source.waveform for source in result.sources]
         posteriors = map(posterior_of, starts, schedules, finished, waveforms)
         return [_with_derived(each, result, cosmology) for each in posteriors]
@@ -126,39 +112,19 @@ def _with_derived(posterior: Posterior, result: SearchResult, cosmology: str) ->
     )
 
 
-class _InspiralSampling:
-    """The steps of `MergerSampling`, for a 2008 inspiral."""
-
-    def __init__(self, inspiral: OneInspiral, detection: Detection) -> None:
-        self.survey = partial(peaks.survey, inspiral, [mode.source for mode in detection.modes])
-        self.start = partial(start_of, inspiral)
-        self.finish = lambda _, *others: finish(inspiral, *others)
-
-
-def _steps_of(data: TDIData, result: SearchResult, prior: Prior) -> list[Any]:
+def samplings_of(data: TDIData, result: SearchResult, prior: Prior) -> list[Sampling]:
+    """Return each source in the data as the search weighed them, less all else that it found."""
     settings = result.settings.for_sources(result.sources)
-    if settings.waveform == MLDC:
-        return list(map(_InspiralSampling, inspirals_of(data, result, prior), result.detections))
-    residual = _residual(data, result, settings, steady=False)
-    residual.carry_lines()
-    prior = _completed(prior, settings, data)
-    return [MergerSampling(residual, prior, detection) for detection in result.detections]
-
-
-def _residual(data: TDIData, result: SearchResult, settings: Settings, steady: bool) -> Residual:
-    """The data whitened as the search did, less all that it found."""
-    residual = without_glitches(data, result, settings, steady)
+    residual = without_glitches(data, result, settings)
     for index, source in enumerate(result.sources):
         signal = residual.signal(source)
         if not residual.series.dot(signal) > signal.dot(signal) / 4:
             raise InputError(f"{data.name}: source {index} of the search is not in these data")
         residual.exchange(None, source, signal)
-    return residual
-
-
-def _completed(prior: Prior, settings: Settings, data: TDIData) -> Prior:
+    residual.carry_lines()
     prior = prior.following(family_named(settings.waveform).prior)
-    return replace(prior, coalescence_time=prior.times(data.t0, data.t0 + data.duration))
+    prior = replace(prior, coalescence_time=prior.times(data.t0, data.t0 + data.duration))
+    return [Sampling(residual, prior, detection) for detection in result.detections]
 
 
 def _check(data: object, result: object, prior: object, samples: object) -> None:
@@ -166,25 +132,15 @@ def _check(data: object, result: object, prior: object, samples: object) -> None
         raise InputError(f"sample needs the TDIData that read returns, not {type(data).__name__}")
     if not isinstance(result, SearchResult):
         raise InputError(f"sample needs the result of a search, not {type(result).__name__}")
-    if len({source.waveform == MLDC for source in result.sources}) > 1:
-        raise InputError(f"sample cannot take sources of {MLDC} and of other waveforms together")
+    names = sorted({source.waveform for source in result.sources})
+    if len({family_named(name).band for name in names}) > 1:
+        raise InputError(f"sample cannot take sources of {' and of '.join(names)} together")
     if not isinstance(prior, Prior | None):
         raise InputError(f"prior must be a Prior, not {type(prior).__name__}")
     if not isinstance(samples, int | np.integer) or not 1 <= samples <= MOST_SAMPLES:
         raise InputError(
             f"samples must be a whole number from 1 to {MOST_SAMPLES:,}, not {samples!r:.40}"
         )
-
-
-def inspirals_of(data: TDIData, result: SearchResult, prior: Prior) -> list[OneInspiral]:
-    """Return a search's 2008 inspirals."""
-    settings = result.settings.for_sources(result.sources)
-    residual, prior = (
-        _residual(data, result, settings, steady=True),
-        _completed(prior, settings, data),
-    )
-    swing = None if residual.spectrum() is None else residual.measured_swing()
-    return [OneInspiral(residual, swing, prior, detection.best) for detection in result.detections]
 
 
 def _run(runner: Runner, starts: list[Start], schedules: list[Schedule], seed: int) -> None:

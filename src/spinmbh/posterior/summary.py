@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import logsumexp
 
-from spinmbh.fitting.family import GENE_ARRIVAL, GENE_CHIRP
+from spinmbh.fitting.coordinates import GENE_ARRIVAL, GENE_CHIRP
 from spinmbh.mcmc.schedule import Schedule
 from spinmbh.mcmc.start import Start
 from spinmbh.model.source import MLDC_NAMES

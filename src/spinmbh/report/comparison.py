@@ -14,8 +14,8 @@ from spinmbh.data.preparation import prepare
 from spinmbh.data.tdi import TDIData
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
+from spinmbh.families.base import family_named
 from spinmbh.families.mldc.constants import WAVEFORM_STEP
-from spinmbh.fitting.families import family_named
 from spinmbh.io.keys import KeyEntry
 from spinmbh.io.store.catalog import Span
 from spinmbh.likelihood import fisher
@@ -207,7 +207,7 @@ def _prepared(
         residual = without_glitches(data, result, settings)
         return residual.whitener, residual.series
     # Any series without gaps has the same inner product.
-    wide = family_named(settings.waveform).rings_down
+    wide = family_named(settings.waveform).is_wide
     dt = max(data.dt, _FASTEST_NEEDED if wide else WAVEFORM_STEP)
     channels = dict.fromkeys("AE", np.broadcast_to(1.0, round(data.n * data.dt / dt)))
     searched = TDIData(channels, dt, data.t0, result.instrument, data.name)

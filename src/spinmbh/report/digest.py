@@ -14,7 +14,7 @@ from spinmbh.data.residual import Residual
 from spinmbh.data.tdi import TDIData
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
-from spinmbh.fitting.families import family_named
+from spinmbh.families.base import family_named
 from spinmbh.model import fft
 from spinmbh.model.constants import DAY
 from spinmbh.model.filters import smooth_step
@@ -217,7 +217,7 @@ class _CloseUp:
         self._first = slowdown * int((self.times[0] - _MARGIN - w.t0) / slowest)
         self._n = slowdown * fft.fast_length((length + after + 2 * _MARGIN) / slowest + 2)
         period = self._n * w.dt
-        highest = float(track.frequency(self.end)) * (_RINGDOWN if family.rings_down else 1)
+        highest = float(track.frequency(self.end)) * (_RINGDOWN if family.is_wide else 1)
         flat, zero = np.multiply(_LOW_PASS, max(highest, w.band[0]))
         self._f = np.arange(int(min(zero, top.top) * period)) / period
         kept = smooth_step((zero - self._f) / (zero - flat))

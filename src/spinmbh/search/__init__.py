@@ -1,1 +1,1 @@
-"""The pipeline: survey, mode hunt, refinement, subtraction and posterior."""
+"""The blind search, for any family of waveforms. loop.py holds its stages."""

@@ -21,13 +21,13 @@ from scipy.special import log_ndtr, ndtr
 
 from spinmbh._types import Floats
 from spinmbh.data.residual import Residual
-from spinmbh.fitting.family import Family
+from spinmbh.families.base import Family
 from spinmbh.model.constants import YEAR
 from spinmbh.parallel.runner import Runner, log
+from spinmbh.search.fit.method import Method
 from spinmbh.search.fit.rounds import Rounds
-from spinmbh.search.presets import METHODS
 from spinmbh.search.result import LEAST_RATE
-from spinmbh.search.scans.proposals import Proposer, Sample
+from spinmbh.search.scans.scanner import Sample, Scanner
 from spinmbh.search.settings import Settings
 
 #: Above this significance the rate is below `LEAST_RATE` for any background that has been seen.
@@ -39,7 +39,7 @@ BEYOND_DOUBT = 12.0
 _COUNTED, _FITTED = 5, 5
 #: What fits usually gain counts as this many of these data's own. So the usual and the measured
 #: weigh about the same.
-_USUAL_WEIGHT = 4
+_TYPICAL_WEIGHT = 4
 #: No fits are spent on a kind of trigger that passes the cut less often than this, both in the data
 #: and in a year of their like. That is below the default false-alarm rate even if every fit
 #: succeeded.
@@ -113,28 +113,30 @@ def counted(scores: Floats, share: float, cut: float) -> tuple[float, float]:
 
 def tail_of(sample: Sample, gains: Floats) -> Tail:
     """Return the tail of a sample of triggers, from what first fits to its loudest have gained."""
-    usual, scores = sample.usual, np.array([trigger.score for trigger in sample.triggers])
+    typical, scores = sample.statistics, np.array([trigger.score for trigger in sample.triggers])
     count, scale = counted(scores, sample.share, sample.cut)
-    weight, median, variance = gains.size + _USUAL_WEIGHT, usual.gain, usual.spread**2
+    weight, median, variance = gains.size + _TYPICAL_WEIGHT, typical.gain, typical.spread**2
     if gains.size:
-        median += gains.size / weight * (float(np.median(gains)) - usual.gain)
+        median += gains.size / weight * (float(np.median(gains)) - typical.gain)
         # Fits that fail make a long tail below the median, which says nothing of the one above.
         above = gains[gains > median] - median
-        variance = (_USUAL_WEIGHT * variance + float(above @ above)) / (_USUAL_WEIGHT + above.size)
+        variance = (_TYPICAL_WEIGHT * variance + float(above @ above)) / (
+            _TYPICAL_WEIGHT + above.size
+        )
     spread = float(np.sqrt(variance * (1 + 1 / weight)))
-    return Tail(min(count, sample.most), sample.cut + median + usual.later, spread, scale)
+    return Tail(min(count, sample.most), sample.cut + median + typical.later, spread, scale)
 
 
 def measured(
-    residual: Residual, family: Family, proposer: Proposer, settings: Settings, runner: Runner,
-    seed: int, blanked: list[tuple[float, float]],
+    residual: Residual, family: Family, scanner: Scanner, settings: Settings, runner: Runner,
+    seed: int, kind: type[Method], blanked: list[tuple[float, float]],
 ) -> Background:  # fmt: skip
     """Return the background of a residual, without some starts and ends where sources merge."""
     runner.say("Measuring the background, in the residual turned backwards")
     noise, w, tails = residual.reversed(blanked), residual.whitener, []
-    method = METHODS[settings.preset](noise, settings, runner, seed)
-    rounds = Rounds(noise, family, proposer, settings, runner, method)
-    for sample in proposer.samples_of(noise):
+    method = kind(noise, settings, runner, seed)
+    rounds = Rounds(noise, family, scanner, settings, runner, method)
+    for sample in scanner.samples_of(noise):
         gains: Floats = np.zeros(0)
         is_common = tail_of(sample, gains).number > _NEGLIGIBLE * min(w.n * w.dt / YEAR, 1)
         if is_common and method.fits_noise:
@@ -145,7 +147,7 @@ def measured(
         for trigger, gain in zip(sample.triggers, gains, strict=False):
             if trigger.score > sample.cut + _OUTLYING and tail.scale == _GAUSSIAN_SCALE:
                 tails.append(Tail(1 / sample.share, trigger.score + gain, _SHARP, tail.scale))
-        if sample.usual.bonus is not None:
-            tails.append(tail._replace(centre=sample.cut + sample.usual.bonus, spread=_SHARP))
+        if sample.statistics.bonus is not None:
+            tails.append(tail._replace(centre=sample.cut + sample.statistics.bonus, spread=_SHARP))
     log.debug("The background's tails are %s", tails)
     return Background(tuple(tails), w.n * w.dt)

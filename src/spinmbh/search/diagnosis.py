@@ -5,10 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from spinmbh.data.residual import Residual
-from spinmbh.fitting.family import Family
+from spinmbh.families.base import Family
 from spinmbh.model.constants import DAY
-from spinmbh.model.instrument import Instrument
-from spinmbh.model.orbit import AnalyticOrbit
 from spinmbh.model.source import Source
 from spinmbh.model.track import at_merger
 from spinmbh.search.noise import disagreement
@@ -47,11 +45,6 @@ def of_vetoed(vetoed: list[Trigger], detections: list[Detection]) -> list[str]:
     ]
 
 
-def _is_of_the_ldc(instrument: Instrument) -> bool:
-    is_radler = instrument.name == "scird" and isinstance(instrument.orbit, AnalyticOrbit)
-    return is_radler or instrument.name in ("sangria", "spritz")
-
-
 def of_residual(
     residual: Residual,
     family: Family,
@@ -67,11 +60,6 @@ def of_residual(
     warnings, w, spectrum = [], residual.whitener, residual.spectrum()
     if spectrum is not None and (worst := spectrum.disagreement(w)):
         warnings.append(f"{disagreement(*worst)}; check the instrument, or use --noise estimate")
-    lacking = "have a merger and ringdown, which the inspiral waveform lacks"
-    if family.rings_down:
-        lacking = f"follow another waveform than {family.name}"
-    if _is_of_the_ldc(w.instrument) and family.name != "IMRPhenomD":
-        lacking += " (for the LDC's Radler, Sangria and Spritz, give --waveform IMRPhenomD)"
     for index, detection in enumerate(detections):
         track = family.track_of(w, detection.best.source)
         own = [
@@ -85,7 +73,8 @@ def of_residual(
             warnings.append(
                 f"source_{index} leaves a residual of SNR {np.sqrt(own[0].snr_squared):.0f} or "
                 f"more at {where}, which is no source of its own; the source may be on a wrong "
-                f"mode (try a larger --effort), lie outside the prior, or {lacking}"
+                f"mode (try a larger --effort), lie outside the prior, or "
+                + family.cause_of_misfit(w.instrument)
             )
         if not detection.settled and detection.best.source not in failed:
             warnings.append(f"source_{index}: the budget ran out before its modes settled")

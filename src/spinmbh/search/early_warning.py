@@ -15,8 +15,7 @@ from scipy.stats import norm
 
 from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.residual import Residual
-from spinmbh.fitting.families import family_named, finder_of
-from spinmbh.fitting.first_chains import OneSource
+from spinmbh.families.base import family_named
 from spinmbh.mcmc.chains import Block, walk
 from spinmbh.model.prior import Prior
 from spinmbh.parallel.journal import Record
@@ -45,7 +44,7 @@ def with_time_left(
 ) -> list[Detection]:
     """Return the sources, which the residual has subtracted, with the time that the late have left.
 
-    That of a 2008 inspiral, and of a source whose chains fail, is by its Fisher error.
+    That of a source whose chains fail is by its Fisher error.
     """
     w = residual.whitener
     late = [i for i, d in enumerate(detections) if d.best.source.coalescence_time > w.end]
@@ -53,11 +52,11 @@ def with_time_left(
     tasks = {}
     for index in late:
         source = detections[index].best.source
-        if (family := finder_of(family_named(source.waveform))).rings_down:
-            excerpt = residual.excerpt(family.track_of(w, source), source)
-            arguments = excerpt, prior, family.name, detections[index], [seed, _STREAM, index]
-            is_portable = excerpt.is_small and source.waveform == family.name
-            tasks[index] = guarded(Task("warning", _merger_times, arguments, is_portable))
+        family = family_named(source.waveform).finder
+        excerpt = residual.excerpt(family.track_of(w, source), source)
+        arguments = excerpt, prior, family.name, detections[index], [seed, _STREAM, index]
+        is_portable = excerpt.is_small and family_named(source.waveform).is_portable
+        tasks[index] = guarded(Task("warning", _merger_times, arguments, is_portable))
     records = dict(zip(tasks, runner.run(list(tasks.values())), strict=True)) if tasks else {}
     timed = list(detections)
     for index in late:
@@ -75,8 +74,7 @@ def _merger_times(
 ) -> Record:
     family, best = family_named(waveform), detection.best
     modes = [replace(mode.source, waveform=waveform) for mode in detection.modes]
-    heterodyne = family.about_source(excerpt.whitener, prior, modes[0], best.snr)
-    own = OneSource(excerpt, family, heterodyne, best.snr)
+    own = family.one_source(excerpt, prior, modes[0], best.snr)
     survey = own.survey(modes, steps=0 if best.source.waveform == waveform else 15)
     start = own.start(survey, prior, _WALKERS, np.random.default_rng(seed))
     density = replace(start.density, is_scale_free=True)

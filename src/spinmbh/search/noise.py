@@ -6,8 +6,7 @@ from spinmbh.data.residual import Residual
 from spinmbh.model.constants import DAY
 from spinmbh.model.instrument import Instrument
 from spinmbh.parallel.runner import Runner
-from spinmbh.search.scans.proposals import LOUD
-from spinmbh.search.scans.trigger import Trigger
+from spinmbh.search.scans.trigger import LOUD, Trigger
 from spinmbh.search.settings import Settings
 
 #: In data of this many seconds, a loud source fills few of the spectrogram's segments.
@@ -94,8 +93,3 @@ def settle_again(
     spectrum, swing = residual.spectrum(), residual.measured_swing()
     residual.use_noise(spectrum.corrected(residual.whitener) if spectrum else w.instrument, swing)
     return earlier
-
-
-def carry_lines(residual: Residual) -> None:
-    """Carry the Galaxy's lines through the gaps, once the loud sources and glitches are gone."""
-    residual.carry_lines()

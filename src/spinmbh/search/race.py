@@ -9,17 +9,17 @@ from itertools import compress, count, permutations
 import numpy as np
 
 from spinmbh._types import Booleans, Floats
+from spinmbh.families.base import Family
 from spinmbh.model.constants import DAY
 from spinmbh.search import consistency
 from spinmbh.search.fit.candidate import Candidate
-from spinmbh.search.loop import Stages
+from spinmbh.search.loop import Search
 
-ALL_HARMONICS, DOMINANT = "IMRPhenomTPHM", "IMRPhenomTP"
 #: A fit leaves no doubt of its family if it has this SNR, and leaves less than this share of its
 #: squared SNR. IMRPhenomT leaves 0.07% of an IMRPhenomD signal, and the other family 2% or more.
 LOUD_SNR, _MISFIT = 60.0, 0.003
-#: An unexpected inspiral cannot win if it leaves this share of its squared SNR, or so many times
-#: the share that a merger leaves. Noise and a wrong mode leave less than either.
+#: An unexpected family cannot win if it leaves this share of its squared SNR, or so many times
+#: the share that the expected one leaves. Noise and a wrong mode leave less than either.
 _STRAY, _WORSE = 0.1, 4.0
 #: A close fit with this share of its squared SNR in the higher harmonics has not invented them.
 #: Fits to signals that have none put less than a tenth of that there.
@@ -41,13 +41,13 @@ _PATIENCE = 2
 _CATCHING_UP = 5.0
 
 
-def race(searches: list[Stages], is_last: bool) -> tuple[Stages, float]:
+def race(searches: list[Search], is_last: bool) -> tuple[Search, float]:
     """Run rounds until one search leads clearly, or has settled. Return it, and its lead in ln L.
 
     The first search has the expected waveform. Unless these are the last searches that can take
     part, one that fits ill is not waited for.
     """
-    with_mergers = [search for search in searches if search.family.rings_down]
+    pairs = [(a, b) for a, b in permutations(searches, 2) if _are_kin(a, b)]
     scores, is_beaten = np.zeros(len(searches)), np.zeros(len(searches), bool)
     for rounds in count(1):
         by_source, required = _scores(searches), _required_leads(searches)
@@ -57,16 +57,16 @@ def race(searches: list[Stages], is_last: bool) -> tuple[Stages, float]:
 
         if is_convincing(leader):
             # A search that is stuck on a wrong mode must not lose before it has tried the other's.
-            is_fair = rounds > 1 or not leader.family.rings_down
-            if is_fair and _leads_clearly(leader, lead, by_source, best):
+            rivals = [other for search, other in pairs if search is leader]
+            if (rounds > 1 or not rivals) and _leads_clearly(searches, lead, by_source, best):
                 break
-            if rounds > _PATIENCE and all(map(is_convincing, with_mergers)):
+            if rounds > _PATIENCE and all(map(is_convincing, rivals)):
                 break
         elif rounds >= _PATIENCE and not is_last:
             break
 
         is_beaten |= _cannot_catch_up(searches, best, scores, gains, np.isinf(required))
-        for search, other in permutations(with_mergers, 2):
+        for search, other in pairs:
             search.rounds.learn_from(other.rounds)
         if not leader.rounds.advance():
             break
@@ -76,21 +76,30 @@ def race(searches: list[Stages], is_last: bool) -> tuple[Stages, float]:
     return leader, lead
 
 
-def _leads_clearly(leader: Stages, lead: float, by_source: Floats, best: int) -> bool:
+def _are_kin(one: Search, other: Search) -> bool:
+    """Whether two searches have the same family, with or without its higher harmonics."""
+    return type(one.family) is type(other.family)
+
+
+def _is_simpler(search: Search, searches: list[Search]) -> bool:
+    return any(other.family.simpler is search.family for other in searches)
+
+
+def _leads_clearly(searches: list[Search], lead: float, by_source: Floats, best: int) -> bool:
     """Whether the leader, whose row is `best`, fits every source best and cannot be overtaken."""
     own, others = by_source[best], np.delete(by_source, best, axis=0)
     if not (own > others + DECISIVE).all():
         return False
     # A close fit without higher harmonics leaves little for later rounds to find in them.
-    return leader.family.name == DOMINANT or lead > _CLEAR_LEAD * own.sum()
+    return _is_simpler(searches[best], searches) or lead > _CLEAR_LEAD * own.sum()
 
 
 def _cannot_catch_up(
-    searches: list[Stages], best: int, scores: Floats, gains: Floats, is_stray: Booleans
+    searches: list[Search], best: int, scores: Floats, gains: Floats, is_stray: Booleans
 ) -> Booleans:
     """Which searches are too far behind the best for the ln L that their last round has gained."""
     behind = scores[best] - scores - DECISIVE
-    # An inspiral that fits too ill to win is as far behind as the power that it leaves.
+    # A family that fits too ill to win is as far behind as the power that it leaves.
     left = np.array([_most_left(search) for search in searches])
     behind = np.where(is_stray, np.maximum(behind, (left - left[best]) / 2), behind)
     is_hopeless = _CATCHING_UP * np.abs(gains) < behind
@@ -98,20 +107,21 @@ def _cannot_catch_up(
     return is_hopeless
 
 
-def loudest_of(search: Stages) -> Candidate | None:
+def loudest_of(search: Search) -> Candidate | None:
     """Return the loudest source that merges in the data, or else the loudest of all."""
     end, found = search.residual.whitener.end, search.rounds.found
     merging = [candidate for candidate in found if candidate.track.end < end]
     return max(merging or found, key=lambda candidate: candidate.snr, default=None)
 
 
-def is_convincing(search: Stages) -> bool:
+def is_convincing(search: Search) -> bool:
     """Whether a search is so good a fit to the loudest source that no other family could win."""
     loudest = loudest_of(search)
-    return loudest is not None and not search.may_hide_merger and _fits_closely(search, loudest)
+    may_hide = search.family.may_hide_source(search.residual)
+    return loudest is not None and not may_hide and _fits_closely(search, loudest)
 
 
-def _fits_closely(search: Stages, candidate: Candidate) -> bool:
+def _fits_closely(search: Search, candidate: Candidate) -> bool:
     assert candidate.source is not None
     left, track = candidate.residual_power, candidate.track
     if track.end > search.residual.whitener.end_for(track):
@@ -119,29 +129,32 @@ def _fits_closely(search: Stages, candidate: Candidate) -> bool:
     return candidate.snr > LOUD_SNR and left < _MISFIT * candidate.snr**2
 
 
-def shows_harmonics(search: Stages) -> bool:
+def shows_harmonics(search: Search, simpler: Family) -> bool:
     """Whether a close fit to some loud source owes much to its higher harmonics."""
     residual = search.residual
     for candidate in filter(partial(_fits_closely, search), search.rounds.found):
         assert candidate.source is not None
-        dominant = residual.signal(replace(candidate.source, waveform=DOMINANT))
+        dominant = residual.signal(replace(candidate.source, waveform=simpler.name))
         higher_harmonics = residual.signal(candidate.source) - dominant
         if higher_harmonics.norm() ** 2 > _HARMONICS * candidate.snr**2:
             return True
     return False
 
 
-def _scores(searches: list[Stages]) -> Floats:
+def _scores(searches: list[Search]) -> Floats:
     """ln L of each search (rows) for each source (columns), in the band that all have.
 
-    Where both families take part, only the few sources that the mergers' have looked at count.
+    A source counts if it is one search's loudest, or if every search has looked at it.
     """
-    with_mergers = [search for search in searches if search.family.rings_down]
-    deciding = with_mergers if any(s.rounds.found for s in with_mergers) else searches
+    seen = [np.array([c.track.end for c in s.rounds.found]) for s in searches if s.rounds.found]
     ends: list[float] = []
-    for candidate in (c for search in deciding for c in search.rounds.found):
-        if all(abs(candidate.track.end - end) > DAY for end in ends):
-            ends.append(candidate.track.end)
+    for search in searches:
+        for candidate in search.rounds.found:
+            end = candidate.track.end
+            is_shared = all(np.abs(own - end).min() < DAY for own in seen)
+            is_new = all(abs(end - other) > DAY for other in ends)
+            if is_new and (is_shared or candidate is loudest_of(search)):
+                ends.append(end)
     scores = np.zeros((len(searches), len(ends)))
     for row, search in zip(scores, searches, strict=True):
         for candidate in search.rounds.found:
@@ -150,39 +163,38 @@ def _scores(searches: list[Stages]) -> Floats:
             if apart.min() > DAY:
                 continue
             left, signal = search.residual.series, search.residual.signal(candidate.source)
-            if len(with_mergers) < len(searches):
+            if not all(_are_kin(search, other) for other in searches):
                 left, signal = map(search.residual.whitener.without_upper, (left, signal))
             row[apart.argmin()] += left.dot(signal) + signal.dot(signal) / 2
     return scores
 
 
-def _required_leads(searches: list[Stages]) -> Floats:
+def _required_leads(searches: list[Search]) -> Floats:
     """The ln L by which each search must beat the expected one.
 
-    The first search's family is expected. Within the mergers', a loud source would show its higher
+    The first search's family is expected. Within a family, a loud source would show its higher
     harmonics unless it were seen face on, while a faint one may well hide them.
     """
     is_loud = any(c.snr > LOUD_SNR for search in searches for c in search.rounds.found)
-    unlikely = ALL_HARMONICS if is_loud else DOMINANT
-    other_family = [s.family.rings_down != searches[0].family.rings_down for s in searches]
-    is_unlikely = [s.family.name == unlikely for s in searches]
-    doubt = DECISIVE if is_loud else _DECISIVE_IF_FAINT
-    leads = DECISIVE * np.array(other_family) + doubt * np.array(is_unlikely)
-    # Where the mergers' fit has taken one of a close pair, an inspiral may take more of the other.
-    # In short data the two families may also have estimated the noise differently.
-    shares = np.array([_share_left(s) for s in searches])
-    least = shares[np.logical_not(other_family)].min()
-    is_inspiral = np.array([not s.family.rings_down for s in searches])
-    is_stray = is_inspiral & (shares > min(_STRAY, max(_WORSE * least, _MISFIT)))
-    return np.where(np.logical_and(other_family, is_stray), np.inf, leads)
+    is_other = np.array([not _are_kin(search, searches[0]) for search in searches])
+    if is_loud:
+        doubts = [DECISIVE * (search.family.simpler is not None) for search in searches]
+    else:
+        doubts = [_DECISIVE_IF_FAINT * _is_simpler(search, searches) for search in searches]
+    # Where one family's fit has taken one of a close pair, another's may take more of the other.
+    # In short data the two may also have estimated the noise differently.
+    shares = np.array([_share_left(search) for search in searches])
+    least = shares[~is_other].min()
+    is_stray = is_other & (shares > min(_STRAY, max(_WORSE * least, _MISFIT)))
+    return np.where(is_stray, np.inf, DECISIVE * is_other + np.array(doubts))
 
 
-def _share_left(search: Stages) -> float:
+def _share_left(search: Search) -> float:
     """The share of its squared SNR that the loudest source leaves at its merger."""
     loudest = loudest_of(search)
     return np.inf if loudest is None else loudest.residual_power / loudest.snr**2
 
 
-def _most_left(search: Stages) -> float:
+def _most_left(search: Search) -> float:
     """The largest squared SNR that a source leaves at its merger."""
     return max((candidate.residual_power for candidate in search.rounds.found), default=0)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from spinmbh.data.residual import Residual
 from spinmbh.data.tdi import TDIData
-from spinmbh.fitting.families import family_named
+from spinmbh.families.base import family_named
 from spinmbh.search.result import SearchResult
 from spinmbh.search.settings import Settings
 
@@ -19,7 +19,7 @@ def without_glitches(
     `settings` must name a waveform. With `steady`, only the noise's mean spectrum is used.
     """
     searched, swing = replace(data, instrument=result.instrument), None if steady else result.swing
-    wide = family_named(settings.waveform).rings_down
+    wide = family_named(settings.waveform).is_wide
     residual = Residual(searched, settings.band, result.gates, wide, swing=swing)
     residual.subtract(result.kicks)
     return residual

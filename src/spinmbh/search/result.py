@@ -12,7 +12,7 @@ from spinmbh._types import Floats
 from spinmbh.data.swing import Swing
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.kick import Kick
-from spinmbh.model.source import MLDC, MLDC_NAMES, Source
+from spinmbh.model.source import MLDC_NAMES, Source
 from spinmbh.model.waveform import model_named
 from spinmbh.search.settings import Settings
 
@@ -82,7 +82,7 @@ class Detection:
     def best(self) -> Mode:
         """The mode of highest quality.
 
-        For a merger below SNR 20, only the modes of the most probable chirp mass compete.
+        For a source below SNR 20, only the modes of the most probable chirp mass compete.
         """
         return self.modes[0]
 
@@ -179,7 +179,7 @@ class Posterior:
     converged: bool
     warnings: tuple[str, ...] = ()
     response_error: float = 0.0
-    waveform: str = MLDC
+    waveform: str = Source.waveform
     derived: Mapping[str, Floats] = field(default_factory=dict)
     cosmology: str = ""
     sky_area: float = np.nan

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from spinmbh.data.residual import Residual
-from spinmbh.fitting.family import Family
 from spinmbh.model.constants import DAY
 from spinmbh.model.track import at_merger
 from spinmbh.search.consistency import is_consistent
@@ -31,35 +28,6 @@ _MOSTLY_LEFT = 4.0
 _INSPIRAL = 10 * DAY
 
 
-class Misfit(NamedTuple):
-    """What a family's fit may leave of a real signal.
-
-    Attributes
-    ----------
-    reach, share
-        An ill-fitted merger may set off a trigger within so many seconds of it, with this share of
-        its residual power.
-    snr_ratio
-        A fit on the track of a source this many times louder is that source's residual power.
-    """
-
-    reach: float
-    share: float
-    snr_ratio: float
-
-
-#: The 2008 inspiral misses a fifth of a real merger's SNR.
-_OF_INSPIRAL = Misfit(reach=15 * DAY, share=1.0, snr_ratio=5.0)
-#: A model that rings down misses a few percent. A larger share of the residual power is a neighbour
-#: that merges hours apart.
-_OF_MERGER = Misfit(reach=DAY, share=0.15, snr_ratio=15.0)
-
-
-def misfit_of(family: Family) -> Misfit:
-    """Return what its fits may leave."""
-    return _OF_MERGER if family.rings_down else _OF_INSPIRAL
-
-
 def relative_of(
     residual: Residual, found: list[Candidate], trigger: Trigger, tolerance: float
 ) -> Candidate | None:
@@ -73,10 +41,10 @@ def is_residual_power(residual: Residual, found: list[Candidate], trigger: Trigg
     """Whether it lies on a much louder source's track, or where one is ill fitted."""
     if not found:
         return False
-    rings_down, misfit = found[0].family.rings_down, misfit_of(found[0].family)
+    misfit = found[0].family.misfit
     much_louder = [c for c in found if c.snr > misfit.snr_ratio * trigger.score**0.5]
     louder = relative_of(residual, much_louder, trigger, RELATED)
-    if louder is not None and (not rings_down or _could_leave(residual, louder, trigger)):
+    if louder is not None and _could_leave(residual, louder, trigger):
         return True
     for c in found:
         if trigger.score < c.misfit and _could_leave(residual, c, trigger):
@@ -115,8 +83,8 @@ def is_vetoed(residual: Residual, found: list[Candidate], fit: Candidate) -> boo
 
 def may_be_misfit_of(louder: Candidate, other: Candidate) -> bool:
     """Whether a merger's fit could leave another source, if its model is wrong."""
-    is_near = -_INSPIRAL < other.track.end - louder.track.end < _OF_MERGER.reach
-    return is_near and louder.snr > _OF_MERGER.snr_ratio * other.snr
+    is_near = -_INSPIRAL < other.track.end - louder.track.end < louder.family.misfit.reach
+    return is_near and louder.snr > louder.family.misfit.snr_ratio * other.snr
 
 
 def _could_leave(residual: Residual, louder: Candidate, trigger: Trigger) -> bool:

@@ -10,12 +10,10 @@ import numpy as np
 
 from spinmbh.data.preparation import DEFAULT_BAND, checked_band
 from spinmbh.errors import InputError
-from spinmbh.fitting.families import family_named
-from spinmbh.fitting.family import Family
-from spinmbh.fitting.levenberg_marquardt import STEPS
+from spinmbh.families.base import Family, contenders, family_named, widest_of
 from spinmbh.model.prior import Prior, Unset
-from spinmbh.model.source import MLDC, Source
-from spinmbh.model.waveform import MODELS, model_named, name_of
+from spinmbh.model.source import Source
+from spinmbh.model.waveform import name_of
 
 #: A hundred times the paper's whole budget. More is surely a slip of the keyboard.
 _MOST_EFFORT = 1e4
@@ -96,8 +94,7 @@ class Settings:
         if not isinstance(self.band, Unset):
             object.__setattr__(self, "band", checked_band(self.band))
         object.__setattr__(self, "waveform", name_of(self.waveform))
-        if not isinstance(self.waveform, Unchecked) and self.waveform != AUTO:
-            model_named(self.waveform)
+        is_named = not isinstance(self.waveform, Unchecked) and self.waveform != AUTO
         for name, choices in CHOICES.items():
             if (value := getattr(self, name)) not in choices:
                 raise InputError(f"{name} must be {' or '.join(choices)}, not {value!r:.40}")
@@ -113,9 +110,10 @@ class Settings:
             object.__setattr__(self, name, int(value) if whole else float(value))
         if self.effort > _MOST_EFFORT:
             raise InputError(f"effort must be at most {_MOST_EFFORT:g}, not {self.effort:g}")
-        if self.preset == "paper" and self.waveform not in (AUTO, MLDC):
+        if is_named and self.preset not in family_named(self.waveform).presets:
+            needed = " or ".join(family.name for family in contenders(self.preset))
             raise InputError(
-                f"the paper's preset needs the paper's waveform, mldc, not {self.waveform}"
+                f"the {self.preset}'s preset needs the waveform {needed}, not {self.waveform}"
             )
 
     def following(self, family: Family) -> Settings:
@@ -133,10 +131,15 @@ class Settings:
             false_alarm_rate=rate,
         )  # fmt: skip
 
+    @property
+    def families(self) -> list[Family]:
+        """The one that is named, or those among which the search chooses."""
+        return contenders(self.preset) if self.waveform == AUTO else [family_named(self.waveform)]
+
     def check_masses(self) -> None:
         """Refuse a prior that is too light for a search, with any waveform that it may choose."""
-        for name in MODELS if self.waveform == AUTO else [self.waveform]:
-            lightest, _ = self.prior.following(family_named(name).prior).total_masses()
+        for family in self.families:
+            lightest, _ = self.prior.following(family.prior).total_masses()
             if lightest < _LIGHTEST:
                 raise InputError(
                     f"the prior has total masses from {lightest:.3g}, and a search takes none "
@@ -145,12 +148,4 @@ class Settings:
 
     def for_sources(self, sources: Iterable[Source]) -> Settings:
         """Return these settings with a waveform. If they name none, it follows some sources."""
-        if self.waveform != AUTO:
-            return self.following(family_named(self.waveform))
-        with_mergers = (source.waveform for source in sources if source.waveform != MLDC)
-        return self.following(family_named(next(with_mergers, MLDC)))
-
-    @property
-    def iterations(self) -> int:
-        """The most Gauss-Newton steps that the preset takes in one climb."""
-        return 0 if self.preset == "paper" else STEPS
+        return self.following(widest_of(sources) if self.waveform == AUTO else self.families[0])

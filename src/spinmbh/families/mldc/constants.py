@@ -12,5 +12,3 @@ START_TIME = NUMBERS["start_time"]
 WAVEFORM_STEP = NUMBERS["step"]
 #: Neither the taper nor the end comes before u = τ^(3/8) has fallen to this.
 TAPER_U = NUMBERS["taper_u"]
-#: The signal ends where x = (Mω)^(2/3) reaches this, if the frequency has not peaked before.
-LAST_X = NUMBERS["last_x"]

@@ -19,8 +19,9 @@ from spinmbh.families.mldc.chirp_time import ChirpTimeGrid
 from spinmbh.families.mldc.constants import SOLAR_MASS, WAVEFORM_STEP
 from spinmbh.families.mldc.heterodyned import InspiralLikelihood
 from spinmbh.families.mldc.reduction import Reduction
-from spinmbh.families.mldc.track import Track, spin_orbit_from
-from spinmbh.fitting.family import GENE_ARRIVAL, GENE_CHIRP, Coordinates
+from spinmbh.families.mldc.track import spin_orbit_from
+from spinmbh.fitting.coordinates import GENE_ARRIVAL, GENE_CHIRP, Coordinates
+from spinmbh.model.chirp import Chirp
 from spinmbh.model.prior import Prior
 from spinmbh.model.vectors import angles, cross, direction, dot
 
@@ -86,7 +87,7 @@ class InspiralCoordinates(Coordinates):
         A few times along the track, and the share of the squared SNR at each.
     """
 
-    track: Track
+    track: Chirp
     prior: Prior
     reference_time: float
     centre: Floats

@@ -17,8 +17,8 @@ from spinmbh._types import Complexes, Floats
 from spinmbh.data.whitening import Whitener
 from spinmbh.families.mldc import state
 from spinmbh.families.mldc.bands import BandedData
-from spinmbh.families.mldc.track import last_frequency, u_at_frequency
 from spinmbh.model import fft
+from spinmbh.model.chirp import last_frequency, u_at_frequency
 from spinmbh.model.filters import smooth_step
 from spinmbh.model.source import Source
 

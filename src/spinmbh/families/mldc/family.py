@@ -2,32 +2,66 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from spinmbh._types import Floats
-from spinmbh.data.preparation import DEFAULT_BAND
+from spinmbh.data.preparation import DEFAULT_BAND, Preparation
+from spinmbh.data.residual import Residual
+from spinmbh.data.tdi import TDIData
 from spinmbh.data.whitening import Whitener
-from spinmbh.families.mldc import last_sample
-from spinmbh.families.mldc.fisher import fisher_matrix, likelihood_for
-from spinmbh.families.mldc.heterodyne import InspiralHeterodyne, track_of
-from spinmbh.families.mldc.track import Track
-from spinmbh.fitting.family import Family, Heterodyne, StagedLikelihood
-from spinmbh.fitting.levenberg_marquardt import Climber
+from spinmbh.families.base import Family, Misfit
+from spinmbh.families.mldc.bank import InspiralBank
+from spinmbh.families.mldc.heterodyne import InspiralHeterodyne, nodes_of, track_of
+from spinmbh.families.mldc.model import InspiralModel
+from spinmbh.families.mldc.wide_band import WideBandLikelihood
+from spinmbh.fitting.heterodyne import Heterodyne, StagedLikelihood
+from spinmbh.fitting.tactics import Tactics
+from spinmbh.model.chirp import Chirp
+from spinmbh.model.constants import DAY
+from spinmbh.model.instrument import PRESETS, Instrument
 from spinmbh.model.prior import Prior
-from spinmbh.model.source import MLDC, Source
+from spinmbh.model.source import Source
+
+#: The 2008 challenge's instrument is told by its arms, to this share of their length. Today's arms
+#: are half as long.
+_SAME_ARMS = 0.1
 
 
-class InspiralFamily(Family):
+class InspiralFamily(InspiralModel, Family):
     """Its defaults are the challenge's."""
 
-    name, rings_down, band, prior = MLDC, False, DEFAULT_BAND, Prior()
+    band, prior, bank, is_wide = DEFAULT_BAND, Prior(), InspiralBank(), False
     # The threshold lies just above the most significant false sources that noise has given.
-    threshold, fast_error = 9.25, 2e-5
+    threshold = 9.25
+    # It misses a fifth of a real merger's SNR.
+    misfit = Misfit(reach=15 * DAY, share=1.0, snr_ratio=5.0)
+    # An abrupt end gives the sky many stripes, some of which hold only a percent.
+    walkers = 512
+    presets = ("default", "paper")
 
-    def track_of(self, whitener: Whitener, source: Source) -> Track:
+    def suits(self, instrument: Instrument) -> bool:
+        return abs(instrument.arm_length / PRESETS["mldc"].arm_length - 1) < _SAME_ARMS
+
+    def may_hide_source(self, residual: Residual) -> bool:
+        """To a model that lacks them, a merger and its ringdown look like a glitch."""
+        return bool(residual.gates or residual.kicks)
+
+    def cause_of_misfit(self, instrument: Instrument) -> str:
+        return "have a merger and ringdown, which the inspiral waveform lacks"
+
+    def track_of(self, whitener: Whitener, source: Source) -> Chirp:
         return track_of(whitener, source)
 
-    def about_track(self, whitener: Whitener, prior: Prior, track: Track, snr: float) -> Heterodyne:
+    def tactics(self, has_merger: bool) -> Tactics:
+        """A trigger may be a sideband, which only a correlation leaves.
+
+        Before its merger a binary may precess so strongly that one colony in ten reaches its narrow
+        peak, while the others agree on a sideband. That needs more patience.
+        """
+        return Tactics(correlation=True, patience=1 if has_merger else 3)
+
+    def about_track(self, whitener: Whitener, prior: Prior, track: Chirp, snr: float) -> Heterodyne:
         return InspiralHeterodyne(whitener, prior, track, snr, None, loose=True)
 
     def about_state(
@@ -42,19 +76,14 @@ class InspiralFamily(Family):
         return InspiralHeterodyne.about(whitener, prior, source, snr, loose=loose)
 
     def fisher(self, whitener: Whitener, source: Source, nodes: Any = None) -> Floats:
-        parameters = source.to_array()
-        return fisher_matrix(nodes or likelihood_for(whitener, parameters), parameters)
+        return super().fisher(whitener, source, nodes or nodes_of(whitener, source))
 
-    def released(self, likelihood: Any, states: Floats) -> Floats:
-        return last_sample.freed(likelihood, states)
+    def whole_likelihood(
+        self, data: TDIData, band: Sequence[float], workers: int
+    ) -> tuple[WideBandLikelihood, list[str]]:
+        """Its kernel knows a window, and no inpainting."""
+        prepared = Preparation(data, band, inpaint=False)
+        return WideBandLikelihood(prepared.whitener, prepared.series, workers), prepared.warnings
 
-    def neighbours(self, climber: Climber, likelihood: Any, row: Floats, steps: int) -> Floats:
-        return last_sample.other_ends(climber, likelihood, row, steps)
 
-    def held(self, climber: Climber, likelihood: Any, row: Floats, steps: int) -> Floats:
-        return last_sample.on_grid(climber, likelihood, row, steps)[0]
-
-    def best_peak(
-        self, climber: Climber, likelihood: Any, row: Floats, steps: int
-    ) -> tuple[Floats, float]:
-        return last_sample.on_best_ring(climber, likelihood, row, steps)
+INSPIRAL = InspiralFamily()

@@ -2,17 +2,27 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.data.whitening import Whitener
-from spinmbh.families.mldc import state
+from spinmbh.families.mldc import last_sample, state
 from spinmbh.families.mldc.constants import WAVEFORM_STEP
 from spinmbh.families.mldc.coordinates import InspiralCoordinates
+from spinmbh.families.mldc.ending import Ending
+from spinmbh.families.mldc.heterodyned import InspiralLikelihood
+from spinmbh.families.mldc.prior_coordinates import InspiralPriorCoordinates, bearings
 from spinmbh.families.mldc.reduction import Reduction
 from spinmbh.families.mldc.strain import TRACK_U, Waveform
-from spinmbh.families.mldc.track import Track, last_frequency
-from spinmbh.fitting.family import Heterodyne
+from spinmbh.families.mldc.track import track_of_state
+from spinmbh.fitting.density import References
+from spinmbh.fitting.heterodyne import Heterodyne
+from spinmbh.fitting.levenberg_marquardt import Climber
+from spinmbh.fitting.priors import core_for
+from spinmbh.model import sphere
+from spinmbh.model.chirp import Chirp, last_frequency
 from spinmbh.model.prior import Prior
 from spinmbh.model.source import Source
 
@@ -33,11 +43,19 @@ _SLACK = (0.4, 2.5)
 _LOOSE_SLACK = 8.0
 
 
-def track_of(whitener: Whitener, source: Source) -> Track:
+def track_of(whitener: Whitener, source: Source) -> Chirp:
     """Return a source's track."""
-    return Track.of(
+    return track_of_state(
         Waveform(source).late_state(whitener.end), whitener.instrument.orbit, whitener.end
     )
+
+
+def nodes_of(whitener: Whitener, source: Source) -> InspiralLikelihood:
+    """Return nodes that hold one source's whole signal, for its Fisher matrix."""
+    track = track_of(whitener, source)
+    # This bounds the merger segment's size, and cuts into the band only beyond 2e7 solar masses.
+    top = 12 / track.unit if 12 / track.unit < whitener.band[1] else np.inf
+    return Reduction(whitener, track, step=track.eta, slack=track.unit, top=top).likelihood
 
 
 class InspiralHeterodyne(Heterodyne):
@@ -51,15 +69,13 @@ class InspiralHeterodyne(Heterodyne):
     end
         When the signal stops at LISA. None means that the track is only a guess, and then the
         whole is no finer than the stages.
-    coarsest
-        The whole's greatest spacing of nodes in u, over η.
     loose
         Whether the signal may well stop far from there.
     """
 
     def __init__(
-        self, whitener: Whitener, prior: Prior, track: Track, snr: float, end: float | None,
-        coarsest: float = _COARSE_STEP, loose: bool = False,
+        self, whitener: Whitener, prior: Prior, track: Chirp, snr: float, end: float | None,
+        loose: bool = False,
     ) -> None:  # fmt: skip
         self.track = track
         slack = track.unit * (_SLACK[1] if loose else float(np.clip(100 / snr, *_SLACK)))
@@ -74,7 +90,7 @@ class InspiralHeterodyne(Heterodyne):
             top=_COARSE_TOP * last_frequency(track.mass),
         )  # fmt: skip
         if end is not None:
-            step = track.eta * min((400 / snr) ** 0.2, coarsest)
+            step = track.eta * min((400 / snr) ** 0.2, _COARSE_STEP)
             fine = Reduction(whitener, track, step, end=end, slack=slack)
         self._rough, self._fine = rough, fine
         self.coordinates = InspiralCoordinates.of(fine, prior)
@@ -88,24 +104,41 @@ class InspiralHeterodyne(Heterodyne):
     @classmethod
     def around(
         cls, whitener: Whitener, prior: Prior, row: Floats, snr: float, end: float,
-        coarsest: float = _COARSE_STEP, loose: bool = False,
+        loose: bool = False,
     ) -> InspiralHeterodyne:  # fmt: skip
         """Return the heterodyne about a state whose signal stops at a barycentric time, or NaN."""
-        track = Track.of(row, whitener.instrument.orbit, whitener.end)
+        track = track_of_state(row, whitener.instrument.orbit, whitener.end)
         at_lisa = end + track.arrival - row[state.COALESCENCE] if np.isfinite(end) else track.end
-        return cls(whitener, prior, track, snr, at_lisa, coarsest, loose)
+        return cls(whitener, prior, track, snr, at_lisa, loose)
 
     @classmethod
     def about(
         cls, whitener: Whitener, prior: Prior, source: Source, snr: float,
-        coarsest: float = _COARSE_STEP, loose: bool = False,
+        loose: bool = False,
     ) -> InspiralHeterodyne:  # fmt: skip
         """Return the heterodyne about a source."""
         row, end = Waveform(source).late_state(whitener.end), Waveform(source).end_time
-        return cls.around(whitener, prior, row, snr, end, coarsest, loose)
+        return cls.around(whitener, prior, row, snr, end, loose)
 
     def states_of(self, source: Source) -> tuple[Floats, Floats]:
         """Return a source as one state with its last sample held, and its amplitude."""
         states, amplitudes = state.from_parameters(source.to_array()[None])
         states[:, state.STOP] = Waveform(source).end_time + WAVEFORM_STEP / 2
         return self._fine.likelihood.adopt(states), amplitudes
+
+    def prior_coordinates(
+        self, prior: Prior, peaks: Floats, snr: float, references: References
+    ) -> InspiralPriorCoordinates:
+        """The stop floats if `first_peaks` has left it free."""
+        ending = Ending.of(self.nodes, peaks[0] if np.isnan(peaks[0, state.STOP]) else None)
+        axes = sphere.axes_about(self.coordinates.centre, state.line_of_sight(peaks))
+        return InspiralPriorCoordinates(self.coordinates, prior, ending, axes, core_for(snr))
+
+    bearings = staticmethod(bearings)
+    released = staticmethod(last_sample.freed)
+    neighbours = staticmethod(last_sample.other_ends)
+    best_peak = staticmethod(last_sample.on_best_ring)
+    first_peaks = staticmethod(last_sample.on_stripes)
+
+    def held(self, climber: Climber, likelihood: Any, row: Floats, steps: int) -> Floats:
+        return last_sample.on_grid(climber, likelihood, row, steps)[0]

@@ -1,4 +1,4 @@
-"""The 2008 inspiral's likelihood near one track; see ../fast.py.
+"""The 2008 inspiral's likelihood near one track; see likelihood/fast.py.
 
 _core/heterodyned.c gives any template near the track in the terms of the summary data. Through the
 inspiral each node holds one complex number a channel: the data heterodyned along the track. The
@@ -20,7 +20,7 @@ from spinmbh.model.source import Source
 from spinmbh.model.vectors import cross
 
 #: Columns of a node (`Node` in _core/kernels.h).
-_TIME, _CENTRE, _ARMS, _WEIGHTS = 0, slice(1, 4), slice(4, -2), slice(-2, None)
+_TIME, _CENTRE, _ARMS = 0, slice(1, 4), slice(4, -2)
 
 
 #: With the last sample held, the natural end must stay this many seconds inside that sample's
@@ -104,9 +104,13 @@ class InspiralLikelihood(FastLikelihood):
         residuals[:, -1] = _STIFFNESS * _ROUNDING * np.logaddexp(0, beyond / _ROUNDING)
         return residuals
 
-    def states_of(self, parameters: Floats) -> tuple[Floats, Floats]:
+    def smooth_states_of(self, parameters: Floats) -> tuple[Floats, Floats]:
+        """The stop of an abrupt end moves with the parameters, as it does on average."""
         states, amplitudes = state.from_parameters(parameters)
-        states = self.adopt(states)
+        return self.adopt(states), amplitudes
+
+    def states_of(self, parameters: Floats) -> tuple[Floats, Floats]:
+        states, amplitudes = self.smooth_states_of(parameters)
         states[:, state.STOP] = state.on_the_grid(self.natural_ends(states))
         return states, amplitudes
 
@@ -130,13 +134,3 @@ class InspiralLikelihood(FastLikelihood):
             reference_node=max(self.reference_node - first, 0),
             summary=self.summary[4 * first :],
         )
-
-    def weighted(self, inspiral: Floats, merger: Floats) -> InspiralLikelihood:
-        """Scale the inspiral's nodes, shape (nodes, 2), and the merger segment of each channel."""
-        nodes, n = self.nodes.copy(), self.n_inspiral
-        nodes[:n, _WEIGHTS] *= inspiral[:n]
-        scale = np.concatenate(
-            [np.repeat(inspiral[:n], 2), np.repeat(merger, self.matrices.shape[1])]
-        )
-        matrices = self.matrices * merger[:, None, None]
-        return replace(self, nodes=nodes, matrices=matrices, summary=self.summary * scale)

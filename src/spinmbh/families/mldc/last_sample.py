@@ -20,6 +20,11 @@ from spinmbh.likelihood.fast import END, best_amplitudes
 _FRINGES = 3
 #: A stop needs this many of the evenly spaced nodes to either side.
 _SPARE_NODES = 3
+#: The sky has stripes (see ending.py) once one more sample changes ⟨δh,δh⟩ by this much. Above
+#: this SNR the turn to the nearest stripe is wider than a peak, and the stop does not float.
+_STRIPED, _LOUDEST_FLOATING = 8.0, 400.0
+#: Each stripe is then a peak of its own. These neighbours are tried, if ⟨δh,δh⟩ is above this.
+_NEIGHBOURS, _SHARP = np.arange(-3, 4), 30.0
 
 
 def quality_within(likelihood: InspiralLikelihood, states: Floats) -> Floats:
@@ -42,42 +47,38 @@ def freed(likelihood: InspiralLikelihood, states: Floats) -> Floats:
 
 
 def on_grid(
-    climber: Climber, likelihood: InspiralLikelihood, row: Floats, iterations: int
+    climber: Climber, likelihood: InspiralLikelihood, row: Floats, steps: int
 ) -> tuple[Floats, float]:
     """Return a state at its peak with the best last sample held, and its F-statistic."""
     end = likelihood.natural_ends(row[None])[0]
     states = row[None]
     if np.isfinite(end):
         last = START_TIME + WAVEFORM_STEP * np.floor((end - START_TIME) / WAVEFORM_STEP)
-        choices = np.array([0, -1, 1] if iterations else [0])
+        choices = np.array([0, -1, 1] if steps else [0])
         states = np.repeat(states, choices.size, axis=0)
         states[:, state.STOP] = last + WAVEFORM_STEP * (choices + 0.5)
-    states, quality = climber.climb(likelihood, states, iterations, tolerance=0.01)
+    states, quality = climber.climb(likelihood, states, steps, tolerance=0.01)
     return states[quality.argmax()], float(quality.max())
 
 
 def on_best_ring(
-    climber: Climber, likelihood: InspiralLikelihood, row: Floats, iterations: int
+    climber: Climber, likelihood: InspiralLikelihood, row: Floats, steps: int
 ) -> tuple[Floats, float]:
     """As `on_grid`, but also by way of a free stop.
 
     A loud, abrupt end ties each last sample to its own ring on the sky. Only with the stop free can
     a climb cross from one ring to the next.
     """
-    best = on_grid(climber, likelihood, row, iterations)
+    best = on_grid(climber, likelihood, row, steps)
     if likelihood.n_even:
-        free, promise = climber.climb(
-            likelihood, freed(likelihood, best[0][None]), iterations, 0.01
-        )
+        free, promise = climber.climb(likelihood, freed(likelihood, best[0][None]), steps, 0.01)
         if promise[0] > best[1] + WORTH:
-            other = on_grid(climber, likelihood, free[0], iterations)
+            other = on_grid(climber, likelihood, free[0], steps)
             return other if other[1] > best[1] else best
     return best
 
 
-def other_ends(
-    climber: Climber, likelihood: InspiralLikelihood, row: Floats, iterations: int
-) -> Floats:
+def other_ends(climber: Climber, likelihood: InspiralLikelihood, row: Floats, steps: int) -> Floats:
     """Return the peaks next to a state's whose signals stop a little earlier or later.
 
     The step of an abrupt end rings at the top of the band, so a climb can stop a fringe away.
@@ -95,4 +96,23 @@ def other_ends(
     starts = states[fringes[np.argsort(-quality[fringes])[:_FRINGES]]]
     if not len(starts):
         return starts
-    return freed(likelihood, climber.climb(likelihood, starts, iterations, 0.2, reach=np.inf)[0])
+    return freed(likelihood, climber.climb(likelihood, starts, steps, 0.2, reach=np.inf)[0])
+
+
+def on_stripes(likelihood: InspiralLikelihood, states: Floats, snr: float) -> Floats:
+    """Return free peaks as they are, if the chains' stops should float. Otherwise hold them.
+
+    Those that end sharply are then held at each of the neighbouring last samples as well.
+    """
+    held = states.copy()
+    stops = likelihood.natural_ends(states) + states[:, state.STOP_OFFSET]
+    held[:, state.STOP] = state.on_the_grid(stops)
+    later, amplitudes = held.copy(), likelihood.fit(held).amplitude
+    later[:, state.STOP] += WAVEFORM_STEP
+    change = likelihood.templates(later, amplitudes) - likelihood.templates(held, amplitudes)
+    step_size = (change**2).sum(axis=1)
+    if step_size.max() > _STRIPED and snr < _LOUDEST_FLOATING:
+        return states
+    shifted = np.repeat(held[:, None], _NEIGHBOURS.size, axis=1)
+    shifted[..., state.STOP] += WAVEFORM_STEP * _NEIGHBOURS
+    return shifted[(step_size[:, None] > _SHARP) | (_NEIGHBOURS == 0)]

@@ -15,8 +15,8 @@ from spinmbh._types import Complexes, Floats
 from spinmbh.data.gaps import overlapping
 from spinmbh.data.whitened import Piece, joined
 from spinmbh.data.whitening import Whitener
-from spinmbh.families.mldc.track import Track
 from spinmbh.model import fft
+from spinmbh.model.chirp import Chirp
 from spinmbh.model.filters import smooth_step
 
 #: The basis keeps directions down to this share of the largest gain.
@@ -52,7 +52,7 @@ class MergerSegment:
     """
 
     def __init__(
-        self, whitener: Whitener, track: Track, times: Floats, starts: Floats,
+        self, whitener: Whitener, track: Chirp, times: Floats, starts: Floats,
         share: Callable[[Floats], Floats], top: float,
     ) -> None:  # fmt: skip
         w = self._whitener = whitener
@@ -77,7 +77,7 @@ class MergerSegment:
         self._basis = vectors @ whitened / gains[:, None]
         self.matrix = np.ascontiguousarray(gains[:, None] * vectors)
 
-    def _spectra(self, track: Track, nodes: Floats, starts: Floats) -> Iterator[Complexes]:
+    def _spectra(self, track: Chirp, nodes: Floats, starts: Floats) -> Iterator[Complexes]:
         """The strain of each node's two waves, for a group of nodes at a time."""
         w, n = self._whitener, self._samples.size
         fine = int(np.ceil(w.dt / (nodes[-1] - nodes[-2]) - 1e-6))

@@ -20,27 +20,37 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from spinmbh._types import Floats, Integers
+from spinmbh._types import Booleans, Complexes, Floats, Integers
 from spinmbh.families.mldc import state
-from spinmbh.families.mldc.constants import SOLAR_MASS
+from spinmbh.families.mldc.constants import SOLAR_MASS, WAVEFORM_STEP
 from spinmbh.families.mldc.coordinates import GENE_ARRIVAL, GENE_CHIRP, InspiralCoordinates
 from spinmbh.families.mldc.ending import Ending
+from spinmbh.families.mldc.strain import Waveform
 from spinmbh.families.mldc.track import spin_orbit_from
 from spinmbh.fitting import priors
+from spinmbh.fitting.prior_coordinates import (
+    ANGLE,
+    ASYMMETRY,
+    OFFSETS,
+    SKY,
+    SPINS,
+    PriorCoordinates,
+)
 from spinmbh.mcmc.mixture import Turn
 from spinmbh.model import sphere
 from spinmbh.model.prior import Prior
+from spinmbh.model.source import Source
 from spinmbh.model.vectors import dot
 
-CHIRP, ARRIVAL, ASYMMETRY, COS_THETA, PHI, COS_IOTA, PSI = range(7)
-SKY, ORBIT, SPINS, STOP = slice(3, 5), slice(5, 7), slice(7, 13), 13
-OFFSETS, DIMENSIONS = [CHIRP, ARRIVAL], 14
-
+PSI, ORBIT, STOP, DIMENSIONS = ANGLE, slice(5, 7), 13, 14
 #: A quarter turn in ψ gives an exact copy.
 TURN = Turn(PSI, 4)
+#: Seconds. The fast templates find the natural end at least this well.
+_END_ERROR = 0.5
 _BOTH_SPINS = slice(state.SPIN1.start, state.SPIN2.stop)
 
 
@@ -50,24 +60,9 @@ def bearings(states: Floats) -> Floats:
     return np.column_stack([sight, dot(sight, states[:, state.ORBIT])])
 
 
-def bounded_values(states: Floats) -> dict[str, Floats]:
-    """Return what each range of a `Prior` bounds, but for the distance; shape (n, 1 or 2)."""
-    fraction = states[:, state.FRACTION, None]
-    return {
-        "mass1": states[:, state.MASS, None] * fraction / SOLAR_MASS,
-        "mass_ratio": fraction / (1 - fraction),
-        "spin": priors.lengths(states[:, _BOTH_SPINS]),
-        "coalescence_time": states[:, state.COALESCENCE, None],
-    }
-
-
 @dataclass(frozen=True, eq=False)
-class Coordinates:
-    """Points of shape (n, 14) about one reference track.
-
-    The prior must give its range of times. `axes` are those of the sky's cos θ and φ, and `core`
-    is that of the spins; see fitting/priors.py.
-    """
+class InspiralPriorCoordinates(PriorCoordinates):
+    """`axes` are those of the sky's cos θ and φ."""
 
     search_coordinates: InspiralCoordinates
     prior: Prior
@@ -75,17 +70,11 @@ class Coordinates:
     axes: Floats
     core: float = priors.WIDEST_CORE
 
-    @classmethod
-    def about(
-        cls, search_coordinates: InspiralCoordinates, prior: Prior, ending: Ending, states: Floats
-    ) -> Coordinates:
-        """Return coordinates whose seam in the sky keeps away from these states."""
-        return cls(
-            search_coordinates,
-            prior,
-            ending,
-            sphere.axes_about(search_coordinates.centre, state.line_of_sight(states)),
-        )
+    dimensions = DIMENSIONS
+
+    @property
+    def turn(self) -> Turn:
+        return TURN
 
     @cached_property
     def _units(self) -> Floats:
@@ -140,37 +129,58 @@ class Coordinates:
         return points
 
     def mirrored(self, points: Floats, rng: np.random.Generator) -> Floats:
-        """Return one of each point's seven mirror images. The map preserves volume."""
         images = rng.integers(7, size=len(points))
         states = self.search_coordinates.images(self.states(points))[np.arange(len(points)), images]
         self.ending.stop(states, points[:, STOP])
         return self.points(states)
 
     def placed(self, points: Floats) -> tuple[Integers, Floats, Floats]:
-        """Return the indices of the points in the prior, their states, and ln of its density.
-
-        The states have their last samples on the grid. The density is normalised, and the offsets
-        are shears.
-        """
-        ratio, sizes = self.prior.mass_ratio[1], priors.spin_sizes(points[:, SPINS], self.core)
-        valid = np.flatnonzero(
-            (np.abs(points[:, [CHIRP, ARRIVAL, COS_THETA, COS_IOTA]]) < 1).all(axis=1)
-            & (np.abs(points[:, [PHI, PSI]]) <= np.pi).all(axis=1)
-            & (points[:, ASYMMETRY] >= 0)
-            & (points[:, ASYMMETRY] <= (ratio - 1) / (ratio + 1))
-            & (sizes <= self.prior.spin[1]).all(axis=1)
-        )
+        """The states have their last samples on the grid. The offsets are shears."""
+        valid, sizes = self._in_box(points)
         if not valid.size:
             return valid, np.zeros((0, state.WIDTH)), np.zeros(0)
         states = self.states(points[valid])
         log_density = self.ending.settle(states, self.axes)
-        values = bounded_values(states)
+        values = self.bounded_values(states)
         allowed = np.isfinite(log_density) & priors.is_allowed(self.prior, values)
         mass1, asymmetry = values["mass1"][:, 0], points[valid, ASYMMETRY]
-        log_density += priors.log_density(self.prior, mass1, asymmetry, sizes[valid], self.core)
+        log_density += priors.log_density(self.prior, mass1, asymmetry, sizes, self.core)
         log_density += np.log(self._units.prod() / 2)  # the stop has a range of two
         return valid[allowed], states[allowed], log_density[allowed]
 
+    def bounded_values(self, states: Floats) -> dict[str, Floats]:
+        fraction = states[:, state.FRACTION, None]
+        return {
+            "mass1": states[:, state.MASS, None] * fraction / SOLAR_MASS,
+            "mass_ratio": fraction / (1 - fraction),
+            "spin": priors.lengths(states[:, _BOTH_SPINS]),
+            "coalescence_time": states[:, state.COALESCENCE, None],
+        }
+
     def amplitudes_at_a_parsec(self, states: Floats) -> Floats:
-        """Return the size of each state's complex amplitude at that distance."""
         return state.amplitude_at(states, np.array(1.0))
+
+    def samples(
+        self, nodes: Any, states: Floats, amplitudes: Complexes, rng: np.random.Generator
+    ) -> tuple[Floats, Booleans]:
+        """A few end so near a sample that the full waveform has one more or one fewer."""
+        parameters, stops = state.to_parameters(states, amplitudes), states[:, state.STOP]
+        offsets, is_same = np.abs(self.ending.natural(states) - stops), np.ones(len(states), bool)
+        for i in np.flatnonzero(offsets > WAVEFORM_STEP / 2 - _END_ERROR):
+            last = Waveform(Source.from_array(parameters[i])).end_time
+            is_same[i] = 0 < stops[i] - last < WAVEFORM_STEP
+        return parameters, is_same
+
+    def means_of(self, peaks: Floats) -> Floats:
+        means = self.points(peaks)
+        means[:, PSI] = (means[:, PSI] + np.pi / 4) % (np.pi / 2) - np.pi / 4
+        return means
+
+    def _residuals(self, likelihood: Any, states: Floats, peak: Floats) -> Floats:
+        if not self.ending.floats:
+            states[:, state.STOP] = peak[state.STOP]
+            return likelihood.residuals_and_ends(states)[0][:, :-1]
+        # A floating stop is anywhere within one sample about the natural end.
+        residuals, ends = likelihood.residuals_and_ends(states)
+        residuals[:, -1] = (states[:, state.STOP] - ends) * 12**0.5 / WAVEFORM_STEP
+        return residuals

@@ -13,8 +13,8 @@ from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
 from spinmbh.families.mldc.heterodyned import InspiralLikelihood
 from spinmbh.families.mldc.merger_segment import MergerSegment
-from spinmbh.families.mldc.track import Track, u_at_frequency
 from spinmbh.likelihood.nodes import STENCIL, Nodes
+from spinmbh.model.chirp import Chirp, u_at_frequency
 from spinmbh.model.constants import DAY
 from spinmbh.model.filters import smooth_step
 from spinmbh.model.geometry import Constellation
@@ -53,7 +53,7 @@ class Reduction:
     def __init__(
         self,
         whitener: Whitener,
-        track: Track,
+        track: Chirp,
         step: float,
         reach: float = np.inf,
         end: float | None = None,

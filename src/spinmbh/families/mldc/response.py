@@ -17,8 +17,8 @@ from spinmbh._core import kernels
 from spinmbh._types import Floats
 from spinmbh.families.mldc.constants import WAVEFORM_STEP
 from spinmbh.families.mldc.strain import Waveform
-from spinmbh.families.mldc.track import u_at_frequency
 from spinmbh.model.channels import AE_FROM_XYZ
+from spinmbh.model.chirp import u_at_frequency
 from spinmbh.model.constants import DAY
 from spinmbh.model.filters import PASSBAND, decimate, decimation_reach, smooth_step
 from spinmbh.model.instrument import Instrument

@@ -17,9 +17,10 @@ from spinmbh.families.mldc import state
 from spinmbh.families.mldc.bands import BandedData
 from spinmbh.families.mldc.constants import SOLAR_MASS
 from spinmbh.families.mldc.correlation import best_shift
-from spinmbh.families.mldc.fisher import fisher_matrix, likelihood_for
-from spinmbh.families.mldc.track import frequency_at, last_frequency
+from spinmbh.families.mldc.heterodyne import nodes_of
+from spinmbh.likelihood import fisher
 from spinmbh.likelihood.fast import Fit, best_amplitudes
+from spinmbh.model.chirp import frequency_at, last_frequency
 from spinmbh.model.constants import DAY
 from spinmbh.model.filters import smooth_step
 from spinmbh.model.source import Source, as_parameters
@@ -156,7 +157,7 @@ class WideBandLikelihood:
         audible = self._audible(SOLAR_MASS * parameters[None, :2].sum(axis=1))[0]
         if source.coalescence_time < self.whitener.t0 - DAY or not audible:
             return np.zeros((15, 15))
-        return audible**2 * fisher_matrix(likelihood_for(self.whitener, parameters), parameters)
+        return audible**2 * fisher.matrix(nodes_of(self.whitener, source), parameters)
 
     def below(self, cut: float) -> WideBandLikelihood:
         """Return the likelihood of the frequencies below a cut in Hz."""

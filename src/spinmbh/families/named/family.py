@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,93 +13,109 @@ from spinmbh._types import Floats
 from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
+from spinmbh.families.base import Proxy, family_named
 from spinmbh.families.named.heterodyned import NamedLikelihood, NamedReduction
-from spinmbh.families.named.waveform import Waveform, stand_in
+from spinmbh.families.named.strain import NamedStrain, proxy_name
 from spinmbh.families.phenomt import state
 from spinmbh.families.phenomt.family import PhenomFamily
 from spinmbh.families.phenomt.heterodyne import PhenomHeterodyne, track_of
 from spinmbh.families.phenomt.track import PhenomTrack
-from spinmbh.fitting.family import Heterodyne
+from spinmbh.fitting.heterodyne import Heterodyne
 from spinmbh.fitting.levenberg_marquardt import Climber
 from spinmbh.fitting.refinement import Solution, refined
 from spinmbh.likelihood.fast import best_amplitudes
 from spinmbh.model.prior import Prior
 from spinmbh.model.source import Source
-from spinmbh.model.waveform import is_installed
+
+if TYPE_CHECKING:
+    from spinmbh.families.named.waveform import Waveform
 
 #: In units of the mass: models differ by up to this much in their time of coalescence. The step is
 #: a quarter of a cycle of the ringdown.
 _LAGS = np.arange(-70.0, 71.0, 2.0)
 #: An orbit is tried at this many phases, which is six for each cycle of the (4,4) harmonic.
 _PHASES = 24
-#: Gauss-Newton steps in each stage of the stand-in's fit.
+#: Gauss-Newton steps in each stage of the proxy's fit.
 _STEPS = 15
 
 
 class NamedFamily(PhenomFamily):
-    """Its coordinates and its symmetries are those of the model that stands in for it."""
+    """Its coordinates and its symmetries are those of its proxy."""
 
     fast_error = 1e-4
+    proxy: PhenomProxy
 
     def __init__(self, waveform: Waveform) -> None:
-        super().__init__(state.MODELS[stand_in(waveform)])
-        self.waveform, self.name = waveform, waveform.name
-        self.is_portable = is_installed(waveform)
-        self._reduction = partial(NamedReduction, waveform)
+        super().__init__(state.MODELS[proxy_name(waveform)])
+        self.waveform, self.name, self.proxy = waveform, waveform.name, PhenomProxy(waveform)
+
+    def strain_of(self, source: Source) -> NamedStrain:
+        return NamedStrain(self.waveform, source)
 
     def about_source(
         self, whitener: Whitener, prior: Prior, source: Source, snr: float, loose: bool = False
     ) -> Heterodyne:
-        return self.about_known_track(whitener, prior, track_of(whitener, source), snr)
-
-    def about_known_track(
-        self, whitener: Whitener, prior: Prior, track: PhenomTrack, snr: float
-    ) -> Heterodyne:
-        """Return the fine heterodyne about a track."""
-        return PhenomHeterodyne(whitener, self.model, prior, track, snr, False, self._reduction)
+        return self.proxy.slow_heterodyne(whitener, prior, track_of(whitener, source), snr)
 
     def fisher(self, whitener: Whitener, source: Source, nodes: object = None) -> Floats:
         return super().fisher(whitener, replace(source, reference_frequency=None), nodes)
 
 
-def stand_in_for(
-    family: NamedFamily, whitener: Whitener, prior: Prior, source: Source, signal: Whitened
-) -> Solution:
-    """Return the stand-in's fit to a named source's signal, with no noise."""
-    fast, snr, alone = (
-        PhenomFamily(family.model),
-        signal.norm(),
-        Excerpt(whitener, signal, None, None),
-    )
-    named = family.about_source(whitener, prior, source, snr)
-    heterodyne = fast.about_source(whitener, prior, replace(source, waveform=fast.name), snr)
-    staged, climber = heterodyne.staged(signal, None), Climber(heterodyne.coordinates)
-    states = np.tile(named.states_of(source)[0], (_PHASES, _LAGS.size, 1))
-    states[..., state.PHASE] += 2 * np.pi / _PHASES * np.arange(_PHASES)[:, None]
-    states[..., state.ARRIVAL] += _LAGS * heterodyne.track.mass
-    # Each phase climbs from its best time, since only the higher harmonics tell some of them apart.
-    quality = staged.stages[0].fit(np.concatenate(states)).quality.reshape(_PHASES, -1)
-    states = states[np.arange(_PHASES), quality.argmax(axis=1)][
-        np.argsort(-quality.max(axis=1))[:4]
-    ]
-    for likelihood in *staged.stages, staged.whole:
-        states, quality = climber.climb(likelihood, states, _STEPS)
-    start = staged.whole.source_of(states[quality.argmax()])
-    return refined(alone, fast, heterodyne, climber, start, _STEPS)
+class PhenomProxy(Proxy):
+    """The IMRPhenomT model with the same effects as a named one."""
 
+    def __init__(self, waveform: Waveform) -> None:
+        self._waveform, self.family = waveform, family_named(proxy_name(waveform))
+        # Two models' precession differs so much that the one's peaks guide the other's poorly.
+        self.colonies, self.patience = (6, 2) if waveform.precessing else (3, 1)
 
-def at_best_time_and_phase(likelihood: NamedLikelihood, row: Floats) -> Floats:
-    """Return a state of the stand-in, moved by what the two models' zeros of those differ."""
-    count = _PHASES if likelihood.waveform.higher_harmonics else _PHASES // 4
-    states = np.tile(row, (count, 1))
-    states[:, state.PHASE] += 2 * np.pi / _PHASES * np.arange(count)
-    both, lags = likelihood.quadratures(states), _LAGS * row[state.MASS]
-    products = np.einsum(
-        "nqfc,fc->nqf", both.conj(), likelihood.summary.view(complex).reshape(-1, 2)
-    )
-    matches = (products @ np.exp(2j * np.pi * np.outer(likelihood.frequencies, lags))).real
-    grams = np.einsum("nqfc,nrfc->nqr", both.conj(), both).real.reshape(-1, 4)[:, [0, 1, 3]]
-    rows = np.column_stack([matches.mT.reshape(-1, 2), np.repeat(grams, lags.size, axis=0)])
-    phase, lag = divmod(int(best_amplitudes(rows).quality.argmax()), lags.size)
-    states[phase, state.ARRIVAL] += lags[lag]
-    return states[phase]
+    def slow_heterodyne(
+        self, whitener: Whitener, prior: Prior, track: PhenomTrack, snr: float
+    ) -> Heterodyne:
+        model, reduction = state.MODELS[self.family.name], partial(NamedReduction, self._waveform)
+        return PhenomHeterodyne(whitener, model, prior, track, snr, False, reduction)
+
+    def fit_to(
+        self, whitener: Whitener, prior: Prior, source: Source, signal: Whitened
+    ) -> Solution:
+        fast, snr = self.family, signal.norm()
+        named = self.slow_heterodyne(whitener, prior, track_of(whitener, source), snr)
+        heterodyne = fast.about_source(whitener, prior, replace(source, waveform=fast.name), snr)
+        staged, climber = heterodyne.staged(signal, None), Climber(heterodyne.coordinates)
+        states = np.tile(named.states_of(source)[0], (_PHASES, _LAGS.size, 1))
+        states[..., state.PHASE] += 2 * np.pi / _PHASES * np.arange(_PHASES)[:, None]
+        states[..., state.ARRIVAL] += _LAGS * heterodyne.track.mass
+        # Each phase climbs from its best time, since only higher harmonics tell some of them apart.
+        quality = staged.stages[0].fit(np.concatenate(states)).quality.reshape(_PHASES, -1)
+        states = states[np.arange(_PHASES), quality.argmax(axis=1)][
+            np.argsort(-quality.max(axis=1))[:4]
+        ]
+        for likelihood in *staged.stages, staged.whole:
+            states, quality = climber.climb(likelihood, states, _STEPS)
+        start = staged.whole.source_of(states[quality.argmax()])
+        return refined(Excerpt(whitener, signal, None, None), heterodyne, climber, start, _STEPS)
+
+    def as_slow(self, likelihood: NamedLikelihood, row: Floats) -> Floats:
+        count = _PHASES if likelihood.waveform.higher_harmonics else _PHASES // 4
+        states = np.tile(row, (count, 1))
+        states[:, state.PHASE] += 2 * np.pi / _PHASES * np.arange(count)
+        both, lags = likelihood.quadratures(states), _LAGS * row[state.MASS]
+        products = np.einsum(
+            "nqfc,fc->nqf", both.conj(), likelihood.summary.view(complex).reshape(-1, 2)
+        )
+        matches = (products @ np.exp(2j * np.pi * np.outer(likelihood.frequencies, lags))).real
+        grams = np.einsum("nqfc,nrfc->nqr", both.conj(), both).real.reshape(-1, 4)[:, [0, 1, 3]]
+        rows = np.column_stack([matches.mT.reshape(-1, 2), np.repeat(grams, lags.size, axis=0)])
+        phase, lag = divmod(int(best_amplitudes(rows).quality.argmax()), lags.size)
+        states[phase, state.ARRIVAL] += lags[lag]
+        return states[phase]
+
+    def as_fast(
+        self, modes: Sequence[Source], slow: Heterodyne, fit: Source, fast: Heterodyne
+    ) -> list[Source]:
+        """Each is shifted in time and phase as the first is."""
+        states, amplitudes = map(np.concatenate, zip(*map(slow.states_of, modes), strict=True))
+        shift = fast.states_of(fit)[0] - states[0]
+        states[:, [state.ARRIVAL, state.PHASE]] += shift[:, [state.ARRIVAL, state.PHASE]]
+        rows = fast.nodes.parameters_of(states, amplitudes)[1:]
+        return [fit, *(Source.from_array(row, self.family.name) for row in rows)]

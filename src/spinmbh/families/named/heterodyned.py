@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.fft
@@ -21,7 +22,7 @@ from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
 from spinmbh.errors import InputError
 from spinmbh.families.named.octaves import NewtonianChirp, Octave, octaves_of
-from spinmbh.families.named.waveform import Waveform, phase_lead, spectra
+from spinmbh.families.named.strain import phase_lead, spectra
 from spinmbh.families.phenomt import state
 from spinmbh.families.phenomt.reduction import Detail, s_at, time_at
 from spinmbh.families.phenomt.state import Model
@@ -31,6 +32,9 @@ from spinmbh.likelihood.fast import FastLikelihood
 from spinmbh.model.filters import smooth_step
 from spinmbh.model.source import DEFAULT_REFERENCE, Source
 from spinmbh.model.vectors import sky_axes
+
+if TYPE_CHECKING:
+    from spinmbh.families.named.waveform import Waveform
 
 #: Cycles of margin at either end of an octave's series. The data fade in over the outer third.
 _RINGING = 6.0

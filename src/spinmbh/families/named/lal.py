@@ -69,6 +69,8 @@ def polarizations(
 
 def approximant(name: str) -> Waveform | None:
     """Return LALSimulation's model of this name, if it has one."""
+    if not is_installed():
+        return None
     with libraries() as (_, simulation):
         number = getattr(simulation, name, None)
         try:

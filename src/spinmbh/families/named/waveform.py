@@ -3,33 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
-import numpy as np
-
-from spinmbh._core import phenomt as kernel
-from spinmbh._types import Complexes, Floats
 from spinmbh.errors import InputError, check_kind
-from spinmbh.families.named.octaves import NewtonianChirp, Octave, octaves_of, spectra_of, strain_at
+from spinmbh.families.named.family import NamedFamily
 from spinmbh.families.phenomt import state
-from spinmbh.families.phenomt.strain import PhenomStrain
-from spinmbh.model.constants import PARSEC, SOLAR_MASS
-from spinmbh.model.source import DEFAULT_REFERENCE, MLDC, Source, as_parameters
-
-#: Every `Waveform` that has been made, by its name.
-KNOWN: dict[str, Waveform] = {}
-
-#: Parsecs. A function is always called for this distance, and its result is scaled.
-_DISTANCE = 1e9
-#: Cycles for which an octave's cross-fades ring, until they are below 1e-6.
-_RINGING = 100.0
-#: Hz. Before the first time asked for, the (2,1) harmonic is followed down to this at most. Lower
-#: down it is inaudible, and would take ten times the frequencies.
-_LOWEST_ODD_HARMONIC = 1e-4
-#: Rounds of Newton's law that find when a binary passes its reference frequency.
-_REFERENCE_STEPS = 4
+from spinmbh.model.source import MLDC
+from spinmbh.model.waveform import name_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,106 +55,9 @@ class Waveform:
         check_kind(self.function, Callable, "a waveform needs a function")
         if self.domain not in ("frequency", "time"):
             raise InputError(f"domain must be frequency or time, not {self.domain!r:.40}")
-        KNOWN[self.name] = self
-
-    @property
-    def _stand_in(self) -> str:
-        return "IMRPhenomT" + "P" * bool(self.precessing) + "HM" * bool(self.higher_harmonics)
+        name_of(self)
 
     @cached_property
-    def _fixes_spectral_phase(self) -> bool:
-        """Whether `phase` is that of the spectrum at the reference, as in LAL's Phenom models.
-
-        Otherwise it is the orbit's, and the spectrum's depends on how long the binary has left.
-        """
-        if self.domain == "time":
-            return False
-        rows = np.zeros((3, state.WIDTH))
-        rows[:, state.MASS], rows[:, state.ASYMMETRY] = 5.0, (0.0, 0.1, 0.2)
-        f = DEFAULT_REFERENCE / 5.0 * np.array([1, 2])
-        plus = [_called(self, f, row, DEFAULT_REFERENCE)[0, 0] for row in rows]
-        return bool(np.abs(np.angle(np.multiply(plus, np.conj(plus[0])))).max() < 0.2)
-
-
-def stand_in(waveform: Waveform) -> str:
-    """Return the name of the IMRPhenomT model with the same effects."""
-    return waveform._stand_in
-
-
-def _called(waveform: Waveform, x: Floats, row: Floats, reference: float) -> Any:
-    """h₊ and h× of one state at the reference, in units of M/D."""
-    mass, asymmetry = float(row[state.MASS]), float(row[state.ASYMMETRY])
-    phase = float(row[state.PHASE]) + np.pi / 2
-    (spins,) = state.spins_for_lal(row[None])
-    if not waveform.precessing:
-        spins[:, :2] = 0
-    spins /= np.maximum(np.linalg.norm(spins, axis=1, keepdims=True) * (1 + 1e-7), 1)
-    result = waveform.function(
-        x, mass1=mass / SOLAR_MASS * (1 + asymmetry) / 2,
-        mass2=mass / SOLAR_MASS * (1 - asymmetry) / 2, spin1=spins[0], spin2=spins[1],
-        distance=_DISTANCE, inclination=float(row[state.INCLINATION]), phase=phase,
-        reference_frequency=reference / mass,
-    )  # fmt: skip
-    if np.shape(both := np.asarray(result)) != (2, x.size) or not np.isfinite(both).all():
-        raise InputError(
-            f"{waveform.name} must return a finite h+ and hx for each {waveform.domain}"
-        )
-    return both * (_DISTANCE * PARSEC / mass)
-
-
-def _chirp_of(row: Floats) -> NewtonianChirp:
-    return NewtonianChirp(float(row[state.MASS]), float(state.symmetric_mass_ratio(row)))
-
-
-def spectra(waveform: Waveform, octaves: list[Octave], row: Floats, reference: float) -> Complexes:
-    """Return h₊ and h× of one state in units of M/D, at the octaves' frequencies end to end."""
-    if waveform.domain == "frequency":
-        f = np.concatenate([octave.frequencies for octave in octaves])
-        rising, places = np.unique(f, return_inverse=True)
-        return _called(waveform, rising, row, reference)[:, places]
-
-    def strain(t: Floats) -> Floats:
-        return _called(waveform, t, row, reference)
-
-    chirp, has_harmonics = _chirp_of(row), waveform.higher_harmonics
-    return np.hstack([spectra_of(strain, chirp, octave, has_harmonics) for octave in octaves])
-
-
-def phase_lead(waveform: Waveform, states: Floats) -> Floats:
-    """Return the model's `phase` less the orbit's, but for a constant: π f_ref (t_c − t_ref)."""
-    if not waveform._fixes_spectral_phase:
-        return np.zeros(len(states))
-    scaled = states.copy()
-    scaled[:, state.MASS], scaled[:, state.ARRIVAL] = 1.0, 1000.0
-    for _ in range(_REFERENCE_STEPS):
-        frequency = kernel.chirps(scaled, np.zeros(1))[:, 0, 1] / (2 * np.pi)
-        scaled[:, state.ARRIVAL] *= (frequency / DEFAULT_REFERENCE) ** (8 / 3)
-    return np.pi * DEFAULT_REFERENCE * scaled[:, state.ARRIVAL]
-
-
-class NamedStrain:
-    """A source of a `Waveform`, as the `Strain` of model/response.py."""
-
-    def __init__(self, waveform: Waveform, source: Source) -> None:
-        assert source.reference_frequency is not None
-        like = PhenomStrain(replace(source, waveform=stand_in(waveform), reference_frequency=None))
-        self.axes, self.coalescence_time, self.mass = like.axes, like.coalescence_time, like.mass
-        self.highest_frequency = like.highest_frequency
-        (self._row,), (self._amplitude,) = state.from_parameters(as_parameters(source))
-        self._waveform, self._reference = waveform, source.reference_frequency * self.mass
-
-    def polarizations(self, t: Floats) -> Complexes:
-        """Return h₊ − i h× at any times."""
-        waveform, t = self._waveform, t - self.coalescence_time
-        if waveform.domain == "time":
-            rising, places = np.unique(t, return_inverse=True)
-            plus, cross = _called(waveform, rising, self._row, self._reference)[:, places]
-            return self._amplitude * (plus - 1j * cross)
-        chirp = _chirp_of(self._row)
-        lowest = 0.8 * chirp.frequency(max(-t.min(), 2e4 * self.mass))
-        if waveform.higher_harmonics:
-            lowest = float(np.clip(_LOWEST_ODD_HARMONIC, lowest / 2, lowest))
-        top_harmonic = 4 if waveform.higher_harmonics else 2
-        octaves = octaves_of(chirp, lowest, np.inf, top_harmonic, _RINGING)
-        both = spectra(waveform, octaves, self._row, self._reference)
-        return self._amplitude * strain_at(t, octaves, both)
+    def family(self) -> NamedFamily:
+        """The model as the search sees it."""
+        return NamedFamily(self)

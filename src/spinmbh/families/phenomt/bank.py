@@ -1,4 +1,4 @@
-"""The bank of IMRPhenomT mergers that merger_scan.py correlates with the data.
+"""The bank of IMRPhenomT mergers that the scan correlates with the data.
 
 Its templates have the dominant harmonic alone, and equal spins along L̂.
 """
@@ -12,14 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from spinmbh.data.bands import shared_length
+from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
+from spinmbh.families.phenomt import cut_short
 from spinmbh.families.phenomt.track import PhenomTrack
+from spinmbh.likelihood.bank import Bank, Template, TriggerStatistics, block_sizes
 from spinmbh.model import fft
+from spinmbh.model.chirp import Chirp
 from spinmbh.model.constants import DAY, SOLAR_MASS
 from spinmbh.model.filters import smooth_step
 from spinmbh.model.prior import Prior
-from spinmbh.model.track import AnyTrack, phase_spread
-from spinmbh.search.scans.bank_scan import Template, block_sizes
+from spinmbh.model.track import phase_spread
 
 #: A template is at most this long. The last day holds most of a merger's squared SNR, and earlier
 #: cycles would multiply the bank.
@@ -33,6 +36,8 @@ _SHORTEST_FADE, _RINGDOWN = 60.0, 60.0
 _LONGEST_STEP = 0.22
 #: In Hz: no template is cut off below this, where bandwidth costs little.
 _LOWEST_CUT = 6e-3
+#: In solar masses: a typical binary that is heard before its merger.
+_TYPICAL_MASS = 2e6
 
 
 class Fineness(NamedTuple):
@@ -89,61 +94,81 @@ def _bank_track(asymmetry: float, spin: float, mass: float) -> PhenomTrack:
     return PhenomTrack(mass, asymmetry, spin, spin, -min(_RINGDOWN * mass, LENGTH / 4))
 
 
-def bank_tracks(whitener: Whitener, prior: Prior, fineness: Fineness) -> list[PhenomTrack]:
-    """Return tracks that cover the prior, lightest first, each over by time zero."""
-    lightest, heaviest = np.multiply(prior.total_masses(), (0.9, 1.1)) * SOLAR_MASS
-    masses = np.geomspace(lightest, heaviest, int(2 * np.log(heaviest / lightest)) + 2)
-    least, most = ((ratio - 1) / (ratio + 1) for ratio in prior.mass_ratio)
-    tracks = []
-    for unequal, spinning in fineness.lines:
-        asymmetry, spin = least + unequal * (most - least), spinning * prior.spin[1]
-        of_mass = partial(_bank_track, asymmetry, spin)
-        steps = np.log([_mass_step(whitener, of_mass(mass), fineness) for mass in masses])
-        mass = float(lightest)
-        if unequal == fineness.lines[-1][0]:  # this line also stands for the least chirp masses
-            mass *= min(((1 - most**2) / (1 - asymmetry**2)) ** 0.6 / 0.9, 1)
-        while mass < heaviest:
-            tracks.append(of_mass(mass))
-            mass *= 1 + float(np.exp(np.interp(np.log(mass), np.log(masses), steps)))
-    return sorted(tracks, key=lambda track: track.chirp_mass)
+class PhenomBank(Bank):
+    """A template without precession or harmonics gets about 60% of a merger's squared SNR."""
 
+    length, track = LENGTH, PhenomTrack
+    of_mergers = TriggerStatistics(38.0, 0.5, gain=-17.0, spread=9.0, later=2.0, bonus=5.0)
+    of_pre_mergers = TriggerStatistics(36.0, 0.42, gain=-7.0, spread=6.0, later=4.0)
 
-def make_templates(
-    whitener: Whitener, tracks: list[PhenomTrack], fineness: Fineness
-) -> list[Template]:
-    """Return the tracks' templates."""
-    _, block = block_sizes(whitener, LENGTH)
-    period = block * whitener.dt
-    f = np.arange(1, int(whitener.bands[-1].top * period)) / period
-    gain = whitener.wide_gain(f)
-    templates = []
-    for track in tracks:
-        first, top = _kept(whitener, track, fineness)
-        highest = min(2.5 * float(track.frequency(0.0)), top, f[-1])
-        # The complex chirp is sampled at twice its highest frequency, and faded out above that.
-        n, fade = shared_length(int(2 * highest * period)), min(0.4 * -first, LENGTH + first)
-        t = -period / n * np.arange(int((fade - first) * n / period))
-        phase, rate, amplitude = track.chirp(t)
-        amplitude *= smooth_step((t - first + fade) / fade)
-        amplitude *= smooth_step((1.8 - rate / (2 * np.pi * highest)) / 0.7)
-        # Reversed and conjugated, the chirp's inverse transform is its spectrum's conjugate.
-        size, chirp = int(highest * period), (amplitude * np.exp(1j * phase)).astype(np.complex64)
-        spectrum = fft.ifft(chirp, n)[1 : size + 1].conj() * gain[:size]
-        templates += Template.of(track, spectrum, block)
-    return templates
+    def tracks(self, whitener: Whitener, prior: Prior, is_coarse: bool) -> list[PhenomTrack]:
+        fineness = COARSE if is_coarse else FINE
+        lightest, heaviest = np.multiply(prior.total_masses(), (0.9, 1.1)) * SOLAR_MASS
+        masses = np.geomspace(lightest, heaviest, int(2 * np.log(heaviest / lightest)) + 2)
+        least, most = ((ratio - 1) / (ratio + 1) for ratio in prior.mass_ratio)
+        tracks = []
+        for unequal, spinning in fineness.lines:
+            asymmetry, spin = least + unequal * (most - least), spinning * prior.spin[1]
+            of_mass = partial(_bank_track, asymmetry, spin)
+            steps = np.log([_mass_step(whitener, of_mass(mass), fineness) for mass in masses])
+            mass = float(lightest)
+            if unequal == fineness.lines[-1][0]:  # this line also stands for the least chirp masses
+                mass *= min(((1 - most**2) / (1 - asymmetry**2)) ** 0.6 / 0.9, 1)
+            while mass < heaviest:
+                tracks.append(of_mass(mass))
+                mass *= 1 + float(np.exp(np.interp(np.log(mass), np.log(masses), steps)))
+        return tracks
 
+    def templates(
+        self, whitener: Whitener, tracks: list[PhenomTrack], is_coarse: bool
+    ) -> list[Template]:
+        fineness = COARSE if is_coarse else FINE
+        _, block = block_sizes(whitener, LENGTH)
+        period = block * whitener.dt
+        f = np.arange(1, int(whitener.bands[-1].top * period)) / period
+        gain = whitener.wide_gain(f)
+        templates = []
+        for track in tracks:
+            first, top = _kept(whitener, track, fineness)
+            highest = min(2.5 * float(track.frequency(0.0)), top, f[-1])
+            # The complex chirp is sampled at twice its highest frequency, and faded out above that.
+            n, fade = shared_length(int(2 * highest * period)), min(0.4 * -first, LENGTH + first)
+            t = -period / n * np.arange(int((fade - first) * n / period))
+            phase, rate, amplitude = track.chirp(t)
+            amplitude *= smooth_step((t - first + fade) / fade)
+            amplitude *= smooth_step((1.8 - rate / (2 * np.pi * highest)) / 0.7)
+            # Reversed and conjugated, the chirp's inverse transform is its spectrum's conjugate.
+            size, chirp = (
+                int(highest * period),
+                (amplitude * np.exp(1j * phase)).astype(np.complex64),
+            )
+            spectrum = fft.ifft(chirp, n)[1 : size + 1].conj() * gain[:size]
+            templates += Template.of(track, spectrum, block)
+        return templates
 
-def matching(whitener: Whitener, chirp: AnyTrack, arrival: float, eta: float) -> PhenomTrack:
-    """Return the track without spins whose phase follows another family's chirp in the data."""
-    t, power = whitener.power_along(chirp)
-    track, weight = PhenomTrack(chirp.mass, (1 - 4 * eta) ** 0.5, 0.0, 0.0, arrival), np.sqrt(power)
-    end = min(whitener.end_for(chirp), arrival)
-    for _ in range(6):
-        phase, rate, _ = track.chirp(t)
-        slopes = np.column_stack([rate * (track.arrival - t), -rate, np.ones_like(t)])
-        by_mass, later, _ = np.linalg.lstsq(
-            slopes * weight[:, None], (chirp.phase(t) - phase) * weight
-        )[0]
-        mass = track.mass * float(np.exp(np.clip(by_mass, -0.3, 0.3)))
-        track = replace(track, mass=mass, arrival=max(track.arrival + later, end))
-    return track
+    def track_like(self, whitener: Whitener, chirp: Chirp) -> PhenomTrack:
+        """That has no spins, and its phase follows the chirp's."""
+        t, power = whitener.power_along(chirp)
+        track, weight = (
+            PhenomTrack(chirp.mass, (1 - 4 * chirp.eta) ** 0.5, 0.0, 0.0, chirp.arrival),
+            np.sqrt(power),
+        )
+        end = min(whitener.end_for(chirp), chirp.arrival)
+        for _ in range(6):
+            phase, rate, _ = track.chirp(t)
+            slopes = np.column_stack([rate * (track.arrival - t), -rate, np.ones_like(t)])
+            by_mass, later, _ = np.linalg.lstsq(
+                slopes * weight[:, None], (chirp.phase(t) - phase) * weight
+            )[0]
+            mass = track.mass * float(np.exp(np.clip(by_mass, -0.3, 0.3)))
+            track = replace(track, mass=mass, arrival=max(track.arrival + later, end))
+        return track
+
+    def trials(self, mass: float) -> float:
+        """The number of templates grows as M^(−5/4), and noise's best as twice its logarithm."""
+        return 2.5 * max(float(np.log(_TYPICAL_MASS * SOLAR_MASS / mass)), 0.0)
+
+    def cut_short(
+        self, whitener: Whitener, series: Whitened, prior: Prior, track: PhenomTrack, score: float
+    ) -> list[PhenomTrack]:
+        return cut_short.guesses(whitener, series, prior, track, score)

@@ -12,7 +12,7 @@ from spinmbh._types import Floats
 from spinmbh.families.phenomt import state
 from spinmbh.families.phenomt.state import Model
 from spinmbh.families.phenomt.track import PhenomTrack
-from spinmbh.fitting.family import GENE_ARRIVAL, GENE_CHIRP, Coordinates
+from spinmbh.fitting.coordinates import GENE_ARRIVAL, GENE_CHIRP, Coordinates
 from spinmbh.model.constants import SOLAR_MASS
 from spinmbh.model.prior import Prior
 from spinmbh.model.vectors import angles, dot

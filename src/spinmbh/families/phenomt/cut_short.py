@@ -23,7 +23,6 @@ from spinmbh.data.whitening import Whitener
 from spinmbh.families.phenomt.track import PhenomTrack
 from spinmbh.model.constants import SOLAR_MASS
 from spinmbh.model.prior import Prior
-from spinmbh.search.scans.trigger import Trigger, loudest_first
 
 #: In units of a trigger's mass: it may be such an inspiral if it peaks within this time of an edge.
 #: The bank puts a merger on the last cycles that it sees, and these are a few of them.
@@ -43,11 +42,10 @@ _LEAST_HELD = 1e-9
 
 
 def guesses(
-    whitener: Whitener, series: Whitened, prior: Prior, trigger: Trigger
+    whitener: Whitener, series: Whitened, prior: Prior, track: PhenomTrack, score: float
 ) -> list[PhenomTrack]:
     """Return the best chirp that an edge soon after a trigger cuts short, if one is good."""
-    w, track = whitener, trigger.track
-    reach = _NEAR * track.mass + FADE
+    w, reach = whitener, _NEAR * track.mass + FADE
     edges = [start for start, _ in w.gaps_between(track.end, track.end + reach)] + [w.end]
     if not track.end - FADE < edges[0] < track.end + reach:
         return []
@@ -60,14 +58,14 @@ def guesses(
     window, begin = w.window[part.start : end], w.t0 + part.start * w.dt
     data = w.main_band(series, part.start, end) * window
     chirps = (_best_arrival(w, data, window, begin, edges[0], mass) for mass in masses.tolist())
-    good = [chirp for chirp in chirps if chirp.score > _GOOD * trigger.score]
-    return [chirp.track for chirp in loudest_first(good)[:1]]
+    best, best_score = max(chirps, key=lambda pair: pair[1], default=(track, 0.0))
+    return [best] if best_score > _GOOD * score else []
 
 
 def _best_arrival(
     whitener: Whitener, data: Floats, window: Floats, begin: float, edge: float, mass: float
-) -> Trigger:
-    """The best chirp of one mass that peaks about an edge. The samples start at `begin`."""
+) -> tuple[PhenomTrack, float]:
+    """The best chirp of one mass that peaks about an edge, and its score, from `begin` on."""
     w, track = whitener, PhenomTrack(mass, _ASYMMETRY, 0.0, 0.0, 0.0)
     t = np.arange(_RINGDOWN * mass, -_INSPIRAL * mass, -w.dt)  # backwards, for a convolution
     phase, rate, amplitude = track.chirp(t)
@@ -80,4 +78,4 @@ def _best_arrival(
     held[~is_near | (held <= _LEAST_HELD * held.max())] = np.inf
     scores = 2 * np.sum(np.abs(products) ** 2, axis=0) / held
     best = int(scores.argmax())
-    return Trigger(replace(track, arrival=float(arrivals[best])), float(scores[best]))
+    return replace(track, arrival=float(arrivals[best])), float(scores[best])

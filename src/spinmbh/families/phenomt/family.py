@@ -2,26 +2,35 @@
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.data.whitening import Whitener
-from spinmbh.families.phenomt.heterodyne import PhenomHeterodyne, Reduction, track_of
-from spinmbh.families.phenomt.reduction import PhenomReduction
-from spinmbh.families.phenomt.state import Model
-from spinmbh.families.phenomt.strain import model_of
+from spinmbh.families.base import Family
+from spinmbh.families.phenomt.bank import PhenomBank
+from spinmbh.families.phenomt.heterodyne import PhenomHeterodyne, track_of
+from spinmbh.families.phenomt.state import MODELS, Model
+from spinmbh.families.phenomt.strain import PhenomStrain, at_default_reference, model_of
 from spinmbh.families.phenomt.track import PhenomTrack
-from spinmbh.fitting.family import Family, Heterodyne, StagedLikelihood
-from spinmbh.fitting.levenberg_marquardt import Climber
-from spinmbh.likelihood.fisher import scales
+from spinmbh.fitting.heterodyne import Heterodyne, StagedLikelihood
+from spinmbh.fitting.tactics import Tactics
 from spinmbh.model.constants import SOLAR_MASS
+from spinmbh.model.instrument import Instrument
+from spinmbh.model.orbit import AnalyticOrbit
 from spinmbh.model.prior import Prior
+from spinmbh.model.response import Strain
 from spinmbh.model.source import Source
+from spinmbh.model.waveform import StrainModel, turned
 
-#: A Fisher matrix with no heterodyne at hand takes the nodes of a source of this SNR.
-_FISHER_SNR = 300.0
+#: Small colonies find a peak for fewer templates, since more of them can run on a heterodyne that
+#: the last have improved. They polish their own peaks, so few need go on from a first guess, and a
+#: first fit that needs many steps is on a wrong mode.
+_TACTICS = Tactics(
+    children=192, climbers=8, finishers=4, iterations=6, polished=2, first_peaks=3, first_steps=10,
+    by_polishing=4.0,
+)  # fmt: skip
 #: A trigger that follows the (3,3), or the (4,4) or (5,5) harmonic is lighter than its source by
 #: about these factors. Such a source has about this δ, and the harmonic peaks this many M late.
 _HARMONIC_MASSES, _UNEQUAL, _LATER_PEAK = (1.55, 2.3), 0.7, 5.0
@@ -29,7 +38,16 @@ _HARMONIC_MASSES, _UNEQUAL, _LATER_PEAK = (1.55, 2.3), 0.7, 5.0
 _HEAVY = (1.5e6, 2e8)
 #: In units of the mass. A trigger that peaks within the first time of a gap's start may be a binary
 #: that merges about one of the other times after that start. It is given the last δ.
-_CUT_SHORT, _LEADS, _USUAL = 100.0, (40.0, 160.0), 0.4
+_CUT_SHORT, _LEADS, _TYPICAL = 100.0, (40.0, 160.0), 0.4
+#: The exact copies of a source with higher harmonics, and of one without.
+_HALF_TURN = (
+    "Turning L and both spins by 180 degrees about the line of sight gives the same signal."
+)
+_QUARTER_TURNS = (
+    "Turning L and both spins by 90, 180 or 270 degrees about the line of sight gives the same "
+    "signal, with 90 degrees added to PhaseAtCoalescence for each quarter turn. So does adding 180 "
+    "degrees to PhaseAtCoalescence."
+)
 
 
 def _merging_in_gap(whitener: Whitener, track: PhenomTrack) -> list[PhenomTrack]:
@@ -42,22 +60,44 @@ def _merging_in_gap(whitener: Whitener, track: PhenomTrack) -> list[PhenomTrack]
         time = min(float(np.interp(0.5, np.cumsum(power), t)), start)
         for lead in _LEADS:
             masses = track.mass * np.geomspace(0.1, 1.5, 30)
-            tried = [PhenomTrack(mass, _USUAL, 0.0, 0.0, start + lead * mass) for mass in masses]
+            tried = [PhenomTrack(mass, _TYPICAL, 0.0, 0.0, start + lead * mass) for mass in masses]
             best = min(tried, key=lambda own: abs(own.frequency(time) - track.frequency(time)))
             tracks += [best] if best.end < end else []
     return tracks
 
 
-class PhenomFamily(Family):
+class PhenomFamily(StrainModel, Family):
     """Its defaults suit today's challenges."""
 
-    rings_down, band = True, (2e-5, 4.5e-2)
+    band, threshold, bank = (2e-5, 4.5e-2), 7.0, PhenomBank()
     prior = Prior(mass1=(5e4, 3e7), mass_ratio=(1, 20), spin=(0, 0.99), total_mass=(1e5, 3e7))
-    threshold, fast_error = 7.0, 2e-5
 
-    def __init__(self, model: Model) -> None:
-        self.model, self.name = model, model.name
-        self._reduction: Reduction = PhenomReduction
+    def __init__(self, model: Model, simpler: Family | None = None) -> None:
+        self.model, self.name, self.simpler = model, model.name, simpler
+        self.copies = _HALF_TURN if len(model.harmonics) > 1 else _QUARTER_TURNS
+
+    def strain_of(self, source: Source) -> Strain:
+        return PhenomStrain(source)
+
+    def copies_of(self, source: Source) -> list[Source]:
+        if len(self.model.harmonics) > 1:
+            return [source, turned(source, np.pi, 0)]
+        quarters = np.pi / 2 * np.arange(4)
+        return [turned(source, angle, angle + half) for half in (0, np.pi) for angle in quarters]
+
+    def at_default_reference(self, source: Source) -> Source:
+        carried = at_default_reference(replace(source, waveform=self.model.name))
+        return replace(carried, waveform=source.waveform)
+
+    def cause_of_misfit(self, instrument: Instrument) -> str:
+        cause = super().cause_of_misfit(instrument)
+        is_radler = instrument.name == "scird" and isinstance(instrument.orbit, AnalyticOrbit)
+        if (is_radler or instrument.name in ("sangria", "spritz")) and self.name != "IMRPhenomD":
+            cause += " (for the LDC's Radler, Sangria and Spritz, give --waveform IMRPhenomD)"
+        return cause
+
+    def tactics(self, has_merger: bool) -> Tactics:
+        return _TACTICS if has_merger else replace(_TACTICS, climbers=10)
 
     def track_of(self, whitener: Whitener, source: Source) -> PhenomTrack:
         return track_of(whitener, source)
@@ -79,32 +119,19 @@ class PhenomFamily(Family):
     def about_track(
         self, whitener: Whitener, prior: Prior, track: PhenomTrack, snr: float
     ) -> Heterodyne:
-        return PhenomHeterodyne(whitener, self.model, prior, track, snr, True, self._reduction)
+        return PhenomHeterodyne(whitener, self.model, prior, track, snr, guess=True)
 
     def about_state(
         self, whitener: Whitener, prior: Prior, staged: StagedLikelihood, row: Floats, snr: float
     ) -> Heterodyne:
         track = PhenomTrack.of(row, staged.whole.model.origin)
-        return PhenomHeterodyne(whitener, self.model, prior, track, snr, False, self._reduction)
+        return PhenomHeterodyne(whitener, self.model, prior, track, snr)
 
     def about_source(
         self, whitener: Whitener, prior: Prior, source: Source, snr: float, loose: bool = False
     ) -> Heterodyne:
         return PhenomHeterodyne(whitener, model_of(source), prior, track_of(whitener, source), snr)
 
-    def climbed_modes(
-        self, climber: Climber, likelihood: Any, states: Floats, steps: int, margin: float
-    ) -> tuple[Floats, Floats]:
-        """Only those that could become the best go all the way. The catalogue climbs the others."""
-        return climber.climb(likelihood, states, steps, 0.1, reach=0.0)
 
-    def fisher(self, whitener: Whitener, source: Source, nodes: Any = None) -> Floats:
-        """By central differences, at a fixed M·f of the reference."""
-        nodes = nodes or self.about_source(whitener, self.prior, source, _FISHER_SNR).nodes
-        parameters = source.to_array()
-        steps = 1e-6 * scales(parameters) * [0.1, 0.1, 1e-4, *np.ones(12)]
-        rows = parameters + np.vstack([np.diag(steps), -np.diag(steps)])
-        templates = nodes.templates(*nodes.states_of(rows))
-        (above, below), (upper, lower) = np.vsplit(templates, 2), np.vsplit(rows, 2)
-        derivatives = (above - below) / (upper - lower).diagonal()[:, None]
-        return derivatives @ derivatives.T
+T, THM, TP = (PhenomFamily(MODELS[f"IMRPhenom{suffix}"]) for suffix in ("T", "THM", "TP"))
+TPHM = PhenomFamily(MODELS["IMRPhenomTPHM"], simpler=TP)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +13,15 @@ from spinmbh.data.whitening import Whitener
 from spinmbh.families.phenomt import state
 from spinmbh.families.phenomt.coordinates import PhenomCoordinates
 from spinmbh.families.phenomt.detail import fine_detail, rough_detail
+from spinmbh.families.phenomt.prior_coordinates import PhenomPriorCoordinates, bearings
 from spinmbh.families.phenomt.reduction import Detail, PhenomReduction, s_at, time_at
 from spinmbh.families.phenomt.state import FAST_STEP, ROUGH_STEP, Model
 from spinmbh.families.phenomt.tones import spacecraft_at
 from spinmbh.families.phenomt.track import PhenomTrack
-from spinmbh.fitting.family import Heterodyne, Reducer
+from spinmbh.fitting.density import References
+from spinmbh.fitting.heterodyne import Heterodyne, Reducer
+from spinmbh.fitting.levenberg_marquardt import Climber
+from spinmbh.fitting.priors import UNCONSTRAINED, core_for
 from spinmbh.model.prior import Prior
 from spinmbh.model.source import Source, as_parameters
 from spinmbh.model.vectors import cross
@@ -101,3 +106,21 @@ class PhenomHeterodyne(Heterodyne):
 
     def states_of(self, source: Source) -> tuple[Floats, Complexes]:
         return self.nodes.states_of(as_parameters(source))
+
+    def prior_coordinates(
+        self, prior: Prior, peaks: Floats, snr: float, references: References
+    ) -> PhenomPriorCoordinates:
+        coordinates = PhenomPriorCoordinates.about(self.coordinates, prior, peaks)
+        if snr > UNCONSTRAINED:
+            linear = replace(coordinates, core=0.0)
+            covariance = linear.scale_at(references, peaks[0], 1.0)
+            coordinates = coordinates.straightened(linear.points(peaks[:1])[0], covariance)
+        return replace(coordinates, core=core_for(snr))
+
+    bearings = staticmethod(bearings)
+
+    def climbed_modes(
+        self, climber: Climber, likelihood: Any, states: Floats, steps: int, margin: float
+    ) -> tuple[Floats, Floats]:
+        """Only those that could become the best go all the way. The catalogue climbs the others."""
+        return climber.climb(likelihood, states, steps, 0.1, reach=0.0)

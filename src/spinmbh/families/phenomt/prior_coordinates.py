@@ -20,23 +20,31 @@ sheared to x − B(χ − p), which is linear in p again and keeps the volume.
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from spinmbh._types import Floats, Integers
+from spinmbh._types import Booleans, Complexes, Floats, Integers
 from spinmbh.families.phenomt import state
 from spinmbh.families.phenomt.coordinates import PhenomCoordinates
 from spinmbh.fitting import priors
-from spinmbh.fitting.family import GENE_ARRIVAL, GENE_CHIRP
+from spinmbh.fitting.prior_coordinates import (
+    ANGLE,
+    ASYMMETRY,
+    COS_IOTA,
+    OFFSETS,
+    SKY,
+    SPINS,
+    PriorCoordinates,
+    wrapped,
+)
 from spinmbh.mcmc.mixture import Turn
 from spinmbh.model import sphere
 from spinmbh.model.constants import PARSEC
 from spinmbh.model.prior import Prior
 from spinmbh.model.vectors import angles
 
-ASYMMETRY, COS_THETA, PHI, COS_IOTA, PHASE = range(2, 7)
-OFFSETS, SKY, SPINS, DIMENSIONS = [GENE_CHIRP, GENE_ARRIVAL], slice(3, 5), slice(7, 13), 13
-
+PHASE, DIMENSIONS = ANGLE, 13
 #: The offsets run from −1 to 1, in these units of ln M and of ln τ.
 _UNITS = np.array([0.7, 1.2])
 #: In units of the mass: τ counts from this long before the epoch, so that it stays positive.
@@ -50,11 +58,6 @@ def bearings(states: Floats) -> Floats:
     return np.column_stack([state.line_of_sight(states), cosine, *turn])
 
 
-def wrapped(radians: Floats) -> Floats:
-    """Return the same angles from −π to π."""
-    return (radians + np.pi) % (2 * np.pi) - np.pi
-
-
 def _upright(states: Floats) -> Floats:
     """The same signals, with every inclination from 0 to π."""
     upright, far_side = states.copy(), np.pi * (np.sin(states[:, state.INCLINATION]) < 0)
@@ -65,11 +68,10 @@ def _upright(states: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class PriorCoordinates:
-    """Points of shape (n, 13) about one reference track.
+class PhenomPriorCoordinates(PriorCoordinates):
+    """`axes` are those of the sky's cos θ and φ, and the phase counts from `first_phase`.
 
-    `axes` are those of the sky's cos θ and φ, and the phase counts from `first_phase`. `core` is
-    that of the spins, and `shear` is B, with a row for each spin's component.
+    `shear` is B, with a row for each spin's component.
     """
 
     of_search: PhenomCoordinates
@@ -79,14 +81,18 @@ class PriorCoordinates:
     core: float = priors.WIDEST_CORE
     shear: Floats = field(default_factory=lambda: np.zeros((6, DIMENSIONS)))
 
+    dimensions = DIMENSIONS
+
     @classmethod
-    def about(cls, of_search: PhenomCoordinates, prior: Prior, peaks: Floats) -> PriorCoordinates:
+    def about(
+        cls, of_search: PhenomCoordinates, prior: Prior, peaks: Floats
+    ) -> PhenomPriorCoordinates:
         """Return coordinates whose seams keep away from some peaks, the best first."""
         axes = sphere.axes_about(of_search.normal, state.line_of_sight(peaks))
         phase = float(_upright(peaks)[0, state.PHASE])
         return cls(of_search, prior, axes, phase - np.pi / 4 * (len(of_search.model.harmonics) > 1))
 
-    def straightened(self, peak: Floats, covariance: Floats) -> PriorCoordinates:
+    def straightened(self, peak: Floats, covariance: Floats) -> PhenomPriorCoordinates:
         """Return them with the shear that suits a peak.
 
         The peak and its covariance are in coordinates without a core, which are linear in the
@@ -135,7 +141,6 @@ class PriorCoordinates:
         return self.of_search.model.epoch - _BEFORE_EPOCH * self.of_search.track.mass
 
     def states(self, points: Floats) -> Floats:
-        """Return the states that points stand for."""
         return self._states(self._unsheared(points))
 
     def _states(self, points: Floats) -> Floats:
@@ -151,7 +156,6 @@ class PriorCoordinates:
         return states
 
     def points(self, states: Floats) -> Floats:
-        """Undo `states`."""
         states, points = _upright(states), np.empty((len(states), DIMENSIONS))
         centres = self.of_search.on_track(states[:, state.ASYMMETRY], state.spins(states)[..., 2])
         points[:, OFFSETS] = (self._logarithms(states) - self._logarithms(centres)) / _UNITS
@@ -163,24 +167,15 @@ class PriorCoordinates:
         return self._sheared(points)
 
     def mirrored(self, points: Floats, rng: np.random.Generator) -> Floats:
-        """Return one of each point's mirror images, or turns of its orbit."""
+        """Turns of the orbit count among the images."""
         images = self.of_search.images(self.states(points))
         chosen = rng.integers(images.shape[1], size=len(points))
         return self.points(images[np.arange(len(points)), chosen])
 
     def drawn_on_track(self, rng: np.random.Generator, n: int) -> Floats:
-        """Return points with no offsets, and all else spread over the prior."""
-        points, ratio = np.zeros((n, DIMENSIONS)), self.prior.mass_ratio[1]
-        points[:, ASYMMETRY] = rng.uniform(0, (ratio - 1) / (ratio + 1), n)
-        points[:, [COS_THETA, COS_IOTA]] = rng.uniform(-1, 1, (n, 2))
-        points[:, [PHI, PHASE]] = rng.uniform(-np.pi, np.pi, (n, 2))
-        spins = rng.standard_normal((n, 2, 3))
-        spins *= (rng.uniform(*self.prior.spin, (n, 2)) / priors.lengths(spins))[..., None]
-        points[:, SPINS] = priors.spin_points(spins, self.core)
-        return self._sheared(points)
+        return self._sheared(super().drawn_on_track(rng, n))
 
     def bounded_values(self, states: Floats) -> dict[str, Floats]:
-        """Return what each range of a `Prior` bounds, but for the distance; shape (n, 1 or 2)."""
         model, asymmetry = self.of_search.model, states[:, state.ASYMMETRY, None]
         time = model.origin + states[:, state.ARRIVAL] + state.line_of_sight(states) @ model.place
         return {
@@ -191,27 +186,25 @@ class PriorCoordinates:
         }
 
     def placed(self, points: Floats) -> tuple[Integers, Floats, Floats]:
-        """Return the indices of the points in the prior, their states, and ln of its density."""
         is_on_circle, points = np.abs(points[:, PHASE]) <= np.pi, self._unsheared(points)
-        ratio, sizes = self.prior.mass_ratio[1], priors.spin_sizes(points[:, SPINS], self.core)
-        valid = np.flatnonzero(
-            (np.abs(points[:, [*OFFSETS, COS_THETA, COS_IOTA]]) < 1).all(axis=1)
-            & (np.abs(points[:, PHI]) <= np.pi)
-            & is_on_circle
-            & (points[:, ASYMMETRY] >= 0)
-            & (points[:, ASYMMETRY] <= (ratio - 1) / (ratio + 1))
-            & (sizes <= self.prior.spin[1]).all(axis=1)
-        )
+        points[~is_on_circle, PHASE] = np.inf  # the shear has wrapped it
+        valid, sizes = self._in_box(points)
         if not valid.size:
             return valid, np.zeros((0, state.WIDTH)), np.zeros(0)
         states = self._states(points[valid])
         values = self.bounded_values(states)
         mass1, asymmetry = values["mass1"][:, 0], points[valid, ASYMMETRY]
-        log_density = priors.log_density(self.prior, mass1, asymmetry, sizes[valid], self.core)
+        log_density = priors.log_density(self.prior, mass1, asymmetry, sizes, self.core)
         log_density += self._logarithms(states)[:, 1] + np.log(_UNITS.prod())
         allowed = priors.is_allowed(self.prior, values)
         return valid[allowed], states[allowed], log_density[allowed]
 
     def amplitudes_at_a_parsec(self, states: Floats) -> Floats:
-        """Return the size of each state's complex amplitude at that distance."""
         return states[:, state.MASS] / PARSEC
+
+    def samples(
+        self, nodes: Any, states: Floats, amplitudes: Complexes, rng: np.random.Generator
+    ) -> tuple[Floats, Booleans]:
+        """Half a turn about the line of sight gives the same amplitude."""
+        is_turned = rng.random(len(states)) < 0.5
+        return nodes.parameters_of(states, amplitudes, is_turned), np.ones(len(states), bool)

@@ -10,7 +10,7 @@ from dataclasses import asdict, fields
 from typing import Any
 
 from spinmbh.errors import InputError
-from spinmbh.fitting.families import family_named
+from spinmbh.families.base import family_named
 from spinmbh.io.files import PathLike, as_path, kind_of, naming, read_document
 from spinmbh.io.recording import number
 from spinmbh.model.prior import Prior, Unset

@@ -10,7 +10,7 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.data.residual import Residual
-from spinmbh.fitting.family import Family
+from spinmbh.families.base import Family
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
 from spinmbh.search.consistency import gross_misfit
@@ -184,7 +184,7 @@ class Candidate:
             self.misfit = gross_misfit(residual, self.source)
 
     def pass_to(self, family: Family, fit: Record) -> None:
-        """End the rounds, since a named model's fit has taken their place."""
+        """End the rounds, since a slow model's fit has taken their place."""
         self.family, self.modes = family, fit["modes"]
         self.templates += int(fit["templates"])
         self.closed_as_settled = bool(fit["is_settled"])
@@ -208,7 +208,6 @@ class Candidate:
 
     def follow_up(self, residual: Residual, settings: Settings) -> FollowUp:
         """Return all that a round's work on it needs, which holds until the residual changes."""
-        loose = self.is_ill_fitted and not self.family.rings_down
         excerpt = residual.excerpt(self.track, self.restored)
         return FollowUp(
             self.family.name,
@@ -217,7 +216,7 @@ class Candidate:
             self.snr,
             self.source,
             self.modes,
-            loose,
+            self.is_ill_fitted,
             self.by_trigger,
             self.equal_within,
         )

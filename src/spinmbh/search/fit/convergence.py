@@ -2,8 +2,8 @@
 
 A source has settled when `patience` rounds in a row have been idle. After `MOST_ROUNDS` it is
 reported as unsettled. Its counts start again when the data under it change: see the callers of
-`Candidate.reopen`. The paper's preset has another patience, in paper/steps.py, and a named model's
-last fit has a rule of its own, in named_model.py.
+`Candidate.reopen`. The paper's preset has another patience, in paper/steps.py, and a slow model's
+last fit has a rule of its own, in slow_model.py.
 
 The *residual power* of a solution is the squared SNR that it leaves about its merger, beyond what
 noise could give there (`Residual.excess`). So it is zero for a good fit.
@@ -36,9 +36,7 @@ def is_idle(gain: float, has_new_close_mode: bool, residual_power: float) -> boo
     return gain <= TOLERANCE and not has_new_close_mode
 
 
-def patience(
-    confirmations: int, leaves_residual: bool, is_ill_fitted: bool, rings_down: bool, is_late: bool
-) -> int:
+def patience(confirmations: int, leaves_residual: bool, is_ill_fitted: bool) -> int:
     """Return how many idle rounds in a row show that a source has converged.
 
     A *confirmation* is a colony that has reached a solution as good as the best from a random
@@ -49,9 +47,5 @@ def patience(
         # and then many colonies agree: all six that start at random in two rounds, or four if very
         # little is left.
         needed = 6 if is_ill_fitted else 4
-        return 2 if rings_down and confirmations >= needed else 4
-    if is_late and not rings_down:
-        # A late 2008 inspiral may precess so strongly that one colony in ten reaches its narrow
-        # peak, while the others agree on a sideband.
-        return 3
+        return 2 if confirmations >= needed else 4
     return 1 if confirmations >= 2 else 2

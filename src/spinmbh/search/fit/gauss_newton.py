@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from spinmbh._types import Floats
-from spinmbh.fitting.colony import run_colony
 from spinmbh.fitting.levenberg_marquardt import STEPS, Climber
 from spinmbh.fitting.modes import distinct_but_for_copies
 from spinmbh.model.constants import DAY
@@ -19,7 +18,7 @@ from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.fit.method import FinalModes, Limits, Method
 from spinmbh.search.fit.mode_list import listed_modes, with_errors
 from spinmbh.search.fit.sources import Sources
-from spinmbh.search.fit.work import FollowUp, signal_in
+from spinmbh.search.fit.work import FollowUp, colony_of, signal_in
 from spinmbh.search.glitches.removal import GlitchRemover
 
 #: Colonies on a source at unit effort, in its first round and in each later one. A first round,
@@ -42,13 +41,10 @@ class GaussNewtonMethod(Method):
     most_rounds, fits_noise = convergence.MOST_ROUNDS, True
 
     def patience(self, candidate: Candidate) -> int:
-        return convergence.patience(
-            candidate.confirmations,
-            candidate.leaves_residual,
-            candidate.is_ill_fitted,
-            candidate.family.rings_down,
-            candidate.is_late,
+        rounds = convergence.patience(
+            candidate.confirmations, candidate.leaves_residual, candidate.is_ill_fitted
         )
+        return max(rounds, candidate.family.tactics(has_merger=not candidate.is_late).patience)
 
     def round(self, limits: dict[Candidate, Limits]) -> dict[Candidate, list[Record]]:
         return self._results(limits, lambda tasks, c: self._add_round(tasks, c, limits[c]))
@@ -76,7 +72,7 @@ class GaussNewtonMethod(Method):
                 colonies.append(len(tasks))
                 members.append(group)
                 is_portable = candidate.family.is_portable
-                tasks.append(Task("colony", run_colony, arguments, is_portable, stages[-1:]))
+                tasks.append(Task("colony", colony_of, arguments, is_portable, stages[-1:]))
         needs = stages + colonies
         tasks.append(Task("merge", work.merged, (limits.least, members), portable, needs))
         return [*colonies, len(tasks) - 1]
@@ -147,16 +143,18 @@ def _refit(work: FollowUp) -> Record:
 
 def _other_peaks(work: FollowUp) -> Record:
     """A source's modes, the best first, by the fast templates on the full one's residual."""
-    heterodyne, family, margin, best = work.heterodyne, work.family, work.margin, work.best
+    heterodyne, margin, best = work.heterodyne, work.margin, work.best
     whole, climber = heterodyne.whole(work.excerpt.series, best), Climber(heterodyne.coordinates)
-    own = family.released(whole, heterodyne.states_of(best)[0])
+    own = heterodyne.released(whole, heterodyne.states_of(best)[0])
     states = np.vstack([own, whole.adopt(work.modes)])
     states, quality = climber.climb(whole, states, STEPS, 0.01, reach=margin)
     quality[0] = quality.max()
     modes = distinct_but_for_copies(
         heterodyne.coordinates, whole, states, quality, work.settings.max_modes, margin
     )
-    others = (whole.source_of(family.held(climber, whole, row, STEPS)) for row in states[modes[1:]])
+    others = (
+        whole.source_of(heterodyne.held(climber, whole, row, STEPS)) for row in states[modes[1:]]
+    )
     sources = [best, *others]
     fast = np.vstack([whole.templates(*heterodyne.states_of(source)) for source in sources])
     power = np.einsum("ij,ij->i", fast, fast)

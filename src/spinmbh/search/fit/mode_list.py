@@ -42,12 +42,12 @@ def listed_modes(work: FollowUp, *records: Record) -> FinalModes:
     whole = heterodyne.whole(work.excerpt.series, work.source)
     held = np.vstack([heterodyne.states_of(mode.source)[0] for mode in modes])
     quality = np.array([mode.quality for mode in modes])
+    free, coordinates = heterodyne.released(whole, held), heterodyne.coordinates
     kept = distinct_but_for_copies(
-        heterodyne.coordinates, whole, family.released(whole, held), quality, settings.max_modes,
-        settings.within,
-    )  # fmt: skip
-    if family.rings_down and work.snr < _FAINT:
-        evidences = work.log_evidences(heterodyne.coordinates, whole, held[kept], quality[kept])
+        coordinates, whole, free, quality, settings.max_modes, settings.within
+    )
+    if work.snr < _FAINT:
+        evidences = work.log_evidences(coordinates, whole, held[kept], quality[kept])
         first = most_probable(np.array([modes[i].source.chirp_mass for i in kept]), evidences)
         kept = np.append(kept[first], np.delete(kept, first))
     best = modes[kept[0]].source

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from spinmbh.data.residual import Residual
-from spinmbh.fitting.family import Family
+from spinmbh.families.base import Family
 from spinmbh.model.constants import DAY
 from spinmbh.model.source import Source
 from spinmbh.model.track import at_merger
@@ -21,8 +21,10 @@ from spinmbh.search.fit.method import Limits, Method
 from spinmbh.search.fit.sources import Sources
 from spinmbh.search.fit.work import signal_in
 from spinmbh.search.glitches.finding import Glitch, kick_beside
+from spinmbh.search.glitches.or_merger import glitch_behind
 from spinmbh.search.glitches.removal import GlitchRemover
-from spinmbh.search.scans.proposals import CLOSEST, Proposal, Proposer
+from spinmbh.search.scans.mergers import CLOSEST
+from spinmbh.search.scans.scanner import Proposal, Scanner
 from spinmbh.search.scans.trigger import Trigger
 from spinmbh.search.select import (
     RELATED,
@@ -31,7 +33,6 @@ from spinmbh.search.select import (
     is_residual_power,
     is_vetoed,
     may_be_misfit_of,
-    misfit_of,
     relative_of,
 )
 from spinmbh.search.settings import Settings
@@ -66,10 +67,10 @@ class Rounds:
     """
 
     def __init__(
-        self, residual: Residual, family: Family, proposer: Proposer, settings: Settings,
+        self, residual: Residual, family: Family, scanner: Scanner, settings: Settings,
         runner: Runner, method: Method, glitch_times: Sequence[float] = (),
     ) -> None:  # fmt: skip
-        self._residual, self._family, self._proposer = residual, family, proposer
+        self._residual, self._family, self._scanner = residual, family, scanner
         self._settings, self._runner, self.method = settings, runner, method
         self.sources = Sources(residual)
         self.glitches = GlitchRemover(residual, runner, glitch_times)
@@ -125,15 +126,21 @@ class Rounds:
     def remove_glitches(self, glitches: list[Glitch]) -> None:
         """Take them out of the residual, and let the scans look behind them."""
         self.glitches.remove(glitches)
-        self._proposer.look_behind(glitches)
+        for glitch in glitches:
+            self._scanner.mergers.look_behind(glitch.moment)
 
     def take_up(self, triggers: list[Trigger]) -> None:
         """Make candidates of triggers, for the next round."""
         real = [t for t in triggers if not is_residual_power(self._residual, self.found, t)]
         for trigger in self.method.chosen(real):
             relative = relative_of(self._residual, self.found, trigger, RELATED)
-            by_trigger = 0.0 if relative else self._proposer.significance_of(trigger)
+            by_trigger = 0.0 if relative else self._scanner.significance_of(trigger)
             self._fresh.append(self._candidate(trigger, relative, by_trigger))
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether no candidate needs another round."""
+        return not (self._fresh or self._unsettled())
 
     def advance(self) -> bool:
         """Run one round. Return False if every source had settled already."""
@@ -152,16 +159,8 @@ class Rounds:
     def _deserves_more(self, candidate: Candidate) -> bool:
         """Whether a first fit has failed on a trigger that noise seldom gives."""
         has_failed = candidate.modes is not None and not candidate.modes.size
-        is_rare = candidate.snr**2 > self._proposer.least_merger + _RARE
+        is_rare = candidate.snr**2 > self._scanner.cut + _RARE
         return has_failed and is_rare and candidate.rounds < _TRIES and not candidate.duplicate
-
-    def follow_up(self, triggers: list[Trigger]) -> bool:
-        """Run rounds until every source has settled. Return whether any trigger was kept."""
-        before = list(self.found)
-        self.take_up(triggers)
-        while self.advance():
-            pass
-        return any(candidate not in before for candidate in self.found)
 
     def first_looks(self, triggers: list[Trigger]) -> list[float]:
         """Return each trigger's squared significance after one round, and subtract nothing."""
@@ -213,7 +212,7 @@ class Rounds:
         """The sources that need more rounds, among them those that a glitch may have misled."""
         moments = self.glitches.times[self._glitches_seen :]
         self._glitches_seen += len(moments)
-        reach = misfit_of(self._family).reach
+        reach = self._family.misfit.reach
         for candidate in self.found:
             end = min(candidate.track.end, self._residual.whitener.end)
             if any(-DAY < end - moment < reach for moment in moments):
@@ -229,15 +228,13 @@ class Rounds:
         if is_residual_power(residual, found, fit) or relative_of(residual, found, fit, SAME):
             return False
         if is_patch(found, fit):
-            self._proposer.avoid(fit)
+            self._scanner.avoid(fit)
             return False
-        is_merger = self._family.rings_down and fit.track.end < residual.whitener.end
+        is_merger = fit.track.end < residual.whitener.end
         if is_merger and any(abs(c.track.end - fit.track.end) < CLOSEST for c in found):
             return False
         if (relative := relative_of(residual, found, fit, RELATED)) is None:
             return True
-        if not self._family.rings_down:
-            return not relative.open
         if relative.is_moving:
             self._waiting.append(fit)
         return not relative.is_moving
@@ -251,7 +248,7 @@ class Rounds:
         )  # fmt: skip
         with blaming(candidate):
             candidate.add_guesses(self._family.readings_of(self._residual.whitener, trigger.track))
-            candidate.add_guesses(self._proposer.guesses_for(trigger))
+            candidate.add_guesses(self._scanner.guesses_for(trigger))
         self.taken_up.append(candidate)
         return candidate
 
@@ -284,7 +281,7 @@ class Rounds:
         """Note what each source leaves about its merger."""
         for candidate in self.found:
             candidate.note_residual(self._residual)
-        self._proposer.avoid_misfits([Trigger(c.track, c.misfit) for c in self.found if c.misfit])
+        self._scanner.avoid_misfits([Trigger(c.track, c.misfit) for c in self.found if c.misfit])
 
     def _attend_to_glitches(self, fitted: list[Candidate]) -> None:
         """Fit again the kicks near some sources, and remove any glitch that has come to light."""
@@ -344,16 +341,16 @@ class Rounds:
     def _drop_if_false(self, candidate: Candidate, gain: float) -> bool:
         """Drop a subtracted fit that is noise, a glitch, or a part of something louder."""
         assert candidate.source is not None
-        residual, proposer = self._residual, self._proposer
+        residual, scanner = self._residual, self._scanner
         is_growing = gain >= _GROWING * candidate.snr**2 / 2
         is_due = self.method.may_be_glitch(candidate, gain)
         if candidate.significance(residual) < self._least(candidate):
             pass
-        elif is_due and (glitch := proposer.glitch_behind(candidate.track, candidate.source)):
+        elif is_due and (glitch := glitch_behind(residual, candidate.track, candidate.source)):
             self._fitted_glitches.append(glitch)
         elif not is_growing and is_vetoed(residual, self.found, candidate):
             self.vetoed.append(candidate)
-            proposer.avoid(candidate.trigger)
+            scanner.avoid(candidate.trigger)
         else:
             return False
         self.sources.drop(candidate)
@@ -361,8 +358,6 @@ class Rounds:
 
     def _reopen_neighbours(self, new: Trigger) -> None:
         """A source that was fitted with a close merger still in the data may be on a wrong mode."""
-        if not self._family.rings_down:
-            return
         for other in self.found:
             reach = new.track.merger_span + other.track.merger_span
             if abs(other.track.end - new.track.end) < max(reach, DAY / 2):

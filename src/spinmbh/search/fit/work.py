@@ -14,8 +14,10 @@ from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.residual import Residual
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
-from spinmbh.fitting.families import family_named
-from spinmbh.fitting.family import Coordinates, Family, Heterodyne, StagedLikelihood
+from spinmbh.families.base import Family, family_named
+from spinmbh.fitting.colony import run_colony
+from spinmbh.fitting.coordinates import Coordinates
+from spinmbh.fitting.heterodyne import Heterodyne, StagedLikelihood
 from spinmbh.fitting.levenberg_marquardt import STEPS, Climber
 from spinmbh.fitting.modes import any_unknown, distinct_modes, log_evidences, occam_penalty
 from spinmbh.fitting.refinement import Solution, refined
@@ -32,14 +34,6 @@ _MOVED = 10.0
 #: A fit may stray from the prior's masses by this factor. So a source at the prior's edge is kept,
 #: but not a glitch that passes for a very heavy binary.
 _STRAY = 3.0
-#: The finer heterodyne seldom adds this much to a faint fit's squared SNR.
-_BY_POLISHING = 4.0
-#: From a first guess, this many peaks go on to the finer heterodyne: of an inspiral, and of a model
-#: that rings down. The second's templates cost more, and its colonies have polished their peaks
-#: already.
-_INSPIRAL_PEAKS, _MERGER_PEAKS = 12, 3
-#: A merger's first fit takes so many steps at most. One that needs more is on a wrong mode.
-_FIRST_STEPS = 10
 
 
 @lru_cache(maxsize=8)
@@ -52,6 +46,14 @@ def _heterodyne(
 def _peaks_of(colonies: list[Record]) -> tuple[Floats, Floats]:
     states = np.concatenate([colony["states"] for colony in colonies])
     return states, np.concatenate([colony["quality"] for colony in colonies])
+
+
+def colony_of(
+    waveform: str, index: int, modes: Floats | None, seed: list[int], staged: StagedLikelihood
+) -> Record:
+    """Run one of a round's colonies, by its family's tactics."""
+    tactics = family_named(waveform).tactics(staged.whole.has_merger)
+    return run_colony(tactics, index, modes, seed, staged)
 
 
 def signal_in(record: Mapping[str, Any], residual: Residual, source: Source) -> Whitened:
@@ -150,7 +152,7 @@ class FollowUp:
         """Return the full response's peak near `start`, in the place of the best solution."""
         heterodyne = self.heterodyne
         climber = Climber(heterodyne.coordinates)
-        return refined(self.excerpt, self.family, heterodyne, climber, start, iterations)
+        return refined(self.excerpt, heterodyne, climber, start, iterations)
 
     def merged(self, least: float, groups: list[int], *results: Any) -> Record:
         """Merge the colonies' peaks with the known modes, and refine the best if it is new.
@@ -177,10 +179,10 @@ class FollowUp:
         self, least: float, staged: StagedLikelihood, colonies: list[Record], is_guess: bool
     ) -> dict[str, Any]:
         """The part of a merge's record that comes from the best group of colonies."""
-        family, nothing = self.family, np.zeros(0)
-        if self.source is None and family.rings_down:
+        tactics, nothing = self.family.tactics(staged.whole.has_merger), np.zeros(0)
+        if self.source is None:
             squared_significance = self._at_first_sight(staged, colonies)
-            if squared_significance < least**2 - _BY_POLISHING:  # not worth the finer heterodyne
+            if squared_significance < least**2 - tactics.by_polishing:  # not worth a finer fit
                 return {
                     "modes": nothing,
                     "parameters": nothing,
@@ -191,8 +193,8 @@ class FollowUp:
         heterodyne, whole, known, peaks = self._starts(staged, colonies, is_guess)
         coordinates, climber = heterodyne.coordinates, Climber(heterodyne.coordinates)
         is_first = len(known) == 0
-        steps = _FIRST_STEPS if is_first and family.rings_down else STEPS
-        climb = self._climb(climber, whole, known, peaks, steps)
+        steps = tactics.first_steps if is_first else STEPS
+        climb = self._climb(heterodyne, climber, whole, known, peaks, steps)
         best, best_quality = climb.states[0], climb.quality[0]
 
         penalty = self.occam_penalty(coordinates, whole, climb.states, climb.quality)
@@ -201,8 +203,8 @@ class FollowUp:
         is_worthy = squared_significance > least**2 and self.is_near_prior(heavier_mass)
         source, signal = self.source, None
         if is_worthy and (is_first or climb.beats_solution):
-            start = whole.source_of(family.held(climber, whole, best, steps))
-            source, _, _, signal = refined(self.excerpt, family, heterodyne, climber, start, steps)
+            start = whole.source_of(heterodyne.held(climber, whole, best, steps))
+            source, _, _, signal = refined(self.excerpt, heterodyne, climber, start, steps)
 
         has_new_mode, confirmations = True, 0
         if not is_first:
@@ -224,19 +226,22 @@ class FollowUp:
         }
 
     def _climb(
-        self, climber: Climber, whole: Any, known: Floats, peaks: Floats, steps: int
-    ) -> _Climb:
+        self, heterodyne: Heterodyne, climber: Climber, whole: Any, known: Floats, peaks: Floats,
+        steps: int,
+    ) -> _Climb:  # fmt: skip
         """Climb from the known modes, the colonies' peaks, and the neighbours of the highest."""
-        family, coordinates, most = self.family, climber.coordinates, self.settings.max_modes
+        coordinates, most = climber.coordinates, self.settings.max_modes
         starts = np.vstack([known, peaks])
         highest = starts[climber.quality(whole, starts).argmax()]
-        starts = np.vstack([starts, family.neighbours(climber, whole, highest, steps)])
+        starts = np.vstack([starts, heterodyne.neighbours(climber, whole, highest, steps)])
         quality = climber.quality(whole, starts)
         before = quality[0]
         quality[: len(known)] += TOLERANCE  # a known mode keeps its place when it is found again
         distinct = distinct_modes(coordinates, whole, starts, quality, most, np.inf)
         chosen = np.union1d(distinct, [0]) if len(known) else np.sort(distinct)
-        states, quality = family.climbed_modes(climber, whole, starts[chosen], steps, self.margin)
+        states, quality = heterodyne.climbed_modes(
+            climber, whole, starts[chosen], steps, self.margin
+        )
         modes = distinct_modes(coordinates, whole, states, quality, most, self.margin)
         is_newcomer = chosen[modes] >= len(known)
         return _Climb(states[modes], quality[modes], is_newcomer, before, after=quality[0])
@@ -277,7 +282,7 @@ class FollowUp:
         states, quality = _peaks_of(colonies)
         whole, family, settings = staged.whole, self.family, self.settings
         if self.source is None or self.modes is None or is_guess:
-            count = _MERGER_PEAKS if family.rings_down else _INSPIRAL_PEAKS
+            count = family.tactics(whole.has_merger).first_peaks
             best = distinct_modes(staged.coordinates, whole, states, quality, count, np.inf)
             snr = max(float(np.sqrt(2 * max(quality.max(), 0))), self.snr)
             w, states = self.excerpt.whitener, states[best]
@@ -285,6 +290,6 @@ class FollowUp:
             fine = heterodyne.whole(self.excerpt.data(), None)
             return heterodyne, fine, states[:0], fine.adopt(whole.exported(states))
         heterodyne = self.heterodyne
-        own = whole.exported(family.released(whole, heterodyne.states_of(self.source)[0]))
+        own = whole.exported(heterodyne.released(whole, heterodyne.states_of(self.source)[0]))
         peaks = whole.exported(states[quality > quality.max() - 2 * self.margin])
         return heterodyne, whole, whole.adopt(np.vstack([own, self.modes])), whole.adopt(peaks)

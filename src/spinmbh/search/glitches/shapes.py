@@ -1,18 +1,12 @@
-"""Telling a glitch from a binary.
-
-A 2008 inspiral has most of its power before its last minutes, even if it stops abruptly, and a
-glitch has none there. A merger with a ringdown can be as brief as a glitch, so for those the two
-models are fitted side by side.
-"""
+"""A model that holds most shapes of glitch, whatever their cause."""
 
 from __future__ import annotations
 
 from functools import lru_cache
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
-from spinmbh._types import Complexes, Floats
+from spinmbh._types import Complexes
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
 from spinmbh.fitting.kick import BLOCK
@@ -21,35 +15,9 @@ from spinmbh.model import fft
 #: A glitch is left out with this many seconds to each side. That holds its ringing in the whitened
 #: data, down to half a millihertz.
 HALF_WIDTH = 1200.0
-#: It is a glitch if a chirp finds less than this share of its squared SNR outside that width.
-#: Mergers keep a quarter or more there.
-NO_INSPIRAL = 0.02
-#: After a fit it is one too if the rest has no more squared SNR than a fit takes from noise, and
-#: the moment has this much for each unit of that.
-_BY_CHANCE, _BRIEF = 45.0, 0.7
 #: The model of a glitch is tried with these times of decay, in seconds. They run from the cadence
 #: to the slowest that the band shows, and neighbours are 40% apart, which loses little SNR.
 _DECAYS = np.geomspace(5, 5000, 22)
-
-
-def loudest_moment(whitener: Whitener, whitened: Floats, begin: float, end: float) -> float:
-    """Return when the power peaks within a range of times."""
-    part, reach = whitener.samples_between(begin, end), int(HALF_WIDTH / 4 / whitener.dt) + 1
-    power = (whitened[:, part] ** 2).sum(axis=0)
-    if not power.size:
-        return end
-    return whitener.t0 + whitener.dt * (part.start + int(uniform_filter1d(power, reach).argmax()))
-
-
-def lacks_inspiral(whitener: Whitener, residual: Floats, signal: Floats, moment: float) -> bool:
-    """Whether a subtracted signal matches the data at one moment, and hardly before or after."""
-    near = whitener.samples_between(moment - HALF_WIDTH, moment + HALF_WIDTH)
-    power, match = (signal**2).sum(axis=0), ((residual + signal) * signal).sum(axis=0)
-    brief = match[near].sum() ** 2 / (power[near].sum() + 1e-300)
-    power[near] = match[near] = 0
-    rest = np.maximum(match.sum(), 0) ** 2 / (power.sum() + 1e-300)
-    by_chance = max(_BY_CHANCE, NO_INSPIRAL * brief)
-    return bool(rest < by_chance and brief > _BRIEF * rest)
 
 
 @lru_cache(maxsize=1)

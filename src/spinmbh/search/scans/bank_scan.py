@@ -5,10 +5,7 @@ Over those days LISA hardly turns, so A and E each get an amplitude and phase of
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -16,25 +13,15 @@ from spinmbh._core import scan as kernel
 from spinmbh._types import Complexes, Floats, Integers
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
+from spinmbh.likelihood.bank import Template, block_sizes
 from spinmbh.model import fft
 from spinmbh.parallel.journal import Record
-from spinmbh.parallel.runner import Runner
-from spinmbh.search.scans.trigger import Trigger, as_rows, from_rows
+from spinmbh.search.scans.trigger import Trigger, as_rows
 
-#: A template keeps the band that holds all but this share of its power. The long tail above it
-#: would lengthen each correlation for 1% of the SNR.
-_LOST = 0.02
 #: However few cycles a template has in the band, it is tried at this many times of a block.
 _FEWEST_LAGS = 16
-#: The bank is scanned in this many tasks, on as many spans at once as the processor's cache holds.
-BANK_PARTS, _SPANS_AT_ONCE = 16, 10
-
-
-def block_sizes(whitener: Whitener, length: float) -> tuple[int, int]:
-    """Return the main band's samples in a template of so many seconds, and in a block of data."""
-    slowdown = whitener.layout.slowdown
-    block = slowdown * fft.fast_length(4 * length / (slowdown * whitener.dt))
-    return block // 4, block
+#: The bank is scanned on as many spans at once as the processor's cache holds.
+_SPANS_AT_ONCE = 10
 
 
 def spans_of(whitener: Whitener, length: float, begin: float, end: float) -> Floats:
@@ -43,26 +30,6 @@ def spans_of(whitener: Whitener, length: float, begin: float, end: float) -> Flo
     longest = (block - samples - 1 - whitener.layout.slowdown) * whitener.dt
     edges = np.linspace(begin, end, int((end - begin) / longest) + 2)
     return np.column_stack([edges[:-1], edges[1:]])
-
-
-@dataclass(frozen=True, eq=False)
-class Template:
-    """A chirp's conjugate spectrum from a first bin on, scaled so that |z|² is its squared SNR."""
-
-    track: Any
-    first: int
-    spectrum: Complexes
-
-    @classmethod
-    def of(cls, track: Any, spectrum: Complexes, block: int) -> list[Template]:
-        """Return the template of a whitened, conjugate spectrum from bin 1 on, unless empty."""
-        power = np.abs(spectrum) ** 2
-        if not power.sum() > 0:
-            return []
-        first, last = np.searchsorted(np.cumsum(power) / power.sum(), [_LOST / 4, 1 - _LOST])
-        kept = slice(first, last + 1)
-        scaled = (np.sqrt(2 / (block * power[kept].sum())) * spectrum[kept]).astype(np.complex64)
-        return [cls(track, first + 1, scaled)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,28 +104,3 @@ def scan_parts(
 def groups_of(count: int) -> list[Integers]:
     """Cut the indices of so many spans into groups that the processor's cache holds."""
     return np.array_split(np.arange(count), -(-count // _SPANS_AT_ONCE))
-
-
-def best_in_spans(
-    runner: Runner,
-    whitener: Whitener,
-    length: float,
-    bank: Callable[[int], list[Template]],
-    kind: type,
-    whitened: Whitened,
-    spans: Floats,
-) -> list[Trigger]:
-    """Return the best chirp in each span. `bank` gives its parts, with tracks of a `kind`."""
-    groups = [spans[rows] for rows in groups_of(len(spans))]
-    blocks = runner.each(partial(Blocks.of, whitener, length, whitened), groups)
-
-    def scan_part(part: int) -> Record:
-        if not (templates := bank(part)):
-            return {"rows": np.zeros(0)}
-        found = (scan(whitener, length, group, templates) for group in blocks)
-        return {"rows": as_rows([trigger for group in found for trigger in group])}
-
-    parts = runner.records("mergers", scan_part, [(i,) for i in range(BANK_PARTS)])
-    if not (rows := np.array([part["rows"] for part in parts if part["rows"].size])).size:
-        return []
-    return from_rows(rows[rows[..., -1].argmax(axis=0), np.arange(len(spans))], kind)

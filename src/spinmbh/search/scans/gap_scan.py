@@ -1,7 +1,7 @@
 """Binaries that merge inside a gap.
 
-The mergers' bank has only the last cycles, and so misses them. The late scan does not, if it takes
-the gap's start for the data's end.
+The mergers' bank has only the last cycles, and so misses them. The scan of plain chirps does not,
+if it takes the gap's start for the data's end.
 """
 
 from __future__ import annotations
@@ -10,11 +10,12 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.data.residual import Residual
-from spinmbh.families.mldc.track import Track
+from spinmbh.data.whitening import Whitener
+from spinmbh.model.chirp import Chirp
 from spinmbh.model.constants import DAY
 from spinmbh.model.prior import Prior
 from spinmbh.parallel.runner import Runner
-from spinmbh.search.scans import pre_merger_scan
+from spinmbh.search.scans import chirp_scan
 from spinmbh.search.scans.trigger import Trigger, from_rows
 
 #: Seconds. The mergers' bank sees a binary that merges within the first time of the gap's start.
@@ -25,9 +26,9 @@ _SHORTEST_LEAD, _ZONE_RATIO = 1200.0, 25.0
 _LEAST_DATA = DAY / 4
 
 
-def zones_of(residual: Residual, prior: Prior) -> Floats:
+def zones_of(whitener: Whitener, prior: Prior) -> Floats:
     """Return rows of a gap's start, and the least and the greatest lead to scan from there."""
-    w, rows = residual.whitener, []
+    w, rows = whitener, []
     first, last = prior.times(w.t0, w.end)
     for start, end in w.gaps_between(first, last):
         if end - start > 1.5 * _SHORTEST_LEAD and start > w.t0 + _LEAST_DATA:
@@ -43,14 +44,14 @@ def best_chirps(residual: Residual, prior: Prior, runner: Runner, zones: Floats)
         return []
     w, series = residual.whitener, residual.main_band
 
-    def zone_of(row: Floats) -> pre_merger_scan.Zone:
+    def zone_of(row: Floats) -> chirp_scan.Zone:
         before = series[:, w.samples_between(w.t0 - w.dt, row[0])]
-        return pre_merger_scan.make_zone(w, before, prior, (row[1], row[2]), DAY)
+        return chirp_scan.make_zone(w, before, prior, (row[1], row[2]), DAY)
 
     tasks = [(zone, 0, 1) for zone in runner.each(zone_of, zones)]
-    records = runner.records("gaps", pre_merger_scan.scan, tasks, portable=True)
+    records = runner.records("gaps", chirp_scan.scan, tasks, portable=True)
     none = Trigger(None, 0.0)
     return [
-        max(from_rows(record["rows"], Track), key=lambda trigger: trigger.score, default=none)
+        max(from_rows(record["rows"], Chirp), key=lambda trigger: trigger.score, default=none)
         for record in records
     ]

@@ -10,6 +10,10 @@ import numpy as np
 
 from spinmbh._types import Floats
 
+#: A trigger is loud from this squared SNR up. That is five times what noise reaches, and such a
+#: source begins to bias the noise's estimate.
+LOUD = 200.0
+
 
 class Trigger(NamedTuple):
     """A track of some family, and its squared SNR by a chirp without precession."""

@@ -1,23 +1,19 @@
-"""A named model takes over the sources that the IMRPhenomT family has found.
+"""A slow model takes over the sources that its proxy has found.
 
-Its templates are tens of times slower, so it only climbs, from peaks that the stand-in's colonies
-propose. Those see the named model's residual plus the stand-in's own fit to the named signal. That
+Its templates are tens of times slower, so it only climbs, from peaks that the proxy's colonies
+propose. Those see the slow model's residual plus the proxy's own fit to the slow signal. That
 takes the two models' difference out of the data, which would otherwise rank the peaks wrongly.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.data.excerpt import Excerpt
-from spinmbh.families.named.family import at_best_time_and_phase
-from spinmbh.fitting.colony import run_colony
-from spinmbh.fitting.families import family_named
-from spinmbh.fitting.family import Family
+from spinmbh.families.base import Family, Proxy, family_named
 from spinmbh.fitting.levenberg_marquardt import STEPS, Climber
 from spinmbh.fitting.modes import distinct_modes
 from spinmbh.fitting.refinement import Solution, refined
@@ -28,24 +24,12 @@ from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.fit.convergence import CLOSE
 from spinmbh.search.fit.failures import failure_in, guarded
 from spinmbh.search.fit.sources import Sources
-from spinmbh.search.fit.work import FollowUp, signal_in
+from spinmbh.search.fit.work import FollowUp, colony_of, signal_in
 from spinmbh.search.settings import Settings
 
-
-@dataclass(frozen=True)
-class _Budget:
-    """A round's colonies and the peaks that it climbs, and the idle rounds that end the fit."""
-
-    colonies: int
-    peaks: int
-    patience: int
-
-
-#: Two models' precession differs so much that the one's peaks are a poor guide to the other's.
-_ALIGNED, _PRECESSING = _Budget(3, 3, 1), _Budget(6, 6, 2)
-#: A named model's templates are slow, so its fit ends after this many rounds, settled or not.
+#: A slow model's templates are slow, so its fit ends after this many rounds, settled or not.
 _MOST_ROUNDS = 6
-#: Far from the best solution, the stand-in's ln L may be out by this share of the squared SNR.
+#: Far from the best solution, the proxy's ln L may be out by this share of the squared SNR.
 _MODELS_DIFFER = 2e-3
 
 
@@ -53,7 +37,7 @@ def take_over(
     name: str, sources: Sources, settings: Settings, runner: Runner, seed: int,
     found: list[Candidate],
 ) -> None:  # fmt: skip
-    """Subtract each source by the named model instead. One on which that fails stays as it is."""
+    """Subtract each source by the slow model instead. One on which that fails stays as it is."""
     family, residual, tasks = family_named(name), sources.residual, []
     for candidate in found:
         work = candidate.follow_up(residual, settings)
@@ -72,60 +56,58 @@ def take_over(
 
 def _fit(work: FollowUp, name: str, seed: list[int]) -> Record:
     assert work.source is not None and work.modes is not None
-    fit = _NamedFit(work, family_named(name))
-    budget = _PRECESSING if fit.family.model.precessing else _ALIGNED
-    fit.climb(work.modes[: budget.peaks])
-    stand_in, idle = work.source, 0
+    family = family_named(name)
+    proxy = family.proxy
+    assert proxy is not None
+    fit = _SlowFit(work, family, proxy)
+    fit.climb(work.modes[: proxy.colonies])
+    fast_fit, idle = work.source, 0
     for count in range(_MOST_ROUNDS):
         before = fit.best.quality
-        stand_in, peaks = _proposed(work, fit.best, stand_in, budget, [*seed, count])
+        fast_fit, peaks = _proposed(work, fit.best, fast_fit, proxy, [*seed, count])
         fit.climb(peaks)
         idle = idle + 1 if fit.best.quality < before + CLOSE else 0
-        if idle >= budget.patience:
+        if idle >= proxy.patience:
             break
     record: dict[str, Any] = {
         "parameters": fit.best.source.to_array(),
         "modes": fit.modes,
         "templates": np.array(fit.templates),
-        "is_settled": np.array(idle >= budget.patience),
+        "is_settled": np.array(idle >= proxy.patience),
         "_signal": fit.best.signal,
     }
     return record
 
 
 def _proposed(
-    work: FollowUp, best: Solution, start: Source, budget: _Budget, seed: list[int]
+    work: FollowUp, best: Solution, start: Source, proxy: Proxy, seed: list[int]
 ) -> tuple[Source, Floats]:
-    """The stand-in's fit to a named solution, and its other peaks as exported states."""
+    """The proxy's fit to a slow model's solution, and its other peaks as exported states."""
     family, settings, w = work.family, work.settings, work.excerpt.whitener
     heterodyne = family.about_source(w, settings.prior, start, work.snr)
     coordinates, signal_alone = heterodyne.coordinates, Excerpt(w, best.signal, None, None)
-    source = refined(signal_alone, family, heterodyne, Climber(coordinates), start, STEPS).source
+    source = refined(signal_alone, heterodyne, Climber(coordinates), start, STEPS).source
     staged = heterodyne.staged(work.excerpt.data() - best.signal, source)
     own = heterodyne.states_of(source)[0]
     colonies = [
-        run_colony(
-            family.name,
-            i,
-            None if i else staged.whole.exported(own),
-            [*seed, i],
-            staged,
-        )
-        for i in range(max(round(budget.colonies * settings.effort), 1))
+        colony_of(family.name, i, None if i else staged.whole.exported(own), [*seed, i], staged)
+        for i in range(max(round(proxy.colonies * settings.effort), 1))
     ]
     states = np.vstack([own, *(colony["states"] for colony in colonies)])
     quality = staged.whole.fit(states).quality
     quality[0] = quality.max() + 1e-6  # so that it hides the peaks that are the same as it
     margin = settings.within + _MODELS_DIFFER * work.snr**2
-    distinct = distinct_modes(coordinates, staged.whole, states, quality, budget.peaks + 1, margin)
+    distinct = distinct_modes(
+        coordinates, staged.whole, states, quality, proxy.colonies + 1, margin
+    )
     return source, staged.whole.exported(states[distinct])[1:]
 
 
-class _NamedFit:
-    """The named model's best solution for one source so far, and its modes as exported states."""
+class _SlowFit:
+    """The slow model's best solution for one source so far, and its modes as exported states."""
 
-    def __init__(self, work: FollowUp, family: Any) -> None:
-        self._work, self.family, self.templates = work, family, 0
+    def __init__(self, work: FollowUp, family: Family, proxy: Proxy) -> None:
+        self._work, self._family, self._proxy, self.templates = work, family, proxy, 0
         self._best: Solution | None = None
         self.modes = np.zeros((0, 0))
 
@@ -135,11 +117,11 @@ class _NamedFit:
         return self._best
 
     def climb(self, peaks: Floats) -> None:
-        """Climb from some of the stand-in's peaks, and keep what they lead to."""
+        """Climb from some of the proxy's peaks, and keep what they lead to."""
         work, best, settings = self._work, self._best, self._work.settings
         if not len(peaks):
             return
-        family: Family = self.family
+        family = self._family
         about, data = best.source if best else work.source, work.excerpt.data()
         assert about is not None
         heterodyne = family.about_source(work.excerpt.whitener, settings.prior, about, work.snr)
@@ -148,7 +130,7 @@ class _NamedFit:
         )
         whole, climber, steps = staged.whole, Climber(heterodyne.coordinates), STEPS
         states = np.array(
-            [at_best_time_and_phase(staged.stages[0], row) for row in whole.adopt(peaks)]
+            [self._proxy.as_slow(staged.stages[0], row) for row in whole.adopt(peaks)]
         )
         margin = settings.within + family.fast_error * work.snr**2
         for likelihood in staged.stages[-1], whole:
@@ -162,7 +144,7 @@ class _NamedFit:
                 break
         if len(states) and quality.max() > best_known:
             start = whole.source_of(states[quality.argmax()])
-            found = refined(work.excerpt, family, heterodyne, climber, start, steps)
+            found = refined(work.excerpt, heterodyne, climber, start, steps)
             self._best = found if best is None or found.quality > best.quality else best
         self.templates += climber.templates
         states = np.vstack([heterodyne.states_of(self.best.source)[0], states])

@@ -16,10 +16,9 @@ import scipy.fft
 
 from spinmbh._types import Complexes, Floats
 from spinmbh.data.whitening import Whitener
-from spinmbh.families.mldc.constants import SOLAR_MASS
-from spinmbh.families.mldc.track import Track
 from spinmbh.model import fft
-from spinmbh.model.constants import DAY
+from spinmbh.model.chirp import Chirp
+from spinmbh.model.constants import DAY, SOLAR_MASS
 from spinmbh.model.filters import PASSBAND
 from spinmbh.model.geometry import Constellation
 from spinmbh.model.prior import Prior
@@ -130,7 +129,7 @@ def make_zone(
     first = max(0, size - int(max(_LOOK_BACK * leads[1], shortest) / w.dt))
     n = fft.fast_length(size - first + 1.2 * (leads[1] - leads[0]) / w.dt)
     start, period = w.t0 + first * w.dt, n * w.dt
-    top = min(1.1 * float(Track(masses[0], _ETA, _BETA, leads[0]).frequency(0.0)), w.top)
+    top = min(1.1 * float(Chirp(masses[0], _ETA, _BETA, leads[0]).frequency(0.0)), w.top)
     slow = min(fft.fast_length(top * period / PASSBAND), n)
     series = fft.irfft(fft.rfft(whitened[:, first:], n), slow)
 
@@ -161,7 +160,7 @@ def scan(zone: Zone, part: int, parts: int = ZONE_PARTS) -> Record:
 def _scan_group(zone: Zone, masses: Floats) -> list[Trigger]:
     """The best chirp for a narrow range of masses, if any is in the band."""
     mass = float(np.sqrt(masses.prod()))
-    track = Track(mass, _ETA, _BETA, 0.0)
+    track = Chirp(mass, _ETA, _BETA, 0.0)
     if track.frequency(-zone.leads[1]) < _ABOVE_EDGE * zone.lowest:
         return []
     if track.frequency(zone.start - zone.end - zone.leads[1]) > _BELOW_EDGE * zone.highest:
@@ -222,7 +221,7 @@ def _scan_group(zone: Zone, masses: Floats) -> list[Trigger]:
     families = np.array_split(shifts, -(-count // _FAMILY))
     scores = np.vstack([_scores(series, phase, slope, own, n, delay, weights) for own in families])
     shift, lag = np.unravel_index(scores.argmax(), scores.shape)
-    found = Track(
+    found = Chirp(
         mass * (1 - 5 / 3 * shifts[shift]) ** -0.6, _ETA, _BETA, zone.end + float(lags[lag])
     )
     return [Trigger(found, float(scores[shift, lag]) - _COST_OF_A_COMPONENT * (len(series) - 2))]

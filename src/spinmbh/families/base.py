@@ -1,0 +1,213 @@
+"""The one interface to a family of waveforms, and the families by name.
+
+A family's folder holds its exact waveform, the nodes and coordinates of its fast templates, its
+symmetries, its bank and its moves. The search and the posterior see only what is here.
+examples/toy_family.py is the least that a new one needs.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, cast
+
+from spinmbh._types import Floats
+from spinmbh.data.excerpt import Excerpt
+from spinmbh.data.preparation import Preparation
+from spinmbh.data.residual import Residual
+from spinmbh.data.tdi import TDIData
+from spinmbh.data.whitened import Whitened
+from spinmbh.data.whitening import Whitener
+from spinmbh.fitting.first_chains import OneSource
+from spinmbh.fitting.heterodyne import Heterodyne, StagedLikelihood
+from spinmbh.fitting.refinement import Solution
+from spinmbh.fitting.tactics import Tactics
+from spinmbh.likelihood import fisher
+from spinmbh.likelihood.bank import Bank
+from spinmbh.likelihood.exact import ExactLikelihood
+from spinmbh.model.constants import DAY
+from spinmbh.model.instrument import Instrument
+from spinmbh.model.prior import Prior
+from spinmbh.model.source import MLDC, Source
+from spinmbh.model.track import AnyTrack
+from spinmbh.model.waveform import ExactModel, is_installed, model_named
+
+#: A search that names no waveform chooses among these, and their `simpler` models.
+_CONTENDERS = ("IMRPhenomTPHM", MLDC)
+#: A Fisher matrix with no heterodyne at hand takes the nodes of a source of this SNR.
+_FISHER_SNR = 300.0
+
+
+class Misfit(NamedTuple):
+    """What a family's fit may leave of a real signal.
+
+    Attributes
+    ----------
+    reach, share
+        An ill-fitted merger may set off a trigger within so many seconds of it, with this share of
+        its residual power.
+    snr_ratio
+        A fit on the track of a source this many times louder is that source's residual power.
+    """
+
+    reach: float
+    share: float
+    snr_ratio: float
+
+
+class Family(ExactModel):
+    """A waveform model that can be searched for.
+
+    Attributes
+    ----------
+    band, prior, threshold
+        The defaults. Gaussian noise passes the threshold about once in ten years, or less.
+    is_wide
+        Whether its templates hold beyond TDI's first null, in the bands of data/whitening.py.
+    fast_error
+        Far from their reference, the fast templates' ln L may be out by this share of SNR².
+    walkers
+        Of its posterior: enough to fill the kernels' batches, and to hold a mode of a few percent.
+    presets
+        Those that can search for it.
+    simpler
+        The same model without its higher harmonics, which a search prefers if the data allow.
+    proxy
+        What finds and samples its sources, if its own templates are too slow for that.
+    """
+
+    band: tuple[float, float]
+    prior: Prior
+    threshold: float
+    bank: Bank
+    is_wide: bool = True
+    fast_error: float = 2e-5
+    # A model that rings down misses a few percent of a real signal. A larger share of the residual
+    # power is a neighbour that merges hours apart.
+    misfit = Misfit(reach=DAY, share=0.15, snr_ratio=15.0)
+    walkers: int = 256
+    presets: tuple[str, ...] = ("default",)
+    simpler: Family | None = None
+    proxy: Proxy | None = None
+
+    @property
+    def finder(self) -> Family:
+        """The family whose scans and colonies find its sources."""
+        return self.proxy.family if self.proxy else self
+
+    @cached_property
+    def is_portable(self) -> bool:
+        """Whether another process knows the family by its name."""
+        return is_installed(self)
+
+    def suits(self, instrument: Instrument) -> bool:
+        """Whether an instrument's data are known to be simulated with it, as a rule."""
+        return False
+
+    def may_hide_source(self, residual: Residual) -> bool:
+        """Whether what was removed as a glitch may be a source that another family would fit."""
+        return False
+
+    def cause_of_misfit(self, instrument: Instrument) -> str:
+        """Return the words that end a warning of a residual: "the source may ..."."""
+        return f"follow another waveform than {self.name}"
+
+    @abstractmethod
+    def track_of(self, whitener: Whitener, source: Source) -> AnyTrack:
+        """Return a source's track."""
+
+    def readings_of(self, whitener: Whitener, track: Any) -> list[Any]:
+        """Return a trigger's track, and those of other binaries that could have set it off."""
+        return [track]
+
+    @abstractmethod
+    def tactics(self, has_merger: bool) -> Tactics:
+        """Return those for a source whose last cycles lie in the data, or do not."""
+
+    @abstractmethod
+    def about_track(self, whitener: Whitener, prior: Prior, track: Any, snr: float) -> Heterodyne:
+        """Return a coarse heterodyne about a trigger's track, which is only a guess."""
+
+    @abstractmethod
+    def about_state(
+        self, whitener: Whitener, prior: Prior, staged: StagedLikelihood, row: Floats, snr: float
+    ) -> Heterodyne:
+        """Return the heterodyne about a first peak of other likelihoods."""
+
+    @abstractmethod
+    def about_source(
+        self, whitener: Whitener, prior: Prior, source: Source, snr: float, loose: bool = False
+    ) -> Heterodyne:
+        """Return the heterodyne about a source. If `loose`, the signal may end far from its end."""
+
+    def one_source(self, excerpt: Excerpt, prior: Prior, source: Source, snr: float) -> OneSource:
+        """Return what Markov chains about a source need."""
+        heterodyne = self.about_source(excerpt.whitener, prior, source, snr)
+        return OneSource(excerpt, heterodyne, snr, self.fast_error * snr**2)
+
+    def fisher(self, whitener: Whitener, source: Source, nodes: Any = None) -> Floats:
+        """Return ⟨∂h, ∂h⟩ over the 15 parameters, on a heterodyne's `nodes` if any are at hand."""
+        nodes = nodes or self.about_source(whitener, self.prior, source, _FISHER_SNR).nodes
+        return fisher.matrix(nodes, source.to_array())
+
+    def whole_likelihood(
+        self, data: TDIData, band: Sequence[float], workers: int
+    ) -> tuple[Any, list[str]]:
+        """Return a likelihood that holds anywhere in the prior, and the warnings about the data."""
+        prepared = Preparation(data, band, wide=self.is_wide)
+        w = prepared.whitener
+        return ExactLikelihood(w, prepared.whitened(w), self.name, workers), prepared.warnings
+
+
+class Proxy(ABC):
+    """A fast family that finds and samples a slow model's sources, with the same states.
+
+    Attributes
+    ----------
+    colonies, patience
+        A round's colonies and the peaks of theirs that the slow model climbs, and the idle rounds
+        that end its fit.
+    """
+
+    family: Family
+    colonies: int
+    patience: int
+
+    @abstractmethod
+    def fit_to(
+        self, whitener: Whitener, prior: Prior, source: Source, signal: Whitened
+    ) -> Solution:
+        """Return the fast family's fit to a slow source's signal, with no noise."""
+
+    @abstractmethod
+    def slow_heterodyne(
+        self, whitener: Whitener, prior: Prior, track: Any, snr: float
+    ) -> Heterodyne:
+        """Return the slow model's heterodyne about a track of the fast one's."""
+
+    @abstractmethod
+    def as_slow(self, likelihood: Any, row: Floats) -> Floats:
+        """Return a fast state, moved by what the two models' zeros of time and phase differ."""
+
+    @abstractmethod
+    def as_fast(
+        self, modes: Sequence[Source], slow: Heterodyne, fit: Source, fast: Heterodyne
+    ) -> list[Source]:
+        """Return slow modes as fast ones, given the `fit` to the first, which stays first."""
+
+
+def family_named(name: str) -> Family:
+    """Return a waveform's family, or raise an error that lists the names."""
+    return cast(Family, model_named(name))
+
+
+def contenders(preset: str) -> list[Family]:
+    """Return the families among which a preset chooses; today's data come first."""
+    return [family for family in map(family_named, _CONTENDERS) if preset in family.presets]
+
+
+def widest_of(sources: Iterable[Source]) -> Family:
+    """Return the family of some sources whose band holds all the others'."""
+    families = [family_named(source.waveform) for source in sources] or [family_named(MLDC)]
+    return max(families, key=lambda family: family.band[1])

@@ -1,0 +1,127 @@
+"""The steps before and after one source's chains.
+
+A slow model's proxy is sampled in its place, on the slow model's residual plus the proxy's own fit
+to the slow signal. The samples are then shifted by the two fits' difference, and reweighted.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import logsumexp
+
+from spinmbh._types import Floats, Integers
+from spinmbh.data.excerpt import Excerpt
+from spinmbh.data.residual import Residual
+from spinmbh.errors import InputError
+from spinmbh.families.base import family_named
+from spinmbh.fitting.density import Density
+from spinmbh.fitting.first_chains import OneSource
+from spinmbh.fitting.prior_coordinates import ANGLE, PHI, wrapped
+from spinmbh.mcmc.estimates import Estimates
+from spinmbh.mcmc.start import Start
+from spinmbh.model.prior import Prior
+from spinmbh.model.source import Source
+from spinmbh.parallel.journal import Record
+from spinmbh.posterior.summary import CHECKED
+from spinmbh.search.result import Detection
+
+#: The samples' templates are made in this many batches, which bounds their memory.
+_BATCHES = 64
+
+
+class Sampling:
+    """One source, in a residual that has every source subtracted."""
+
+    def __init__(self, residual: Residual, prior: Prior, detection: Detection) -> None:
+        self._residual, self._prior, self._best = residual, prior, detection.best
+        self._family = family = family_named(self._best.source.waveform)
+        self._modes = [family.at_default_reference(mode.source) for mode in detection.modes]
+
+    @cached_property
+    def _excerpt(self) -> Excerpt:
+        source, w = self._best.source, self._residual.whitener
+        return self._residual.excerpt(self._family.track_of(w, source), source)
+
+    @cached_property
+    def sampled(self) -> OneSource:
+        """The source as the chains see it."""
+        excerpt, source, w = self._excerpt, self._modes[0], self._excerpt.whitener
+        if proxy := self._family.proxy:
+            fit = proxy.fit_to(w, self._prior, source, excerpt.signal(source))
+            source, excerpt = fit.source, Excerpt(w, excerpt.series, fit.source, fit.signal)
+        return self._family.finder.one_source(excerpt, self._prior, source, self._best.snr)
+
+    @cached_property
+    def _reported(self) -> OneSource:
+        """The source by its own model, with states that are read as the chains' are."""
+        own, w = self.sampled, self._excerpt.whitener
+        if not (proxy := self._family.proxy):
+            return own
+        heterodyne = proxy.slow_heterodyne(w, self._prior, own.heterodyne.track, own.snr)
+        return replace(own, excerpt=self._excerpt, heterodyne=heterodyne)
+
+    def survey(self) -> Record:
+        """Return the peaks and the references; see `OneSource.survey`."""
+        own, modes = self.sampled, self._modes
+        if (proxy := self._family.proxy) and (fit := own.excerpt.restored):
+            modes = proxy.as_fast(modes, self._reported.heterodyne, fit, own.heterodyne)
+        return own.survey(modes)
+
+    def start(self, survey: Record, rng: np.random.Generator) -> Start:
+        """Return where the chains begin."""
+        return self.sampled.start(survey, self._prior, self._family.walkers, rng)
+
+    def finish(self, density: Density, estimates: Estimates, seed: list[int]) -> Record:
+        """Return the record that `posterior_of` takes."""
+        rng, own, coordinates = np.random.default_rng(seed), self._reported, density.coordinates
+        points = np.concatenate(estimates.chain[estimates.kept])
+        labels, record = estimates.labels[estimates.kept].ravel(), dict[str, Floats]()
+        chosen: Integers = rng.permutation(len(points))
+        if self._family.proxy:
+            sampled, points = density(points), self._shifted(points, density)
+            density = replace(density, references=own.references(**own.reference(self._modes[0])))
+            reported = np.concatenate([density(part) for part in np.array_split(points, _BATCHES)])
+            chosen, record = _resampled(reported - sampled, labels, estimates.mode_errors.size, rng)
+        allowed, states, _ = coordinates.placed(coordinates.turn.at_random(points[chosen], rng))
+        batches = (part for part in np.array_split(states, _BATCHES) if len(part))
+        amplitudes = np.concatenate([density.amplitudes(part, rng) for part in batches])
+        parameters, is_kept = coordinates.samples(own.heterodyne.nodes, states, amplitudes, rng)
+        checked = np.flatnonzero(is_kept)[:CHECKED]
+        sources = (Source.from_array(row, self._family.name) for row in parameters[checked])
+        full = np.array([own.log_likelihood(source) for source in sources])
+        fast = density.references.log_likelihood(states[checked], amplitudes[checked])
+        return {
+            "parameters": parameters[is_kept],
+            "labels": labels[chosen][allowed][is_kept],
+            "excess": full - fast,
+            **record,
+        }
+
+    def _shifted(self, points: Floats, density: Density) -> Floats:
+        """The proxy's points, moved by as much as the slow model's best solution lies apart."""
+        fit = self.sampled.excerpt.restored
+        assert fit is not None
+        slow = density.coordinates.points(self._reported.heterodyne.states_of(self._modes[0])[0])
+        fast = density.coordinates.points(self.sampled.heterodyne.states_of(fit)[0])
+        shifted = points + slow - fast
+        shifted[:, [PHI, ANGLE]] = wrapped(shifted[:, [PHI, ANGLE]])
+        return shifted
+
+
+def _resampled(
+    log_weights: Floats, labels: Integers, modes: int, rng: np.random.Generator
+) -> tuple[Integers, dict[str, Floats]]:
+    """Draws by weight, with each mode's gain in ln evidence and the share that they are worth."""
+    if not np.isfinite(log_weights).any():
+        raise InputError("no sample survives the reweighting, since all leave the prior")
+    weights = np.exp(log_weights - logsumexp(log_weights))
+    counts = np.bincount(labels, minlength=modes)
+    shares = np.bincount(labels, weights * weights.size, modes) / np.maximum(counts, 1)
+    gains = (
+        np.log(np.where(counts, shares, 1) + 1e-300) + logsumexp(log_weights) - np.log(weights.size)
+    )
+    record = {"log_gains": gains, "surviving": np.array(1 / (weights.size * weights @ weights))}
+    return rng.choice(weights.size, weights.size, p=weights), record

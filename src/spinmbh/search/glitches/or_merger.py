@@ -1,0 +1,76 @@
+"""Whether a trigger or a fit is a glitch.
+
+A merger can be as brief as a glitch, so the two models are fitted side by side.
+"""
+
+from __future__ import annotations
+
+from spinmbh.data.residual import Residual
+from spinmbh.data.whitened import Whitened
+from spinmbh.model.source import Source
+from spinmbh.model.track import AnyTrack
+from spinmbh.search.glitches.finding import Glitch, glitch_near, is_alone, may_remove
+from spinmbh.search.glitches.shapes import HALF_WIDTH
+from spinmbh.search.scans.trigger import LOUD, Trigger
+
+#: A trigger is not even fitted if a glitch explains this many times its squared SNR. For a loud one
+#: the second factor is enough, if the glitch leaves nothing beside it. The first allows for a fit
+#: that gets twice what its trigger did.
+_PLAIN_GLITCH, _LIKELY_GLITCH = 2.0, 1.05
+#: A fit that leaves this share of its squared SNR is also held against two glitches together. A
+#: merger's fit leaves less, even on a wrong mode.
+_POOR = 0.05
+#: A merger has ten parameters more than a glitch. Akaike's rule takes this off its squared SNR.
+_MORE_FREEDOM = 2.0 * 10
+
+
+def plain_glitch(
+    residual: Residual, series: Whitened, trigger: Trigger, is_loudest: bool
+) -> Glitch | None:
+    """Return a glitch that explains a trigger far better than a merger's fit could."""
+    w = residual.whitener
+    glitch = _glitch_at(residual, series, trigger.track, _LIKELY_GLITCH * trigger.score)
+    if glitch is None:
+        return None
+    # A signal that the data's end cuts off is also far louder than its trigger.
+    is_cut_off = glitch.moment >= w.end - trigger.track.merger_span
+    # Beside a louder signal, a trigger and its glitch may both be only a fringe of that.
+    if is_loudest and not is_cut_off and glitch.score > _PLAIN_GLITCH * trigger.score:
+        return glitch
+    return glitch if trigger.score > LOUD and is_alone(w, series, glitch) else None
+
+
+def glitch_behind(residual: Residual, track: AnyTrack, source: Source) -> Glitch | None:
+    """Return the glitch that a subtracted source merely fits, if it does."""
+    left, own = map(residual.whitener.without_upper, (residual.series, residual.signal(source)))
+    explained = 2 * left.dot(own) + own.dot(own) - _MORE_FREEDOM
+    series = residual.with_restored(source)
+    glitch = _glitch_at(residual, series, track, explained)
+    if glitch is None and residual.excess(track.end, track.merger_span) > _POOR * explained:
+        return _first_of_two(residual, series, track, explained)
+    return glitch
+
+
+def _first_of_two(
+    residual: Residual, series: Whitened, track: AnyTrack, to_beat: float
+) -> Glitch | None:
+    """A kick that explains more than some squared SNR together with a second, and all of it."""
+    first = _glitch_at(residual, series, track, to_beat / 2)
+    if first is None or first.kick is None:
+        return None
+    rest = series - residual.signal(first.kick)
+    second = _glitch_at(residual, rest, track, to_beat - first.score, 2 * HALF_WIDTH)
+    return first if second and is_alone(residual.whitener, rest, second) else None
+
+
+def _glitch_at(
+    residual: Residual, series: Whitened, track: AnyTrack, to_beat: float,
+    least_reach: float = HALF_WIDTH,
+) -> Glitch | None:  # fmt: skip
+    """The best glitch at a track's end, if it explains more than some squared SNR."""
+    w = residual.whitener
+    if track.end > w.end + track.merger_span:
+        return None
+    reach = max(track.merger_span / 2, least_reach)
+    glitch = glitch_near(w, series, min(track.end, w.end), reach, to_beat)
+    return glitch if glitch and may_remove(residual, glitch.moment) else None
