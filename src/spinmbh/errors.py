@@ -3,8 +3,16 @@
 from typing import Any
 
 
+def one_line(text: object) -> str:
+    """Return text fit for a terminal: no line breaks and no control characters."""
+    return "".join(c if c.isprintable() else " " for c in str(text))
+
+
 class InputError(ValueError):
     """A file, parameter or setting that cannot be used. The one-line message names the cause."""
+
+    def __init__(self, message: object) -> None:
+        super().__init__(one_line(message))
 
 
 def check_kind(value: object, kind: Any, rule: str) -> None:

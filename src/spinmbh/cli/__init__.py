@@ -56,16 +56,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _status(argv: list[str]) -> int:
     try:
         _dispatch(argv)
-    except InputError as error:
+    except BrokenPipeError:
+        raise
+    except (InputError, OSError) as error:
         console.error(error)
         return 2 if isinstance(error, _UsageError) else 1
     except MemoryError:
         console.error("the job does not fit in this machine's memory")
-        return 1
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        console.error(error)
         return 1
     return 0
 

@@ -6,10 +6,14 @@ import logging
 import sys
 import threading
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from contextlib import contextmanager
+from typing import Any
 
 from tqdm import tqdm
 
+from spinmbh.cli import console
+from spinmbh.io.store.run_directory import Job
 from spinmbh.parallel.runner import task_log
 
 # The default lock is one between processes, which a kill would leave behind.
@@ -43,7 +47,16 @@ class _Follower(logging.Handler):
 
 
 @contextmanager
-def progress_bar(quiet: bool) -> Iterator[None]:
+def running(job: Job, workers: int | Executor, quiet: bool) -> Iterator[dict[str, Any]]:
+    """Show a job's progress, and yield the keywords with which `search` or `sample` does it."""
+    if done := len(job.journal):
+        console.progress(f"Resuming from {done} checkpoints, with seed {job.seed}")
+    with _progress_bar(quiet):
+        yield dict(rng=job.seed, workers=workers, journal=job.journal, progress=console.progress)
+
+
+@contextmanager
+def _progress_bar(quiet: bool) -> Iterator[None]:
     """Show the bar until the block ends, if standard error is a terminal."""
     if quiet or not sys.stderr.isatty():
         yield

@@ -10,6 +10,8 @@ from logging.handlers import MemoryHandler
 
 from tqdm import tqdm
 
+from spinmbh.errors import one_line
+
 #: Between the library's notes on what it assumed and its warnings.
 _PROGRESS = logging.INFO + 5
 _HELD_NOTES = 100
@@ -34,10 +36,14 @@ def progress(line: str) -> None:
     logging.getLogger("spinmbh.cli").log(_PROGRESS, line)
 
 
+def warning(line: str) -> None:
+    """Show a warning, even if the user asked for quiet."""
+    logging.getLogger("spinmbh.cli").warning(line)
+
+
 def error(cause: object) -> None:
     """Show why the command failed, on one line."""
-    line = "".join(c if c.isprintable() else " " for c in str(cause))
-    print(f"spinmbh: error: {line}", file=sys.stderr)
+    print(f"spinmbh: error: {one_line(cause)}", file=sys.stderr)
 
 
 @contextmanager

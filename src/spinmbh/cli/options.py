@@ -17,7 +17,7 @@ from spinmbh.errors import InputError
 from spinmbh.fitting.phenomt.family import PhenomFamily
 from spinmbh.io.files import naming
 from spinmbh.io.keys import KeyEntry, read_key
-from spinmbh.io.recording import AE_DEFINITIONS, UNITS, Options
+from spinmbh.io.recording import AE_DEFINITIONS, UNITS, Options, flag_of
 from spinmbh.io.store.data_files import DataFiles
 from spinmbh.io.store.settings import read_settings
 from spinmbh.model.cosmology import COSMOLOGIES, DEFAULT_COSMOLOGY
@@ -150,7 +150,9 @@ def add_prior(parser: argparse.ArgumentParser) -> None:
     for name, meaning in _PRIOR_HELP.items():
         if default := getattr(Prior(), name):
             meaning += _defaults(default, getattr(PhenomFamily.prior, name))
-        group.add_argument(_flag(name), type=float, nargs=2, metavar=("LOW", "HIGH"), help=meaning)
+        group.add_argument(
+            flag_of(name), type=float, nargs=2, metavar=("LOW", "HIGH"), help=meaning
+        )
 
 
 def prior(args: argparse.Namespace, base: Prior) -> Prior:
@@ -172,7 +174,9 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         default = getattr(defaults, name)
         metavar = None if name in CHOICES else {int: "N", float: "X", str: "NAME"}[type(default)]
         text = f"{meaning} (default: {default})"
-        add(_flag(name), type=type(default), choices=CHOICES.get(name), metavar=metavar, help=text)
+        add(
+            flag_of(name), type=type(default), choices=CHOICES.get(name), metavar=metavar, help=text
+        )
     add_prior(parser)
 
 
@@ -224,10 +228,6 @@ def _defaults(inspiral: tuple[float, float], merger: tuple[float, float]) -> str
     """The help's words on a range's default, which may follow the waveform."""
     first, second = ("{:g} {:g}".format(*pair) for pair in (inspiral, merger))
     return f" (default: {first})" if first == second else f" (default: {second}; for mldc {first})"
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def _given(args: argparse.Namespace, kind: Any) -> dict[str, Any]:

@@ -7,17 +7,17 @@ from __future__ import annotations
 
 import argparse
 import hashlib
-import logging
 from collections.abc import Sequence
 from dataclasses import asdict
 
 import spinmbh
 from spinmbh.cli import console, options
-from spinmbh.cli.bar import progress_bar
+from spinmbh.cli.bar import running
 from spinmbh.io import read_posteriors, write_posteriors
 from spinmbh.io.store.run_directory import open_run
 from spinmbh.model.cosmology import DEFAULT_COSMOLOGY
 from spinmbh.posterior.pipeline import MOST_SAMPLES
+from spinmbh.report import page
 from spinmbh.report.tables import Table, square_degrees
 from spinmbh.search.result import Posterior
 
@@ -57,32 +57,25 @@ def run(args: argparse.Namespace) -> None:
             posteriors = read_posteriors(directory.posterior)
             console.progress(f"{directory.path}: this sampling is finished; --force repeats it")
         else:
-            if done := len(job.journal):
-                console.progress(f"Resuming from {done} checkpoints, with seed {job.seed}")
-            with progress_bar(args.quiet):
+            with running(job, workers, args.quiet) as keywords:
                 posteriors = spinmbh.sample(
                     data,
                     result,
                     prior=prior,
                     samples=args.samples,
-                    rng=job.seed,
-                    workers=workers,
-                    journal=job.journal,
-                    progress=console.progress,
                     cosmology=args.cosmology,
+                    **keywords,
                 )
         # posterior.h5 marks the job as finished, so the report comes before it.
         if not (job.finished and directory.report.exists()):
-            from spinmbh.report.page import write_report  # Matplotlib is slow to load
-
-            write_report(directory.report, data, result, key=key, posteriors=posteriors)
+            page.write_report(directory.report, data, result, key=key, posteriors=posteriors)
         if not job.finished:
             write_posteriors(directory.posterior, posteriors, {"seed": job.seed, **inputs})
             job.journal.clear()
     print(_summary(posteriors) if posteriors else "The search found no source to sample.")
     for index, posterior in enumerate(posteriors):
         for warning in posterior.warnings:
-            logging.getLogger("spinmbh.cli").warning(f"source_{index}: {warning}")
+            console.warning(f"source_{index}: {warning}")
     console.progress(f"The results are {directory.posterior} and {directory.report}")
 
 

@@ -6,13 +6,14 @@ import argparse
 
 import spinmbh
 from spinmbh.cli import console, options
-from spinmbh.cli.bar import progress_bar
+from spinmbh.cli.bar import running
 from spinmbh.data.tdi import TDIData
 from spinmbh.errors import InputError
 from spinmbh.io import KeyEntry, read_catalog, write_catalog
 from spinmbh.io.store.data_files import DataFiles, checksum
 from spinmbh.io.store.run_directory import RunDirectory, open_run
 from spinmbh.io.store.settings import settings_to_dict
+from spinmbh.report import page
 from spinmbh.report.comparison import compare
 from spinmbh.report.tables import catalog_table, comparison_table
 from spinmbh.search.settings import Settings
@@ -55,23 +56,12 @@ def search_into(
                 raise InputError(f"{error}; delete it, and this command writes it again") from None
             console.progress(f"{directory.path}: this search is finished; --force repeats it")
         else:
-            if done := len(job.journal):
-                console.progress(f"Resuming from {done} checkpoints, with seed {job.seed}")
-            with progress_bar(args.quiet):
-                result = spinmbh.search(
-                    data,
-                    settings=settings,
-                    rng=job.seed,
-                    workers=workers,
-                    journal=job.journal,
-                    progress=console.progress,
-                )
+            with running(job, workers, args.quiet) as keywords:
+                result = spinmbh.search(data, settings=settings, **keywords)
             write_catalog(directory.catalog, result, data)
     print(catalog_table(result))
     if key is not None:
         print(f"\n{comparison_table(compare(result, key, data), result)}")
     if not directory.report.exists():
-        from spinmbh.report.page import write_report  # Matplotlib is slow to load
-
-        write_report(directory.report, data, result, key=key)
+        page.write_report(directory.report, data, result, key=key)
     console.progress(f"The results are {directory.catalog} and {directory.report}")

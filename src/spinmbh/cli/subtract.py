@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import logging
 
 import spinmbh
 from spinmbh.cli import console, options
@@ -26,7 +25,7 @@ def run(args: argparse.Namespace) -> None:
     write_data(output, spinmbh.subtract(data, result, glitches=not args.keep_glitches))
     if result.gates:
         days = ", ".join(f"{start / DAY:.3f}" for start, _ in result.gates)
-        logging.getLogger("spinmbh.cli").warning(
+        console.warning(
             f"the search left out glitches that it could not fit, which remain on days {days}"
         )
     kicks = 0 if args.keep_glitches else len(result.kicks)

@@ -11,13 +11,23 @@ from pathlib import Path
 from typing import BinaryIO
 
 from spinmbh.errors import InputError
-from spinmbh.io.files import PathLike, one_line
+from spinmbh.io.files import PathLike
 
 _CAUSES = {
     errno.ENOSPC: "the disk is full",
     errno.EDQUOT: "the disk quota is used up",
     errno.ENOENT: "its directory does not exist",
 }
+
+
+@contextmanager
+def writing(path: PathLike) -> Iterator[None]:
+    """Turn the system's refusal to write into an `InputError` that starts with `path`."""
+    try:
+        yield
+    except OSError as error:
+        cause = _CAUSES.get(error.errno or 0, error.strerror or error)
+        raise InputError(f"{path}: cannot be written: {cause}") from None
 
 
 @contextmanager
@@ -35,16 +45,14 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     target = Path(os.path.realpath(path))
     temporary = target.parent / f".{target.name[:50]}.{secrets.token_hex(4)}.tmp"
     try:
-        if target.exists() and not target.is_file():
-            raise OSError("it is not a regular file")
-        with temporary.open("x+b") as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        temporary.replace(target)
-    except OSError as error:
-        cause = _CAUSES.get(error.errno or 0, error.strerror or error)
-        raise InputError(one_line(f"{path}: cannot be written: {cause}")) from None
+        with writing(path):
+            if target.exists() and not target.is_file():
+                raise OSError("it is not a regular file")
+            with temporary.open("x+b") as stream:
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            temporary.replace(target)
     finally:
         with suppress(OSError):
             temporary.unlink()

@@ -72,7 +72,7 @@ def _describe_key(path: Any, format: str) -> str:
 
 
 def _data_facts(recording: Recording) -> list[tuple[str, str]]:
-    size = next(iter(recording.channels.values())).size
+    size = recording.size
     channels = ", ".join(recording.channels).replace(UNNAMED, "one, without a name")
     if "A" in recording.channels and recording.ae is not None:
         channels += f" ({_DEFINITIONS[recording.ae]})"

@@ -44,11 +44,6 @@ _MARKS = {
 }
 
 
-def one_line(text: object) -> str:
-    """Return text fit for a terminal: no line breaks and no control characters."""
-    return "".join(c if c.isprintable() else " " for c in str(text))
-
-
 @contextmanager
 def naming(name: object) -> Iterator[None]:
     """Turn what goes wrong inside into a one-line `InputError` that starts with `name`."""
@@ -68,7 +63,7 @@ def naming(name: object) -> Iterator[None]:
         cause = "does not fit in this machine's memory"
     else:
         return
-    raise InputError(one_line(f"{name}: {cause}")) from None
+    raise InputError(f"{name}: {cause}") from None
 
 
 def file_size(path: Path) -> int:

@@ -16,9 +16,9 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.data.stored import StoredSeries
-from spinmbh.errors import InputError
+from spinmbh.errors import InputError, one_line
 from spinmbh.io import limits
-from spinmbh.io.files import naming, one_line
+from spinmbh.io.files import naming
 
 Node: TypeAlias = h5py.Group | h5py.Dataset
 #: A stored series is read so many samples at a time, since opening its file takes milliseconds.
@@ -82,6 +82,12 @@ def members(group: h5py.Group) -> dict[str, Node]:
 def attribute(node: Node, name: str) -> Any:
     """Return an attribute that holds one number or string, or None if it is absent."""
     return _scalar(node.attrs[name], name) if name in node.attrs else None
+
+
+def unit_of(node: Node | None) -> Any:
+    """Return the unit that a dataset's attributes name, or None."""
+    names = ("unit", "units", "Units") if node is not None else ()
+    return next(filter(None, (attribute(node, name) for name in names)), None)
 
 
 def setting(group: Node | None, name: str) -> Any:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from spinmbh.errors import InputError
-from spinmbh.io.files import one_line
+from spinmbh.io.json_text import unpacking
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.noise import AnalyticNoise, TabulatedNoise
 from spinmbh.model.orbit import AnalyticOrbit, TabulatedOrbit
@@ -41,16 +41,9 @@ def instrument_to_dict(instrument: Instrument) -> dict[str, Any]:
 
 def instrument_from_dict(values: Mapping[str, Any]) -> Instrument:
     """Undo `instrument_to_dict`. Anything else raises `InputError`."""
-    try:
+    with unpacking("the instrument's description"):
         orbit, noise = (_part(role, values[role]) for role in _KINDS)
         return Instrument(orbit, values["generation"], noise, str(values.get("name", "custom")))
-    except InputError:
-        raise
-    except KeyError as error:
-        raise InputError(f"the instrument's description lacks {error}") from None
-    except (TypeError, ValueError, OverflowError) as error:
-        cause = one_line(error)[:160]
-        raise InputError(f"the instrument's description is malformed ({cause})") from None
 
 
 def _plain(value: Any) -> Any:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import json
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from spinmbh.errors import InputError
@@ -37,6 +39,19 @@ def check_version(version: Any, newest: int) -> None:
         raise InputError(
             f"has format version {version}, but this spinmbh reads up to {newest}; upgrade spinmbh"
         )
+
+
+@contextmanager
+def unpacking(what: str) -> Iterator[None]:
+    """Turn a missing entry of parsed JSON, or one of the wrong type, into an `InputError`."""
+    try:
+        yield
+    except InputError:
+        raise
+    except KeyError as error:
+        raise InputError(f"{what} lacks {error}") from None
+    except (TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise InputError(f"{what} is malformed ({error!s:.160})") from None
 
 
 def _integer(digits: str) -> int | float:

@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from spinmbh.errors import InputError, check_kind
+from spinmbh.errors import InputError, check_kind, one_line
 from spinmbh.io import hdf5, limits, units
 from spinmbh.io.atomic import write_text
-from spinmbh.io.files import PathLike, as_path, kind_of, naming, one_line, read_document
+from spinmbh.io.files import PathLike, as_path, kind_of, naming, read_document
 from spinmbh.io.formats import xsil
 from spinmbh.io.formats.truths import read_truths
 from spinmbh.io.json_text import check_version, parse_json
@@ -38,7 +38,6 @@ _UNITS = dict.fromkeys(MLDC_NAMES, units.ANGLE) | {
     "Spin1": units.SPIN,
     "Spin2": units.SPIN,
 }
-_HERTZ = {"Hertz": 1.0, "Hz": 1.0}
 #: The columns that a source with a merger has besides.
 _OF_MERGERS = ("Waveform", "ReferenceFrequency")
 #: Parsecs. No massive binary is nearer than the first. The second is c/H₀, and a luminosity
@@ -108,7 +107,7 @@ def write_key(
     writers = {".json": _to_json, ".xml": _to_lisaxml, ".csv": _to_csv}
     writer = writers.get(Path(path).suffix.lower())
     if writer is None:
-        raise InputError(one_line(f"{path}: a key's name must end in .json, .xml or .csv"))
+        raise InputError(f"{path}: a key's name must end in .json, .xml or .csv")
     rows = [_row(entry) for entry in named]
     if cosmology is not None:
         for row, entry in zip(rows, named, strict=True):
@@ -220,7 +219,7 @@ def _parameters(wave: ElementTree.Element) -> dict[str, Any]:
     values: dict[str, Any] = {name: xsil.quantity(wave, name, _UNITS[name]) for name in MLDC_NAMES}
     values |= {"Name": wave.get("Name"), "SNR": xsil.word(wave, "SNR")}
     values["Waveform"] = xsil.word(wave, "Waveform")
-    values["ReferenceFrequency"] = xsil.quantity(wave, "ReferenceFrequency", _HERTZ)
+    values["ReferenceFrequency"] = xsil.quantity(wave, "ReferenceFrequency", units.FREQUENCY)
     return {name: value for name, value in values.items() if value is not None}
 
 
@@ -235,14 +234,12 @@ def _to_json(rows: list[dict[str, Any]]) -> str:
 
 
 def _to_csv(rows: list[dict[str, Any]]) -> str:
-    text = io.StringIO()
-    # Quoted, so that a spreadsheet that splits at semicolons starts no cell inside a name.
     columns = ["Name", *MLDC_NAMES, "SNR"]
     columns += _OF_MERGERS if any("Waveform" in row for row in rows) else ()
-    columns += [
-        name for name in dict.fromkeys(n for row in rows for n in row) if name not in columns
-    ]
-    writer = csv.DictWriter(text, columns, quoting=csv.QUOTE_NONNUMERIC)
+    columns += [name for row in rows for name in row]
+    text = io.StringIO()
+    # Quoted, so that a spreadsheet that splits at semicolons starts no cell inside a name.
+    writer = csv.DictWriter(text, list(dict.fromkeys(columns)), quoting=csv.QUOTE_NONNUMERIC)
     writer.writeheader()
     for row in rows:
         if row["Name"].lstrip().startswith(tuple("=+-@＝＋－＠")):

@@ -56,6 +56,11 @@ class Recording:
     notes: list[str] = field(default_factory=list)
     is_named_by_order: bool = False
 
+    @property
+    def size(self) -> int:
+        """The samples in each channel."""
+        return next(iter(self.channels.values())).size
+
 
 UNNAMED = "?"
 
@@ -80,22 +85,13 @@ class Options:
     def __post_init__(self) -> None:
         if not isinstance(self.instrument, Instrument | None):
             Instrument.preset(str(self.instrument))
-        if self.generation is not None:
-            self.generation = number(self.generation, "--generation")
-            if self.generation not in (1.5, 2):
-                raise InputError(f"--generation must be 1.5 or 2, not {self.generation:g}")
         self.units = _choice(self.units, UNITS, "--units")
         self.ae = _choice(self.ae, AE_DEFINITIONS, "--ae")
-        if self.dt is not None:
-            self.dt = positive(self.dt, "--dt")
-        if self.t0 is not None:
-            self.t0 = number(self.t0, "--t0")
-        if self.since is not None:
-            self.since = number(self.since, "--since")
-        if self.until is not None:
-            self.until = number(self.until, "--until")
-        if self.laser_frequency is not None:
-            self.laser_frequency = positive(self.laser_frequency, "--laser-frequency")
+        for name, check in _NUMBERS.items():
+            if (value := getattr(self, name)) is not None:
+                setattr(self, name, check(value, flag_of(name)))
+        if self.generation not in (None, 1.5, 2):
+            raise InputError(f"--generation must be 1.5 or 2, not {self.generation:g}")
         if isinstance(self.columns, str):
             self.columns = self.columns.split(",")
 
@@ -118,6 +114,18 @@ def positive(value: Any, what: str) -> float:
     if (result := number(value, what)) <= 0:
         raise InputError(f"{what} must be positive, not {result:g}")
     return result
+
+
+#: The options that are numbers, each with its check.
+_NUMBERS = {
+    **dict.fromkeys(("generation", "t0", "since", "until"), number),
+    **dict.fromkeys(("dt", "laser_frequency"), positive),
+}
+
+
+def flag_of(name: str) -> str:
+    """Return the flag of the command line for an option or a setting."""
+    return "--" + name.replace("_", "-")
 
 
 def _choice(value: str | None, choices: Sequence[str], flag: str) -> str | None:

@@ -11,9 +11,9 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.errors import InputError
+from spinmbh.io import units
 from spinmbh.io.formats.conversion import writable
 from spinmbh.io.recording import FRACTIONAL_FREQUENCY, UNNAMED, Recording
-from spinmbh.model.constants import DAY
 
 TIME, FLAGS = "time", "flags"
 
@@ -25,13 +25,6 @@ _FILLERS = {"tdi", "channel", "chan", "ch", "data", "obs", "lisa"}
 #: The letter, then pytdi's generation or lisaXML's mark of the units.
 _CHANNEL = re.compile(r"(?:tdi)?([xyzae])(1|1\.5|2|f|s)?")
 _GENERATIONS = {"1": 1.5, "1.5": 1.5, "2": 2.0}
-_SECONDS = {
-    **dict.fromkeys(("", "s", "sec", "secs", "second", "seconds"), 1.0),
-    **dict.fromkeys(("min", "minute", "minutes"), 60.0),
-    **dict.fromkeys(("h", "hr", "hour", "hours"), 3600.0),
-    **dict.fromkeys(("d", "day", "days"), DAY),
-    "ms": 1e-3,
-}
 _UNITS = {
     **dict.fromkeys(("fractionalfrequency", "relativefrequency", "f"), FRACTIONAL_FREQUENCY),
     **dict.fromkeys(("strain", "s"), "strain"),
@@ -89,9 +82,8 @@ def stated_units(text: Any) -> str | None:
 
 def seconds_in(unit: Any) -> float:
     """Return the seconds in a unit of time."""
-    if (word := str(unit or "").strip().lower()) not in _SECONDS:
-        raise InputError(f"its time axis is in {unit!r:.40}; a time series in seconds is needed")
-    return _SECONDS[word]
+    what = "a time series in seconds is needed: its time axis"
+    return units.converted(1, str(unit or "").strip() or "s", units.TIME, what)
 
 
 def the_same(values: Iterable[Any], what: str, parts: str = "channels") -> Any:

@@ -79,8 +79,4 @@ def _quantity(group: hdf5.Node | None, name: str, known: units.Units, usual: str
     """Return a setting in our own unit. It is stored in the `usual` one unless it names another."""
     if group is None or (value := hdf5.setting(group, name)) is None:
         return None
-    node = hdf5.find(group, name)
-    stated = (
-        None if node is None else hdf5.attribute(node, "units") or hdf5.attribute(node, "Units")
-    )
-    return units.converted(value, stated or usual, known, name)
+    return units.converted(value, hdf5.unit_of(hdf5.find(group, name)) or usual, known, name)

@@ -76,7 +76,7 @@ def summed(bricks: list[Recording]) -> Recording:
         "start time": [brick.t0 for brick in bricks],
         "laser frequency": [brick.laser_frequency for brick in bricks],
         "channels": [", ".join(brick.channels) for brick in bricks],
-        "length": [next(iter(brick.channels.values())).size for brick in bricks],
+        "length": [brick.size for brick in bricks],
     }
     for what, values in layouts.items():
         the_same(values, what, "bricks")

@@ -9,12 +9,11 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.errors import InputError
-from spinmbh.io import limits
+from spinmbh.io import limits, units
 from spinmbh.io.files import PathLike, as_path, kind_of, naming
 from spinmbh.io.formats.conversion import LASER_FREQUENCY
 from spinmbh.io.formats.table import read_table
 from spinmbh.io.recording import Options
-from spinmbh.io.units import converted
 from spinmbh.model.noise import TabulatedNoise
 
 logger = logging.getLogger(__name__)
@@ -25,7 +24,6 @@ _OF_STRAIN = re.compile(r"sensitivity|characteristic", re.IGNORECASE)
 #: In a spectrum's unit: the division by the bandwidth, and what may be left besides.
 _PER_HERTZ = re.compile(r"/(sqrt|√|rt)?hz(1/2|0\.5|½)?$|hz-(1/2|0\.5|½|1)$")
 _FRACTIONAL, _HERTZ = ("", "1", "dimensionless", "strain", "strain2"), ("hz", "hz2")
-_FREQUENCY_UNITS = {"Hz": 1.0, "Hertz": 1.0, "mHz": 1e-3, "uHz": 1e-6, "µHz": 1e-6, "μHz": 1e-6}
 #: The spectrum of the LDC's A and E over that of the challenge's.
 _LDC_POWER = 1.5
 #: LISA's noise in fractional frequency is near 1e-42 /Hz, and its root near 1e-21.
@@ -69,7 +67,7 @@ def _unit_in(name: str) -> str | None:
 
 def _hertz_in(name: str) -> float:
     unit = _unit_in(name) or ("mHz" if "mhz" in name.lower() else "Hz")
-    return converted(1, unit, _FREQUENCY_UNITS, "the frequency")
+    return units.converted(1, unit, units.FREQUENCY, "the frequency")
 
 
 def _as_power(spectrum: Floats, name: str) -> Floats:

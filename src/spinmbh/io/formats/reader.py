@@ -17,9 +17,9 @@ import numpy as np
 from spinmbh import plugins
 from spinmbh._types import Floats
 from spinmbh.data.tdi import TDIData
-from spinmbh.errors import InputError
+from spinmbh.errors import InputError, one_line
 from spinmbh.io import hdf5, limits
-from spinmbh.io.files import kind_of, naming, one_line
+from spinmbh.io.files import kind_of, naming
 from spinmbh.io.formats import conversion, ldc, long_files, mojito, native
 from spinmbh.io.formats.arrays import read_arrays
 from spinmbh.io.formats.hdf5_series import read_node
@@ -27,7 +27,7 @@ from spinmbh.io.formats.labels import check_lengths, from_columns, parse_label, 
 from spinmbh.io.formats.lisaxml import read_lisaxml
 from spinmbh.io.formats.sampling import cut, put_on_grid
 from spinmbh.io.formats.table import read_table
-from spinmbh.io.recording import FRACTIONAL_FREQUENCY, UNNAMED, Options, Recording
+from spinmbh.io.recording import FRACTIONAL_FREQUENCY, UNNAMED, Options, Recording, flag_of
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.orbit import TabulatedOrbit
 
@@ -285,8 +285,7 @@ def _apply(options: Options, recording: Recording) -> None:
         if stated is None:
             setattr(recording, field, given)
         elif given is not None and not _agree(given, stated):
-            flag = "--" + field.replace("_", "-")
-            raise InputError(f"{flag} {given} contradicts the data, which say {stated}")
+            raise InputError(f"{flag_of(field)} {given} contradicts the data, which say {stated}")
     if options.t0 is not None:
         recording.t0 = options.t0
     elif recording.t0 is None:
@@ -356,7 +355,7 @@ def _check_orbit_covers(recording: Recording, dt: float) -> None:
     if not isinstance(orbit, TabulatedOrbit):
         return
     start = recording.t0 or 0.0
-    stop = start + dt * next(iter(recording.channels.values())).size
+    stop = start + dt * recording.size
     first, second, last = orbit.times[[0, 1, -1]]
     if max(first - start, stop - last) > second - first + dt:
         raise InputError(

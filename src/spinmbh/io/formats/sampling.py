@@ -126,7 +126,7 @@ def cut(recording: Recording, since: float | None, until: float | None) -> None:
     """Keep only the samples within a range of times, in place."""
     if (since is None and until is None) or (dt := recording.dt) is None:
         return
-    t0, size = recording.t0 or 0.0, next(iter(recording.channels.values())).size
+    t0, size = recording.t0 or 0.0, recording.size
     first = 0 if since is None else int(np.clip(np.ceil((since - t0) / dt), 0, size))
     end = size if until is None else int(np.clip((until - t0) // dt + 1, 0, size))
     if first >= end:

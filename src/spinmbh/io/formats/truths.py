@@ -68,10 +68,6 @@ def read_truths(file: h5py.File) -> list[Truth]:
     )
 
 
-def _unit_of(node: hdf5.Node) -> Any:
-    return next(filter(None, (hdf5.attribute(node, n) for n in ("unit", "units", "Units"))), None)
-
-
 def _converted(
     fields: Mapping[str, Any], values: Mapping[str, Any], stated: Any
 ) -> dict[str, float]:
@@ -102,7 +98,7 @@ def _of_radler(group: h5py.Group) -> list[Truth]:
             with naming(name):
                 nodes = {field: hdf5.dataset(own, field) for field in fields}
                 values = {field: hdf5.setting(own, field) for field in fields}
-                stated = {field: _unit_of(node) for field, node in nodes.items()}
+                stated = {field: hdf5.unit_of(node) for field, node in nodes.items()}
                 truths.append(Truth(_ldc_source(_converted(fields, values, stated)), name, False))
     if not truths:
         raise InputError("lists no massive black-hole binary")
@@ -131,7 +127,7 @@ def _of_mojito(group: h5py.Group) -> list[Truth]:
     numbers: Floats = np.arange(sizes.pop(), dtype=float)
     if isinstance(node := hdf5.find(group, "ID"), h5py.Dataset) and node.dtype.kind in "iuf":
         numbers = hdf5.read_array(node).ravel() if node.size == numbers.size else numbers
-    stated, truths = {name: _unit_of(node) for name, node in nodes.items()}, []
+    stated, truths = {name: hdf5.unit_of(node) for name, node in nodes.items()}, []
     for place, number in enumerate(numbers.tolist()):
         with naming(name := f"MBHB-{number:g}"):
             values = {field: column[place] for field, column in columns.items()}

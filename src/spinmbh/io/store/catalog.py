@@ -11,12 +11,12 @@ from typing import Any
 
 from spinmbh.data.swing import Swing
 from spinmbh.data.tdi import TDIData
-from spinmbh.errors import InputError, check_kind
+from spinmbh.errors import check_kind, one_line
 from spinmbh.io import limits
 from spinmbh.io.atomic import write_text
-from spinmbh.io.files import PathLike, as_path, kind_of, naming, one_line, read_document
+from spinmbh.io.files import PathLike, as_path, kind_of, naming, read_document
 from spinmbh.io.instruments import instrument_from_dict, instrument_to_dict
-from spinmbh.io.json_text import check_version, parse_json
+from spinmbh.io.json_text import check_version, parse_json, unpacking
 from spinmbh.io.keys import FORMAT_VERSION, KeyEntry, read_key, source_from
 from spinmbh.io.recording import number, positive
 from spinmbh.io.store.settings import settings_from_dict, settings_to_dict
@@ -107,14 +107,8 @@ def read_catalog(path: PathLike) -> Catalog:
         if not isinstance(document, dict) or "search" not in document:
             return Catalog(_from_key(read_key(path)), None)
         check_version(document.get("format_version"), FORMAT_VERSION)
-        try:
+        with unpacking("the catalogue"):
             return _from_dict(document)
-        except InputError:
-            raise
-        except KeyError as error:
-            raise InputError(f"the catalogue lacks {error}") from None
-        except (TypeError, ValueError, AttributeError, OverflowError) as error:
-            raise InputError(f"the catalogue is malformed ({str(error)[:160]})") from None
 
 
 def _plain(value: float) -> float | str:

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from spinmbh.errors import InputError
+from spinmbh.errors import InputError, one_line
 from spinmbh.io.atomic import atomic_write
-from spinmbh.io.files import file_size, naming, one_line
+from spinmbh.io.files import file_size, naming
 from spinmbh.io.json_text import check_version
 from spinmbh.parallel.journal import Record
 

@@ -19,9 +19,9 @@ from typing import Any, Literal
 import filelock
 
 from spinmbh.data.tdi import TDIData
-from spinmbh.errors import InputError
-from spinmbh.io.atomic import write_text
-from spinmbh.io.files import PathLike, naming, one_line, read_document
+from spinmbh.errors import InputError, one_line
+from spinmbh.io.atomic import write_text, writing
+from spinmbh.io.files import PathLike, naming, read_document
 from spinmbh.io.json_text import check_version, parse_json
 from spinmbh.io.store.catalog import read_catalog
 from spinmbh.io.store.checkpoints import FORMAT_VERSION, Checkpoints, set_aside
@@ -58,16 +58,16 @@ def open_run(path: PathLike, *, create: bool = True) -> Iterator[RunDirectory]:
         raise InputError("the directory's name is empty")
     folder = Path(path)
     if folder.exists() and not folder.is_dir():
-        raise InputError(one_line(f"{path}: is a file, not a directory"))
+        raise InputError(f"{path}: is a file, not a directory")
     if not create and not folder.exists():
-        raise InputError(one_line(f"{path}: no such directory"))
+        raise InputError(f"{path}: no such directory")
     lock = filelock.FileLock(folder / ".lock", timeout=0, fallback_to_soft=False)
-    with _writing(folder):
+    with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         try:
             lock.acquire()
         except filelock.Timeout:
-            raise InputError(one_line(f"{path}: is in use by another run of spinmbh")) from None
+            raise InputError(f"{path}: is in use by another run of spinmbh") from None
         except OSError as error:
             if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
                 raise
@@ -75,7 +75,7 @@ def open_run(path: PathLike, *, create: bool = True) -> Iterator[RunDirectory]:
             logger.warning("%s: its file system has no locks, so start no second run in it", path)
     try:
         run = RunDirectory(folder)
-        with _writing(folder):
+        with writing(folder):
             run.remove_temporary_files()
         yield run
     finally:
@@ -113,7 +113,7 @@ class RunDirectory:
             unfinished job on the same inputs still resumes.
         """
         folder = self._folder(name)
-        with _writing(self.path):
+        with writing(self.path):
             folder.mkdir(parents=True, exist_ok=True)
             wanted = json.loads(json.dumps({"spinmbh": version("spinmbh"), **inputs}))
             stored = _stored_job(folder / _JOB)
@@ -131,10 +131,8 @@ class RunDirectory:
                 return _begin(folder, stored["seed"], wanted)
             if not force and self._holds_work(name, stored is not None):
                 raise InputError(
-                    one_line(
-                        f"{self.path}: holds {obstacle}; choose another directory, "
-                        "or give --force to discard what is there"
-                    )
+                    f"{self.path}: holds {obstacle}; choose another directory, "
+                    "or give --force to discard what is there"
                 )
             self._discard(name)
             return _begin(folder, secrets.randbits(32) if seed is None else seed, wanted)
@@ -164,14 +162,14 @@ class RunDirectory:
         with self._searched() as (files, _):
             own = [*map(Path, files.paths), self.catalog, self.report, self.posterior]
         if path.exists() and any(other.exists() and path.samefile(other) for other in own):
-            raise InputError(one_line(f"{path}: belongs to the search; choose another name"))
+            raise InputError(f"{path}: belongs to the search; choose another name")
 
     def data(self) -> TDIData:
         """Read the searched data again. Data that have changed since are refused."""
         with self._searched() as (files, searched):
             data = files.read()
         if checksum(data) != searched:
-            raise InputError(one_line(f"{data.name}: has changed since the search in {self.path}"))
+            raise InputError(f"{data.name}: has changed since the search in {self.path}")
         return data
 
     def remove_temporary_files(self) -> None:
@@ -200,15 +198,6 @@ class RunDirectory:
                 (self.path / file).unlink(missing_ok=True)
             Checkpoints(self._folder(job), "").clear()
             (self._folder(job) / _JOB).unlink(missing_ok=True)
-
-
-@contextmanager
-def _writing(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        cause = error.strerror or error
-        raise InputError(one_line(f"{folder}: cannot be written: {cause}")) from None
 
 
 def _write_json(path: Path, values: Mapping[str, Any]) -> None:
