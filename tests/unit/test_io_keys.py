@@ -23,7 +23,7 @@ def test_a_written_key_reads_back_exactly(tmp_path, name, entries):
 def test_a_catalogue_is_a_key(tmp_path):
     path = tmp_path / "catalog.json"
     document = {"seed": 1, "sources": [ROW | {"SNR": 9, "modes": [ROW], "note": "[" * 99}]}
-    path.write_text(json.dumps(document), encoding="utf-16")
+    path.write_text(json.dumps(document), encoding="utf-8-sig")
     assert read_key(path) == [KeyEntry(SOURCE, "MBH-1", 9.0)]
 
 
@@ -35,6 +35,21 @@ def test_a_name_is_never_a_formula_in_csv(tmp_path, name):
     assert rows[0]["Name"].startswith("'")
     assert (rows[1]["Name"], rows[1]["SNR"], rows[2]["SNR"]) == (ENTRIES[0].name, "12.5", "")
     assert {key: float(rows[0][key]) for key in ROW} == ROW
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "iso-8859-1"])
+def test_xml_is_read_in_the_encoding_that_it_declares(tmp_path, encoding):
+    write_key(path := tmp_path / "key.xml", ENTRIES)
+    declared = f'"1.0" encoding="{encoding.removesuffix("-sig")}"'
+    path.write_text(path.read_text("utf-8").replace('"1.0"', declared, 1), encoding)
+    assert read_key(path) == ENTRIES
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("key.xml", "cp1252"), ("key.json", "utf-16")])
+def test_a_key_in_another_encoding_is_refused(tmp_path, name, encoding):
+    write_key(path := tmp_path / name, ENTRIES)
+    path.write_text(path.read_text("utf-8"), encoding)
+    assert "UTF-8" in refusal(read_key, path)
 
 
 def test_units_are_converted_or_refused(tmp_path):

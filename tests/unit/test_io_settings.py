@@ -6,12 +6,19 @@ from spinmbh.io import read_settings
 TEXT = "# für Tests\nthreshold = 9\nband = [1e-4, 5e-3]\n\n[prior]\nmass1 = [1e5, 1e7]\n"
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_a_file_changes_only_what_it_names(tmp_path, encoding, newline):
     (tmp_path / "s.toml").write_text(TEXT, encoding, newline=newline)
     expected = Settings(Prior(mass1=(1e5, 1e7)), (1e-4, 5e-3), threshold=9)
     assert read_settings(tmp_path / "s.toml") == expected
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252"])
+def test_a_file_in_another_encoding_is_refused(tmp_path, encoding):
+    (tmp_path / "s.toml").write_text(TEXT, encoding)
+    with pytest.raises(InputError, match=r"s\.toml: .* as UTF-8"):
+        read_settings(tmp_path / "s.toml")
 
 
 @pytest.mark.parametrize(

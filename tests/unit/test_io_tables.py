@@ -50,10 +50,20 @@ def test_the_ways_people_save_a_table(save, style):
     assert_is_series(read(save(SAVED[style])))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+TITLED = "Mesures été\nt,X,Y,Z\n" + COMMAS
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
-def test_encodings_and_gzip(save, encoding, pack):
-    assert_is_series(read(save(pack(("Mesures été\nt,X,Y,Z\n" + COMMAS).encode(encoding)))))
+def test_a_byte_order_mark_and_gzip(save, encoding, pack):
+    for text in TITLED, COMMAS:
+        assert_is_series(read(save(pack(text.encode(encoding)))))
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_text_that_is_not_utf_8_is_refused(save, encoding, pack):
+    assert "as UTF-8" in refusal(read, save(pack(TITLED.encode(encoding))))
 
 
 def test_a_table_of_many_blocks(save, monkeypatch):

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import codecs
 import gzip
 import io
 import os
 import re
 import stat
+import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from spinmbh.errors import InputError, check_kind
 from spinmbh.io import limits
@@ -34,14 +34,10 @@ _FOREIGN = {
     b"BZh": "compressed with bzip2; unpack it first",
     b"%PDF": "a PDF document",
 }
-# UTF-32 comes first: its little-endian mark begins with UTF-16's.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
+#: How each kind of document begins, after any byte-order mark.
+_XML = re.compile(rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff\0)?\s*<")
+_JSON = re.compile(rb"(\xef\xbb\xbf)?\s*(\{|\[\s*[\[\]{])")
+_CONTROL_CHARACTER = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 
 @contextmanager
@@ -57,8 +53,8 @@ def naming(name: object) -> Iterator[None]:
         cause = "the gzip stream is damaged or cut short"
     except OSError as error:
         cause = f"cannot be read ({error.strerror or error})"
-    except UnicodeError as error:
-        cause = f"is not valid {getattr(error, 'encoding', 'Unicode')} text; save it as UTF-8"
+    except UnicodeError:
+        cause = "is not UTF-8 text; save it as UTF-8"
     except MemoryError:
         cause = "does not fit in this machine's memory"
     else:
@@ -96,42 +92,43 @@ def kind_of(path: Path) -> Kind:
     for signature, what in _FOREIGN.items():
         if head.startswith(signature):
             raise InputError(f"is {what}")
-    text = head.decode(_encoding(head), errors="replace").lstrip()
-    if not text and len(head) < _HEAD:
+    if not head.strip() and len(head) < _HEAD:
         raise InputError("is empty")
-    if re.search(r"[\x00-\x08\x0e-\x19]", text):
-        raise InputError(
-            "is binary data of no known format (for lisaXML, give the .xml header, not its .bin)"
-        )
-    if text.startswith("<"):
+    if _XML.match(head):
         return "xml"
-    return "json" if re.match(r"\{|\[\s*[\[\]{]", text) else "table"
+    if _CONTROL_CHARACTER.search(head):
+        raise InputError(
+            "is neither UTF-8 text nor binary data of a known format; save text as UTF-8, and for "
+            "lisaXML give the .xml header, not its .bin"
+        )
+    return "json" if _JSON.match(head) else "table"
 
 
-def text_blocks(path: Path, errors: str = "strict") -> Iterator[str]:
+def text_blocks(path: Path, most: int = sys.maxsize) -> Iterator[str]:
     """Yield a file's text piece by piece: unpacked, decoded, and with plain line ends."""
-    allowed = max(limits.FREE_BYTES, limits.MAX_GZIP_RATIO * file_size(path))
+    with io.TextIOWrapper(_open_bytes(path), encoding="utf-8-sig") as text:
+        yield from _blocks(text, file_size(path), most)
+
+
+def read_text(path: Path) -> str:
+    """Return the whole text of a document."""
+    return "".join(text_blocks(path, limits.MAX_DOCUMENT))
+
+
+def read_bytes(path: Path) -> bytes:
+    """Return a whole document, unpacked, for a parser that decodes it itself."""
     with _open_bytes(path) as stream:
-        encoding = _encoding(stream.read(_HEAD))
-        stream.seek(0)
-        with io.TextIOWrapper(stream, encoding, errors) as text:
-            while block := text.read(limits.MAX_LINE):
-                allowed -= len(block)
-                if allowed < 0:
-                    raise InputError(
-                        f"unpacks to more than the limit of {limits.MAX_GZIP_RATIO} times its size"
-                    )
-                yield block
+        return b"".join(_blocks(stream, file_size(path), limits.MAX_DOCUMENT))
 
 
-def read_document(path: Path, *, trim: bool = True) -> str:
-    """Return the whole text of an XML, JSON or TOML file, by default without outer blanks."""
-    blocks, size = [], 0
-    for block in text_blocks(path):
+def _blocks(stream: Any, stored_size: int, most: int) -> Iterator[Any]:
+    size, ratio = 0, limits.MAX_GZIP_RATIO
+    while block := stream.read(limits.MAX_LINE):
         size += len(block)
-        limits.check_count(size, limits.MAX_DOCUMENT, "characters")
-        blocks.append(block)
-    return "".join(blocks).strip() if trim else "".join(blocks)
+        limits.check_count(size, most, "characters")
+        if size > max(limits.FREE_BYTES, ratio * stored_size):
+            raise InputError(f"unpacks to more than the limit of {ratio} times its size")
+        yield block
 
 
 def _open_bytes(path: Path) -> gzip.GzipFile | io.BufferedReader:
@@ -139,22 +136,3 @@ def _open_bytes(path: Path) -> gzip.GzipFile | io.BufferedReader:
     with path.open("rb") as stream:
         packed = stream.read(len(_GZIP)) == _GZIP
     return gzip.GzipFile(path) if packed else path.open("rb")
-
-
-def _encoding(head: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    # ASCII in UTF-16 without a mark: every other byte is zero.
-    if re.match(rb"([\t-~]\x00){4}", head):
-        return "utf-16-le"
-    if re.match(rb"(\x00[\t-~]){4}", head):
-        return "utf-16-be"
-    if declared := re.match(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]{1,40})["']""", head):
-        name = declared[1].decode()
-        try:
-            # The declaration was legible as ASCII, so one that says UTF-16 is out of date.
-            return name if b"<?xml".decode(name, "replace") == "<?xml" else "utf-8"
-        except (LookupError, UnicodeError):
-            raise InputError(f"declares the unknown encoding {name}") from None
-    return "utf-8"

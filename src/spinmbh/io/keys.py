@@ -15,7 +15,7 @@ from xml.etree import ElementTree
 from spinmbh.errors import InputError, check_kind, one_line
 from spinmbh.io import hdf5, limits, units
 from spinmbh.io.atomic import write_text
-from spinmbh.io.files import PathLike, as_path, kind_of, naming, read_document
+from spinmbh.io.files import PathLike, as_path, kind_of, naming, read_text
 from spinmbh.io.formats import xsil
 from spinmbh.io.formats.truths import read_truths
 from spinmbh.io.json_text import check_version, parse_json
@@ -77,7 +77,7 @@ def read_key(path: PathLike) -> list[KeyEntry]:
     with naming(path):
         match kind_of(file):
             case "json":
-                return _from_json(parse_json(read_document(file)))
+                return _from_json(parse_json(read_text(file)))
             case "xml":
                 return _from_lisaxml(xsil.parse(file))
             case "hdf5":

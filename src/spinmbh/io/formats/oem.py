@@ -10,7 +10,7 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.errors import InputError
-from spinmbh.io.files import naming, read_document, text_blocks
+from spinmbh.io.files import naming, read_text, text_blocks
 from spinmbh.io.recording import number
 
 #: The start of the clock of lisaorbits and Mojito, in TCB.
@@ -26,7 +26,7 @@ _ACCEPTED = {
 
 def recognises(path: Path) -> bool:
     """Whether a text file is such a message."""
-    return "CCSDS_OEM_VERS" in next(text_blocks(path, "replace"), "")
+    return "CCSDS_OEM_VERS" in next(text_blocks(path), "")
 
 
 def siblings(path: Path) -> list[Path]:
@@ -46,7 +46,7 @@ def read_constellation(paths: list[Path]) -> tuple[Floats, Floats]:
     tables = []
     for path in paths:
         with naming(path.name):
-            tables.append(_states(read_document(path)))
+            tables.append(_states(read_text(path)))
     if any(not np.array_equal(table[:, 0], tables[0][:, 0]) for table in tables):
         raise InputError("the three spacecraft's files have different times")
     return tables[0][:, 0], np.stack([table[:, 1:] for table in tables], axis=1)

@@ -6,9 +6,11 @@ import csv
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -109,21 +111,20 @@ class _Layout:
         if self.delimiter != "," and "," in "".join(texts):
             self._check_decimal_marks(rows, first_line)
             texts = [line.replace(",", ".") for line in texts]
-        try:
-            return self._parse_quickly(texts)
-        except ValueError:
-            return np.array([self._parse_row(line, first_line + index) for index, line in rows])
-
-    def _parse_quickly(self, texts: list[str]) -> Floats:
-        if self.delimiter is None:
-            values = np.loadtxt(texts, comments=None, ndmin=2)
+        unused: Any = {i: lambda _: math.nan for i in range(self.width) if i not in self.used}
+        with suppress(ValueError):
+            values = np.loadtxt(
+                texts,
+                delimiter=self.delimiter,
+                converters=unused,
+                comments=None,
+                quotechar='"',
+                ndmin=2,
+            )
             if values.shape == (len(texts), self.width):
                 return values[:, self.used]
-        elif all(line.count(self.delimiter) == self.width - 1 for line in texts):
-            return np.loadtxt(
-                texts, delimiter=self.delimiter, comments=None, usecols=self.used, ndmin=2
-            )
-        raise ValueError
+        # This is slower, but takes empty cells and Fortran's numbers, and names a bad line.
+        return np.array([self._parse_row(line, first_line + index) for index, line in rows])
 
     def _parse_row(self, line: str, line_number: int) -> list[float]:
         cells = _split(line, self.delimiter)
@@ -152,8 +153,7 @@ class _Layout:
 def _line_blocks(path: Path) -> Iterator[list[str]]:
     """Yield lists of lines. The very last line is empty if the file ends with a line break."""
     unfinished = ""
-    # Only titles go beyond ASCII, so a legacy code page does no harm.
-    for block in text_blocks(path, errors="replace"):
+    for block in text_blocks(path):
         *lines, unfinished = (unfinished + block).split("\n")
         longest = max(len(unfinished), len(lines[0]) if lines else 0)
         limits.check_count(longest, limits.MAX_LINE, "characters in a line")
@@ -217,7 +217,7 @@ def _find_numbers(rows: list[tuple[int, str]]) -> tuple[int, str | None]:
             len(following) == len(cells) and _numeric_share(following) > 0.5
         ):
             return index, delimiter
-    raise InputError("is text without a table of numbers")
+    raise InputError("is text without a table of numbers (thousands separators are not read)")
 
 
 def _is_numbering(cells: list[str]) -> bool:

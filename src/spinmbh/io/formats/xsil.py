@@ -10,7 +10,7 @@ from defusedxml.ElementTree import DefusedXMLParser
 
 from spinmbh.errors import InputError
 from spinmbh.io import limits
-from spinmbh.io.files import read_document
+from spinmbh.io.files import read_bytes
 from spinmbh.io.units import Units, converted
 
 
@@ -38,17 +38,26 @@ def _refuse_default_attributes(*declaration: object) -> None:
 
 def parse(path: Path) -> Element:
     """Return the root of a lisaXML file. The DTD that it names is never fetched."""
-    text = read_document(path)
+    content = read_bytes(path).lstrip()
     parser = DefusedXMLParser(target=_BoundedBuilder())
     parser.parser.AttlistDeclHandler = _refuse_default_attributes
     try:
-        parser.feed(text)
+        parser.feed(content)
         root: Element = parser.close()
     except DefusedXmlException:
         raise InputError("declares XML entities, which are not expanded") from None
+    except InputError:
+        raise
+    except (LookupError, ValueError) as error:
+        raise InputError(
+            f"declares an unknown encoding ({error!s:.80}); save it as UTF-8"
+        ) from None
     except ParseError as error:
-        cut = "<XSIL" in text and str(error).startswith(("no element", "unclosed"))
-        raise InputError(f"the XML is {'cut short' if cut else 'malformed'} ({error})") from None
+        if b"<XSIL" in content and str(error).startswith(("no element", "unclosed")):
+            raise InputError(f"the XML is cut short ({error})") from None
+        raise InputError(
+            f"the XML is malformed, or is not in UTF-8 or the encoding that it declares ({error})"
+        ) from None
     if root.tag != "XSIL":
         raise InputError(f"is XML but not lisaXML: its root is <{root.tag:.40}>, not <XSIL>")
     return root

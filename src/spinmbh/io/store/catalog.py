@@ -14,7 +14,7 @@ from spinmbh.data.tdi import TDIData
 from spinmbh.errors import check_kind, one_line
 from spinmbh.io import limits
 from spinmbh.io.atomic import write_text
-from spinmbh.io.files import PathLike, as_path, kind_of, naming, read_document
+from spinmbh.io.files import PathLike, as_path, kind_of, naming, read_text
 from spinmbh.io.instruments import instrument_from_dict, instrument_to_dict
 from spinmbh.io.json_text import check_version, parse_json, unpacking
 from spinmbh.io.keys import FORMAT_VERSION, KeyEntry, read_key, source_from
@@ -103,7 +103,7 @@ def read_catalog(path: PathLike) -> Catalog:
     """
     file = as_path(path)
     with naming(path):
-        document = parse_json(read_document(file)) if kind_of(file) == "json" else None
+        document = parse_json(read_text(file)) if kind_of(file) == "json" else None
         if not isinstance(document, dict) or "search" not in document:
             return Catalog(_from_key(read_key(path)), None)
         check_version(document.get("format_version"), FORMAT_VERSION)

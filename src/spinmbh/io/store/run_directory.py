@@ -21,7 +21,7 @@ import filelock
 from spinmbh.data.tdi import TDIData
 from spinmbh.errors import InputError, one_line
 from spinmbh.io.atomic import write_text, writing
-from spinmbh.io.files import PathLike, naming, read_document
+from spinmbh.io.files import PathLike, naming, read_text
 from spinmbh.io.json_text import check_version, parse_json
 from spinmbh.io.store.catalog import read_catalog
 from spinmbh.io.store.checkpoints import FORMAT_VERSION, Checkpoints, set_aside
@@ -150,7 +150,7 @@ class RunDirectory:
     @contextmanager
     def _searched(self) -> Iterator[tuple[DataFiles, str]]:
         with naming(self.path / _RUN):
-            stored = parse_json(read_document(self.path / _RUN))
+            stored = parse_json(read_text(self.path / _RUN))
             try:
                 check_version(stored["format_version"], FORMAT_VERSION)
                 yield DataFiles(**stored["data"]), stored["digest"]
@@ -234,7 +234,7 @@ def _stored_job(path: Path) -> dict[str, Any] | None:
     if not path.exists():
         return None
     try:
-        stored = parse_json(read_document(path))
+        stored = parse_json(read_text(path))
     except (InputError, UnicodeError):
         stored = None
     if isinstance(stored, dict):

@@ -11,7 +11,7 @@ from typing import Any
 
 from spinmbh.errors import InputError
 from spinmbh.fitting.families import family_named
-from spinmbh.io.files import PathLike, as_path, kind_of, naming, read_document
+from spinmbh.io.files import PathLike, as_path, kind_of, naming, read_text
 from spinmbh.io.recording import number
 from spinmbh.model.prior import Prior, Unset
 from spinmbh.model.source import MLDC
@@ -31,7 +31,7 @@ def read_settings(path: PathLike) -> Settings:
         if (kind := kind_of(file)) != "table":
             raise InputError(f"is {kind.upper()}, but settings are TOML")
         try:
-            values = tomllib.loads(read_document(file, trim=False))
+            values = tomllib.loads(read_text(file))
         except (InputError, UnicodeError):
             raise
         except ValueError as error:
