@@ -21,7 +21,7 @@ from spinmbh.io.recording import AE_DEFINITIONS, UNITS, Options, flag_of
 from spinmbh.io.store.data_files import DataFiles
 from spinmbh.io.store.settings import read_settings
 from spinmbh.model.cosmology import COSMOLOGIES, DEFAULT_COSMOLOGY
-from spinmbh.model.instrument import PRESETS
+from spinmbh.model.instrument import preset_names
 from spinmbh.model.prior import Prior
 from spinmbh.search.settings import CHOICES, FALSE_ALARM_RATE, Settings
 from spinmbh.waveforms.models import model_named
@@ -36,7 +36,7 @@ _PRIOR_HELP = {
     "total_mass": "m1 + m2 (default: 1e5 3e7 with a merger, unless --mass1 is given)",
 }
 _SETTINGS_HELP = {
-    "waveform": "mldc, IMRPhenomT, IMRPhenomTHM, IMRPhenomTP, IMRPhenomTPHM, a plugin's name or, "
+    "waveform": "mldc, IMRPhenomT, IMRPhenomTHM, IMRPhenomTP, IMRPhenomTPHM, another package's or, "
     "with the extra [lal], an approximant of LALSimulation; auto chooses from the data",
     "effort": "scales the templates spent on each source",
     "preset": "paper: the paper's genetic algorithm, with no gradient steps",
@@ -110,7 +110,7 @@ def workers(args: argparse.Namespace) -> Iterator[int | Executor]:
 def add_instrument(parser: argparse.ArgumentParser) -> None:
     """Add the flags that name the instrument or replace its parts."""
     add = parser.add_argument_group("instrument").add_argument
-    add("--instrument", type=str.lower, choices=list(PRESETS), help="the preset")
+    add("--instrument", type=str.lower, choices=preset_names(), help="the preset")
     add("--generation", type=float, metavar="{1.5,2}", help="of the TDI, if not the preset's")
     add(
         "--no-galaxy", dest="galaxy", action="store_const", const=False,

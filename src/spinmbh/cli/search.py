@@ -48,7 +48,7 @@ def search_into(
     inputs = {"data": (data_checksum := checksum(data)), "settings": settings_to_dict(settings)}
     with options.workers(args) as workers:
         job = directory.job("search", inputs, seed=args.seed, force=args.force)
-        directory.remember(files, data_checksum)
+        directory.remember(files.holding(data.known_instrument()), data_checksum)
         if job.finished:
             try:
                 result = read_catalog(directory.catalog).result

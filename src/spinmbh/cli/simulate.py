@@ -52,7 +52,8 @@ def run(args: argparse.Namespace) -> None:
     if isinstance(orbit := instrument.orbit, TabulatedOrbit):
         first, last = orbit.times[[0, -1]]
         if t0 < first or t0 + (samples - 1) * dt > last:
-            raise InputError(f"{args.orbit}: covers only the times from {first:g} to {last:g} s")
+            name = args.orbit or f"the orbit of {instrument.name}"
+            raise InputError(f"{name}: covers only the times from {first:g} to {last:g} s")
     seed = secrets.randbits(32) if args.seed is None else args.seed
     noise, n = not args.no_noise, round(samples)
     data = simulate(sources, instrument=instrument, n=n, dt=dt, t0=t0, noise=noise, rng=seed)

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from spinmbh.errors import InputError
 from spinmbh.io import hdf5, limits
 from spinmbh.io.files import kind_of, naming
 from spinmbh.io.formats import xsil
-from spinmbh.io.formats.reader import load, name_of, open_questions, paths_in, plugin_for
+from spinmbh.io.formats.reader import load, name_of, open_questions, paths_in
+from spinmbh.io.formats.recognition import installed_format
 from spinmbh.io.formats.truths import MOJITO_SOURCES
 from spinmbh.io.keys import read_key
 from spinmbh.io.recording import FRACTIONAL_FREQUENCY, UNNAMED, Options, Recording
 from spinmbh.model.constants import DAY, LIGHT_SPEED
-from spinmbh.model.instrument import PRESETS
+from spinmbh.model.instrument import preset_names
 from spinmbh.model.noise import TabulatedNoise
 from spinmbh.model.orbit import Orbit, TabulatedOrbit
 
@@ -37,22 +40,25 @@ def describe(source: Any, **options: Any) -> str:
     """
     settings = Options(**options)
     paths = paths_in(source)
-    if len(paths) == 1:
-        with naming(paths[0]):
-            kind = None if plugin_for(paths[0]) else kind_of(paths[0])
-            root = xsil.parse(paths[0]) if kind == "xml" else None
-        if kind == "json":
-            return _describe_key(paths[0], "JSON key")
-        if kind == "hdf5" and _is_mojito_catalogue(paths[0]):
-            return _describe_key(paths[0], "Mojito catalogue")
-        if root is not None and not xsil.sections(root, "TDIObservable"):
-            return _describe_key(paths[0], "lisaXML key")
+    if len(paths) == 1 and (format := _key_format(paths[0])):
+        return _describe_key(paths[0], format)
     return _lines(name_of(source), _data_facts(load(source, settings)))
 
 
-def _is_mojito_catalogue(path: Path) -> bool:
-    with naming(path), hdf5.open_file(path) as file:
-        return hdf5.find(file, MOJITO_SOURCES) is not None
+def _key_format(path: Path) -> str | None:
+    """Return None for a file that is no key. If it cannot be used at all, `load` says why."""
+    with suppress(InputError), naming(path):
+        if installed_format(path)[0] is not None:
+            return None
+        match kind_of(path):
+            case "json":
+                return "JSON key"
+            case "xml" if not xsil.sections(xsil.parse(path), "TDIObservable"):
+                return "lisaXML key"
+            case "hdf5":
+                with hdf5.open_file(path) as file:
+                    return "Mojito catalogue" if hdf5.find(file, MOJITO_SOURCES) else None
+    return None
 
 
 def _lines(title: str, facts: list[tuple[str, str]]) -> str:
@@ -108,7 +114,7 @@ def _instrument_facts(recording: Recording) -> list[tuple[str, str]]:
             ("orbit", _orbit(instrument.orbit)),
         ]
     facts = [] if recording.orbit is None else [("orbit", _orbit(recording.orbit))]
-    question = f"the instrument: give --instrument ({', '.join(PRESETS)})"
+    question = f"the instrument: give --instrument ({', '.join(preset_names())})"
     if recording.generation is None:
         question += ", and --generation if it is not that preset's"
     else:

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spinmbh._types import Complexes, Floats
+from spinmbh.entry_points import blaming, installed
 from spinmbh.errors import InputError, check_kind
 from spinmbh.model.constants import LIGHT_SPEED
 from spinmbh.model.noise import AnalyticNoise, Noise, TabulatedNoise
 from spinmbh.model.orbit import AnalyticOrbit, Orbit
+
+_ENTRY_POINTS = "spinmbh.instruments"
 
 
 @dataclass(frozen=True)
@@ -43,10 +47,16 @@ class Instrument:
 
     @staticmethod
     def preset(name: str) -> Instrument:
-        """Return `mldc`, `scird`, `sangria` or `spritz`."""
-        if str(name) not in PRESETS:
-            raise InputError(f"unknown instrument {name!r:.40}: choose from {', '.join(PRESETS)}")
-        return PRESETS[name]
+        """Return `mldc`, `scird`, `sangria`, `spritz`, or an instrument of another package."""
+        if str(name) in PRESETS:
+            return PRESETS[name]
+        for entry in installed(_ENTRY_POINTS).values():
+            if entry.name.lower() == str(name).lower():
+                with blaming(entry):
+                    return replace(_storable(entry.load()), name=entry.name)
+        raise InputError(
+            f"unknown instrument {name!r:.40}: choose from {', '.join(preset_names())}"
+        )
 
     @property
     def arm_length(self) -> float:
@@ -86,6 +96,21 @@ class Instrument:
         round_trip = np.exp(-4j * np.pi * self.arm_length * f)
         first = (1 - round_trip) ** 2
         return first * (1 - round_trip**2) if self.generation == 2 else first
+
+
+def preset_names() -> list[str]:
+    """Return the names that `Instrument.preset` takes."""
+    return list(dict.fromkeys([*PRESETS, *map(str.lower, installed(_ENTRY_POINTS))]))
+
+
+def _storable(instrument: Instrument) -> Instrument:
+    """Files hold an instrument's numbers and no code, so a subclass would come back changed."""
+    if type(instrument) is not Instrument:
+        raise TypeError(f"it is a {type(instrument).__name__}, not a spinmbh.Instrument")
+    for part in instrument.orbit, instrument.noise:
+        if type(part) not in get_args(Orbit | Noise):
+            raise TypeError(f"its {type(part).__name__} cannot be stored; give a table instead")
+    return instrument
 
 
 _TODAY = AnalyticOrbit(

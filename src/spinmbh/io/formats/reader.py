@@ -8,25 +8,20 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
-import h5py
 import numpy as np
 
-from spinmbh import plugins
 from spinmbh._types import Floats
 from spinmbh.data.tdi import TDIData
 from spinmbh.errors import InputError, one_line
-from spinmbh.io import hdf5, limits
-from spinmbh.io.files import kind_of, naming
-from spinmbh.io.formats import conversion, ldc, long_files, mojito, native
+from spinmbh.io import limits
+from spinmbh.io.files import naming
+from spinmbh.io.formats import conversion, long_files, mojito
 from spinmbh.io.formats.arrays import read_arrays
-from spinmbh.io.formats.hdf5_series import read_node
-from spinmbh.io.formats.labels import check_lengths, from_columns, parse_label, the_same
-from spinmbh.io.formats.lisaxml import read_lisaxml
+from spinmbh.io.formats.labels import check_lengths, the_same
+from spinmbh.io.formats.recognition import read_file
 from spinmbh.io.formats.sampling import cut, put_on_grid
-from spinmbh.io.formats.table import read_table
 from spinmbh.io.recording import FRACTIONAL_FREQUENCY, UNNAMED, Options, Recording, flag_of
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.orbit import TabulatedOrbit
@@ -35,7 +30,6 @@ logger = logging.getLogger(__name__)
 
 #: TDI is near 1e-21 in fractional frequency and near 1e-7 in Hz. This lies between.
 _LARGEST_FRACTIONAL = 1e-15
-_BEAT_NOTES = ("sci_carrier", "isi_carrier", "isc_carrier")
 
 
 def read(
@@ -63,8 +57,8 @@ def read(
         names to arrays; a structured or 2-D array; a dict or list of gwpy series; or a `TDIData`.
         Arrays are never changed, and not copied unless they need converting.
     instrument
-        A preset's name, which keeps an orbit and a generation that the file states, or an
-        `Instrument`, which is taken whole.
+        A name that `Instrument.preset` takes, which keeps an orbit and a generation that the file
+        states, or an `Instrument`, which is taken whole.
     generation
         Of the TDI: 1.5 or 2.
     units
@@ -144,7 +138,7 @@ def load(source: Any, options: Options) -> Recording:
         parts = []
         for path in paths_in(source):
             with naming(path):
-                for part in _read_file(path, options):
+                for part in read_file(path, options):
                     put_on_grid(part, options.dt)
                     if UNNAMED in part.channels and (letter := _letter_in(path.name)):
                         part.channels = {letter: part.channels[UNNAMED]}
@@ -183,50 +177,6 @@ def open_questions(recording: Recording) -> list[str]:
             "give --units (hz, strain or fractional_frequency)"
         )
     return questions
-
-
-def plugin_for(path: Path) -> ModuleType | None:
-    """Return the first plugin that recognises a file."""
-    readers = [plugin for plugin in plugins.modules() if hasattr(plugin, "recognises")]
-    return next((plugin for plugin in readers if path.is_file() and plugin.recognises(path)), None)
-
-
-def _read_file(path: Path, options: Options) -> list[Recording]:
-    if plugin := plugin_for(path):
-        name = plugin.__name__.rpartition(".")[2]
-        if options.dataset is not None:
-            raise InputError(f"is read by the plugin {name}, so --dataset does not apply")
-        return [replace(part, format=name) for part in read_arrays(plugin.read(path), options)]
-    kind = kind_of(path)
-    if kind == "json":
-        raise InputError("is JSON, as a key or a catalogue is, and holds no TDI data")
-    if kind == "hdf5":
-        with hdf5.open_file(path) as file:
-            return _read_hdf5(file, options)
-    if options.dataset is not None:
-        raise InputError("is not an HDF5 file, so --dataset does not apply")
-    if kind == "xml":
-        return read_lisaxml(path, options)
-    table = read_table(path, lambda name: parse_label(name) is not None, limits.MAX_SAMPLES)
-    return [from_columns("text table", table.columns, options.columns or table.names)]
-
-
-def _read_hdf5(file: h5py.File, options: Options) -> list[Recording]:
-    if hdf5.find(file, ldc.OBSERVED_DATA) is not None:
-        return [ldc.read_sangria_or_spritz(file, options)]
-    if options.dataset is not None:
-        if (node := hdf5.find(file, options.dataset)) is None:
-            raise InputError(f"has no dataset or group {options.dataset}")
-        return read_node(node, options.columns)
-    if native.recognises(file):
-        return [native.read_native(file)]
-    if hdf5.find(file, ldc.RADLER_DATA) is not None:
-        return [ldc.read_radler(file)]
-    if (sampling := hdf5.find(file, mojito.SAMPLING)) is not None:
-        return [mojito.read_mojito(file, sampling, options)]
-    if any(name.startswith(_BEAT_NOTES) for name in hdf5.members(file)):
-        raise InputError("holds lisainstrument's beat notes, not TDI; form X, Y, Z with pytdi")
-    return read_node(file, options.columns)
 
 
 def _letter_in(file_name: str) -> str | None:

@@ -14,9 +14,10 @@ from spinmbh.io import limits
 from spinmbh.io.formats.orbits import read_orbit
 from spinmbh.io.formats.psd import read_psd
 from spinmbh.io.formats.reader import read
-from spinmbh.io.instruments import instrument_to_dict
+from spinmbh.io.instruments import instrument_from_dict, instrument_to_dict
 from spinmbh.model.instrument import PRESETS, Instrument
 from spinmbh.model.noise import TabulatedNoise
+from spinmbh.model.orbit import AnalyticOrbit
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class DataFiles:
     Attributes
     ----------
     paths, options
-        The arguments of `read`.
+        The arguments of `read`. An instrument may be in the form of `instrument_to_dict`.
     psd, psd_ae, orbit
         Files that replace the instrument's noise and orbit, and whose A the spectrum describes.
     """
@@ -39,7 +40,10 @@ class DataFiles:
 
     def read(self) -> TDIData:
         """Return the data. They must know their instrument."""
-        data = read(self.paths, **self.options)
+        options = dict(self.options)
+        if isinstance(stored := options.get("instrument"), Mapping):
+            options["instrument"] = instrument_from_dict(stored)
+        data = read(self.paths, **options)
         guesses = tuple(guess for guess in data.assumptions if not self.settles(guess))
         return replace(
             data, instrument=self.applied_to(data.known_instrument()), assumptions=guesses
@@ -56,6 +60,14 @@ class DataFiles:
         if self.orbit is not None:
             instrument = replace(instrument, orbit=read_orbit(self.orbit))
         return instrument
+
+    def holding(self, instrument: Instrument) -> DataFiles:
+        """Return these files with the data's instrument whole, if it is another package's."""
+        if self.options.get("instrument") in (None, *PRESETS):
+            return self
+        if self.orbit is not None:  # its file is read again, and replaces this one
+            instrument = replace(instrument, orbit=AnalyticOrbit())
+        return replace(self, options={**self.options, "instrument": instrument_to_dict(instrument)})
 
     def absolute(self) -> DataFiles:
         """Return the same files under names that hold in any working directory."""
