@@ -191,3 +191,11 @@ def test_ticks_are_few_and_plain():
     assert log_ticks(0.085, 0.29) == [0.1, 0.2]
     assert len(log_ticks(1e-30, 1e30)) <= 6
     assert [plain(x) for x in (0.5, -2, 1e6, -2.5e-21)] == ["0.5", "−2", "10⁶", "−2.5×10⁻²¹"]
+
+
+def test_a_single_day_of_fast_data_has_a_map():
+    data = spinmbh.simulate([], instrument="sangria", n=5760, dt=15.0, rng=1)
+    settings = spinmbh.Settings(waveform="IMRPhenomTPHM", band=(2e-5, 4.5e-2))
+    result = replace(result_of(), settings=settings, instrument=data.instrument)
+    digest = report.Digest.of(data, result)
+    assert digest.maps[0, digest.map_frequencies > 6e-3].mean() == pytest.approx(1, abs=0.3)

@@ -146,7 +146,8 @@ def _over_model(w: Whitener, whitened: Whitened, edges: Floats, columns: int = 1
     """The power between frequencies over the noise model's, shape (columns of time, bins)."""
     power, expected = np.zeros((2, columns, edges.size - 1))
     for band, (_, series, _) in zip(w.bands, whitened.pieces, strict=True):
-        size = band.n // columns
+        if not (size := band.n // columns):
+            continue  # a band this slow holds none of the frequencies that a column resolves
         n = band.n_fft if columns == 1 else size
         parts = series[:, : size * columns].reshape(2, columns, size)
         step = 1 / (n * band.dt)
