@@ -197,12 +197,8 @@ def read_columns(data: h5py.Dataset) -> list[Floats]:
     limits.check_count(min(data.shape), limits.MAX_COLUMNS, f"columns in {data.name}")
     if data.shape[0] < data.shape[1]:
         return list(read_array(data))
-    rows, width = data.shape
-    columns = [np.empty(rows, float_type(data.dtype, data.name)) for _ in range(width)]
-    for part in _row_chunks(data):
-        for column, values in zip(columns, data[part].T, strict=True):
-            column[part] = values
-    return list(columns)
+    kind = float_type(data.dtype, data.name)
+    return _by_chunks(data, {np.s_[..., i]: kind for i in range(data.shape[1])})
 
 
 def read_fields(data: h5py.Dataset, names: Sequence[str]) -> list[Floats]:
@@ -212,16 +208,16 @@ def read_fields(data: h5py.Dataset, names: Sequence[str]) -> list[Floats]:
         raise InputError(f"{data.name} has shape {data.shape}, which is not that of a series")
     if missing := [name for name in names if name not in (data.dtype.names or ())]:
         raise InputError(f"{data.name} lacks the field {missing[0]}")
-    columns = [np.empty(data.size, float_type(data.dtype[name], name)) for name in names]
-    for part in _row_chunks(data):
-        rows = data[part].ravel()
-        for column, name in zip(columns, names, strict=True):
-            column[part] = rows[name]
-    return list(columns)
+    return _by_chunks(data, {name: float_type(data.dtype[name], name) for name in names})
 
 
-def _row_chunks(data: h5py.Dataset) -> list[slice]:
-    """Cut along the file's own chunks, so that none is unpacked twice."""
+def _by_chunks(data: h5py.Dataset, kinds: dict[Any, type]) -> list[Floats]:
+    """Fill a column for each index into the rows, along the file's chunks, to unpack each once."""
     stored = data.chunks[0] if data.chunks else 1
     step = stored * math.ceil(limits.CHUNK / stored)
-    return [slice(start, start + step) for start in range(0, data.shape[0], step)]
+    columns: list[Floats] = [np.empty(len(data), kind) for kind in kinds.values()]
+    for start in range(0, len(data), step):
+        rows = data[start : start + step]
+        for column, index in zip(columns, kinds, strict=True):
+            column[start : start + step] = rows[index].ravel()
+    return columns

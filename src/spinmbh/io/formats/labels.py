@@ -94,6 +94,11 @@ def the_same(values: Iterable[Any], what: str, parts: str = "channels") -> Any:
     return stated[0] if stated else None
 
 
+def preferred(letters: Sequence[str]) -> Sequence[str]:
+    """Return X, Y, Z if all are among some channels, or else A, E, or else those that there are."""
+    return next((whole for whole in ("XYZ", "AE") if set(whole) <= set(letters)), letters)
+
+
 def from_columns(format: str, columns: Sequence[Floats], names: Sequence[str] | None) -> Recording:
     """Sort columns into times, channels and gap flags. Columns with other names are left out."""
     has_no_names = names is None
@@ -102,11 +107,7 @@ def from_columns(format: str, columns: Sequence[Floats], names: Sequence[str] | 
     if len(names) != len(columns):
         raise InputError(f"has {len(columns)} columns, but {len(names)} names are given for them")
     found = _by_role(names, columns)
-    letters = [role for role in found if role not in (TIME, FLAGS)]
-    if set("XYZ") <= set(letters):
-        letters = list("XYZ")
-    elif set("AE") <= set(letters):
-        letters = list("AE")
+    letters = preferred([role for role in found if role not in (TIME, FLAGS)])
     channels = {letter: found[letter][1] for letter in letters}
     if not channels:
         others = [c for name, c in zip(names, columns, strict=True) if not parse_label(name)]

@@ -19,7 +19,7 @@ from spinmbh.io import limits
 from spinmbh.io.files import naming
 from spinmbh.io.formats import conversion, long_files, mojito
 from spinmbh.io.formats.arrays import read_arrays
-from spinmbh.io.formats.labels import check_lengths, the_same
+from spinmbh.io.formats.labels import check_lengths, preferred, the_same
 from spinmbh.io.formats.recognition import read_file
 from spinmbh.io.formats.sampling import cut, put_on_grid
 from spinmbh.io.recording import FRACTIONAL_FREQUENCY, UNNAMED, Options, Recording, flag_of
@@ -200,9 +200,7 @@ def _merged(parts: list[Recording]) -> Recording:
         if twice := channels.keys() & part.channels.keys():
             raise InputError(f"channel {min(twice)} is given twice; give one file a channel")
         channels |= part.channels
-    for letters in ("XYZ", "AE"):
-        if channels.keys() >= set(letters):
-            channels = {letter: channels[letter] for letter in letters}
+    channels = {letter: channels[letter] for letter in preferred(list(channels))}
     check_lengths({name: series.size for name, series in channels.items()})
 
     def shared(field: str, what: str) -> Any:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import h5py
 import numpy as np
@@ -45,12 +45,8 @@ _MOJITO_FIELDS = {
 }
 
 
-class Truth(NamedTuple):
-    """A source, its name, and whether its file's convention for the phase is known for certain."""
-
-    source: Source
-    name: str
-    is_phase_known: bool
+#: A source, its name, and whether its file's convention for the phase is known for certain.
+Truth = tuple[Source, str, bool]
 
 
 def read_truths(file: h5py.File) -> list[Truth]:
@@ -86,7 +82,7 @@ def _of_table(table: h5py.Dataset) -> list[Truth]:
     stated, truths = {name: hdf5.attribute(table, name) for name in _LDC_FIELDS}, []
     for place, row in enumerate(np.ravel(table[()])):
         with naming(name := f"MBHB-{place}"):
-            truths.append(Truth(_ldc_source(_converted(_LDC_FIELDS, row, stated)), name, True))
+            truths.append((_ldc_source(_converted(_LDC_FIELDS, row, stated)), name, True))
     return truths
 
 
@@ -99,7 +95,7 @@ def _of_radler(group: h5py.Group) -> list[Truth]:
                 nodes = {field: hdf5.dataset(own, field) for field in fields}
                 values = {field: hdf5.setting(own, field) for field in fields}
                 stated = {field: hdf5.unit_of(node) for field, node in nodes.items()}
-                truths.append(Truth(_ldc_source(_converted(fields, values, stated)), name, False))
+                truths.append((_ldc_source(_converted(fields, values, stated)), name, False))
     if not truths:
         raise InputError("lists no massive black-hole binary")
     return truths
@@ -131,9 +127,7 @@ def _of_mojito(group: h5py.Group) -> list[Truth]:
     for place, number in enumerate(numbers.tolist()):
         with naming(name := f"MBHB-{number:g}"):
             values = {field: column[place] for field, column in columns.items()}
-            truths.append(
-                Truth(_mojito_source(_converted(_MOJITO_FIELDS, values, stated)), name, False)
-            )
+            truths.append((_mojito_source(_converted(_MOJITO_FIELDS, values, stated)), name, False))
     return truths
 
 
