@@ -14,7 +14,6 @@ from pathlib import Path
 
 import numpy as np
 import paired
-from spinmbh.search.scans.inspirals import InspiralProposer
 from suite import mergers
 
 import spinmbh
@@ -27,7 +26,7 @@ from spinmbh.fitting.tactics import tactics_for
 from spinmbh.model.constants import DAY
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.fit.work import FollowUp, signal_in
-from spinmbh.search.scans.mergers import MergerProposer
+from spinmbh.search.scans.scanner import Scanner
 
 NOISE_LIMIT = 3.0  # in ln L, below that of the true parameters
 BUDGET = 60_000  # templates
@@ -90,7 +89,7 @@ class Trial:
         settings = Settings(waveform=family.name).following(family)
         self.residual = residual = Residual(data, settings.band, (), family.is_wide)
         signal, track = residual.signal(source), family.track_of(residual.whitener, source)
-        kind = MergerProposer if family.is_wide else InspiralProposer
+        kind = Scanner if family.is_wide else Scanner
         triggers = []
         if track.end > residual.whitener.end + DAY / 4:
             triggers = kind(residual, settings, runner).late([])

@@ -61,11 +61,11 @@ def measure_gains(sets, waveform, workers):
         with Runner.open(workers) as runner:
             search = Stages(data, family, settings, runner, 1)
             noise = search.residual.reversed([])
-            for sample, row in zip(search._proposer.samples_of(noise), rows, strict=True):
+            for sample, row in zip(search._scanner.samples_of(noise), rows, strict=True):
                 residual, triggers = noise.fork(), sample.triggers[:10]
-                proposer = search._proposer.fork(residual)
+                scanner = search._scanner.fork(residual)
                 method = GaussNewtonMethod(residual, search.settings, runner, 1)
-                rounds = Rounds(residual, family, proposer, search.settings, runner, method)
+                rounds = Rounds(residual, family, scanner, search.settings, runner, method)
                 first = rounds.first_looks(triggers)
                 best = np.argsort(first)[-3:]
                 rounds.taken_up.clear()

@@ -161,7 +161,7 @@ def capped_search(seed):
 
 def in_own_process(seed):
     context = get_context("forkserver")
-    context.set_forkserver_preload(["spinmbh.search.pipeline", "pyfftw.builders"])
+    context.set_forkserver_preload(["spinmbh.pipeline", "pyfftw.builders"])
     with ProcessPoolExecutor(1, context) as pool:
         try:
             return {"seed": seed} | pool.submit(capped_search, seed).result()

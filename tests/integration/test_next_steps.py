@@ -12,10 +12,10 @@ import spinmbh
 from spinmbh import Prior, Settings
 from spinmbh.cli import main
 from spinmbh.data.residual import Residual
+from spinmbh.families.base import Family
 from spinmbh.io import read_catalog, read_posteriors, write_data
 from spinmbh.mcmc import schedule
 from spinmbh.model.constants import DAY
-from spinmbh.posterior import mergers
 
 pytestmark = pytest.mark.long
 
@@ -29,7 +29,7 @@ def run(command, status=0):
 
 @pytest.fixture
 def short_chains(monkeypatch):
-    monkeypatch.setattr(mergers, "WALKERS", 64)
+    monkeypatch.setattr(Family, "walkers", 64)
     monkeypatch.setattr(schedule, "_DRAWS", 512)
     monkeypatch.setattr(schedule, "_BUDGET", (3, 0))
 

@@ -15,13 +15,13 @@ from results import EARLY, LATE
 import spinmbh
 from spinmbh import InputError, Prior
 from spinmbh.cli import main
+from spinmbh.families.mldc.family import InspiralFamily
 from spinmbh.io import read_catalog, read_posteriors, write_catalog, write_data
 from spinmbh.io.store.data_files import DataFiles, checksum
 from spinmbh.io.store.run_directory import open_run
 from spinmbh.mcmc import schedule
 from spinmbh.model.source import MLDC_NAMES
-from spinmbh.posterior.mldc import start
-from spinmbh.posterior.pipeline import inspirals_of
+from spinmbh.posterior.pipeline import samplings_of
 from spinmbh.search.result import Detection, Mode, SearchResult
 
 pytestmark = pytest.mark.long
@@ -33,7 +33,7 @@ TRUE = (EARLY, replace(LATE, orbit_polar=2.0, distance=8e10))
 def hasty():
     """Few walkers and short blocks, for what does not depend on convergence."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(start, "WALKERS", 64)
+        patch.setattr(InspiralFamily, "walkers", 64)
         for name, value in {
             "_SHORT_STEPS": 10,
             "_STEPS": 24,
@@ -114,7 +114,7 @@ def test_the_samples_hold_the_truth_by_the_full_response():
     for name, value in true.to_mldc().items():
         assert posterior.samples[name].min() < value < posterior.samples[name].max(), name
     # Among samples, and so for the truth, ln L scatters as χ²/2 in 15 dimensions: by 2.7.
-    (inspiral,) = inspirals_of(data, result, Prior())
+    inspiral = samplings_of(data, result, Prior())[0].sampled
     rows = np.column_stack(list(posterior.samples.values()))[:60]
     values = [inspiral.log_likelihood(spinmbh.Source.from_array(row)) for row in rows]
     assert abs(np.median(values) - inspiral.log_likelihood(true)) < 9

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from mergers import HEAVY, LIGHT, PRECESSING, at_snr, simulated, whitener
 from scipy.stats import chi2
-from spinmbh.search.scans.proposals import Sample
 
 from spinmbh import InputError, Settings
 from spinmbh.data.residual import Residual
@@ -16,6 +15,7 @@ from spinmbh.likelihood.bank import TriggerStatistics
 from spinmbh.model.constants import DAY, YEAR
 from spinmbh.search.background import Background, Tail, counted, tail_of
 from spinmbh.search.result import LEAST_RATE
+from spinmbh.search.scans.scanner import Sample
 from spinmbh.search.scans.trigger import Trigger
 
 USUAL = TriggerStatistics(38.0, 0.5, gain=-12.0, spread=7.0, later=2.0)

@@ -12,7 +12,7 @@ from spinmbh.families.base import family_named
 from spinmbh.model.constants import DAY
 from spinmbh.parallel.runner import Runner
 from spinmbh.search import consistency
-from spinmbh.search.scans.mergers import MergerProposer
+from spinmbh.search.scans.scanner import Scanner
 
 FAMILY = family_named("IMRPhenomTPHM")
 
@@ -49,5 +49,5 @@ def test_a_chirp_above_the_band_gets_no_more_than_the_data_hold():
     settings = Settings(Prior(total_mass=(1e4, 2e4), coalescence_time=(4 * DAY, 14 * DAY)))
     residual = residual_of(simulated(at_snr(light, 1000)))
     with Runner.open(1) as runner:
-        triggers = MergerProposer(residual, settings.following(FAMILY), runner).late([])
+        triggers = Scanner(residual, FAMILY, settings.following(FAMILY), runner).pre_mergers([])
     assert max((trigger.score for trigger in triggers), default=0) < 1000**2

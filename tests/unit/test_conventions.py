@@ -14,8 +14,8 @@ from results import EARLY, detection, result_of
 
 from spinmbh import Prior, Source
 from spinmbh.cli import main
+from spinmbh.families.base import family_named
 from spinmbh.families.conventions import derived
-from spinmbh.families.named.strain import NamedStrain
 from spinmbh.families.phenomt.strain import PhenomStrain
 from spinmbh.io import describe, read_key, write_catalog
 from spinmbh.io.formats.truths import MOJITO_EPOCH
@@ -23,7 +23,6 @@ from spinmbh.io.store.catalog import Span
 from spinmbh.model.constants import DAY
 from spinmbh.model.cosmology import redshift
 from spinmbh.model.vectors import ECLIPTIC_FROM_ICRS
-from spinmbh.model.waveform import waveform_named
 from spinmbh.report.comparison import compare
 
 ROWS = Prior(mass1=(1e6, 5e6)).draw(np.random.default_rng(0), 4, (0, 1e7))
@@ -104,7 +103,7 @@ def test_an_ldc_truth_has_the_strain_of_the_ldcs_own_package(tmp_path, release, 
     key = read_key(ldc_file(tmp_path / "training.h5", release))
     assert [entry.name for entry in key] == [f"MBHB-{i}" for i in range(count)]
     for entry, theirs in zip(key, LDC, strict=False):
-        strain = NamedStrain(waveform_named("IMRPhenomD"), entry.source)
+        strain = family_named("IMRPhenomD").strain_of(entry.source)
         plus, cross = np.array(theirs["strain"])
         ours = strain.polarizations(np.array(theirs["times"]))
         assert np.abs(ours - (plus - 1j * cross)).max() < 1e-3 * np.abs(ours).max()

@@ -12,7 +12,6 @@ from spinmbh.families.phenomt import cut_short
 from spinmbh.families.phenomt.track import PhenomTrack
 from spinmbh.model.constants import SOLAR_MASS
 from spinmbh.model.noise import TabulatedNoise
-from spinmbh.search.scans.trigger import Trigger
 
 FAMILY, END = family_named("IMRPhenomTPHM"), N * DT
 
@@ -58,8 +57,8 @@ def test_a_chirp_that_the_end_cuts_is_told_from_a_heavier_merger():
     residual = Residual(simulated(source, noise=False), FAMILY.band, wide=True)
 
     def guesses(arrival):
-        heavier = Trigger(PhenomTrack(2e7 * SOLAR_MASS, 0.5, 0.0, 0.0, arrival), 1.0)
-        return cut_short.guesses(residual.whitener, residual.series, FAMILY.prior, heavier)
+        heavier = PhenomTrack(2e7 * SOLAR_MASS, 0.5, 0.0, 0.0, arrival)
+        return cut_short.guesses(residual.whitener, residual.series, FAMILY.prior, heavier, 1.0)
 
     (guess,) = guesses(END - 2000)
     assert guess.mass / SOLAR_MASS == pytest.approx(5e6, rel=0.3)

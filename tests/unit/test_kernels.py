@@ -12,7 +12,6 @@ from spinmbh._core import kernels
 from spinmbh.data.preparation import prepare
 from spinmbh.data.whitening import Whitener
 from spinmbh.families.mldc import state
-from spinmbh.families.mldc.fisher import likelihood_for
 from spinmbh.model.waveform import full_response
 
 
@@ -52,9 +51,7 @@ def test_heterodyne_gathers_on_hat_functions():
 def test_an_instruction_set_agrees_with_the_baseline(instruction_set):
     parameters = population(43)
     states = state.from_parameters(parameters)[0]
-    likelihood = likelihood_for(
-        Whitener(Instrument(), (1e-5, 6e-3), 0, DT, np.ones(N)), ABRUPT.to_array()
-    )
+    likelihood = nodes_of(Whitener(Instrument(), (1e-5, 6e-3), 0, DT, np.ones(N)), ABRUPT)
     near = ABRUPT.to_array() * (1 + 1e-5 * np.random.default_rng(0).normal(size=(11, 15)))
     near_states, amplitudes = state.from_parameters(near)
 
@@ -90,7 +87,7 @@ def test_the_far_corners_of_the_allowed_range_stay_finite(instruction_set):
     assert np.isfinite(likelihood_of(ABRUPT).log_likelihood(parameters)).all()
 
     # Far from a likelihood's track a template means nothing, but it must not harm its companions.
-    likelihood = likelihood_for(prepare(data_of(ABRUPT))[0], ABRUPT.to_array())
+    likelihood = nodes_of(prepare(data_of(ABRUPT))[0], ABRUPT)
     states = likelihood.adopt(state.from_parameters(np.vstack([ABRUPT.to_array(), parameters]))[0])
     assert np.array_equal(likelihood.products(states)[0], likelihood.products(states[:1])[0])
 

@@ -9,8 +9,9 @@ from mergers import LATE, LIGHT, PRECESSING, at_snr, simulated, whitener
 from spinmbh import Prior
 from spinmbh.data.residual import Residual
 from spinmbh.families.base import family_named
-from spinmbh.families.phenomt.prior_coordinates import ASYMMETRY, DIMENSIONS, PriorCoordinates
-from spinmbh.fitting import first_chains, priors
+from spinmbh.families.phenomt.prior_coordinates import DIMENSIONS, PhenomPriorCoordinates
+from spinmbh.fitting import priors
+from spinmbh.fitting.prior_coordinates import ASYMMETRY
 from spinmbh.model.constants import DAY
 from spinmbh.posterior.sky_area import sky_area
 
@@ -20,7 +21,11 @@ PRIOR = Prior((1e6, 5e6), (1, 8), (0, 0.99), (0, 10 * DAY))
 def nodes_and_coordinates(source):
     heterodyne = family_named(source.waveform).about_source(whitener(), PRIOR, source, 20.0)
     (states, _) = heterodyne.states_of(source)
-    return heterodyne.nodes, PriorCoordinates.about(heterodyne.coordinates, PRIOR, states), states
+    return (
+        heterodyne.nodes,
+        PhenomPriorCoordinates.about(heterodyne.coordinates, PRIOR, states),
+        states,
+    )
 
 
 def one_source(source, snr):
@@ -28,8 +33,7 @@ def one_source(source, snr):
     residual = Residual(simulated(source), family.band, wide=True)
     residual.exchange(None, source)
     excerpt = residual.excerpt(family.track_of(residual.whitener, source), source)
-    heterodyne = family.about_source(excerpt.whitener, PRIOR, source, snr)
-    return first_chains.OneSource(excerpt, family, heterodyne, snr)
+    return family.one_source(excerpt, PRIOR, source, snr)
 
 
 @pytest.mark.parametrize(("source", "snr"), [(PRECESSING, 1000), (LATE, 20)], ids=["loud", "late"])
@@ -81,7 +85,7 @@ def test_the_ridge_of_a_spin_that_may_be_zero_stays_straight():
     density, sheared = start.density, start.density.coordinates
     linear = replace(sheared, core=0.0)
     peak = own.heterodyne.states_of(source)[0]
-    covariance = first_chains._scale_at(linear, density.references, peak[0], 1.0)
+    covariance = linear.scale_at(density.references, peak[0], 1.0)
     ends = np.random.default_rng(6).multivariate_normal(linear.points(peak)[0], covariance / 4, 200)
     ends = linear.states(ends)
 

@@ -6,7 +6,6 @@ from itertools import islice
 import numpy as np
 import pytest
 from mergers import HEAVY, LIGHT, PRECESSING, at_snr, kick_of, simulated, with_kicks
-from spinmbh.search.scans.inspirals import InspiralProposer
 
 from spinmbh import Prior, Settings
 from spinmbh.data.residual import Residual
@@ -16,7 +15,8 @@ from spinmbh.model.constants import DAY
 from spinmbh.model.kick import Kick
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.scans import chirp_scan
-from spinmbh.search.scans.mergers import MergerProposer
+from spinmbh.search.scans.mergers import MergerScan
+from spinmbh.search.scans.scanner import Scanner
 from spinmbh.search.scans.trigger import Trigger
 
 
@@ -28,8 +28,8 @@ def proposals(source):
     )
     residual = Residual(simulated(source), settings.band, wide=True)
     with Runner.open(1) as runner:
-        proposer = MergerProposer(residual, settings, runner)
-        calls = list(islice(iter(lambda: proposer.faint([]), ([], [])), 12))
+        scanner = Scanner(residual, family_named(source.waveform), settings, runner)
+        calls = list(islice(iter(lambda: scanner.faint([]), ([], [])), 12))
     return [call.triggers for call in calls], [g for call in calls for g in call.glitches]
 
 
@@ -42,16 +42,14 @@ def test_a_faint_merger_sets_off_a_trigger_and_is_no_glitch(source):
     assert not glitches
 
 
-@pytest.mark.parametrize(
-    ("kind", "waveform"), [(MergerProposer, "IMRPhenomT"), (InspiralProposer, "mldc")]
-)
-def test_a_scan_reports_a_loud_kick_as_a_glitch_and_leaves_the_residual_alone(kind, waveform):
+@pytest.mark.parametrize("waveform", ["IMRPhenomT", "mldc"])
+def test_a_scan_reports_a_loud_kick_as_a_glitch_and_leaves_the_residual_alone(waveform):
     family, kick = family_named(waveform), kick_of(Kick(2 * DAY, 5.0, 30.0, 31, 1e-12), 80)
     settings = Settings(Prior(total_mass=(2e6, 6e6))).following(family)
     residual = Residual(with_kicks(simulated([]), [kick]), settings.band, wide=family.is_wide)
     before = residual.series.copy()
     with Runner.open(1) as runner:
-        triggers, glitches = kind(residual, settings, runner).loud([])
+        triggers, glitches = Scanner(residual, family, settings, runner).loud([])
     assert not triggers
     assert glitches[0].moment == pytest.approx(kick.time, abs=60)
     assert (residual.series - before).norm() == 0
@@ -63,14 +61,14 @@ def test_a_trigger_that_outlives_its_merger_is_not_proposed_again():
 
 
 def test_a_trigger_that_keeps_coming_back_blanks_no_more_than_a_template():
-    settings = Settings(Prior(total_mass=(5e6, 1e7))).following(family_named("IMRPhenomT"))
+    family = family_named("IMRPhenomT")
+    residual = Residual(simulated([]), family.band, wide=True)
     with Runner.open(1) as runner:
-        proposer = MergerProposer(
-            Residual(simulated([]), settings.band, wide=True), settings, runner
-        )
+        prior = Prior(total_mass=(5e6, 1e7)).following(family.prior)
+        scan = MergerScan(residual.whitener, family, prior, runner)
     for _ in range(4):
-        proposer._set_aside(Trigger(PhenomTrack(25.0, 0.3, 0.0, 0.0, 3.5 * DAY), 1e3))
-    blanked = np.flatnonzero(proposer._untried().base[0] == 0) * 360.0
+        scan.set_aside(Trigger(PhenomTrack(25.0, 0.3, 0.0, 0.0, 3.5 * DAY), 1e3))
+    blanked = np.flatnonzero(scan.untried(residual).base[0] == 0) * 360.0
     assert blanked.min() == pytest.approx(2.5 * DAY, abs=400)
 
 

@@ -134,12 +134,3 @@ def test_a_later_part_holds_the_same_numbers(name):
     whole = likelihood.templates(states, amplitudes)[0]
     assert part.summary.size < whole.size
     assert relative_rms(part.templates(states, amplitudes)[0], whole[-part.summary.size :]) < 1e-9
-
-
-def test_weights_scale_template_and_summary_alike(name):
-    likelihood, states, amplitudes, _ = reduced(name)
-    weights = np.random.default_rng(0).uniform(0.5, 2, (len(likelihood.nodes), 2))
-    weighted = likelihood.with_summary(likelihood.templates(states, amplitudes)[0]).weighted(
-        weights, np.array([0.5, 3.0])
-    )
-    assert relative_rms(weighted.templates(states, amplitudes)[0], weighted.summary) < 1e-9

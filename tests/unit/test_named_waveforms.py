@@ -2,7 +2,7 @@
 
 import pickle
 from dataclasses import replace
-from importlib.metadata import EntryPoint, EntryPoints
+from importlib.metadata import EntryPoint
 
 import numpy as np
 import pytest
@@ -11,11 +11,10 @@ from mergers import PRECESSING, at_snr, simulated, whitener
 import spinmbh
 from spinmbh import InputError, Likelihood, Settings, Source, Waveform
 from spinmbh._core import phenomt as kernel
+from spinmbh.entry_points import installed
 from spinmbh.families.base import family_named
 from spinmbh.families.named import lal
-from spinmbh.families.named import waveform as named
 from spinmbh.families.phenomt import state
-from spinmbh.model import waveform as models
 from spinmbh.model.constants import PARSEC, SOLAR_MASS
 from spinmbh.model.vectors import cross, direction, sky_axes
 
@@ -63,7 +62,7 @@ def plain_strain(source, n=2**17, dt=4.0):
 def test_the_octaves_add_up_to_one_long_transform(name):
     source = replace(PRECESSING, waveform=name)
     t, expected = plain_strain(source)
-    strain = named.NamedStrain(models.waveform_named(name), source)
+    strain = family_named(name).strain_of(source)
     found = strain.polarizations(t + source.coalescence_time)
     # The plain one lacks the lowest frequencies. And each puts the model's abrupt cut-off on a bin.
     difference, size = np.diff(found - expected), np.linalg.norm(np.diff(expected))
@@ -110,11 +109,9 @@ def test_a_package_adds_a_model_through_an_entry_point(monkeypatch, tmp_path):
         "import spinmbh\nMODEL = spinmbh.Waveform('Theirs', print)\nOTHER = 3\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
-    entries = EntryPoints(
-        EntryPoint(name, value, "spinmbh.waveforms")
-        for name, value in (("Theirs", "theirs:MODEL"), ("Broken", "theirs:OTHER"))
-    )
-    monkeypatch.setattr(models, "entry_points", entries.select)
+    for name, value in ("Theirs", "theirs:MODEL"), ("Broken", "theirs:OTHER"):
+        entry = EntryPoint(name, value, "spinmbh.waveforms")
+        monkeypatch.setitem(installed(entry.group), name, entry)
     assert Settings(waveform="Theirs").waveform == "Theirs"
     assert family_named("Theirs").is_portable
     assert not family_named("InTime").is_portable

@@ -35,7 +35,7 @@ def test_search_is_the_function_whichever_is_imported_first(first):
 import spinmbh
 {first}
 from spinmbh.search.settings import Settings
-import spinmbh.search.pipeline as pipeline
+import spinmbh.pipeline as pipeline
 import spinmbh.search.settings
 print(spinmbh.search is pipeline.search, spinmbh.search.settings.Settings is Settings)
 """

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from spinmbh.families.mldc.family import INSPIRAL
 from spinmbh.families.mldc.prior_coordinates import DIMENSIONS, PSI, TURN
 from spinmbh.mcmc import estimates
 from spinmbh.mcmc.chains import walk
 from spinmbh.mcmc.mixture import Mixture
 from spinmbh.mcmc.schedule import Schedule
 from spinmbh.mcmc.start import Start, first_walkers
-from spinmbh.posterior.mldc.start import WALKERS
 
 FIRST = np.eye(DIMENSIONS)[0]
 
@@ -46,7 +46,7 @@ def schedule():
     means = [-FIRST + 0.3 * np.roll(FIRST, 1), FIRST + 0.3 * np.roll(FIRST, 1), 12 * FIRST]
     mixture, density = mixture_at(means, 0.1), RidgeAndPeak()
     schedule = Schedule(
-        Start(density, mixture, mixture.draw(np.random.default_rng(0), WALKERS), 0.5), 1000
+        Start(density, mixture, mixture.draw(np.random.default_rng(0), INSPIRAL.walkers), 0.5), 1000
     )
     while not schedule.finished:
         schedule.advance(walk(density, *schedule.next, [1, schedule.blocks]))
@@ -64,7 +64,7 @@ def test_a_ridge_is_one_mode_and_the_evidences_are_right(schedule):
 
 def test_the_samples_follow_the_density(schedule):
     points = schedule.estimates.chain[-1][schedule.estimates.labels[-1] == 0]
-    assert len(points) / WALKERS == pytest.approx(0.75, abs=0.06)
+    assert len(points) / INSPIRAL.walkers == pytest.approx(0.75, abs=0.06)
     for values in points[:, 0], (points[:, 1] - 0.3 * points[:, 0] ** 2) / 0.1, points[:, 9] / 0.3:
         assert stats.kstest(values, "norm").pvalue > 1e-3
 
@@ -72,7 +72,7 @@ def test_the_samples_follow_the_density(schedule):
 def test_chains_that_stand_still_are_reported(monkeypatch):
     monkeypatch.setattr(Mixture, "fitted", lambda same, *_: same)
     mixture = mixture_at([0 * FIRST], 1.0)
-    walkers = mixture.draw(np.random.default_rng(0), WALKERS)
+    walkers = mixture.draw(np.random.default_rng(0), INSPIRAL.walkers)
     schedule = Schedule(Start(RidgeAndPeak(), mixture, walkers, 1.0), 10)
     while not schedule.finished:
         mixture, _, block = schedule.next
@@ -116,6 +116,6 @@ def test_a_peak_in_a_corner_of_the_prior_starts_with_its_share_of_the_walkers():
         return np.where(in_corner | (np.abs(points[:, 0]) < 6), 0.0, -np.inf)
 
     mixture = mixture_at([0 * FIRST, 12 * FIRST, -12 * FIRST], 0.1)
-    walkers = first_walkers(density, mixture, WALKERS, np.random.default_rng(0))
+    walkers = first_walkers(density, mixture, INSPIRAL.walkers, np.random.default_rng(0))
     assert np.isfinite(density(walkers)).all()
-    assert np.sum(walkers[:, 0] > 6) == WALKERS // 2
+    assert np.sum(walkers[:, 0] > 6) == INSPIRAL.walkers // 2

@@ -10,17 +10,17 @@ from scipy.special import logsumexp
 
 import spinmbh
 from spinmbh.data.residual import Residual
-from spinmbh.families.mldc import prior_coordinates as axes
+from spinmbh.families.base import family_named
 from spinmbh.families.mldc import state
 from spinmbh.families.mldc.constants import START_TIME, WAVEFORM_STEP
 from spinmbh.families.mldc.ending import Ending
-from spinmbh.families.mldc.prior_coordinates import TURN, Coordinates
+from spinmbh.families.mldc.prior_coordinates import STOP, TURN, InspiralPriorCoordinates
+from spinmbh.fitting import prior_coordinates as axes
 from spinmbh.fitting.amplitude import Amplitudes
 from spinmbh.fitting.density import Density
+from spinmbh.model import sphere
 from spinmbh.model.constants import DAY
 from spinmbh.model.vectors import angles
-from spinmbh.posterior.mldc.likelihood import OneInspiral
-from spinmbh.search.result import Mode
 
 PRIOR = spinmbh.Prior(coalescence_time=(0, 8 * DAY))
 #: Spins against L̂ make the frequency peak early, so that the signal stops abruptly.
@@ -31,14 +31,17 @@ ABRUPT = replace(EARLY, spin1=0.9, spin2=0.9, spin1_polar=2.3, spin1_azimuth=1.9
 def inspiral():
     residual = Residual(spinmbh.simulate(ABRUPT, n=2**13, dt=60.0, rng=1), (1e-5, 6e-3))
     residual.exchange(None, ABRUPT)
-    best = Mode(ABRUPT, 0.0, residual.signal(ABRUPT).norm(), {})
-    return OneInspiral(residual, residual.measured_swing(), PRIOR, best)
+    family = family_named("mldc")
+    excerpt = residual.excerpt(family.track_of(residual.whitener, ABRUPT), ABRUPT)
+    return family.one_source(excerpt, PRIOR, ABRUPT, residual.signal(ABRUPT).norm())
 
 
 def coordinates_of(inspiral, floats=False, prior=PRIOR):
     states = inspiral.heterodyne.states_of(ABRUPT)[0]
     ending = Ending.of(inspiral.heterodyne.nodes, states[0] if floats else None)
-    return Coordinates.about(inspiral.heterodyne.coordinates, prior, ending, states)
+    of_search = inspiral.heterodyne.coordinates
+    axes = sphere.axes_about(of_search.centre, state.line_of_sight(states))
+    return InspiralPriorCoordinates(of_search, prior, ending, axes)
 
 
 def spread_points(rng, n, chirp=(-1, 1), asymmetry=(0, 0.6)):
@@ -66,7 +69,7 @@ def test_density_is_the_priors_in_the_challenges_parameters(inspiral, floats):
     coordinates, rng = coordinates_of(inspiral, floats, narrow), np.random.default_rng(1)
     points, volumes = spread_points(rng, 400_000, chirp=(-0.6, 0.7), asymmetry=(0.25, 0.42))
     # From the stop's offset to its floating time is a shear, which keeps the volumes.
-    points[:, axes.STOP] = coordinates.ending.coordinate(coordinates_of(inspiral).states(points))
+    points[:, STOP] = coordinates.ending.coordinate(coordinates_of(inspiral).states(points))
     inside, states, log_prior = coordinates.placed(points)
     weights = np.exp(log_prior) * volumes[inside]
     assert weights.sum() == pytest.approx(1, abs=4 * np.linalg.norm(weights))
@@ -105,7 +108,7 @@ def test_copies_have_one_density_and_one_signal(inspiral):
     assert np.ptp(density(copies)) < 1e-3
     states = coordinates.placed(copies)[1]
     rows = state.to_parameters(states, density.references.likelihoods[0].fit(states).amplitude)
-    signals = np.array([inspiral.residual.signal(spinmbh.Source.from_array(r)).base for r in rows])
+    signals = np.array([inspiral.excerpt.signal(spinmbh.Source.from_array(r)).base for r in rows])
     assert np.linalg.norm(signals - signals[0]) < 0.1
     assert np.ptp(rows[:, 12]) > 0.1
 
@@ -116,12 +119,12 @@ def test_floating_stops_land_on_the_grid_beside_their_natural_ends(inspiral):
     points[:, axes.COS_THETA], offsets = rng.uniform(-0.95, 0.95, (2, 300))
     floating = coordinates.states(points)
     floating[:, state.STOP], floating[:, state.STOP_OFFSET] = np.nan, 7.5 * offsets
-    points[:, axes.STOP] = coordinates.ending.coordinate(floating)
+    points[:, STOP] = coordinates.ending.coordinate(floating)
     states = coordinates.placed(points)[1]
     stops = states[:, state.STOP]
     assert (stops - START_TIME) % WAVEFORM_STEP == pytest.approx(np.full(300, 7.5))
     assert stops - coordinates.ending.natural(states) == pytest.approx(7.5 * offsets, abs=1e-3)
-    assert not coordinates.placed(points + 2 * np.eye(14)[axes.STOP])[0].size
+    assert not coordinates.placed(points + 2 * np.eye(14)[STOP])[0].size
     others = [axis for axis in range(14) if axis != axes.COS_THETA]
     assert coordinates.points(states)[:, others] == pytest.approx(points[:, others], abs=1e-7)
 

@@ -17,11 +17,11 @@ from spinmbh.errors import InputError
 from spinmbh.families.phenomt.family import PhenomFamily
 from spinmbh.io.files import naming
 from spinmbh.io.keys import KeyEntry, read_key
-from spinmbh.io.recording import AE_DEFINITIONS, UNITS, Options
+from spinmbh.io.recording import AE_DEFINITIONS, UNITS, Options, flag_of
 from spinmbh.io.store.data_files import DataFiles
 from spinmbh.io.store.settings import read_settings
 from spinmbh.model.cosmology import COSMOLOGIES, DEFAULT_COSMOLOGY
-from spinmbh.model.instrument import PRESETS
+from spinmbh.model.instrument import preset_names
 from spinmbh.model.prior import Prior
 from spinmbh.model.waveform import model_named
 from spinmbh.search.settings import CHOICES, FALSE_ALARM_RATE, Settings
@@ -36,7 +36,7 @@ _PRIOR_HELP = {
     "total_mass": "m1 + m2 (default: 1e5 3e7 with a merger, unless --mass1 is given)",
 }
 _SETTINGS_HELP = {
-    "waveform": "mldc, IMRPhenomT, IMRPhenomTHM, IMRPhenomTP, IMRPhenomTPHM, a plugin's name or, "
+    "waveform": "mldc, IMRPhenomT, IMRPhenomTHM, IMRPhenomTP, IMRPhenomTPHM, another package's or, "
     "with the extra [lal], an approximant of LALSimulation; auto chooses from the data",
     "effort": "scales the templates spent on each source",
     "preset": "paper: the paper's genetic algorithm, with no gradient steps",
@@ -110,7 +110,7 @@ def workers(args: argparse.Namespace) -> Iterator[int | Executor]:
 def add_instrument(parser: argparse.ArgumentParser) -> None:
     """Add the flags that name the instrument or replace its parts."""
     add = parser.add_argument_group("instrument").add_argument
-    add("--instrument", type=str.lower, choices=list(PRESETS), help="the preset")
+    add("--instrument", type=str.lower, choices=preset_names(), help="the preset")
     add("--generation", type=float, metavar="{1.5,2}", help="of the TDI, if not the preset's")
     add(
         "--no-galaxy", dest="galaxy", action="store_const", const=False,
@@ -150,7 +150,9 @@ def add_prior(parser: argparse.ArgumentParser) -> None:
     for name, meaning in _PRIOR_HELP.items():
         if default := getattr(Prior(), name):
             meaning += _defaults(default, getattr(PhenomFamily.prior, name))
-        group.add_argument(_flag(name), type=float, nargs=2, metavar=("LOW", "HIGH"), help=meaning)
+        group.add_argument(
+            flag_of(name), type=float, nargs=2, metavar=("LOW", "HIGH"), help=meaning
+        )
 
 
 def prior(args: argparse.Namespace, base: Prior) -> Prior:
@@ -172,7 +174,9 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         default = getattr(defaults, name)
         metavar = None if name in CHOICES else {int: "N", float: "X", str: "NAME"}[type(default)]
         text = f"{meaning} (default: {default})"
-        add(_flag(name), type=type(default), choices=CHOICES.get(name), metavar=metavar, help=text)
+        add(
+            flag_of(name), type=type(default), choices=CHOICES.get(name), metavar=metavar, help=text
+        )
     add_prior(parser)
 
 
@@ -224,10 +228,6 @@ def _defaults(inspiral: tuple[float, float], merger: tuple[float, float]) -> str
     """The help's words on a range's default, which may follow the waveform."""
     first, second = ("{:g} {:g}".format(*pair) for pair in (inspiral, merger))
     return f" (default: {first})" if first == second else f" (default: {second}; for mldc {first})"
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def _given(args: argparse.Namespace, kind: Any) -> dict[str, Any]:

@@ -9,12 +9,13 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
-from importlib.metadata import EntryPoint, entry_points
+from importlib.metadata import EntryPoint
 from typing import Any
 
 import numpy as np
 
 from spinmbh._types import Floats
+from spinmbh.entry_points import blaming, installed
 from spinmbh.errors import InputError
 from spinmbh.model import column
 from spinmbh.model.channels import AE_FROM_XYZ
@@ -95,13 +96,13 @@ def model_named(name: str) -> ExactModel:
     if isinstance(name, str) and name.isidentifier():
         if name in _KNOWN:
             return _KNOWN[name]
-        for entry in entry_points(group=_MODELS, name=name):
+        if entry := installed(_MODELS).get(name):
             return _KNOWN.setdefault(name, _loaded(entry))
-        for library in entry_points(group=_LIBRARIES):
+        for library in installed(_LIBRARIES).values():
             if (found := library.load()(name)) is not None:
                 _FROM_LIBRARIES.append(model := _model_in(found))
                 return _KNOWN.setdefault(name, model)
-    names = ", ".join(sorted(entry_points(group=_MODELS).names))
+    names = ", ".join(installed(_MODELS))
     raise InputError(
         f"unknown waveform {name!r:.40}: spinmbh has {names}, and LALSimulation's approximants "
         "after pip install 'spinmbh[lal]'"
@@ -114,10 +115,8 @@ def _model_in(given: Any) -> Any:
 
 
 def _loaded(entry: EntryPoint) -> ExactModel:
-    try:
+    with blaming(entry):
         model = _model_in(entry.load())
-    except Exception as error:
-        raise InputError(f"the waveform {entry.name} cannot be loaded: {error!r}") from error
     if not isinstance(model, ExactModel) or model.name != entry.name:
         raise InputError(f"{entry.value} is not a spinmbh.Waveform with the name {entry.name}")
     return model
@@ -125,8 +124,8 @@ def _loaded(entry: EntryPoint) -> ExactModel:
 
 def is_installed(model: ExactModel) -> bool:
     """Whether another process would find the same model under its name."""
-    entries = entry_points(group=_MODELS, name=model.name)
-    return model in _FROM_LIBRARIES or any(_model_in(e.load()) is model for e in entries)
+    entry = installed(_MODELS).get(model.name)
+    return model in _FROM_LIBRARIES or (entry is not None and _loaded(entry) is model)
 
 
 def name_of(waveform: Any) -> str:

@@ -11,9 +11,9 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.errors import InputError
+from spinmbh.io import units
 from spinmbh.io.formats.conversion import writable
 from spinmbh.io.recording import FRACTIONAL_FREQUENCY, UNNAMED, Recording
-from spinmbh.model.constants import DAY
 
 TIME, FLAGS = "time", "flags"
 
@@ -25,13 +25,6 @@ _FILLERS = {"tdi", "channel", "chan", "ch", "data", "obs", "lisa"}
 #: The letter, then pytdi's generation or lisaXML's mark of the units.
 _CHANNEL = re.compile(r"(?:tdi)?([xyzae])(1|1\.5|2|f|s)?")
 _GENERATIONS = {"1": 1.5, "1.5": 1.5, "2": 2.0}
-_SECONDS = {
-    **dict.fromkeys(("", "s", "sec", "secs", "second", "seconds"), 1.0),
-    **dict.fromkeys(("min", "minute", "minutes"), 60.0),
-    **dict.fromkeys(("h", "hr", "hour", "hours"), 3600.0),
-    **dict.fromkeys(("d", "day", "days"), DAY),
-    "ms": 1e-3,
-}
 _UNITS = {
     **dict.fromkeys(("fractionalfrequency", "relativefrequency", "f"), FRACTIONAL_FREQUENCY),
     **dict.fromkeys(("strain", "s"), "strain"),
@@ -89,9 +82,8 @@ def stated_units(text: Any) -> str | None:
 
 def seconds_in(unit: Any) -> float:
     """Return the seconds in a unit of time."""
-    if (word := str(unit or "").strip().lower()) not in _SECONDS:
-        raise InputError(f"its time axis is in {unit!r:.40}; a time series in seconds is needed")
-    return _SECONDS[word]
+    what = "a time series in seconds is needed: its time axis"
+    return units.converted(1, str(unit or "").strip() or "s", units.TIME, what)
 
 
 def the_same(values: Iterable[Any], what: str, parts: str = "channels") -> Any:
@@ -102,6 +94,11 @@ def the_same(values: Iterable[Any], what: str, parts: str = "channels") -> Any:
     return stated[0] if stated else None
 
 
+def preferred(letters: Sequence[str]) -> Sequence[str]:
+    """Return X, Y, Z if all are among some channels, or else A, E, or else those that there are."""
+    return next((whole for whole in ("XYZ", "AE") if set(whole) <= set(letters)), letters)
+
+
 def from_columns(format: str, columns: Sequence[Floats], names: Sequence[str] | None) -> Recording:
     """Sort columns into times, channels and gap flags. Columns with other names are left out."""
     has_no_names = names is None
@@ -110,11 +107,7 @@ def from_columns(format: str, columns: Sequence[Floats], names: Sequence[str] | 
     if len(names) != len(columns):
         raise InputError(f"has {len(columns)} columns, but {len(names)} names are given for them")
     found = _by_role(names, columns)
-    letters = [role for role in found if role not in (TIME, FLAGS)]
-    if set("XYZ") <= set(letters):
-        letters = list("XYZ")
-    elif set("AE") <= set(letters):
-        letters = list("AE")
+    letters = preferred([role for role in found if role not in (TIME, FLAGS)])
     channels = {letter: found[letter][1] for letter in letters}
     if not channels:
         others = [c for name, c in zip(names, columns, strict=True) if not parse_label(name)]
