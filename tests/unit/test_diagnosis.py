@@ -8,10 +8,10 @@ from results import detection
 
 from spinmbh import Instrument, Settings
 from spinmbh.data.residual import Residual
+from spinmbh.data.time_frequency import Burst
 from spinmbh.families.base import family_named
 from spinmbh.model.constants import DAY
 from spinmbh.search import diagnosis
-from spinmbh.search.scans.survey import Burst
 from spinmbh.search.scans.trigger import Trigger
 
 FAMILY = family_named(PRECESSING.waveform)

@@ -12,6 +12,7 @@ from spinmbh._core import kernels
 from spinmbh.data.preparation import prepare
 from spinmbh.data.whitening import Whitener
 from spinmbh.families.mldc import state
+from spinmbh.families.mldc.heterodyne import nodes_of
 from spinmbh.model.waveform import full_response
 
 

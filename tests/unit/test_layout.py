@@ -6,12 +6,13 @@ from pathlib import Path
 
 import pytest
 
+from spinmbh.entry_points import installed
 from spinmbh.search.fit.candidate import Candidate
 
 PACKAGE = Path(__file__).parents[2] / "src" / "spinmbh"
 LAYERS = [
-    "cli", "report", "io", "posterior", "search", "fitting", "mcmc", "parallel", "ga",
-    "likelihood", "data", "waveforms", "model", "_core",
+    "cli", "report", "io", "posterior", "paper", "search", "families", "fitting", "mcmc",
+    "parallel", "ga", "likelihood", "data", "model", "_core",
 ]  # fmt: skip
 
 
@@ -29,13 +30,27 @@ def test_no_layer_imports_one_above_it(layer):
     assert upward == []
 
 
+@pytest.mark.parametrize("layer", ["search", "posterior"])
+def test_the_search_and_the_posterior_know_no_family(layer):
+    folders = [path.name for path in (PACKAGE / "families").iterdir() if path.is_dir()]
+    own = tuple(f"spinmbh.families.{folder}" for folder in folders)
+    imported = [
+        (name, f"{node.module}.{alias.name}")
+        for name, node in nodes(layer, ast.ImportFrom)
+        for alias in node.names
+    ]
+    assert [pair for pair in imported if pair[1].startswith(own) or pair[1].endswith("MLDC")] == []
+    waveforms = installed("spinmbh.waveforms")
+    assert [name for name, node in nodes(layer, ast.Constant) if node.value in waveforms] == []
+
+
 @pytest.mark.parametrize(
     ("method", "owners"),
     [
-        ("exchange", {"follow_up/sources", "glitches/removal"}),
+        ("exchange", {"fit/sources", "glitches/removal"}),
         ("gate", {"glitches/removal"}),
         ("use_noise", {"noise"}),
-        ("take_solution", {"follow_up/sources"}),
+        ("take_solution", {"fit/sources"}),
     ],
 )
 def test_each_part_of_the_residual_has_one_owner(method, owners):

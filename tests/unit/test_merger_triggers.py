@@ -11,10 +11,10 @@ from spinmbh import Prior, Settings
 from spinmbh.data.residual import Residual
 from spinmbh.families.base import family_named
 from spinmbh.families.phenomt.track import PhenomTrack
+from spinmbh.likelihood import chirp_scan
 from spinmbh.model.constants import DAY
 from spinmbh.model.kick import Kick
 from spinmbh.parallel.runner import Runner
-from spinmbh.search.scans import chirp_scan
 from spinmbh.search.scans.mergers import MergerScan
 from spinmbh.search.scans.scanner import Scanner
 from spinmbh.search.scans.trigger import Trigger

@@ -10,13 +10,13 @@ import spinmbh
 from spinmbh import Instrument, Settings
 from spinmbh.data.residual import Residual
 from spinmbh.data.swing import Swing
+from spinmbh.data.time_frequency import TimeFrequencyMap
 from spinmbh.families.base import family_named
 from spinmbh.model import galaxy
 from spinmbh.model.constants import DAY
 from spinmbh.model.noise import TabulatedNoise
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.noise import settle_again, settle_noise
-from spinmbh.search.scans.survey import TimeFrequencyMap
 
 BAND = (1e-5, 6e-3)
 TODAY = replace(Instrument.preset("scird"), generation=2)

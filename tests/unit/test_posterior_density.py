@@ -31,6 +31,7 @@ ABRUPT = replace(EARLY, spin1=0.9, spin2=0.9, spin1_polar=2.3, spin1_azimuth=1.9
 def inspiral():
     residual = Residual(spinmbh.simulate(ABRUPT, n=2**13, dt=60.0, rng=1), (1e-5, 6e-3))
     residual.exchange(None, ABRUPT)
+    residual.use_noise(residual.whitener.instrument, residual.measured_swing())
     family = family_named("mldc")
     excerpt = residual.excerpt(family.track_of(residual.whitener, ABRUPT), ABRUPT)
     return family.one_source(excerpt, PRIOR, ABRUPT, residual.signal(ABRUPT).norm())

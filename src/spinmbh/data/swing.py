@@ -70,10 +70,14 @@ class Swing:
         """Return the three filters, shape (3, n)."""
         return (1 + (_NODES[:, None] - 1) * self._share_at(f)) ** -0.5
 
+    def principal_axes(self, t: Floats) -> tuple[Floats, Floats]:
+        """Return G's eigenvalues, and as columns the mixtures of A and E that are independent."""
+        _, aa, ee, ae = self._at(t)
+        return np.linalg.eigh(np.moveaxis(np.array([[aa, ae], [ae, ee]]), -1, 0))
+
     def mixtures(self, t: Floats) -> Floats:
         """Return the matrix in A and E that goes with each filter, shape (n, 3, 2, 2)."""
-        level, aa, ee, ae = self._at(t)
-        strengths, axes = np.linalg.eigh(np.moveaxis(np.array([[aa, ae], [ae, ee]]), -1, 0))
+        level, (strengths, axes) = self._at(t)[0], self.principal_axes(t)
         powers = np.log(np.clip(strengths, *_RANGE))[..., None] ** np.arange(3)
         lagrange = powers @ np.linalg.inv(np.vander(np.log(_NODES), increasing=True))
         return np.einsum("n,nak,nia,nja->nkij", level**-0.5, lagrange, axes, axes)

@@ -12,6 +12,7 @@ from spinmbh._types import Floats
 from spinmbh.data.conditioning import runs
 from spinmbh.data.residual import Residual
 from spinmbh.data.tdi import TDIData
+from spinmbh.data.time_frequency import TimeFrequencyMap
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
 from spinmbh.families.base import family_named
@@ -22,7 +23,6 @@ from spinmbh.model.source import Source
 from spinmbh.model.track import AnyTrack
 from spinmbh.search.replay import without_glitches
 from spinmbh.search.result import SearchResult
-from spinmbh.search.scans.survey import TimeFrequencyMap
 
 #: The map's wavelets are twice as long as the survey's, to show inspirals as well as mergers.
 _QUALITY, _PER_OCTAVE = 12.0, 5

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from spinmbh.data.residual import Residual
+from spinmbh.data.time_frequency import Burst
 from spinmbh.families.base import Family
 from spinmbh.model.constants import DAY
 from spinmbh.model.source import Source
 from spinmbh.model.track import at_merger
 from spinmbh.search.noise import disagreement
 from spinmbh.search.result import Detection
-from spinmbh.search.scans.survey import Burst
 from spinmbh.search.scans.trigger import Trigger
 from spinmbh.search.settings import Settings
 

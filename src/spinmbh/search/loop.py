@@ -14,6 +14,7 @@ import numpy as np
 
 from spinmbh.data.residual import Residual
 from spinmbh.data.tdi import TDIData
+from spinmbh.data.time_frequency import TimeFrequencyMap
 from spinmbh.families.base import Family
 from spinmbh.parallel.runner import Runner
 from spinmbh.search import background, catalogue, diagnosis, noise
@@ -25,7 +26,6 @@ from spinmbh.search.fit.rounds import Rounds
 from spinmbh.search.glitches.finding import faint_kicks
 from spinmbh.search.result import LEAST_RATE, Detection, SearchResult
 from spinmbh.search.scans.scanner import Scanner
-from spinmbh.search.scans.survey import TimeFrequencyMap
 from spinmbh.search.scans.trigger import Trigger
 from spinmbh.search.settings import AUTO, Settings
 

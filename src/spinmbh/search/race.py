@@ -18,7 +18,7 @@ from spinmbh.search.loop import Search
 #: A fit leaves no doubt of its family if it has this SNR, and leaves less than this share of its
 #: squared SNR. IMRPhenomT leaves 0.07% of an IMRPhenomD signal, and the other family 2% or more.
 LOUD_SNR, _MISFIT = 60.0, 0.003
-#: An unexpected family cannot win if it leaves this share of its squared SNR, or so many times
+#: A narrower family cannot win if it leaves this share of its squared SNR, or so many times
 #: the share that the expected one leaves. Noise and a wrong mode leave less than either.
 _STRAY, _WORSE = 0.1, 4.0
 #: A close fit with this share of its squared SNR in the higher harmonics has not invented them.
@@ -181,11 +181,12 @@ def _required_leads(searches: list[Search]) -> Floats:
         doubts = [DECISIVE * (search.family.simpler is not None) for search in searches]
     else:
         doubts = [_DECISIVE_IF_FAINT * _is_simpler(search, searches) for search in searches]
-    # Where one family's fit has taken one of a close pair, another's may take more of the other.
-    # In short data the two may also have estimated the noise differently.
+    # Where the expected fit has taken one of a close pair, a family with a narrower band may take
+    # more of the other. In short data the two may also have estimated the noise differently.
+    is_narrower = np.array([s.family.band[1] < searches[0].family.band[1] for s in searches])
     shares = np.array([_share_left(search) for search in searches])
     least = shares[~is_other].min()
-    is_stray = is_other & (shares > min(_STRAY, max(_WORSE * least, _MISFIT)))
+    is_stray = is_narrower & (shares > min(_STRAY, max(_WORSE * least, _MISFIT)))
     return np.where(is_stray, np.inf, DECISIVE * is_other + np.array(doubts))
 
 

@@ -47,8 +47,10 @@ class MergerSegment:
 
     Attributes
     ----------
-    matrix
-        Each wave in the basis, as a column.
+    matrices
+        For each channel, each wave in the basis, as a column.
+    axes
+        The channels, as columns that mix A and E. Their noises are independent at the merger.
     """
 
     def __init__(
@@ -69,13 +71,25 @@ class MergerSegment:
         self._share = share(w.t0 + w.dt * self._samples[::stride]) * self._held[::stride]
         self._is_low_passed = bool(np.isfinite(top))
 
-        groups = map(self._whitened, self._spectra(track, nodes, starts))
+        groups = [self._whitened(spectra) for spectra in self._spectra(track, nodes, starts)]
         whitened = np.vstack([self._slowed(spectra) for spectra in groups])
         gains, vectors = np.linalg.eigh(whitened @ whitened.T)
         rank = int(np.sum(gains > _SMALLEST_GAIN**2 * gains[-1] + 1e-200)) // 4 * 4
         gains, vectors = np.sqrt(gains[::-1][:rank]), vectors[:, ::-1][:, :rank].T
         self._basis = vectors @ whitened / gains[:, None]
-        self.matrix = np.ascontiguousarray(gains[:, None] * vectors)
+        self.axes, self.matrices = np.eye(2), np.array([gains[:, None] * vectors] * 2)
+        if w.swing is None:
+            return
+        # A node is weighed by the noise at its own frequency, but an abrupt end has all of them.
+        end = np.array([track.end])
+        self.axes = w.swing.principal_axes(end)[1][0]
+        at_bins, at_nodes = (
+            np.einsum("ic,fij,jc->cf", self.axes, w.swing.weights(end, f), self.axes)
+            for f in (self._f, np.repeat(track.frequency(nodes), 2))
+        )
+        for channel, weights in enumerate(at_bins):
+            weighed = np.vstack([self._slowed(spectra * weights) for spectra in groups])
+            self.matrices[channel] = self._basis @ weighed.T / at_nodes[channel]
 
     def _spectra(self, track: Chirp, nodes: Floats, starts: Floats) -> Iterator[Complexes]:
         """The strain of each node's two waves, for a group of nodes at a time."""
@@ -123,8 +137,8 @@ class MergerSegment:
         return series * (self._share / np.sqrt(self._stride))
 
     def __call__(self, whitened: Floats) -> Floats:
-        """Return the products of A and E in the main band with the basis."""
-        series = whitened.take(self._samples, axis=1, mode="clip") * self._held
+        """Return the products of the main band's two channels with the basis."""
+        series = self.axes.T @ whitened.take(self._samples, axis=1, mode="clip") * self._held
         if self._is_low_passed:
             return self._slowed(fft.rfft(series.astype(float), series.shape[1])) @ self._basis.T
         return series * self._share @ self._basis.T

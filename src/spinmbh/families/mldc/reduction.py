@@ -81,11 +81,12 @@ class Reduction:
             n_inspiral, n_even = min(faded + 2, times.size), later.size
             starts = track.time_at([_PADDING, _FADE_EARLY])
             self._segment = MergerSegment(w, track, times, starts, self._merger_share, top)
-            matrix = self._segment.matrix
+            matrices, self._axes = self._segment.matrices, self._segment.axes
         else:
             last = min(w.end, float(track.time_at(max(0.8 * u_top, _FADE_LATE))))
             times = np.append(self._step_back(last, first, step, np.inf), last)
-            n_inspiral, n_even, matrix = times.size, 0, np.zeros((0, 0))
+            n_inspiral, n_even = times.size, 0
+            matrices, self._axes = np.zeros((2, 0, 0)), np.eye(2)
         self._lay_knots(times[:n_inspiral])
 
         strain = w.gain(track.frequency(times)) * track.amplitude(times)
@@ -99,7 +100,7 @@ class Reduction:
         at = Constellation.at(w.instrument.orbit, times)
         shares = at.shares()
         if w.swing is not None:
-            shares = shares @ w.swing.weights(times, track.frequency(times))
+            shares = shares @ w.swing.weights(times, track.frequency(times)) @ self._axes
         arms = np.concatenate([at.directions, at.middles, shares], axis=-1)
         weights = np.pad(self._weights, (0, times.size - n_inspiral))
         #: The nodes, with summary data of zeros.
@@ -110,9 +111,9 @@ class Reduction:
             n_inspiral=n_inspiral,
             n_even=n_even,
             reference_node=int(reference_node),
-            matrices=np.array([matrix, matrix]),
+            matrices=matrices,
             arm_length=w.instrument.arm_length,
-            summary=np.zeros(4 * n_inspiral + 2 * len(matrix)),
+            summary=np.zeros(4 * n_inspiral + 2 * matrices.shape[1]),
         )
 
     def _step_back(self, last: float, first: float, step: float, even: float) -> Floats:
@@ -146,6 +147,6 @@ class Reduction:
         if w.weighting.ringing:
             whitened = w.for_smooth_templates(data, 0, 0, w.n)
         sums = self._nodes.gathered(kernels.heterodyne(whitened, w.window, *self._knots))
-        inspiral = (sums * self._turn[:, None]).view(float)
+        inspiral = (sums @ self._axes * self._turn[:, None]).view(float)
         merger = self._segment(whitened) if self._segment else np.zeros(0)
         return np.concatenate([inspiral.ravel(), merger.ravel()])

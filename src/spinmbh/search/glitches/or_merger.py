@@ -13,9 +13,9 @@ from spinmbh.search.glitches.finding import Glitch, glitch_near, is_alone, may_r
 from spinmbh.search.glitches.shapes import HALF_WIDTH
 from spinmbh.search.scans.trigger import LOUD, Trigger
 
-#: A trigger is not even fitted if a glitch explains this many times its squared SNR. For a loud one
-#: the second factor is enough, if the glitch leaves nothing beside it. The first allows for a fit
-#: that gets twice what its trigger did.
+#: A trigger is not even fitted if a glitch leaves nothing beside it, and explains this many times
+#: its squared SNR. That allows for a fit that gets twice what its trigger did. For a loud one it is
+#: plain that nothing is left, and the second factor is enough.
 _PLAIN_GLITCH, _LIKELY_GLITCH = 2.0, 1.05
 #: A fit that leaves this share of its squared SNR is also held against two glitches together. A
 #: merger's fit leaves less, even on a wrong mode.
@@ -24,20 +24,11 @@ _POOR = 0.05
 _MORE_FREEDOM = 2.0 * 10
 
 
-def plain_glitch(
-    residual: Residual, series: Whitened, trigger: Trigger, is_loudest: bool
-) -> Glitch | None:
+def plain_glitch(residual: Residual, series: Whitened, trigger: Trigger) -> Glitch | None:
     """Return a glitch that explains a trigger far better than a merger's fit could."""
-    w = residual.whitener
-    glitch = _glitch_at(residual, series, trigger.track, _LIKELY_GLITCH * trigger.score)
-    if glitch is None:
-        return None
-    # A signal that the data's end cuts off is also far louder than its trigger.
-    is_cut_off = glitch.moment >= w.end - trigger.track.merger_span
-    # Beside a louder signal, a trigger and its glitch may both be only a fringe of that.
-    if is_loudest and not is_cut_off and glitch.score > _PLAIN_GLITCH * trigger.score:
-        return glitch
-    return glitch if trigger.score > LOUD and is_alone(w, series, glitch) else None
+    factor = _LIKELY_GLITCH if trigger.score > LOUD else _PLAIN_GLITCH
+    glitch = _glitch_at(residual, series, trigger.track, factor * trigger.score)
+    return glitch if glitch and is_alone(residual.whitener, series, glitch) else None
 
 
 def glitch_behind(residual: Residual, track: AnyTrack, source: Source) -> Glitch | None:

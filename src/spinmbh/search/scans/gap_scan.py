@@ -11,11 +11,11 @@ import numpy as np
 from spinmbh._types import Floats
 from spinmbh.data.residual import Residual
 from spinmbh.data.whitening import Whitener
+from spinmbh.likelihood import chirp_scan
 from spinmbh.model.chirp import Chirp
 from spinmbh.model.constants import DAY
 from spinmbh.model.prior import Prior
 from spinmbh.parallel.runner import Runner
-from spinmbh.search.scans import chirp_scan
 from spinmbh.search.scans.trigger import Trigger, from_rows
 
 #: Seconds. The mergers' bank sees a binary that merges within the first time of the gap's start.

@@ -25,7 +25,7 @@ CLOSEST = 1800.0
 _PLAIN_IN_GAP = 50.0
 #: In a track's `merger_span`: what a trigger that was tried keeps out of later scans, about its
 #: end. If it comes back, this many times more of the inspiral is kept out. The first holds the last
-#: two cycles and the ringdown; one repeat then blanks most of a template.
+#: two cycles and the ringdown; one repeat then blanks hours.
 _TRIED, _LONGER = (-1 / 4, 1 / 8), 100.0
 #: No trigger comes back with this many times its mass. What is left of a signal is its earlier
 #: inspiral, which is not that much lower in frequency.
@@ -105,7 +105,7 @@ class MergerScan:
         self._tried.append(track)
         start, shortest, longest = self._gap_zones.T
         self._gap_scores[(start + shortest < track.end) & (track.end < start + longest)] = 0
-        earliest = min(before, -self._bank.length)  # no template reaches further back
+        earliest = min(before, -DAY)  # that holds most of a merger's squared SNR
         self._blanked.append(
             (track.end + max(before * _LONGER**repeats, earliest), track.end + after)
         )

@@ -8,11 +8,11 @@ from itertools import compress
 from spinmbh.data.residual import Residual
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
+from spinmbh.likelihood import chirp_scan
 from spinmbh.likelihood.bank import Bank
 from spinmbh.model.chirp import Chirp
 from spinmbh.model.prior import Prior
 from spinmbh.parallel.runner import Runner
-from spinmbh.search.scans import chirp_scan
 from spinmbh.search.scans.trigger import Trigger, from_rows, loudest_first
 
 #: A round takes up this many triggers at most, and this many on any one ridge. A ridge's chirps are

@@ -24,12 +24,11 @@ from spinmbh.search.settings import Settings
 
 T = TypeVar("T")
 
-#: A trigger waits for one that is this many times louder, and later by up to so many templates'
-#: lengths, whose inspiral it may be. A merger gathers nearly all its SNR within that time, and
-#: under a tenth before its last days.
-_FAR_LOUDER, _INSPIRAL = 10.0, 60
+#: A trigger waits for one that is this many times louder up to so much later, whose inspiral it may
+#: be. A merger gathers nearly all its SNR within that time, and under a tenth before its last days.
+_FAR_LOUDER, _INSPIRAL = 10.0, 60 * DAY
 #: A scan that finds only triggers that were tried is repeated this many times at most.
-#: By then each has had its whole template blanked.
+#: By then each has had its last day blanked.
 _MOST_REPEATS = 2
 #: A loud binary sets off many of the pre-merger chirps, of which the best few lead to its peak.
 _LOUD_CHIRPS = 3
@@ -143,11 +142,11 @@ class Scanner:
 
     def _waits(self, trigger: Trigger, other: Trigger) -> bool:
         """Whether a trigger may only be a part of another, and so waits until that is gone."""
-        ahead = (other.track.end - trigger.track.end) / self._bank.length
-        if abs(ahead) < 2:  # a template of each can reach the same data
+        ahead, length = other.track.end - trigger.track.end, self._bank.length
+        if abs(ahead) < 2 * length:  # a template of each can reach the same data
             return other.score > trigger.score
         # A loud merger at the start of a block of the scan leaves an echo at its end.
-        if -4.5 < ahead < 0:
+        if -(BLOCK_LENGTHS + 0.5) * length < ahead < 0:
             return other.score > _FAR_LOUDER**2 * trigger.score
         return 0 < ahead < _INSPIRAL and other.score > _FAR_LOUDER * trigger.score
 
@@ -157,9 +156,7 @@ class Scanner:
         """The glitches that explain their triggers far better than a merger's fit could."""
         new = [t for t in triggers if t in ready or t.track not in self._compared]
         self._compared += [trigger.track for trigger in new]
-        found = self._runner.each(
-            lambda t: plain_glitch(self._residual, series, t, t in ready), new
-        )
+        found = self._runner.each(lambda t: plain_glitch(self._residual, series, t), new)
         return [glitch for glitch in found if glitch is not None]
 
     def _pre_mergers_instead(self, triggers: list[Trigger], known: list[Trigger]) -> list[Trigger]:

@@ -8,7 +8,7 @@ chirp over all times of coalescence. Their squares add up to an F-statistic.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -23,8 +23,6 @@ from spinmbh.model.filters import PASSBAND
 from spinmbh.model.geometry import Constellation
 from spinmbh.model.prior import Prior
 from spinmbh.model.track import phase_spread
-from spinmbh.parallel.journal import Record
-from spinmbh.search.scans.trigger import Trigger, as_rows
 
 #: The *lead* is the time from the data's end to coalescence. One zone spans this ratio of leads,
 #: down to the shortest, below which the merger scan sees the source.
@@ -149,15 +147,15 @@ def make_zone(
     )  # fmt: skip
 
 
-def scan(zone: Zone, part: int, parts: int = ZONE_PARTS) -> Record:
-    """Return the "rows" of the best chirps in a part of a zone, one for each group of masses."""
+def scan(zone: Zone, part: int, parts: int = ZONE_PARTS) -> dict[str, Floats]:
+    """Return "rows" of the best chirp's fields and its score, for a part's groups of masses."""
     count = int(np.log(zone.masses[1] / zone.masses[0]) / np.log(_GROUP_RATIO)) + 1
     edges = np.geomspace(*zone.masses, count + 1)
     groups = np.column_stack([edges[:-1], edges[1:]])[part::parts]
-    return {"rows": as_rows([found for masses in groups for found in _scan_group(zone, masses)])}
+    return {"rows": np.array([row for masses in groups for row in _scan_group(zone, masses)])}
 
 
-def _scan_group(zone: Zone, masses: Floats) -> list[Trigger]:
+def _scan_group(zone: Zone, masses: Floats) -> list[tuple[float, ...]]:
     """The best chirp for a narrow range of masses, if any is in the band."""
     mass = float(np.sqrt(masses.prod()))
     track = Chirp(mass, _ETA, _BETA, 0.0)
@@ -224,7 +222,7 @@ def _scan_group(zone: Zone, masses: Floats) -> list[Trigger]:
     found = Chirp(
         mass * (1 - 5 / 3 * shifts[shift]) ** -0.6, _ETA, _BETA, zone.end + float(lags[lag])
     )
-    return [Trigger(found, float(scores[shift, lag]) - _COST_OF_A_COMPONENT * (len(series) - 2))]
+    return [(*astuple(found), float(scores[shift, lag]) - _COST_OF_A_COMPONENT * (len(series) - 2))]
 
 
 def _phasors(phase: Floats) -> Complexes:

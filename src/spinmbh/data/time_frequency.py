@@ -1,4 +1,4 @@
-"""The Morlet time-frequency survey, which shows where something loud happens."""
+"""The Morlet time-frequency map, which shows where something loud happens."""
 
 from __future__ import annotations
 
@@ -17,9 +17,8 @@ from spinmbh.model.constants import DAY
 _QUALITY = 6.0
 #: The squared SNR that makes a pixel a burst. Two years of noise reach about 40.
 BURST = 60.0
-#: Only the loudest burst within this time is proposed. The others wait until it is subtracted. That
-#: time is cut into so many cells, which place a burst well enough for this. A loud inspiral fills
-#: the map for that long.
+#: Only the loudest burst within this time counts, since a loud inspiral fills the map for that
+#: long. It is cut into so many cells, which place a burst well enough for this.
 _APART, _CELLS = 3 * DAY, 8
 
 
