@@ -22,7 +22,6 @@ from spinmbh.data.residual import Residual
 from spinmbh.families.base import family_named
 from spinmbh.families.mldc.challenge import CLASSES, DURATION, scaled_to_snr
 from spinmbh.fitting.colony import evolve_colony
-from spinmbh.fitting.tactics import tactics_for
 from spinmbh.model.constants import DAY
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.fit.work import FollowUp, signal_in
@@ -89,12 +88,11 @@ class Trial:
         settings = Settings(waveform=family.name).following(family)
         self.residual = residual = Residual(data, settings.band, (), family.is_wide)
         signal, track = residual.signal(source), family.track_of(residual.whitener, source)
-        kind = Scanner if family.is_wide else Scanner
         triggers = []
         if track.end > residual.whitener.end + DAY / 4:
-            triggers = kind(residual, settings, runner).late([])
+            triggers = Scanner(residual, family, settings, runner).pre_mergers([])
         elif not family.is_wide:
-            triggers = kind(residual, settings, runner).loud([]).triggers
+            triggers = Scanner(residual, family, settings, runner).loud([]).triggers
         track = triggers[0].track if triggers else track
         excerpt = residual.excerpt(track, None)
         self.work = FollowUp(family.name, settings, excerpt, signal.norm(), None, None)
@@ -103,9 +101,9 @@ class Trial:
 
     def templates_needed(self, changes, seed):
         """Return those spent until the first success, or the budget."""
-        spent = 0
+        spent, own = 0, self.family.tactics(self.staged.whole.has_merger)
         for index in count():
-            tactics = replace(tactics_for(self.family, self.staged, index), **changes)
+            tactics = replace(own, **{"precessing": index % 2 == 1} | changes)
             colony = evolve_colony(self.staged, tactics, np.zeros((0, 0)), [seed, index])
             merged = self.work.merged(0.0, [0], self.staged, colony)
             spent += int(colony["progress"][-1, 0] + merged["templates"])

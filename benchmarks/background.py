@@ -6,7 +6,7 @@
 
 A loose threshold gives enough false sources to count. Those that the default settings would report
 are among them. `--steep` simulates years whose noise rises as f⁻⁴ below 0.1 mHz, unknown to the
-search. `--gains` measures what `Usual` in search/triggers/proposals.py holds.
+search. `--gains` measures the `TriggerStatistics` of a family's bank.
 """
 
 import argparse
@@ -21,7 +21,7 @@ from spinmbh.model.noise import TabulatedNoise
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.fit.gauss_newton import GaussNewtonMethod
 from spinmbh.search.fit.rounds import Rounds
-from spinmbh.search.loop import Stages
+from spinmbh.search.loop import Job, Search
 
 KNEE, CADENCE = 1e-4, 60.0
 RATES = (0.1, 0.3, 1.0, 3.0)
@@ -59,7 +59,7 @@ def measure_gains(sets, waveform, workers):
     family, settings, rows = family_named(waveform), spinmbh.Settings(threshold=4), [[], []]
     for data in sets:
         with Runner.open(workers) as runner:
-            search = Stages(data, family, settings, runner, 1)
+            search = Search(Job(data, settings, GaussNewtonMethod, runner, 1), family)
             noise = search.residual.reversed([])
             for sample, row in zip(search._scanner.samples_of(noise), rows, strict=True):
                 residual, triggers = noise.fork(), sample.triggers[:10]
@@ -92,7 +92,7 @@ def main():
     parser.add_argument("--steep", type=int, default=0, help="years of steep noise")
     parser.add_argument("--first", type=int, default=1000, help="their first seed")
     parser.add_argument("--threshold", type=float, default=6.4)
-    parser.add_argument("--gains", choices=family_named, help="measure this waveform's usual gains")
+    parser.add_argument("--gains", metavar="WAVEFORM", help="measure its typical gains")
     parser.add_argument("--workers", type=int, default=2)
     args = parser.parse_args()
 

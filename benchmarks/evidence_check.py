@@ -15,17 +15,15 @@ import time
 import numpy as np
 
 import spinmbh
-from spinmbh.families.mldc import prior_coordinates as axes
 from spinmbh.families.mldc import state
 from spinmbh.families.mldc.challenge import scaled_to_snr
+from spinmbh.fitting import prior_coordinates as axes
 from spinmbh.fitting.priors import spin_points
 from spinmbh.mcmc.estimates import effective_size
 from spinmbh.mcmc.start import Start
 from spinmbh.model.constants import DAY
 from spinmbh.model.vectors import direction
-from spinmbh.posterior.mldc import peaks
-from spinmbh.posterior.mldc.start import start_of
-from spinmbh.posterior.pipeline import inspirals_of
+from spinmbh.posterior.pipeline import samplings_of
 
 N, DT = 2**17, 60.0
 PRIOR = spinmbh.Prior(coalescence_time=(10 * DAY, 110 * DAY))
@@ -60,10 +58,12 @@ class Cube:
         points[:, :7] = x[:, :7]
         points[:, axes.ASYMMETRY] = (x[:, 2] - 1) / (x[:, 2] + 1)
         size, cos, azimuth = np.moveaxis(x[:, 7:].reshape(-1, 2, 3), 2, 0)
-        points[:, axes.SPINS] = spin_points(size[..., None] * direction(np.arccos(cos), azimuth))
+        points[:, axes.SPINS] = spin_points(
+            size[..., None] * direction(np.arccos(cos), azimuth), self.coordinates.core
+        )
         states = self.coordinates.states(points)
         states[:, state.STOP] = state.on_the_grid(self.coordinates.ending.natural(states))
-        values = axes.bounded_values(states)
+        values = self.coordinates.bounded_values(states)
         mass1, merger = values["mass1"][:, 0], values["coalescence_time"][:, 0]
         inside = (mass1 == np.clip(mass1, *PRIOR.mass1)) & (
             merger == np.clip(merger, *PRIOR.coalescence_time)
@@ -112,7 +112,7 @@ def emcee(start: Start, cube: Cube, seed: int) -> str:
     sampler = EnsembleSampler(n, d, start.density, moves=own, vectorize=True)
     first = State(start.walkers, random_state=np.random.RandomState(seed).get_state())
     sampler.run_mcmc(first, 40, thin_by=TRIAL_POINTS // (40 * n), skip_initial_state_check=True)
-    size = effective_size(np.delete(sampler.get_chain(discard=20), axes.PSI, axis=2))
+    size = effective_size(np.delete(sampler.get_chain(discard=20), axes.ANGLE, axis=2))
     return f"{size:.0f} effective samples, {TRIAL_POINTS:,} evaluations"
 
 
@@ -135,9 +135,8 @@ def check(name: str, against: list[str], seed: int) -> None:
         f"modes: {ours.mode_probabilities.round(3)}",
         flush=True,
     )
-    (inspiral,) = inspirals_of(data, result, PRIOR)
-    survey = peaks.survey(inspiral, [mode.source for mode in result.detections[0].modes])
-    start = start_of(inspiral, survey, rng)
+    (sampling,) = samplings_of(data, result, PRIOR)
+    start = sampling.start(sampling.survey(), rng)
     chain = [record["chain"] for record in journal.values() if "chain" in record][-1]
     for other in against:
         began, cube = time.process_time(), Cube(start, np.concatenate(chain))

@@ -23,7 +23,7 @@ from spinmbh.families.mldc.challenge import optimal_snr
 from spinmbh.families.mldc.heterodyne import InspiralHeterodyne
 from spinmbh.families.mldc.last_sample import on_grid
 from spinmbh.fitting.colony import evolve_colony
-from spinmbh.fitting.levenberg_marquardt import Climber
+from spinmbh.fitting.levenberg_marquardt import STEPS, Climber
 from spinmbh.fitting.modes import distinct_modes
 from spinmbh.fitting.tactics import Tactics
 from spinmbh.model.constants import DAY
@@ -69,7 +69,7 @@ def hunted(data: spinmbh.TDIData, true: spinmbh.Source, snr: float, seed: int) -
     for i in distinct_modes(
         staged.coordinates, staged.whole, states, quality, settings.max_modes, 20.0
     ):
-        row, best = on_grid(climber, staged.whole, states[i], 0 if modes else settings.iterations)
+        row, best = on_grid(climber, staged.whole, states[i], 0 if modes else STEPS)
         modes.append(Mode(staged.whole.source_of(row), best, np.sqrt(2 * best), {}))
     found = Detection(tuple(modes), modes[0].snr, True, ())
     return SearchResult((found,), settings, seed, residual.whitener.instrument)

@@ -7,11 +7,11 @@ from spinmbh._core import genes, kernels
 from spinmbh.data.preparation import prepare
 from spinmbh.data.whitened import Whitened
 from spinmbh.families.base import family_named
-from spinmbh.families.mldc import bank, state
+from spinmbh.families.mldc import state
 from spinmbh.families.mldc.coordinates import STEP_SIZE
 from spinmbh.families.mldc.heterodyne import InspiralHeterodyne
-from spinmbh.fitting.colony import run_colony
 from spinmbh.model.constants import DAY
+from spinmbh.search.fit.work import colony_of
 from spinmbh.search.scans import bank_scan
 
 from .workloads import BATCH, challenge, full_template, population
@@ -89,7 +89,7 @@ class PhenomKernels:
         self.heterodyne.whole(self.signal, None)
 
     def time_colony(self, name):
-        run_colony(self.source.waveform, 1, None, [1], self.staged)
+        colony_of(self.source.waveform, 1, None, [1], self.staged)
 
     def time_heterodyned(self, name):
         self.near.log_likelihood(self.rows)
@@ -140,8 +140,9 @@ class MergerScan:
 
     def setup(self):
         w, series = prepare(challenge()[0])
-        tracks = bank.bank_tracks(w, spinmbh.Prior())[::16]
-        length, templates = bank.LENGTH, bank.make_templates(w, tracks)
+        bank = family_named("mldc").bank
+        tracks = bank.tracks(w, spinmbh.Prior(), is_coarse=False)[::16]
+        length, templates = bank.length, bank.templates(w, tracks, is_coarse=False)
         spans = bank_scan.spans_of(w, length, 10 * DAY, 110 * DAY)
         blocks = bank_scan.Blocks.of(w, length, Whitened(w(series)), spans)
         self.arguments = w, length, blocks, templates

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -10,11 +9,12 @@ import numpy as np
 
 from spinmbh._types import Complexes, Floats
 from spinmbh.data.whitened import Whitened
+from spinmbh.errors import InputError
 from spinmbh.fitting.density import References
 from spinmbh.fitting.levenberg_marquardt import Climber
 from spinmbh.fitting.prior_coordinates import PriorCoordinates
 from spinmbh.model.prior import Prior
-from spinmbh.model.source import Source
+from spinmbh.model.source import Source, as_parameters
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Reducer(Protocol):
         """Return the summary of whitened data."""
 
 
-class Heterodyne(ABC):
+class Heterodyne:
     """Reduces whitened data to one source's likelihoods, at the detail that its SNR needs.
 
     The moves from `released` on are for a model with discrete choices, such as the 2008 waveform's
@@ -69,9 +69,9 @@ class Heterodyne(ABC):
         """The whole signal's likelihood, with no data."""
         return self._fine.likelihood
 
-    @abstractmethod
     def states_of(self, source: Source) -> tuple[Floats, Complexes | Floats]:
         """Return a source as one state, with its discrete choices held, and its amplitude."""
+        return self.nodes.states_of(as_parameters(source))
 
     def _reduced(self, reducer: Reducer, residual: Whitened, source: Source | None) -> Any:
         summary = reducer(residual)
@@ -100,7 +100,7 @@ class Heterodyne(ABC):
         self, prior: Prior, peaks: Floats, snr: float, references: References
     ) -> PriorCoordinates:
         """Return the coordinates for Markov chains that begin on some peaks, the best first."""
-        raise NotImplementedError("this family has no coordinates for Markov chains")
+        raise InputError("this waveform cannot be sampled: its family has no coordinates for that")
 
     @staticmethod
     def bearings(states: Floats) -> Floats:

@@ -70,13 +70,13 @@ class FastLikelihood(ABC):
     def source_of(self, row: Floats) -> Source:
         """Return one state as a source, at its best amplitudes."""
 
-    @abstractmethod
     def adopt(self, states: Floats) -> Floats:
         """Return states that any likelihood of the family has `exported`, in this one's terms."""
+        return states
 
-    @abstractmethod
     def exported(self, states: Floats) -> Floats:
         """Return states in a form that does not depend on this likelihood's reference time."""
+        return states
 
     @abstractmethod
     def since(self, time: float) -> Self:

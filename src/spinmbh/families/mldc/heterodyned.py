@@ -69,10 +69,6 @@ class InspiralLikelihood(FastLikelihood):
             states, self.reference_time + state.line_of_sight(states) @ self.centre
         )
 
-    def exported(self, states: Floats) -> Floats:
-        """A state holds its own reference time, so it needs no change."""
-        return states
-
     @property
     def has_merger(self) -> bool:
         return self.n_even > 0

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from spinmbh._types import Complexes, Floats
+from spinmbh._types import Floats
 from spinmbh.data.whitening import Whitener
 from spinmbh.families.phenomt import state
 from spinmbh.families.phenomt.coordinates import PhenomCoordinates
@@ -103,9 +103,6 @@ class PhenomHeterodyne(Heterodyne):
         one, another, _ = spacecraft_at(whitener.instrument.orbit, moment)[1][0]
         normal = cross(one, another) / np.linalg.norm(cross(one, another))
         self.coordinates = PhenomCoordinates(model, track, prior, normal, times, np.diff(levels))
-
-    def states_of(self, source: Source) -> tuple[Floats, Complexes]:
-        return self.nodes.states_of(as_parameters(source))
 
     def prior_coordinates(
         self, prior: Prior, peaks: Floats, snr: float, references: References
