@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 
 from spinmbh.data.residual import Residual
+from spinmbh.data.time_frequency import TimeFrequencyMap
 from spinmbh.families.base import Family
 from spinmbh.model.constants import DAY
 from spinmbh.model.source import Source
@@ -137,11 +138,6 @@ class Rounds:
             by_trigger = 0.0 if relative else self._scanner.significance_of(trigger)
             self._fresh.append(self._candidate(trigger, relative, by_trigger))
 
-    @property
-    def is_settled(self) -> bool:
-        """Whether no candidate needs another round."""
-        return not (self._fresh or self._unsettled())
-
     def advance(self) -> bool:
         """Run one round. Return False if every source had settled already."""
         if not (active := self._fresh + self._unsettled()):
@@ -252,20 +248,23 @@ class Rounds:
         self.taken_up.append(candidate)
         return candidate
 
-    def _begin(self, candidate: Candidate, active: list[Candidate]) -> float:
-        """When a candidate's own part of the data begins, if the data are split at each merger."""
-        if self._settings.separation != "split" or candidate.source is not None:
+    def _cuts(self, active: list[Candidate]) -> list[float]:
+        """The times at which a first fit's data may begin: each merger, if they are split there."""
+        if self._settings.separation != "split" or all(c.source for c in active):
+            return []
+        bursts = TimeFrequencyMap.of(self._residual.whitener, self._residual.main_band).bursts()
+        return [burst.time for burst in bursts] + [c.track.end for c in (*active, *self.found)]
+
+    def _begin(self, candidate: Candidate, cuts: list[float]) -> float:
+        """When its own data begin. The last part alone says too little of a pre-merger source."""
+        if candidate.source is not None or candidate.track.end > self._residual.whitener.end:
             return -np.inf
-        if candidate.track.end > self._residual.whitener.end:
-            return -np.inf  # the last part alone says too little of so slow a chirp
-        ends = [c.track.end for c in (*active, *self.found)]
-        return max((end for end in ends if end < candidate.track.end - DAY), default=-np.inf)
+        return max((cut for cut in cuts if cut < candidate.track.end - DAY), default=-np.inf)
 
     def _round(self, active: list[Candidate]) -> None:
-        sound = (candidate for candidate in active if not candidate.failure)
-        results = self.method.round(
-            {c: Limits(self._begin(c, active), self._least(c)) for c in sound}
-        )
+        sound, cuts = [c for c in active if not c.failure], self._cuts(active)
+        limits = {c: Limits(self._begin(c, cuts), self._least(c)) for c in sound}
+        results = self.method.round(limits)
         for candidate in sorted(results, key=lambda c: -results[c][-1]["quality"]):
             *colonies, merged = results[candidate]
             progress = None

@@ -26,6 +26,8 @@ _SPANS_AT_ONCE = 10
 
 def spans_of(whitener: Whitener, length: float, begin: float, end: float) -> Floats:
     """Cut a range of times into equal spans that each fit a block, shape (n, 2)."""
+    if end <= begin:
+        return np.zeros((0, 2))
     samples, block = block_sizes(whitener, length)
     longest = (block - samples - 1 - whitener.layout.slowdown) * whitener.dt
     edges = np.linspace(begin, end, int((end - begin) / longest) + 2)

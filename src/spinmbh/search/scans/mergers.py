@@ -15,11 +15,13 @@ from spinmbh.model.track import AnyTrack
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.scans import bank_scan, gap_scan
 from spinmbh.search.scans.sieve import Sieve
-from spinmbh.search.scans.trigger import Trigger
+from spinmbh.search.scans.trigger import LOUD, Trigger
 
 #: Seconds. What merges closer than this to a source is taken for its residual. A
 #: typical merger's last cycles, where a wrong mode leaves most, last that long.
 CLOSEST = 1800.0
+#: A merger gathers nearly all its SNR within this time, so only that long can it set off triggers.
+INSPIRAL = 60 * DAY
 #: The least score of a binary that merges inside a gap. No background is measured there, so it lies
 #: well above the 38 that noise reaches.
 _PLAIN_IN_GAP = 50.0
@@ -38,20 +40,23 @@ class MergerScan:
     Attributes
     ----------
     spans
-        The first and the last time of each.
+        The first and the last time of each that lies within the prior's times.
     """
 
     def __init__(self, whitener: Whitener, family: Family, prior: Prior, runner: Runner) -> None:
         self._bank, self._prior, self._runner = family.bank, prior, runner
-        first, last = prior.times(whitener.t0, whitener.end)
-        first, last = max(first - DAY, whitener.t0), min(last + DAY, whitener.end + DAY / 4)
-        self.spans: Floats = np.zeros((0, 2))
-        if first < last:
-            self.spans = bank_scan.spans_of(whitener, family.bank.length, first, last)
+        w, length = whitener, family.bank.length
+        first, last = prior.times(w.t0, w.end)
+        ends = np.clip([first - DAY, last + DAY, last + INSPIRAL], w.t0, w.end + DAY / 4)
+        self.spans = bank_scan.spans_of(w, length, *ends[:2])
+        # A loud merger after the prior's times is fitted too, or its inspiral passes for others.
+        later = bank_scan.spans_of(w, length, *ends[1:])
+        self._all_spans = np.vstack([self.spans, later])
+        self._floors = np.repeat([0.0, LOUD], [len(self.spans), len(later)])
         self._sieve = Sieve(whitener, family, prior, runner)
         self._gap_zones = gap_scan.zones_of(whitener, prior)
         #: The most that each span and each gap's zone could score when it was last scanned.
-        self._scores = np.full(len(self.spans), np.inf)
+        self._scores = np.full(len(self._all_spans), np.inf)
         self._gap_scores = np.full(len(self._gap_zones), np.inf)
         self._scanned_noise = whitener.instrument
         self._uncovered: list[float] = []
@@ -70,10 +75,12 @@ class MergerScan:
         if w.instrument is not self._scanned_noise:
             self._scanned_noise, self._scores[:] = w.instrument, np.inf
         triggers = self._in_gaps(residual, max(least, _PLAIN_IN_GAP))
-        if (live := np.flatnonzero(self._scores > least)).size:
-            seen, self._scores[live] = self._sieve.sift(w, untried, self.spans[live], least)
-            triggers += seen
-        return [trigger for trigger in triggers if trigger.score > least]
+        cuts = np.maximum(least, self._floors)
+        if (live := np.flatnonzero(self._scores > cuts)).size:
+            spans, cuts = self._all_spans[live], cuts[live]
+            seen, self._scores[live] = self._sieve.sift(w, untried, spans, cuts)
+            triggers += [t for t, cut in zip(seen, cuts, strict=False) if t.score > cut]
+        return triggers
 
     def _in_gaps(self, residual: Residual, least: float) -> list[Trigger]:
         live, w = np.flatnonzero(self._gap_scores > least), residual.whitener
@@ -135,7 +142,7 @@ class MergerScan:
         self._rescan_about(time)
 
     def _rescan_about(self, time: float) -> None:
-        self._scores[np.abs(self.spans - time).min(axis=1) < 2 * self._bank.length] = np.inf
+        self._scores[np.abs(self._all_spans - time).min(axis=1) < 2 * self._bank.length] = np.inf
 
     def look_behind(self, moment: float) -> None:
         """Look for what a glitch, now removed, may have hidden."""

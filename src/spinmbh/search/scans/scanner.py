@@ -17,16 +17,16 @@ from spinmbh.model.track import AnyTrack
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.glitches.finding import Glitch
 from spinmbh.search.glitches.or_merger import plain_glitch
-from spinmbh.search.scans.mergers import MergerScan
+from spinmbh.search.scans.mergers import INSPIRAL, MergerScan
 from spinmbh.search.scans.pre_mergers import MOST_A_ROUND, PreMergerScan
 from spinmbh.search.scans.trigger import LOUD, Trigger, loudest_first
 from spinmbh.search.settings import Settings
 
 T = TypeVar("T")
 
-#: A trigger waits for one that is this many times louder up to so much later, whose inspiral it may
-#: be. A merger gathers nearly all its SNR within that time, and under a tenth before its last days.
-_FAR_LOUDER, _INSPIRAL = 10.0, 60 * DAY
+#: A trigger waits for a later one that is this many times louder, whose inspiral it may be. A
+#: merger gathers under a tenth of its squared SNR before its last days.
+_FAR_LOUDER = 10.0
 #: A scan that finds only triggers that were tried is repeated this many times at most.
 #: By then each has had its last day blanked.
 _MOST_REPEATS = 2
@@ -148,7 +148,7 @@ class Scanner:
         # A loud merger at the start of a block of the scan leaves an echo at its end.
         if -(BLOCK_LENGTHS + 0.5) * length < ahead < 0:
             return other.score > _FAR_LOUDER**2 * trigger.score
-        return 0 < ahead < _INSPIRAL and other.score > _FAR_LOUDER * trigger.score
+        return 0 < ahead < INSPIRAL and other.score > _FAR_LOUDER * trigger.score
 
     def _plain_glitches(
         self, series: Whitened, triggers: list[Trigger], ready: list[Trigger]

@@ -66,7 +66,7 @@ class Sieve:
         ]
 
     def sift(
-        self, whitener: Whitener, whitened: Whitened, spans: Floats, least: float
+        self, whitener: Whitener, whitened: Whitened, spans: Floats, least: Floats | float
     ) -> tuple[list[Trigger], Floats]:
         """Return each span's best trigger, and the most that it could score.
 
