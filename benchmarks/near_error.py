@@ -14,7 +14,7 @@ from suite.mergers import WAVEFORM, drawn, simulated
 import spinmbh
 from spinmbh.data.residual import Residual
 from spinmbh.families.base import family_named
-from spinmbh.fitting.levenberg_marquardt import Climber
+from spinmbh.fitting.levenberg_marquardt import Optimiser
 
 DAYS, DRAWS, STEPS, FARTHEST = 120, 8, 12, 15.0
 
@@ -24,12 +24,12 @@ def posterior_points(data, source, snr, rng):
     residual = Residual(data, family.band, wide=True)
     residual.exchange(None, source)
     heterodyne = family.about_source(residual.whitener, family.prior, source, snr)
-    whole, climber = heterodyne.whole(residual.series, source), Climber(heterodyne.coordinates)
+    whole, optimiser = heterodyne.whole(residual.series, source), Optimiser(heterodyne.coordinates)
     start = heterodyne.states_of(source)[0]
-    states = [climber.climb(whole, heterodyne.coordinates.images(start)[0, :7], STEPS)[0]]
+    states = [optimiser.climb(whole, heterodyne.coordinates.images(start)[0, :7], STEPS)[0]]
     for noise in rng.normal(size=(DRAWS, whole.summary.size)):
-        states.append(climber.climb(whole.with_summary(whole.summary + noise), start, STEPS)[0])
-    quality = whole.fit(states := np.vstack(states)).quality
+        states.append(optimiser.climb(whole.with_summary(whole.summary + noise), start, STEPS)[0])
+    quality = whole.fit(states := np.vstack(states)).log_l
     return [whole.source_of(row).to_array() for row in states[quality > quality.max() - FARTHEST]]
 
 

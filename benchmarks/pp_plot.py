@@ -23,7 +23,7 @@ from spinmbh.families.mldc.challenge import optimal_snr
 from spinmbh.families.mldc.heterodyne import InspiralHeterodyne
 from spinmbh.families.mldc.last_sample import on_grid
 from spinmbh.fitting.colony import evolve_colony
-from spinmbh.fitting.levenberg_marquardt import STEPS, Climber
+from spinmbh.fitting.levenberg_marquardt import STEPS, Optimiser
 from spinmbh.fitting.modes import distinct_modes
 from spinmbh.fitting.tactics import Tactics
 from spinmbh.model.constants import DAY
@@ -60,16 +60,14 @@ def hunted(data: spinmbh.TDIData, true: spinmbh.Source, snr: float, seed: int) -
     staged = InspiralHeterodyne.about(residual.whitener, PRIOR, true, snr).staged(
         residual.series, None
     )
-    none, climber = np.zeros((0, state.WIDTH)), Climber(staged.coordinates)
+    none, optimiser = np.zeros((0, state.WIDTH)), Optimiser(staged.coordinates)
     colonies = [evolve_colony(staged, Tactics(), none, [seed, i]) for i in range(COLONIES)]
-    states, quality = (
-        np.concatenate([c[name] for c in colonies]) for name in ("states", "quality")
-    )
+    states, quality = (np.concatenate([c[name] for c in colonies]) for name in ("states", "log_l"))
     modes = []
     for i in distinct_modes(
         staged.coordinates, staged.whole, states, quality, settings.max_modes, 20.0
     ):
-        row, best = on_grid(climber, staged.whole, states[i], 0 if modes else STEPS)
+        row, best = on_grid(optimiser, staged.whole, states[i], 0 if modes else STEPS)
         modes.append(Mode(staged.whole.source_of(row), best, np.sqrt(2 * best), {}))
     found = Detection(tuple(modes), modes[0].snr, True, ())
     return SearchResult((found,), settings, seed, residual.whitener.instrument)

@@ -11,7 +11,7 @@ import spinmbh
 from spinmbh import Settings
 from spinmbh.data.preparation import prepare
 from spinmbh.families.mldc.challenge import scaled_to_snr
-from spinmbh.fitting.levenberg_marquardt import Climber
+from spinmbh.fitting.levenberg_marquardt import Optimiser
 from spinmbh.parallel.cluster import DaskExecutor
 
 pytestmark = pytest.mark.long
@@ -31,7 +31,7 @@ def result(data):
         raise AssertionError("a Gauss-Newton step was begun")
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Climber, "climb", forbidden)
+        patch.setattr(Optimiser, "climb", forbidden)
         return spinmbh.search(data, settings=PAPER, rng=1)
 
 

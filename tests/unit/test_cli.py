@@ -1,4 +1,4 @@
-"""The command around the search. A stand-in does the searching; the integration tests use none."""
+"""The command around the search. A proxy does the searching; the integration tests use none."""
 
 import csv
 import json
@@ -31,7 +31,7 @@ def data():
 
 @pytest.fixture
 def searches(monkeypatch):
-    """The keyword arguments of each call of the stand-in."""
+    """The keyword arguments of each call of the proxy."""
     calls = []
 
     def search(data, **arguments):

@@ -54,7 +54,7 @@ def test_the_best_lag_is_where_a_scan_of_the_f_statistic_peaks(name, error):
         return states
 
     scanned = np.arange(-2000, 2000, 10.0)
-    best = scanned[likelihood.fit(shifted(scanned)).quality.argmax()]
+    best = scanned[likelihood.fit(shifted(scanned)).log_l.argmax()]
     offsets, limit = np.array([-3000.0, 0.0, 4000.0]), np.full(3, DAY / 4)
     lags, _ = correlator.best_lags(shifted(offsets), -limit, limit)
     np.testing.assert_allclose(offsets + lags, best, atol=error)

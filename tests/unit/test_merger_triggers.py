@@ -72,7 +72,7 @@ def test_a_trigger_that_keeps_coming_back_blanks_no_more_than_a_template():
     assert blanked.min() == pytest.approx(2.5 * DAY, abs=400)
 
 
-def test_the_late_scans_short_correlations_are_the_whole_ones():
+def test_the_chirp_scans_short_correlations_are_the_whole_ones():
     rng, n, f = np.random.default_rng(0), 4096, np.linspace(1, 2, 3500)
     series = rng.normal(size=(2, 2 * f.size)).view(complex).astype(np.complex64)
     phase, slope, shifts = 900 * f ** (-5 / 3), 3e4 * f ** (-5 / 3), np.linspace(-0.01, 0.01, 11)

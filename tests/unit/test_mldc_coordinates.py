@@ -13,7 +13,7 @@ from spinmbh.families.mldc import state
 from spinmbh.families.mldc.coordinates import GENE_ARRIVAL, GENE_CHIRP, STEP_SIZE
 from spinmbh.families.mldc.heterodyne import InspiralHeterodyne
 from spinmbh.families.mldc.last_sample import freed, on_best_ring
-from spinmbh.fitting.levenberg_marquardt import Climber
+from spinmbh.fitting.levenberg_marquardt import Optimiser
 from spinmbh.fitting.modes import any_unknown, distinct_modes
 from spinmbh.model.chirp import Chirp
 
@@ -71,7 +71,7 @@ def test_genes_and_states_undo_each_other(merger):
 def test_mirror_images_fit_nearly_as_well_and_are_other_modes(merger):
     heterodyne, states, whole = merger
     family = np.vstack([states, heterodyne.coordinates.images(states)[0]])
-    quality = whole.fit(family).quality
+    quality = whole.fit(family).log_l
     assert quality.min() > 0.98 * quality[0]
     assert len(distinct_modes(heterodyne.coordinates, whole, family, quality, 20, np.inf)) > 1
     twins = np.vstack([states, states])
@@ -80,15 +80,17 @@ def test_mirror_images_fit_nearly_as_well_and_are_other_modes(merger):
 
 def test_a_climb_returns_to_the_peak(merger):
     heterodyne, states, whole = merger
-    climber, peak = Climber(heterodyne.coordinates), whole.fit(states).quality[0]
+    optimiser, peak = Optimiser(heterodyne.coordinates), whole.fit(states).log_l[0]
     steps = (
-        0.03 * np.random.default_rng(2).normal(size=(1, 4, STEP_SIZE)) * climber.coordinates.scales
+        0.03
+        * np.random.default_rng(2).normal(size=(1, 4, STEP_SIZE))
+        * optimiser.coordinates.scales
     )
     starts = heterodyne.coordinates.moved(states, steps)[0]
-    assert whole.fit(starts).quality.max() < peak - 100
-    reached, quality = climber.climb(whole, starts, 40, tolerance=1e-3)
+    assert whole.fit(starts).log_l.max() < peak - 100
+    reached, quality = optimiser.climb(whole, starts, 40, tolerance=1e-3)
     assert_allclose(quality, peak, atol=0.2)
-    assert_allclose(whole.fit(reached).quality, quality, atol=1e-6)
+    assert_allclose(whole.fit(reached).log_l, quality, atol=1e-6)
 
 
 def test_a_held_stop_ties_the_natural_end_without_a_corner(merger):
@@ -96,7 +98,7 @@ def test_a_held_stop_ties_the_natural_end_without_a_corner(merger):
     strays = np.linspace(6, 7.5, 301)
     held = np.repeat(states, strays.size, axis=0)
     held[:, state.STOP] = whole.natural_ends(states) + strays
-    tie = Climber(heterodyne.coordinates).residuals(whole, held)[:, -1]
+    tie = Optimiser(heterodyne.coordinates).residuals(whole, held)[:, -1]
     assert tie[0] < 1e-3
     assert tie[-1] > 10
     slopes = np.diff(tie)
@@ -107,11 +109,14 @@ def test_a_held_stop_ties_the_natural_end_without_a_corner(merger):
 def test_a_loud_abrupt_end_on_a_wrong_last_sample_returns_to_the_right_one(samples):
     heterodyne, states, whole = heterodyne_about(ABRUPT)
     whole = whole.with_summary(whole.summary * 2200 / np.linalg.norm(whole.summary))
-    climber, stop = Climber(heterodyne.coordinates), heterodyne.states_of(ABRUPT)[0][0, state.STOP]
+    optimiser, stop = (
+        Optimiser(heterodyne.coordinates),
+        heterodyne.states_of(ABRUPT)[0][0, state.STOP],
+    )
     states[:, state.STOP] = stop + 15 * samples
-    states, before = climber.climb(whole, states, 100)
+    states, before = optimiser.climb(whole, states, 100)
     assert before[0] < 2200**2 / 2 - 3
-    row, quality = on_best_ring(climber, whole, states[0], 25)
+    row, quality = on_best_ring(optimiser, whole, states[0], 25)
     assert row[state.STOP] == stop
     assert quality > 2200**2 / 2 - 1
 
@@ -123,9 +128,9 @@ def test_a_correlation_finds_a_shifted_mass_and_time():
     whole = whole.with_summary(whole.templates(coordinates.states(genes), np.ones(1))[0])
     best = whole.summary @ whole.summary / 2
     genes[:, GENE_ARRIVAL] = 0
-    assert whole.fit(coordinates.states(genes)).quality[0] < 0.6 * best
+    assert whole.fit(coordinates.states(genes)).log_l[0] < 0.6 * best
     moved = coordinates.best_chirp_mass_and_time(whole, genes)
-    assert whole.fit(coordinates.states(moved)).quality[0] > 0.85 * best
+    assert whole.fit(coordinates.states(moved)).log_l[0] > 0.85 * best
 
 
 def test_a_states_copies_give_its_template_with_alternating_sign(merger):

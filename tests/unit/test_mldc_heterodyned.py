@@ -67,7 +67,7 @@ def test_templates_follow_the_plain_sum_over_arms(name, record_property):
 def test_a_fit_to_the_reduced_full_response_finds_its_snr_and_amplitude(name):
     likelihood, _, amplitudes, power = reduced(name)
     fit = likelihood.fit(stopped(name))
-    assert_allclose(2 * fit.quality, power, rtol=2e-3)
+    assert_allclose(2 * fit.log_l, power, rtol=2e-3)
     assert_allclose(fit.amplitude, amplitudes, rtol=0.01)
 
 
@@ -93,7 +93,7 @@ def test_a_fit_recovers_its_own_template(name):
     summary = likelihood.templates(states, amplitudes * (0.3 - 2j))[0]
     fit = likelihood.with_summary(summary).fit(states)
     assert_allclose(fit.amplitude, amplitudes * (0.3 - 2j))
-    assert_allclose(fit.quality, summary @ summary / 2)
+    assert_allclose(fit.log_l, summary @ summary / 2)
 
 
 def test_products_and_residuals_follow_from_the_templates(name):
@@ -122,9 +122,9 @@ def test_a_binary_that_precesses_too_fast_for_the_nodes_has_no_signal(name):
     states[:, state.MASS] *= np.geomspace(1, 1e-5, len(states))
     states[:, state.SPIN1], states[:, state.SPIN2] = (0.9, 0, 0), (0, 0.9, 0)
     fit = likelihood.fit(states)
-    assert np.isfinite([fit.quality, fit.amplitude]).all()
-    assert fit.quality[0] > 0
-    assert fit.quality[-1] == 0
+    assert np.isfinite([fit.log_l, fit.amplitude]).all()
+    assert fit.log_l[0] > 0
+    assert fit.log_l[-1] == 0
     assert_array_equal(likelihood.residuals_and_ends(states)[0][-1, :-1], likelihood.summary)
 
 

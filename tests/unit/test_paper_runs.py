@@ -17,7 +17,7 @@ from spinmbh.families.mldc import state
 from spinmbh.families.mldc.challenge import scaled_to_snr
 from spinmbh.families.mldc.coordinates import GENE_RATIO, GENE_SKY, GENE_SPIN1
 from spinmbh.families.mldc.heterodyne import InspiralHeterodyne
-from spinmbh.families.mldc.last_sample import freed, quality_within
+from spinmbh.families.mldc.last_sample import freed, log_l_within
 from spinmbh.fitting.coordinates import GENE_ARRIVAL, GENE_CHIRP
 from spinmbh.ga.schedules import value_at
 from spinmbh.model.constants import DAY
@@ -83,7 +83,7 @@ def test_the_correlation_moves_an_organism_to_its_best_time():
     genes[:, GENE_ARRIVAL] = SOURCE.coalescence_time + np.array([-9000, 0, 9000])
     moved = physical.at_best_times(genes)
     assert np.ptp(moved[:, GENE_ARRIVAL]) < 30
-    assert (part().likelihood.fit(physical.states(moved)).quality > 0.95 * SNR**2 / 2).all()
+    assert (part().likelihood.fit(physical.states(moved)).log_l > 0.95 * SNR**2 / 2).all()
 
 
 def test_a_mode_run_repeats_with_its_seed_and_reports_what_its_state_scores():
@@ -92,7 +92,7 @@ def test_a_mode_run_repeats_with_its_seed_and_reports_what_its_state_scores():
     first, again, other = (mode_run(coordinates, whole, start, SHORT, [seed]) for seed in (1, 1, 2))
     np.testing.assert_array_equal(first["state"], again["state"])
     assert first["quality"] != other["quality"]
-    assert first["quality"] == pytest.approx(whole.fit(first["state"][None]).quality[0])
+    assert first["quality"] == pytest.approx(whole.fit(first["state"][None]).log_l[0])
     assert first["gain"] > 0
     assert first["progress"][-1, 0] > 20 * SHORT.generations
 
@@ -100,7 +100,7 @@ def test_a_mode_run_repeats_with_its_seed_and_reports_what_its_state_scores():
 def test_a_mode_run_cannot_lose_its_mode():
     coordinates, whole, truth = problem()
     record = mode_run(coordinates, whole, truth[0], SHORT, [1])
-    assert record["quality"] > whole.fit(truth).quality[0] - 0.01
+    assert record["quality"] > whole.fit(truth).log_l[0] - 0.01
 
 
 @pytest.mark.parametrize("name", [f.name for f in fields(Scheme) if f.default is True])
@@ -137,7 +137,7 @@ def test_a_standard_runs_own_quality_ranks_nothing():
     runs = rough | {"quality": np.array(SNR**2)}, {**best, "stage": np.array(pool.RISING)}
     none = np.zeros((0, state.WIDTH)), np.zeros(0, int)
     merged = pool.merged(work, 0.0, 5, *none, staged, *runs)
-    assert merged["quality"] == pytest.approx(best["quality"], abs=0.1)
+    assert merged["log_l"] == pytest.approx(best["quality"], abs=0.1)
     np.testing.assert_array_equal(merged["parameters"], best["parameters"])
 
 
@@ -145,7 +145,7 @@ def test_a_fit_is_tested_against_a_glitch_only_when_it_is_no_longer_rough():
     method = PaperMethod(residual(), Settings(preset="paper"), None, 1)
     first = Candidate(family_named("mldc"), method, 0, None, SNR)
     assert not method.may_be_glitch(first, SNR**2 / 2)
-    assert method.may_be_glitch(replace(first, rounds=4, idle_rounds=3, is_late=True), 0.0)
+    assert method.may_be_glitch(replace(first, rounds=4, idle_rounds=3, is_pre_merger=True), 0.0)
     assert method.may_be_glitch(replace(first, rounds=method.most_rounds - 1), 10.0)
 
 
@@ -186,8 +186,8 @@ def test_the_brother_is_the_antipode_and_arrives_with_its_clone():
 def test_the_a_statistic_is_the_geometric_mean():
     coordinates, whole, truth = problem()
     environments = Environments(
-        partial(quality_within, whole),
-        lambda best: partial(quality_within, cut_short(coordinates, whole, best)),
+        partial(log_l_within, whole),
+        lambda best: partial(log_l_within, cut_short(coordinates, whole, best)),
     )
     states = np.vstack([truth, coordinates.states(coordinates.draw(np.random.default_rng(1), 5))])
     full, cut = environments.full(states), environments.cut(states)
@@ -203,10 +203,10 @@ def test_the_cut_moves_later_to_keep_its_snr_and_at_last_gives_up():
         return cut_short(coordinates, whole.with_summary(whole.summary * snr / SNR), truth[0])
 
     loud = cut_at(SNR)
-    share = np.sqrt(2 * loud.fit(truth).quality[0]) / SNR
+    share = np.sqrt(2 * loud.fit(truth).log_l[0]) / SNR
     faint = cut_at(14 / share)
     assert len(loud.nodes) < len(faint.nodes) <= whole.n_inspiral
-    assert np.sqrt(2 * faint.fit(truth).quality[0]) >= 15
+    assert np.sqrt(2 * faint.fit(truth).log_l[0]) >= 15
     assert cut_at(10) is None
 
 
@@ -214,4 +214,4 @@ def test_a_signal_that_ends_beyond_the_nodes_has_no_quality():
     coordinates, whole, truth = problem()
     states = np.repeat(truth, 3, axis=0)
     states[:, state.COALESCENCE] += np.array([-6, 0, 6]) * coordinates.track.unit
-    assert np.isnan(quality_within(whole, states)).tolist() == [True, False, True]
+    assert np.isnan(log_l_within(whole, states)).tolist() == [True, False, True]

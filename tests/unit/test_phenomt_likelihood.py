@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from spinmbh import InputError, Likelihood, Source
 from spinmbh._core import kernels
 from spinmbh.families.base import family_named
-from spinmbh.fitting.levenberg_marquardt import Climber
+from spinmbh.fitting.levenberg_marquardt import Optimiser
 from spinmbh.model.constants import DAY
 from spinmbh.model.waveform import turned
 
@@ -38,8 +38,8 @@ def scattered(source, n, snr):
     states, amplitudes = heterodyne.states_of(source)
     template = heterodyne.nodes.templates(states, amplitudes)[0]
     whole = heterodyne.nodes.with_summary(template * snr / np.linalg.norm(template))
-    coordinates, climber = heterodyne.coordinates, Climber(heterodyne.coordinates)
-    (slopes,) = climber.jacobian(whole, states, whole.residuals(states))
+    coordinates, optimiser = heterodyne.coordinates, Optimiser(heterodyne.coordinates)
+    (slopes,) = optimiser.jacobian(whole, states, whole.residuals(states))
     covariance = np.linalg.inv(slopes @ slopes.T + 1e3 * np.eye(len(slopes)))
     steps = rng.multivariate_normal(np.zeros(len(slopes)), covariance, n) * coordinates.scales
     whole = whole.with_summary(template)
@@ -92,7 +92,7 @@ def test_a_fit_to_the_reduced_full_response_finds_its_snr_and_amplitude(name):
     heterodyne, signal = heterodyne_about(source), whitener().whole_signal(source)
     states, amplitudes = heterodyne.states_of(source)
     fit = heterodyne.whole(signal, None).fit(states)
-    assert_allclose(2 * fit.quality, signal.dot(signal), rtol=0.01)
+    assert_allclose(2 * fit.log_l, signal.dot(signal), rtol=0.01)
     assert_allclose(fit.amplitude, amplitudes, rtol=0.01)
 
 
@@ -190,5 +190,5 @@ def test_a_heavy_binarys_mirror_images_fit_nearly_as_well():
     heterodyne = heterodyne_about(EXAMPLES["heavy"])
     states, amplitudes = heterodyne.states_of(EXAMPLES["heavy"])
     whole = heterodyne.nodes.with_summary(heterodyne.nodes.templates(states, amplitudes)[0])
-    quality = whole.fit(heterodyne.coordinates.images(states)[0, :7]).quality
-    assert quality.min() > 0.98 * whole.fit(states).quality[0]
+    quality = whole.fit(heterodyne.coordinates.images(states)[0, :7]).log_l
+    assert quality.min() > 0.98 * whole.fit(states).log_l[0]

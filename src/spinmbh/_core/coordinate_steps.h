@@ -1,4 +1,4 @@
-/* The search's coordinates; fitting/mldc/coordinates.py says what they are for. */
+/* The search's coordinates; families/mldc/coordinates.py says what they are for. */
 #ifndef SPINMBH_COORDINATE_STEPS_H
 #define SPINMBH_COORDINATE_STEPS_H
 

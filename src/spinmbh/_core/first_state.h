@@ -1,4 +1,4 @@
-/* From the challenge's 15 parameters to a State; see waveforms/mldc/state.py. */
+/* From the challenge's 15 parameters to a State; see families/mldc/state.py. */
 #ifndef SPINMBH_FIRST_STATE_H
 #define SPINMBH_FIRST_STATE_H
 

@@ -10,7 +10,7 @@
 /* The harmonics (2,1), (2,2), (3,3), (4,4) and (5,5). The one at index k has m = k + 1. */
 enum { HARMONICS = 5, DOMINANT = 1, ALL_HARMONICS = 31 };
 
-/* One binary: a row of the arrays that waveforms/phenomt/state.py describes. */
+/* One binary: a row of the arrays that families/phenomt/state.py describes. */
 typedef struct {
     double mass, asymmetry; /* M, and δ = (m₁ − m₂)/M ≥ 0 */
     double arrival;         /* when the model's t = 0 is reached */

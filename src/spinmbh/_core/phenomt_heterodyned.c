@@ -1,4 +1,4 @@
-/* IMRPhenomT templates in the terms of summary data; see likelihood/phenomt/heterodyned.py.
+/* IMRPhenomT templates in the terms of summary data; see families/phenomt/heterodyned.py.
  * They are the vectors g of equation (6) in docs/likelihood.md.
  *
  * A tone is one harmonic at one node of the inspiral, or one frequency bin of a merger segment.

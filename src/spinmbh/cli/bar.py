@@ -23,7 +23,7 @@ _LAYOUT = "{desc:<27}{bar} {n}/{total} [{elapsed}]"
 #: What the tasks of each name do.
 _STEPS = {
     "mergers": "Scanning for mergers",
-    "late": "Scanning for late inspirals",
+    "pre-mergers": "Scanning beyond the end",
     "stage": "Following up candidates",
     "colony": "Following up candidates",
     "merge": "Following up candidates",

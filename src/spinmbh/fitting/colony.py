@@ -13,7 +13,7 @@ import numpy as np
 from spinmbh._types import Floats
 from spinmbh.fitting.coordinates import GENE_ARRIVAL, GENE_CHIRP
 from spinmbh.fitting.heterodyne import StagedLikelihood
-from spinmbh.fitting.levenberg_marquardt import Climber
+from spinmbh.fitting.levenberg_marquardt import Optimiser
 from spinmbh.fitting.modes import distinct_modes, mode_rule
 from spinmbh.fitting.tactics import Tactics
 from spinmbh.ga import Spread, Strategy
@@ -30,55 +30,55 @@ class _Growth:
     """Turns a generation's children into peaks, and remembers every peak."""
 
     def __init__(self, staged: StagedLikelihood, tactics: Tactics) -> None:
-        self.staged, self.tactics, self.climber = staged, tactics, Climber(staged.coordinates)
+        self.staged, self.tactics, self.optimiser = staged, tactics, Optimiser(staged.coordinates)
         self.states: list[Floats] = []
-        self.quality = np.zeros(0)
+        self.log_l = np.zeros(0)
         self.progress: list[tuple[int, float]] = []
 
     def __call__(self, genes: Floats) -> tuple[Floats, Floats]:
-        coordinates, climber, tactics = self.staged.coordinates, self.climber, self.tactics
+        coordinates, optimiser, tactics = self.staged.coordinates, self.optimiser, self.tactics
         stages = self.staged.stages if tactics.stages else self.staged.stages[-1:]
         states = coordinates.states(genes)
-        quality = climber.quality(stages[0], states)
+        log_l = optimiser.log_l(stages[0], states)
         if tactics.correlation:
             moved = coordinates.states(coordinates.best_chirp_mass_and_time(stages[-1], genes))
-            climber.count(genes)
-            better = (gained := climber.quality(stages[0], moved)) > quality
-            states[better], quality[better] = moved[better], gained[better]
-        alive = np.argsort(-quality, kind="stable")[: tactics.climbers]
+            optimiser.count(genes)
+            better = (gained := optimiser.log_l(stages[0], moved)) > log_l
+            states[better], log_l[better] = moved[better], gained[better]
+        alive = np.argsort(-log_l, kind="stable")[: tactics.climbers]
         states = states[alive]
         counts = np.geomspace(tactics.climbers, tactics.finishers, len(stages) + 1)[1:]
         for stage, count in zip(stages, counts, strict=True):
-            states, quality = climber.climb(stage, states, tactics.iterations, tolerance=0.2)
-            kept = np.argsort(-quality, kind="stable")[: round(count)]
-            states, alive, quality = states[kept], alive[kept], quality[kept]
+            states, log_l = optimiser.climb(stage, states, tactics.iterations, tolerance=0.2)
+            kept = np.argsort(-log_l, kind="stable")[: round(count)]
+            states, alive, log_l = states[kept], alive[kept], log_l[kept]
         if tactics.polished is None:
-            best_known = self.quality.max(initial=-np.inf)
-            states, quality = climber.climb(
+            best_known = self.log_l.max(initial=-np.inf)
+            states, log_l = optimiser.climb(
                 self.staged.whole, states, 2 * tactics.iterations, best_known=best_known
             )
 
         self.states.append(states)
-        self.quality = np.append(self.quality, quality)
-        self.progress.append((climber.templates, self.quality.max()))
+        self.log_l = np.append(self.log_l, log_l)
+        self.progress.append((optimiser.templates, self.log_l.max()))
         scores = np.full(len(genes), -np.inf)
-        genes[alive], scores[alive] = coordinates.genes(states), quality
+        genes[alive], scores[alive] = coordinates.genes(states), log_l
         return genes, scores
 
     def peaks(self) -> tuple[Floats, Floats]:
-        """Every peak, and its quality by the whole likelihood."""
+        """Every peak, and its ln L by the whole likelihood."""
         staged, tactics, states = self.staged, self.tactics, np.vstack(self.states)
         if tactics.polished is None:
-            return states, self.quality
+            return states, self.log_l
         rough, whole = staged.stages[-1], staged.whole
         best = distinct_modes(
-            staged.coordinates, rough, states, self.quality, tactics.polished, np.inf
+            staged.coordinates, rough, states, self.log_l, tactics.polished, np.inf
         )
-        polished, quality = self.climber.climb(
+        polished, log_l = self.optimiser.climb(
             whole, states[best], 2 * tactics.iterations, 0.15, reach=3.0
         )
-        self.progress = [(self.climber.templates, quality.max())]
-        return polished, quality
+        self.progress = [(self.optimiser.templates, log_l.max())]
+        return polished, log_l
 
 
 def run_colony(
@@ -121,5 +121,5 @@ def evolve_colony(
         first = np.vstack([genes, *([brothers(genes)] if tactics.brothers else []), first])
     colony = Colony(problem, strategy)
     colony.run(colony.start(rng, first))
-    states, quality = growth.peaks()
-    return {"states": states, "quality": quality, "progress": np.array(growth.progress)}
+    states, log_l = growth.peaks()
+    return {"states": states, "log_l": log_l, "progress": np.array(growth.progress)}

@@ -13,7 +13,7 @@ from spinmbh.data.excerpt import Excerpt
 from spinmbh.errors import InputError
 from spinmbh.fitting.density import Density, References
 from spinmbh.fitting.heterodyne import Heterodyne
-from spinmbh.fitting.levenberg_marquardt import Climber
+from spinmbh.fitting.levenberg_marquardt import Optimiser
 from spinmbh.fitting.modes import distinct_but_for_copies
 from spinmbh.fitting.prior_coordinates import OFFSETS
 from spinmbh.fitting.priors import UNCONSTRAINED, widened
@@ -74,29 +74,29 @@ class OneSource:
         The "shortfall" is the ln L that the prior's limits on spins and mass ratio cost the best.
         """
         heterodyne, coordinates = self.heterodyne, self.heterodyne.coordinates
-        climber, margin = Climber(coordinates), _MARGIN + self.fast_error
+        optimiser, margin = Optimiser(coordinates), _MARGIN + self.fast_error
         made = [self.reference(modes[0])]
         (whole,) = self.references(**made[0]).likelihoods
         held = np.vstack([heterodyne.states_of(source)[0] for source in modes])
         states = heterodyne.released(whole, held)
-        unbounded = whole.fit(states).quality.max()
+        unbounded = whole.fit(states).log_l.max()
         no_step = np.zeros((len(states), 1, coordinates.scales.size))
         states = coordinates.moved(states, no_step)[:, 0]  # within the prior's limits
         states = np.vstack([states, *coordinates.images(states[:_MIRRORED])])
-        states, quality = climber.climb(whole, states, steps, 0.1, reach=margin)
-        shortfall = np.array(unbounded - quality.max())
+        states, log_l = optimiser.climb(whole, states, steps, 0.1, reach=margin)
+        shortfall = np.array(unbounded - log_l.max())
         states = states[
-            distinct_but_for_copies(coordinates, whole, states, quality, _MOST_PEAKS, margin)
+            distinct_but_for_copies(coordinates, whole, states, log_l, _MOST_PEAKS, margin)
         ]
         for row in states if self.fast_error > _NEGLIGIBLE else ():
             places = np.vstack([each["places"] for each in made])
             apart = np.linalg.norm(heterodyne.bearings(row[None]) - places, axis=1).min()
             if apart > _FAR and len(made) < _MOST_REFERENCES:
-                peak = heterodyne.held(climber, whole, row, steps)
+                peak = heterodyne.held(optimiser, whole, row, steps)
                 made.append(self.reference(whole.source_of(peak)))
         arrays = {name: np.concatenate([each[name] for each in made]) for name in made[0]}
         states = heterodyne.first_peaks(whole, states, self.snr)
-        peaks = _best_peaks(self.references(**arrays), climber, states, steps)
+        peaks = _best_peaks(self.references(**arrays), optimiser, states, steps)
         return {"peaks": peaks, "shortfall": shortfall, **arrays}
 
     def start(
@@ -116,20 +116,20 @@ class OneSource:
             density = Density(replace(coordinates, prior=own), references)
             if len(first := first_walkers(density, mixture, walkers, rng)):
                 start = Start(density, mixture, first, inverse_temperature, (*notes, *warnings))
-                is_late = self.heterodyne.track.end > self.excerpt.whitener.end
-                return _spread(start, rng) if is_late and self.snr < UNCONSTRAINED else start
+                is_pre_merger = self.heterodyne.track.end > self.excerpt.whitener.end
+                return _spread(start, rng) if is_pre_merger and self.snr < UNCONSTRAINED else start
         raise InputError(f"the prior leaves no room for the source of SNR {self.snr:.1f}")
 
 
-def _best_peaks(references: References, climber: Climber, states: Floats, steps: int) -> Floats:
+def _best_peaks(references: References, optimiser: Optimiser, states: Floats, steps: int) -> Floats:
     """The peaks that are close to the best, each climbed on its own reference; the best first."""
-    nearest, quality = references.nearest(states), np.empty(len(states))
+    nearest, log_l = references.nearest(states), np.empty(len(states))
     for index in np.unique(nearest):
         own, likelihood = nearest == index, references.likelihoods[index]
-        states[own], quality[own] = climber.climb(likelihood, states[own], steps, reach=_MARGIN)
-    quality += references.offsets[nearest]
-    best = np.argsort(-quality, kind="stable")[:_MOST_PEAKS]
-    return states[best[quality[best] > quality.max() - _MARGIN]]
+        states[own], log_l[own] = optimiser.climb(likelihood, states[own], steps, reach=_MARGIN)
+    log_l += references.offsets[nearest]
+    best = np.argsort(-log_l, kind="stable")[:_MOST_PEAKS]
+    return states[best[log_l[best] > log_l.max() - _MARGIN]]
 
 
 def _spread(start: Start, rng: np.random.Generator) -> Start:

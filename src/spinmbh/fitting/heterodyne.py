@@ -11,7 +11,7 @@ from spinmbh._types import Complexes, Floats
 from spinmbh.data.whitened import Whitened
 from spinmbh.errors import InputError
 from spinmbh.fitting.density import References
-from spinmbh.fitting.levenberg_marquardt import Climber
+from spinmbh.fitting.levenberg_marquardt import Optimiser
 from spinmbh.fitting.prior_coordinates import PriorCoordinates
 from spinmbh.model.prior import Prior
 from spinmbh.model.source import Source, as_parameters
@@ -111,26 +111,26 @@ class Heterodyne:
         """Return states whose discrete choices move with them."""
         return states
 
-    def neighbours(self, climber: Climber, likelihood: Any, row: Floats, steps: int) -> Floats:
+    def neighbours(self, optimiser: Optimiser, likelihood: Any, row: Floats, steps: int) -> Floats:
         """Return the peaks that other discrete choices give near a state."""
         return row[None][:0]
 
     def climbed_modes(
-        self, climber: Climber, likelihood: Any, states: Floats, steps: int, margin: float
+        self, optimiser: Optimiser, likelihood: Any, states: Floats, steps: int, margin: float
     ) -> tuple[Floats, Floats]:
         """Return a round's modes at their peaks, unless they lie `margin` below the best."""
-        return climber.climb(likelihood, states, steps, 0.01, reach=margin)
+        return optimiser.climb(likelihood, states, steps, 0.01, reach=margin)
 
-    def held(self, climber: Climber, likelihood: Any, row: Floats, steps: int) -> Floats:
+    def held(self, optimiser: Optimiser, likelihood: Any, row: Floats, steps: int) -> Floats:
         """Return a peak with the best nearby discrete choices made, ready to become a source."""
         return row
 
     def best_peak(
-        self, climber: Climber, likelihood: Any, row: Floats, steps: int
+        self, optimiser: Optimiser, likelihood: Any, row: Floats, steps: int
     ) -> tuple[Floats, float]:
         """Return the best peak that a state can climb to, as `held`, and its F-statistic."""
-        states, quality = climber.climb(likelihood, row[None], steps, tolerance=0.01)
-        return states[0], float(quality[0])
+        states, log_l = optimiser.climb(likelihood, row[None], steps, tolerance=0.01)
+        return states[0], float(log_l[0])
 
     def first_peaks(self, likelihood: Any, states: Floats, snr: float) -> Floats:
         """Return the states from which chains should begin, given some `released` peaks."""

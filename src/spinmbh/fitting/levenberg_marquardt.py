@@ -28,7 +28,7 @@ _STIFFNESS = 0.1
 
 
 @dataclass
-class Climber:
+class Optimiser:
     """Climbs on one set of coordinates, and counts the templates spent."""
 
     coordinates: Coordinates
@@ -43,10 +43,10 @@ class Climber:
         self.count(states)
         return likelihood.residuals(states)
 
-    def quality(self, likelihood: FastLikelihood, states: Floats) -> Floats:
+    def log_l(self, likelihood: FastLikelihood, states: Floats) -> Floats:
         """Return the F-statistic."""
         self.count(states)
-        return likelihood.fit(states).quality
+        return likelihood.fit(states).log_l
 
     def _at(
         self, likelihood: FastLikelihood, states: Floats, steps: Floats
@@ -108,32 +108,32 @@ class Climber:
         """
         states, residuals = states.copy(), self.residuals(likelihood, states)
         empty = likelihood.summary @ likelihood.summary
-        quality = (empty - np.vecdot(residuals, residuals)) / 2
+        log_l = (empty - np.vecdot(residuals, residuals)) / 2
         damping = np.full(len(states), np.nan)
         active, idle = np.arange(len(states)), np.zeros(len(states), int)
         for left in range(iterations, 0, -1):
             here, r = states[active], residuals[active]
-            first = np.maximum(1.0, 0.3 * (quality.max() - quality[active]))
+            first = np.maximum(1.0, 0.3 * (log_l.max() - log_l[active]))
             tried = np.where(np.isnan(damping[active]), first, damping[active])[:, None] * _DAMPINGS
             trials, outcomes = self._at(likelihood, here, self._steps(likelihood, here, r, tried))
             reached = np.fmax((empty - np.vecdot(outcomes, outcomes)) / 2, -np.inf)
             best = (np.arange(active.size), reached.argmax(axis=1))
-            gain = reached[best] - quality[active]
+            gain = reached[best] - log_l[active]
             better = gain > 0
             damping[active] = np.maximum(np.where(better, tried[best], 16 * tried[:, -1]), 1e-3)
             moved = active[better]
             won = best[0][better], best[1][better]
-            states[moved], residuals[moved], quality[moved] = (
+            states[moved], residuals[moved], log_l[moved] = (
                 trials[won],
                 outcomes[won],
                 reached[won],
             )
 
-            behind = max(quality.max(), best_known) - quality[active]
+            behind = max(log_l.max(), best_known) - log_l[active]
             slow = gain < np.maximum(tolerance, (behind - reach) / (3 * left + 30))
             # On a very narrow ridge, steps overshoot until they are well damped.
             slow &= (gain > -tolerance) | ~self.coordinates.is_constrained(here)
             idle[active] = np.where(slow, idle[active] + 1, 0)
             if not (active := active[idle[active] < 2]).size:
                 break
-        return states, quality
+        return states, log_l

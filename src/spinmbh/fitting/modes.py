@@ -45,21 +45,21 @@ def distinct_modes(
     coordinates: Coordinates,
     likelihood: FastLikelihood,
     states: Floats,
-    quality: Floats,
+    log_l: Floats,
     count: int,
     margin: float,
     width: float = _MODE_WIDTH,
 ) -> Integers:
     """Return the index of the best state of each mode, best first."""
     rule = mode_rule(coordinates, likelihood, width)
-    return pick_modes(coordinates.genes(states), quality, rule, count, margin=margin)
+    return pick_modes(coordinates.genes(states), log_l, rule, count, margin=margin)
 
 
 def distinct_but_for_copies(
     coordinates: Coordinates,
     likelihood: FastLikelihood,
     states: Floats,
-    quality: Floats,
+    log_l: Floats,
     count: int,
     margin: float,
 ) -> Integers:
@@ -72,7 +72,7 @@ def distinct_but_for_copies(
         return np.all([apart(copy, genes[0, int(mode[0])]) for copy in own], axis=0)
 
     indices = np.arange(len(states), dtype=float)[:, None]
-    return pick_modes(indices, quality, is_new, count, margin=margin)
+    return pick_modes(indices, log_l, is_new, count, margin=margin)
 
 
 def any_unknown(
@@ -88,7 +88,7 @@ def log_evidences(
     coordinates: Coordinates,
     likelihood: FastLikelihood,
     states: Floats,
-    quality: Floats,
+    log_l: Floats,
     duration: float,
 ) -> Floats:
     """Return each mode's ln L less its Occam factor's logarithm, by Laplace's approximation.
@@ -97,23 +97,23 @@ def log_evidences(
     """
     spans = np.ptp(coordinates.bounds, axis=1)
     fisher = fisher_of_genes(coordinates, likelihood, coordinates.genes(states))
-    fisher *= (_FAINT**2 / np.maximum(2 * quality, 1))[:, None, None]
+    fisher *= (_FAINT**2 / np.maximum(2 * log_l, 1))[:, None, None]
     narrowing = np.eye(spans.size) + fisher * np.outer(spans, spans) / (2 * np.pi)
     occam = np.linalg.slogdet(narrowing)[1] / 2
-    return quality - occam - coordinates.occam_offset(states, duration, likelihood.has_merger)
+    return log_l - occam - coordinates.occam_offset(states, duration, likelihood.has_merger)
 
 
-def occam_penalty(quality: Floats, log_evidences: Floats) -> float:
+def occam_penalty(log_l: Floats, log_evidences: Floats) -> float:
     """Return the squared SNR that a source's modes owe to the number of templates like them.
 
     Noise is best fitted by light, strongly precessing binaries, because those come in the most
     shapes.
     """
-    return 2 * float(quality.max() - logsumexp(log_evidences))
+    return 2 * float(log_l.max() - logsumexp(log_evidences))
 
 
 def most_probable(chirp_masses: Floats, log_evidences: Floats) -> int:
-    """Return the best of modes in falling quality, among those of the most probable chirp mass.
+    """Return the best of modes in falling ln L, among those of the most probable chirp mass.
 
     At the threshold, the many shapes of very unequal masses can fit the noise better than the true
     mass fits the signal.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.whitened import Whitened
 from spinmbh.fitting.heterodyne import Heterodyne
-from spinmbh.fitting.levenberg_marquardt import Climber
+from spinmbh.fitting.levenberg_marquardt import Optimiser
 from spinmbh.model.source import Source
 
 #: The full response is worth another call while the fast templates promise this much ln L.
@@ -19,7 +19,7 @@ class Solution(NamedTuple):
     """A source, with its ln L and SNR by the full response, and its whitened signal."""
 
     source: Source
-    quality: float
+    log_l: float
     snr: float
     signal: Whitened
 
@@ -27,7 +27,7 @@ class Solution(NamedTuple):
 def refined(
     excerpt: Excerpt,
     heterodyne: Heterodyne,
-    climber: Climber,
+    optimiser: Optimiser,
     start: Source,
     iterations: int,
 ) -> Solution:
@@ -39,15 +39,15 @@ def refined(
     for calls_left in range(_MOST_CALLS if iterations else 1, 0, -1):
         signal = excerpt.signal(source)
         solution = Solution(source, data.log_likelihood(signal), signal.norm(), signal)
-        if best is not None and solution.quality <= best.quality:
+        if best is not None and solution.log_l <= best.log_l:
             break
         best = solution
         if calls_left == 1:
             break
         likelihood = heterodyne.whole(data - signal, source)
         here, amplitude = heterodyne.states_of(source)
-        row, quality = heterodyne.best_peak(climber, likelihood, here[0], iterations)
-        if quality - likelihood.log_likelihood(here, amplitude)[0] < WORTH:
+        row, log_l = heterodyne.best_peak(optimiser, likelihood, here[0], iterations)
+        if log_l - likelihood.log_likelihood(here, amplitude)[0] < WORTH:
             break
         source = likelihood.source_of(row)
     assert best is not None

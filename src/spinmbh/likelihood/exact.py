@@ -57,7 +57,7 @@ class ExactLikelihood:
 
     def f_statistic(self, sources: Source | Floats) -> Floats:
         """Return ln L at the best distance and polarisation."""
-        return self._fit(sources).quality
+        return self._fit(sources).log_l
 
     def maximize(self, source: Source) -> Source:
         """Return the source at its best distance and polarisation."""

@@ -26,7 +26,7 @@ NORMAL_EQUATIONS, END = slice(5), 5
 class Fit(NamedTuple):
     """Templates fitted to summary data in their two linear amplitudes."""
 
-    quality: Floats  #: the F-statistic: ln L at the best amplitudes, SNR²/2
+    log_l: Floats  #: the F-statistic: ln L at the best amplitudes, SNR²/2
     amplitude: Complexes  #: a₁ + i a₂
 
 

@@ -14,7 +14,7 @@ from spinmbh.model.constants import DAY
 from spinmbh.model.source import MASS_LIMITS, MAX_MASS_RATIO, MAX_TIME
 
 
-class Unset(tuple[float, float]):
+class DefaultRange(tuple[float, float]):
     """A default range. It equals its numbers, but tells a search to take its waveform's own."""
 
 
@@ -46,9 +46,9 @@ class Prior:
         A further limit, on m₁ + m₂.
     """
 
-    mass1: tuple[float, float] = Unset((1e6, 5e6))
-    mass_ratio: tuple[float, float] = Unset((1.0, 4.0))
-    spin: tuple[float, float] = Unset((0.0, 1.0))
+    mass1: tuple[float, float] = DefaultRange((1e6, 5e6))
+    mass_ratio: tuple[float, float] = DefaultRange((1.0, 4.0))
+    spin: tuple[float, float] = DefaultRange((0.0, 1.0))
     coalescence_time: tuple[float, float] | None = None
     distance: tuple[float, float] = (1e8, 1e13)
     total_mass: tuple[float, float] | None = None
@@ -57,7 +57,7 @@ class Prior:
         limits = [MASS_LIMITS, (1, MAX_MASS_RATIO), (0, 1), (-MAX_TIME, MAX_TIME), (1, 1e30)]
         for field, (least, most) in zip(fields(self), [*limits, MASS_LIMITS], strict=True):
             given = getattr(self, field.name)
-            if isinstance(given, Unset) or (given is None and field.default is None):
+            if isinstance(given, DefaultRange) or (given is None and field.default is None):
                 continue
             try:
                 low, high = (float(value) for value in given)
@@ -71,7 +71,7 @@ class Prior:
             object.__setattr__(self, field.name, (low, high))
         if self.mass1[0] / self.mass_ratio[1] < MASS_LIMITS[0]:
             raise InputError(f"the prior lets the lighter mass fall below {MASS_LIMITS[0]:g}")
-        if not isinstance(self.mass1, Unset) and not np.less(*self.total_masses()):
+        if not isinstance(self.mass1, DefaultRange) and not np.less(*self.total_masses()):
             raise InputError("no binary has both the prior's mass1 and its total_mass")
 
     def following(self, defaults: Prior) -> Prior:
@@ -79,7 +79,7 @@ class Prior:
         ranges: dict[str, Any] = {
             name: tuple(getattr(defaults, name))
             for name in ("mass1", "mass_ratio", "spin")
-            if isinstance(getattr(self, name), Unset)
+            if isinstance(getattr(self, name), DefaultRange)
         }
         if "mass1" in ranges and self.total_mass is None:
             ranges["total_mass"] = defaults.total_mass

@@ -14,7 +14,7 @@ from spinmbh._types import Floats
 from spinmbh.families.mldc import state
 from spinmbh.families.mldc.coordinates import PERIODIC_GENES, InspiralCoordinates
 from spinmbh.families.mldc.heterodyned import InspiralLikelihood
-from spinmbh.families.mldc.last_sample import quality_within
+from spinmbh.families.mldc.last_sample import log_l_within
 from spinmbh.fitting.coordinates import GENE_ARRIVAL, GENE_CHIRP
 from spinmbh.fitting.modes import fisher_of_genes
 from spinmbh.ga.colony import Colony
@@ -61,7 +61,7 @@ class LocalMutants:
         scaled = np.nan_to_num(fisher * np.outer(self._spans, self._spans), posinf=0, neginf=0)
         curvatures, self._axes = np.linalg.eigh(scaled)
         self._curvatures = np.maximum(curvatures, 0)
-        quality = self._likelihood.fit(self._coordinates.states(clone[None])).quality[0]
+        quality = self._likelihood.fit(self._coordinates.states(clone[None])).log_l[0]
         self._longest = max(_LONGEST_STEP * np.sqrt(2 * np.fmax(quality, 0)), 1.0)
         self.templates += len(clone) + 2
 
@@ -125,7 +125,7 @@ def mode_run(
 
     def cut_for(best: Floats) -> Statistic | None:
         short = cut_short(coordinates, likelihood, best)
-        return None if short is None else partial(quality_within, short)
+        return None if short is None else partial(log_l_within, short)
 
     def scored(statistic: Statistic, genes: Floats) -> Floats:
         states = coordinates.states(genes)
@@ -135,7 +135,7 @@ def mode_run(
         brothers = antipodes(clones) if scheme.brother else clones[:0]
         return np.vstack([brothers, mutants(clones[0], rng)]) if local else brothers
 
-    environments = Environments(partial(quality_within, likelihood), cut_for)
+    environments = Environments(partial(log_l_within, likelihood), cut_for)
     mutants, local = LocalMutants(coordinates, likelihood), _LOCAL_MUTANTS * scheme.local_mutation
     objectives = [partial(scored, statistic) for statistic in environments.in_order()]
     problem = Problem(objectives, bounds, periodic=PERIODIC_GENES, brothers=relatives)

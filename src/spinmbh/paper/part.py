@@ -25,7 +25,7 @@ _MAP_ERROR = DAY / 4
 _MERGER_SAMPLES, _LATE_SAMPLES = 1024, 4096
 
 
-def is_late(whitener: Whitener, merger: float) -> bool:
+def is_pre_merger(whitener: Whitener, merger: float) -> bool:
     """Whether a trigger's merger is sure to lie after the data."""
     return merger > whitener.end + _MAP_ERROR
 
@@ -51,7 +51,7 @@ class Part(Interned):
         All sources that merge after the data share one part: all the data, and all later times.
         """
         w = residual.whitener
-        if is_late(w, merger):
+        if is_pre_merger(w, merger):
             first, last = settings.prior.times(w.t0, w.end)
             times = max(min(first, merger - DAY), w.end), max(last, merger + DAY)
             return cls(residual.unwhitened(w.t0 - w.dt, w.end, restored), w.band, times, False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from spinmbh._types import Floats, Integers
 from spinmbh.families.mldc.heterodyne import InspiralHeterodyne
-from spinmbh.families.mldc.last_sample import freed, quality_within
+from spinmbh.families.mldc.last_sample import freed, log_l_within
 from spinmbh.fitting.heterodyne import StagedLikelihood
 from spinmbh.fitting.modes import any_unknown, distinct_modes
 from spinmbh.model.source import Source
@@ -51,7 +51,7 @@ def follow(
     mode: Floats, stage: int, scheme: Scheme, seed: list[int], staged: StagedLikelihood
 ) -> Record:
     """Make a mode's run. A fresh one's signal may end far off, and needs little detail."""
-    is_held = np.isfinite(quality_within(staged.whole, staged.whole.adopt(mode[None]))[0])
+    is_held = np.isfinite(log_l_within(staged.whole, staged.whole.adopt(mode[None]))[0])
     likelihood = staged.whole if is_held and stage != FRESH else staged.stages[-1]
     record = dict(mode_run(staged.coordinates, likelihood, mode, scheme, seed))
     return record | {"stage": np.array(stage)}
@@ -60,8 +60,8 @@ def follow(
 def _quality(staged: StagedLikelihood, best: Floats, states: Floats) -> Floats:
     """F on the whole signal; by the rough likelihood where a signal ends too far off for that."""
     whole, rough = staged.whole, staged.stages[-1]
-    fine = quality_within(whole, np.vstack([best, states]))
-    coarse = quality_within(rough, rough.adopt(np.vstack([best, states])))
+    fine = log_l_within(whole, np.vstack([best, states]))
+    coarse = log_l_within(rough, rough.adopt(np.vstack([best, states])))
     return np.where(np.isnan(fine), coarse + fine[0] - coarse[0], fine)[1:]
 
 
@@ -91,7 +91,7 @@ def merged(
     stages = np.append(np.full(len(runs), RISING), their_stages)
     # A standard run may have left the heterodyne's reach.
     standard = [index for index, run in enumerate(runs) if "stage" not in run]
-    at_best = quality_within(whole, best)[0]
+    at_best = log_l_within(whole, best)[0]
     by_response = at_best * _share_of_best(work, [runs[index] for index in standard])
     stages[standard], quality[standard] = FRESH, np.fmax(quality[standard], by_response)
     for index, run in enumerate(runs):
@@ -123,7 +123,7 @@ def merged(
         "modes": states[kept],
         "stages": stages[kept],
         "parameters": source.to_array() if is_worthy or work.modes is not None else np.zeros(0),
-        "quality": quality[top],
+        "log_l": quality[top],
         "occam_penalty": np.array(penalty),
         "templates": np.array(2 * (len(states) + len(known))),
         "new_mode": np.array(has_moved or any_unknown(coordinates, whole, states[close], known)),
@@ -136,7 +136,7 @@ def last_modes(work: FollowUp, count: int) -> Record:
     """Return the parameters of the best solution, and of the modes that go on with it."""
     whole = work.heterodyne.whole(work.excerpt.series, work.best)
     states = whole.adopt(work.modes)
-    quality = np.fmax(quality_within(whole, states), 0)
+    quality = np.fmax(log_l_within(whole, states), 0)
     level = _FOLLOWED_LAST * quality.max() if whole.has_merger else quality.max() - work.margin
     chosen = np.argsort(-quality)[: min(count, np.count_nonzero(quality > level))]
     sources = [work.best, *map(whole.source_of, states[chosen])]

@@ -82,7 +82,7 @@ class PhysicalGenes:
 def _statistic(part: Part, cut: float = np.inf) -> Statistic:
     """The F-statistic of the frequencies below a cut, which leaves out any abrupt stop."""
     likelihood, may_stop = part.likelihood.below(cut), part.merges and cut == np.inf
-    return lambda states: likelihood.fit(states, may_stop=may_stop).quality
+    return lambda states: likelihood.fit(states, may_stop=may_stop).log_l
 
 
 def _cut_for(part: Part, best: Floats) -> Statistic | None:

@@ -16,7 +16,7 @@ from spinmbh._types import Floats, Integers
 from spinmbh.data.residual import Residual
 from spinmbh.model.source import Source
 from spinmbh.paper import pool
-from spinmbh.paper.part import Part, is_late
+from spinmbh.paper.part import Part, is_pre_merger
 from spinmbh.paper.scheme import Scheme
 from spinmbh.paper.standard_run import standard_run
 from spinmbh.parallel.journal import Record
@@ -79,7 +79,7 @@ class PaperMethod(Method):
 
     def chosen(self, triggers: list[Trigger]) -> list[Trigger]:
         """A trigger only names a part of the data, and all late sources share one."""
-        late = [t for t in triggers if is_late(self._residual.whitener, t.track.end)]
+        late = [t for t in triggers if is_pre_merger(self._residual.whitener, t.track.end)]
         return [trigger for trigger in triggers if trigger not in late[1:]]
 
     def patience(self, candidate: Candidate) -> int:
@@ -89,7 +89,7 @@ class PaperMethod(Method):
         strongly. A residual at the merger shows that the best is still to be found. A late source
         has few modes, and its steps cost the most.
         """
-        if candidate.is_late:
+        if candidate.is_pre_merger:
             return 3
         return 14 if candidate.leaves_residual else 8
 
@@ -168,7 +168,7 @@ class PaperMethod(Method):
 
         # Only a merger reaches the frequencies at which the full response matters.
         for step in range(_FULL_RESPONSE_STEPS):  # noqa: B007
-            merging = [c for c in starts if not c.is_late]
+            merging = [c for c in starts if not c.is_pre_merger]
             for candidate, runs in self._results(merging, add_step).items():
                 starts[candidate] = [run["parameters"] for run in runs]
                 candidate.count(runs)

@@ -8,7 +8,7 @@ sample of it, and the loudest triggers are fitted as the search's own are. That 
   more slowly if the sample shows that;
 - what a fit adds to a score on the way to the squared significance, which is taken as Gaussian.
 
-The rate is the tail of the sum of the two, for mergers and late sources together.
+The rate is the tail of the sum of the two, for mergers and pre-merger sources together.
 """
 
 from __future__ import annotations

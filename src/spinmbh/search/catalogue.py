@@ -38,8 +38,8 @@ def _as_it_stands(residual: Residual, candidate: Candidate) -> tuple[Mode, ...]:
     """The subtracted solution as a source's only mode, with unknown errors."""
     assert candidate.source is not None
     snr = residual.signal(candidate.source).norm()
-    quality = snr * residual.matched_snr(candidate.source) - snr**2 / 2
-    return (Mode(candidate.source, quality, snr, dict.fromkeys(ERROR_NAMES, np.inf)),)
+    log_l = snr * residual.matched_snr(candidate.source) - snr**2 / 2
+    return (Mode(candidate.source, log_l, snr, dict.fromkeys(ERROR_NAMES, np.inf)),)
 
 
 def is_wanted(detection: Detection, settings: Settings) -> bool:

@@ -42,15 +42,15 @@ _STREAM = 1 << 20
 def with_time_left(
     residual: Residual, settings: Settings, runner: Runner, seed: int, detections: list[Detection]
 ) -> list[Detection]:
-    """Return the sources, which the residual has subtracted, with the time that the late have left.
+    """Return the sources, which the residual has subtracted, with the time left of any pre-merger.
 
     That of a source whose chains fail is by its Fisher error.
     """
     w = residual.whitener
-    late = [i for i, d in enumerate(detections) if d.best.source.coalescence_time > w.end]
+    ahead = [i for i, d in enumerate(detections) if d.best.source.coalescence_time > w.end]
     prior = replace(settings.prior, coalescence_time=settings.prior.times(w.t0, w.end))
     tasks = {}
-    for index in late:
+    for index in ahead:
         source = detections[index].best.source
         family = family_named(source.waveform).finder
         excerpt = residual.excerpt(family.track_of(w, source), source)
@@ -59,10 +59,10 @@ def with_time_left(
         tasks[index] = guarded(Task("warning", _merger_times, arguments, is_portable))
     records = dict(zip(tasks, runner.run(list(tasks.values())), strict=True)) if tasks else {}
     timed = list(detections)
-    for index in late:
+    for index in ahead:
         best = detections[index].best
         times = best.source.coalescence_time + best.errors["CoalescenceTime"] * norm.ppf(_LEVELS)
-        if index in records and not failure_in(records[index]):
+        if not failure_in(records[index]):
             times = records[index]["times"]
         if np.isfinite(times).all():
             timed[index] = replace(timed[index], time_left=tuple((times - w.end).tolist()))

@@ -159,7 +159,7 @@ class Search:
         if rounds.full:
             return []
         # Each pre-merger source hides fainter ones, so their scan is repeated once it has settled.
-        found = [candidate for candidate in rounds.found if candidate.is_late]
+        found = [candidate for candidate in rounds.found if candidate.is_pre_merger]
         if found != self._scanned_beside and not any(candidate.open for candidate in found):
             self._scanned_beside, triggers = found, scanner.pre_mergers(rounds.known)
         # The mergers' bank rings at a plain pre-merger source's inspiral, and waits for its fit.

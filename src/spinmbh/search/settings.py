@@ -11,7 +11,7 @@ import numpy as np
 from spinmbh.data.preparation import DEFAULT_BAND, checked_band
 from spinmbh.errors import InputError
 from spinmbh.families.base import Family, contenders, family_named, widest_of
-from spinmbh.model.prior import Prior, Unset
+from spinmbh.model.prior import DefaultRange, Prior
 from spinmbh.model.source import Source
 from spinmbh.model.waveform import name_of
 
@@ -29,7 +29,7 @@ CHOICES = {
 }
 
 
-class UnsetThreshold(float):
+class DefaultThreshold(float):
     """The default threshold. It equals its number, but tells a search to take its waveform's."""
 
 
@@ -76,8 +76,8 @@ class Settings:
     """
 
     prior: Prior = field(default_factory=Prior)
-    band: tuple[float, float] = Unset(DEFAULT_BAND)
-    threshold: float = UnsetThreshold(9.25)
+    band: tuple[float, float] = DefaultRange(DEFAULT_BAND)
+    threshold: float = DefaultThreshold(9.25)
     effort: float = 1.0
     preset: Literal["default", "paper"] = "default"
     separation: Literal["subtract", "split"] = "subtract"
@@ -91,7 +91,7 @@ class Settings:
     def __post_init__(self) -> None:
         if not isinstance(self.prior, Prior):
             raise InputError(f"prior must be a Prior, not {self.prior!r:.40}")
-        if not isinstance(self.band, Unset):
+        if not isinstance(self.band, DefaultRange):
             object.__setattr__(self, "band", checked_band(self.band))
         object.__setattr__(self, "waveform", name_of(self.waveform))
         is_named = not isinstance(self.waveform, Unchecked) and self.waveform != AUTO
@@ -101,7 +101,9 @@ class Settings:
         numbers = ("threshold", "effort", "within", "max_sources", "max_modes", "false_alarm_rate")
         for name in numbers:
             value, whole = getattr(self, name), name.startswith("max_")
-            if isinstance(value, UnsetThreshold) or (value is None and name == "false_alarm_rate"):
+            if isinstance(value, DefaultThreshold) or (
+                value is None and name == "false_alarm_rate"
+            ):
                 continue
             kinds = (int, np.integer) if whole else (int, float, np.integer, np.floating)
             if isinstance(value, bool) or not isinstance(value, kinds) or not 0 < value < np.inf:
@@ -118,10 +120,10 @@ class Settings:
 
     def following(self, family: Family) -> Settings:
         """Return these settings for one waveform, with its own defaults where none is set."""
-        band = family.band if isinstance(self.band, Unset) else self.band
+        band = family.band if isinstance(self.band, DefaultRange) else self.band
         prior = self.prior.following(family.prior)
         threshold, rate = self.threshold, self.false_alarm_rate
-        if isinstance(threshold, UnsetThreshold):
+        if isinstance(threshold, DefaultThreshold):
             rate = rate or FALSE_ALARM_RATE
             # Gaussian noise gives false alarms as exp(−significance²/2).
             looser = 2 * max(np.log(rate / FALSE_ALARM_RATE), 0)

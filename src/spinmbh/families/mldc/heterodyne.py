@@ -19,7 +19,7 @@ from spinmbh.families.mldc.strain import TRACK_U, Waveform
 from spinmbh.families.mldc.track import track_of_state
 from spinmbh.fitting.density import References
 from spinmbh.fitting.heterodyne import Heterodyne
-from spinmbh.fitting.levenberg_marquardt import Climber
+from spinmbh.fitting.levenberg_marquardt import Optimiser
 from spinmbh.fitting.priors import core_for
 from spinmbh.model import sphere
 from spinmbh.model.chirp import Chirp, last_frequency
@@ -140,5 +140,5 @@ class InspiralHeterodyne(Heterodyne):
     best_peak = staticmethod(last_sample.on_best_ring)
     first_peaks = staticmethod(last_sample.on_stripes)
 
-    def held(self, climber: Climber, likelihood: Any, row: Floats, steps: int) -> Floats:
-        return last_sample.on_grid(climber, likelihood, row, steps)[0]
+    def held(self, optimiser: Optimiser, likelihood: Any, row: Floats, steps: int) -> Floats:
+        return last_sample.on_grid(optimiser, likelihood, row, steps)[0]

@@ -12,7 +12,7 @@ from spinmbh._types import Floats
 from spinmbh.families.mldc import state
 from spinmbh.families.mldc.constants import START_TIME, WAVEFORM_STEP
 from spinmbh.families.mldc.heterodyned import InspiralLikelihood
-from spinmbh.fitting.levenberg_marquardt import Climber
+from spinmbh.fitting.levenberg_marquardt import Optimiser
 from spinmbh.fitting.refinement import WORTH
 from spinmbh.likelihood.fast import END, best_amplitudes
 
@@ -27,15 +27,15 @@ _STRIPED, _LOUDEST_FLOATING = 8.0, 400.0
 _NEIGHBOURS, _SHARP = np.arange(-3, 4), 30.0
 
 
-def quality_within(likelihood: InspiralLikelihood, states: Floats) -> Floats:
+def log_l_within(likelihood: InspiralLikelihood, states: Floats) -> Floats:
     """Return the F-statistic, or NaN for a signal that ends where the nodes cannot follow it."""
     products = likelihood.products(states)
-    quality, ends = best_amplitudes(products).quality, products[:, END]
+    log_l, ends = best_amplitudes(products).log_l, products[:, END]
     if not likelihood.n_even:
-        return quality
+        return log_l
     first, last = likelihood.times[[_SPARE_NODES - likelihood.n_even, -1 - _SPARE_NODES]]
     at_lisa = ends - state.line_of_sight(states) @ likelihood.centre
-    return np.where((first < at_lisa) & (at_lisa < last), quality, np.nan)
+    return np.where((first < at_lisa) & (at_lisa < last), log_l, np.nan)
 
 
 def freed(likelihood: InspiralLikelihood, states: Floats) -> Floats:
@@ -47,7 +47,7 @@ def freed(likelihood: InspiralLikelihood, states: Floats) -> Floats:
 
 
 def on_grid(
-    climber: Climber, likelihood: InspiralLikelihood, row: Floats, steps: int
+    optimiser: Optimiser, likelihood: InspiralLikelihood, row: Floats, steps: int
 ) -> tuple[Floats, float]:
     """Return a state at its peak with the best last sample held, and its F-statistic."""
     end = likelihood.natural_ends(row[None])[0]
@@ -57,28 +57,30 @@ def on_grid(
         choices = np.array([0, -1, 1] if steps else [0])
         states = np.repeat(states, choices.size, axis=0)
         states[:, state.STOP] = last + WAVEFORM_STEP * (choices + 0.5)
-    states, quality = climber.climb(likelihood, states, steps, tolerance=0.01)
-    return states[quality.argmax()], float(quality.max())
+    states, log_l = optimiser.climb(likelihood, states, steps, tolerance=0.01)
+    return states[log_l.argmax()], float(log_l.max())
 
 
 def on_best_ring(
-    climber: Climber, likelihood: InspiralLikelihood, row: Floats, steps: int
+    optimiser: Optimiser, likelihood: InspiralLikelihood, row: Floats, steps: int
 ) -> tuple[Floats, float]:
     """As `on_grid`, but also by way of a free stop.
 
     A loud, abrupt end ties each last sample to its own ring on the sky. Only with the stop free can
     a climb cross from one ring to the next.
     """
-    best = on_grid(climber, likelihood, row, steps)
+    best = on_grid(optimiser, likelihood, row, steps)
     if likelihood.n_even:
-        free, promise = climber.climb(likelihood, freed(likelihood, best[0][None]), steps, 0.01)
+        free, promise = optimiser.climb(likelihood, freed(likelihood, best[0][None]), steps, 0.01)
         if promise[0] > best[1] + WORTH:
-            other = on_grid(climber, likelihood, free[0], steps)
+            other = on_grid(optimiser, likelihood, free[0], steps)
             return other if other[1] > best[1] else best
     return best
 
 
-def other_ends(climber: Climber, likelihood: InspiralLikelihood, row: Floats, steps: int) -> Floats:
+def other_ends(
+    optimiser: Optimiser, likelihood: InspiralLikelihood, row: Floats, steps: int
+) -> Floats:
     """Return the peaks next to a state's whose signals stop a little earlier or later.
 
     The step of an abrupt end rings at the top of the band, so a climb can stop a fringe away.
@@ -90,13 +92,13 @@ def other_ends(climber: Climber, likelihood: InspiralLikelihood, row: Floats, st
         likelihood.times[-likelihood.n_even :] + state.line_of_sight(row) @ likelihood.centre
     )
     products = likelihood.products(states)
-    quality, ends = best_amplitudes(products).quality, products[:, END]
-    fringes = 1 + np.flatnonzero(np.diff(np.sign(np.diff(quality))) < 0)
+    log_l, ends = best_amplitudes(products).log_l, products[:, END]
+    fringes = 1 + np.flatnonzero(np.diff(np.sign(np.diff(log_l))) < 0)
     fringes = fringes[np.abs(states[:, state.STOP] - ends)[fringes] > 2 * WAVEFORM_STEP]
-    starts = states[fringes[np.argsort(-quality[fringes])[:_FRINGES]]]
+    starts = states[fringes[np.argsort(-log_l[fringes])[:_FRINGES]]]
     if not len(starts):
         return starts
-    return freed(likelihood, climber.climb(likelihood, starts, steps, 0.2, reach=np.inf)[0])
+    return freed(likelihood, optimiser.climb(likelihood, starts, steps, 0.2, reach=np.inf)[0])
 
 
 def on_stripes(likelihood: InspiralLikelihood, states: Floats, snr: float) -> Floats:

@@ -110,7 +110,7 @@ class WideBandLikelihood:
 
     def f_statistic(self, sources: Source | Floats) -> Floats:
         """Return ln L at the best distance and phase."""
-        return self.fit(state.from_parameters(as_parameters(sources))[0]).quality
+        return self.fit(state.from_parameters(as_parameters(sources))[0]).log_l
 
     def whitened(self) -> Whitened:
         """Return the whitened data."""

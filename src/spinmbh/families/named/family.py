@@ -21,7 +21,7 @@ from spinmbh.families.phenomt.family import PhenomFamily
 from spinmbh.families.phenomt.heterodyne import PhenomHeterodyne, track_of
 from spinmbh.families.phenomt.track import PhenomTrack
 from spinmbh.fitting.heterodyne import Heterodyne
-from spinmbh.fitting.levenberg_marquardt import Climber
+from spinmbh.fitting.levenberg_marquardt import Optimiser
 from spinmbh.fitting.refinement import Solution, refined
 from spinmbh.likelihood.fast import best_amplitudes
 from spinmbh.model.prior import Prior
@@ -81,19 +81,19 @@ class PhenomProxy(Proxy):
         fast, snr = self.family, signal.norm()
         named = self.slow_heterodyne(whitener, prior, track_of(whitener, source), snr)
         heterodyne = fast.about_source(whitener, prior, replace(source, waveform=fast.name), snr)
-        staged, climber = heterodyne.staged(signal, None), Climber(heterodyne.coordinates)
+        staged, optimiser = heterodyne.staged(signal, None), Optimiser(heterodyne.coordinates)
         states = np.tile(named.states_of(source)[0], (_PHASES, _LAGS.size, 1))
         states[..., state.PHASE] += 2 * np.pi / _PHASES * np.arange(_PHASES)[:, None]
         states[..., state.ARRIVAL] += _LAGS * heterodyne.track.mass
         # Each phase climbs from its best time, since only higher harmonics tell some of them apart.
-        quality = staged.stages[0].fit(np.concatenate(states)).quality.reshape(_PHASES, -1)
-        states = states[np.arange(_PHASES), quality.argmax(axis=1)][
-            np.argsort(-quality.max(axis=1))[:4]
+        log_l = staged.stages[0].fit(np.concatenate(states)).log_l.reshape(_PHASES, -1)
+        states = states[np.arange(_PHASES), log_l.argmax(axis=1)][
+            np.argsort(-log_l.max(axis=1))[:4]
         ]
         for likelihood in *staged.stages, staged.whole:
-            states, quality = climber.climb(likelihood, states, _STEPS)
-        start = staged.whole.source_of(states[quality.argmax()])
-        return refined(Excerpt(whitener, signal, None, None), heterodyne, climber, start, _STEPS)
+            states, log_l = optimiser.climb(likelihood, states, _STEPS)
+        start = staged.whole.source_of(states[log_l.argmax()])
+        return refined(Excerpt(whitener, signal, None, None), heterodyne, optimiser, start, _STEPS)
 
     def as_slow(self, likelihood: NamedLikelihood, row: Floats) -> Floats:
         count = _PHASES if likelihood.waveform.higher_harmonics else _PHASES // 4
@@ -106,7 +106,7 @@ class PhenomProxy(Proxy):
         matches = (products @ np.exp(2j * np.pi * np.outer(likelihood.frequencies, lags))).real
         grams = np.einsum("nqfc,nrfc->nqr", both.conj(), both).real.reshape(-1, 4)[:, [0, 1, 3]]
         rows = np.column_stack([matches.mT.reshape(-1, 2), np.repeat(grams, lags.size, axis=0)])
-        phase, lag = divmod(int(best_amplitudes(rows).quality.argmax()), lags.size)
+        phase, lag = divmod(int(best_amplitudes(rows).log_l.argmax()), lags.size)
         states[phase, state.ARRIVAL] += lags[lag]
         return states[phase]
 

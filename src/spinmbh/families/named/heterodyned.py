@@ -1,7 +1,7 @@
 """The likelihood of a named model near one reference waveform; see fast.py.
 
 Such a model gives only its two spectra, with no harmonics apart. So the summary data are the bins
-of each octave's Fourier series (waveforms/octaves.py), and LISA is taken where it is when the
+of each octave's Fourier series (octaves.py), and LISA is taken where it is when the
 reference's dominant harmonic passes each frequency. The higher harmonics pass earlier, but LISA
 hardly turns while they are loud.
 

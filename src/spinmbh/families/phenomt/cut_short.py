@@ -31,7 +31,7 @@ _NEAR = 200.0
 #: The bank takes the last frequency for a merger's, and so overestimates the mass.
 _LIGHTEST, _HEAVIEST, _MASS_STEP = 0.1, 1.5, 1.05
 #: In units of the mass: a chirp's length before its peak and after it, and the latest that it may
-#: peak after the edge. The late scan has the later ones.
+#: peak after the edge. The pre-merger scan has the later ones.
 _INSPIRAL, _RINGDOWN, _LONGEST_LEAD = 1500.0, 60.0, 1000.0
 #: Over so few cycles, a change of mass ratio or spin is nearly a change of mass and time.
 _ASYMMETRY = 0.5

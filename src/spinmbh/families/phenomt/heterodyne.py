@@ -20,7 +20,7 @@ from spinmbh.families.phenomt.tones import spacecraft_at
 from spinmbh.families.phenomt.track import PhenomTrack
 from spinmbh.fitting.density import References
 from spinmbh.fitting.heterodyne import Heterodyne, Reducer
-from spinmbh.fitting.levenberg_marquardt import Climber
+from spinmbh.fitting.levenberg_marquardt import Optimiser
 from spinmbh.fitting.priors import UNCONSTRAINED, core_for
 from spinmbh.model.prior import Prior
 from spinmbh.model.source import Source, as_parameters
@@ -117,7 +117,7 @@ class PhenomHeterodyne(Heterodyne):
     bearings = staticmethod(bearings)
 
     def climbed_modes(
-        self, climber: Climber, likelihood: Any, states: Floats, steps: int, margin: float
+        self, optimiser: Optimiser, likelihood: Any, states: Floats, steps: int, margin: float
     ) -> tuple[Floats, Floats]:
         """Only those that could become the best go all the way. The catalogue climbs the others."""
-        return climber.climb(likelihood, states, steps, 0.1, reach=0.0)
+        return optimiser.climb(likelihood, states, steps, 0.1, reach=0.0)

@@ -13,9 +13,9 @@ from spinmbh.errors import InputError
 from spinmbh.families.base import family_named
 from spinmbh.io.files import PathLike, as_path, kind_of, naming, read_text
 from spinmbh.io.recording import number
-from spinmbh.model.prior import Prior, Unset
+from spinmbh.model.prior import DefaultRange, Prior
 from spinmbh.model.source import MLDC
-from spinmbh.search.settings import AUTO, Settings, UnsetThreshold
+from spinmbh.search.settings import AUTO, DefaultThreshold, Settings
 
 _SETTINGS = [field.name for field in fields(Settings)]
 _PRIOR = [field.name for field in fields(Prior)]
@@ -48,7 +48,7 @@ def settings_to_dict(settings: Settings) -> dict[str, Any]:
     """
 
     def given(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        unset = Unset | UnsetThreshold
+        unset = DefaultRange | DefaultThreshold
         return {name: None if isinstance(value, unset) else value for name, value in pairs}
 
     return asdict(settings, dict_factory=given)

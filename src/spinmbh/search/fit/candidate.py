@@ -62,7 +62,7 @@ class Candidate:
         The squared SNR that the best solution leaves about its merger.
     misfit
         `consistency.gross_misfit` of a best solution that has come to rest.
-    is_late
+    is_pre_merger
         Whether the best solution merges after the data end.
     rounds, reopened, idle_rounds
         The rounds of colonies so far, those before its budget began, and how many of the latest
@@ -88,7 +88,7 @@ class Candidate:
     by_trigger: float = 0.0
     residual_power: float = 0.0
     misfit: float = 0.0
-    is_late: bool = False
+    is_pre_merger: bool = False
     rounds: int = 0
     reopened: int = 0
     closed_as_settled: bool | None = None
@@ -158,9 +158,9 @@ class Candidate:
         """End the work on it."""
         self.failure = error
 
-    def take_solution(self, source: Source, track: Any, snr: float, is_late: bool) -> None:
+    def take_solution(self, source: Source, track: Any, snr: float, is_pre_merger: bool) -> None:
         """Make a source its best solution; `Sources` calls this as it subtracts that."""
-        self.source, self.track, self.snr, self.is_late = source, track, snr, is_late
+        self.source, self.track, self.snr, self.is_pre_merger = source, track, snr, is_pre_merger
 
     def forget_duplicate(self) -> None:
         """Note that its duplicate, which it fits better, has been dropped."""
@@ -222,10 +222,10 @@ class Candidate:
         )
 
     def count(self, colonies: list[Record]) -> None:
-        """Add some colonies' templates and qualities to its progress."""
+        """Add some colonies' templates and ln L to its progress."""
         for colony in colonies:
-            for templates, quality in colony["progress"].tolist():
-                best = max(quality, self.progress[-1][1]) if self.progress else quality
+            for templates, log_l in colony["progress"].tolist():
+                best = max(log_l, self.progress[-1][1]) if self.progress else log_l
                 self.progress.append((self.templates + int(templates), best))
             self.templates = self.progress[-1][0]
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from spinmbh._types import Floats
-from spinmbh.fitting.levenberg_marquardt import STEPS, Climber
+from spinmbh.fitting.levenberg_marquardt import STEPS, Optimiser
 from spinmbh.fitting.modes import distinct_but_for_copies
 from spinmbh.model.constants import DAY
 from spinmbh.model.source import Source
@@ -44,7 +44,9 @@ class GaussNewtonMethod(Method):
         rounds = convergence.patience(
             candidate.confirmations, candidate.leaves_residual, candidate.is_ill_fitted
         )
-        return max(rounds, candidate.family.tactics(has_merger=not candidate.is_late).patience)
+        return max(
+            rounds, candidate.family.tactics(has_merger=not candidate.is_pre_merger).patience
+        )
 
     def round(self, limits: dict[Candidate, Limits]) -> dict[Candidate, list[Record]]:
         return self._results(limits, lambda tasks, c: self._add_round(tasks, c, limits[c]))
@@ -144,23 +146,26 @@ def _refit(work: FollowUp) -> Record:
 def _other_peaks(work: FollowUp) -> Record:
     """A source's modes, the best first, by the fast templates on the full one's residual."""
     heterodyne, margin, best = work.heterodyne, work.margin, work.best
-    whole, climber = heterodyne.whole(work.excerpt.series, best), Climber(heterodyne.coordinates)
+    whole, optimiser = (
+        heterodyne.whole(work.excerpt.series, best),
+        Optimiser(heterodyne.coordinates),
+    )
     own = heterodyne.released(whole, heterodyne.states_of(best)[0])
     states = np.vstack([own, whole.adopt(work.modes)])
-    states, quality = climber.climb(whole, states, STEPS, 0.01, reach=margin)
-    quality[0] = quality.max()
+    states, log_l = optimiser.climb(whole, states, STEPS, 0.01, reach=margin)
+    log_l[0] = log_l.max()
     modes = distinct_but_for_copies(
-        heterodyne.coordinates, whole, states, quality, work.settings.max_modes, margin
+        heterodyne.coordinates, whole, states, log_l, work.settings.max_modes, margin
     )
     others = (
-        whole.source_of(heterodyne.held(climber, whole, row, STEPS)) for row in states[modes[1:]]
+        whole.source_of(heterodyne.held(optimiser, whole, row, STEPS)) for row in states[modes[1:]]
     )
     sources = [best, *others]
     fast = np.vstack([whole.templates(*heterodyne.states_of(source)) for source in sources])
     power = np.einsum("ij,ij->i", fast, fast)
     scores = np.column_stack([fast @ whole.summary - power / 2, np.sqrt(power)])
     exact = work.refined(best, iterations=0)
-    scores += [exact.quality, exact.snr] - scores[0]
+    scores += [exact.log_l, exact.snr] - scores[0]
     return {"parameters": np.array([source.to_array() for source in sources]), "scores": scores}
 
 
@@ -169,5 +174,5 @@ def _mode(work: FollowUp, parameters: Floats, scores: Floats) -> Record:
     source = Source.from_array(parameters, work.waveform)
     if source != work.source and work.fast_error > _NEGLIGIBLE:
         solution = work.refined(source, STEPS)
-        source, scores = solution.source, np.array([solution.quality, solution.snr])
+        source, scores = solution.source, np.array([solution.log_l, solution.snr])
     return with_errors(work, source, scores)

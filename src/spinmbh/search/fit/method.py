@@ -63,7 +63,7 @@ class Method(ABC):
         """Return the records of each candidate's colonies and then of their merge, unless it fails.
 
         A colony's has its `progress`. The merge's has the `modes`, the best one's `parameters` and
-        `quality`, the `occam_penalty`, its own `templates`, whether there is a `new_mode`, and how
+        `log_l`, the `occam_penalty`, its own `templates`, whether there is a `new_mode`, and how
         many `confirmations` of the best there were.
         """
 

@@ -15,7 +15,7 @@ from spinmbh.search.fit.method import FinalModes
 from spinmbh.search.fit.work import FollowUp
 from spinmbh.search.result import ERROR_NAMES, Mode
 
-#: Below this SNR the mode of highest quality may have an improbable chirp mass. Above it, a broad
+#: Below this SNR the mode of highest ln L may have an improbable chirp mass. Above it, a broad
 #: peak's volume no longer makes up for what it lacks in ln L.
 _FAINT = 20.0
 
@@ -41,13 +41,13 @@ def listed_modes(work: FollowUp, *records: Record) -> FinalModes:
     ]
     whole = heterodyne.whole(work.excerpt.series, work.source)
     held = np.vstack([heterodyne.states_of(mode.source)[0] for mode in modes])
-    quality = np.array([mode.quality for mode in modes])
+    log_l = np.array([mode.quality for mode in modes])
     free, coordinates = heterodyne.released(whole, held), heterodyne.coordinates
     kept = distinct_but_for_copies(
-        coordinates, whole, free, quality, settings.max_modes, settings.within
+        coordinates, whole, free, log_l, settings.max_modes, settings.within
     )
     if work.snr < _FAINT:
-        evidences = work.log_evidences(coordinates, whole, held[kept], quality[kept])
+        evidences = work.log_evidences(coordinates, whole, held[kept], log_l[kept])
         first = most_probable(np.array([modes[i].source.chirp_mass for i in kept]), evidences)
         kept = np.append(kept[first], np.delete(kept, first))
     best = modes[kept[0]].source

@@ -265,7 +265,7 @@ class Rounds:
         sound, cuts = [c for c in active if not c.failure], self._cuts(active)
         limits = {c: Limits(self._begin(c, cuts), self._least(c)) for c in sound}
         results = self.method.round(limits)
-        for candidate in sorted(results, key=lambda c: -results[c][-1]["quality"]):
+        for candidate in sorted(results, key=lambda c: -results[c][-1]["log_l"]):
             *colonies, merged = results[candidate]
             progress = None
             with blaming(candidate):

@@ -14,7 +14,7 @@ import numpy as np
 from spinmbh._types import Floats
 from spinmbh.data.excerpt import Excerpt
 from spinmbh.families.base import Family, Proxy, family_named
-from spinmbh.fitting.levenberg_marquardt import STEPS, Climber
+from spinmbh.fitting.levenberg_marquardt import STEPS, Optimiser
 from spinmbh.fitting.modes import distinct_modes
 from spinmbh.fitting.refinement import Solution, refined
 from spinmbh.model.source import Source
@@ -63,10 +63,10 @@ def _fit(work: FollowUp, name: str, seed: list[int]) -> Record:
     fit.climb(work.modes[: proxy.colonies])
     fast_fit, idle = work.source, 0
     for count in range(_MOST_ROUNDS):
-        before = fit.best.quality
+        before = fit.best.log_l
         fast_fit, peaks = _proposed(work, fit.best, fast_fit, proxy, [*seed, count])
         fit.climb(peaks)
-        idle = idle + 1 if fit.best.quality < before + CLOSE else 0
+        idle = idle + 1 if fit.best.log_l < before + CLOSE else 0
         if idle >= proxy.patience:
             break
     record: dict[str, Any] = {
@@ -86,7 +86,7 @@ def _proposed(
     family, settings, w = work.family, work.settings, work.excerpt.whitener
     heterodyne = family.about_source(w, settings.prior, start, work.snr)
     coordinates, signal_alone = heterodyne.coordinates, Excerpt(w, best.signal, None, None)
-    source = refined(signal_alone, heterodyne, Climber(coordinates), start, STEPS).source
+    source = refined(signal_alone, heterodyne, Optimiser(coordinates), start, STEPS).source
     staged = heterodyne.staged(work.excerpt.data() - best.signal, source)
     own = heterodyne.states_of(source)[0]
     colonies = [
@@ -94,12 +94,10 @@ def _proposed(
         for i in range(max(round(proxy.colonies * settings.effort), 1))
     ]
     states = np.vstack([own, *(colony["states"] for colony in colonies)])
-    quality = staged.whole.fit(states).quality
-    quality[0] = quality.max() + 1e-6  # so that it hides the peaks that are the same as it
+    log_l = staged.whole.fit(states).log_l
+    log_l[0] = log_l.max() + 1e-6  # so that it hides the peaks that are the same as it
     margin = settings.within + _MODELS_DIFFER * work.snr**2
-    distinct = distinct_modes(
-        coordinates, staged.whole, states, quality, proxy.colonies + 1, margin
-    )
+    distinct = distinct_modes(coordinates, staged.whole, states, log_l, proxy.colonies + 1, margin)
     return source, staged.whole.exported(states[distinct])[1:]
 
 
@@ -128,31 +126,31 @@ class _SlowFit:
         staged = (
             heterodyne.staged(data - best.signal, about) if best else heterodyne.staged(data, None)
         )
-        whole, climber, steps = staged.whole, Climber(heterodyne.coordinates), STEPS
+        whole, optimiser, steps = staged.whole, Optimiser(heterodyne.coordinates), STEPS
         states = np.array(
             [self._proxy.as_slow(staged.stages[0], row) for row in whole.adopt(peaks)]
         )
         margin = settings.within + family.fast_error * work.snr**2
         for likelihood in staged.stages[-1], whole:
             best_known = (
-                likelihood.fit(heterodyne.states_of(about)[0]).quality[0] if best else -np.inf
+                likelihood.fit(heterodyne.states_of(about)[0]).log_l[0] if best else -np.inf
             )
-            states, quality = climber.climb(likelihood, states, steps // 2, 0.2, best_known, margin)
-            is_close = quality > max(quality.max(), best_known) - 3 * margin
-            states, quality = states[is_close], quality[is_close]
+            states, log_l = optimiser.climb(likelihood, states, steps // 2, 0.2, best_known, margin)
+            is_close = log_l > max(log_l.max(), best_known) - 3 * margin
+            states, log_l = states[is_close], log_l[is_close]
             if not len(states):
                 break
-        if len(states) and quality.max() > best_known:
-            start = whole.source_of(states[quality.argmax()])
-            found = refined(work.excerpt, heterodyne, climber, start, steps)
-            self._best = found if best is None or found.quality > best.quality else best
-        self.templates += climber.templates
+        if len(states) and log_l.max() > best_known:
+            start = whole.source_of(states[log_l.argmax()])
+            found = refined(work.excerpt, heterodyne, optimiser, start, steps)
+            self._best = found if best is None or found.log_l > best.log_l else best
+        self.templates += optimiser.templates
         states = np.vstack([heterodyne.states_of(self.best.source)[0], states])
         if self.modes.size:
             states = np.vstack([states, whole.adopt(self.modes)])
-        quality = whole.fit(states).quality
-        quality[0] = quality.max() + 1e-6
+        log_l = whole.fit(states).log_l
+        log_l[0] = log_l.max() + 1e-6
         kept = distinct_modes(
-            heterodyne.coordinates, whole, states, quality, settings.max_modes, margin
+            heterodyne.coordinates, whole, states, log_l, settings.max_modes, margin
         )
         self.modes = whole.exported(states[kept])

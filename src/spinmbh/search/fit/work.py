@@ -18,7 +18,7 @@ from spinmbh.families.base import Family, family_named
 from spinmbh.fitting.colony import run_colony
 from spinmbh.fitting.coordinates import Coordinates
 from spinmbh.fitting.heterodyne import Heterodyne, StagedLikelihood
-from spinmbh.fitting.levenberg_marquardt import STEPS, Climber
+from spinmbh.fitting.levenberg_marquardt import STEPS, Optimiser
 from spinmbh.fitting.modes import any_unknown, distinct_modes, log_evidences, occam_penalty
 from spinmbh.fitting.refinement import Solution, refined
 from spinmbh.model.constants import DAY
@@ -45,7 +45,7 @@ def _heterodyne(
 
 def _peaks_of(colonies: list[Record]) -> tuple[Floats, Floats]:
     states = np.concatenate([colony["states"] for colony in colonies])
-    return states, np.concatenate([colony["quality"] for colony in colonies])
+    return states, np.concatenate([colony["log_l"] for colony in colonies])
 
 
 def colony_of(
@@ -66,14 +66,14 @@ class _Climb(NamedTuple):
 
     Attributes
     ----------
-    states, quality, is_newcomer
+    states, log_l, is_newcomer
         Of the distinct modes, best first. A newcomer has started from no known mode.
     before, after
-        The quality of the first start, which is the best solution if there is one, and of its peak.
+        The ln L of the first start, which is the best solution if there is one, and of its peak.
     """
 
     states: Floats
-    quality: Floats
+    log_l: Floats
     is_newcomer: Booleans
     before: float
     after: float
@@ -81,7 +81,7 @@ class _Climb(NamedTuple):
     @property
     def beats_solution(self) -> bool:
         """Whether another peak is higher than the best solution's, or its own has moved far."""
-        return bool(self.quality[0] > min(self.after + TOLERANCE, self.before + _MOVED))
+        return bool(self.log_l[0] > min(self.after + TOLERANCE, self.before + _MOVED))
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,8 +151,8 @@ class FollowUp:
     def refined(self, start: Source, iterations: int) -> Solution:
         """Return the full response's peak near `start`, in the place of the best solution."""
         heterodyne = self.heterodyne
-        climber = Climber(heterodyne.coordinates)
-        return refined(self.excerpt, heterodyne, climber, start, iterations)
+        optimiser = Optimiser(heterodyne.coordinates)
+        return refined(self.excerpt, heterodyne, optimiser, start, iterations)
 
     def merged(self, least: float, groups: list[int], *results: Any) -> Record:
         """Merge the colonies' peaks with the known modes, and refine the best if it is new.
@@ -165,14 +165,14 @@ class FollowUp:
         is new; how many of the fresh colonies came close to the best; and each group's best.
         """
         stageds, colonies = results[: -len(groups)], results[-len(groups) :]
-        tops = np.array([colony["quality"].max() for colony in colonies])
+        tops = np.array([colony["log_l"].max() for colony in colonies])
         by_group = np.array([tops[np.equal(groups, k)].max() for k in range(len(stageds))])
         leader = int(by_group.argmax())
         if self.source is not None and by_group[leader] < by_group[0] + CLOSE:
             leader = 0
         own = [colony for colony, group in zip(colonies, groups, strict=True) if group == leader]
         record = self._merged_peaks(least, stageds[leader], own, is_guess=leader > 0)
-        record.setdefault("quality", by_group[leader])
+        record.setdefault("log_l", by_group[leader])
         return {**record, "by_group": by_group, "leader": np.array(leader)}
 
     def _merged_peaks(
@@ -191,34 +191,34 @@ class FollowUp:
                 }
 
         heterodyne, whole, known, peaks = self._starts(staged, colonies, is_guess)
-        coordinates, climber = heterodyne.coordinates, Climber(heterodyne.coordinates)
+        coordinates, optimiser = heterodyne.coordinates, Optimiser(heterodyne.coordinates)
         is_first = len(known) == 0
         steps = tactics.first_steps if is_first else STEPS
-        climb = self._climb(heterodyne, climber, whole, known, peaks, steps)
-        best, best_quality = climb.states[0], climb.quality[0]
+        climb = self._climb(heterodyne, optimiser, whole, known, peaks, steps)
+        best, best_log_l = climb.states[0], climb.log_l[0]
 
-        penalty = self.occam_penalty(coordinates, whole, climb.states, climb.quality)
-        squared_significance = 2 * best_quality - penalty
+        penalty = self.occam_penalty(coordinates, whole, climb.states, climb.log_l)
+        squared_significance = 2 * best_log_l - penalty
         heavier_mass = coordinates.heavier_mass(best[None])[0]
         is_worthy = squared_significance > least**2 and self.is_near_prior(heavier_mass)
         source, signal = self.source, None
         if is_worthy and (is_first or climb.beats_solution):
-            start = whole.source_of(heterodyne.held(climber, whole, best, steps))
-            source, _, _, signal = refined(self.excerpt, heterodyne, climber, start, steps)
+            start = whole.source_of(heterodyne.held(optimiser, whole, best, steps))
+            source, _, _, signal = refined(self.excerpt, heterodyne, optimiser, start, steps)
 
         has_new_mode, confirmations = True, 0
         if not is_first:
-            close = climb.states[climb.is_newcomer & (climb.quality > best_quality - CLOSE)]
+            close = climb.states[climb.is_newcomer & (climb.log_l > best_log_l - CLOSE)]
             has_new_mode = len(close) > 0 and any_unknown(coordinates, whole, close, known)
             # Every colony but the first has started at random.
-            reached = [colony["quality"].max() for colony in colonies[1:]]
-            confirmations = sum(quality > best_quality - self.equal_within for quality in reached)
+            reached = [colony["log_l"].max() for colony in colonies[1:]]
+            confirmations = sum(log_l > best_log_l - self.equal_within for log_l in reached)
         return {
             "modes": whole.exported(climb.states),
             "parameters": nothing if source is None else source.to_array(),
-            "templates": np.array(climber.templates),
+            "templates": np.array(optimiser.templates),
             "new_mode": np.array(has_new_mode),
-            "quality": best_quality,
+            "log_l": best_log_l,
             "occam_penalty": np.array(penalty),
             "squared_significance": np.array(squared_significance),
             "confirmations": np.array(confirmations),
@@ -226,25 +226,25 @@ class FollowUp:
         }
 
     def _climb(
-        self, heterodyne: Heterodyne, climber: Climber, whole: Any, known: Floats, peaks: Floats,
-        steps: int,
+        self, heterodyne: Heterodyne, optimiser: Optimiser, whole: Any, known: Floats,
+        peaks: Floats, steps: int,
     ) -> _Climb:  # fmt: skip
         """Climb from the known modes, the colonies' peaks, and the neighbours of the highest."""
-        coordinates, most = climber.coordinates, self.settings.max_modes
+        coordinates, most = optimiser.coordinates, self.settings.max_modes
         starts = np.vstack([known, peaks])
-        highest = starts[climber.quality(whole, starts).argmax()]
-        starts = np.vstack([starts, heterodyne.neighbours(climber, whole, highest, steps)])
-        quality = climber.quality(whole, starts)
-        before = quality[0]
-        quality[: len(known)] += TOLERANCE  # a known mode keeps its place when it is found again
-        distinct = distinct_modes(coordinates, whole, starts, quality, most, np.inf)
+        highest = starts[optimiser.log_l(whole, starts).argmax()]
+        starts = np.vstack([starts, heterodyne.neighbours(optimiser, whole, highest, steps)])
+        log_l = optimiser.log_l(whole, starts)
+        before = log_l[0]
+        log_l[: len(known)] += TOLERANCE  # a known mode keeps its place when it is found again
+        distinct = distinct_modes(coordinates, whole, starts, log_l, most, np.inf)
         chosen = np.union1d(distinct, [0]) if len(known) else np.sort(distinct)
-        states, quality = heterodyne.climbed_modes(
-            climber, whole, starts[chosen], steps, self.margin
+        states, log_l = heterodyne.climbed_modes(
+            optimiser, whole, starts[chosen], steps, self.margin
         )
-        modes = distinct_modes(coordinates, whole, states, quality, most, self.margin)
+        modes = distinct_modes(coordinates, whole, states, log_l, most, self.margin)
         is_newcomer = chosen[modes] >= len(known)
-        return _Climb(states[modes], quality[modes], is_newcomer, before, after=quality[0])
+        return _Climb(states[modes], log_l[modes], is_newcomer, before, after=log_l[0])
 
     def is_near_prior(self, heavier_mass: float) -> bool:
         """Whether a fit's m₁ is close enough to the prior's range."""
@@ -252,44 +252,44 @@ class FollowUp:
         return low / _STRAY < heavier_mass < high * _STRAY
 
     def log_evidences(
-        self, coordinates: Coordinates, whole: Any, states: Floats, quality: Floats
+        self, coordinates: Coordinates, whole: Any, states: Floats, log_l: Floats
     ) -> Floats:
         """Return those of some modes, for this search's prior."""
         w = self.excerpt.whitener
         first, last = self.settings.prior.times(w.t0, w.end)
-        return log_evidences(coordinates, whole, states, quality, max(last - first, DAY))
+        return log_evidences(coordinates, whole, states, log_l, max(last - first, DAY))
 
     def occam_penalty(
-        self, coordinates: Coordinates, whole: Any, states: Floats, quality: Floats
+        self, coordinates: Coordinates, whole: Any, states: Floats, log_l: Floats
     ) -> float:
         """Return what some modes' squared SNR loses on its way to a squared significance."""
-        penalty = occam_penalty(quality, self.log_evidences(coordinates, whole, states, quality))
+        penalty = occam_penalty(log_l, self.log_evidences(coordinates, whole, states, log_l))
         # A fit that explains less than its trigger did has lost that to a source or a glitch.
-        if 0 < self.by_trigger < (squared_snr := 2 * float(quality.max())):
+        if 0 < self.by_trigger < (squared_snr := 2 * float(log_l.max())):
             penalty = min(penalty, squared_snr - self.by_trigger)
         return penalty
 
     def _at_first_sight(self, staged: StagedLikelihood, colonies: list[Record]) -> float:
         """The squared significance of the colonies' own peaks."""
-        states, quality = _peaks_of(colonies)
-        penalty = self.occam_penalty(staged.coordinates, staged.whole, states, quality)
-        return float(2 * quality.max() - penalty)
+        states, log_l = _peaks_of(colonies)
+        penalty = self.occam_penalty(staged.coordinates, staged.whole, states, log_l)
+        return float(2 * log_l.max() - penalty)
 
     def _starts(
         self, staged: StagedLikelihood, colonies: list[Record], is_guess: bool
     ) -> tuple[Heterodyne, Any, Floats, Floats]:
         """A heterodyne and its whole likelihood, with the known modes and the new peaks in that."""
-        states, quality = _peaks_of(colonies)
+        states, log_l = _peaks_of(colonies)
         whole, family, settings = staged.whole, self.family, self.settings
         if self.source is None or self.modes is None or is_guess:
             count = family.tactics(whole.has_merger).first_peaks
-            best = distinct_modes(staged.coordinates, whole, states, quality, count, np.inf)
-            snr = max(float(np.sqrt(2 * max(quality.max(), 0))), self.snr)
+            best = distinct_modes(staged.coordinates, whole, states, log_l, count, np.inf)
+            snr = max(float(np.sqrt(2 * max(log_l.max(), 0))), self.snr)
             w, states = self.excerpt.whitener, states[best]
             heterodyne = family.about_state(w, settings.prior, staged, states[0], snr)
             fine = heterodyne.whole(self.excerpt.data(), None)
             return heterodyne, fine, states[:0], fine.adopt(whole.exported(states))
         heterodyne = self.heterodyne
         own = whole.exported(heterodyne.released(whole, heterodyne.states_of(self.source)[0]))
-        peaks = whole.exported(states[quality > quality.max() - 2 * self.margin])
+        peaks = whole.exported(states[log_l > log_l.max() - 2 * self.margin])
         return heterodyne, whole, whole.adopt(np.vstack([own, self.modes])), whole.adopt(peaks)

@@ -73,7 +73,7 @@ class PreMergerScan:
                 Trigger(chirp, score - self._bank.trials(chirp.mass))
                 for chirp, score in from_rows(scan["rows"], Chirp)
             ]
-            for scan in runner.records("late", chirp_scan.scan, tasks, portable=True)
+            for scan in runner.records("pre-mergers", chirp_scan.scan, tasks, portable=True)
         ]
         is_live = (any(trigger.score > self.cut for trigger in scan) for scan in scans)
         self._parts = list(compress(self._parts, is_live))
