@@ -15,12 +15,12 @@ from pathlib import Path
 import numpy as np
 import paired
 from suite import mergers
+from suite.mldc_sources import CLASSES, DURATION, scaled_to_snr
 
 import spinmbh
 from spinmbh import Prior, Settings, Source
 from spinmbh.data.residual import Residual
 from spinmbh.families.base import family_named
-from spinmbh.families.mldc.challenge import CLASSES, DURATION, scaled_to_snr
 from spinmbh.fitting.colony import evolve_colony
 from spinmbh.model.constants import DAY
 from spinmbh.parallel.runner import Runner

@@ -12,9 +12,9 @@ import argparse
 from dataclasses import replace
 
 import numpy as np
+from suite.mldc_sources import CLASSES, draw_challenge
 
 import spinmbh
-from spinmbh.families.mldc.challenge import CLASSES, draw_challenge
 from spinmbh.io import KeyEntry, read_key
 from spinmbh.model.constants import DAY
 from spinmbh.report.comparison import compare

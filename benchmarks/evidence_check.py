@@ -13,10 +13,10 @@ import argparse
 import time
 
 import numpy as np
+from suite.mldc_sources import scaled_to_snr
 
 import spinmbh
 from spinmbh.families.mldc import state
-from spinmbh.families.mldc.challenge import scaled_to_snr
 from spinmbh.fitting import prior_coordinates as axes
 from spinmbh.fitting.priors import spin_points
 from spinmbh.mcmc.estimates import effective_size

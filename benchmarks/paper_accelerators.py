@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import paired
+from suite.mldc_sources import CLASSES, scaled_to_snr
 from threadpoolctl import threadpool_limits
 
 import spinmbh
@@ -20,7 +21,6 @@ from spinmbh import Prior, Settings, Source
 from spinmbh.data.preparation import DEFAULT_BAND
 from spinmbh.data.residual import Residual
 from spinmbh.families.base import family_named
-from spinmbh.families.mldc.challenge import CLASSES, scaled_to_snr
 from spinmbh.model.constants import DAY
 from spinmbh.paper.part import Part
 from spinmbh.paper.standard_run import standard_run

@@ -15,11 +15,11 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
+from suite.mldc_sources import optimal_snr
 
 import spinmbh
 from spinmbh.data.residual import Residual
 from spinmbh.families.mldc import state
-from spinmbh.families.mldc.challenge import optimal_snr
 from spinmbh.families.mldc.heterodyne import InspiralHeterodyne
 from spinmbh.families.mldc.last_sample import on_grid
 from spinmbh.fitting.colony import evolve_colony

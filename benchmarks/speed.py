@@ -16,12 +16,12 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from suite.mldc_sources import scaled_to_snr
 from suite.peer import peer_seconds
 from suite.ratios import measure_ratios
 from suite.workloads import CADENCE, SAMPLES, challenge, least_seconds, population
 
 import spinmbh
-from spinmbh.families.mldc.challenge import scaled_to_snr
 from spinmbh.io import read_catalog, write_data
 from spinmbh.model.constants import DAY
 

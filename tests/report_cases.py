@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+from suite.mldc_sources import scaled_to_snr
 
 from spinmbh import Instrument, Source
-from spinmbh.families.mldc.challenge import scaled_to_snr
 from spinmbh.model.constants import DAY
 from spinmbh.model.source import MLDC_NAMES
 from spinmbh.search.result import ERROR_NAMES, Detection, Mode, Posterior, SearchResult

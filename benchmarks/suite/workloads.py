@@ -6,9 +6,10 @@ from timeit import repeat
 import numpy as np
 
 import spinmbh
-from spinmbh.families.mldc.challenge import draw_challenge
 from spinmbh.model.constants import DAY
 from spinmbh.model.waveform import full_response
+
+from .mldc_sources import draw_challenge
 
 SAMPLES, CADENCE, BATCH = 2**20, 60.0, 256
 

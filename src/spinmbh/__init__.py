@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from spinmbh.data.simulated import simulate
+    from spinmbh.data.simulation import simulate
     from spinmbh.data.tdi import TDIData
     from spinmbh.errors import InputError
     from spinmbh.families.likelihood import Likelihood
@@ -50,7 +50,7 @@ _HOMES = {
     "read": "io",
     "sample": "posterior",
     "search": "pipeline",
-    "simulate": "data.simulated",
+    "simulate": "data.simulation",
     "subtract": "search.subtraction",
 }
 

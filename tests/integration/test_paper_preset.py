@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from binaries import DT, TAPERED, N
 from distributed import Client, LocalCluster, get_task_stream
+from suite.mldc_sources import scaled_to_snr
 
 import spinmbh
 from spinmbh import Settings
 from spinmbh.data.preparation import prepare
-from spinmbh.families.mldc.challenge import scaled_to_snr
 from spinmbh.fitting.levenberg_marquardt import Optimiser
 from spinmbh.parallel.cluster import DaskExecutor
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from binaries import ABRUPT, DT, TAPERED, N
+from suite.mldc_sources import draw_challenge, scaled_to_snr
 
 import spinmbh
 from spinmbh import InputError, Instrument, Prior, Settings
-from spinmbh.families.mldc.challenge import draw_challenge, scaled_to_snr
 from spinmbh.io import KeyEntry, read_key
 from spinmbh.model.constants import DAY
 from spinmbh.report.comparison import compare

@@ -6,6 +6,7 @@ from functools import cache, partial
 import numpy as np
 import pytest
 from binaries import DT, TAPERED, N
+from suite.mldc_sources import scaled_to_snr
 
 import spinmbh
 from spinmbh import Prior, Settings
@@ -14,7 +15,6 @@ from spinmbh.data.residual import Residual
 from spinmbh.data.whitened import Whitened
 from spinmbh.families.base import family_named
 from spinmbh.families.mldc import state
-from spinmbh.families.mldc.challenge import scaled_to_snr
 from spinmbh.families.mldc.coordinates import GENE_RATIO, GENE_SKY, GENE_SPIN1
 from spinmbh.families.mldc.heterodyne import InspiralHeterodyne
 from spinmbh.families.mldc.last_sample import freed, log_l_within

@@ -6,9 +6,9 @@ import h5py
 import numpy as np
 import pytest
 from binaries import relative_rms
+from suite.mldc_sources import optimal_snr
 
 from spinmbh import Instrument, Source
-from spinmbh.families.mldc.challenge import optimal_snr
 from spinmbh.families.mldc.strain import Waveform
 from spinmbh.model.waveform import full_response
 

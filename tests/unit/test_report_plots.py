@@ -7,10 +7,10 @@ import pytest
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 from report_cases import DT, N, antipode, binary, detection, posterior, result_of
+from suite.mldc_sources import optimal_snr
 
 import spinmbh
 from spinmbh import report
-from spinmbh.families.mldc.challenge import optimal_snr
 from spinmbh.model.constants import DAY
 from spinmbh.report.canvas import Canvas, Frame
 from spinmbh.report.corner import unwrapped

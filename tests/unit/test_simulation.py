@@ -6,11 +6,10 @@ import pytest
 from binaries import DT, LATE, TAPERED, N, likelihood_of
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import csd, welch
+from suite import mldc_sources
 
 import spinmbh
 from spinmbh import InputError, Instrument
-from spinmbh.data.simulation import simulate
-from spinmbh.families.mldc import challenge
 from spinmbh.model.constants import DAY, YEAR
 from spinmbh.model.galaxy import swing
 from spinmbh.model.noise import AnalyticNoise, TabulatedNoise
@@ -18,6 +17,10 @@ from spinmbh.model.waveform import full_response
 
 MLDC = Instrument()
 TABLE = Instrument(noise=TabulatedNoise([1e-5, 1e-3, 1e-2], [1e-39, 1e-42, 1e-41]))
+
+
+def simulate(*arguments, **keywords):
+    return np.array(list(spinmbh.simulate(*arguments, **keywords).channels.values()))
 
 
 def by_octave(f, ratio):
@@ -100,28 +103,28 @@ def test_impossible_sampling_is_refused(settings):
 
 
 def test_a_source_is_scaled_to_an_snr_by_its_distance():
-    source = challenge.scaled_to_snr(TAPERED, 50, duration=N * DT)
+    source = mldc_sources.scaled_to_snr(TAPERED, 50, duration=N * DT)
     assert replace(source, distance=TAPERED.distance) == TAPERED
     assert likelihood_of(TAPERED).snr(source) == pytest.approx(50, rel=0.01)
     with pytest.raises(InputError, match="no signal"):
-        challenge.scaled_to_snr(TAPERED, 50, t0=20 * DAY)
+        mldc_sources.scaled_to_snr(TAPERED, 50, t0=20 * DAY)
 
 
 def test_draws_follow_the_recipe(monkeypatch):
     # With an SNR of 1 at 1 Gpc, each distance shows the SNR that was asked for.
-    monkeypatch.setattr(challenge, "optimal_snr", lambda source, **_: 1e9 / source.distance)
-    draws = [challenge.draw_challenge(seed) for seed in range(40)]
-    assert draws[0] == challenge.draw_challenge(np.random.default_rng(0))
+    monkeypatch.setattr(mldc_sources, "optimal_snr", lambda source, **_: 1e9 / source.distance)
+    draws = [mldc_sources.draw_challenge(seed) for seed in range(40)]
+    assert draws[0] == mldc_sources.draw_challenge(np.random.default_rng(0))
     assert {len(sources) for sources in draws} == {4, 5, 6}
     seen = set()
     for sources in draws:
         names = [
             name
             for source in sources
-            for name, (first, last, snr) in challenge.CLASSES.items()
+            for name, (first, last, snr) in mldc_sources.CLASSES.items()
             if first <= source.coalescence_time / DAY <= last
             and abs(1e9 / source.distance / snr - 1) <= 0.2
         ]
         assert names[0] == "MBH-1" and len(set(names)) == len(names) == len(sources)
         seen.update(names)
-    assert seen == set(challenge.CLASSES)
+    assert seen == set(mldc_sources.CLASSES)

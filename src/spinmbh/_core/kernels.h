@@ -8,7 +8,7 @@
 
 #include <stddef.h>
 
-/* One binary at one instant: a row of the arrays that model/state.py builds. */
+/* One binary at one instant: a row of the arrays that families/mldc/state.py builds. */
 typedef struct {
     double mass, fraction; /* M, and m₁/M */
     double coalescence;    /* t_c at the barycentre */

@@ -1,32 +1,21 @@
 cc = meson.get_compiler('c')
 libm = cc.find_library('m', required: false)
 
-py.install_sources('__init__.py', 'noise.pyi', subdir: 'spinmbh/_core')
+py.install_sources('__init__.py', subdir: 'spinmbh/_core')
 
-py.extension_module(
-  'noise', 'noise.pyx', 'noise_spectrum.c',
-  dependencies: libm, install: true, subdir: 'spinmbh/_core',
-)
-
-py.install_sources('genes.pyi', subdir: 'spinmbh/_core')
-py.extension_module(
-  'genes', 'genes.pyx', 'genes_bits.c',
-  dependencies: libm, install: true, subdir: 'spinmbh/_core',
-)
-
-py.install_sources('coordinates.pyi', subdir: 'spinmbh/_core')
-py.extension_module(
-  'coordinates', 'coordinates.pyx', 'coordinate_steps.c',
-  dependencies: libm, install: true, subdir: 'spinmbh/_core',
-)
-
-py.install_sources('states.pyi', subdir: 'spinmbh/_core')
-py.extension_module(
-  'states', 'states.pyx', dependencies: libm, install: true, subdir: 'spinmbh/_core',
-)
-
-py.install_sources('scan.pyi', subdir: 'spinmbh/_core')
-py.extension_module('scan', 'scan.pyx', install: true, subdir: 'spinmbh/_core')
+plain_kernels = {
+  'noise': ['noise_spectrum.c'],
+  'genes': ['genes_bits.c'],
+  'coordinates': ['coordinate_steps.c'],
+  'states': [],
+  'scan': [],
+}
+foreach name, sources : plain_kernels
+  py.install_sources(name + '.pyi', subdir: 'spinmbh/_core')
+  py.extension_module(
+    name, name + '.pyx', sources, dependencies: libm, install: true, subdir: 'spinmbh/_core',
+  )
+endforeach
 
 # The vector kernels are built once for each instruction set; dispatch.c chooses at run time.
 if cc.get_id() == 'msvc'

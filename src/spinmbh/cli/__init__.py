@@ -4,8 +4,6 @@ A subcommand is a module of this package with `add_arguments(parser)` and `run(a
 in `COMMANDS`. Only the one that is asked for is imported.
 """
 
-from __future__ import annotations
-
 import argparse
 import importlib
 import re

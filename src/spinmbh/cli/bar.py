@@ -1,7 +1,5 @@
 """A progress bar for the tasks of a job's current step, on a terminal."""
 
-from __future__ import annotations
-
 import logging
 import sys
 import threading

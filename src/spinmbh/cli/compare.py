@@ -1,7 +1,5 @@
 """Print the paper's table for a catalogue: errors, overlaps and quality, mode by mode."""
 
-from __future__ import annotations
-
 import argparse
 from dataclasses import replace
 

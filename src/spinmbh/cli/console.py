@@ -1,7 +1,5 @@
 """What the command says on standard error: progress, assumptions, warnings and its one error."""
 
-from __future__ import annotations
-
 import logging
 import sys
 from collections.abc import Iterator

@@ -1,13 +1,11 @@
 """Simulate two precessing mergers in today's LISA, search blind, and print found against true."""
 
-from __future__ import annotations
-
 import argparse
 from dataclasses import replace
 
 from spinmbh.cli import console, options
 from spinmbh.cli.search import search_into
-from spinmbh.data.simulated import simulate
+from spinmbh.data.simulation import simulate
 from spinmbh.io import KeyEntry, write_data, write_key
 from spinmbh.io.store.data_files import DataFiles
 from spinmbh.io.store.run_directory import open_run

@@ -3,8 +3,6 @@
 CSV and JSON also give bilby's names, the redshift and the time of the merger at LISA.
 """
 
-from __future__ import annotations
-
 import argparse
 
 from spinmbh.cli import console, options

@@ -1,7 +1,5 @@
 """Show what is understood of data, a key or a catalogue, and which flag settles what is not."""
 
-from __future__ import annotations
-
 import argparse
 
 from spinmbh.cli import options

@@ -1,7 +1,5 @@
 """The flags that several subcommands share, each group beside the object that it gives."""
 
-from __future__ import annotations
-
 import argparse
 import os
 from collections.abc import Callable, Iterator

@@ -1,7 +1,5 @@
 """What the command does to its own process: threads, memory, signals and streams."""
 
-from __future__ import annotations
-
 import ctypes
 import io
 import multiprocessing

@@ -3,8 +3,6 @@
 Run again, it resumes. The prior is the search's, unless flags change it.
 """
 
-from __future__ import annotations
-
 import argparse
 import hashlib
 from collections.abc import Sequence

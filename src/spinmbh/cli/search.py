@@ -1,7 +1,5 @@
 """Search TDI data blind. Writes DIR/catalog.json and DIR/report.html. Run again, it resumes."""
 
-from __future__ import annotations
-
 import argparse
 
 import spinmbh

@@ -1,13 +1,11 @@
 """Simulate X, Y and Z from a key by the full response, with instrument noise and the Galaxy."""
 
-from __future__ import annotations
-
 import argparse
 import secrets
 from dataclasses import replace
 
 from spinmbh.cli import console, options
-from spinmbh.data.simulated import simulate
+from spinmbh.data.simulation import simulate
 from spinmbh.errors import InputError
 from spinmbh.io import limits, write_data
 from spinmbh.io.recording import number, positive

@@ -1,7 +1,5 @@
 """Write the data of a finished search less its catalogue, at their own cadence, with gaps kept."""
 
-from __future__ import annotations
-
 import argparse
 
 import spinmbh

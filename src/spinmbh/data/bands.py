@@ -1,7 +1,5 @@
 """One range of frequencies, at a cadence of its own, and the filter that whitens it."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

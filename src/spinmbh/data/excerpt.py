@@ -1,7 +1,5 @@
 """One source's part of a residual, which is small enough to send to another machine."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -4,8 +4,6 @@ Each band gets the series of the faster ones decimated, and its own fills for th
 through its filter, and through the weights of the noise's swing.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """Where data are missing, and which gaps are inpainted."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial

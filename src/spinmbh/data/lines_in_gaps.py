@@ -12,8 +12,6 @@ within the gap that makes the sum smallest:
 This is a projection, so it can be repeated whenever more sources have been subtracted.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 

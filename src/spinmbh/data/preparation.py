@@ -1,7 +1,5 @@
 """From data to their inner product, and to the series that it whitens."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import partial
 from itertools import compress

@@ -1,7 +1,5 @@
 """Measures how the noise changes through time; swing.py gives the model."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter
 

@@ -3,8 +3,6 @@
 A binary is narrow in it, so with its loud pixels left out even a very loud one hardly biases that.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 

@@ -6,8 +6,6 @@ likelihoods only pass through the smooth part, which is a few cycles long. The c
 for days, goes on the data's side, and so does a dip at TDI's null.
 """
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

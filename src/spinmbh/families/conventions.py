@@ -4,8 +4,6 @@ All of them measure the inclination from L̂ and the polarisation angle from u t
 docs/conventions.md does. But bilby and Mojito take u and v about the equator.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -9,8 +9,6 @@ template's SNR, the integral is ∫ exp(−x²/2) I₀(xρ) dx/x, expanded here 
 1% from ρ = 6 up. It leaves out distances so great that there is no signal at all.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.special import log_ndtr
 from scipy.stats import truncnorm

@@ -4,8 +4,6 @@ The algorithm is Lamarckian. Of the many children in a generation, the most prom
 through the stages to a peak, and only those breed. The mirror images of the best join them.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

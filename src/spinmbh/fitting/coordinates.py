@@ -3,8 +3,6 @@
 A family describes a binary by a *state*, a row of numbers from which its kernels make templates.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from typing import Any
 

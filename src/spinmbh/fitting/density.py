@@ -1,7 +1,5 @@
 """One source's posterior density, small enough to send to another machine."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """The peaks from which a source's chains start, and the references that make them exact."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any

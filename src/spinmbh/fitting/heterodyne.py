@@ -1,7 +1,5 @@
 """One source's own small problem: fast likelihoods about a reference waveform, and its moves."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, Protocol
 

@@ -1,7 +1,5 @@
 """Fits a kick to a test mass, in the spectrum of a few days of whitened data."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from functools import partial

@@ -5,8 +5,6 @@ which follows the long curved ridges between masses and spins. The two linear am
 solved for at every point.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The shapes of a source's peaks: which are distinct, and how much of the prior they fill."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.special import logsumexp
 

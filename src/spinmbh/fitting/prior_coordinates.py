@@ -6,8 +6,6 @@ the orbit; and both spins as vectors. Any further column runs from −1 to 1. Th
 second angle are integrated out; see amplitude.py.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from typing import Any
 

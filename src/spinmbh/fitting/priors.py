@@ -1,7 +1,5 @@
 """What the samplers' coordinates share: the prior's limits and volume, and the spins."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """From a peak of the fast templates to a peak of the exact model with the full response."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from spinmbh.data.excerpt import Excerpt

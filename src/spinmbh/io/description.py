@@ -1,7 +1,5 @@
 """What was understood of a file, in words."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """Careful access to HDF5: nothing outside the file is opened, and no claim of size is trusted."""
 
-from __future__ import annotations
-
 import importlib
 import math
 import threading

@@ -1,7 +1,5 @@
 """An instrument as plain values, for JSON."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import fields

@@ -1,7 +1,5 @@
 """JSON within the limits of size and nesting."""
 
-from __future__ import annotations
-
 import json
 import re
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """What a format's reader hands back, and what the user adds to it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """The units in which files state their quantities."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from typing import Any, TypeAlias

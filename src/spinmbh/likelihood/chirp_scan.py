@@ -6,8 +6,6 @@ are weighted by the five components of LISA's own tensor, and each series is cor
 chirp over all times of coalescence. Their squares add up to an F-statistic.
 """
 
-from __future__ import annotations
-
 from dataclasses import astuple, dataclass
 from itertools import pairwise
 

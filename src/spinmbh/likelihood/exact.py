@@ -3,8 +3,6 @@
 It is equation (1) of docs/likelihood.md.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace

@@ -9,8 +9,6 @@ own fast template. Errors common to both then cancel, and the likelihood near th
 that of the full response. These are equations (6) to (8) of docs/likelihood.md.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from typing import NamedTuple, Self
 

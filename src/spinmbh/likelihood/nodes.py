@@ -5,8 +5,6 @@ If an envelope is Σ a_j L_j(t), with Lagrange's weights L_j, then its product w
 equations (3) and (4) of docs/likelihood.md.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.interpolate import make_interp_spline
 

@@ -1,7 +1,5 @@
 """One block of the Markov chains, which emcee runs with proposals from the mixture."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Protocol
 

@@ -1,7 +1,5 @@
 """The schedule of one source's chains: warming up, cooling, and rounds until they converge."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from spinmbh._types import Floats

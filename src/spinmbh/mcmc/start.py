@@ -1,7 +1,5 @@
 """Where chains begin: on a few peaks, each with the shape of its Fisher matrix."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

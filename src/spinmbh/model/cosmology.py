@@ -1,7 +1,5 @@
 """Redshifts from luminosity distances, by one of Astropy's cosmologies or the LDC's."""
 
-from __future__ import annotations
-
 from functools import cache
 
 import numpy as np

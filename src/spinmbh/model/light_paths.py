@@ -1,7 +1,5 @@
 """Where the beams of TDI go: six links, moving spacecraft and true light times."""
 
-from __future__ import annotations
-
 from itertools import pairwise
 
 import numpy as np

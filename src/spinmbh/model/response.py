@@ -10,8 +10,6 @@ time. That is what makes the response lite: light is followed at some hundred ti
 sample, and yet nothing is expanded in the arms' length.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cache
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """Directions as (cos θ, φ), in which an isotropic one is a uniform point."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from spinmbh._types import Floats

@@ -1,7 +1,5 @@
 """What the tables of noise and of orbits share."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, fields
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A reference waveform's track through time and frequency, whatever its family."""
 
-from __future__ import annotations
-
 from typing import Protocol
 
 import numpy as np

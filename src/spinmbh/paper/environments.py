@@ -1,7 +1,5 @@
 """The three qualities of an organism: F_full, F_cut and A (Petiteau et al., section II B)."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

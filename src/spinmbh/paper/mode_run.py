@@ -3,8 +3,6 @@
 It uses the heterodyned likelihood, and so that one's genes.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 

@@ -1,7 +1,5 @@
 """One source's modes from step to step, as functions that change nothing and can run anywhere."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -4,8 +4,6 @@ A run is a clone, its antipodal brother and twenty organisms. Times within a run
 shares of its generations. docs/paper.md lists the values that the paper leaves open.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """A standard run: one colony that starts at random in the whole prior (section VI B)."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property, partial
 

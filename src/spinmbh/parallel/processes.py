@@ -4,8 +4,6 @@ A helper is a fresh interpreter at the end of two pipes. Unlike those of `multip
 no fork and no guard in the user's script, and it ends by itself if its parent is killed.
 """
 
-from __future__ import annotations
-
 import logging
 import os
 import pickle

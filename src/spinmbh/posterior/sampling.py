@@ -4,8 +4,6 @@ A slow model's proxy is sampled in its place, on the slow model's residual plus 
 to the slow signal. The samples are then shifted by the two fits' difference, and reweighted.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cached_property
 

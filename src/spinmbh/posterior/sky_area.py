@@ -5,8 +5,6 @@ is denser than at all but a tenth of the other half. So it holds 90% even if the
 then only larger than it need be.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.cluster.vq import vq
 

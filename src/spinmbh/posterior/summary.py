@@ -1,7 +1,5 @@
 """One source's chains as a `Posterior`, with the checks of how far to trust it."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.special import logsumexp
 

@@ -1,7 +1,5 @@
 """Small pieces of HTML. Every string is escaped unless it is `Html` already."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from html import escape
 

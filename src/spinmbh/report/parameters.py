@@ -1,7 +1,5 @@
 """How the report names, scales and rounds each parameter."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """The part of the page that says how to repeat the search."""
 
-from __future__ import annotations
-
 import json
 import platform
 import zlib

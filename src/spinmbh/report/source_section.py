@@ -1,7 +1,5 @@
 """The part of the page about one source."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 

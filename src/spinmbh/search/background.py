@@ -11,8 +11,6 @@ sample of it, and the loudest triggers are fitted as the search's own are. That 
 The rate is the tail of the sum of the two, for mergers and pre-merger sources together.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import NamedTuple
 

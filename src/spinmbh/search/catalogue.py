@@ -1,7 +1,5 @@
 """The catalogue: each source with its modes, if it is still significant after the last fit."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from spinmbh.data.residual import Residual

@@ -5,8 +5,6 @@ the best ln L decides. The search that wins goes on from where it is. Aligned sp
 precessing ones, and need no choice.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from spinmbh.families.base import Family

@@ -10,8 +10,6 @@ In noise this has about p degrees of freedom. A fit that takes its SNR ρ from m
 χ² = ρ² (p/m − 1). It is the test of Allen (gr-qc/0405045), with parts in time.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.special import chdtri
 

@@ -1,7 +1,5 @@
 """The warnings about what a search has left in the residual."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from spinmbh.data.residual import Residual

@@ -6,8 +6,6 @@ Their prior is uniform in the logarithms of the mass and the mass ratio. One tha
 mass ratio itself would put most of the weight above ten.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

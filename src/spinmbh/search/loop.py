@@ -14,7 +14,7 @@ import numpy as np
 
 from spinmbh.data.residual import Residual
 from spinmbh.data.tdi import TDIData
-from spinmbh.data.time_frequency import TimeFrequencyMap
+from spinmbh.data.time_frequency import Burst, TimeFrequencyMap
 from spinmbh.families.base import Family
 from spinmbh.parallel.runner import Runner
 from spinmbh.search import background, catalogue, diagnosis, noise
@@ -101,8 +101,12 @@ class Search:
 
     @property
     def is_quiet(self) -> bool:
-        """Whether nothing loud is there."""
-        return not (self.rounds.found or self.family.may_hide_source(self.residual))
+        """Whether nothing loud is there, for this family or for another."""
+        has_signal = self.rounds.found or self.family.may_hide_source(self.residual)
+        return not (has_signal or self._bursts())
+
+    def _bursts(self) -> list[Burst]:
+        return TimeFrequencyMap.of(self.residual.whitener, self.residual.main_band).bursts()
 
     def try_source(self, other: Candidate) -> None:
         """Run a round on the plain chirp of another family's source."""
@@ -222,9 +226,8 @@ class Search:
         failed = [candidate for candidate in rounds.taken_up if candidate.failure]
         warnings = [failures.warning_about(c, c in rounds.found) for c in failed]
         warnings += diagnosis.of_vetoed([c.trigger for c in rounds.vetoed], detections)
-        bursts = TimeFrequencyMap.of(residual.whitener, residual.main_band).bursts()
         return warnings + diagnosis.of_residual(
-            residual, self._reported, self.settings, bursts, detections,
+            residual, self._reported, self.settings, self._bursts(), detections,
             [candidate.source for candidate in failed],
         )  # fmt: skip
 

@@ -1,7 +1,5 @@
 """Measures the noise in the residual. Only this module changes the residual's inner product."""
 
-from __future__ import annotations
-
 from spinmbh.data.residual import Residual
 from spinmbh.model.constants import DAY
 from spinmbh.model.instrument import Instrument

@@ -1,7 +1,5 @@
 """The race between searches with different waveforms, on the loudest sources of the same data."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 from itertools import compress, count, permutations

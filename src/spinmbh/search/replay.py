@@ -1,7 +1,5 @@
 """A finished search's view of its data, for those who come after it."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from spinmbh.data.residual import Residual

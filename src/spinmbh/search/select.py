@@ -1,7 +1,5 @@
 """Whether a trigger is a source of its own, or a part of one that has been found."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from spinmbh.data.residual import Residual

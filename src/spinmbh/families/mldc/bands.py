@@ -4,8 +4,6 @@ Each band holds the data divided by the noise between two frequencies, as comple
 closer than its width needs. A band is built when a template first asks for it.
 """
 
-from __future__ import annotations
-
 from concurrent.futures import Executor
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The bank of 2008 inspirals that the scan correlates with the data."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 

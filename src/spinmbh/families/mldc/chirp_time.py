@@ -5,8 +5,6 @@ own. Over the inspiral those two bend the phase in two shapes only. One matrix p
 grid of both on a whole population.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

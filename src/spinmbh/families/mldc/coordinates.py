@@ -44,7 +44,7 @@ _LAST_MATCHED_U = 2.8
 #: ln of the Occam factor that costs no penalty, for a merger and for a source that merges after the
 #: data. They only set the zeros of the significance, so that a typical source's is about its SNR.
 #: Each kind's background is measured on its own scale.
-_MERGER_ZERO, _LATE_ZERO = 32.0, 40.0
+_MERGER_ZERO, _PRE_MERGER_ZERO = 32.0, 40.0
 
 
 def _spins(states: Floats) -> Floats:
@@ -139,7 +139,7 @@ class InspiralCoordinates(Coordinates):
         spans, (low, high) = np.ptp(self.bounds, axis=1), self.prior.mass1
         density = np.clip(self.heavier_mass(states), low, high) / (high - low)
         share = density * spans[GENE_CHIRP] * spans[GENE_ARRIVAL] / duration
-        zero = _MERGER_ZERO if has_merger else _LATE_ZERO
+        zero = _MERGER_ZERO if has_merger else _PRE_MERGER_ZERO
         return -zero - np.log(share)
 
     def best_chirp_mass_and_time(self, likelihood: InspiralLikelihood, genes: Floats) -> Floats:

@@ -1,7 +1,5 @@
 """The 2008 inspiral as the search sees it."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -4,8 +4,6 @@ Its last sample lies on a 15 s grid, and an abrupt end makes the likelihood jump
 next. So the last sample is held during each climb, and its neighbours are tried apart.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from spinmbh._types import Floats

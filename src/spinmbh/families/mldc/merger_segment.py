@@ -4,8 +4,6 @@ A template there is a sum of one wave for each node and quadrature. Those waves 
 and the data are reduced to an orthonormal basis of them.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The 2008 inspiral as an exact model: its copies, and its response in a wide band."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -16,8 +16,6 @@ three spheres, apart from the spins' slight effect on the frequency, so directio
 isotropic stay so.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any

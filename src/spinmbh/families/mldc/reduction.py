@@ -3,8 +3,6 @@
 Through the inspiral that is equation (4) of docs/likelihood.md, with one harmonic.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from spinmbh._core import kernels
@@ -94,9 +92,8 @@ class Reduction:
         #: Each node's share of the squared SNR, roughly, were there no merger segment.
         self.power = strain**2 * np.gradient(times) * inside
         median = np.searchsorted(np.cumsum(self.power), self.power.sum() / 2)
-        reference_node = (
-            np.searchsorted(times, track.time_at(_REFERENCE_U)) if self._has_merger else median
-        )
+        # A signal may stop before that u, and then its last node serves.
+        before_merger = np.searchsorted(times[:-1], track.time_at(_REFERENCE_U))
         at = Constellation.at(w.instrument.orbit, times)
         shares = at.shares()
         if w.swing is not None:
@@ -110,7 +107,7 @@ class Reduction:
             ),
             n_inspiral=n_inspiral,
             n_even=n_even,
-            reference_node=int(reference_node),
+            reference_node=int(before_merger if self._has_merger else median),
             matrices=matrices,
             arm_length=w.instrument.arm_length,
             summary=np.zeros(4 * n_inspiral + 2 * matrices.shape[1]),

@@ -4,8 +4,6 @@ It follows the light only at sparse nodes, where it finds the signal's slow
 complex envelope, and sample by sample only through the last cycles.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

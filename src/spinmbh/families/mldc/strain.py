@@ -1,7 +1,5 @@
 """The polarisations of one source at the solar system's barycentre."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

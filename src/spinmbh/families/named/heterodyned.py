@@ -1,11 +1,11 @@
-"""The likelihood of a named model near one reference waveform; see fast.py.
+"""The likelihood of a named model near one reference waveform; see likelihood/fast.py.
 
 Such a model gives only its two spectra, with no harmonics apart. So the summary data are the bins
 of each octave's Fourier series (octaves.py), and LISA is taken where it is when the
 reference's dominant harmonic passes each frequency. The higher harmonics pass earlier, but LISA
 hardly turns while they are loud.
 
-A state is that of the IMRPhenomT model which stands in for the named one.
+A state is that of the IMRPhenomT model which is its proxy.
 """
 
 from __future__ import annotations

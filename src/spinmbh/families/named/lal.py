@@ -1,7 +1,5 @@
 """The frequency-domain approximants of LALSimulation, which the extra [lal] installs."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -4,8 +4,6 @@ The higher the frequency, the briefer is that part of the signal. So each octave
 series of its own, whose period just holds its part. Time counts from the coalescence.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property

@@ -3,8 +3,6 @@
 Its templates have the dominant harmonic alone, and equal spins along L̂.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple

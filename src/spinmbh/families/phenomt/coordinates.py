@@ -1,7 +1,5 @@
 """Coordinates for the IMRPhenomT family, about one reference waveform."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -9,8 +9,6 @@ the window W leaves of it, at each time of arrival:
 summed over the two channels of the whitened data d.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -6,8 +6,6 @@ cycle or two in a fade, though. Its strain is therefore kept whole a little long
 are taken in their true order, as a matrix on the segment's bins.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from spinmbh._types import Complexes, Floats, Integers

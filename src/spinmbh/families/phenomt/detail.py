@@ -4,8 +4,6 @@ The rough one guides a colony's climbs, and is good to a few percent of the squa
 one is `Likelihood.near`, and is good to about a percent of the fall in ln L from its reference.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from spinmbh.families.phenomt.reduction import Detail

@@ -1,7 +1,5 @@
 """An IMRPhenomT model as the search sees it."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -9,8 +9,6 @@ if it hides much of the signal, since they take a little of what lies beside it 
 the steps on the full response make up the difference.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from spinmbh._types import Complexes, Floats

@@ -1,7 +1,5 @@
 """One IMRPhenomT source's own small problem: the data about its track, as fine as its SNR needs."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any

@@ -1,4 +1,4 @@
-"""The IMRPhenomT likelihood near one reference waveform; see ../fast.py.
+"""The IMRPhenomT likelihood near one reference waveform; see likelihood/fast.py.
 
 The summary data hold one complex number for each channel and *tone*. Through the inspiral a tone
 is one harmonic at one node: the data heterodyned on that harmonic's own carrier, where the TDI

@@ -6,8 +6,6 @@ shared among up to three segments: a long one, a short one with finer samples fo
 M, and one for the tail of the kink at the peak, which the kernel has in closed form.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple

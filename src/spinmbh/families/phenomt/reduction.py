@@ -3,8 +3,6 @@
 That gives the sums b and the counts n of equations (4) and (5) in docs/likelihood.md.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from itertools import product
 from typing import NamedTuple

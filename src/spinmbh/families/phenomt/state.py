@@ -9,8 +9,6 @@ gives them where the signal is loudest, because there the data measure them almo
 The spins' parts along L̂ stay those of the reference, as the model defines its aligned harmonics.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The polarisations of one IMRPhenomT source at the solar system's barycentre."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

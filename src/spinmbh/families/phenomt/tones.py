@@ -3,8 +3,6 @@
 They are the part of the envelope, in equation (2) of docs/likelihood.md, that no source changes.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from spinmbh._types import Floats

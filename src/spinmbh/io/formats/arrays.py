@@ -1,7 +1,5 @@
 """Data already in memory: NumPy arrays, gwpy series, and `TDIData`."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """From a file's units and definition of A and E to the challenge's."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

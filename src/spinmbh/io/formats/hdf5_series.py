@@ -1,7 +1,5 @@
 """HDF5 that holds series and little else: gwpy, LISANode, pytdi arrays, LDC containers."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Telling the time and the channels apart among named or unnamed columns."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The LISA Data Challenges' HDF5 files: Radler, Sangria and Spritz."""
 
-from __future__ import annotations
-
 import logging
 from dataclasses import replace
 

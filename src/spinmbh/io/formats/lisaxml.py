@@ -1,7 +1,5 @@
 """lisaXML data: an XML header, with the samples in a binary or text stream."""
 
-from __future__ import annotations
-
 import logging
 import re
 import zlib

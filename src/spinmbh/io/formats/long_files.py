@@ -1,7 +1,5 @@
 """A file that is too long to hold is converted piece by piece, and decimated as it is read."""
 
-from __future__ import annotations
-
 import logging
 from functools import partial
 from typing import Any

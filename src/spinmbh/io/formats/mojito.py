@@ -1,7 +1,5 @@
 """Mojito L1 files: second-generation TDI in Hz, with flags and a tabulated orbit."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from typing import Any

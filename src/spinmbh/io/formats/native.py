@@ -1,7 +1,5 @@
 """spinmbh's own data files: HDF5 with a dataset for each channel, and the rest in attributes."""
 
-from __future__ import annotations
-
 import json
 
 import h5py

@@ -1,7 +1,5 @@
 """ESA's orbit files: a CCSDS Orbit Ephemeris Message, as text, for each spacecraft."""
 
-from __future__ import annotations
-
 import re
 from datetime import datetime
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Which reader a file goes to: that of another installed package, or else one of ours."""
 
-from __future__ import annotations
-
 import logging
 from dataclasses import replace
 from importlib.metadata import EntryPoint

@@ -1,7 +1,5 @@
 """From a column of times to an even grid, with NaN where rows are missing."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Iterator
 

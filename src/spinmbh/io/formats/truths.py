@@ -1,7 +1,5 @@
 """The true sources that the LDC's training files and Mojito's catalogue hold."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any

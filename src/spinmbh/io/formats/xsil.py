@@ -1,7 +1,5 @@
 """XSIL, the XML dialect of lisaXML: parsing it safely, and its parameters with their units."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 

@@ -1,7 +1,5 @@
 """A journal on disk: one `.npz` file for each finished step."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import logging

@@ -4,8 +4,6 @@ A task's error is kept as its record, so that a resumed search takes the same co
 executor, the journal or the user's own functions are not caught.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any

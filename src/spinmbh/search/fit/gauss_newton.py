@@ -1,7 +1,5 @@
 """The default preset: colonies whose children climb by Gauss-Newton steps, and a joint fit."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

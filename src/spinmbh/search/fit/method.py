@@ -1,7 +1,5 @@
 """What a preset decides: how a round fits its candidates, when they have converged, their modes."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """A source's modes as the catalogue lists them: distinct, with errors, and the best first."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

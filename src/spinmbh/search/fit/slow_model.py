@@ -5,8 +5,6 @@ propose. Those see the slow model's residual plus the proxy's own fit to the slo
 takes the two models' difference out of the data, which would otherwise rank the peaks wrongly.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

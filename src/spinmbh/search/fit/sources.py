@@ -1,7 +1,5 @@
 """The sources so far."""
 
-from __future__ import annotations
-
 from spinmbh.data.residual import Residual
 from spinmbh.data.whitened import Whitened
 from spinmbh.model.source import Source

@@ -1,7 +1,5 @@
 """One candidate's work in one round, as functions that change nothing and can run anywhere."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache

@@ -1,7 +1,5 @@
 """Finds glitches in the residual, and changes nothing."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

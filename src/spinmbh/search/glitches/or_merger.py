@@ -3,8 +3,6 @@
 A merger can be as brief as a glitch, so the two models are fitted side by side.
 """
 
-from __future__ import annotations
-
 from spinmbh.data.residual import Residual
 from spinmbh.data.whitened import Whitened
 from spinmbh.model.source import Source

@@ -1,7 +1,5 @@
 """Takes glitches out of the residual. A kick is fitted and subtracted; any other becomes a gap."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

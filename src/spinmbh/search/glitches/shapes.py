@@ -1,7 +1,5 @@
 """A model that holds most shapes of glitch, whatever their cause."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 
 import numpy as np

@@ -4,8 +4,6 @@ The mergers' bank has only the last cycles, and so misses them. The scan of plai
 if it takes the gap's start for the data's end.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from spinmbh._types import Floats

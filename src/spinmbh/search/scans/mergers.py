@@ -1,7 +1,5 @@
 """The scan for mergers: a family's bank over all times, and plain chirps into each gap."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from spinmbh._types import Floats

@@ -1,7 +1,5 @@
 """The scan for pre-merger sources, which merge after the data end."""
 
-from __future__ import annotations
-
 from functools import partial
 from itertools import compress
 

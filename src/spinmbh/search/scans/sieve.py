@@ -4,8 +4,6 @@ A coarse bank, at a tenth of the cost, gets 70 to 100% of what the fine one does
 every span of time, and each range of masses of the fine bank only where the coarse one rang.
 """
 
-from __future__ import annotations
-
 from functools import cache, partial
 
 import numpy as np

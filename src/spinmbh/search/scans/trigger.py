@@ -1,7 +1,5 @@
 """A track that may hold a source."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from dataclasses import astuple
 from typing import Any, NamedTuple
