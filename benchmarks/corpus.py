@@ -6,7 +6,7 @@
 Each search's scores and a checksum of its catalogue are added to the file as they come, and a case
 that is there already is not searched again. A change that only moves code leaves every checksum as
 it was, on one machine. Any other change must leave the scores as good: the command fails if a case
-has fewer sources found or at the noise limit, or more that are false.
+has fewer sources found or at the noise limit, more that are false, or other glitches.
 """
 
 import argparse
@@ -89,6 +89,10 @@ CASES = {
                        kicks=((7, 100, 400), (11, 1000, 30))),
     "2008 split": Case(22, "mldc", 20, ((3e6, 3, 8, 400), (4e6, 1.2, 16, 250)),
                        settings={"separation": "split"}),
+    "glitch at a merger": Case(31, FULL, 5, ((3e6, 2, 4, 400),), settings=SOON,
+                               kicks=((4 - 10 / 1440, 60, 80),)),
+    "loud pair": Case(34, FULL, 5, ((7e6, 3, 4, 3000), (4e5, 4.5, 4.09, 2000)), settings=SOON),
+    "another precession": Case(36, "IMRPhenomXPHM", 6, ((2e6, 4, 5, 2000),), settings=SOON),
 }  # fmt: skip
 
 
@@ -158,6 +162,7 @@ def scores_of(name):
 def faults_of(now, before):
     """Return the scores that have become worse."""
     faults = [name for name in ("found", "at_noise_limit") if now[name] < before[name]]
+    faults += ["glitches"] * (now["glitches"] != before["glitches"])
     return faults + ["false"] * (now["false"] > before["false"])
 
 

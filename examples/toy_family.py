@@ -123,9 +123,6 @@ class ToyCoordinates(Coordinates):
     def images(self, states):
         return states[:, None]
 
-    def heavier_mass(self, states):
-        return states[:, 0] / SOLAR_MASS / 2
-
     def occam_offset(self, states, duration, has_merger):
         return np.zeros(len(states))
 

@@ -28,7 +28,7 @@ def test_a_true_source_has_the_chi_squared_of_noise(source):
     source = at_snr(source, 1000)
     residual = residual_of(simulated(source), source)
     assert 4 < consistency.chi_squared(residual, source) < 40
-    assert consistency.gross_misfit(residual, source) == 0
+    assert consistency.is_consistent(residual, source)
 
 
 def test_a_fit_to_a_quarter_of_its_track_is_vetoed():

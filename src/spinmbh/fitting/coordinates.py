@@ -87,10 +87,6 @@ class Coordinates(ABC):
         return states[None]
 
     @abstractmethod
-    def heavier_mass(self, states: Floats) -> Floats:
-        """Return m₁ in solar masses."""
-
-    @abstractmethod
     def occam_offset(self, states: Floats, duration: float, has_merger: bool) -> Floats:
         """Return what turns ln(the genes' box/a peak's volume) into an Occam factor's logarithm.
 

@@ -93,11 +93,6 @@ class Chirp:
         """The seconds to either side of the end that the last cycles disturb."""
         return max(_MERGER_SPAN * self.unit, 4 * 3600)
 
-    @property
-    def plain_chirp(self) -> Chirp:
-        """Itself."""
-        return self
-
     def times_between(self, first: float, last: float, n: int) -> Floats:
         """Return n rising times that follow the signal within a range, closer where it is quick."""
         return self.time_at(np.geomspace(self.u_at(first) + 1e-3, self.u_at(last), n))

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinmbh._types import Booleans, Floats
-from spinmbh.model.chirp import Chirp
 
 
 class AnyTrack(Protocol):
@@ -34,10 +33,6 @@ class AnyTrack(Protocol):
     @property
     def merger_span(self) -> float:
         """The seconds to either side of the end that the last cycles disturb."""
-
-    @property
-    def plain_chirp(self) -> Chirp:
-        """The 2PN chirp of the same masses, by which another family can follow this track."""
 
     def times_between(self, first: float, last: float, n: int) -> Floats:
         """Return n rising times that follow the signal within a range, closer where it is quick."""

@@ -25,6 +25,9 @@ _KEPT, _FOLLOWED_LAST, _MODE_WIDTH = 0.5, 0.98, 15.0
 #: A mode is at rest once a run makes up less than this share of what it lacks to the best. At that
 #: pace it would not catch up in the steps that are left.
 _CATCHING_UP = 0.1
+#: A fit may stray from the prior's masses by this factor. So a source at the prior's edge is kept,
+#: but not a glitch that passes for a very heavy binary.
+_STRAY = 3.0
 
 
 def first_modes(runs: list[Record]) -> tuple[Source, Floats, Integers]:
@@ -114,7 +117,9 @@ def merged(
         source = Source.from_array(runs[top]["parameters"])
     counted = old if old.size else kept
     penalty = work.occam_penalty(coordinates, whole, states[counted], quality[counted])
-    is_worthy = 2 * quality[top] - penalty > least**2 and work.is_near_prior(source.mass1)
+    lightest, heaviest = work.settings.prior.mass1
+    is_near_prior = lightest / _STRAY < source.mass1 < heaviest * _STRAY
+    is_worthy = is_near_prior and 2 * quality[top] - penalty > least**2
     known = best if work.modes is None else np.vstack([best, whole.adopt(work.modes)])
     has_moved = quality[top] > np.nanmax(_quality(staged, best, known)) + CLOSE
     record: dict[str, Any] = {

@@ -78,7 +78,7 @@ class PaperMethod(Method):
         self._searches: dict[Candidate, _Search] = {}
 
     def chosen(self, triggers: list[Trigger]) -> list[Trigger]:
-        """A trigger only names a part of the data, and all late sources share one."""
+        """A trigger only names a part of the data, and all pre-merger sources share one."""
         late = [t for t in triggers if is_pre_merger(self._residual.whitener, t.track.end)]
         return [trigger for trigger in triggers if trigger not in late[1:]]
 
@@ -86,8 +86,8 @@ class PaperMethod(Method):
         """A step is idle if the best modes have stayed the same.
 
         One standard run in five or so leads to the best mode, and far fewer if the signal precesses
-        strongly. A residual at the merger shows that the best is still to be found. A late source
-        has few modes, and its steps cost the most.
+        strongly. A residual at the merger shows that the best is still to be found. A pre-merger
+        source has few modes, and its steps cost the most.
         """
         if candidate.is_pre_merger:
             return 3

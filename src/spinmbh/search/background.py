@@ -48,8 +48,6 @@ _GAUSSIAN_SCALE = 1 / (1 / 2 - 3 / 40)
 #: A sample's own scale is taken if it is larger by this many standard errors. Chance does that to
 #: about one sample in fifty.
 _SCALE_ERRORS = 2.5
-#: Gaussian noise gives a trigger so far above the cut about once in a thousand samples.
-_OUTLYING = 16.0
 #: The spread of a significance that is the trigger's own score, which only the fit's SNR limits.
 _SHARP = 0.5
 
@@ -141,10 +139,6 @@ def measured(
             fitted = sample.triggers[: max(round(_FITTED * settings.effort), _FITTED)]
             gains = np.array(rounds.first_looks(fitted)) - [trigger.score for trigger in fitted]
         tails.append(tail := tail_of(sample, gains))
-        # What Gaussian noise could hardly give counts as it stands.
-        for trigger, gain in zip(sample.triggers, gains, strict=False):
-            if trigger.score > sample.cut + _OUTLYING and tail.scale == _GAUSSIAN_SCALE:
-                tails.append(Tail(1 / sample.share, trigger.score + gain, _SHARP, tail.scale))
         if sample.statistics.bonus is not None:
             tails.append(tail._replace(centre=sample.cut + sample.statistics.bonus, spread=_SHARP))
     log.debug("The background's tails are %s", tails)

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from spinmbh.families.base import Family
 from spinmbh.search.loop import Job, Search
-from spinmbh.search.race import DECISIVE, LOUD_SNR, is_convincing, loudest_of, race, shows_harmonics
+from spinmbh.search.race import DECISIVE, is_convincing, loudest_of, race, shows_harmonics
 from spinmbh.search.result import SearchResult
 from spinmbh.search.settings import AUTO
 
@@ -34,7 +34,6 @@ def search_with_best_waveform(job: Job) -> SearchResult:
     leader, lead = race(searches, is_last=False)
     while others and not is_convincing(leader):
         searches += _begun(job, others.pop(0))
-        _hand_over_loudest(searches)
         leader, lead = race(searches, is_last=not others)
     reason = _reason(leader, lead, searches)
     searches.clear()  # frees the other residuals
@@ -56,17 +55,6 @@ def _first_round(job: Job, search: Search) -> None:
     name = search.family.name
     search.rounds.say = lambda line: job.runner.say(f"{line} ({name})")
     search.rounds.advance()
-
-
-def _hand_over_loudest(searches: list[Search]) -> None:
-    """Let the searches that have found nothing try a loud source of the others.
-
-    A bank may be short, and a light binary may leave the band days before it merges.
-    """
-    for loudest in filter(None, map(loudest_of, searches)):
-        for search in searches:
-            if loudest.snr > LOUD_SNR and not search.rounds.found:
-                search.try_source(loudest)
 
 
 def _finished(job: Job, search: Search, reason: str) -> SearchResult:

@@ -23,8 +23,6 @@ _BY_NOISE = float(chdtri(_PARTS, 1 / 40_000))
 #: A fit fails if it takes its SNR from this share of the parts or less. A source on a wrong mode
 #: still draws on most of them.
 _FEWEST = 0.5
-#: A χ² of this share of the squared SNR is gross. IMRPhenomT leaves a tenth of that of IMRPhenomD.
-_GROSS = 0.01
 
 
 def chi_squared(residual: Residual, source: Source) -> float:
@@ -42,17 +40,7 @@ def chi_squared(residual: Residual, source: Source) -> float:
     return float(np.sum(np.bincount(part, match) ** 2 / (np.bincount(part, power) + 1e-300)))
 
 
-def excess(residual: Residual, source: Source) -> float:
-    """Return what χ² has beyond what noise could give."""
-    return max(chi_squared(residual, source) - _BY_NOISE, 0.0)
-
-
-def gross_misfit(residual: Residual, source: Source) -> float:
-    """Return a squared SNR that a source leaves at least, if its model cannot hold it; or zero."""
-    left, squared_snr = excess(residual, source), residual.signal(source).norm() ** 2
-    return min(left, squared_snr) if left > _GROSS * squared_snr else 0.0
-
-
 def is_consistent(residual: Residual, source: Source) -> bool:
     """Whether a subtracted source passes the test."""
-    return excess(residual, source) < residual.signal(source).norm() ** 2 * (1 / _FEWEST - 1)
+    beyond_noise = chi_squared(residual, source) - _BY_NOISE
+    return beyond_noise < residual.signal(source).norm() ** 2 * (1 / _FEWEST - 1)

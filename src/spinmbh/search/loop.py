@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -32,9 +32,6 @@ from spinmbh.search.settings import AUTO, Settings
 #: A search begins with this many of the loudest triggers, which decide its waveform.
 #: In second-generation data the first waveform tried is seldom wrong, so it begins with them all.
 _FIRST_TRIGGERS = 3
-#: The loud sources and the noise are fitted in turn, at most so many times more. Each turn removes
-#: most of the bias that is left.
-_MOST_REFITS = 3
 
 
 class Job(NamedTuple):
@@ -108,12 +105,6 @@ class Search:
     def _bursts(self) -> list[Burst]:
         return TimeFrequencyMap.of(self.residual.whitener, self.residual.main_band).bursts()
 
-    def try_source(self, other: Candidate) -> None:
-        """Run a round on the plain chirp of another family's source."""
-        track = self.family.bank.track_like(self.residual.whitener, other.track.plain_chirp)
-        self.rounds.take_up([Trigger(track, other.snr**2)])
-        self.rounds.advance()
-
     def finish(self) -> SearchResult:
         """Find the other sources, and fit all together."""
         self._find_loud_sources()
@@ -155,7 +146,7 @@ class Search:
 
     def _loud_triggers(self) -> list[Trigger]:
         rounds, scanner = self.rounds, self._scanner
-        scanner.mergers.uncover(rounds.resting)
+        scanner.mergers.uncover(rounds.settled)
         return rounds.proposed(lambda: scanner.loud(rounds.known, rounds.moving))
 
     def _faint_triggers(self) -> list[Trigger]:
@@ -167,11 +158,9 @@ class Search:
         if found != self._scanned_beside and not any(candidate.open for candidate in found):
             self._scanned_beside, triggers = found, scanner.pre_mergers(rounds.known)
         # The mergers' bank rings at a plain pre-merger source's inspiral, and waits for its fit.
-        plain = [t for t in triggers if t.score > self.settings.threshold**2]
-        held = [Trigger(trigger.track, np.inf) for trigger in plain]
-        scanner.mergers.uncover(rounds.resting)
-        moving = rounds.moving + held
-        return triggers + rounds.proposed(partial(scanner.faint, rounds.known, moving))
+        held = [Trigger(t.track, np.inf) for t in triggers if t.score > self.settings.threshold**2]
+        scanner.mergers.uncover(rounds.settled)
+        return triggers + rounds.proposed(lambda: scanner.faint(rounds.known, rounds.moving + held))
 
     def _find_loud_sources(self) -> None:
         """Subtract all that would bias the noise's estimate."""
@@ -181,12 +170,9 @@ class Search:
             self._about_noise = noise.settle_noise(
                 residual, self.settings, self._runner, self._model
             )
-            rounds.reopen_changed()
+            rounds.reopen_all()
         if self._first:
             self._loop(self._loud_triggers, to_the_end=False)
-        if self._about_noise:  # a slow, loud inspiral may have passed for noise
-            rounds.take_up(self._scanner.loud_pre_mergers(rounds.known))
-            self._loop()
         # What a proxy leaves of a loud source would pass for faint ones.
         self._fit_slow_model()
 
@@ -232,22 +218,12 @@ class Search:
         )  # fmt: skip
 
     def _settle_noise_again(self) -> list[str]:
-        """Measure the noise now that the loud sources are gone, and return the warnings about it.
-
-        In short data, a source that has passed for noise was fitted too loosely to be gone at once.
-        """
-        residual, rounds, warnings = self.residual, self.rounds, self._about_noise
-        if not (rounds.found or self.rounds.glitches.times):
-            return warnings
-        for refits_left in range(_MOST_REFITS, -1, -1):
-            was_off = bool(warnings)
-            warnings = noise.settle_again(
-                residual, self.settings, self._runner, self._model, warnings
-            )
-            if not (was_off and refits_left and rounds.reopen_changed()):
-                break
-            self._loop()
-        return warnings
+        """Measure the noise without the loud sources, and return the warnings about it."""
+        if not (self.rounds.found or self.rounds.glitches.times):
+            return self._about_noise
+        return noise.settle_again(
+            self.residual, self.settings, self._runner, self._model, self._about_noise
+        )
 
     def _fit_slow_model(self) -> None:
         """Let a model with a proxy take over the sources that it has not yet."""
@@ -255,7 +231,6 @@ class Search:
         if not slow.proxy:
             return
         self._loop()
-        doubtful = rounds.set_aside_faint_neighbours()
         new = [c for c in rounds.found if c.family is not slow and not c.failure]
         if not new:
             return
@@ -264,10 +239,6 @@ class Search:
             slow.name, rounds.sources, self.settings, self._runner, self._job.seed, new
         )
         rounds.measure_residuals()
-        for candidate in new:
-            self._scanner.look_again(candidate.track.end)
-        rounds.take_up(doubtful)
-        self._fit_slow_model()
 
     @cached_property
     def _background(self) -> background.Background:

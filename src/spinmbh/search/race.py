@@ -1,21 +1,19 @@
 """The race between searches with different waveforms, on the loudest sources of the same data."""
 
 from dataclasses import replace
-from functools import partial
-from itertools import compress, count, permutations
+from itertools import count, permutations
 
 import numpy as np
 
-from spinmbh._types import Booleans, Floats
+from spinmbh._types import Floats
 from spinmbh.families.base import Family
 from spinmbh.model.constants import DAY
-from spinmbh.search import consistency
 from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.loop import Search
 
 #: A fit leaves no doubt of its family if it has this SNR, and leaves less than this share of its
 #: squared SNR. IMRPhenomT leaves 0.07% of an IMRPhenomD signal, and the other family 2% or more.
-LOUD_SNR, _MISFIT = 60.0, 0.003
+_LOUD_SNR, _MISFIT = 60.0, 0.003
 #: A narrower family cannot win if it leaves this share of its squared SNR, or so many times
 #: the share that the expected one leaves. Noise and a wrong mode leave less than either.
 _STRAY, _WORSE = 0.1, 4.0
@@ -34,9 +32,6 @@ _CLEAR_LEAD = 0.02
 #: After this many rounds without a convincing fit, the other family is tried too. The first round
 #: starts from a guess, so only the second shows what a family can do.
 _PATIENCE = 2
-#: A search is beaten if it is behind by this many times what its last round has gained. Gains
-#: shrink from round to round, and a source has few rounds left.
-_CATCHING_UP = 5.0
 
 
 def race(searches: list[Search], is_last: bool) -> tuple[Search, float]:
@@ -46,29 +41,25 @@ def race(searches: list[Search], is_last: bool) -> tuple[Search, float]:
     part, one that fits ill is not waited for.
     """
     pairs = [(a, b) for a, b in permutations(searches, 2) if _are_kin(a, b)]
-    scores, is_beaten = np.zeros(len(searches)), np.zeros(len(searches), bool)
     for rounds in count(1):
-        by_source, required = _scores(searches), _required_leads(searches)
-        gains, scores = by_source.sum(axis=1) - scores, by_source.sum(axis=1)
-        best = int(np.argmax(scores - required))
+        by_source = _scores(searches)
+        scores = by_source.sum(axis=1)
+        best = int(np.argmax(scores - _required_leads(searches)))
         leader, lead = searches[best], scores[best] - np.delete(scores, best).max(initial=0)
 
         if is_convincing(leader):
             # A search that is stuck on a wrong mode must not lose before it has tried the other's.
-            rivals = [other for search, other in pairs if search is leader]
-            if (rounds > 1 or not rivals) and _leads_clearly(searches, lead, by_source, best):
-                break
-            if rounds > _PATIENCE and all(map(is_convincing, rivals)):
+            has_rival = any(search is leader for search, _ in pairs)
+            if (rounds > 1 or not has_rival) and _leads_clearly(searches, lead, by_source, best):
                 break
         elif rounds >= _PATIENCE and not is_last:
             break
 
-        is_beaten |= _cannot_catch_up(searches, best, scores, gains, np.isinf(required))
         for search, other in pairs:
             search.rounds.learn_from(other.rounds)
         if not leader.rounds.advance():
             break
-        for search in compress(searches, ~is_beaten):
+        for search in searches:
             if search is not leader:
                 search.rounds.advance()
     return leader, lead
@@ -92,19 +83,6 @@ def _leads_clearly(searches: list[Search], lead: float, by_source: Floats, best:
     return _is_simpler(searches[best], searches) or lead > _CLEAR_LEAD * own.sum()
 
 
-def _cannot_catch_up(
-    searches: list[Search], best: int, scores: Floats, gains: Floats, is_stray: Booleans
-) -> Booleans:
-    """Which searches are too far behind the best for the ln L that their last round has gained."""
-    behind = scores[best] - scores - DECISIVE
-    # A family that fits too ill to win is as far behind as the power that it leaves.
-    left = np.array([_most_left(search) for search in searches])
-    behind = np.where(is_stray, np.maximum(behind, (left - left[best]) / 2), behind)
-    is_hopeless = _CATCHING_UP * np.abs(gains) < behind
-    is_hopeless[0] = False  # the expected waveform stays in the race
-    return is_hopeless
-
-
 def loudest_of(search: Search) -> Candidate | None:
     """Return the loudest source that merges in the data, or else the loudest of all."""
     end, found = search.residual.whitener.end, search.rounds.found
@@ -116,21 +94,17 @@ def is_convincing(search: Search) -> bool:
     """Whether a search is so good a fit to the loudest source that no other family could win."""
     loudest = loudest_of(search)
     may_hide = search.family.may_hide_source(search.residual)
-    return loudest is not None and not may_hide and _fits_closely(search, loudest)
+    return loudest is not None and not may_hide and _fits_closely(loudest)
 
 
-def _fits_closely(search: Search, candidate: Candidate) -> bool:
-    assert candidate.source is not None
-    left, track = candidate.residual_power, candidate.track
-    if track.end > search.residual.whitener.end_for(track):
-        left = max(left, consistency.excess(search.residual, candidate.source))
-    return candidate.snr > LOUD_SNR and left < _MISFIT * candidate.snr**2
+def _fits_closely(candidate: Candidate) -> bool:
+    return candidate.snr > _LOUD_SNR and candidate.residual_power < _MISFIT * candidate.snr**2
 
 
 def shows_harmonics(search: Search, simpler: Family) -> bool:
     """Whether a close fit to some loud source owes much to its higher harmonics."""
     residual = search.residual
-    for candidate in filter(partial(_fits_closely, search), search.rounds.found):
+    for candidate in filter(_fits_closely, search.rounds.found):
         assert candidate.source is not None
         dominant = residual.signal(replace(candidate.source, waveform=simpler.name))
         higher_harmonics = residual.signal(candidate.source) - dominant
@@ -173,7 +147,7 @@ def _required_leads(searches: list[Search]) -> Floats:
     The first search's family is expected. Within a family, a loud source would show its higher
     harmonics unless it were seen face on, while a faint one may well hide them.
     """
-    is_loud = any(c.snr > LOUD_SNR for search in searches for c in search.rounds.found)
+    is_loud = any(c.snr > _LOUD_SNR for search in searches for c in search.rounds.found)
     is_other = np.array([not _are_kin(search, searches[0]) for search in searches])
     if is_loud:
         doubts = [DECISIVE * (search.family.simpler is not None) for search in searches]
@@ -192,8 +166,3 @@ def _share_left(search: Search) -> float:
     """The share of its squared SNR that the loudest source leaves at its merger."""
     loudest = loudest_of(search)
     return np.inf if loudest is None else loudest.residual_power / loudest.snr**2
-
-
-def _most_left(search: Search) -> float:
-    """The largest squared SNR that a source leaves at its merger."""
-    return max((candidate.residual_power for candidate in search.rounds.found), default=0)

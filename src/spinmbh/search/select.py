@@ -3,7 +3,6 @@
 import numpy as np
 
 from spinmbh.data.residual import Residual
-from spinmbh.model.constants import DAY
 from spinmbh.model.track import at_merger
 from spinmbh.search.consistency import is_consistent
 from spinmbh.search.fit.candidate import Candidate
@@ -16,14 +15,9 @@ RELATED, SAME = 0.12, 0.015
 #: A fit of the opposite phase leaves this multiple of its own power. A trigger's own times begin
 #: once it has gathered this share of its squared SNR.
 _WORST_MISFIT, _EARLIEST = 4.0, 0.05
-#: A second binary can take up about half of a wrong model's misfit.
-_PATCH = 0.6
 #: A fit that leaves this many times what it explains is a part of something else. A trigger's plain
 #: template alone gets more than half of a real source.
 _MOSTLY_LEFT = 4.0
-#: A wrong model may leave something this long before a loud merger. Most of its squared SNR lies
-#: there.
-_INSPIRAL = 10 * DAY
 
 
 def relative_of(
@@ -44,26 +38,11 @@ def is_residual_power(residual: Residual, found: list[Candidate], trigger: Trigg
     louder = relative_of(residual, much_louder, trigger, RELATED)
     if louder is not None and _could_leave(residual, louder, trigger):
         return True
-    for c in found:
-        if trigger.score < c.misfit and _could_leave(residual, c, trigger):
-            return True
     return any(
         abs(trigger.track.end - c.track.end) < misfit.reach
         and misfit.share * c.residual_power > trigger.score
         for c in found
         if c.snr**2 > trigger.score and c.rounds > 1
-    )
-
-
-def is_patch(found: list[Candidate], fit: Trigger) -> bool:
-    """Whether a fit explains only a part of what a louder merger, which has come to rest, leaves.
-
-    A neighbour would explain nearly all of it. Two fits that patch each other go on for ever.
-    """
-    return any(
-        at_merger(c.track, fit.track.end) and fit.score < _PATCH * c.residual_power < c.snr**2
-        for c in found
-        if c.idle_rounds
     )
 
 
@@ -77,12 +56,6 @@ def is_vetoed(residual: Residual, found: list[Candidate], fit: Candidate) -> boo
     if is_alone and residual.excess(track.end, track.merger_span) > _MOSTLY_LEFT * fit.snr**2:
         return True
     return not is_consistent(residual, fit.source)
-
-
-def may_be_misfit_of(louder: Candidate, other: Candidate) -> bool:
-    """Whether a merger's fit could leave another source, if its model is wrong."""
-    is_near = -_INSPIRAL < other.track.end - louder.track.end < louder.family.misfit.reach
-    return is_near and louder.snr > louder.family.misfit.snr_ratio * other.snr
 
 
 def _could_leave(residual: Residual, louder: Candidate, trigger: Trigger) -> bool:

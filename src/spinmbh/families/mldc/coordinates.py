@@ -133,6 +133,7 @@ class InspiralCoordinates(Coordinates):
         return state.copies(states)
 
     def heavier_mass(self, states: Floats) -> Floats:
+        """Return m₁ in solar masses."""
         return states[:, state.MASS] * (0.5 + np.abs(states[:, state.FRACTION] - 0.5)) / SOLAR_MASS
 
     def occam_offset(self, states: Floats, duration: float, has_merger: bool) -> Floats:

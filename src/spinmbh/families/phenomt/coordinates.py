@@ -232,6 +232,7 @@ class PhenomCoordinates(Coordinates):
         return np.concatenate([images[:, 1:], turned], axis=1)
 
     def heavier_mass(self, states: Floats) -> Floats:
+        """Return m₁ in solar masses."""
         return states[:, state.MASS] * (1 + states[:, state.ASYMMETRY]) / (2 * SOLAR_MASS)
 
     def occam_offset(self, states: Floats, duration: float, has_merger: bool) -> Floats:

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from spinmbh._core import phenomt as kernel
 from spinmbh._types import Booleans, Floats
 from spinmbh.families.phenomt import state
-from spinmbh.model.chirp import Chirp
 
 #: In units of the mass: the ringdown is over this long after the peak, ...
 _RINGDOWN = 80.0
@@ -72,11 +71,6 @@ class PhenomTrack:
     def merger_span(self) -> float:
         """The seconds to either side of the end that the last cycles disturb."""
         return max(_MERGER_SPAN * self.mass, 600.0)
-
-    @property
-    def plain_chirp(self) -> Chirp:
-        """The 2PN chirp of the same masses, with no spins."""
-        return Chirp(self.mass, self.eta, 0.0, self.arrival)
 
     def times_between(self, first: float, last: float, n: int) -> Floats:
         """Return n rising times that follow the signal within a range, closer where it is quick."""

@@ -13,7 +13,6 @@ from spinmbh.data.residual import Residual
 from spinmbh.families.base import Family
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
-from spinmbh.search.consistency import gross_misfit
 from spinmbh.search.fit.convergence import equal_within, is_idle
 from spinmbh.search.fit.work import FollowUp
 from spinmbh.search.scans.trigger import Trigger
@@ -60,8 +59,6 @@ class Candidate:
         The squared significance that its trigger's score gives it, whatever the penalty; or zero.
     residual_power
         The squared SNR that the best solution leaves about its merger.
-    misfit
-        `consistency.gross_misfit` of a best solution that has come to rest.
     is_pre_merger
         Whether the best solution merges after the data end.
     rounds, reopened, idle_rounds
@@ -87,7 +84,6 @@ class Candidate:
     occam_penalty: float = 0.0
     by_trigger: float = 0.0
     residual_power: float = 0.0
-    misfit: float = 0.0
     is_pre_merger: bool = False
     rounds: int = 0
     reopened: int = 0
@@ -176,12 +172,8 @@ class Candidate:
         self.occam_penalty = float(merged["occam_penalty"])
 
     def note_residual(self, residual: Residual) -> None:
-        """Measure what the best solution leaves. The χ² test waits until that has come to rest."""
+        """Measure what the best solution leaves."""
         self.residual_power = residual.excess(self.track.end, self.track.merger_span)
-        if self.source is None or not self.idle_rounds:
-            self.misfit = 0.0
-        elif self.idle_rounds == 1 or self.misfit:
-            self.misfit = gross_misfit(residual, self.source)
 
     def pass_to(self, family: Family, fit: Record) -> None:
         """End the rounds, since a slow model's fit has taken their place."""

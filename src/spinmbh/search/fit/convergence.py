@@ -36,7 +36,7 @@ def is_idle(gain: float, has_new_close_mode: bool, residual_power: float) -> boo
     return gain <= TOLERANCE and not has_new_close_mode
 
 
-def patience(confirmations: int, leaves_residual: bool, is_ill_fitted: bool) -> int:
+def patience(confirmations: int, leaves_residual: bool) -> int:
     """Return how many idle rounds in a row show that a source has converged.
 
     A *confirmation* is a colony that has reached a solution as good as the best from a random
@@ -44,8 +44,6 @@ def patience(confirmations: int, leaves_residual: bool, is_ill_fitted: bool) -> 
     """
     if leaves_residual:
         # It may be on a wrong mode. But a signal of another model leaves a little at every mode,
-        # and then many colonies agree: all six that start at random in two rounds, or four if very
-        # little is left.
-        needed = 6 if is_ill_fitted else 4
-        return 2 if confirmations >= needed else 4
+        # and then most of the six colonies agree that start at random in two rounds.
+        return 2 if confirmations >= 4 else 4
     return 1 if confirmations >= 2 else 2

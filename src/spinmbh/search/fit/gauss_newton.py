@@ -39,12 +39,9 @@ class GaussNewtonMethod(Method):
     most_rounds, fits_noise = convergence.MOST_ROUNDS, True
 
     def patience(self, candidate: Candidate) -> int:
-        rounds = convergence.patience(
-            candidate.confirmations, candidate.leaves_residual, candidate.is_ill_fitted
-        )
-        return max(
-            rounds, candidate.family.tactics(has_merger=not candidate.is_pre_merger).patience
-        )
+        tactics = candidate.family.tactics(has_merger=not candidate.is_pre_merger)
+        rounds = convergence.patience(candidate.confirmations, candidate.leaves_residual)
+        return max(rounds, tactics.patience)
 
     def round(self, limits: dict[Candidate, Limits]) -> dict[Candidate, list[Record]]:
         return self._results(limits, lambda tasks, c: self._add_round(tasks, c, limits[c]))

@@ -27,31 +27,15 @@ from spinmbh.search.glitches.removal import GlitchRemover
 from spinmbh.search.scans.mergers import CLOSEST
 from spinmbh.search.scans.scanner import Proposal, Scanner
 from spinmbh.search.scans.trigger import Trigger
-from spinmbh.search.select import (
-    RELATED,
-    SAME,
-    is_patch,
-    is_residual_power,
-    is_vetoed,
-    may_be_misfit_of,
-    relative_of,
-)
+from spinmbh.search.select import RELATED, SAME, is_residual_power, is_vetoed, relative_of
 from spinmbh.search.settings import Settings
 
 #: A fit goes on after each round if it has these shares of the threshold. What later rounds can
 #: still add shrinks with each, and so does the allowance.
 _PROMISE = (0.85, 0.91, 0.94, 0.97, 1.0)
-#: Noise seldom gives a trigger so far above the scan's cut, so that gets up to this many tries.
-_RARE, _TRIES = 3.0, 3
-#: A fit that leaves this share of its squared SNR, and cannot improve, may have a loud neighbour.
-#: That is several times what a slightly wrong model leaves.
-_NEIGHBOUR = 0.004
 #: A fit that fails the χ² test may hold a part of a source, while a round adds this share to its ln
 #: L. One that only crosses something has nothing more to gain.
 _GROWING = 0.2
-#: A source was fitted in the wrong noise if the next estimate changes its SNR by this factor. The
-#: scatter of an estimate from a few days changes it by less.
-_CHANGED = 1.08
 
 
 class Rounds:
@@ -78,9 +62,7 @@ class Rounds:
         self.taken_up: list[Candidate] = []
         self.vetoed: list[Candidate] = []
         self._fresh: list[Candidate] = []
-        self._waiting: list[Trigger] = []
         self._fitted_glitches: list[Glitch] = []
-        self._glitches_seen = 0
         #: Where a line of progress goes.
         self.say: Callable[[str], object] = runner.say
 
@@ -107,13 +89,9 @@ class Rounds:
         return [candidate.trigger for candidate in self._fresh + moving]
 
     @property
-    def resting(self) -> list[Trigger]:
-        """The same of sources that have settled, or have stopped short of much of the power."""
-        return [
-            c.trigger
-            for c in self.found
-            if not c.open or (c.idle_rounds and c.residual_power > _NEIGHBOUR * c.snr**2)
-        ]
+    def settled(self) -> list[Trigger]:
+        """The same of sources that get no more rounds."""
+        return [candidate.trigger for candidate in self.found if not candidate.open]
 
     def proposed(self, scan: Callable[[], Proposal]) -> list[Trigger]:
         """Return a scan's triggers, none if the catalogue is full, and remove its glitches."""
@@ -125,10 +103,10 @@ class Rounds:
         return []
 
     def remove_glitches(self, glitches: list[Glitch]) -> None:
-        """Take them out of the residual, and let the scans look behind them."""
+        """Take them out of the residual."""
         self.glitches.remove(glitches)
         for glitch in glitches:
-            self._scanner.mergers.look_behind(glitch.moment)
+            self._reopen_near(glitch.moment)
 
     def take_up(self, triggers: list[Trigger]) -> None:
         """Make candidates of triggers, for the next round."""
@@ -140,23 +118,14 @@ class Rounds:
 
     def advance(self) -> bool:
         """Run one round. Return False if every source had settled already."""
-        if not (active := self._fresh + self._unsettled()):
+        if not (active := self._fresh + [c for c in self.found if c.open]):
             return False
         self._round(active)
         # What is no better fit of its duplicate may yet be a source of its own.
-        tried = [c for c in self._fresh if not c.failure]
-        again = [c.trigger for c in tried if c.duplicate] + self._waiting
+        again = [c.trigger for c in self._fresh if c.duplicate and not c.failure]
         again = [t for t in again if not is_residual_power(self._residual, self.found, t)]
-        retried = [c for c in tried if self._deserves_more(c)]
-        self._fresh, self._waiting = [self._candidate(trigger, None) for trigger in again], []
-        self._fresh += retried
+        self._fresh = [self._candidate(trigger, None) for trigger in again]
         return True
-
-    def _deserves_more(self, candidate: Candidate) -> bool:
-        """Whether a first fit has failed on a trigger that noise seldom gives."""
-        has_failed = candidate.modes is not None and not candidate.modes.size
-        is_rare = candidate.snr**2 > self._scanner.cut + _RARE
-        return has_failed and is_rare and candidate.rounds < _TRIES and not candidate.duplicate
 
     def first_looks(self, triggers: list[Trigger]) -> list[float]:
         """Return each trigger's squared significance after one round, and subtract nothing."""
@@ -173,30 +142,11 @@ class Rounds:
         for candidate in [c for c in self.found if not is_kept(c)]:
             self.sources.drop(candidate)
 
-    def set_aside_faint_neighbours(self) -> list[Trigger]:
-        """Drop the sources that may only be a louder one's misfit, and return their triggers."""
-        own = [candidate for candidate in self.found if candidate.family is self._family]
-        doubtful = [c for c in own if any(may_be_misfit_of(other, c) for other in own)]
-        self.keep_only(lambda candidate: candidate not in doubtful)
-        if doubtful:
-            count = f"{len(doubtful)} faint fit{'s' * (len(doubtful) > 1)}"
-            self.say(f"Set aside {count} beside a louder source, to be tried again after it")
-        return [candidate.trigger for candidate in doubtful]
-
-    def reopen_changed(self) -> bool:
-        """Go on with the sources whose SNR a new estimate of the noise changes much.
-
-        Return whether there are any.
-        """
-        changed = False
+    def reopen_all(self) -> None:
+        """Go on with every source, since the noise's estimate has changed."""
         for candidate in self.found:
-            if candidate.source is None or candidate.family is not self._family:
-                continue
-            snr = self._residual.signal(candidate.source).norm()
-            if not 1 / _CHANGED < snr / candidate.snr < _CHANGED:
-                candidate.reopen(snr)
-                changed = True
-        return changed
+            assert candidate.source is not None
+            candidate.reopen(self._residual.signal(candidate.source).norm())
 
     def learn_from(self, other: Rounds) -> None:
         """Let each source try the best mode that another waveform of its family has for it."""
@@ -204,36 +154,13 @@ class Rounds:
             if at_merger(own.track, theirs.track.end):
                 own.suggest(theirs)
 
-    def _unsettled(self) -> list[Candidate]:
-        """The sources that need more rounds, among them those that a glitch may have misled."""
-        moments = self.glitches.times[self._glitches_seen :]
-        self._glitches_seen += len(moments)
-        reach = self._family.misfit.reach
-        for candidate in self.found:
-            end = min(candidate.track.end, self._residual.whitener.end)
-            if any(-DAY < end - moment < reach for moment in moments):
-                candidate.reopen()
-        return [candidate for candidate in self.found if candidate.open]
-
     def _stands_alone(self, fit: Trigger) -> bool:
-        """Whether a new fit is no part of a known source, nor could be while that improves.
-
-        A merger that has to wait is taken up again, since the scan will not propose it twice.
-        """
+        """Whether a new fit is no part of a known source."""
         residual, found = self._residual, self.found
         if is_residual_power(residual, found, fit) or relative_of(residual, found, fit, SAME):
             return False
-        if is_patch(found, fit):
-            self._scanner.avoid(fit)
-            return False
         is_merger = fit.track.end < residual.whitener.end
-        if is_merger and any(abs(c.track.end - fit.track.end) < CLOSEST for c in found):
-            return False
-        if (relative := relative_of(residual, found, fit, RELATED)) is None:
-            return True
-        if relative.is_moving:
-            self._waiting.append(fit)
-        return not relative.is_moving
+        return not (is_merger and any(abs(c.track.end - fit.track.end) < CLOSEST for c in found))
 
     def _candidate(
         self, trigger: Trigger, duplicate: Candidate | None, by_trigger: float = 0.0
@@ -280,7 +207,6 @@ class Rounds:
         """Note what each source leaves about its merger."""
         for candidate in self.found:
             candidate.note_residual(self._residual)
-        self._scanner.avoid_misfits([Trigger(c.track, c.misfit) for c in self.found if c.misfit])
 
     def _attend_to_glitches(self, fitted: list[Candidate]) -> None:
         """Fit again the kicks near some sources, and remove any glitch that has come to light."""
@@ -328,7 +254,7 @@ class Rounds:
             fit = Trigger(self._family.track_of(residual.whitener, source), signal.norm() ** 2)
             if self.full or not self._stands_alone(fit):
                 return None
-            self._reopen_neighbours(fit)
+            self._reopen_near(fit.track.end, fit.track.merger_span)
         if gain > 0:
             self.sources.subtract(candidate, source, signal)
         if candidate.source is None or self._drop_if_false(candidate, gain) or gain <= TOLERANCE:
@@ -355,9 +281,8 @@ class Rounds:
         self.sources.drop(candidate)
         return True
 
-    def _reopen_neighbours(self, new: Trigger) -> None:
-        """A source that was fitted with a close merger still in the data may be on a wrong mode."""
+    def _reopen_near(self, time: float, span: float = 0.0) -> None:
+        """A source that was fitted with a merger or a glitch beside it may be on a wrong mode."""
         for other in self.found:
-            reach = new.track.merger_span + other.track.merger_span
-            if abs(other.track.end - new.track.end) < max(reach, DAY / 2):
+            if abs(other.track.end - time) < max(span + other.track.merger_span, DAY / 2):
                 other.reopen()

@@ -15,9 +15,6 @@ from spinmbh.search.scans.trigger import LOUD, Trigger
 #: its squared SNR. That allows for a fit that gets twice what its trigger did. For a loud one it is
 #: plain that nothing is left, and the second factor is enough.
 _PLAIN_GLITCH, _LIKELY_GLITCH = 2.0, 1.05
-#: A fit that leaves this share of its squared SNR is also held against two glitches together. A
-#: merger's fit leaves less, even on a wrong mode.
-_POOR = 0.05
 #: A merger has ten parameters more than a glitch. Akaike's rule takes this off its squared SNR.
 _MORE_FREEDOM = 2.0 * 10
 
@@ -33,33 +30,16 @@ def glitch_behind(residual: Residual, track: AnyTrack, source: Source) -> Glitch
     """Return the glitch that a subtracted source merely fits, if it does."""
     left, own = map(residual.whitener.without_upper, (residual.series, residual.signal(source)))
     explained = 2 * left.dot(own) + own.dot(own) - _MORE_FREEDOM
-    series = residual.with_restored(source)
-    glitch = _glitch_at(residual, series, track, explained)
-    if glitch is None and residual.excess(track.end, track.merger_span) > _POOR * explained:
-        return _first_of_two(residual, series, track, explained)
-    return glitch
-
-
-def _first_of_two(
-    residual: Residual, series: Whitened, track: AnyTrack, to_beat: float
-) -> Glitch | None:
-    """A kick that explains more than some squared SNR together with a second, and all of it."""
-    first = _glitch_at(residual, series, track, to_beat / 2)
-    if first is None or first.kick is None:
-        return None
-    rest = series - residual.signal(first.kick)
-    second = _glitch_at(residual, rest, track, to_beat - first.score, 2 * HALF_WIDTH)
-    return first if second and is_alone(residual.whitener, rest, second) else None
+    return _glitch_at(residual, residual.with_restored(source), track, explained)
 
 
 def _glitch_at(
-    residual: Residual, series: Whitened, track: AnyTrack, to_beat: float,
-    least_reach: float = HALF_WIDTH,
-) -> Glitch | None:  # fmt: skip
+    residual: Residual, series: Whitened, track: AnyTrack, to_beat: float
+) -> Glitch | None:
     """The best glitch at a track's end, if it explains more than some squared SNR."""
     w = residual.whitener
     if track.end > w.end + track.merger_span:
         return None
-    reach = max(track.merger_span / 2, least_reach)
+    reach = max(track.merger_span / 2, HALF_WIDTH)
     glitch = glitch_near(w, series, min(track.end, w.end), reach, to_beat)
     return glitch if glitch and may_remove(residual, glitch.moment) else None

@@ -117,7 +117,7 @@ class MergerScan:
         return not repeats
 
     def uncover(self, sources: list[Trigger]) -> None:
-        """Look close beside these sources, whose fits have come to rest.
+        """Look close beside these sources, whose fits have settled.
 
         A heavy merger's trigger has blanked hours, in which another binary may merge.
         """
@@ -130,23 +130,8 @@ class MergerScan:
                 self._blanked = [times for times in self._blanked if times not in own]
                 self._blanked.append((track.end - CLOSEST, track.end + CLOSEST))
                 self._tried = [t for t in self._tried if abs(t.end - track.end) > CLOSEST]
-                self._rescan_about(track.end)
-
-    def look_again(self, time: float) -> None:
-        """Forget what was tried near a merger, whose fit has changed altogether."""
-        self._tried = [track for track in self._tried if abs(track.end - time) > DAY]
-        self._blanked = [times for times in self._blanked if abs(times[1] - time) > DAY]
-        self._blanked.append((time - CLOSEST, time + CLOSEST))
-        self._rescan_about(time)
-
-    def _rescan_about(self, time: float) -> None:
-        self._scores[np.abs(self._all_spans - time).min(axis=1) < 2 * self._bank.length] = np.inf
-
-    def look_behind(self, moment: float) -> None:
-        """Look for what a glitch, now removed, may have hidden."""
-        self._tried = [t for t in self._tried if abs(t.end - moment) > t.merger_span]
-        self._blanked = [(a, b) for a, b in self._blanked if not 2 * a - b < moment < 2 * b - a]
-        self._rescan_about(moment)
+                apart = np.abs(self._all_spans - track.end).min(axis=1)
+                self._scores[apart < 2 * self._bank.length] = np.inf
 
 
 def _comes_back(track: AnyTrack, tried: AnyTrack) -> bool:

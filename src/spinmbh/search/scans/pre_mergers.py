@@ -16,9 +16,6 @@ from spinmbh.search.scans.trigger import Trigger, from_rows, loudest_first
 #: A round takes up this many triggers at most, and this many on any one ridge. A ridge's chirps are
 #: mostly one source's sidebands, and each costs a first round.
 MOST_A_ROUND, _MOST_A_RIDGE = 8, 2
-#: One waits while another scores this many times as much. The louder one's sidelobes can be that
-#: strong.
-_OUTSHONE = 30.0
 
 
 class PreMergerScan:
@@ -40,8 +37,7 @@ class PreMergerScan:
         """
         w, found = residual.whitener, list[Trigger]()
         for trigger in loudest_first(self._chirps(residual, known)):
-            is_outshone = bool(found) and trigger.score < found[0].score / _OUTSHONE
-            if trigger.score < least or is_outshone or len(found) == MOST_A_ROUND:
+            if trigger.score < least or len(found) == MOST_A_ROUND:
                 break
             on_ridge = sum(w.shared_power(trigger.track, other.track, 0.1) > 0.5 for other in found)
             if on_ridge < _MOST_A_RIDGE:

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from spinmbh.data.residual import Residual
-from spinmbh.data.whitened import Whitened
 from spinmbh.families.base import Family
 from spinmbh.likelihood.bank import BLOCK_LENGTHS, TriggerStatistics
 from spinmbh.model.constants import DAY
-from spinmbh.model.track import AnyTrack
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.glitches.finding import Glitch
 from spinmbh.search.glitches.or_merger import plain_glitch
@@ -84,9 +83,6 @@ class Scanner:
         pre_merger_cut = bank.of_pre_mergers.cut(settings.threshold)
         self._pre_mergers = PreMergerScan(bank, settings.prior, runner, pre_merger_cut)
         self._has_looked_ahead = False
-        #: The triggers that a glitch has been tried for.
-        self._compared: list[AnyTrack] = []
-        self._misfits: list[Trigger] = []
         self._vetoed: list[Trigger] = []
 
     def fork(self, residual: Residual) -> Scanner:
@@ -111,14 +107,13 @@ class Scanner:
         triggers = self._pre_mergers.triggers(self._residual, known, self._pre_mergers.cut)
         return [trigger for trigger in triggers if not self._is_avoided(trigger)]
 
-    def loud_pre_mergers(self, known: list[Trigger]) -> list[Trigger]:
-        """Return the best few of those, if they are loud enough to bias the noise's estimate."""
+    def _loud_pre_mergers(self, known: list[Trigger]) -> list[Trigger]:
         return [t for t in self.pre_mergers(known)[:_LOUD_CHIRPS] if t.score > LOUD]
 
     def loudest(self) -> list[Trigger]:
         """Return the loudest merger, or the loudest pre-merger chirps if they are louder still."""
         mergers = loudest_first(self.mergers.best_in(self._residual, self.mergers.spans, LOUD))[:1]
-        scans = [triggers for triggers in (mergers, self.loud_pre_mergers([])) if triggers]
+        scans = [triggers for triggers in (mergers, self._loud_pre_mergers([])) if triggers]
         return max(scans, key=lambda triggers: triggers[0].score, default=[])
 
     def _propose(
@@ -130,7 +125,8 @@ class Scanner:
             triggers = loudest_first(t for t in triggers if not self._is_avoided(t))
             louder = [*triggers, *moving]
             ready = [t for t in triggers if not any(self._waits(t, other) for other in louder)]
-            if glitches := self._plain_glitches(series, triggers, ready):
+            tried = self._runner.each(partial(plain_glitch, self._residual, series), triggers)
+            if glitches := [glitch for glitch in tried if glitch is not None]:
                 return Proposal([], glitches)
             if not ready:
                 break
@@ -150,21 +146,12 @@ class Scanner:
             return other.score > _FAR_LOUDER**2 * trigger.score
         return 0 < ahead < INSPIRAL and other.score > _FAR_LOUDER * trigger.score
 
-    def _plain_glitches(
-        self, series: Whitened, triggers: list[Trigger], ready: list[Trigger]
-    ) -> list[Glitch]:
-        """The glitches that explain their triggers far better than a merger's fit could."""
-        new = [t for t in triggers if t in ready or t.track not in self._compared]
-        self._compared += [trigger.track for trigger in new]
-        found = self._runner.each(lambda t: plain_glitch(self._residual, series, t), new)
-        return [glitch for glitch in found if glitch is not None]
-
     def _pre_mergers_instead(self, triggers: list[Trigger], known: list[Trigger]) -> list[Trigger]:
         """Pre-merger chirps, once, if they explain a loud trigger in the last block better."""
         last_block = self._residual.whitener.end - BLOCK_LENGTHS * self._bank.length
         if self._has_looked_ahead or all(t.track.end <= last_block for t in triggers):
             return []
-        chirps = self.loud_pre_mergers(known)
+        chirps = self._loud_pre_mergers(known)
         self._has_looked_ahead = bool(chirps) and chirps[0].score > triggers[0].score
         return chirps if self._has_looked_ahead else []
 
@@ -200,23 +187,14 @@ class Scanner:
         w, series = self._residual.whitener, self._residual.series
         return self._bank.cut_short(w, series, self._settings.prior, *trigger)
 
-    def look_again(self, time: float) -> None:
-        """Forget what was tried near a merger, whose fit has changed altogether."""
-        self._vetoed = [fit for fit in self._vetoed if abs(fit.track.end - time) > DAY]
-        self.mergers.look_again(time)
-
     def avoid(self, vetoed: Trigger) -> None:
         """Propose no merger that is like a vetoed fit, and near it."""
         self._vetoed.append(Trigger(vetoed.track, _LIKE * vetoed.score))
 
-    def avoid_misfits(self, misfits: list[Trigger]) -> None:
-        """Propose nothing near sources that no fit can hold, below the squared SNR each leaves."""
-        self._misfits = misfits
-
     def _is_avoided(self, trigger: Trigger) -> bool:
         return any(
             abs(trigger.track.end - track.end) < _AVOIDED and trigger.score < score
-            for track, score in self._vetoed + self._misfits
+            for track, score in self._vetoed
         )
 
 
