@@ -186,7 +186,7 @@ class Search:
             self._fit_slow_model()
         if rounds.glitches.times:
             mergers = [(c.track.end, c.track.merger_span) for c in rounds.found]
-            rounds.remove_glitches(faint_kicks(residual, self._runner, mergers))
+            rounds.glitches.remove(faint_kicks(residual, self._runner, mergers))
         residual.carry_lines()
 
     def _final_fit(self) -> list[Detection]:

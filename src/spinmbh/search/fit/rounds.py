@@ -97,12 +97,12 @@ class Rounds:
         """Return a scan's triggers, none if the catalogue is full, and remove its glitches."""
         while not self.full:
             triggers, glitches = scan()
-            self.remove_glitches(glitches)
+            self._remove_glitches(glitches)
             if triggers or not glitches:
                 return triggers
         return []
 
-    def remove_glitches(self, glitches: list[Glitch]) -> None:
+    def _remove_glitches(self, glitches: list[Glitch]) -> None:
         """Take them out of the residual."""
         self.glitches.remove(glitches)
         for glitch in glitches:
@@ -225,7 +225,7 @@ class Rounds:
                 candidate.fail(described(outcome))
             elif outcome is not None:
                 self._fitted_glitches.append(outcome)
-        self.remove_glitches(self._fitted_glitches)
+        self._remove_glitches(self._fitted_glitches)
         self._fitted_glitches = []
 
     def _least(self, candidate: Candidate) -> float:
