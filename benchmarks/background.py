@@ -75,7 +75,7 @@ def measure_gains(sets, waveform, workers):
                 last = [candidate.significance(residual) ** 2 for candidate in rounds.found]
                 later = max(last, default=np.nan) - max(first)
                 row.append((np.subtract(first, [trigger.score for trigger in triggers]), later))
-    for name, row in zip(("mergers", "late sources"), rows, strict=True):
+    for name, row in zip(("mergers", "pre-merger sources"), rows, strict=True):
         gains = np.concatenate([own for own, _ in row])
         above = gains[gains > np.median(gains)] - np.median(gains)
         print(

@@ -1,7 +1,7 @@
 """Years of the `precessing` recipe that hold only faint mergers, or only close pairs.
 
-    python benchmarks/today_sets.py ../shared/today faint set --seed 1 --sources 50
-    python benchmarks/today_sets.py ../shared/today pairs set --seed 1 --sources 40
+    python benchmarks/today_sets.py SIMULATOR faint set --seed 1 --sources 50
+    python benchmarks/today_sets.py SIMULATOR pairs set --seed 1 --sources 40
 
 It runs in the simulator's own environment, and uses nothing of spinmbh. Further arguments go to the
 simulator's make.py. Faint mergers have SNRs from 10 to 12, and cover the search's default prior

@@ -52,3 +52,13 @@ def test_eryn_samples_the_near_likelihood(run):
     samples, true = names["samples"], names["parameters"][:4]
     assert (np.abs(samples.mean(axis=0) - true) < 4 * samples.std(axis=0)).all()
     assert (samples.std(axis=0) < names["WIDTHS"] / 4).all()
+
+
+def test_a_family_in_one_file_is_searched_with(run):
+    names = run("toy_family.py")
+    true, (found,) = names["true"], names["result"].detections
+    source, errors = found.best.source, found.best.errors
+    assert source.waveform == "Toy" and names["result"].warnings == ()
+    assert source.chirp_mass == pytest.approx(true.chirp_mass, rel=0.01)
+    assert abs(source.coalescence_time - true.coalescence_time) < 5 * errors["CoalescenceTime"]
+    assert source.distance == pytest.approx(true.distance, rel=0.1)
