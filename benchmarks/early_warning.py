@@ -22,7 +22,7 @@ from spinmbh.data.residual import Residual
 from spinmbh.families.base import family_named
 from spinmbh.model.constants import DAY
 from spinmbh.parallel.runner import Runner
-from spinmbh.search.noise import settle_noise
+from spinmbh.search.noise import measure_noise
 
 FAMILY, SNR, DAYS = family_named("IMRPhenomTPHM"), 11.0, 30
 #: Seconds from the data's end to the merger.
@@ -42,7 +42,7 @@ def source_for(rng, noise):
     """Draw binaries until one can be placed."""
     residual, end = Residual(noise, FAMILY.band, wide=True), noise.times[-1]
     with Runner.open(1) as runner:
-        settle_noise(residual, spinmbh.Settings(), runner, noise.instrument)
+        measure_noise(residual, spinmbh.Settings(), runner, noise.instrument)
 
     def snr(source, left):
         placed = replace(source, coalescence_time=end + left)

@@ -16,7 +16,7 @@ from spinmbh.model import galaxy
 from spinmbh.model.constants import DAY
 from spinmbh.model.noise import TabulatedNoise
 from spinmbh.parallel.runner import Runner
-from spinmbh.search.noise import settle_again, settle_noise
+from spinmbh.search.noise import measure_again, measure_noise
 
 BAND = (1e-5, 6e-3)
 TODAY = replace(Instrument.preset("scird"), generation=2)
@@ -27,7 +27,7 @@ SWING = Swing((0.0, 4 * DAY), (1.0, 1.6), GALAXY, (1e-4, 2e-3, 2e-2), (0, 0.9, 0
 def settled(data):
     residual = Residual(data, BAND)
     with Runner.open(1) as runner:
-        return residual, settle_noise(residual, Settings(), runner, data.instrument)
+        return residual, measure_noise(residual, Settings(), runner, data.instrument)
 
 
 @pytest.mark.parametrize(("days", "knee"), [(20, 1e-4), (20, 8e-4), (4, 2e-4)])
@@ -98,7 +98,7 @@ def test_a_swing_that_loud_sources_have_feigned_is_dropped_once_they_are_gone():
     residual = Residual(spinmbh.simulate([], instrument=true, n=70 * 1440, dt=60.0, rng=1), BAND)
     residual.use_noise(true, SWING)
     with Runner.open(1) as runner:
-        assert settle_again(residual, Settings(), runner, bare, ["so far"]) == ["so far"]
+        assert measure_again(residual, Settings(), runner, bare, ["so far"]) == ["so far"]
     assert residual.whitener.swing is None
 
 

@@ -1,6 +1,6 @@
-"""The search with one waveform: scan, fit, decide and subtract, until nothing changes.
+"""The search with one waveform: scan, fit, subtract and decide, until nothing changes.
 
-Begin reading at `Search.finish`. Each of its stages is `_loop` with another scan.
+Begin reading at `Search.finish`. It runs `_loop` for the loud sources, and again for the faint.
 """
 
 from __future__ import annotations
@@ -55,7 +55,8 @@ class Search:
     """
 
     def __init__(self, job: Job, family: Family, like: Search | None = None) -> None:
-        self._job, self._runner, self._model = job, job.runner, job.data.known_instrument()
+        self._job, self._runner, self._instrument = job, job.runner, job.data.known_instrument()
+        # The catalogue is in the family that was asked for. If that is slow, its proxy searches.
         self.settings, self._reported = job.settings.following(family), family
         self.family = family = family.finder
         self.residual: Residual
@@ -80,7 +81,7 @@ class Search:
             self.residual, family, self._scanner, self.settings, job.runner, method, removed
         )
         if like is None and not self._noise_waits:
-            is_in_doubt = job.settings.waveform == AUTO and self._model.generation != 2
+            is_in_doubt = job.settings.waveform == AUTO and self._instrument.generation != 2
             most = _FIRST_TRIGGERS if is_in_doubt else None
             self._first = self.rounds.proposed(lambda: self._scanner.loud([], most=most))
         self.rounds.take_up(self._first)
@@ -93,7 +94,7 @@ class Search:
             self._first = self._scanner.loudest()
             self._noise_waits = any(noise.explains_excess(residual, t) for t in self._first)
         if not self._noise_waits:
-            self._about_noise = noise.settle_noise(residual, settings, runner, self._model)
+            self._about_noise = noise.measure_noise(residual, settings, runner, self._instrument)
             self._scanner = Scanner(residual, self.family, settings, runner)
 
     @property
@@ -108,7 +109,7 @@ class Search:
     def finish(self) -> SearchResult:
         """Find the other sources, and fit all together."""
         self._find_loud_sources()
-        about_noise = self._settle_noise_again()
+        about_noise = self._measure_noise_again()
         warnings = self.residual.warnings + about_noise
         self._find_faint_sources()
         detections = self._final_fit()
@@ -130,7 +131,7 @@ class Search:
         )
 
     def _loop(self, scan: Callable[[], list[Trigger]] = list, to_the_end: bool = True) -> None:
-        """Scan, fit, decide and subtract, until there is no new trigger and all have settled.
+        """Scan, fit, subtract and decide, until no trigger is new and no fit needs another round.
 
         New triggers join the rounds as they come to light, so few rounds wait on one source and
         many workers stay busy. Unless it goes `to_the_end`, fits that have come to rest are left to
@@ -167,8 +168,8 @@ class Search:
         residual, rounds = self.residual, self.rounds
         if self._noise_waits:
             self._loop()
-            self._about_noise = noise.settle_noise(
-                residual, self.settings, self._runner, self._model
+            self._about_noise = noise.measure_noise(
+                residual, self.settings, self._runner, self._instrument
             )
             rounds.reopen_all()
         if self._first:
@@ -217,12 +218,12 @@ class Search:
             [candidate.source for candidate in failed],
         )  # fmt: skip
 
-    def _settle_noise_again(self) -> list[str]:
+    def _measure_noise_again(self) -> list[str]:
         """Measure the noise without the loud sources, and return the warnings about it."""
         if not (self.rounds.found or self.rounds.glitches.times):
             return self._about_noise
-        return noise.settle_again(
-            self.residual, self.settings, self._runner, self._model, self._about_noise
+        return noise.measure_again(
+            self.residual, self.settings, self._runner, self._instrument, self._about_noise
         )
 
     def _fit_slow_model(self) -> None:

@@ -41,7 +41,7 @@ def explains_excess(residual: Residual, trigger: Trigger) -> bool:
     return trigger.score > max(LOUD, _OF_EXCESS * residual.excess(w.t0, w.end - w.t0))
 
 
-def settle_noise(
+def measure_noise(
     residual: Residual, settings: Settings, runner: Runner, model: Instrument
 ) -> list[str]:
     """Whiten by the residual's own noise: its swing, and its spectrum unless the model fits.
@@ -76,7 +76,7 @@ def settle_noise(
     return [warning]
 
 
-def settle_again(
+def measure_again(
     residual: Residual, settings: Settings, runner: Runner, model: Instrument, earlier: list[str]
 ) -> list[str]:
     """Do the same once the loud sources and glitches are gone; `earlier` are the warnings so far.
@@ -86,7 +86,7 @@ def settle_again(
     """
     w = residual.whitener
     if not w.weighting.ringing or w.instrument is model or w.n * w.dt < _LONG:
-        return settle_noise(residual, settings, runner, model)
+        return measure_noise(residual, settings, runner, model)
     residual.use_noise(w.instrument, None)
     spectrum, swing = residual.spectrum(), residual.measured_swing()
     residual.use_noise(spectrum.corrected(residual.whitener) if spectrum else w.instrument, swing)

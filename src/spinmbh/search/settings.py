@@ -56,7 +56,7 @@ class Settings:
     preset
         "paper" runs the paper's genetic algorithm, with no gradient steps.
     separation
-        "subtract" takes each source out of the data before the next is sought. "split" first
+        "subtract" fits each source to all the data, less the sources found so far. "split" first
         cuts the data in time at each merger and searches the parts apart.
     noise
         "model" keeps the instrument's spectrum if it fits the data; "estimate" always measures it.

@@ -117,7 +117,7 @@ class Rounds:
             self._fresh.append(self._candidate(trigger, relative, by_trigger))
 
     def advance(self) -> bool:
-        """Run one round. Return False if every source had settled already."""
+        """Run one round. Return False if no candidate needed one."""
         if not (active := self._fresh + [c for c in self.found if c.open]):
             return False
         self._round(active)

@@ -14,7 +14,7 @@ LOUD = 200.0
 
 
 class Trigger(NamedTuple):
-    """A track of some family, and its squared SNR by a chirp without precession."""
+    """A track of some family, and its squared SNR by a scan's chirp or by a fit."""
 
     track: Any
     score: float
