@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from mergers import HEAVY, LIGHT, PRECESSING, at_snr, kick_of, simulated, with_kicks
 
-from spinmbh import Prior, Settings
+from spinmbh import Prior, Settings, Source, simulate
 from spinmbh.data.residual import Residual
 from spinmbh.families.base import family_named
 from spinmbh.families.phenomt.track import PhenomTrack
@@ -53,6 +53,19 @@ def test_a_scan_reports_a_loud_kick_as_a_glitch_and_leaves_the_residual_alone(wa
     assert not triggers
     assert glitches[0].moment == pytest.approx(kick.time, abs=60)
     assert (residual.series - before).norm() == 0
+
+
+def test_an_abrupt_end_that_outshines_its_inspiral_is_no_glitch():
+    directions = (1.09, 3.72, 1.616, 2.999, 2.194, 0.063)
+    place = (46224375.5, 8.43e10, -0.198, 1.027)
+    source = Source(4386301.1, 2958269.3, *place, 0.122, 0.978, *directions, 2.927)
+    family, data = family_named("mldc"), simulate(source, n=14400, dt=60.0, t0=527 * DAY, rng=1)
+    settings = Settings().following(family)
+    with Runner.open(1) as runner:
+        scanner = Scanner(Residual(data, settings.band), family, settings, runner)
+        triggers, glitches = scanner.loud([])
+    assert not glitches
+    assert triggers[0].track.end == pytest.approx(source.coalescence_time, abs=7200)
 
 
 def test_a_trigger_that_outlives_its_merger_is_not_proposed_again():

@@ -26,6 +26,10 @@ from spinmbh.parallel.journal import Record
 from spinmbh.search.fit.convergence import CLOSE, TOLERANCE
 from spinmbh.search.settings import Settings
 
+#: A solution is refined again if its own peak has moved by this much ln L, as happens when a
+#: neighbour is subtracted. The joint fit takes up what is less.
+_MOVED = 10.0
+
 
 @lru_cache(maxsize=8)
 def _heterodyne(
@@ -59,14 +63,20 @@ class _Climb(NamedTuple):
     ----------
     states, log_l, is_newcomer
         Of the distinct modes, best first. A newcomer has started from no known mode.
-    own_peak
-        The ln L to which the first start has climbed. That is the best solution, if there is one.
+    before, after
+        The ln L of the first start, which is the best solution if there is one, and of its peak.
     """
 
     states: Floats
     log_l: Floats
     is_newcomer: Booleans
-    own_peak: float
+    before: float
+    after: float
+
+    @property
+    def beats_solution(self) -> bool:
+        """Whether another peak is higher than the best solution's, or its own has moved far."""
+        return bool(self.log_l[0] > min(self.after + TOLERANCE, self.before + _MOVED))
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,10 +194,8 @@ class FollowUp:
 
         penalty = self.occam_penalty(coordinates, whole, climb.states, climb.log_l)
         squared_significance = 2 * best_log_l - penalty
-        # What the best solution's own peak has moved is left to the joint fit.
-        is_better = is_first or best_log_l > climb.own_peak + TOLERANCE
         source, signal = self.source, None
-        if is_better and squared_significance > least**2:
+        if squared_significance > least**2 and (is_first or climb.beats_solution):
             start = whole.source_of(heterodyne.held(optimiser, whole, best, steps))
             source, _, _, signal = refined(self.excerpt, heterodyne, optimiser, start, steps)
 
@@ -220,6 +228,7 @@ class FollowUp:
         highest = starts[optimiser.log_l(whole, starts).argmax()]
         starts = np.vstack([starts, heterodyne.neighbours(optimiser, whole, highest, steps)])
         log_l = optimiser.log_l(whole, starts)
+        before = log_l[0]
         log_l[: len(known)] += TOLERANCE  # a known mode keeps its place when it is found again
         distinct = distinct_modes(coordinates, whole, starts, log_l, most, np.inf)
         chosen = np.union1d(distinct, [0]) if len(known) else np.sort(distinct)
@@ -228,7 +237,7 @@ class FollowUp:
         )
         modes = distinct_modes(coordinates, whole, states, log_l, most, self.margin)
         is_newcomer = chosen[modes] >= len(known)
-        return _Climb(states[modes], log_l[modes], is_newcomer, own_peak=log_l[0])
+        return _Climb(states[modes], log_l[modes], is_newcomer, before, after=log_l[0])
 
     def log_evidences(
         self, coordinates: Coordinates, whole: Any, states: Floats, log_l: Floats
