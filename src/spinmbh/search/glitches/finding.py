@@ -30,7 +30,7 @@ _MOST_GATES, _GATES_REACH = 8, 6e4
 #: A glitch is alone if, within this time of it, it leaves less than this share of its own squared
 #: SNR, beyond so many standard deviations of the noise's. A merger has a quarter or more in its
 #: inspiral.
-_ALONE_REACH, ALONE_SHARE, _ALONE_ERRORS = 3600.0, 0.1, 3.0
+_ALONE_REACH, _ALONE_SHARE, _ALONE_ERRORS = 3600.0, 0.1, 3.0
 #: A glitch is sought within this many seconds of a merger at least. A slow kick reaches that far.
 _BESIDE = 1e4
 #: Within so many M of the peak, it must have this share of the merger's squared SNR. That is the
@@ -80,7 +80,7 @@ def left_beside(whitener: Whitener, series: Whitened, glitch: Glitch) -> float:
 
 def is_alone(whitener: Whitener, series: Whitened, glitch: Glitch) -> bool:
     """Whether a glitch explains nearly all the power about it."""
-    return left_beside(whitener, series, glitch) < ALONE_SHARE * glitch.score
+    return left_beside(whitener, series, glitch) < _ALONE_SHARE * glitch.score
 
 
 def may_remove(residual: Residual, moment: float) -> bool:

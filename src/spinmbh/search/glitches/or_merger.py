@@ -3,22 +3,11 @@
 A merger can be as brief as a glitch, so the two models are fitted side by side.
 """
 
-import numpy as np
-
 from spinmbh.data.residual import Residual
 from spinmbh.data.whitened import Whitened
-from spinmbh.data.whitening import Whitener
-from spinmbh.model.constants import DAY
 from spinmbh.model.source import Source
 from spinmbh.model.track import AnyTrack
-from spinmbh.search.glitches.finding import (
-    ALONE_SHARE,
-    FAINTEST,
-    Glitch,
-    glitch_near,
-    is_alone,
-    may_remove,
-)
+from spinmbh.search.glitches.finding import Glitch, glitch_near, is_alone, may_remove
 from spinmbh.search.glitches.shapes import HALF_WIDTH
 from spinmbh.search.scans.trigger import LOUD, Trigger
 
@@ -32,25 +21,9 @@ _MORE_FREEDOM = 2.0 * 10
 
 def plain_glitch(residual: Residual, series: Whitened, trigger: Trigger) -> Glitch | None:
     """Return a glitch that explains a trigger far better than a merger's fit could."""
-    w = residual.whitener
     factor = _LIKELY_GLITCH if trigger.score > LOUD else _PLAIN_GLITCH
     glitch = _glitch_at(residual, series, trigger.track, factor * trigger.score)
-    if glitch is None or not is_alone(w, series, glitch):
-        return None
-    # An abrupt end looks just like a glitch, and only the inspiral before it tells them apart.
-    inspiral = _score_before(w, series, trigger.track, glitch.moment - HALF_WIDTH)
-    return glitch if inspiral < max(FAINTEST, ALONE_SHARE * trigger.score) else None
-
-
-def _score_before(whitener: Whitener, series: Whitened, track: AnyTrack, time: float) -> float:
-    """The squared SNR of a track's chirp in the day before a time, in A and E together."""
-    w, part = whitener, whitener.samples_between(time - DAY, time)
-    t = w.t0 + w.dt * np.arange(part.start, part.stop)
-    if not t.size:
-        return 0.0
-    chirp = w.gain(track.frequency(t)) * track.amplitude(t) * np.exp(1j * track.phase(t))
-    matches = w.main_band(series, part.start, part.stop) @ chirp.conj()
-    return float(2 * np.sum(np.abs(matches) ** 2) / (np.sum(np.abs(chirp) ** 2) + 1e-300))
+    return glitch if glitch and is_alone(residual.whitener, series, glitch) else None
 
 
 def glitch_behind(residual: Residual, track: AnyTrack, source: Source) -> Glitch | None:

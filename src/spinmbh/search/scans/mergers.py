@@ -11,6 +11,7 @@ from spinmbh.model.constants import DAY
 from spinmbh.model.prior import Prior
 from spinmbh.model.track import AnyTrack
 from spinmbh.parallel.runner import Runner
+from spinmbh.search.glitches.shapes import HALF_WIDTH
 from spinmbh.search.scans import bank_scan, gap_scan
 from spinmbh.search.scans.sieve import Sieve
 from spinmbh.search.scans.trigger import LOUD, Trigger
@@ -86,11 +87,17 @@ class MergerScan:
         self._gap_scores[live] = [score for _, score in chirps]
         return [Trigger(self._bank.track_like(w, c), score) for c, score in chirps if score > least]
 
-    def untried(self, residual: Residual) -> Whitened:
+    def ending_at(self, residual: Residual, moment: float) -> list[Trigger]:
+        """Return the best chirp that ends near a glitch's moment, as if that were left out."""
+        series = self.untried(residual, (moment - HALF_WIDTH, moment + HALF_WIDTH))
+        span = moment + np.array([[-DAY / 4, DAY / 4]])
+        return self._sieve.sift(residual.whitener, series, span, 0.0)[0]
+
+    def untried(self, residual: Residual, *further: tuple[float, float]) -> Whitened:
         """Return the residual with zeros where triggers were tried, so a span gives its next."""
         series, w = residual.series, residual.whitener
         blanked = Whitened(series.base.copy(), series.upper)
-        for times in self._blanked:
+        for times in (*self._blanked, *further):
             blanked.base[:, w.bands[0].samples_between(*times)] = 0
             for index, band in enumerate(w.bands[1:], 1):
                 part = band.samples_between(*times)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from spinmbh.data.residual import Residual
+from spinmbh.data.whitened import Whitened
 from spinmbh.families.base import Family
 from spinmbh.likelihood.bank import BLOCK_LENGTHS, TriggerStatistics
 from spinmbh.model.constants import DAY
@@ -29,6 +30,9 @@ _FAR_LOUDER = 10.0
 #: A scan that finds only triggers that were tried is repeated this many times at most.
 #: By then each has had its last day blanked.
 _MOST_REPEATS = 2
+#: A chirp that ends at a glitch is real if it has this share of the glitch's squared SNR. Their
+#: ringing gives chirps less than that.
+_LEAST_INSPIRAL = 0.02
 #: A loud binary sets off many of the pre-merger chirps, of which the best few lead to its peak.
 _LOUD_CHIRPS = 3
 #: The background's sample needs the fine bank's scores for so far below the cut. That more than
@@ -122,12 +126,12 @@ class Scanner:
         for _ in range(_MOST_REPEATS + 1):
             series = self.mergers.untried(self._residual)
             triggers = self.mergers.triggers(self._residual, series, least)
-            triggers = loudest_first(t for t in triggers if not self._is_avoided(t))
+            triggers = [trigger for trigger in triggers if not self._is_avoided(trigger)]
+            triggers, glitches = self._told_from_glitches(series, triggers)
+            if glitches:
+                return Proposal([], glitches)
             louder = [*triggers, *moving]
             ready = [t for t in triggers if not any(self._waits(t, other) for other in louder)]
-            tried = self._runner.each(partial(plain_glitch, self._residual, series), triggers)
-            if glitches := [glitch for glitch in tried if glitch is not None]:
-                return Proposal([], glitches)
             if not ready:
                 break
             if least >= LOUD and (pre_mergers := self._pre_mergers_instead(ready, known)):
@@ -135,6 +139,26 @@ class Scanner:
             if found := [trigger for trigger in ready[:most] if self.mergers.set_aside(trigger)]:
                 return Proposal(found, [])
         return Proposal([], [])
+
+    def _told_from_glitches(self, series: Whitened, triggers: list[Trigger]) -> Proposal:
+        """Those that need a fit, loudest first, and the glitches that plainly explain the others.
+
+        An abrupt end looks like a glitch that is no kick, and may set off a wrong template. Only
+        the inspiral before it tells them apart.
+        """
+        residual, kept, glitches = self._residual, [], []
+        plain = self._runner.each(partial(plain_glitch, residual, series), triggers)
+        for trigger, glitch in zip(triggers, plain, strict=True):
+            if glitch is None:
+                kept.append(trigger)
+                continue
+            least = max(self.cut, _LEAST_INSPIRAL * glitch.score)
+            chirps = [] if glitch.kick else self.mergers.ending_at(residual, glitch.moment)
+            if inspirals := [chirp for chirp in chirps if chirp.score > least]:
+                kept += inspirals
+            else:
+                glitches.append(glitch)
+        return Proposal(loudest_first(kept), glitches)
 
     def _waits(self, trigger: Trigger, other: Trigger) -> bool:
         """Whether a trigger may only be a part of another, and so waits until that is gone."""
