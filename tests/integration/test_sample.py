@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import h5py
 import numpy as np
+import pp_plot
 import pytest
 from results import EARLY, LATE
 
@@ -222,3 +223,8 @@ def test_an_empty_catalogue_gives_an_empty_file(searched, tmp_path):
 def test_bad_arguments_are_refused_by_name(searched, change, cause):
     with pytest.raises(InputError, match=cause):
         spinmbh.sample(**{"data": searched[1], "result": searched[2], **change})
+
+
+@pytest.mark.long
+def test_a_faint_pre_merger_inspirals_chains_follow_the_full_response():
+    assert pp_plot.trial(10, 44200, 100, blind=False)["response_error"] < 0.5

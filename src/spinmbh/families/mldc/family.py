@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from spinmbh._types import Floats
+from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.preparation import DEFAULT_BAND, Preparation
 from spinmbh.data.residual import Residual
 from spinmbh.data.tdi import TDIData
@@ -13,6 +14,7 @@ from spinmbh.families.mldc.bank import InspiralBank
 from spinmbh.families.mldc.heterodyne import InspiralHeterodyne, nodes_of, track_of
 from spinmbh.families.mldc.model import InspiralModel
 from spinmbh.families.mldc.wide_band import WideBandLikelihood
+from spinmbh.fitting.first_chains import OneSource
 from spinmbh.fitting.heterodyne import Heterodyne, StagedLikelihood
 from spinmbh.fitting.tactics import Tactics
 from spinmbh.model.chirp import Chirp
@@ -72,6 +74,11 @@ class InspiralFamily(InspiralModel, Family):
         self, whitener: Whitener, prior: Prior, source: Source, snr: float, loose: bool = False
     ) -> Heterodyne:
         return InspiralHeterodyne.about(whitener, prior, source, snr, loose=loose)
+
+    def one_source(self, excerpt: Excerpt, prior: Prior, source: Source, snr: float) -> OneSource:
+        """Chains roam far, where the search's nodes would triple a faint source's error in ln L."""
+        heterodyne = InspiralHeterodyne.about(excerpt.whitener, prior, source, snr, coarsest=1.0)
+        return OneSource(excerpt, heterodyne, snr, self.fast_error * snr**2)
 
     def fisher(self, whitener: Whitener, source: Source, nodes: Any = None) -> Floats:
         return super().fisher(whitener, source, nodes or nodes_of(whitener, source))

@@ -71,11 +71,13 @@ class InspiralHeterodyne(Heterodyne):
         whole is no finer than the stages.
     loose
         Whether the signal may well stop far from there.
+    coarsest
+        The nodes' greatest spacing in u, over η.
     """
 
     def __init__(
         self, whitener: Whitener, prior: Prior, track: Chirp, snr: float, end: float | None,
-        loose: bool = False,
+        loose: bool = False, coarsest: float = _COARSE_STEP,
     ) -> None:  # fmt: skip
         self.track = track
         slack = track.unit * (_SLACK[1] if loose else float(np.clip(100 / snr, *_SLACK)))
@@ -90,7 +92,7 @@ class InspiralHeterodyne(Heterodyne):
             top=_COARSE_TOP * last_frequency(track.mass),
         )  # fmt: skip
         if end is not None:
-            step = track.eta * min((400 / snr) ** 0.2, _COARSE_STEP)
+            step = track.eta * min((400 / snr) ** 0.2, coarsest)
             fine = Reduction(whitener, track, step, end=end, slack=slack)
         self._rough, self._fine = rough, fine
         self.coordinates = InspiralCoordinates.of(fine, prior)
@@ -104,21 +106,21 @@ class InspiralHeterodyne(Heterodyne):
     @classmethod
     def around(
         cls, whitener: Whitener, prior: Prior, row: Floats, snr: float, end: float,
-        loose: bool = False,
+        loose: bool = False, coarsest: float = _COARSE_STEP,
     ) -> InspiralHeterodyne:  # fmt: skip
         """Return the heterodyne about a state whose signal stops at a barycentric time, or NaN."""
         track = track_of_state(row, whitener.instrument.orbit, whitener.end)
         at_lisa = end + track.arrival - row[state.COALESCENCE] if np.isfinite(end) else track.end
-        return cls(whitener, prior, track, snr, at_lisa, loose)
+        return cls(whitener, prior, track, snr, at_lisa, loose, coarsest)
 
     @classmethod
     def about(
         cls, whitener: Whitener, prior: Prior, source: Source, snr: float,
-        loose: bool = False,
+        loose: bool = False, coarsest: float = _COARSE_STEP,
     ) -> InspiralHeterodyne:  # fmt: skip
         """Return the heterodyne about a source."""
         row, end = Waveform(source).late_state(whitener.end), Waveform(source).end_time
-        return cls.around(whitener, prior, row, snr, end, loose)
+        return cls.around(whitener, prior, row, snr, end, loose, coarsest)
 
     def states_of(self, source: Source) -> tuple[Floats, Floats]:
         """Return a source as one state with its last sample held, and its amplitude."""
