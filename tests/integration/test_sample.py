@@ -225,6 +225,5 @@ def test_bad_arguments_are_refused_by_name(searched, change, cause):
         spinmbh.sample(**{"data": searched[1], "result": searched[2], **change})
 
 
-@pytest.mark.long
 def test_a_faint_pre_merger_inspirals_chains_follow_the_full_response():
     assert pp_plot.trial(10, 44200, 100, blind=False)["response_error"] < 0.5
