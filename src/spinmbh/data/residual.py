@@ -16,6 +16,7 @@ from spinmbh.data.preparation import Preparation
 from spinmbh.data.seasons import measured_swing
 from spinmbh.data.swing import Swing
 from spinmbh.data.tdi import TDIData
+from spinmbh.data.time_frequency import Burst, TimeFrequencyMap
 from spinmbh.data.whitened import Piece, Whitened
 from spinmbh.data.whitening import Whitener
 from spinmbh.model.instrument import Instrument
@@ -125,6 +126,10 @@ class Residual:
             blocks = self._each(lambda part: w.main_band(self.series, *part), pairwise(edges))
             self._main_band = np.hstack(list(blocks))
         return self._main_band
+
+    def bursts(self) -> list[Burst]:
+        """Return the loud pixels of the main band's time-frequency map, loudest first."""
+        return TimeFrequencyMap.of(self.whitener, self.main_band).bursts()
 
     def spectrum(self) -> Spectrum | None:
         """Return the residual's spectrum; None if it has no noise."""

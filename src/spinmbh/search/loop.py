@@ -14,7 +14,6 @@ import numpy as np
 
 from spinmbh.data.residual import Residual
 from spinmbh.data.tdi import TDIData
-from spinmbh.data.time_frequency import Burst, TimeFrequencyMap
 from spinmbh.families.base import Family
 from spinmbh.parallel.runner import Runner
 from spinmbh.search import background, catalogue, diagnosis, noise
@@ -101,10 +100,7 @@ class Search:
     def is_quiet(self) -> bool:
         """Whether nothing loud is there, for this family or for another."""
         has_signal = self.rounds.found or self.family.may_hide_source(self.residual)
-        return not (has_signal or self._bursts())
-
-    def _bursts(self) -> list[Burst]:
-        return TimeFrequencyMap.of(self.residual.whitener, self.residual.main_band).bursts()
+        return not (has_signal or self.residual.bursts())
 
     def finish(self) -> SearchResult:
         """Find the other sources, and fit all together."""
@@ -147,7 +143,7 @@ class Search:
 
     def _loud_triggers(self) -> list[Trigger]:
         rounds, scanner = self.rounds, self._scanner
-        scanner.mergers.uncover(rounds.settled)
+        scanner.mergers.uncover(rounds.closed)
         return rounds.proposed(lambda: scanner.loud(rounds.known, rounds.moving))
 
     def _faint_triggers(self) -> list[Trigger]:
@@ -160,7 +156,7 @@ class Search:
             self._scanned_beside, triggers = found, scanner.pre_mergers(rounds.known)
         # The mergers' bank rings at a plain pre-merger source's inspiral, and waits for its fit.
         held = [Trigger(t.track, np.inf) for t in triggers if t.score > self.settings.threshold**2]
-        scanner.mergers.uncover(rounds.settled)
+        scanner.mergers.uncover(rounds.closed)
         return triggers + rounds.proposed(lambda: scanner.faint(rounds.known, rounds.moving + held))
 
     def _find_loud_sources(self) -> None:
@@ -214,7 +210,7 @@ class Search:
         warnings = [failures.warning_about(c, c in rounds.found) for c in failed]
         warnings += diagnosis.of_vetoed([c.trigger for c in rounds.vetoed], detections)
         return warnings + diagnosis.of_residual(
-            residual, self._reported, self.settings, self._bursts(), detections,
+            residual, self._reported, self.settings, residual.bursts(), detections,
             [candidate.source for candidate in failed],
         )  # fmt: skip
 

@@ -8,7 +8,6 @@ from itertools import product
 import numpy as np
 
 from spinmbh.data.residual import Residual
-from spinmbh.data.time_frequency import TimeFrequencyMap
 from spinmbh.families.base import Family
 from spinmbh.model.constants import DAY
 from spinmbh.model.source import Source
@@ -89,7 +88,7 @@ class Rounds:
         return [candidate.trigger for candidate in self._fresh + moving]
 
     @property
-    def settled(self) -> list[Trigger]:
+    def closed(self) -> list[Trigger]:
         """The same of sources that get no more rounds."""
         return [candidate.trigger for candidate in self.found if not candidate.open]
 
@@ -179,7 +178,7 @@ class Rounds:
         """The times at which a first fit's data may begin: each merger, if they are split there."""
         if self._settings.separation != "split" or all(c.source for c in active):
             return []
-        bursts = TimeFrequencyMap.of(self._residual.whitener, self._residual.main_band).bursts()
+        bursts = self._residual.bursts()
         return [burst.time for burst in bursts] + [c.track.end for c in (*active, *self.found)]
 
     def _begin(self, candidate: Candidate, cuts: list[float]) -> float:

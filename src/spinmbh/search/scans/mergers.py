@@ -124,7 +124,7 @@ class MergerScan:
         return not repeats
 
     def uncover(self, sources: list[Trigger]) -> None:
-        """Look close beside these sources, whose fits have settled.
+        """Look close beside these sources, whose fits get no more rounds.
 
         A heavy merger's trigger has blanked hours, in which another binary may merge.
         """
