@@ -33,6 +33,16 @@ typedef struct {
 typedef int Polarizations(const Model *model, const Binary *binary, const double *times, size_t n,
                           double *strain);
 
+/* What one binary's strain is made of at a time; families/phenomt/distortions.py distorts it. */
+typedef struct {
+    double harmonics[HARMONICS][2]; /* in the co-precessing frame, as `harmonics_at` gives them */
+    double orbit[2];                /* exp(−iφ) of the orbital phase */
+    double observer[4];             /* the spinor of phenomt_precession.h */
+    double total[4];                /* that of half a turn about Ĵ, in the co-precessing frame */
+} Anatomy;
+typedef int Dissect(const Model *model, const Binary *binary, const double *times, size_t n,
+                    Anatomy *out);
+
 /* The dominant harmonic of n binaries at k times each, in their co-precessing frames. */
 typedef struct { double phase, angular_frequency, amplitude; } Chirp;
 typedef void Chirps(const Binary *binaries, size_t n, const double *times, size_t k, Chirp *out);
@@ -97,6 +107,7 @@ typedef int FitHeterodyned(const Model *model, const Heterodyned *data, const Bi
 /* The kernels that return an int return −1 when memory runs out. */
 typedef struct {
     Polarizations *polarizations;
+    Dissect *dissect;
     Chirps *chirps;
     Carry *carry;
     FitHeterodyned *fit;

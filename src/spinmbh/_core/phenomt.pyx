@@ -15,6 +15,8 @@ cdef extern from "phenomt.h" nogil:
 
     ctypedef struct Binary:
         pass
+    ctypedef struct Anatomy:
+        pass
     ctypedef struct Chirp:
         pass
     ctypedef struct Carried:
@@ -46,6 +48,8 @@ cdef extern from "phenomt.h" nogil:
     ctypedef struct PhenomKernels:
         int (*polarizations)(const Model *, const Binary *, const double *, size_t,
                              double *) noexcept nogil
+        int (*dissect)(const Model *, const Binary *, const double *, size_t,
+                       Anatomy *) noexcept nogil
         void (*chirps)(const Binary *, size_t, const double *, size_t, Chirp *) noexcept nogil
         int (*carry)(const Model *, const Binary *, size_t, double, Carried *) noexcept nogil
         int (*fit)(const Model *, const Heterodyned *, const Binary *, size_t, Quadratic *,
@@ -90,6 +94,21 @@ def polarizations(model, const double[::1] state, const double[::1] times):
             &m, <const Binary *> &state[0], &times[0], times.shape[0], &out[0])
     check(status)
     return strain
+
+
+def dissect(model, const double[::1] state, const double[::1] times):
+    """Return one binary's `Anatomy` at each time, as a row of complex numbers."""
+    cdef Model m = as_model(model)
+    cdef const PhenomKernels *kernels = active()
+    cdef int status
+    require(state.shape[0] * sizeof(double) == sizeof(Binary))
+    result = np.empty((times.shape[0], sizeof(Anatomy) // sizeof(double)))
+    cdef double[:, ::1] out = result
+    with nogil:
+        status = kernels.dissect(
+            &m, <const Binary *> &state[0], &times[0], times.shape[0], <Anatomy *> &out[0, 0])
+    check(status)
+    return result.view(complex)
 
 
 def chirps(const double[:, ::1] states, const double[::1] times):

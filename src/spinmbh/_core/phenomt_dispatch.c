@@ -5,11 +5,12 @@
 
 #define DEFINE_KERNELS(isa)                                                                   \
     Polarizations polarizations_##isa;                                                        \
+    Dissect dissect_##isa;                                                                    \
     Chirps chirps_##isa;                                                                      \
     Carry carry_##isa;                                                                        \
     FitHeterodyned fit_heterodyned_##isa;                                                     \
-    static const PhenomKernels isa = {polarizations_##isa, chirps_##isa, carry_##isa,         \
-                                      fit_heterodyned_##isa};
+    static const PhenomKernels isa = {polarizations_##isa, dissect_##isa, chirps_##isa,       \
+                                      carry_##isa, fit_heterodyned_##isa};
 
 DEFINE_KERNELS(baseline)
 #ifdef HAVE_X86_KERNELS

@@ -1,21 +1,59 @@
 /* The IMRPhenomT family at the barycentre: the sum over harmonics of phenomt_waveform.h. */
 #include "phenomt_waveform.h"
 
-int KERNEL(polarizations)(const Model *model, const Binary *binary, const double *times, size_t n,
-                          double *strain)
+/* Every lane holds the same binary, and takes a time of its own. */
+static int set_one_waveform(Waveform *w, const Model *model, const Binary *binary,
+                            const double *times, size_t n)
 {
-    /* Every lane holds the same binary, and takes a time of its own. */
     const Binaries b = binaries_from(binary, 1);
     double first = binary->arrival;
     for (size_t i = 0; i < n; i++) first = times[i] < first ? times[i] : first;
+    return set_waveform(w, model, &b, (first - b.arrival) / b.mass);
+}
+
+/* The first of n times, from the peak and in units of the mass. Spare lanes repeat the last. */
+INLINE Lane ages_at(const Binary *binary, const double *times, size_t n)
+{
+    Lane t;
+    EACH_LANE(l) t[l] = times[(size_t)l < n ? (size_t)l : n - 1];
+    return (t - binary->arrival) / binary->mass;
+}
+
+int KERNEL(polarizations)(const Model *model, const Binary *binary, const double *times, size_t n,
+                          double *strain)
+{
     Waveform w = {0};
-    if (set_waveform(&w, model, &b, (first - b.arrival) / b.mass)) return -1;
+    if (set_one_waveform(&w, model, binary, times, n)) return -1;
     for (size_t i = 0; i < n; i += LANES) {
-        Lane t;
-        EACH_LANE(l) t[l] = times[i + l < n ? i + l : n - 1];
-        const Complex h = strain_of_model(&w, (t - b.arrival) / b.mass, model->harmonics);
+        const Complex h = strain_of_model(&w, ages_at(binary, times + i, n - i), model->harmonics);
         EACH_LANE(l)
             if (i + l < n) strain[2 * (i + l)] = h.re[l], strain[2 * (i + l) + 1] = h.im[l];
+    }
+    free(w.precession.knots);
+    return 0;
+}
+
+int KERNEL(dissect)(const Model *model, const Binary *binary, const double *times, size_t n,
+                    Anatomy *out)
+{
+    Waveform w = {0};
+    if (set_one_waveform(&w, model, binary, times, n)) return -1;
+    for (size_t i = 0; i < n; i += LANES) {
+        const Lane t = ages_at(binary, times + i, n - i);
+        struct { Complex harmonics[HARMONICS], orbit; Spinor observer, total; } parts;
+        Lane frequency;
+        harmonics_at(&w, t, model->harmonics, parts.harmonics);
+        parts.orbit = phasor(-(dominant_phase(&w.dominant, t, &frequency) / 2 + w.phase_offset));
+        parts.observer = w.observer, parts.total = (Spinor){{all(0), all(1)}, {all(0), all(0)}};
+        if (w.precessing) {
+            const Spinor frame = coprecessing_frame(&w, t);
+            const Spinor half_turn = rotation(w.total_direction, all(PI));
+            parts.observer = composed(frame, w.observer);
+            parts.total = composed(composed(frame, half_turn), inverted(frame));
+        }
+        EACH_LANE(l)
+            for (size_t field = 0; i + l < n && field < sizeof *out / sizeof(double); field++)
+                ((double *)(out + i + l))[field] = ((const Lane *)&parts)[field][l];
     }
     free(w.precession.knots);
     return 0;

@@ -31,11 +31,12 @@ _PRIOR_HELP = {
     "spin": "of either body",
     "coalescence_time": "in seconds (default: from the start to 112 days after the end)",
     "distance": "in parsecs; only posteriors use it",
-    "total_mass": "m1 + m2 (default: 1e5 3e7 with a merger, unless --mass1 is given)",
+    "total_mass": "m1 + m2 (default: 1e4 1e8 with a merger, unless --mass1 is given)",
 }
 _SETTINGS_HELP = {
     "waveform": "mldc, IMRPhenomT, IMRPhenomTHM, IMRPhenomTP, IMRPhenomTPHM, another package's or, "
     "with the extra [lal], an approximant of LALSimulation; auto chooses from the data",
+    "waveform_error": "allow for signals that differ from the waveform, or not",
     "effort": "scales the templates spent on each source",
     "preset": "paper: the paper's genetic algorithm, with no gradient steps",
     "separation": "subtract sources one by one, or first split the data in time",

@@ -29,7 +29,7 @@ from spinmbh.likelihood.exact import ExactLikelihood
 from spinmbh.model.constants import DAY
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.prior import Prior
-from spinmbh.model.source import MLDC, Source
+from spinmbh.model.source import MLDC, Source, size_of
 from spinmbh.model.track import AnyTrack
 from spinmbh.model.waveform import ExactModel, is_installed, model_named
 
@@ -144,12 +144,16 @@ class Family(ExactModel):
     def one_source(self, excerpt: Excerpt, prior: Prior, source: Source, snr: float) -> OneSource:
         """Return what Markov chains about a source need."""
         heterodyne = self.about_source(excerpt.whitener, prior, source, snr)
-        return OneSource(excerpt, heterodyne, snr, self.fast_error * snr**2)
+        return OneSource(excerpt, heterodyne, snr, self.fast_error * snr**2, size_of(source))
 
     def fisher(self, whitener: Whitener, source: Source, nodes: Any = None) -> Floats:
         """Return ⟨∂h, ∂h⟩ over the 15 parameters, on a heterodyne's `nodes` if any are at hand."""
         nodes = nodes or self.about_source(whitener, self.prior, source, _FISHER_SNR).nodes
         return fisher.matrix(nodes, source.to_array())
+
+    def fisher_with_error(self, whitener: Whitener, source: Source, heterodyne: Heterodyne) -> Floats:
+        """Return the same with the error of a corrected source's waveform integrated out."""
+        return fisher.matrix(heterodyne.with_error(heterodyne.nodes, source), source.to_array())
 
     def whole_likelihood(
         self, data: TDIData, band: Sequence[float], workers: int

@@ -41,7 +41,7 @@ class References:
         for index in np.unique(nearest):
             own = nearest == index
             products[own] = self.likelihoods[index].products(states[own])[:, NORMAL_EQUATIONS]
-        return products, self.offsets[nearest]
+        return products, (self.offsets + [each.offset for each in self.likelihoods])[nearest]
 
     def log_likelihood(self, states: Floats, amplitudes: Complexes) -> Floats:
         """Return ln L at given distances and phases."""
@@ -52,14 +52,10 @@ class References:
 
 @dataclass(frozen=True, eq=False)
 class Density:
-    """The prior times the likelihood, with distance and phase integrated out.
-
-    One that `is_scale_free` is uniform in ln m₁ and ln(m₁/m₂) instead, and is not normalised.
-    """
+    """The prior times the likelihood, with distance and phase integrated out."""
 
     coordinates: Any
     references: References
-    is_scale_free: bool = False
 
     def _amplitudes(self, products: Floats, states: Floats) -> Amplitudes:
         sizes = self.coordinates.amplitudes_at_a_parsec(states)
@@ -79,9 +75,6 @@ class Density:
         """Return ln of the tempered density. At a temperature of 1 its integral is the evidence."""
         values = np.full(len(points), -np.inf)
         allowed, states, log_prior = self.coordinates.placed(points)
-        if allowed.size and self.is_scale_free:
-            bounded = self.coordinates.bounded_values(states)
-            log_prior -= np.log(bounded["mass1"] * bounded["mass_ratio"])[:, 0]
         if allowed.size:
             values[allowed] = log_prior + inverse_temperature * self.log_likelihood(states)
         return values

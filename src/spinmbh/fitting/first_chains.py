@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from spinmbh._types import Floats
+from spinmbh._types import Complexes, Floats
 from spinmbh.data.excerpt import Excerpt
 from spinmbh.errors import InputError
+from spinmbh.fitting.correction import Reference
 from spinmbh.fitting.density import Density, References
 from spinmbh.fitting.heterodyne import Heterodyne
 from spinmbh.fitting.levenberg_marquardt import Optimiser
@@ -18,7 +19,7 @@ from spinmbh.fitting.priors import UNCONSTRAINED, widened
 from spinmbh.mcmc.mixture import Mixture
 from spinmbh.mcmc.start import Start, first_inverse_temperature, first_walkers
 from spinmbh.model.prior import Prior
-from spinmbh.model.source import Source
+from spinmbh.model.source import Source, size_of
 
 #: Peaks this far below the best in ln L are left out, and so are any beyond this number.
 _MARGIN, _MOST_PEAKS = 12.0, 24
@@ -27,6 +28,8 @@ _MIRRORED, _ITERATIONS = 3, 15
 #: Where the fast templates' error is more than negligible, a peak whose bearing is this far from
 #: every reference's gets its own.
 _NEGLIGIBLE, _FAR, _MOST_REFERENCES = 0.1, 0.4, 12
+#: What another mode loses in ln L to the best one's distortions, for each unit of SNR and size.
+_FOREIGN = 0.2
 #: In ln L: more than noise can add to a fit by going beyond the prior.
 _NOTABLE_SHORTFALL = 10.0
 #: Chains take long to fill the prior from the peaks of a faint pre-merger source. So this share of
@@ -40,31 +43,57 @@ _SPREAD_POWER = 0.3
 class OneSource:
     """An excerpt with its source put back, and the heterodyne about that source.
 
-    Far from their reference, the fast templates' ln L may be out by `fast_error`.
+    Far from their reference, the fast templates' ln L may be out by `fast_error`. `error_size` is
+    that of the waveform's error.
     """
 
     excerpt: Excerpt
     heterodyne: Heterodyne
     snr: float
     fast_error: float
-
-    def log_likelihood(self, source: Source) -> float:
-        """Return ln L against noise alone, by the full response."""
-        return self.excerpt.data().log_likelihood(self.excerpt.signal(source))
+    error_size: float = 0.0
 
     def reference(self, source: Source) -> dict[str, Floats]:
-        """Return the bearing, summary and offset that make the fast templates exact there."""
-        data, signal = self.excerpt.data(), self.excerpt.signal(source)
-        whole = self.heterodyne.whole(data - signal, source)
-        states, amplitudes = self.heterodyne.states_of(source)
-        offsets = data.log_likelihood(signal) - whole.log_likelihood(states, amplitudes)
-        places = self.heterodyne.bearings(states)
-        return {"places": places, "summaries": whole.summary[None], "offsets": offsets}
+        """Return what makes the fast templates exact near a source."""
+        data, signal, heterodyne = self.excerpt.data(), self.excerpt.signal(source), self.heterodyne
+        summary = heterodyne.whole(data - signal, source).summary
+        template = heterodyne.template(heterodyne.nodes, source)
+        offset = data.log_likelihood(signal) - template @ (summary - template / 2)
+        states, amplitudes = heterodyne.states_of(source)
+        arrays = {"states": states, "amplitudes": amplitudes, "summaries": summary[None]}
+        return {**arrays, "offsets": np.array([offset])}
 
-    def references(self, places: Floats, summaries: Floats, offsets: Floats) -> References:
+    def references(self, made: Mapping[str, Floats]) -> References:
         """Return the `References` of what `reference` gave, joined end to end."""
-        likelihoods = tuple(map(self.heterodyne.nodes.with_summary, summaries))
-        return References(self.heterodyne.bearings, places, likelihoods, offsets)
+        heterodyne = self.heterodyne
+        likelihoods = list(map(heterodyne.nodes.with_summary, made["summaries"]))
+        if self.error_size:
+            templates = zip(likelihoods, made["states"], made["amplitudes"], strict=True)
+            likelihoods = [self._about(*each).likelihood(self.error_size) for each in templates]
+        places = heterodyne.bearings(made["states"])
+        return References(heterodyne.bearings, places, tuple(likelihoods), made["offsets"])
+
+    def _about(self, plain: Any, row: Floats, amplitude: complex) -> Reference:
+        return Reference(plain, self.heterodyne.coordinates, row, amplitude, self.error_size)
+
+    def excess(
+        self, references: References, states: Floats, amplitudes: Complexes, sources: list[Source]
+    ) -> Floats:
+        """Return the full response's ln L less the fast templates', at some states' `sources`.
+
+        Under the waveform's error, each has its best correction, which distorts its reference.
+        """
+        data, nodes, excess = self.excerpt.data(), self.heterodyne.nodes, []
+        rows = zip(references.nearest(states), nodes.templates(states, amplitudes), strict=True)
+        for (index, template), source in zip(rows, sources, strict=True):
+            signal, likelihood = self.excerpt.signal(source), references.likelihoods[index]
+            if self.error_size:
+                carrier, correction = likelihood.corrected_reference(template)
+                signal += self.excerpt.signal(carrier) - self.excerpt.signal(carrier.plain)
+                likelihood, template = likelihood.plain, template + correction
+            fast = template @ (likelihood.summary - template / 2) + references.offsets[index]
+            excess.append(data.log_likelihood(signal) - fast)
+        return np.array(excess)
 
     def survey(self, modes: Sequence[Source], steps: int = _ITERATIONS) -> dict[str, Floats]:
         """Return the "peaks" near some modes and their mirror images, and their references.
@@ -74,7 +103,9 @@ class OneSource:
         heterodyne, coordinates = self.heterodyne, self.heterodyne.coordinates
         optimiser, margin = Optimiser(coordinates), _MARGIN + self.fast_error
         made = [self.reference(modes[0])]
-        (whole,) = self.references(**made[0]).likelihoods
+        (whole,) = self.references(made[0]).likelihoods
+        # The best solution's distortions suit its mirror images and other modes less well.
+        margin += _FOREIGN * size_of(modes[0]) * self.snr
         held = np.vstack([heterodyne.states_of(source)[0] for source in modes])
         states = heterodyne.released(whole, held)
         unbounded = whole.fit(states).log_l.max()
@@ -86,23 +117,32 @@ class OneSource:
         states = states[
             distinct_but_for_copies(coordinates, whole, states, log_l, _MOST_PEAKS, margin)
         ]
-        for row in states if self.fast_error > _NEGLIGIBLE else ():
-            places = np.vstack([each["places"] for each in made])
+        for row in states if self.fast_error > _NEGLIGIBLE or self.error_size else ():
+            places = heterodyne.bearings(np.vstack([each["states"] for each in made]))
             apart = np.linalg.norm(heterodyne.bearings(row[None]) - places, axis=1).min()
             if apart > _FAR and len(made) < _MOST_REFERENCES:
-                peak = heterodyne.held(optimiser, whole, row, steps)
-                made.append(self.reference(whole.source_of(peak)))
+                made.append(self.reference(self._source_near(optimiser, whole, row, steps)))
         arrays = {name: np.concatenate([each[name] for each in made]) for name in made[0]}
         states = heterodyne.first_peaks(whole, states, self.snr)
-        peaks = _best_peaks(self.references(**arrays), optimiser, states, steps)
+        references = self.references(arrays)
+        peaks = _best_peaks(references, optimiser, states, steps)
+        if self.error_size:  # each reference is dear to keep
+            used = np.unique(references.nearest(peaks))
+            arrays = {name: values[used] for name, values in arrays.items()}
         return {"peaks": peaks, "shortfall": shortfall, **arrays}
+
+    def _source_near(self, optimiser: Optimiser, whole: Any, row: Floats, steps: int) -> Source:
+        if not self.error_size:
+            return whole.source_of(self.heterodyne.held(optimiser, whole, row, steps))
+        reference = self._about(whole.plain, row, whole.fit(row[None]).amplitude[0])
+        return reference.corrected(self.error_size)[0]
 
     def start(
         self, survey: Mapping[str, Floats], prior: Prior, walkers: int, rng: np.random.Generator
     ) -> Start:
         """Begin on the peaks of a survey, widening the prior if none comes near it."""
         peaks, inverse_temperature = survey["peaks"], first_inverse_temperature(self.snr)
-        references = self.references(survey["places"], survey["summaries"], survey["offsets"])
+        references = self.references(survey)
         coordinates: Any = self.heterodyne.prior_coordinates(prior, peaks, self.snr, references)
         scales = [coordinates.scale_at(references, peak, inverse_temperature) for peak in peaks]
         weights = np.full(len(peaks), 1 / len(peaks))

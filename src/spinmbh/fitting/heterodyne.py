@@ -8,11 +8,12 @@ import numpy as np
 from spinmbh._types import Complexes, Floats
 from spinmbh.data.whitened import Whitened
 from spinmbh.errors import InputError
+from spinmbh.fitting.correction import Reference
 from spinmbh.fitting.density import References
 from spinmbh.fitting.levenberg_marquardt import Optimiser
 from spinmbh.fitting.prior_coordinates import PriorCoordinates
 from spinmbh.model.prior import Prior
-from spinmbh.model.source import Source, as_parameters
+from spinmbh.model.source import Source, as_parameters, size_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +75,27 @@ class Heterodyne:
     def _reduced(self, reducer: Reducer, residual: Whitened, source: Source | None) -> Any:
         summary = reducer(residual)
         if source is not None:
-            summary += reducer.likelihood.templates(*self.states_of(source))[0]
+            summary += self.template(reducer.likelihood, source)
         return reducer.likelihood.with_summary(summary)
+
+    def template(self, likelihood: Any, source: Source) -> Floats:
+        """Return a source's fast template in a plain likelihood, with any correction."""
+        (states, amplitudes), correction = self.states_of(source), source.correction
+        template = likelihood.templates(states, amplitudes)[0]
+        if correction and correction.coefficients and likelihood.has_distortions:
+            template += likelihood.distortions(states[0], amplitudes[0], correction.table).ravel()
+        return template
+
+    def reference(self, likelihood: Any, source: Source) -> Reference:
+        """Return a source in a plain likelihood, with the ways in which it may be wrong."""
+        (row,), (amplitude,) = self.states_of(source)
+        return Reference(likelihood, self.coordinates, row, amplitude, size_of(source))
+
+    def with_error(self, likelihood: Any, source: Source) -> Any:
+        """Return a plain likelihood with the error of a source's waveform integrated out."""
+        if not ((size := size_of(source)) and likelihood.has_distortions):
+            return likelihood
+        return self.reference(likelihood, source).likelihood(size)
 
     def whole(self, residual: Whitened, source: Source | None) -> Any:
         """Return the whole signal's likelihood, for data that are a residual plus a source.

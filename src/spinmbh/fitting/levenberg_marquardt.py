@@ -105,7 +105,7 @@ class Optimiser:
         not come within `reach` of the best so far, which is at least `best_known` if that is given.
         """
         states, residuals = states.copy(), self.residuals(likelihood, states)
-        empty = likelihood.summary @ likelihood.summary
+        empty = likelihood.summary @ likelihood.summary + 2 * likelihood.offset
         log_l = (empty - np.vecdot(residuals, residuals)) / 2
         damping = np.full(len(states), np.nan)
         active, idle = np.arange(len(states)), np.zeros(len(states), int)

@@ -66,8 +66,10 @@ def log_density(
     The Jacobian is dm₁/d ln M = m₁ times d(m₁/m₂)/dδ = 2/(1 − δ)².
     """
     p = prior
-    ranges = np.diff([p.mass1, p.mass_ratio, p.spin, p.spin, p.times(np.nan, np.nan)])
-    volume = ranges.prod() * p.share_of_masses() * (4 * np.pi) ** 4
+    volume = np.diff([p.spin, p.spin, p.times(np.nan, np.nan)]).prod() * (4 * np.pi) ** 4
+    volume *= p.width(p.mass1) * p.width(p.mass_ratio) * p.share_of_masses()
+    if p.scale_free:
+        volume *= mass1 * (1 + asymmetry) / (1 - asymmetry)
     squeeze = (1 - asymmetry) * (sizes + core).prod(axis=1)
     return np.log(2 * mass1 / (squeeze**2 * volume))
 

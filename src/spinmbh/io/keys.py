@@ -27,8 +27,9 @@ from spinmbh.model.source import MLDC_NAMES, Source, as_parameters
 logger = logging.getLogger(__name__)
 
 #: Of JSON keys, and so of catalogues. Version 2 names each source's waveform. In version 3 a
-#: catalogue's glitches may have been subtracted, and it has the noise's swing.
-FORMAT_VERSION = 3
+#: catalogue's glitches may have been subtracted, and it has the noise's swing. In version 4 a source
+#: may have a correction.
+FORMAT_VERSION = 4
 
 _UNITS = dict.fromkeys(MLDC_NAMES, units.ANGLE) | {
     "Mass1": units.MASS,
@@ -125,7 +126,7 @@ def source_from(values: Mapping[str, Any]) -> Source:
     stated = {name: number(values[name], name) for name in MLDC_NAMES if name in values}
     if (reference := values.get("ReferenceFrequency")) is not None:
         stated["ReferenceFrequency"] = number(reference, "ReferenceFrequency")
-    return Source.from_mldc({**stated, "Waveform": values.get("Waveform")})
+    return Source.from_mldc(stated | {name: values.get(name) for name in ("Waveform", "Correction")})
 
 
 def _entry(values: Mapping[str, Any], place: int) -> KeyEntry:

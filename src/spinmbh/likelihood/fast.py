@@ -44,9 +44,19 @@ def _mixed(quadratures: Floats, amplitudes: Complexes | Floats) -> Floats:
 
 
 class FastLikelihood(ABC):
-    """One source's likelihood near a reference waveform, for rows of its family's *states*."""
+    """One source's likelihood near a reference waveform, for rows of its family's *states*.
+
+    Attributes
+    ----------
+    offset
+        What ln L has beyond y·h − h·h/2.
+    has_distortions
+        Whether it can allow for the waveform's error; see waveform_error.py.
+    """
 
     summary: Floats
+    offset: float = 0.0
+    has_distortions = False
 
     @abstractmethod
     def products(self, states: Floats, **outputs: Floats) -> Floats:
@@ -80,6 +90,10 @@ class FastLikelihood(ABC):
     def since(self, time: float) -> Self:
         """Return the part of the likelihood from a time on. The merger segment stays whole."""
 
+    def inspiral(self) -> Self:
+        """Return the part before the merger segment. Only one that `has_distortions` needs it."""
+        raise NotImplementedError
+
     @abstractmethod
     def with_summary(self, summary: Floats) -> Self:
         """Return the same nodes with other data."""
@@ -89,9 +103,23 @@ class FastLikelihood(ABC):
     def has_merger(self) -> bool:
         """Whether the signal's last cycles lie in the data."""
 
+    def distortions(
+        self, row: Floats, amplitude: complex, coefficients: Floats | None = None
+    ) -> Floats:
+        """Return one template's distortions, shape (ways, splines, summary data).
+
+        With `coefficients` the result is their one sum, with the same axes.
+        """
+        raise NotImplementedError
+
+    def error_roots(self, row: Floats) -> Floats:
+        """Return the Cholesky factor of each way's prior, shape (ways, splines, splines)."""
+        raise NotImplementedError
+
     def fit(self, states: Floats) -> Fit:
         """Fit each template to the summary data."""
-        return best_amplitudes(self.products(states))
+        log_l, amplitude = best_amplitudes(self.products(states))
+        return Fit(log_l + self.offset, amplitude)
 
     def residuals(self, states: Floats) -> Floats:
         """Return the summary data less each fitted template."""
@@ -106,10 +134,10 @@ class FastLikelihood(ABC):
         return _mixed(both, amplitudes)
 
     def log_likelihood(self, states: Floats, amplitudes: Complexes | Floats) -> Floats:
-        """Return y·h − h·h/2 at given amplitudes."""
+        """Return ln L at given amplitudes."""
         y1, y2, h11, h12, h22 = self.products(states)[:, NORMAL_EQUATIONS].T
         a1, a2 = amplitudes.real, amplitudes.imag
-        return a1 * (y1 - a1 * h11 / 2 - a2 * h12) + a2 * (y2 - a2 * h22 / 2)
+        return a1 * (y1 - a1 * h11 / 2 - a2 * h12) + a2 * (y2 - a2 * h22 / 2) + self.offset
 
     def _products_of(self, quadratures: Floats, residuals: Floats | None) -> Floats:
         """The `products` of templates that no kernel has fitted. It fills any `residuals`."""

@@ -6,12 +6,13 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from spinmbh._types import Floats
 from spinmbh.errors import InputError
 from spinmbh.model import column
 from spinmbh.model.constants import DAY
-from spinmbh.model.source import MASS_LIMITS, MAX_MASS_RATIO, MAX_TIME
+from spinmbh.model.source import MASS_LIMITS, MAX_TIME
 
 
 class DefaultRange(tuple[float, float]):
@@ -21,6 +22,8 @@ class DefaultRange(tuple[float, float]):
 #: The challenge's two years of data end on day 728, and its sources merge up to day 840.
 _LOOK_AHEAD = 112 * DAY
 _MOST_DRAWS = 10_000
+#: It lies within a `Source`'s limit, since fits take their derivatives beyond the prior's.
+_MOST_UNEQUAL = 100.0
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,7 @@ class Prior:
     """Uniform ranges, with every direction isotropic. The defaults are the 2008 challenge's.
 
     In a search, a range that was not given follows the waveform. For the IMRPhenomT family that is
-    a total mass from 1e5 to 3e7, mass ratios to 20 and spins to 0.99.
+    a total mass from 1e4 to 1e8, mass ratios to 100 and spins to 0.998, and it is `scale_free`.
 
     Attributes
     ----------
@@ -44,6 +47,9 @@ class Prior:
         Parsecs, uniform in the logarithm. Only posteriors use it.
     total_mass
         A further limit, on m₁ + m₂.
+    scale_free
+        Whether `mass1` and `mass_ratio` are uniform in their logarithms. By default it follows the
+        waveform, unless `mass1` is given. Only posteriors use it.
     """
 
     mass1: tuple[float, float] = DefaultRange((1e6, 5e6))
@@ -52,10 +58,11 @@ class Prior:
     coalescence_time: tuple[float, float] | None = None
     distance: tuple[float, float] = (1e8, 1e13)
     total_mass: tuple[float, float] | None = None
+    scale_free: bool | None = None
 
     def __post_init__(self) -> None:
-        limits = [MASS_LIMITS, (1, MAX_MASS_RATIO), (0, 1), (-MAX_TIME, MAX_TIME), (1, 1e30)]
-        for field, (least, most) in zip(fields(self), [*limits, MASS_LIMITS], strict=True):
+        limits = [MASS_LIMITS, (1, _MOST_UNEQUAL), (0, 1), (-MAX_TIME, MAX_TIME), (1, 1e30)]
+        for field, (least, most) in zip(fields(self), [*limits, MASS_LIMITS], strict=False):
             given = getattr(self, field.name)
             if isinstance(given, DefaultRange) or (given is None and field.default is None):
                 continue
@@ -69,6 +76,8 @@ class Prior:
                     f"{most:g}, not {given!r:.60}"
                 )
             object.__setattr__(self, field.name, (low, high))
+        if not isinstance(self.scale_free, bool | None):
+            raise InputError(f"scale_free must be true or false, not {self.scale_free!r:.40}")
         if self.mass1[0] / self.mass_ratio[1] < MASS_LIMITS[0]:
             raise InputError(f"the prior lets the lighter mass fall below {MASS_LIMITS[0]:g}")
         if not isinstance(self.mass1, DefaultRange) and not np.less(*self.total_masses()):
@@ -81,6 +90,8 @@ class Prior:
             for name in ("mass1", "mass_ratio", "spin")
             if isinstance(getattr(self, name), DefaultRange)
         }
+        if "mass1" in ranges and self.scale_free is None:
+            ranges["scale_free"] = defaults.scale_free
         if "mass1" in ranges and self.total_mass is None:
             ranges["total_mass"] = defaults.total_mass
         elif "mass1" in ranges and self.total_mass is not None:
@@ -97,10 +108,19 @@ class Prior:
         """Return the share of the ranges of `mass1` and `mass_ratio` that `total_mass` leaves."""
         if self.total_mass is None:
             return 1.0
-        edges = np.linspace(*self.mass_ratio, 1001)
-        ratios = (edges[1:] + edges[:-1]) / 2
-        low, high = np.clip(np.outer(self.total_mass, ratios / (1 + ratios)), *self.mass1)
-        return float(np.mean(high - low) / np.ptp(self.mass1))
+        ratios = self._spread(self.mass_ratio, (np.arange(1000) + 0.5) / 1000)
+        limits = np.clip(np.outer(self.total_mass, ratios / (1 + ratios)), *self.mass1)
+        return float(np.mean(self.width(limits)) / self.width(self.mass1))
+
+    def width(self, limits: ArrayLike) -> Floats:
+        """Return that of a range of masses or of their ratios, in the measure that is uniform."""
+        low, high = np.log(limits) if self.scale_free else np.asarray(limits)
+        return high - low
+
+    def _spread(self, limits: tuple[float, float], shares: Floats) -> Floats:
+        """The masses or ratios at some shares of the way through their range."""
+        steps = shares * self.width(limits)
+        return limits[0] * np.exp(steps) if self.scale_free else limits[0] + steps
 
     def times(self, start: float, end: float) -> tuple[float, float]:
         """Return the range of coalescence times for data that run from `start` to `end`."""
@@ -124,10 +144,10 @@ class Prior:
         def direction() -> tuple[Floats, Floats]:
             return np.arccos(uniform(-1, 1)), uniform(0, 2 * np.pi)
 
-        mass1, (colatitude, longitude) = uniform(*self.mass1), direction()
+        mass1, (colatitude, longitude) = self._spread(self.mass1, uniform(0, 1)), direction()
         return np.column_stack(
             [
-                *(mass1, mass1 / uniform(*self.mass_ratio), uniform(*times)),
+                *(mass1, mass1 / self._spread(self.mass_ratio, uniform(0, 1)), uniform(*times)),
                 *(np.exp(uniform(*np.log(self.distance))), np.pi / 2 - colatitude, longitude),
                 *(uniform(*self.spin), uniform(*self.spin), *direction(), *direction()),
                 *(*direction(), uniform(0, np.pi)),

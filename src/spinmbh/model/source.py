@@ -14,6 +14,7 @@ from spinmbh._types import Floats
 from spinmbh.errors import InputError
 from spinmbh.model import column
 from spinmbh.model.constants import SOLAR_MASS
+from spinmbh.model.correction import Correction
 
 #: The parameters' lisaXML names, in the order of `Source`'s fields and of parameter arrays.
 MLDC_NAMES = (
@@ -45,8 +46,8 @@ EXCHANGED = [1, 0, 2, 3, 4, 5, 7, 6, 10, 11, 8, 9, 12, 13, 14]
 _ROUNDING = 1e-9
 #: The precession takes steps in proportion to the mass ratio and to mass^(-3/8). These limits,
 #: far outside what the waveform describes, bound that work.
-MASS_LIMITS = (1e2, 1e10)
-MAX_MASS_RATIO = 100.0
+MASS_LIMITS = (10.0, 1e10)
+MAX_MASS_RATIO = 200.0
 MAX_TIME = 1e10
 
 _ANY = (-np.inf, np.inf)
@@ -91,6 +92,9 @@ class Source:
         "mldc", or a model with a merger such as "IMRPhenomTPHM".
     reference_frequency
         In Hz, of the dominant harmonic. By default M·f = 0.008; "mldc" has none.
+    correction
+        What a search has added to the model's signal, to make up for the waveform's error. It is
+        part of the signal that `simulate` and `subtract` make.
     """
 
     mass1: float
@@ -110,6 +114,7 @@ class Source:
     coalescence_phase: float
     waveform: str = MLDC
     reference_frequency: float | None = None
+    correction: Correction | None = None
 
     def __post_init__(self) -> None:
         for field, name in zip(fields(self), MLDC_NAMES, strict=False):
@@ -122,6 +127,8 @@ class Source:
         if not isinstance(self.waveform, str) or not self.waveform.isidentifier():
             raise InputError(f"Waveform must be the name of a model, not {self.waveform!r:.40}")
         object.__setattr__(self, "reference_frequency", self._checked_reference())
+        if self.correction and (self.waveform == MLDC or not isinstance(self.correction, Correction)):
+            raise InputError(f"a source of {self.waveform} cannot have this correction")
 
     def _checked_reference(self) -> float | None:
         given = self.reference_frequency
@@ -137,7 +144,8 @@ class Source:
     def from_mldc(cls, entry: Mapping[str, Any]) -> Source:
         """Build a source from a mapping with the lisaXML names.
 
-        `Waveform` and `ReferenceFrequency` are kept where it has them. Other names are ignored.
+        `Waveform`, `ReferenceFrequency` and `Correction` are kept where it has them. Other names
+        are ignored.
         """
         if not isinstance(entry, Mapping) and not hasattr(entry, "keys"):
             raise InputError(f"a source's entry must map names to numbers, not {entry!r:.40}")
@@ -145,6 +153,8 @@ class Source:
             raise InputError(f"the source lacks {', '.join(missing)}")
         values = [entry[name] for name in MLDC_NAMES]
         values += [entry.get("Waveform") or MLDC, entry.get("ReferenceFrequency")]
+        if isinstance(correction := entry.get("Correction"), Mapping):
+            values.append(Correction.from_entry(correction))
         return cls(*values)
 
     @classmethod
@@ -158,16 +168,24 @@ class Source:
     def to_mldc(self) -> dict[str, Any]:
         """Return the parameters under their lisaXML names.
 
-        Unless the waveform is "mldc", `Waveform` and `ReferenceFrequency` follow them.
+        Unless the waveform is "mldc", `Waveform` and `ReferenceFrequency` follow them, and then
+        any `Correction`.
         """
         entry: dict[str, Any] = dict(zip(MLDC_NAMES, self.to_array().tolist(), strict=True))
         if self.waveform != MLDC:
             entry |= {"Waveform": self.waveform, "ReferenceFrequency": self.reference_frequency}
+        if self.correction:
+            entry["Correction"] = self.correction.to_entry()
         return entry
 
     def to_array(self) -> Floats:
         """Return the parameters in the order of the fields, shape (15,)."""
         return np.array([getattr(self, field.name) for field in fields(self)[: len(MLDC_NAMES)]])
+
+    @property
+    def plain(self) -> Source:
+        """The same binary without a correction."""
+        return replace(self, correction=None) if self.correction else self
 
     @property
     def chirp_mass(self) -> float:
@@ -188,7 +206,24 @@ def heavier_first(source: Source) -> Source:
     if source.waveform != MLDC:  # the phase is counted from the heavier body
         values[-1] = (values[-1] + np.pi) % (2 * np.pi)
     exchanged = Source.from_array(values, source.waveform)
-    return replace(exchanged, reference_frequency=source.reference_frequency)
+    return with_signal_of(source, exchanged)
+
+
+def with_signal_of(source: Source, copy: Source) -> Source:
+    """Return other parameters for a source's signal, with its reference and its correction."""
+    return replace(
+        copy, reference_frequency=source.reference_frequency, correction=source.correction
+    )
+
+
+def penalty_of(source: Source | None) -> float:
+    """Return the ln L that a source's correction costs."""
+    return source.correction.penalty if source and source.correction else 0.0
+
+
+def size_of(source: Source | None) -> float:
+    """Return the size of a source's waveform error."""
+    return source.correction.size if source and source.correction else 0.0
 
 
 def component_masses(chirp_mass: ArrayLike, eta: ArrayLike) -> tuple[Floats, Floats]:

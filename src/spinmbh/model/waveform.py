@@ -22,7 +22,7 @@ from spinmbh.model.channels import AE_FROM_XYZ
 from spinmbh.model.constants import MLDC_CADENCE
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.response import Cadence, Strain, tdi_response
-from spinmbh.model.source import MLDC, Source
+from spinmbh.model.source import MLDC, Source, with_signal_of
 from spinmbh.model.vectors import angles, cross, direction, dot
 
 #: The groups of entry points. One of the first is a model under its own name. One of the second is
@@ -149,8 +149,7 @@ def turned(source: Source, angle: float, phase: float) -> Source:
     values[column.PHASE] = (values[column.PHASE] + phase) % (
         np.pi if source.waveform == MLDC else 2 * np.pi
     )
-    copy = Source.from_array(values, source.waveform)
-    return replace(copy, reference_frequency=source.reference_frequency)
+    return with_signal_of(source, Source.from_array(values, source.waveform))
 
 
 def full_response(

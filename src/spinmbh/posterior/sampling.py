@@ -80,7 +80,7 @@ class Sampling:
         chosen: Integers = rng.permutation(len(points))
         if self._family.proxy:
             sampled, points = density(points), self._shifted(points, density)
-            density = replace(density, references=own.references(**own.reference(self._modes[0])))
+            density = replace(density, references=own.references(own.reference(self._modes[0])))
             reported = np.concatenate([density(part) for part in np.array_split(points, _BATCHES)])
             chosen, record = _resampled(reported - sampled, labels, estimates.mode_errors.size, rng)
         allowed, states, _ = coordinates.placed(coordinates.turn.at_random(points[chosen], rng))
@@ -88,13 +88,12 @@ class Sampling:
         amplitudes = np.concatenate([density.amplitudes(part, rng) for part in batches])
         parameters, is_kept = coordinates.samples(own.heterodyne.nodes, states, amplitudes, rng)
         checked = np.flatnonzero(is_kept)[:CHECKED]
-        sources = (Source.from_array(row, self._family.name) for row in parameters[checked])
-        full = np.array([own.log_likelihood(source) for source in sources])
-        fast = density.references.log_likelihood(states[checked], amplitudes[checked])
+        sources = [Source.from_array(row, self._family.name) for row in parameters[checked]]
+        excess = own.excess(density.references, states[checked], amplitudes[checked], sources)
         return {
             "parameters": parameters[is_kept],
             "labels": labels[chosen][allowed][is_kept],
-            "excess": full - fast,
+            "excess": excess,
             **record,
         }
 

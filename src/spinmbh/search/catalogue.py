@@ -3,6 +3,7 @@
 import numpy as np
 
 from spinmbh.data.residual import Residual
+from spinmbh.model.source import penalty_of
 from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.fit.method import FinalModes
 from spinmbh.search.fit.sources import Sources
@@ -36,7 +37,7 @@ def _as_it_stands(residual: Residual, candidate: Candidate) -> tuple[Mode, ...]:
     """The subtracted solution as a source's only mode, with unknown errors."""
     assert candidate.source is not None
     snr = residual.signal(candidate.source).norm()
-    log_l = snr * residual.matched_snr(candidate.source) - snr**2 / 2
+    log_l = snr * residual.matched_snr(candidate.source) - snr**2 / 2 - penalty_of(candidate.source)
     return (Mode(candidate.source, log_l, snr, dict.fromkeys(ERROR_NAMES, np.inf)),)
 
 

@@ -46,7 +46,7 @@ def with_time_left(
     """
     w = residual.whitener
     ahead = [i for i, d in enumerate(detections) if d.best.source.coalescence_time > w.end]
-    prior = replace(settings.prior, coalescence_time=settings.prior.times(w.t0, w.end))
+    prior = replace(settings.prior, coalescence_time=settings.prior.times(w.t0, w.end), scale_free=True)
     tasks = {}
     for index in ahead:
         source = detections[index].best.source
@@ -75,8 +75,7 @@ def _merger_times(
     own = family.one_source(excerpt, prior, modes[0], best.snr)
     survey = own.survey(modes, steps=0 if best.source.waveform == waveform else 15)
     start = own.start(survey, prior, _WALKERS, np.random.default_rng(seed))
-    density = replace(start.density, is_scale_free=True)
-    mixture, chains = start.mixture, [start.walkers[None]]
+    density, mixture, chains = start.density, start.mixture, [start.walkers[None]]
     for count in range(_BLOCKS):
         block = Block(_STEPS, _SNAPSHOTS, _INVERSE_TEMPERATURE, jumps=count >= _ALONE)
         chains.append(walk(density, mixture, chains[-1][-1], block, [*seed, count])["chain"])

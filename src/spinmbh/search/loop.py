@@ -193,6 +193,7 @@ class Search:
             together = "s together" if count > 1 else ""
             self._runner.say(f"Fitting {count} source{together} on the full response")
         rounds.method.fit_jointly(sources, rounds.glitches)
+        rounds.method.share_error_sizes(sources)
         modes = rounds.method.final_modes(sources.found)
         detections = catalogue.detections(sources, self.settings, modes)
         rates = {c: self._rate(detection.significance) for c, detection in detections.items()}

@@ -8,6 +8,7 @@ import numpy as np
 from spinmbh._types import Floats
 from spinmbh.families.base import Family
 from spinmbh.model.constants import DAY
+from spinmbh.model.source import penalty_of
 from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.loop import Search
 
@@ -106,8 +107,8 @@ def shows_harmonics(search: Search, simpler: Family) -> bool:
     residual = search.residual
     for candidate in filter(_fits_closely, search.rounds.found):
         assert candidate.source is not None
-        dominant = residual.signal(replace(candidate.source, waveform=simpler.name))
-        higher_harmonics = residual.signal(candidate.source) - dominant
+        dominant = residual.signal(replace(candidate.source.plain, waveform=simpler.name))
+        higher_harmonics = residual.signal(candidate.source.plain) - dominant
         if higher_harmonics.norm() ** 2 > _HARMONICS * candidate.snr**2:
             return True
     return False
@@ -137,7 +138,7 @@ def _scores(searches: list[Search]) -> Floats:
             left, signal = search.residual.series, search.residual.signal(candidate.source)
             if not all(_are_kin(search, other) for other in searches):
                 left, signal = map(search.residual.whitener.without_upper, (left, signal))
-            row[apart.argmin()] += left.dot(signal) + signal.dot(signal) / 2
+            row[apart.argmin()] += left.dot(signal) + signal.dot(signal) / 2 - penalty_of(candidate.source)
     return scores
 
 

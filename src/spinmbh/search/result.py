@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,20 +28,32 @@ class Mode:
     Attributes
     ----------
     source
-        Its parameters.
+        Its parameters, and any `correction` of its waveform.
     quality
-        ln L by the full response, with the other sources subtracted.
+        ln L by the full response, with the other sources subtracted and the waveform's error
+        integrated out.
     snr
         √⟨h,h⟩, against the noise's mean spectrum.
     errors
         One standard deviation by the Fisher matrix, under the lisaXML names, `ChirpMass` and
-        `SymmetricMassRatio`.
+        `SymmetricMassRatio`. They allow for the waveform's error.
+    widening
+        The factor by which that has raised each of them; empty if the source has no correction.
     """
 
     source: Source
     quality: float
     snr: float
     errors: Mapping[str, float]
+    widening: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def abridged(self) -> Mode:
+        """The same without its correction's coefficients, which only the best mode keeps."""
+        if not (correction := self.source.correction):
+            return self
+        bare = replace(correction, coefficients=(), carrier=())
+        return replace(self, source=replace(self.source, correction=bare))
 
     def copies(self) -> list[Source]:
         """Return its source, and then the other parameters that give exactly the same signal."""

@@ -26,6 +26,7 @@ CHOICES = {
     "preset": ("default", "paper"),
     "separation": ("subtract", "split"),
     "noise": ("model", "estimate"),
+    "waveform_error": (AUTO, "none"),
 }
 
 
@@ -73,6 +74,9 @@ class Settings:
     false_alarm_rate
         The most that a reported source may have, in a year. By default that is 0.03, or no limit if
         `threshold` is given.
+    waveform_error
+        "auto" allows for signals that differ from the waveform, by as much as the data show. "none"
+        is for data that are known to hold the very model. The waveform "mldc" has no error.
     """
 
     prior: Prior = field(default_factory=Prior)
@@ -87,6 +91,7 @@ class Settings:
     within: float = 12.0
     waveform: str = AUTO
     false_alarm_rate: float | None = None
+    waveform_error: Literal["auto", "none"] = "auto"
 
     def __post_init__(self) -> None:
         if not isinstance(self.prior, Prior):

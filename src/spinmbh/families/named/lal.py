@@ -16,6 +16,10 @@ from spinmbh.families.named.waveform import Waveform
 from spinmbh.families.phenomt import state
 from spinmbh.model.source import Source, as_parameters, heavier_first
 
+#: In solar masses. Some models hold frequencies in Hz that suit only a ground-based detector's
+#: binaries, so every binary is made at this total mass and scaled.
+_USUAL_MASS = 50.0
+
 
 def is_installed() -> bool:
     """Whether the extra is there."""
@@ -48,13 +52,14 @@ def polarizations(
     distance: float, inclination: float, phase: float, reference_frequency: float,
 ) -> tuple[Complexes, Complexes]:  # fmt: skip
     """Return an approximant's h₊ and h× at rising frequencies."""
+    scale = (mass1 + mass2) / _USUAL_MASS
     with libraries() as (lal, simulation):
         sequence = lal.CreateREAL8Sequence(frequencies.size)
-        sequence.data = frequencies
+        sequence.data = frequencies * scale
         try:
             plus, cross = simulation.SimInspiralChooseFDWaveformSequence(
-                phase, mass1 * lal.MSUN_SI, mass2 * lal.MSUN_SI, *spin1, *spin2,
-                reference_frequency, distance * lal.PC_SI, inclination, None,
+                phase, mass1 / scale * lal.MSUN_SI, mass2 / scale * lal.MSUN_SI, *spin1, *spin2,
+                reference_frequency * scale, distance / scale**2 * lal.PC_SI, inclination, None,
                 getattr(simulation, name), sequence,
             )  # fmt: skip
         except RuntimeError as error:

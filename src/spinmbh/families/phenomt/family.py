@@ -68,7 +68,10 @@ class PhenomFamily(StrainModel, Family):
     """Its defaults suit today's challenges."""
 
     band, threshold, bank = (2e-5, 4.5e-2), 7.0, PhenomBank()
-    prior = Prior(mass1=(5e4, 3e7), mass_ratio=(1, 20), spin=(0, 0.99), total_mass=(1e5, 3e7))
+    prior = Prior(
+        mass1=(5e3, 1e8), mass_ratio=(1, 100), spin=(0, 0.998), total_mass=(1e4, 1e8),
+        scale_free=True,
+    )  # fmt: skip
 
     def __init__(self, model: Model, simpler: Family | None = None) -> None:
         self.model, self.name, self.simpler = model, model.name, simpler

@@ -28,6 +28,9 @@ from spinmbh.model.vectors import cross
 #: more. Each stage adds about as much precession as the last can predict. The second set is for a
 #: merger whose chirp mass is in doubt.
 _STAGES, _CAUTIOUS_STAGES, _LAST_STAGE = (4.0, 10.0), (2.5, 5.0, 10.0), 22.0
+#: A light binary is heard for far longer. Its stages go on growing by this factor, until less than
+#: this share of its squared SNR is left.
+_GROWTH, _LEFT_TO_THE_WHOLE = 1.8, 0.08
 #: The chirp mass is in doubt about a first guess, and below this SNR.
 _FAINT = 50.0
 #: A stage with less squared SNR than this would only fit its noise, and is skipped.
@@ -80,13 +83,20 @@ class PhenomHeterodyne(Heterodyne):
             last_s = last_heard_s  # a light binary leaves the band long before it merges
         merges = last_s < _STAGES[0]
         in_doubt = merges and (guess or snr < _FAINT)
-        rough = rough_detail(model, track, snr, _LAST_STAGE if merges else np.inf, in_doubt)
+        reach = _LAST_STAGE
+        while (before := float(time_at(track, last_s + reach))) > whitener.t0:
+            if power[t < before].sum() < _LEFT_TO_THE_WHOLE:
+                break
+            reach *= _GROWTH
+        rough = rough_detail(model, track, snr, reach if merges else np.inf, in_doubt)
         self._rough = reduction(whitener, replace(model, step=ROUGH_STEP), track, rough)
         self._fine = self._rough
         if not guess:
             self._fine = reduction(whitener, model, track, fine_detail(track, snr))
 
-        starts = time_at(track, last_s + np.array(_CAUTIOUS_STAGES if in_doubt else _STAGES))
+        longer = np.geomspace(_LAST_STAGE, reach, round(np.log(reach / _LAST_STAGE) / np.log(_GROWTH)) + 1)
+        stages = [*(_CAUTIOUS_STAGES if in_doubt else _STAGES), *longer[:-1]]
+        starts = time_at(track, last_s + np.array(stages))
         worthwhile = [
             s > whitener.t0 and snr**2 * power[t > s].sum() > _LEAST_STAGE for s in starts
         ]

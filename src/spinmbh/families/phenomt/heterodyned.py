@@ -14,7 +14,8 @@ import numpy as np
 
 from spinmbh._core import phenomt as kernel
 from spinmbh._types import Booleans, Complexes, Floats, Integers
-from spinmbh.families.phenomt import state
+from spinmbh.families.phenomt import error_prior, state
+from spinmbh.families.phenomt.distorted_templates import distorted_templates
 from spinmbh.families.phenomt.state import Model
 from spinmbh.families.phenomt.strain import model_of
 from spinmbh.likelihood.fast import FastLikelihood
@@ -56,6 +57,8 @@ class PhenomLikelihood(FastLikelihood):
     hidden: Floats
     fading: Floats
 
+    has_distortions = True
+
     @property
     def has_merger(self) -> bool:
         return self.windows.size > 0
@@ -78,11 +81,22 @@ class PhenomLikelihood(FastLikelihood):
         if (both := outputs.get("quadratures")) is None:
             both = np.empty((len(states), 2, self.summary.size))
         self._unhidden_products(states, quadratures=both)
-        rows, first = both.reshape(-1, self.summary.size), 4 * len(self.tone_nodes)
+        return self._products_of(self._faded_and_visible(both), outputs.get("residuals"))
+
+    def _faded_and_visible(self, templates: Floats) -> Floats:
+        rows, first = templates.reshape(-1, self.summary.size), 4 * len(self.tone_nodes)
         segment = rows[:, first : first + len(self.fading)]
         segment[:] = segment @ self.fading
         self.visible(rows)
-        return self._products_of(both, outputs.get("residuals"))
+        return templates
+
+    def distortions(
+        self, row: Floats, amplitude: complex, coefficients: Floats | None = None
+    ) -> Floats:
+        return self._faded_and_visible(distorted_templates(self, row, amplitude, coefficients))
+
+    def error_roots(self, row: Floats) -> Floats:
+        return error_prior.roots(float(state.symmetric_mass_ratio(row)))
 
     def _unhidden_products(self, states: Floats, **outputs: Floats) -> Floats:
         return kernel.fit(
@@ -107,7 +121,11 @@ class PhenomLikelihood(FastLikelihood):
         return state.to_parameters(standard, amplitudes * factors, turned)
 
     def source_of(self, row: Floats) -> Source:
-        (parameters,) = self.parameters_of(row[None], self.fit(row[None]).amplitude)
+        return self.source_at(row, self.fit(row[None]).amplitude[0])
+
+    def source_at(self, row: Floats, amplitude: complex) -> Source:
+        """Return one state as a source."""
+        (parameters,) = self.parameters_of(row[None], np.array([amplitude]))
         return Source.from_array(parameters, self.model.name)
 
     def adopt(self, states: Floats) -> Floats:
@@ -118,6 +136,13 @@ class PhenomLikelihood(FastLikelihood):
 
     def with_summary(self, summary: Floats) -> PhenomLikelihood:
         return replace(self, summary=summary)
+
+    def inspiral(self) -> PhenomLikelihood:
+        tones, nothing = len(self.tone_nodes), np.zeros((0, 0))
+        return replace(
+            self, tones=self.tones[:tones], summary=self.summary[: 4 * tones],
+            segments=self.segments[:0], windows=self.windows[:0], hidden=nothing, fading=nothing,
+        )  # fmt: skip
 
     def since(self, time: float) -> PhenomLikelihood:
         first = int(np.searchsorted(self.times, time))

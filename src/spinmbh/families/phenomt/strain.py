@@ -9,6 +9,8 @@ from spinmbh._types import Complexes, Floats
 from spinmbh.errors import InputError
 from spinmbh.families.phenomt import state
 from spinmbh.families.phenomt.track import PhenomTrack
+from spinmbh.families.phenomt.distortions import distortion
+from spinmbh.model.correction import Correction
 from spinmbh.model.constants import SOLAR_MASS
 from spinmbh.model.source import Source, as_parameters
 from spinmbh.model.vectors import sky_axes
@@ -57,13 +59,19 @@ class PhenomStrain:
         self.axes = sky_axes(np.array(source.latitude), np.array(source.longitude))
         self.coalescence_time = source.coalescence_time
         self.mass = float(self._states[0, state.MASS])
+        self._correction = source.correction
 
     def polarizations(self, t: Floats) -> Complexes:
         """Return h₊ − i h× at any times."""
         times = np.ascontiguousarray(t, dtype=float)
-        return self._amplitude * kernel.polarizations(
-            self._model.for_kernel, self._states[0], times
-        )
+        plain = kernel.polarizations(self._model.for_kernel, self._states[0], times)
+        return self._amplitude * plain + self.distortion(self._correction, times)
+
+    def distortion(self, correction: Correction | None, t: Floats) -> Complexes | float:
+        """Return what a correction adds to h₊ − i h×."""
+        if not (correction and correction.coefficients):
+            return 0.0
+        return self._amplitude * distortion(self._model, self._states[0], correction.table, t)
 
     def highest_frequency(self, t: Floats) -> Floats:
         """Return the frequency in Hz of one harmonic more, which holds precession's sidebands."""

@@ -27,6 +27,9 @@ from spinmbh.model.waveform import model_named
 from spinmbh.search.result import Detection, Mode, SearchResult
 from spinmbh.search.settings import Settings, Unchecked
 
+#: A catalogue that does not name this setting was searched without it.
+_UP_TO_VERSION_3 = {"waveform_error": "none"}
+
 
 @dataclass(frozen=True)
 class Span:
@@ -74,7 +77,7 @@ def write_catalog(path: PathLike, result: SearchResult, data: TDIData | Span) ->
                 **({"time_left": list(detection.time_left)} if detection.time_left else {}),
                 "settled": bool(detection.settled),
                 "copies": model_named(entry.source.waveform).copies,
-                "modes": [_mode_to_dict(mode) for mode in detection.modes],
+                "modes": [_mode_to_dict(mode.abridged) for mode in detection.modes],
                 "progress": [[int(spent), _plain(best)] for spent, best in detection.progress],
             }
             for entry, detection in zip(key_entries(result), result.detections, strict=True)
@@ -122,6 +125,7 @@ def _mode_to_dict(mode: Mode) -> dict[str, Any]:
         "SNR": float(mode.snr),
         "quality": _plain(mode.quality),
         "errors": {name: _plain(error) for name, error in mode.errors.items()},
+        **({"widening": dict(mode.widening)} if mode.widening else {}),
     }
 
 
@@ -131,6 +135,7 @@ def _mode(values: Mapping[str, Any]) -> Mode:
         float(values["quality"]),
         float(values["SNR"]),
         {name: float(error) for name, error in values["errors"].items()},
+        {name: float(factor) for name, factor in values.get("widening", {}).items()},
     )
 
 
@@ -166,7 +171,7 @@ def _from_dict(document: Mapping[str, Any]) -> Catalog:
     waveform = one_line(search["settings"].get("waveform", MLDC))  # version 1 had no other
     result = SearchResult(
         tuple(map(_detection, document["sources"])),
-        settings_from_dict({**search["settings"], "waveform": Unchecked(waveform)}),
+        settings_from_dict({**_UP_TO_VERSION_3, **search["settings"], "waveform": Unchecked(waveform)}),
         int(search["seed"]),
         instrument_from_dict(search["instrument"]),
         tuple((float(start), float(end)) for start, end in search["glitches"]),

@@ -64,7 +64,11 @@ def settings_from_dict(values: Mapping[str, Any]) -> Settings:
     for name, value in values.items():
         if type(value) is int:
             number(value, name)  # TOML and JSON hold whole numbers that overflow a float
-    ranges = {name: _range(pair, name) for name, pair in prior.items() if pair is not None}
+    ranges: dict[str, Any] = {
+        name: value if name == "scale_free" else _range(value, name)
+        for name, value in prior.items()
+        if value is not None
+    }
     given = {name: value for name, value in values.items() if name != "band"}
     if given.get("threshold", 0) is None:
         del given["threshold"]
@@ -95,7 +99,7 @@ def without_waveform(values: Mapping[str, Any]) -> dict[str, Any]:
     if values.get("waveform") not in (AUTO, MLDC):
         return dict(values)
     spelled_out = settings_to_dict(settings_from_dict(values).following(family_named(MLDC)))
-    del spelled_out["waveform"]
+    del spelled_out["waveform"], spelled_out["waveform_error"]
     if spelled_out["false_alarm_rate"] is None:
         del spelled_out["false_alarm_rate"]
     return json.loads(json.dumps(spelled_out))

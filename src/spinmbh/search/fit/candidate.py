@@ -11,17 +11,14 @@ import numpy as np
 from spinmbh._types import Floats
 from spinmbh.data.residual import Residual
 from spinmbh.families.base import Family
-from spinmbh.model.source import Source
+from spinmbh.fitting.correction import FREE
+from spinmbh.model.source import Source, penalty_of, size_of
 from spinmbh.parallel.journal import Record
 from spinmbh.search.fit.convergence import equal_within, is_idle
 from spinmbh.search.fit.work import FollowUp
 from spinmbh.search.scans.trigger import Trigger
-from spinmbh.search.settings import Settings
+from spinmbh.search.settings import AUTO, Settings
 
-#: A solution that leaves this share of its squared SNR may have its end in the wrong place. The
-#: right mode of the right model leaves only noise, and IMRPhenomT leaves 0.07% of an IMRPhenomD
-#: signal.
-_ILL_FITTED = 1e-3
 #: Another reading of the trigger is tried again while its best fit has this share of the best ln L.
 #: A first fit on the right track often reaches only a sideband, which has most of the power.
 _STILL_LIKELY = 0.75
@@ -105,19 +102,14 @@ class Candidate:
         return self.duplicate.source if self.duplicate else self.source
 
     @property
-    def equal_within(self) -> float:
-        """The ln L within which two solutions are as good as each other."""
-        return equal_within(self.residual_power)
-
-    @property
     def leaves_residual(self) -> bool:
         """Whether the best solution leaves more about its merger than noise could."""
         return self.residual_power > 0
 
     @property
-    def is_ill_fitted(self) -> bool:
-        """Whether the best solution leaves so much that its end may be in the wrong place."""
-        return self.residual_power > _ILL_FITTED * self.snr**2
+    def is_inexact(self) -> bool:
+        """Whether the best solution leaves a residual, or needs a correction not to."""
+        return self.leaves_residual or size_of(self.source) > 0
 
     @property
     def settled(self) -> bool:
@@ -137,8 +129,8 @@ class Candidate:
 
     @property
     def is_moving(self) -> bool:
-        """Whether it is ill fitted and still improving, so that triggers near it may be its own."""
-        return self.open and self.leaves_residual and not self.idle_rounds
+        """Whether it is inexact and still improving, so that triggers near it may be its own."""
+        return self.open and self.is_inexact and not self.idle_rounds
 
     def reopen(self, snr: float | None = None) -> None:
         """Go on with a new budget, since the data have changed, and with them perhaps its SNR."""
@@ -164,9 +156,9 @@ class Candidate:
 
     def note_gain(self, gain: float, merged: Record) -> None:
         """Count a round as idle or not, by its gain in ln L and the record of its merge."""
-        was_idle = is_idle(gain, bool(merged["new_mode"]), self.residual_power)
+        was_idle = is_idle(gain, bool(merged["new_mode"]), self.source)
         self.idle_rounds = self.idle_rounds + 1 if was_idle else 0
-        if gain >= self.equal_within:
+        if gain >= equal_within(self.source):
             self.confirmations = 0
         self.confirmations += int(merged["confirmations"])
         self.occam_penalty = float(merged["occam_penalty"])
@@ -192,11 +184,11 @@ class Candidate:
             self.modes = np.insert(self.modes, 1, other.modes[0], axis=0)
 
     def significance(self, residual: Residual) -> float:
-        """Return the matched SNR, less the Occam penalty."""
+        """Return the matched SNR, less the Occam penalty and what any correction costs."""
         if self.source is None:
             return 0.0
         snr = max(residual.matched_snr(self.source), 0)
-        return max(snr**2 - self.occam_penalty, 0) ** 0.5
+        return max(snr**2 - self.occam_penalty - 2 * penalty_of(self.source), 0) ** 0.5
 
     def follow_up(self, residual: Residual, settings: Settings) -> FollowUp:
         """Return all that a round's work on it needs, which holds until the residual changes."""
@@ -208,9 +200,9 @@ class Candidate:
             self.snr,
             self.source,
             self.modes,
-            self.is_ill_fitted,
+            self.leaves_residual,
             self.by_trigger,
-            self.equal_within,
+            FREE if settings.waveform_error == AUTO else 0.0,
         )
 
     def count(self, colonies: list[Record]) -> None:

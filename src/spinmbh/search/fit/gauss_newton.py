@@ -1,22 +1,25 @@
 """The default preset: colonies whose children climb by Gauss-Newton steps, and a joint fit."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from spinmbh._types import Floats
+from spinmbh.fitting.error_sizes import shared_sizes
 from spinmbh.fitting.levenberg_marquardt import STEPS, Optimiser
 from spinmbh.fitting.modes import distinct_but_for_copies
 from spinmbh.model.constants import DAY
-from spinmbh.model.source import Source
+from spinmbh.model.source import Source, size_of
 from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Task
 from spinmbh.search.fit import convergence
 from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.fit.method import FinalModes, Limits, Method
 from spinmbh.search.fit.mode_list import listed_modes, with_errors
+from spinmbh.search.fit.records import recorded, signal_in, source_in
 from spinmbh.search.fit.sources import Sources
-from spinmbh.search.fit.work import FollowUp, colony_of, signal_in
+from spinmbh.search.fit.work import FollowUp, colony_of
 from spinmbh.search.glitches.removal import GlitchRemover
 
 #: Colonies on a source at unit effort, in its first round and in each later one. A first round,
@@ -40,7 +43,7 @@ class GaussNewtonMethod(Method):
 
     def patience(self, candidate: Candidate) -> int:
         tactics = candidate.family.tactics(has_merger=not candidate.is_pre_merger)
-        rounds = convergence.patience(candidate.confirmations, candidate.leaves_residual)
+        rounds = convergence.patience(candidate.confirmations, candidate.is_inexact)
         return max(rounds, tactics.patience)
 
     def round(self, limits: dict[Candidate, Limits]) -> dict[Candidate, list[Record]]:
@@ -73,6 +76,23 @@ class GaussNewtonMethod(Method):
         needs = stages + colonies
         tasks.append(Task("merge", work.merged, (limits.least, members), portable, needs))
         return [*colonies, len(tasks) - 1]
+
+    def share_error_sizes(self, sources: Sources) -> None:
+        _, gains = self._on_each("error", _error_gains, sources.found)
+        gains = {c: record["gains"] for c, record in gains.items() if record}
+        if not gains:
+            return
+        sizes = dict(zip(gains, shared_sizes(np.array(list(gains.values()))), strict=True))
+
+        def add(tasks: list[Task], candidate: Candidate) -> list[int]:
+            work = candidate.follow_up(self._residual, self._settings)
+            tasks.append(Task("error", _at_size, (work, sizes[candidate]), work.is_portable))
+            return [len(tasks) - 1]
+
+        changed = [c for c in sizes if sizes[c] != size_of(c.source)]
+        for candidate, (record,) in self._results(changed, add).items():
+            source = source_in(record, candidate.family.name)
+            sources.subtract(candidate, source, signal_in(record, self._residual, source))
 
     def final_modes(self, found: list[Candidate]) -> dict[Candidate, FinalModes]:
         works, peaks = self._on_each("peaks", _other_peaks, found)
@@ -114,17 +134,16 @@ class GaussNewtonMethod(Method):
         for sweep in range(_MOST_SWEEPS):
             total, moved = 0.0, []
             for candidate, record in self._on_each("joint", _refit, active)[1].items():
-                source = Source.from_array(record["parameters"], candidate.family.name)
+                source = source_in(record, candidate.family.name)
                 if source == candidate.source:
                     continue
                 signal = signal_in(record, residual, source)
-                if (gain := residual.gain(candidate.source, signal)) > 0:
+                if (gain := sources.gain(candidate.source, source, signal)) > 0:
                     sources.subtract(candidate, source, signal)
                     total += gain
                     moved.append(candidate.track.end)
             total += glitches.refit(moved if sweep else None)
-            petty = max((c.equal_within - convergence.CLOSE for c in active), default=0.0)
-            if total < max(convergence.TOLERANCE, petty):
+            if total < convergence.TOLERANCE:
                 break
             if sweep:
                 active = [c for c in found if any(abs(end - c.track.end) < _NEAR for end in moved)]
@@ -132,19 +151,28 @@ class GaussNewtonMethod(Method):
 
 def _refit(work: FollowUp) -> Record:
     """A source at its peak in what the others now leave."""
-    solution = work.refined(work.best, STEPS)
-    signal = None if solution.source == work.source else solution.signal
-    record: dict[str, Any] = {"parameters": solution.source.to_array(), "_signal": signal}
-    return record
+    solution = (work if size_of(work.source) else work.at_own_size).refined(work.best, STEPS)
+    return recorded(solution.source, None if solution.source == work.source else solution.signal)
+
+
+def _error_gains(work: FollowUp) -> Record:
+    """The evidence for each size of a source's waveform error; nothing if it cannot have one."""
+    heterodyne = work.heterodyne
+    if not (work.error_size and heterodyne.nodes.has_distortions):
+        return {}
+    plain = heterodyne.whole(work.excerpt.series, work.best)
+    return {"gains": heterodyne.reference(plain, work.best).log_gains}
+
+
+def _at_size(work: FollowUp, size: float) -> Record:
+    solution = replace(work, error_size=size).refined(work.best, STEPS)
+    return recorded(solution.source, solution.signal)
 
 
 def _other_peaks(work: FollowUp) -> Record:
     """A source's modes, the best first, by the fast templates on the full one's residual."""
     heterodyne, margin, best = work.heterodyne, work.margin, work.best
-    whole, optimiser = (
-        heterodyne.whole(work.excerpt.series, best),
-        Optimiser(heterodyne.coordinates),
-    )
+    whole, optimiser = work.whole, Optimiser(heterodyne.coordinates)
     own = heterodyne.released(whole, heterodyne.states_of(best)[0])
     states = np.vstack([own, whole.adopt(work.modes)])
     states, log_l = optimiser.climb(whole, states, STEPS, 0.01, reach=margin)
@@ -159,7 +187,7 @@ def _other_peaks(work: FollowUp) -> Record:
     fast = np.vstack([whole.templates(*heterodyne.states_of(source)) for source in sources])
     power = np.einsum("ij,ij->i", fast, fast)
     scores = np.column_stack([fast @ whole.summary - power / 2, np.sqrt(power)])
-    exact = work.refined(best, iterations=0)
+    exact = work.at_own_size.refined(best, iterations=0)
     scores += [exact.log_l, exact.snr] - scores[0]
     return {"parameters": np.array([source.to_array() for source in sources]), "scores": scores}
 
@@ -167,7 +195,9 @@ def _other_peaks(work: FollowUp) -> Record:
 def _mode(work: FollowUp, parameters: Floats, scores: Floats) -> Record:
     """One mode at its peak on the full response."""
     source = Source.from_array(parameters, work.waveform)
-    if source != work.source and work.fast_error > _NEGLIGIBLE:
-        solution = work.refined(source, STEPS)
+    if source == work.best.plain:
+        source = work.best
+    elif work.fast_error > _NEGLIGIBLE or size_of(work.source):
+        solution = work.at_own_size.refined(source, STEPS)
         source, scores = solution.source, np.array([solution.log_l, solution.snr])
     return with_errors(work, source, scores)

@@ -68,6 +68,9 @@ class Method(ABC):
     def fit_jointly(self, sources: Sources, glitches: GlitchRemover) -> None:  # noqa: B027
         """Move all sources and kicks to the peak of the likelihood of their sum, if it can."""
 
+    def share_error_sizes(self, sources: Sources) -> None:  # noqa: B027
+        """Fit each source at the size of the waveform's error that all of them suggest for it."""
+
     @abstractmethod
     def final_modes(self, found: list[Candidate]) -> dict[Candidate, FinalModes]:
         """Return each source's modes on the full response, unless the work on that fails."""

@@ -7,9 +7,10 @@ import numpy as np
 from spinmbh._types import Floats
 from spinmbh.fitting.modes import distinct_but_for_copies, most_probable
 from spinmbh.likelihood import fisher
-from spinmbh.model.source import Source
+from spinmbh.model.source import Source, size_of
 from spinmbh.parallel.journal import Record
 from spinmbh.search.fit.method import FinalModes
+from spinmbh.search.fit.records import recorded, source_in
 from spinmbh.search.fit.work import FollowUp
 from spinmbh.search.result import ERROR_NAMES, Mode
 
@@ -20,9 +21,18 @@ _FAINT = 20.0
 
 def with_errors(work: FollowUp, source: Source, scores: Floats) -> Record:
     """Return one mode's parameters, its `scores` (ln L and SNR), and its Fisher errors."""
-    matrix = work.family.fisher(work.excerpt.whitener, source, work.heterodyne.nodes)
-    parameters = source.to_array()
-    return {"parameters": parameters, "scores": scores, "errors": fisher.errors(matrix, parameters)}
+    w, heterodyne, parameters = work.excerpt.whitener, work.heterodyne, source.to_array()
+    matrix = work.family.fisher(w, source, heterodyne.nodes)
+    errors = plain_errors = fisher.errors(matrix, parameters)
+    if size_of(source):
+        errors = fisher.errors(work.family.fisher_with_error(w, source, heterodyne), parameters)
+    return {**recorded(source), "scores": scores, "errors": np.array([errors, plain_errors])}
+
+
+def _widening(errors: Floats, plain_errors: Floats) -> dict[str, float]:
+    if np.array_equal(errors, plain_errors):
+        return {}
+    return dict(zip(ERROR_NAMES, (errors / plain_errors).tolist(), strict=True))
 
 
 def listed_modes(work: FollowUp, *records: Record) -> FinalModes:
@@ -30,14 +40,15 @@ def listed_modes(work: FollowUp, *records: Record) -> FinalModes:
     heterodyne, family, settings = work.heterodyne, work.family, work.settings
     modes = [
         Mode(
-            Source.from_array(record["parameters"], family.name),
+            source_in(record, family.name),
             quality=float(record["scores"][0]),
             snr=float(record["scores"][1]),
-            errors=dict(zip(ERROR_NAMES, record["errors"].tolist(), strict=True)),
+            errors=dict(zip(ERROR_NAMES, record["errors"][0].tolist(), strict=True)),
+            widening=_widening(*record["errors"]),
         )
         for record in records
     ]
-    whole = heterodyne.whole(work.excerpt.series, work.source)
+    whole = work.whole
     held = np.vstack([heterodyne.states_of(mode.source)[0] for mode in modes])
     log_l = np.array([mode.quality for mode in modes])
     free, coordinates = heterodyne.released(whole, held), heterodyne.coordinates
@@ -52,5 +63,5 @@ def listed_modes(work: FollowUp, *records: Record) -> FinalModes:
     signal, w = work.excerpt.signal(best), work.excerpt.whitener
     # SNRs are quoted against the mean spectrum, as keys and other codes quote them.
     factor = 1.0 if w.swing is None else w.steady.whole_signal(best).norm() / signal.norm()
-    quoted = tuple(replace(modes[i], snr=factor * modes[i].snr) for i in kept)
-    return quoted, None if best == work.source else signal
+    first_mode, *others = (replace(modes[i], snr=factor * modes[i].snr) for i in kept)
+    return (first_mode, *(mode.abridged for mode in others)), None if best == work.source else signal

@@ -10,7 +10,6 @@ import numpy as np
 from spinmbh.data.residual import Residual
 from spinmbh.families.base import Family
 from spinmbh.model.constants import DAY
-from spinmbh.model.source import Source
 from spinmbh.model.track import at_merger
 from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Runner
@@ -19,7 +18,7 @@ from spinmbh.search.fit.convergence import CLOSE, TOLERANCE
 from spinmbh.search.fit.failures import blaming, described
 from spinmbh.search.fit.method import Limits, Method
 from spinmbh.search.fit.sources import Sources
-from spinmbh.search.fit.work import signal_in
+from spinmbh.search.fit.records import signal_in, source_in
 from spinmbh.search.glitches.finding import Glitch, kick_beside
 from spinmbh.search.glitches.or_merger import glitch_behind
 from spinmbh.search.glitches.removal import GlitchRemover
@@ -240,9 +239,9 @@ class Rounds:
         replaced = candidate.duplicate or (None if is_new else candidate)
         if not merged["parameters"].size or (replaced and replaced not in self.found):
             return None  # the fit has failed, or a better one has taken that place in this round
-        source = Source.from_array(merged["parameters"], candidate.family.name)
+        source = source_in(merged, candidate.family.name)
         signal = signal_in(merged, residual, source)
-        gain = residual.gain(candidate.restored, signal) if source != candidate.source else 0.0
+        gain = self.sources.gain(candidate.restored, source, signal) * (source != candidate.source)
         candidate.note_gain(gain, merged)
         if candidate.duplicate:
             if gain < CLOSE:

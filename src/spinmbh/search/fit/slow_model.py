@@ -22,7 +22,8 @@ from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.fit.convergence import CLOSE
 from spinmbh.search.fit.failures import failure_in, guarded
 from spinmbh.search.fit.sources import Sources
-from spinmbh.search.fit.work import FollowUp, colony_of, signal_in
+from spinmbh.search.fit.work import FollowUp, colony_of
+from spinmbh.search.fit.records import signal_in
 from spinmbh.search.settings import Settings
 
 #: A slow model's templates are slow, so its fit ends after this many rounds, settled or not.

@@ -1,29 +1,29 @@
 """One candidate's work in one round, as functions that change nothing and can run anywhere."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from spinmbh._types import Booleans, Floats
 from spinmbh.data.excerpt import Excerpt
-from spinmbh.data.residual import Residual
-from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
 from spinmbh.families.base import Family, family_named
 from spinmbh.fitting.colony import run_colony
 from spinmbh.fitting.coordinates import Coordinates
+from spinmbh.fitting.correction import LARGEST_CLIMBED
 from spinmbh.fitting.heterodyne import Heterodyne, StagedLikelihood
 from spinmbh.fitting.levenberg_marquardt import STEPS, Optimiser
 from spinmbh.fitting.modes import any_unknown, distinct_modes, log_evidences, occam_penalty
 from spinmbh.fitting.refinement import Solution, refined
+from spinmbh.fitting.rivals import rival_from_inspiral, rivals_among, winner
 from spinmbh.model.constants import DAY
 from spinmbh.model.prior import Prior
-from spinmbh.model.source import Source
+from spinmbh.model.source import Source, size_of
 from spinmbh.parallel.journal import Record
-from spinmbh.search.fit.convergence import CLOSE, TOLERANCE
+from spinmbh.search.fit.convergence import CLOSE, TOLERANCE, equal_within
+from spinmbh.search.fit.records import recorded
 from spinmbh.search.settings import Settings
 
 #: A solution is refined again if its own peak has moved by this much ln L, as happens when a
@@ -43,17 +43,16 @@ def _peaks_of(colonies: list[Record]) -> tuple[Floats, Floats]:
     return states, np.concatenate([colony["log_l"] for colony in colonies])
 
 
+def _top_of(colony: Record) -> Floats:
+    return colony["states"][colony["log_l"].argmax()]
+
+
 def colony_of(
     waveform: str, index: int, modes: Floats | None, seed: list[int], staged: StagedLikelihood
 ) -> Record:
     """Run one of a round's colonies, by its family's tactics."""
     tactics = family_named(waveform).tactics(staged.whole.has_merger)
     return run_colony(tactics, index, modes, seed, staged)
-
-
-def signal_in(record: Mapping[str, Any], residual: Residual, source: Source) -> Whitened:
-    """Return the signal that came with a task's record. A journal does not keep that."""
-    return record.get("_signal") or residual.signal(source)
 
 
 class _Climb(NamedTuple):
@@ -87,8 +86,10 @@ class FollowUp:
     ----------
     waveform, settings, excerpt
         The family's name, the search's settings, and the data.
-    snr, source, modes, by_trigger, equal_within
+    snr, source, modes, by_trigger
         As in `Candidate`.
+    error_size
+        Of the waveform's error, as `refined` takes it.
     loose
         Whether the signal may end far from where the best solution does.
     """
@@ -101,7 +102,7 @@ class FollowUp:
     modes: Floats | None
     loose: bool = False
     by_trigger: float = 0.0
-    equal_within: float = CLOSE
+    error_size: float = 0.0
 
     @property
     def family(self) -> Family:
@@ -135,6 +136,17 @@ class FollowUp:
         w, prior = self.excerpt.whitener, self.settings.prior
         return _heterodyne(self.family, w, prior, self.best, self.snr, self.loose)
 
+    @property
+    def at_own_size(self) -> "FollowUp":
+        """The same, with the waveform's error held at the best solution's size."""
+        return replace(self, error_size=size_of(self.source))
+
+    @cached_property
+    def whole(self) -> Any:
+        """The whole signal's likelihood about the best solution, with that one's error."""
+        plain = self.heterodyne.whole(self.excerpt.series, self.best)
+        return self.heterodyne.with_error(plain, self.best)
+
     def staged(self, guess: Any, begin: float) -> StagedLikelihood:
         """Return the colonies' problem about a guess at the track, or else the best solution."""
         if guess is None:
@@ -147,7 +159,7 @@ class FollowUp:
         """Return the full response's peak near `start`, in the place of the best solution."""
         heterodyne = self.heterodyne
         optimiser = Optimiser(heterodyne.coordinates)
-        return refined(self.excerpt, heterodyne, optimiser, start, iterations)
+        return refined(self.excerpt, heterodyne, optimiser, start, iterations, self.error_size)
 
     def merged(self, least: float, groups: list[int], *results: Any) -> Record:
         """Merge the colonies' peaks with the known modes, and refine the best if it is new.
@@ -189,34 +201,56 @@ class FollowUp:
         coordinates, optimiser = heterodyne.coordinates, Optimiser(heterodyne.coordinates)
         is_first = len(known) == 0
         steps = tactics.first_steps if is_first else STEPS
+        reached, rival = np.array([colony["log_l"].max() for colony in colonies]), None
+        if not is_first and size_of(self.source):
+            whole, peaks, reached, rival = self._with_error(optimiser, staged, colonies, peaks)
         climb = self._climb(heterodyne, optimiser, whole, known, peaks, steps)
         best, best_log_l = climb.states[0], climb.log_l[0]
 
         penalty = self.occam_penalty(coordinates, whole, climb.states, climb.log_l)
         squared_significance = 2 * best_log_l - penalty
         source, signal = self.source, None
-        if squared_significance > least**2 and (is_first or climb.beats_solution):
-            start = whole.source_of(heterodyne.held(optimiser, whole, best, steps))
-            source, _, _, signal = refined(self.excerpt, heterodyne, optimiser, start, steps)
+        if squared_significance > least**2 and (rival or is_first or climb.beats_solution):
+            start = rival or whole.source_of(heterodyne.held(optimiser, whole, best, steps))
+            source, _, _, signal = refined(
+                self.excerpt, heterodyne, optimiser, start, steps, self.error_size
+            )
 
         has_new_mode, confirmations = True, 0
         if not is_first:
             close = climb.states[climb.is_newcomer & (climb.log_l > best_log_l - CLOSE)]
             has_new_mode = len(close) > 0 and any_unknown(coordinates, whole, close, known)
             # Every colony but the first has started at random.
-            reached = [colony["log_l"].max() for colony in colonies[1:]]
-            confirmations = sum(log_l > best_log_l - self.equal_within for log_l in reached)
+            confirmations = int(np.sum(reached[1:] > best_log_l - equal_within(self.source)))
         return {
             "modes": whole.exported(climb.states),
-            "parameters": nothing if source is None else source.to_array(),
+            **({"parameters": nothing} if source is None else recorded(source, signal)),
             "templates": np.array(optimiser.templates),
             "new_mode": np.array(has_new_mode),
             "log_l": best_log_l,
             "occam_penalty": np.array(penalty),
             "squared_significance": np.array(squared_significance),
             "confirmations": np.array(confirmations),
-            "_signal": signal,
         }
+
+    def _with_error(
+        self, optimiser: Optimiser, staged: StagedLikelihood, colonies: list[Record], peaks: Floats
+    ) -> tuple[Any, Floats, Floats, Source | None]:
+        """Take a corrected source's round on from the plain likelihood.
+
+        Returns the likelihood with the error, the peaks in that, the ln L that each colony reaches
+        there, and any other mode that wins with a correction of its own.
+        """
+        own, size = self.heterodyne.reference(staged.whole, self.best), size_of(self.source)
+        whole, tops = own.likelihood_to_climb(size), [_top_of(colony) for colony in colonies]
+        starts = np.vstack([tops, peaks, *staged.coordinates.images(own.row[None])])
+        peaks, log_l = optimiser.climb(whole, starts, STEPS // 2, 0.5, reach=self.margin)
+        rivals = rivals_among(own, whole, peaks, log_l)
+        if size > LARGEST_CLIMBED:
+            seed = [int(colony["progress"][-1, 0]) for colony in colonies]
+            rivals += rival_from_inspiral(own, staged, self.family.tactics(False), seed)
+        to_beat = own.corrected(size)[1] + equal_within(self.source)
+        return whole, peaks, log_l[: len(tops)], winner(rivals, optimiser, to_beat)
 
     def _climb(
         self, heterodyne: Heterodyne, optimiser: Optimiser, whole: Any, known: Floats,

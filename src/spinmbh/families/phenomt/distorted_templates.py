@@ -1,0 +1,121 @@
+"""One binary's distortions in the terms of summary data.
+
+The kernel in _core/phenomt_heterodyned.c takes a different binary in each lane. Here one binary has
+a thousand strains, which share their transfer to the tones, so that is worked out once.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import scipy.fft
+
+from spinmbh._types import Complexes, Floats
+from spinmbh.families.phenomt import state
+from spinmbh.families.phenomt.distortions import Anatomy, Way
+from spinmbh.model.vectors import sky_axes
+
+if TYPE_CHECKING:
+    from spinmbh.families.phenomt.heterodyned import PhenomLikelihood
+
+#: Columns of `InspiralNode` and of `MergerGeometry` in _core/phenomt.h.
+_TIME, _CENTRE, _VELOCITY, _SPACECRAFT, _ORBIT = 0, slice(1, 4), slice(1, 4), slice(4, 13), 13
+#: The kink at the peak, as the kernel's `set_jumps` and `less_aliases` have it: seven samples so
+#: many M apart give the jumps in three derivatives, and those give the aliases on five samples.
+_CLOSE_SAMPLES = 0.1
+_JUMPS = np.array(
+    [[1 / 3, -1.5, 3, -11 / 3, 3, -1.5, 1 / 3], [1, -4, 5, 0, -5, 4, -1], [1, -3, 3, -2, 3, -3, 1]]
+)
+_ALIASES = np.array(
+    [
+        [0.00161005, -0.00886426, 0.09819342, -0.00886426, 0.00161005],
+        [-0.00199523, 0.00469857, 0, -0.00469857, 0.00199523],
+        [-0.00021561, 0.00093490, -0.00288018, 0.00093490, -0.00021561],
+    ]
+)
+_DERIVATIVES = np.arange(1, 4)
+
+
+def _transfer(
+    tones: Floats, spacecraft: Floats, axes: Floats, angular_frequency: Floats, lead: float = 0.0
+) -> Complexes:
+    """Whitened A and E for a rising strain, and for a falling one's conjugate: (2, tones, 2)."""
+    delays, weights = np.hsplit(tones.view(complex), [3])
+    inward, outward = np.moveaxis(weights.reshape(-1, 2, 3, 2), -1, 0)
+    arms = spacecraft - np.roll(spacecraft, -1, axis=1)
+    u, v, along = np.moveaxis(arms @ axes.T / np.linalg.norm(arms, axis=2, keepdims=True), -1, 0)
+    here = np.exp(1j * angular_frequency[:, None] * (spacecraft @ axes[2] - lead))
+    there, scale = np.roll(here, -1, axis=1), 0.5 / (1 + 1e-12 - along**2)
+    links = inward * ((1 - along) * scale * (delays * there - here))[:, None]
+    links += outward * ((1 + along) * scale * (delays * here - there))[:, None]
+    pattern = ((u + 1j * v) ** 2)[:, None]
+    return np.array([(links * pattern).sum(axis=2), (links * pattern.conj()).sum(axis=2)])
+
+
+def distorted_templates(
+    likelihood: PhenomLikelihood, row: Floats, amplitude: complex, coefficients: Floats | None
+) -> Floats:
+    """Return each way's template for each spline, shape (ways, splines, summary data).
+
+    With `coefficients`, there is only their sum. LISA is taken not to turn during the merger.
+    """
+    nodes, merger = likelihood.nodes, likelihood.merger
+    mass, arrival = row[[state.MASS, state.ARRIVAL]]
+    axes = sky_axes(np.array(row[state.LATITUDE]), np.array(row[state.LONGITUDE]))
+    rate, lag = 1 + merger[_VELOCITY] @ axes[2], arrival - merger[_TIME]
+    times = [nodes[:, _TIME] + nodes[:, _CENTRE] @ axes[2]]
+    times.append(arrival + mass * _CLOSE_SAMPLES * np.arange(-3, 4))
+    for period, lead, n, _, _ in likelihood.segments:
+        step = period / max(n, 1)
+        times.append(arrival + rate * step * (np.arange(n) - int(lead / step + 0.5)))
+    edges = np.cumsum([t.size for t in times])[:-1]
+    anatomy = Anatomy.of(likelihood.model, row, np.concatenate(times))
+    if coefficients is None:
+        ways, splines = list(anatomy.ways()), anatomy.splines()
+    else:
+        ways = [Way("", slice(0, 5), anatomy.distorted(coefficients))]
+        splines = np.ones((1, anatomy.ages.size))
+    strains = np.split(amplitude * np.array([way.strain for way in ways]), edges, axis=1)
+    splines_in = np.split(splines, edges, axis=1)
+    templates = np.zeros((len(ways), len(splines), len(likelihood.tones), 2), np.complex64)
+
+    node, m = likelihood.tone_nodes, likelihood.tone_harmonics
+    terms = np.zeros((len(ways), 2, 5, len(nodes)), complex)
+    for own, way in zip(terms, ways, strict=True):
+        own[:, way.harmonics] = way.terms[..., : len(nodes)]
+    falling, rising = np.moveaxis(terms[:, :, m - 1, node, None].conj(), 1, 0)
+    spacecraft, done = nodes[node, _SPACECRAFT].reshape(-1, 3, 3), node.size
+    up, down = _transfer(likelihood.tones[:done], spacecraft, axes, m * nodes[node, _ORBIT])
+    tones = (rising * (amplitude * up) + falling * (np.conj(amplitude) * down)).astype(np.complex64)
+    np.multiply(tones[:, None], splines[:, node, None].astype("f4"), out=templates[:, :, :done])
+
+    jumps = strains[1][:, None] * splines_in[1] @ _JUMPS.T
+    jumps *= (rate / (mass * _CLOSE_SAMPLES)) ** _DERIVATIVES
+    windows = np.split(likelihood.windows, likelihood.segments[:, 2].cumsum().astype(int))
+    for segment, window, strain, own in zip(
+        likelihood.segments, windows, strains[2:], splines_in[2:], strict=False
+    ):
+        period, lead, n, first, count = segment
+        bins = np.arange(int(first), int(first + count))
+        frequency, part = 2 * np.pi / period * bins, slice(done, done := done + bins.size)
+        if n:
+            step, samples, used = period / n, np.arange(n), np.flatnonzero(own.any(axis=1))
+            series = strain[:, None] * own[used]
+            near = np.flatnonzero(np.abs(offsets := samples - int(lead / step + 0.5)) <= 2)
+            aliases = _ALIASES[:, offsets[near].astype(int) + 2]
+            series[..., near] += jumps[:, used] * step**_DERIVATIVES @ aliases
+            series *= step * np.interp(samples + lag / step, samples, window)
+            spectra = scipy.fft.fft(series, overwrite_x=True)
+            rising, falling = spectra[..., bins], spectra[..., -bins]
+        else:  # the kink's tail
+            used, powers = np.flatnonzero(splines_in[1].any(axis=1)), -1 - _DERIVATIVES[:, None]
+            rising, falling = (jumps[:, used] @ (i * frequency) ** powers for i in (1j, -1j))
+        up, down = _transfer(
+            likelihood.tones[part], merger[_SPACECRAFT].reshape(1, 3, 3), axes, frequency,
+            lag + (0 if n else lead),
+        )  # fmt: skip
+        for channel in range(2):
+            seen = rising * up[:, channel] + falling.conj() * down[:, channel]
+            templates[..., channel][:, used, part] = seen
+    return templates.view(np.float32).reshape(*templates.shape[:2], -1)

@@ -1,0 +1,81 @@
+"""How far a true signal may lie from an IMRPhenomT one, in each way of distortions.py.
+
+Each way's function of time is a Gaussian process. tools/calibrate_waveform_error.py has fitted the
+table to what lies between IMRPhenomTPHM and four other published families.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from spinmbh._types import Floats
+from spinmbh.families.phenomt.distortions import CENTRES, KINDS, SPLINES
+
+#: The times on the splines' clock at which sizes are given: 1e7, 3e4 and 200 M before the peak, the
+#: peak, and 50 M after it.
+_TIMES = (-14.0, -8.0, -3.0, 0.0, 1.6)
+#: The rough part of a process forgets itself in this time on that clock.
+_ROUGH_MEMORY = 1.5
+#: The table is fitted up to a mass ratio of 8, and its powers are not carried beyond that.
+_LEAST_ETA = 0.1
+
+
+class Process(NamedTuple):
+    """One kind of way's prior, at an error's size of 1.
+
+    Attributes
+    ----------
+    sizes
+        Its standard deviations at five times, for equal masses.
+    memory
+        The correlation time of its smooth part, which is Matérn's of order 5/2.
+    rough
+        The share of its variance in an Ornstein-Uhlenbeck process.
+    growth
+        The sizes grow as 1/4η to this power.
+    """
+
+    sizes: tuple[float, ...]
+    memory: float
+    rough: float
+    growth: float
+
+    def covariance(self, eta: float) -> Floats:
+        """Return that of the splines' coefficients."""
+        sizes = np.exp(np.interp(CENTRES, _TIMES, np.log(self.sizes)))
+        sizes *= (4 * max(eta, _LEAST_ETA)) ** -self.growth
+        apart = np.abs(CENTRES[:, None] - CENTRES)
+        x = np.sqrt(5) * apart / self.memory
+        smooth, rough = (1 + x + x**2 / 3) * np.exp(-x), np.exp(-apart / _ROUGH_MEMORY)
+        return np.outer(sizes, sizes) * (smooth + self.rough * (rough - smooth))
+
+
+PROCESSES = {
+    "orbital phase": Process((0.071, 0.16, 0.2, 0.25, 0.15), 3.2, 0.015, 0.5),
+    "amplitude": Process((0.019, 0.0072, 0.01, 0.031, 0.036), 8.3, 0.077, 0.2),
+    "precession phase": Process((0.76, 0.66, 0.38, 0.58, 0.96), 2.8, 0.046, -0.1),
+    "opening angle": Process((1.2, 0.37, 0.16, 0.31, 0.59), 1.8, 0.13, -0.3),
+    "harmonic 1": Process((0.05, 0.12, 0.16, 0.19, 1.6), 0.4, 0.31, -1.0),
+    "harmonic 2": Process((0.0032, 0.00025, 0.062, 0.19, 0.16), 3.0, 0.021, 0.8),
+    "harmonic 3": Process((0.2, 0.16, 0.016, 0.35, 0.96), 3.8, 0.29, -1.6),
+    "harmonic 4": Process((0.12, 0.16, 0.093, 0.23, 0.62), 1.1, 0.34, 0.7),
+    "harmonic 5": Process((0.55, 0.75, 0.9, 1.4, 1.5), 9.8, 0.038, -0.3),
+    "polarisation": Process((0.0054, 0.0024, 0.0025, 0.074, 0.1), 2.0, 0.045, -0.5),
+    "sideband": Process((0.51, 0.12, 0.13, 0.16, 0.66), 1.8, 0.2, -1.3),
+    "harmonic (3,2)": Process((0.0019, 0.0038, 0.018, 0.02, 0.0031), 5.2, 0.11, 0.3),
+    "harmonic (4,3)": Process((0.0003, 0.0004, 0.0042, 0.038, 0.0041), 0.4, 0.075, 0.7),
+    "other 1": Process((0.0001, 0.00027, 0.00052, 0.00073, 0.00023), 0.6, 0.49, 0.0),
+    "other 2": Process((0.0001, 0.0002, 0.0004, 0.0024, 0.0012), 1.2, 0.38, -0.8),
+    "other 3": Process((0.0001, 0.00015, 0.00021, 0.0018, 0.00044), 0.4, 0.32, 0.0),
+    "other 4": Process((0.00014, 0.00036, 3.4e-05, 0.0012, 0.00026), 0.4, 0.19, 0.6),
+}
+
+
+def roots(eta: float, processes: Mapping[str, Process] = PROCESSES) -> Floats:
+    """Return the Cholesky factor of each way's covariance, shape (ways, splines, splines)."""
+    of_kind = {
+        kind: np.linalg.cholesky(process.covariance(eta) + 1e-16 * np.eye(SPLINES))
+        for kind, process in processes.items()
+    }
+    return np.array([of_kind[kind] for kind in KINDS])
