@@ -32,7 +32,9 @@ STIFFNESS = np.array([0.3, 0.3, 0.3, 0.3, 0.3, 2, 0.3, 3])
 
 
 def numbers_of(process):
-    return np.array([*np.log([*process.sizes, process.memory]), logit(process.rough), process.growth])
+    return np.array(
+        [*np.log([*process.sizes, process.memory]), logit(process.rough), process.growth]
+    )
 
 
 def process_of(x):
@@ -67,7 +69,9 @@ class Case:
         """Return −2 ln of the objective, its derivative by each kind's covariance, and the z's."""
         n, gram, blocks = self.n, self.gram, self.blocks
         priors = {k: p.covariance(self.eta) * np.exp(2 * log_size) for k, p in processes.items()}
-        roots = [np.linalg.cholesky(t @ priors[k] @ t.T + 1e-10 * np.eye(len(t))) for k, _, t in blocks]
+        roots = [
+            np.linalg.cholesky(t @ priors[k] @ t.T + 1e-10 * np.eye(len(t))) for k, _, t in blocks
+        ]
         parts = [part for _, part, _ in blocks]
         scaled = np.vstack([r.T @ gram[part] for r, part in zip(roots, parts, strict=True)])
         inner = np.hstack([scaled[:, part] @ r for r, part in zip(roots, parts, strict=True)])
@@ -112,10 +116,14 @@ def calibrated(cases, steps):
 
     def objective(x):
         table, log_sizes = x[: first.size].reshape(first.shape), x[first.size :]
-        losses, gradients = zip(*pool.map(of_case, cases, [table] * len(cases), log_sizes), strict=True)
+        losses, gradients = zip(
+            *pool.map(of_case, cases, [table] * len(cases), log_sizes), strict=True
+        )
         loss = sum(losses) + np.sum(STIFFNESS * (table - first) ** 2) + log_sizes @ log_sizes
         by_table = sum(gradients) + 2 * STIFFNESS * (table - first)
-        return loss, np.append(by_table, np.sum(np.array(gradients)[..., :5], (1, 2)) + 2 * log_sizes)
+        return loss, np.append(
+            by_table, np.sum(np.array(gradients)[..., :5], (1, 2)) + 2 * log_sizes
+        )
 
     start = np.append(first, [case.log_size for case in cases])
     with ThreadPoolExecutor(2) as pool, threadpool_limits(1):
@@ -131,7 +139,9 @@ def table_of(processes):
     for kind, (sizes, *others) in processes.items():
         rounded = ", ".join(str(float(f"{x:.2g}")) for x in sizes)
         memory, rough, growth = others
-        lines.append(f'    "{kind}": Process(({rounded}), {memory:.1f}, {rough:.2g}, {growth:.1f}),')
+        lines.append(
+            f'    "{kind}": Process(({rounded}), {memory:.1f}, {rough:.2g}, {growth:.1f}),'
+        )
     return "\n".join(lines)
 
 

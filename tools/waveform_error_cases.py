@@ -24,7 +24,7 @@ from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.preparation import Preparation
 from spinmbh.families.base import family_named
 from spinmbh.families.phenomt import state
-from spinmbh.fitting.correction import FREE
+from spinmbh.fitting.correction import ANY_ERROR, Allowance
 from spinmbh.model.constants import DAY, SOLAR_MASS
 from spinmbh.model.source import penalty_of, size_of
 from spinmbh.model.vectors import angles, sky_axes
@@ -85,7 +85,9 @@ def drawn(number):
     elif name == "IMRPhenomXPNR" and mass < 2e6:  # it cannot follow so long an inspiral
         name = PHENOM[0]
     masses = mass * np.array([ratio, 1]) / (1 + ratio)
-    source = spinmbh.Source(*masses, 24 * DAY, 1e10, *sky, *spins, *directions, phase, name, reference)
+    source = spinmbh.Source(
+        *masses, 24 * DAY, 1e10, *sky, *spins, *directions, phase, name, reference
+    )
     return source, between(200, 1500)
 
 
@@ -103,7 +105,7 @@ def follow_up(data, source, modes):
         signal = excerpt.signal(source)
         excerpt = Excerpt(whitener(), data - signal, source, signal)
         log_l = data.log_likelihood(signal) - penalty_of(source)
-    work = FollowUp(FAMILY.name, SETTINGS, excerpt, data.norm(), source, modes, error_size=FREE)
+    work = FollowUp(FAMILY.name, SETTINGS, excerpt, data.norm(), source, modes, allowance=ANY_ERROR)
     return work, log_l
 
 
@@ -125,7 +127,7 @@ def fitted(data, truth):
     if not nearest:
         return work, 0.0
     images[:, [state.LATITUDE, state.LONGITUDE]] = true[0, [state.LATITUDE, state.LONGITUDE]]
-    solution = work.refined(work.whole.source_of(images[nearest]), 25)
+    solution = work.refined(work.whole.source_of(images[nearest]))
     return follow_up(data, solution.source, None)[0], log_l - solution.log_l
 
 

@@ -9,8 +9,11 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
+
+import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.data.excerpt import Excerpt
@@ -26,7 +29,6 @@ from spinmbh.fitting.tactics import Tactics
 from spinmbh.likelihood import fisher
 from spinmbh.likelihood.bank import Bank
 from spinmbh.likelihood.exact import ExactLikelihood
-from spinmbh.model.constants import DAY
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.prior import Prior
 from spinmbh.model.source import MLDC, Source, size_of
@@ -39,23 +41,6 @@ _CONTENDERS = ("IMRPhenomTPHM", MLDC)
 _FISHER_SNR = 300.0
 
 
-class Misfit(NamedTuple):
-    """What a family's fit may leave of a real signal.
-
-    Attributes
-    ----------
-    reach, share
-        An ill-fitted merger may set off a trigger within so many seconds of it, with this share of
-        its residual power.
-    snr_ratio
-        A fit on the track of a source this many times louder is that source's residual power.
-    """
-
-    reach: float
-    share: float
-    snr_ratio: float
-
-
 class Family(ExactModel):
     """A waveform model that can be searched for.
 
@@ -65,6 +50,8 @@ class Family(ExactModel):
         The defaults. Gaussian noise passes the threshold about once in ten years, or less.
     is_wide
         Whether its templates hold beyond TDI's first null, in the bands of data/whitening.py.
+    has_error
+        Whether its fits, or its proxy's, can allow for the waveform's error.
     fast_error
         Far from their reference, the fast templates' ln L may be out by this share of SNR².
     walkers
@@ -82,10 +69,8 @@ class Family(ExactModel):
     threshold: float
     bank: Bank
     is_wide: bool = True
+    has_error: bool = False
     fast_error: float = 2e-5
-    # A model that rings down misses a few percent of a real signal. A larger share of the residual
-    # power is a neighbour that merges hours apart.
-    misfit = Misfit(reach=DAY, share=0.15, snr_ratio=15.0)
     walkers: int = 256
     presets: tuple[str, ...] = ("default",)
     simpler: Family | None = None
@@ -151,9 +136,26 @@ class Family(ExactModel):
         nodes = nodes or self.about_source(whitener, self.prior, source, _FISHER_SNR).nodes
         return fisher.matrix(nodes, source.to_array())
 
-    def fisher_with_error(self, whitener: Whitener, source: Source, heterodyne: Heterodyne) -> Floats:
-        """Return the same with the error of a corrected source's waveform integrated out."""
-        return fisher.matrix(heterodyne.with_error(heterodyne.nodes, source), source.to_array())
+    def widening(self, whitener: Whitener, source: Source, heterodyne: Heterodyne) -> Floats:
+        """Return the factor by which a corrected source's error raises each of `fisher.errors`."""
+        if self.proxy:
+            source = self.proxy.carrier_of(source)
+            heterodyne = self.finder.about_source(whitener, self.prior, source, _FISHER_SNR)
+        parameters, nodes = source.to_array(), heterodyne.nodes
+        plain, linear = (
+            fisher.errors(fisher.matrix(each, parameters), parameters)
+            for each in (nodes, heterodyne.with_error(nodes, source))
+        )
+        added = np.maximum((linear / plain) ** 2 - 1, 0)
+        return np.sqrt(1 + added * (1 + np.where(fisher.OF_BINARY, *self.mimicry(source)) ** 2))
+
+    def mimicry(self, source: Source) -> tuple[float, float]:
+        """Return how far a corrected source's error mimics other parameters; see mimicry.py.
+
+        The units are what the linear corrections add to their errors. The first factor is for the
+        masses and the spins, and the second for all else.
+        """
+        return 0.0, 0.0
 
     def whole_likelihood(
         self, data: TDIData, band: Sequence[float], workers: int
@@ -193,6 +195,18 @@ class Proxy(ABC):
     @abstractmethod
     def as_slow(self, likelihood: Any, row: Floats) -> Floats:
         """Return a fast state, moved by what the two models' zeros of time and phase differ."""
+
+    @abstractmethod
+    def corrected(
+        self, excerpt: Excerpt, slow: Heterodyne, fast: Heterodyne, fit: Source, best: Source
+    ) -> Source:
+        """Return an excerpt's slow source, moved as from its `fit` to the corrected `best`."""
+
+    def carrier_of(self, source: Source) -> Source:
+        """Return the fast source that carries a slow one's correction."""
+        assert source.correction is not None
+        carrier = Source.from_array(source.correction.carrier, self.family.name)
+        return replace(carrier, correction=replace(source.correction, carrier=()))
 
     @abstractmethod
     def as_fast(

@@ -51,6 +51,10 @@ class Coordinates(ABC):
     def moved(self, states: Floats, steps: Floats) -> Floats:
         """Return n states after each of their k steps: (n, k, parts) gives (n, k, width)."""
 
+    def within_prior(self, states: Floats) -> Floats:
+        """Return states brought within the prior's limits."""
+        return self.moved(states, np.zeros((len(states), 1, self.scales.size)))[:, 0]
+
     def limits_reached(self, states: Floats) -> Floats:
         """Return the outward unit steps of the prior's limits that hold each state, or zeros."""
         return np.zeros((len(states), 0, self.scales.size))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
@@ -15,16 +15,14 @@ from spinmbh.fitting.levenberg_marquardt import Optimiser
 from spinmbh.likelihood.waveform_error import SIZES, ErrorSpace, MarginalLikelihood
 from spinmbh.model.source import Source
 
-#: A fit is given an error's size: none, a number, or this for the one that its own data prefer.
-FREE = np.inf
 #: ln of the prior of each of `SIZES`. Between published families, ln s scatters by about 1.
 LOG_PRIOR = -(np.log(SIZES) ** 2) / 2 - logsumexp(-(np.log(SIZES) ** 2) / 2)
 #: A free fit takes a correction if ln of the evidence for one is above this. Noise does that to
 #: fewer than one source in a hundred.
 _EVIDENT = 3.0
-#: No climb uses a larger size. The distortions could then replace the signal, and its template
-#: would be free to wander off.
-LARGEST_CLIMBED = 3.0
+#: Published families seldom differ by a larger size. No climb uses one, since the distortions could
+#: then replace the signal, and its template would be free to wander off.
+CREDIBLE = 3.0
 #: The distortions are made anew, about the last peak, so many times at most and while that gains so
 #: much ln L. Less than that is the scatter of ln det C from one reference to the next.
 _MOST_REFERENCES, SCATTER = 4, 2.0
@@ -32,6 +30,16 @@ _MOST_REFERENCES, SCATTER = 4, 2.0
 _STEP_GAIN = 0.25
 #: A climb's gain, with all that later references add to it, is at most this many times its own.
 _STILL_TO_COME = 4.0
+
+
+class Allowance(NamedTuple):
+    """The size of a fit's error. If it `is_free`, the data choose one up to that, or none."""
+
+    size: float = 0.0
+    is_free: bool = False
+
+
+NO_ERROR, CREDIBLE_ERROR, ANY_ERROR = Allowance(), Allowance(CREDIBLE, True), Allowance(np.inf, True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +76,14 @@ class Reference:
     @cached_property
     def log_gains(self) -> Floats:
         """ln of the evidence for each of `SIZES`, against no error."""
-        return self.space.log_gains(self.plain.summary - self._templates[0])
+        none, *others = self.space.log_gains(self.plain.summary - self._templates[0])
+        return np.array(others) - none
+
+    def best_log_l(self, summary: Floats) -> float:
+        """Return ln L in some summary data, at the best parameters nearby and an error of any size."""
+        own = self._templates[0]
+        gains = self.space.log_gains(summary - own) + np.append(0, LOG_PRIOR - _EVIDENT)
+        return float(own @ (summary - own / 2) + logsumexp(gains))
 
     def preferred_size(self) -> float:
         """Return the most probable size, or zero if no error is evident."""
@@ -81,7 +96,7 @@ class Reference:
 
     def likelihood_to_climb(self, size: float) -> MarginalLikelihood:
         """Return one that keeps its templates near the data."""
-        return self.likelihood(min(size, LARGEST_CLIMBED))
+        return self.likelihood(min(size, CREDIBLE))
 
     def corrected(self, size: float) -> tuple[Source, float]:
         """Return the template as a source with its most probable correction, and its ln L."""
@@ -94,7 +109,7 @@ class Reference:
 
 
 def corrected_peak(
-    reference: Reference, optimiser: Optimiser, size: float, iterations: int,
+    reference: Reference, optimiser: Optimiser, allowance: Allowance, iterations: int,
     to_beat: float = -np.inf,
 ) -> tuple[Source, float]:  # fmt: skip
     """Return the best source near a reference, with its correction if it has one, and its ln L.
@@ -102,8 +117,8 @@ def corrected_peak(
     It is given up once its pace shows that it will not reach the ln L `to_beat`.
     """
     best: tuple[Source, float] | None = None
-    for references_left in range(_MOST_REFERENCES if iterations else 1, 0, -1):
-        own = reference.preferred_size() if size == FREE else size
+    for references_left in range(_MOST_REFERENCES, 0, -1):
+        own = reference.preferred_size() if allowance.is_free else allowance.size
         found = reference.corrected(own)
         if best is not None and found[1] < best[1] + SCATTER:
             return max(best, found, key=lambda pair: pair[1])

@@ -26,7 +26,7 @@ def _sizes_given_typical() -> Floats:
 
 
 def shared_sizes(log_gains: Floats) -> list[float]:
-    """Return each source's size, from rows of `ErrorSpace.log_gains`.
+    """Return each source's size, from rows of `Reference.log_gains`.
 
     It is zero if no error is more likely than not, and otherwise the posterior's RMS.
     """

@@ -69,7 +69,9 @@ class OneSource:
         likelihoods = list(map(heterodyne.nodes.with_summary, made["summaries"]))
         if self.error_size:
             templates = zip(likelihoods, made["states"], made["amplitudes"], strict=True)
-            likelihoods = [self._about(*each).likelihood(self.error_size) for each in templates]
+            likelihoods = [
+                self._about(*each).likelihood_to_climb(self.error_size) for each in templates
+            ]
         places = heterodyne.bearings(made["states"])
         return References(heterodyne.bearings, places, tuple(likelihoods), made["offsets"])
 
@@ -109,8 +111,7 @@ class OneSource:
         held = np.vstack([heterodyne.states_of(source)[0] for source in modes])
         states = heterodyne.released(whole, held)
         unbounded = whole.fit(states).log_l.max()
-        no_step = np.zeros((len(states), 1, coordinates.scales.size))
-        states = coordinates.moved(states, no_step)[:, 0]  # within the prior's limits
+        states = coordinates.within_prior(states)
         states = np.vstack([states, *coordinates.images(states[:_MIRRORED])])
         states, log_l = optimiser.climb(whole, states, steps, 0.1, reach=margin)
         shortfall = np.array(unbounded - log_l.max())

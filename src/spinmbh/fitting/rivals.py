@@ -10,12 +10,12 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.fitting.colony import run_colony
-from spinmbh.fitting.correction import FREE, Reference, corrected_peak
+from spinmbh.fitting.correction import Allowance, Reference, corrected_peak
 from spinmbh.fitting.heterodyne import StagedLikelihood
 from spinmbh.fitting.levenberg_marquardt import STEPS, Optimiser
 from spinmbh.fitting.modes import distinct_modes
 from spinmbh.fitting.tactics import Tactics
-from spinmbh.model.source import Source
+from spinmbh.model.source import Source, size_of
 
 #: So many of a round's peaks are tried. Each costs about as much as two colonies.
 _RIVALS = 2
@@ -45,11 +45,11 @@ def rival_from_inspiral(
     return [replace(own, row=best[0], amplitude=stages[-1].fit(best).amplitude[0])]
 
 
-def winner(rivals: list[Reference], optimiser: Optimiser, to_beat: float) -> Source | None:
+def winner(rivals: list[Reference], optimiser: Optimiser, allowance: Allowance, to_beat: float) -> Source | None:
     """Return the best rival with its correction, if its penalised ln L is above another."""
     best = None
     for rival in rivals:
-        source, log_l = corrected_peak(rival, optimiser, FREE, STEPS, to_beat)
-        if log_l > to_beat:
+        source, log_l = corrected_peak(rival, optimiser, allowance, STEPS, to_beat)
+        if log_l > to_beat and size_of(source) <= allowance.size:
             best, to_beat = source, log_l
     return best

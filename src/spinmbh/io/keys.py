@@ -126,7 +126,9 @@ def source_from(values: Mapping[str, Any]) -> Source:
     stated = {name: number(values[name], name) for name in MLDC_NAMES if name in values}
     if (reference := values.get("ReferenceFrequency")) is not None:
         stated["ReferenceFrequency"] = number(reference, "ReferenceFrequency")
-    return Source.from_mldc(stated | {name: values.get(name) for name in ("Waveform", "Correction")})
+    return Source.from_mldc(
+        stated | {name: values.get(name) for name in ("Waveform", "Correction")}
+    )
 
 
 def _entry(values: Mapping[str, Any], place: int) -> KeyEntry:

@@ -5,6 +5,9 @@ import numpy as np
 from spinmbh._types import Floats
 from spinmbh.likelihood.fast import FastLikelihood
 
+#: Which of `errors` are of the masses and the spins.
+OF_BINARY = np.isin(np.arange(17), [0, 1, *range(6, 12), 15, 16])
+
 
 def scales(parameters: Floats) -> Floats:
     """How far each parameter can range, roughly: the prior that bounds a singular direction."""

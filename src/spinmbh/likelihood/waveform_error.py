@@ -92,13 +92,15 @@ class ErrorSpace:
         return (volumes - np.log1p(-self.absorbed(size)).sum(axis=-1)) / 2
 
     def log_gains(self, left: Floats) -> Floats:
-        """Return ln of the evidence for each of `SIZES` against no error, from a fit's residual."""
+        """Return what ln L gains on a fit that leaves a residual, if its parameters move too.
+
+        The first gain is with no error, and the others with one of each of `SIZES`.
+        """
         sizes, along = np.append(0, SIZES), self.directions @ left
         taken = self.absorbed(sizes) * along
         pulls = self.slopes @ left - taken @ self._mimicked.T
         steps = np.linalg.solve(self._information(sizes), pulls[..., None])[..., 0]
-        gains = (taken @ along + np.vecdot(pulls, steps)) / 2 - self.occam_cost(sizes)
-        return gains[1:] - gains[0]
+        return (taken @ along + np.vecdot(pulls, steps)) / 2 - self.occam_cost(sizes)
 
     def heard_at(self, size: float) -> ErrorSpace:
         """Return it without the directions that are negligible at a size."""

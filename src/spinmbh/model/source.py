@@ -127,7 +127,9 @@ class Source:
         if not isinstance(self.waveform, str) or not self.waveform.isidentifier():
             raise InputError(f"Waveform must be the name of a model, not {self.waveform!r:.40}")
         object.__setattr__(self, "reference_frequency", self._checked_reference())
-        if self.correction and (self.waveform == MLDC or not isinstance(self.correction, Correction)):
+        if self.correction and (
+            self.waveform == MLDC or not isinstance(self.correction, Correction)
+        ):
             raise InputError(f"a source of {self.waveform} cannot have this correction")
 
     def _checked_reference(self) -> float | None:

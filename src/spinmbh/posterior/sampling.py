@@ -1,7 +1,8 @@
 """The steps before and after one source's chains.
 
 A slow model's proxy is sampled in its place, on the slow model's residual plus the proxy's own fit
-to the slow signal. The samples are then shifted by the two fits' difference, and reweighted.
+to the slow signal. The samples are then shifted by the two fits' difference, and reweighted
+unless the waveform's error is allowed for.
 """
 
 from dataclasses import replace
@@ -10,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import logsumexp
 
-from spinmbh._types import Floats, Integers
+from spinmbh._types import Complexes, Floats, Integers
 from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.residual import Residual
 from spinmbh.errors import InputError
@@ -23,11 +24,13 @@ from spinmbh.mcmc.start import Start
 from spinmbh.model.prior import Prior
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
+from spinmbh.posterior import mimicry
 from spinmbh.posterior.summary import CHECKED
 from spinmbh.search.result import Detection
 
 #: The samples' templates are made in this many batches, which bounds their memory.
 _BATCHES = 64
+_OF_MASSES = ("ChirpMass", "SymmetricMassRatio")
 
 
 class Sampling:
@@ -47,7 +50,10 @@ class Sampling:
     def sampled(self) -> OneSource:
         """The source as the chains see it."""
         excerpt, source, w = self._excerpt, self._modes[0], self._excerpt.whitener
-        if proxy := self._family.proxy:
+        if (proxy := self._family.proxy) and source.correction:
+            source = proxy.carrier_of(source)
+            excerpt = Excerpt(w, excerpt.series, source, excerpt.signal(source))
+        elif proxy:
             fit = proxy.fit_to(w, self._prior, source, excerpt.signal(source))
             source, excerpt = fit.source, Excerpt(w, excerpt.series, fit.source, fit.signal)
         return self._family.finder.one_source(excerpt, self._prior, source, self._best.snr)
@@ -78,31 +84,56 @@ class Sampling:
         points = np.concatenate(estimates.chain[estimates.kept])
         labels, record = estimates.labels[estimates.kept].ravel(), dict[str, Floats]()
         chosen: Integers = rng.permutation(len(points))
-        if self._family.proxy:
+        if self._family.proxy and not own.error_size:
             sampled, points = density(points), self._shifted(points, density)
             density = replace(density, references=own.references(own.reference(self._modes[0])))
             reported = np.concatenate([density(part) for part in np.array_split(points, _BATCHES)])
             chosen, record = _resampled(reported - sampled, labels, estimates.mode_errors.size, rng)
-        allowed, states, _ = coordinates.placed(coordinates.turn.at_random(points[chosen], rng))
+        points = coordinates.turn.at_random(points[chosen], rng)
+        allowed, states, _ = coordinates.placed(points)
         batches = (part for part in np.array_split(states, _BATCHES) if len(part))
         amplitudes = np.concatenate([density.amplitudes(part, rng) for part in batches])
-        parameters, is_kept = coordinates.samples(own.heterodyne.nodes, states, amplitudes, rng)
+        checker, family = (
+            (self.sampled, self._family.finder) if own.error_size else (own, self._family)
+        )
+        parameters, is_kept = coordinates.samples(checker.heterodyne.nodes, states, amplitudes, rng)
         checked = np.flatnonzero(is_kept)[:CHECKED]
-        sources = [Source.from_array(row, self._family.name) for row in parameters[checked]]
-        excess = own.excess(density.references, states[checked], amplitudes[checked], sources)
-        return {
-            "parameters": parameters[is_kept],
-            "labels": labels[chosen][allowed][is_kept],
-            "excess": excess,
-            **record,
-        }
+        sources = [Source.from_array(row, family.name) for row in parameters[checked]]
+        excess = checker.excess(density.references, states[checked], amplitudes[checked], sources)
+        parameters, labels = parameters[is_kept], labels[chosen][allowed][is_kept]
+        if own.error_size:
+            if self._family.proxy:
+                states = coordinates.states(self._shifted(points[allowed], density))
+                ratio = own.heterodyne.states_of(self._modes[0])[1] / self._fast_best[1]
+                parameters, _ = coordinates.samples(
+                    own.heterodyne.nodes,
+                    own.heterodyne.coordinates.within_prior(states),
+                    ratio * amplitudes,
+                    rng,
+                )
+            factors = self._mimicry()
+            parameters = mimicry.widened(parameters, labels, factors, coordinates.prior, rng)
+            record["spread"] = np.hypot(1, factors[0])
+        return {"parameters": parameters, "labels": labels, "excess": excess, **record}
+
+    def _mimicry(self) -> tuple[float, float]:
+        """The family's factors, in units of the chains' own widths, which hold the noise's too."""
+        of_binary, of_all = self._family.mimicry(self._best.source)
+        widening = max(self._best.widening.get(name, 1.0) for name in _OF_MASSES)
+        added = (widening**2 - 1) / (1 + of_binary**2)
+        share = float(np.sqrt(added / (1 + added)))
+        return share * of_binary, share * of_all
+
+    @property
+    def _fast_best(self) -> tuple[Floats, Complexes | Floats]:
+        fit = self.sampled.excerpt.restored
+        assert fit is not None
+        return self.sampled.heterodyne.states_of(fit)
 
     def _shifted(self, points: Floats, density: Density) -> Floats:
         """The proxy's points, moved by as much as the slow model's best solution lies apart."""
-        fit = self.sampled.excerpt.restored
-        assert fit is not None
         slow = density.coordinates.points(self._reported.heterodyne.states_of(self._modes[0])[0])
-        fast = density.coordinates.points(self.sampled.heterodyne.states_of(fit)[0])
+        fast = density.coordinates.points(self._fast_best[0])
         shifted = points + slow - fast
         shifted[:, [PHI, ANGLE]] = wrapped(shifted[:, [PHI, ANGLE]])
         return shifted

@@ -24,15 +24,16 @@ def posterior_of(start: Start, schedule: Schedule, finished: Record, waveform: s
     """Return the result, with the evidences corrected to the full response's.
 
     `finished` has the samples' "parameters" and "labels", and the full response's "excess" ln L at
-    some. If they were reweighted, it has each mode's "log_gains" and the "surviving" share.
+    some. If they were reweighted, it has each mode's "log_gains" and the "surviving" share. If they
+    were widened, an error in ln L matters less by their "spread".
     """
     estimates, excess = schedule.estimates, finished["excess"]
     assert estimates is not None
     correction, scatter = logsumexp(excess) - np.log(excess.size), float(excess.std(ddof=1))
     error = np.hypot(scatter / np.sqrt(excess.size), schedule.change)
     faults, notes = schedule.faults(), list(start.warnings)
-    if scatter > _NOTABLE:
-        (faults if scatter > _TOO_LARGE else notes).append(
+    if (harm := scatter / finished.get("spread", 1.0)) > _NOTABLE:
+        (faults if harm > _TOO_LARGE else notes).append(
             f"the sampled ln L differs from the full response's by {scatter:.2f} RMS"
         )
     offsets = estimates.chain[..., [GENE_CHIRP, GENE_ARRIVAL]]

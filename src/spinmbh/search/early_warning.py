@@ -46,7 +46,9 @@ def with_time_left(
     """
     w = residual.whitener
     ahead = [i for i, d in enumerate(detections) if d.best.source.coalescence_time > w.end]
-    prior = replace(settings.prior, coalescence_time=settings.prior.times(w.t0, w.end), scale_free=True)
+    prior = replace(
+        settings.prior, coalescence_time=settings.prior.times(w.t0, w.end), scale_free=True
+    )
     tasks = {}
     for index in ahead:
         source = detections[index].best.source

@@ -75,9 +75,11 @@ class Search:
             self._scanner, self._first = like._scanner.fork(self.residual), like._first
             self._noise_waits = like._noise_waits
         method = job.method(self.residual, self.settings, job.runner, job.seed)
+        # A proxy is known not to be the very model.
+        of_fits = replace(self.settings, waveform_error="auto") if self._reported.proxy else self.settings
         removed = like.rounds.glitches.times if like else ()
         self.rounds: Rounds = Rounds(
-            self.residual, family, self._scanner, self.settings, job.runner, method, removed
+            self.residual, family, self._scanner, of_fits, job.runner, method, removed
         )
         if like is None and not self._noise_waits:
             is_in_doubt = job.settings.waveform == AUTO and self._instrument.generation != 2
@@ -138,7 +140,7 @@ class Search:
             triggers = scan()
             rounds.take_up(triggers)
             has_fitted = (to_the_end or rounds.moving) and rounds.advance()
-            if not (triggers or has_fitted):
+            if not (triggers or has_fitted or rounds.give_up_on_neighbours()):
                 return
 
     def _loud_triggers(self) -> list[Trigger]:
@@ -170,8 +172,6 @@ class Search:
             rounds.reopen_all()
         if self._first:
             self._loop(self._loud_triggers, to_the_end=False)
-        # What a proxy leaves of a loud source would pass for faint ones.
-        self._fit_slow_model()
 
     def _find_faint_sources(self) -> None:
         """Subtract the other sources, and then the faint kicks if the data have any glitch."""
@@ -192,8 +192,11 @@ class Search:
         if count := len(sources.found):
             together = "s together" if count > 1 else ""
             self._runner.say(f"Fitting {count} source{together} on the full response")
+        for candidate in sources.found:
+            candidate.close()
         rounds.method.fit_jointly(sources, rounds.glitches)
-        rounds.method.share_error_sizes(sources)
+        if self.settings.waveform_error == AUTO and self.family.has_error:
+            rounds.method.share_error_sizes(sources)
         modes = rounds.method.final_modes(sources.found)
         detections = catalogue.detections(sources, self.settings, modes)
         rates = {c: self._rate(detection.significance) for c, detection in detections.items()}
@@ -224,13 +227,9 @@ class Search:
         )
 
     def _fit_slow_model(self) -> None:
-        """Let a model with a proxy take over the sources that it has not yet."""
+        """Let a model with a proxy take over the sources."""
         slow, rounds = self._reported, self.rounds
-        if not slow.proxy:
-            return
-        self._loop()
-        new = [c for c in rounds.found if c.family is not slow and not c.failure]
-        if not new:
+        if not (new := [candidate for candidate in rounds.found if not candidate.failure]):
             return
         self._runner.say(f"Fitting {slow.name} to {len(new)} source{'s' * (len(new) > 1)}")
         slow_model.take_over(
@@ -240,7 +239,7 @@ class Search:
 
     @cached_property
     def _background(self) -> background.Background:
-        ill_fitted = (c.track for c in self.rounds.found if c.leaves_residual)
+        ill_fitted = (c.track for c in self.rounds.found if c.is_ill_fitted)
         blanked = [(t.end - t.merger_span, t.end + t.merger_span) for t in ill_fitted]
         return background.measured(
             self.residual, self.family, self._scanner, self.settings, self._runner, self._job.seed,

@@ -12,12 +12,8 @@ from spinmbh.model.source import penalty_of
 from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.loop import Search
 
-#: A fit leaves no doubt of its family if it has this SNR, and leaves less than this share of its
-#: squared SNR. IMRPhenomT leaves 0.07% of an IMRPhenomD signal, and the other family 2% or more.
-_LOUD_SNR, _MISFIT = 60.0, 0.003
-#: A narrower family cannot win if it leaves this share of its squared SNR, or so many times
-#: the share that the expected one leaves. Noise and a wrong mode leave less than either.
-_STRAY, _WORSE = 0.1, 4.0
+#: A fit leaves no doubt of its family if it has this SNR, and leaves only noise.
+_LOUD_SNR = 60.0
 #: A close fit with this share of its squared SNR in the higher harmonics has not invented them.
 #: Fits to signals that have none put less than a tenth of that there.
 _HARMONICS = 0.02
@@ -99,7 +95,7 @@ def is_convincing(search: Search) -> bool:
 
 
 def _fits_closely(candidate: Candidate) -> bool:
-    return candidate.snr > _LOUD_SNR and candidate.residual_power < _MISFIT * candidate.snr**2
+    return candidate.snr > _LOUD_SNR and not candidate.is_ill_fitted
 
 
 def shows_harmonics(search: Search, simpler: Family) -> bool:
@@ -138,7 +134,9 @@ def _scores(searches: list[Search]) -> Floats:
             left, signal = search.residual.series, search.residual.signal(candidate.source)
             if not all(_are_kin(search, other) for other in searches):
                 left, signal = map(search.residual.whitener.without_upper, (left, signal))
-            row[apart.argmin()] += left.dot(signal) + signal.dot(signal) / 2 - penalty_of(candidate.source)
+            row[apart.argmin()] += (
+                left.dot(signal) + signal.dot(signal) / 2 - penalty_of(candidate.source)
+            )
     return scores
 
 
@@ -154,16 +152,4 @@ def _required_leads(searches: list[Search]) -> Floats:
         doubts = [DECISIVE * (search.family.simpler is not None) for search in searches]
     else:
         doubts = [_DECISIVE_IF_FAINT * _is_simpler(search, searches) for search in searches]
-    # Where the expected fit has taken one of a close pair, a family with a narrower band may take
-    # more of the other. In short data the two may also have estimated the noise differently.
-    is_narrower = np.array([s.family.band[1] < searches[0].family.band[1] for s in searches])
-    shares = np.array([_share_left(search) for search in searches])
-    least = shares[~is_other].min()
-    is_stray = is_narrower & (shares > min(_STRAY, max(_WORSE * least, _MISFIT)))
-    return np.where(is_stray, np.inf, DECISIVE * is_other + np.array(doubts))
-
-
-def _share_left(search: Search) -> float:
-    """The share of its squared SNR that the loudest source leaves at its merger."""
-    loudest = loudest_of(search)
-    return np.inf if loudest is None else loudest.residual_power / loudest.snr**2
+    return DECISIVE * is_other + np.array(doubts)

@@ -1,23 +1,47 @@
-"""Whether a trigger is a source of its own, or a part of one that has been found."""
+"""The one test of what is a source: the gain in penalised ln L from adding or swapping it.
 
-import numpy as np
+The penalties are what its correction costs, and Occam's for its parameters. The waveform's error
+takes up what a fit's model lacks, so a misfit gains nothing as a second source or as a glitch. Where
+power is left all the same, as by a binary outside the prior, it counts as noise.
+"""
 
+from spinmbh._types import Floats
 from spinmbh.data.residual import Residual
-from spinmbh.model.track import at_merger
+from spinmbh.data.whitened import Whitened
+from spinmbh.model.constants import DAY
+from spinmbh.model.source import Source, penalty_of
 from spinmbh.search.consistency import is_consistent
 from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.scans.trigger import Trigger
+from spinmbh.search.settings import Settings
 
 #: Tracks are related within the first share of their frequency, and the same within the second. The
 #: first is as far as a sideband or a rough trigger strays, and the second as far as two good fits
 #: do.
 RELATED, SAME = 0.12, 0.015
-#: A fit of the opposite phase leaves this multiple of its own power. A trigger's own times begin
-#: once it has gathered this share of its squared SNR.
-_WORST_MISFIT, _EARLIEST = 4.0, 0.05
-#: A fit that leaves this many times what it explains is a part of something else. A trigger's plain
-#: template alone gets more than half of a real source.
-_MOSTLY_LEFT = 4.0
+#: Power that is left about a merger is spread over about this many numbers: two for each cycle of
+#: each harmonic, in two channels.
+_FREEDOM = 200.0
+#: A source's error is heard from this many seconds before its merger, to so many of its spans after.
+_BEFORE, _AFTER = 15 * DAY, 1.0
+#: In ln L: a refit that gains less has only followed the noise.
+_ROOM = 10.0
+
+
+def gain(residual: Residual, old: Source | None, new: Source, signal: Whitened) -> float:
+    """Return what the penalised ln L would gain if a source took a subtracted one's place."""
+    if new == old:
+        return 0.0
+    return residual.gain(old, signal) - penalty_of(new) + penalty_of(old)
+
+
+def stands_out(residual: Residual, fit: Candidate, least: float) -> bool:
+    """Whether a subtracted fit has some significance against what is left where it merges."""
+    assert fit.source is not None
+    variance = 1 + residual.excess(fit.track.end, fit.track.merger_span) / _FREEDOM
+    return fit.significance(residual) ** 2 > variance * least**2 and is_consistent(
+        residual, fit.source
+    )
 
 
 def relative_of(
@@ -29,45 +53,39 @@ def relative_of(
     return max(relatives, key=lambda c: c.snr, default=None)
 
 
-def is_residual_power(residual: Residual, found: list[Candidate], trigger: Trigger) -> bool:
-    """Whether it lies on a much louder source's track, or where one is ill fitted."""
-    if not found:
-        return False
-    misfit = found[0].family.misfit
-    much_louder = [c for c in found if c.snr > misfit.snr_ratio * trigger.score**0.5]
-    louder = relative_of(residual, much_louder, trigger, RELATED)
-    if louder is not None and _could_leave(residual, louder, trigger):
-        return True
-    return any(
-        abs(trigger.track.end - c.track.end) < misfit.reach
-        and misfit.share * c.residual_power > trigger.score
-        for c in found
-        if c.snr**2 > trigger.score and c.rounds > 1
-    )
+def may_be_added(residual: Residual, found: list[Candidate], fit: Trigger) -> bool:
+    """Whether a new fit may be a further source, and not only a better fit of a known one.
 
-
-def is_vetoed(residual: Residual, found: list[Candidate], fit: Candidate) -> bool:
-    """Whether a subtracted fit only crosses something louder, which no source accounts for."""
-    assert fit.source is not None
-    track, others = fit.track, (c for c in found if c is not fit)
-    is_alone = not any(
-        at_merger(track, c.track.end) or at_merger(c.track, track.end) for c in others
-    )
-    if is_alone and residual.excess(track.end, track.merger_span) > _MOSTLY_LEFT * fit.snr**2:
-        return True
-    return not is_consistent(residual, fit.source)
-
-
-def _could_leave(residual: Residual, louder: Candidate, trigger: Trigger) -> bool:
-    """Whether a source is loud enough, at a trigger's own times, for its misfit to be that.
-
-    A light binary's faint, early inspiral may cross the frequencies of a heavy merger.
+    No two binaries share a track, and none can be told on that of one which every error has failed.
     """
-    assert louder.source is not None
-    w, signal = residual.whitener, residual.signal(louder.source)
-    t, share = w.power_along(trigger.track)
-    begin, power = float(np.interp(_EARLIEST, np.cumsum(share), t)), 0.0
-    for index, band in enumerate(w.bands):
-        part = band.samples_between(begin, t[-1])
-        power += float(np.sum(signal.samples(index, part.start, part.stop) ** 2))
-    return trigger.score < _WORST_MISFIT * power
+    failed = [c for c in found if c.is_ill_fitted and not c.is_restrained]
+    relatives = (relative_of(residual, *pair) for pair in ((found, fit, SAME), (failed, fit, RELATED)))
+    return not any(relatives)
+
+
+def better_explained_by(
+    residual: Residual, settings: Settings, found: list[Candidate], time: float,
+    signal: Whitened | None, gained: float,
+) -> Candidate | None:  # fmt: skip
+    """Return a source whose waveform's error, at any size, makes a new signal needless.
+
+    That merges or strikes at `time`, and has `gained` some penalised ln L with the other sources
+    held. A glitch that would be left out has no signal.
+    """
+    for known in found:
+        if not (known.is_restrained and -_AFTER * known.track.merger_span < known.track.end - time < _BEFORE):
+            continue
+        work = known.follow_up(residual, settings)
+        heterodyne = work.heterodyne
+        plain = heterodyne.whole(work.excerpt.series, work.best)
+        reference, own = heterodyne.reference(plain, work.best), heterodyne.template(plain, work.best)
+
+        def room(summary: Floats) -> float:
+            """What the known source would gain, if it were fitted anew."""
+            held = own @ (summary - own / 2) - penalty_of(work.best)
+            return reference.best_log_l(summary) - held
+
+        after = 0.0 if signal is None else room(plain.summary - heterodyne.whole(signal, None).summary)
+        if room(plain.summary) - after > max(gained, _ROOM):
+            return known
+    return None

@@ -9,7 +9,7 @@ from spinmbh.data.preparation import DEFAULT_BAND, Preparation
 from spinmbh.data.residual import Residual
 from spinmbh.data.tdi import TDIData
 from spinmbh.data.whitening import Whitener
-from spinmbh.families.base import Family, Misfit
+from spinmbh.families.base import Family
 from spinmbh.families.mldc.bank import InspiralBank
 from spinmbh.families.mldc.heterodyne import InspiralHeterodyne, nodes_of, track_of
 from spinmbh.families.mldc.model import InspiralModel
@@ -18,7 +18,6 @@ from spinmbh.fitting.first_chains import OneSource
 from spinmbh.fitting.heterodyne import Heterodyne, StagedLikelihood
 from spinmbh.fitting.tactics import Tactics
 from spinmbh.model.chirp import Chirp
-from spinmbh.model.constants import DAY
 from spinmbh.model.instrument import PRESETS, Instrument
 from spinmbh.model.prior import Prior
 from spinmbh.model.source import Source
@@ -34,8 +33,6 @@ class InspiralFamily(InspiralModel, Family):
     band, prior, bank, is_wide = DEFAULT_BAND, Prior(), InspiralBank(), False
     # The threshold lies just above the most significant false sources that noise has given.
     threshold = 9.25
-    # It misses a fifth of a real merger's SNR.
-    misfit = Misfit(reach=15 * DAY, share=1.0, snr_ratio=5.0)
     # An abrupt end gives the sky many stripes, some of which hold only a percent.
     walkers = 512
     presets = ("default", "paper")

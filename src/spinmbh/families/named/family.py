@@ -25,7 +25,7 @@ from spinmbh.fitting.levenberg_marquardt import Optimiser
 from spinmbh.fitting.refinement import Solution, refined
 from spinmbh.likelihood.fast import best_amplitudes
 from spinmbh.model.prior import Prior
-from spinmbh.model.source import Source
+from spinmbh.model.source import Source, size_of
 
 if TYPE_CHECKING:
     from spinmbh.families.named.waveform import Waveform
@@ -37,6 +37,15 @@ _LAGS = np.arange(-70.0, 71.0, 2.0)
 _PHASES = 24
 #: Gauss-Newton steps in each stage of the proxy's fit.
 _STEPS = 15
+#: A correction is solved for this many times, each on what the last has left by the full response.
+_CORRECTIONS = 2
+
+
+def _carried(source: Source, carrier: Source) -> Source:
+    """A slow source with a fast one's correction."""
+    assert carrier.correction is not None
+    parameters = tuple(carrier.to_array().tolist())
+    return replace(source, correction=replace(carrier.correction, carrier=parameters))
 
 
 class NamedFamily(PhenomFamily):
@@ -109,6 +118,28 @@ class PhenomProxy(Proxy):
         phase, lag = divmod(int(best_amplitudes(rows).log_l.argmax()), lags.size)
         states[phase, state.ARRIVAL] += lags[lag]
         return states[phase]
+
+    def corrected(
+        self, excerpt: Excerpt, slow: Heterodyne, fast: Heterodyne, fit: Source, best: Source
+    ) -> Source:
+        """The correction's carrier is the fast source, and is seen at the slow one's place."""
+        assert excerpt.restored is not None
+        own, before, (after, amplitudes) = (
+            slow.states_of(excerpt.restored),
+            *map(fast.states_of, (fit, best)),
+        )
+        step = own[0] - before[0]
+        step[:, [state.LATITUDE, state.LONGITUDE]] = 0
+        states = slow.coordinates.within_prior(after + step)
+        (parameters,) = slow.nodes.parameters_of(states, amplitudes * own[1] / before[1])
+        source = Source.from_array(parameters, self._waveform.name)
+        # The slow signal has not moved quite as the fast one has, so the correction is made anew.
+        carrier = best
+        for _ in range(_CORRECTIONS):
+            source = _carried(source, carrier)
+            left = excerpt.data() - excerpt.signal(source)
+            carrier, _ = fast.reference(fast.whole(left, carrier), carrier).corrected(size_of(best))
+        return _carried(source, carrier)
 
     def as_fast(
         self, modes: Sequence[Source], slow: Heterodyne, fit: Source, fast: Heterodyne

@@ -109,8 +109,12 @@ class NamedStrain:
     def __init__(self, waveform: Waveform, source: Source) -> None:
         assert source.reference_frequency is not None
         like = PhenomStrain(
-            replace(source, waveform=proxy_name(waveform), reference_frequency=None)
+            replace(source.plain, waveform=proxy_name(waveform), reference_frequency=None)
         )
+        self._correction, self._carrier = source.correction, like
+        if source.correction and source.correction.carrier:
+            carrier = Source.from_array(source.correction.carrier, proxy_name(waveform))
+            self._carrier = PhenomStrain(carrier)
         self.axes, self.coalescence_time, self.mass = like.axes, like.coalescence_time, like.mass
         self.highest_frequency = like.highest_frequency
         (self._row,), (self._amplitude,) = state.from_parameters(as_parameters(source))
@@ -118,6 +122,9 @@ class NamedStrain:
 
     def polarizations(self, t: Floats) -> Complexes:
         """Return h₊ − i h× at any times."""
+        return self._plain(t) + self._carrier.distortion(self._correction, t)
+
+    def _plain(self, t: Floats) -> Complexes:
         waveform, t = self._waveform, t - self.coalescence_time
         if waveform.domain == "time":
             rising, places = np.unique(t, return_inverse=True)

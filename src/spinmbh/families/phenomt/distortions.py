@@ -101,7 +101,9 @@ class Anatomy(NamedTuple):
         patterns = [(f"harmonic {m}", m, terms[:, m - 1]) for m in state.ALL_HARMONICS]
         handedness = np.array([[1], [-1]])
         patterns.append(("polarisation", 2, handedness * terms[:, 1]))
-        patterns += [("sideband", 2, each * harmonics[1]) for each in _sidebands(a, b, along, across)]
+        patterns += [
+            ("sideband", 2, each * harmonics[1]) for each in _sidebands(a, b, along, across)
+        ]
         # The model lacks (3,2) and (4,3), which are ₋₂Y_22 and ₋₂Y_33 times a factor.
         cosine, carriers = handedness * (np.abs(a) ** 2 - np.abs(b) ** 2), self._carriers()
         patterns.append(("harmonic (3,2)", 2, angular[:, 1] * (3 * cosine - 2) * carriers[1]))

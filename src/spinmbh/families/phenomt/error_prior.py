@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spinmbh._types import Floats
+from spinmbh.families.phenomt import state
 from spinmbh.families.phenomt.distortions import CENTRES, KINDS, SPLINES
+from spinmbh.fitting.correction import CREDIBLE
 
 #: The times on the splines' clock at which sizes are given: 1e7, 3e4 and 200 M before the peak, the
 #: peak, and 50 M after it.
@@ -70,6 +72,24 @@ PROCESSES = {
     "other 3": Process((0.0001, 0.00015, 0.00021, 0.0018, 0.00044), 0.4, 0.32, 0.0),
     "other 4": Process((0.00014, 0.00036, 3.4e-05, 0.0012, 0.00026), 0.4, 0.19, 0.6),
 }
+
+
+#: The model's phase lacks the square of the spins across L̂, and makes up for that with a larger
+#: effective spin. Its mimicry is the first of these, and the second times S⊥²/4η, in quadrature.
+_MIMICRY, _BY_SPIN_ACROSS = 1.0, 15.0
+#: A fit that needs more than a credible size lies this many of its errors off, for
+#: each multiple of that size.
+_BEYOND_LINEAR = 7.0
+
+
+def mimicry(row: Floats, size: float) -> tuple[float, float]:
+    """Return `Family.mimicry` for a state."""
+    masses = (1 + row[state.ASYMMETRY] * np.array([[1], [-1]])) / 2
+    across = np.sum((masses**2 * state.spins(row[None])[0, :, :2]) ** 2)
+    by_spin = _BY_SPIN_ACROSS * across / (4 * max(masses.prod(), _LEAST_ETA))
+    excess = size / CREDIBLE
+    beyond = _BEYOND_LINEAR * max(excess**2 - excess, 0) ** 0.5
+    return float(np.linalg.norm([_MIMICRY, by_spin, beyond])), beyond
 
 
 def roots(eta: float, processes: Mapping[str, Process] = PROCESSES) -> Floats:

@@ -7,9 +7,10 @@ import numpy as np
 from spinmbh._types import Floats
 from spinmbh.data.whitening import Whitener
 from spinmbh.families.base import Family
+from spinmbh.families.phenomt import error_prior
 from spinmbh.families.phenomt.bank import PhenomBank
 from spinmbh.families.phenomt.heterodyne import PhenomHeterodyne, track_of
-from spinmbh.families.phenomt.state import MODELS, Model
+from spinmbh.families.phenomt.state import MODELS, Model, from_parameters
 from spinmbh.families.phenomt.strain import PhenomStrain, at_default_reference, model_of
 from spinmbh.families.phenomt.track import PhenomTrack
 from spinmbh.fitting.heterodyne import Heterodyne, StagedLikelihood
@@ -19,7 +20,7 @@ from spinmbh.model.instrument import Instrument
 from spinmbh.model.orbit import AnalyticOrbit
 from spinmbh.model.prior import Prior
 from spinmbh.model.response import Strain
-from spinmbh.model.source import Source
+from spinmbh.model.source import Source, size_of
 from spinmbh.model.waveform import StrainModel, turned
 
 #: Small colonies find a peak for fewer templates, since more of them can run on a heterodyne that
@@ -67,7 +68,7 @@ def _merging_in_gap(whitener: Whitener, track: PhenomTrack) -> list[PhenomTrack]
 class PhenomFamily(StrainModel, Family):
     """Its defaults suit today's challenges."""
 
-    band, threshold, bank = (2e-5, 4.5e-2), 7.0, PhenomBank()
+    band, threshold, bank, has_error = (2e-5, 4.5e-2), 7.0, PhenomBank(), True
     prior = Prior(
         mass1=(5e3, 1e8), mass_ratio=(1, 100), spin=(0, 0.998), total_mass=(1e4, 1e8),
         scale_free=True,
@@ -96,6 +97,10 @@ class PhenomFamily(StrainModel, Family):
         if (is_radler or instrument.name in ("sangria", "spritz")) and self.name != "IMRPhenomD":
             cause += " (for the LDC's Radler, Sangria and Spritz, give --waveform IMRPhenomD)"
         return cause
+
+    def mimicry(self, source: Source) -> tuple[float, float]:
+        (row,), _ = from_parameters(source.to_array()[None])
+        return error_prior.mimicry(row, size_of(source))
 
     def tactics(self, has_merger: bool) -> Tactics:
         return _TACTICS if has_merger else replace(_TACTICS, climbers=10)

@@ -94,7 +94,9 @@ class PhenomHeterodyne(Heterodyne):
         if not guess:
             self._fine = reduction(whitener, model, track, fine_detail(track, snr))
 
-        longer = np.geomspace(_LAST_STAGE, reach, round(np.log(reach / _LAST_STAGE) / np.log(_GROWTH)) + 1)
+        longer = np.geomspace(
+            _LAST_STAGE, reach, round(np.log(reach / _LAST_STAGE) / np.log(_GROWTH)) + 1
+        )
         stages = [*(_CAUTIOUS_STAGES if in_doubt else _STAGES), *longer[:-1]]
         starts = time_at(track, last_s + np.array(stages))
         worthwhile = [

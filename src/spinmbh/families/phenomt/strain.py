@@ -8,10 +8,10 @@ from spinmbh._core import phenomt as kernel
 from spinmbh._types import Complexes, Floats
 from spinmbh.errors import InputError
 from spinmbh.families.phenomt import state
-from spinmbh.families.phenomt.track import PhenomTrack
 from spinmbh.families.phenomt.distortions import distortion
-from spinmbh.model.correction import Correction
+from spinmbh.families.phenomt.track import PhenomTrack
 from spinmbh.model.constants import SOLAR_MASS
+from spinmbh.model.correction import Correction
 from spinmbh.model.source import Source, as_parameters
 from spinmbh.model.vectors import sky_axes
 

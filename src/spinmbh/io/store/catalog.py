@@ -171,7 +171,9 @@ def _from_dict(document: Mapping[str, Any]) -> Catalog:
     waveform = one_line(search["settings"].get("waveform", MLDC))  # version 1 had no other
     result = SearchResult(
         tuple(map(_detection, document["sources"])),
-        settings_from_dict({**_UP_TO_VERSION_3, **search["settings"], "waveform": Unchecked(waveform)}),
+        settings_from_dict(
+            {**_UP_TO_VERSION_3, **search["settings"], "waveform": Unchecked(waveform)}
+        ),
         int(search["seed"]),
         instrument_from_dict(search["instrument"]),
         tuple((float(start), float(end)) for start, end in search["glitches"]),

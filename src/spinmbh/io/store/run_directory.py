@@ -252,7 +252,9 @@ def _change(stored: Mapping[str, Any], wanted: Mapping[str, Any], seed: int | No
     old = {**stored["inputs"], "spinmbh": None, "seed": stored["seed"]}
     new = {**wanted, "spinmbh": None, "seed": stored["seed"] if seed is None else seed}
     if isinstance(settings := old.get("settings"), dict) and "waveform_error" not in settings:
-        new["settings"] = {k: v for k, v in new.get("settings", {}).items() if k != "waveform_error"}
+        new["settings"] = {
+            k: v for k, v in new.get("settings", {}).items() if k != "waveform_error"
+        }
     if isinstance(settings, dict) and "false_alarm_rate" not in settings:
         new["settings"] = without_false_alarm_rate(new.get("settings", {}))
         if "waveform" not in settings:

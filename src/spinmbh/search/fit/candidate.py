@@ -11,17 +11,19 @@ import numpy as np
 from spinmbh._types import Floats
 from spinmbh.data.residual import Residual
 from spinmbh.families.base import Family
-from spinmbh.fitting.correction import FREE
+from spinmbh.fitting.correction import ANY_ERROR, CREDIBLE, CREDIBLE_ERROR, NO_ERROR, Allowance
 from spinmbh.model.source import Source, penalty_of, size_of
 from spinmbh.parallel.journal import Record
 from spinmbh.search.fit.convergence import equal_within, is_idle
 from spinmbh.search.fit.work import FollowUp
 from spinmbh.search.scans.trigger import Trigger
-from spinmbh.search.settings import AUTO, Settings
+from spinmbh.search.settings import Settings
 
 #: Another reading of the trigger is tried again while its best fit has this share of the best ln L.
 #: A first fit on the right track often reaches only a sideband, which has most of the power.
 _STILL_LIKELY = 0.75
+#: Triggers wait for a fit for so many rounds at most. An ill fit finds small gains for ever.
+_ROUNDS_TO_REST = 4
 
 
 class Convergence(Protocol):
@@ -54,6 +56,9 @@ class Candidate:
         See `modes.occam_penalty`.
     by_trigger
         The squared significance that its trigger's score gives it, whatever the penalty; or zero.
+    allowance
+        For its waveform's error. At first that must be credible, or the correction would swallow
+        any glitch or second source beside it.
     residual_power
         The squared SNR that the best solution leaves about its merger.
     is_pre_merger
@@ -62,7 +67,7 @@ class Candidate:
         The rounds of colonies so far, those before its budget began, and how many of the latest
         were idle.
     closed_as_settled
-        None, unless another fit has taken the rounds' place; then whether that has converged.
+        None, unless the rounds are over; then whether they, or a fit in their place, converged.
     confirmations
         How many colonies have come close to the best solution on their own.
     failure
@@ -80,6 +85,7 @@ class Candidate:
     modes: Floats | None = None
     occam_penalty: float = 0.0
     by_trigger: float = 0.0
+    allowance: Allowance = NO_ERROR
     residual_power: float = 0.0
     is_pre_merger: bool = False
     rounds: int = 0
@@ -112,6 +118,11 @@ class Candidate:
         return self.leaves_residual or size_of(self.source) > 0
 
     @property
+    def is_ill_fitted(self) -> bool:
+        """Whether it leaves a residual, or needs a correction beyond those that are trusted."""
+        return self.leaves_residual or size_of(self.source) > CREDIBLE
+
+    @property
     def settled(self) -> bool:
         """Whether it has converged: enough rounds in a row have been idle; see convergence.py."""
         if self.failure:
@@ -130,13 +141,28 @@ class Candidate:
     @property
     def is_moving(self) -> bool:
         """Whether it is inexact and still improving, so that triggers near it may be its own."""
-        return self.open and self.is_inexact and not self.idle_rounds
+        is_early = self.rounds - self.reopened < _ROUNDS_TO_REST
+        return self.open and self.is_inexact and is_early and not self.idle_rounds
 
     def reopen(self, snr: float | None = None) -> None:
         """Go on with a new budget, since the data have changed, and with them perhaps its SNR."""
         self.idle_rounds, self.confirmations = 0, 0
         self.reopened, self.closed_as_settled = self.rounds, None
         self.snr = snr or self.snr
+
+    @property
+    def is_restrained(self) -> bool:
+        """Whether it could be allowed a larger error."""
+        return self.allowance == CREDIBLE_ERROR
+
+    def close(self) -> None:
+        """End the rounds, settled or not as it now is."""
+        self.closed_as_settled = self.settled
+
+    def allow_any_error(self) -> None:
+        """Go on with a new budget, since nothing else explains what it leaves."""
+        self.allowance = ANY_ERROR
+        self.reopen()
 
     def add_guesses(self, tracks: list[Any]) -> None:
         """Add tracks that its trigger may stand for."""
@@ -169,7 +195,7 @@ class Candidate:
 
     def pass_to(self, family: Family, fit: Record) -> None:
         """End the rounds, since a slow model's fit has taken their place."""
-        self.family, self.modes = family, fit["modes"]
+        self.family, self.modes, self.allowance = family, fit["modes"], NO_ERROR
         self.templates += int(fit["templates"])
         self.closed_as_settled = bool(fit["is_settled"])
         self.idle_rounds = self.convergence.most_rounds if self.closed_as_settled else 0
@@ -202,7 +228,7 @@ class Candidate:
             self.modes,
             self.leaves_residual,
             self.by_trigger,
-            FREE if settings.waveform_error == AUTO else 0.0,
+            self.allowance,
         )
 
     def count(self, colonies: list[Record]) -> None:

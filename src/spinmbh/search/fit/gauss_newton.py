@@ -1,19 +1,20 @@
 """The default preset: colonies whose children climb by Gauss-Newton steps, and a joint fit."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from spinmbh._types import Floats
+from spinmbh.fitting.correction import ANY_ERROR
 from spinmbh.fitting.error_sizes import shared_sizes
 from spinmbh.fitting.levenberg_marquardt import STEPS, Optimiser
 from spinmbh.fitting.modes import distinct_but_for_copies
 from spinmbh.model.constants import DAY
-from spinmbh.model.source import Source, size_of
+from spinmbh.model.source import Source, penalty_of, size_of
 from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Task
-from spinmbh.search.fit import convergence
+from spinmbh.search import select
+from spinmbh.search.fit import convergence, error_size
 from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.fit.method import FinalModes, Limits, Method
 from spinmbh.search.fit.mode_list import listed_modes, with_errors
@@ -77,16 +78,26 @@ class GaussNewtonMethod(Method):
         tasks.append(Task("merge", work.merged, (limits.least, members), portable, needs))
         return [*colonies, len(tasks) - 1]
 
+    def refit(self, sources: Sources, candidates: list[Candidate]) -> dict[Candidate, float]:
+        gains = {}
+        for candidate, record in self._on_each("joint", _refit, candidates)[1].items():
+            source = source_in(record, candidate.family.name)
+            signal = signal_in(record, self._residual, source)
+            if (gain := select.gain(self._residual, candidate.source, source, signal)) > 0:
+                sources.subtract(candidate, source, signal)
+                gains[candidate] = gain
+        return gains
+
     def share_error_sizes(self, sources: Sources) -> None:
-        _, gains = self._on_each("error", _error_gains, sources.found)
-        gains = {c: record["gains"] for c, record in gains.items() if record}
-        if not gains:
+        _, records = self._on_each("error", error_size.evidences, sources.found)
+        if not (gains := {c: record["gains"] for c, record in records.items()}):
             return
         sizes = dict(zip(gains, shared_sizes(np.array(list(gains.values()))), strict=True))
 
         def add(tasks: list[Task], candidate: Candidate) -> list[int]:
             work = candidate.follow_up(self._residual, self._settings)
-            tasks.append(Task("error", _at_size, (work, sizes[candidate]), work.is_portable))
+            arguments = work, sizes[candidate], [self._seed, candidate.number]
+            tasks.append(Task("error", error_size.fitted_at, arguments, work.is_portable))
             return [len(tasks) - 1]
 
         changed = [c for c in sizes if sizes[c] != size_of(c.source)]
@@ -100,8 +111,9 @@ class GaussNewtonMethod(Method):
 
         def add(tasks: list[Task], candidate: Candidate) -> list[int]:
             work, record, first = works[candidate], peaks[candidate], len(tasks)
+            least = float(record["scores"][0, 0]) - self._settings.within
             for mode in zip(record["parameters"], record["scores"], strict=True):
-                tasks.append(Task("mode", _mode, (work, *mode), portable))
+                tasks.append(Task("mode", _mode, (work, *mode, least), portable))
             own = range(first, len(tasks))
             tasks.append(Task("mode", listed_modes, (work,), portable, needs=own, kept=False))
             return [len(tasks) - 1]
@@ -129,20 +141,11 @@ class GaussNewtonMethod(Method):
         The kicks take part too. Most sources hardly overlap, so all take their step at once. After
         the second sweep, only those near one that has moved go on.
         """
-        residual, found = self._residual, sources.found
-        active = found
+        active = found = sources.found
         for sweep in range(_MOST_SWEEPS):
-            total, moved = 0.0, []
-            for candidate, record in self._on_each("joint", _refit, active)[1].items():
-                source = source_in(record, candidate.family.name)
-                if source == candidate.source:
-                    continue
-                signal = signal_in(record, residual, source)
-                if (gain := sources.gain(candidate.source, source, signal)) > 0:
-                    sources.subtract(candidate, source, signal)
-                    total += gain
-                    moved.append(candidate.track.end)
-            total += glitches.refit(moved if sweep else None)
+            gains = self.refit(sources, active)
+            moved = [candidate.track.end for candidate in gains]
+            total = sum(gains.values()) + glitches.refit(moved if sweep else None)
             if total < convergence.TOLERANCE:
                 break
             if sweep:
@@ -151,22 +154,9 @@ class GaussNewtonMethod(Method):
 
 def _refit(work: FollowUp) -> Record:
     """A source at its peak in what the others now leave."""
-    solution = (work if size_of(work.source) else work.at_own_size).refined(work.best, STEPS)
+    is_plain = not size_of(work.source) and work.allowance != ANY_ERROR
+    solution = (work.at_own_size if is_plain else work).refined(work.best)
     return recorded(solution.source, None if solution.source == work.source else solution.signal)
-
-
-def _error_gains(work: FollowUp) -> Record:
-    """The evidence for each size of a source's waveform error; nothing if it cannot have one."""
-    heterodyne = work.heterodyne
-    if not (work.error_size and heterodyne.nodes.has_distortions):
-        return {}
-    plain = heterodyne.whole(work.excerpt.series, work.best)
-    return {"gains": heterodyne.reference(plain, work.best).log_gains}
-
-
-def _at_size(work: FollowUp, size: float) -> Record:
-    solution = replace(work, error_size=size).refined(work.best, STEPS)
-    return recorded(solution.source, solution.signal)
 
 
 def _other_peaks(work: FollowUp) -> Record:
@@ -187,17 +177,22 @@ def _other_peaks(work: FollowUp) -> Record:
     fast = np.vstack([whole.templates(*heterodyne.states_of(source)) for source in sources])
     power = np.einsum("ij,ij->i", fast, fast)
     scores = np.column_stack([fast @ whole.summary - power / 2, np.sqrt(power)])
-    exact = work.at_own_size.refined(best, iterations=0)
-    scores += [exact.log_l, exact.snr] - scores[0]
+    signal = work.excerpt.signal(best)
+    scores += [
+        work.excerpt.data().log_likelihood(signal) - penalty_of(best),
+        signal.norm(),
+    ] - scores[0]
     return {"parameters": np.array([source.to_array() for source in sources]), "scores": scores}
 
 
-def _mode(work: FollowUp, parameters: Floats, scores: Floats) -> Record:
-    """One mode at its peak on the full response."""
+def _mode(work: FollowUp, parameters: Floats, scores: Floats, least: float) -> Record:
+    """One mode at its peak on the full response; nothing if its ln L stays below the `least`."""
     source = Source.from_array(parameters, work.waveform)
     if source == work.best.plain:
         source = work.best
     elif work.fast_error > _NEGLIGIBLE or size_of(work.source):
-        solution = work.at_own_size.refined(source, STEPS)
+        solution = work.at_own_size.refined(source, least)
+        if solution.log_l < least:
+            return {}
         source, scores = solution.source, np.array([solution.log_l, solution.snr])
     return with_errors(work, source, scores)

@@ -65,6 +65,10 @@ class Method(ABC):
         many `confirmations` of the best there were.
         """
 
+    def refit(self, sources: Sources, candidates: list[Candidate]) -> dict[Candidate, float]:
+        """Move some sources to their nearest peaks, if it can, and return what each has gained."""
+        return {}
+
     def fit_jointly(self, sources: Sources, glitches: GlitchRemover) -> None:  # noqa: B027
         """Move all sources and kicks to the peak of the likelihood of their sum, if it can."""
 

@@ -23,16 +23,11 @@ def with_errors(work: FollowUp, source: Source, scores: Floats) -> Record:
     """Return one mode's parameters, its `scores` (ln L and SNR), and its Fisher errors."""
     w, heterodyne, parameters = work.excerpt.whitener, work.heterodyne, source.to_array()
     matrix = work.family.fisher(w, source, heterodyne.nodes)
-    errors = plain_errors = fisher.errors(matrix, parameters)
+    errors = fisher.errors(matrix, parameters)
+    widening = errors[:0]
     if size_of(source):
-        errors = fisher.errors(work.family.fisher_with_error(w, source, heterodyne), parameters)
-    return {**recorded(source), "scores": scores, "errors": np.array([errors, plain_errors])}
-
-
-def _widening(errors: Floats, plain_errors: Floats) -> dict[str, float]:
-    if np.array_equal(errors, plain_errors):
-        return {}
-    return dict(zip(ERROR_NAMES, (errors / plain_errors).tolist(), strict=True))
+        errors *= (widening := work.family.widening(w, source, heterodyne))
+    return {**recorded(source), "scores": scores, "errors": errors, "widening": widening}
 
 
 def listed_modes(work: FollowUp, *records: Record) -> FinalModes:
@@ -43,10 +38,11 @@ def listed_modes(work: FollowUp, *records: Record) -> FinalModes:
             source_in(record, family.name),
             quality=float(record["scores"][0]),
             snr=float(record["scores"][1]),
-            errors=dict(zip(ERROR_NAMES, record["errors"][0].tolist(), strict=True)),
-            widening=_widening(*record["errors"]),
+            errors=dict(zip(ERROR_NAMES, record["errors"].tolist(), strict=True)),
+            widening=dict(zip(ERROR_NAMES, record["widening"].tolist(), strict=False)),
         )
         for record in records
+        if record
     ]
     whole = work.whole
     held = np.vstack([heterodyne.states_of(mode.source)[0] for mode in modes])
@@ -64,4 +60,7 @@ def listed_modes(work: FollowUp, *records: Record) -> FinalModes:
     # SNRs are quoted against the mean spectrum, as keys and other codes quote them.
     factor = 1.0 if w.swing is None else w.steady.whole_signal(best).norm() / signal.norm()
     first_mode, *others = (replace(modes[i], snr=factor * modes[i].snr) for i in kept)
-    return (first_mode, *(mode.abridged for mode in others)), None if best == work.source else signal
+    return (
+        first_mode,
+        *(mode.abridged for mode in others),
+    ), None if best == work.source else signal

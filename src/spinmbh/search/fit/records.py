@@ -26,7 +26,9 @@ def source_in(record: Mapping[str, Any], waveform: str) -> Source:
     source = Source.from_array(record["parameters"], waveform)
     if "correction" not in record:
         return source
-    return replace(source, correction=Correction.from_entry(json.loads(record["correction"].item())))
+    return replace(
+        source, correction=Correction.from_entry(json.loads(record["correction"].item()))
+    )
 
 
 def signal_in(record: Mapping[str, Any], residual: Residual, source: Source) -> Whitened:

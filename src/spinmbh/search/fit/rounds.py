@@ -8,25 +8,27 @@ from itertools import product
 import numpy as np
 
 from spinmbh.data.residual import Residual
+from spinmbh.data.whitened import Whitened
 from spinmbh.families.base import Family
+from spinmbh.fitting.correction import ANY_ERROR, CREDIBLE_ERROR, NO_ERROR
 from spinmbh.model.constants import DAY
 from spinmbh.model.track import at_merger
 from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Runner
+from spinmbh.search import select
 from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.fit.convergence import CLOSE, TOLERANCE
 from spinmbh.search.fit.failures import blaming, described
 from spinmbh.search.fit.method import Limits, Method
-from spinmbh.search.fit.sources import Sources
 from spinmbh.search.fit.records import signal_in, source_in
-from spinmbh.search.glitches.finding import Glitch, kick_beside
+from spinmbh.search.fit.sources import Sources
+from spinmbh.search.glitches.finding import FAINTEST, Glitch, kick_beside
 from spinmbh.search.glitches.or_merger import glitch_behind
 from spinmbh.search.glitches.removal import GlitchRemover
 from spinmbh.search.scans.mergers import CLOSEST
 from spinmbh.search.scans.scanner import Proposal, Scanner
 from spinmbh.search.scans.trigger import Trigger
-from spinmbh.search.select import RELATED, SAME, is_residual_power, is_vetoed, relative_of
-from spinmbh.search.settings import Settings
+from spinmbh.search.settings import AUTO, Settings
 
 #: A fit goes on after each round if it has these shares of the threshold. What later rounds can
 #: still add shrinks with each, and so does the allowance.
@@ -55,6 +57,8 @@ class Rounds:
     ) -> None:  # fmt: skip
         self._residual, self._family, self._scanner = residual, family, scanner
         self._settings, self._runner, self.method = settings, runner, method
+        has_error = settings.waveform_error == AUTO and family.has_error
+        self._allowance = CREDIBLE_ERROR if has_error else NO_ERROR
         self.sources = Sources(residual)
         self.glitches = GlitchRemover(residual, runner, glitch_times)
         self.taken_up: list[Candidate] = []
@@ -101,16 +105,42 @@ class Rounds:
         return []
 
     def _remove_glitches(self, glitches: list[Glitch]) -> None:
-        """Take them out of the residual."""
+        """Take those out of the residual that no source's misfit explains."""
+        glitches = [glitch for glitch in glitches if not self._is_misfit(glitch)]
         self.glitches.remove(glitches)
         for glitch in glitches:
             self._reopen_near(glitch.moment)
 
+    def _is_misfit(self, glitch: Glitch) -> bool:
+        for known in self.found:
+            if known.allowance == ANY_ERROR and known.is_ill_fitted and at_merger(known.track, glitch.moment):
+                self._scanner.avoid(Trigger(known.track, glitch.score))
+                return True
+        signal = glitch.kick and self._residual.signal(glitch.kick)
+        return self._is_needless(glitch.moment, signal, (glitch.score - FAINTEST) / 2)
+
+    def _is_needless(self, time: float, signal: Whitened | None, gain: float) -> bool:
+        """Whether a known source's error explains a new signal better; it is then allowed that."""
+        residual, settings = self._residual, self._settings
+        known = select.better_explained_by(residual, settings, self.found, time, signal, gain)
+        return self._allow_any_error([known] if known else [])
+
+    def give_up_on_neighbours(self) -> bool:
+        """Allow any error to the sources that still leave a residual. Return whether any do."""
+        return self._allow_any_error([c for c in self.found if c.is_restrained and c.leaves_residual])
+
+    def _allow_any_error(self, candidates: list[Candidate]) -> bool:
+        for candidate in candidates:
+            candidate.allow_any_error()
+        if candidates:
+            self.method.refit(self.sources, candidates)
+            self.measure_residuals()
+        return bool(candidates)
+
     def take_up(self, triggers: list[Trigger]) -> None:
         """Make candidates of triggers, for the next round."""
-        real = [t for t in triggers if not is_residual_power(self._residual, self.found, t)]
-        for trigger in self.method.chosen(real):
-            relative = relative_of(self._residual, self.found, trigger, RELATED)
+        for trigger in self.method.chosen(triggers):
+            relative = select.relative_of(self._residual, self.found, trigger, select.RELATED)
             by_trigger = 0.0 if relative else self._scanner.significance_of(trigger)
             self._fresh.append(self._candidate(trigger, relative, by_trigger))
 
@@ -121,7 +151,7 @@ class Rounds:
         self._round(active)
         # What is no better fit of its duplicate may yet be a source of its own.
         again = [c.trigger for c in self._fresh if c.duplicate and not c.failure]
-        again = [t for t in again if not is_residual_power(self._residual, self.found, t)]
+        again = [t for t in again if select.may_be_added(self._residual, self.found, t)]
         self._fresh = [self._candidate(trigger, None) for trigger in again]
         return True
 
@@ -155,7 +185,7 @@ class Rounds:
     def _stands_alone(self, fit: Trigger) -> bool:
         """Whether a new fit is no part of a known source."""
         residual, found = self._residual, self.found
-        if is_residual_power(residual, found, fit) or relative_of(residual, found, fit, SAME):
+        if not select.may_be_added(residual, found, fit):
             return False
         is_merger = fit.track.end < residual.whitener.end
         return not (is_merger and any(abs(c.track.end - fit.track.end) < CLOSEST for c in found))
@@ -165,7 +195,7 @@ class Rounds:
     ) -> Candidate:
         candidate = Candidate(
             self._family, self.method, len(self.taken_up), trigger.track, trigger.score**0.5,
-            duplicate=duplicate, by_trigger=by_trigger,
+            duplicate=duplicate, by_trigger=by_trigger, allowance=self._allowance,
         )  # fmt: skip
         with blaming(candidate):
             candidate.add_guesses(self._family.readings_of(self._residual.whitener, trigger.track))
@@ -213,7 +243,7 @@ class Rounds:
         def beside(candidate: Candidate) -> Glitch | Exception | None:
             try:
                 is_improving = not candidate.idle_rounds
-                return kick_beside(residual, candidate.trigger, is_improving, glitches.times)
+                return kick_beside(residual, candidate.track, is_improving, glitches.times)
             except Exception as error:
                 return error
 
@@ -241,7 +271,7 @@ class Rounds:
             return None  # the fit has failed, or a better one has taken that place in this round
         source = source_in(merged, candidate.family.name)
         signal = signal_in(merged, residual, source)
-        gain = self.sources.gain(candidate.restored, source, signal) * (source != candidate.source)
+        gain = select.gain(residual, candidate.restored, source, signal)
         candidate.note_gain(gain, merged)
         if candidate.duplicate:
             if gain < CLOSE:
@@ -251,6 +281,8 @@ class Rounds:
         if gain > 0 and is_new:
             fit = Trigger(self._family.track_of(residual.whitener, source), signal.norm() ** 2)
             if self.full or not self._stands_alone(fit):
+                return None
+            if self._is_needless(fit.track.end, signal, gain - candidate.occam_penalty / 2 - self._least(candidate) ** 2 / 2):
                 return None
             self._reopen_near(fit.track.end, fit.track.merger_span)
         if gain > 0:
@@ -271,7 +303,7 @@ class Rounds:
             pass
         elif is_due and (glitch := glitch_behind(residual, candidate.track, candidate.source)):
             self._fitted_glitches.append(glitch)
-        elif not is_growing and is_vetoed(residual, self.found, candidate):
+        elif not is_growing and not select.stands_out(residual, candidate, self._least(candidate)):
             self.vetoed.append(candidate)
             scanner.avoid(candidate.trigger)
         else:

@@ -21,15 +21,13 @@ from spinmbh.parallel.runner import Runner, Task
 from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.fit.convergence import CLOSE
 from spinmbh.search.fit.failures import failure_in, guarded
+from spinmbh.search.fit.records import signal_in
 from spinmbh.search.fit.sources import Sources
 from spinmbh.search.fit.work import FollowUp, colony_of
-from spinmbh.search.fit.records import signal_in
 from spinmbh.search.settings import Settings
 
 #: A slow model's templates are slow, so its fit ends after this many rounds, settled or not.
 _MOST_ROUNDS = 6
-#: Far from the best solution, the proxy's ln L may be out by this share of the squared SNR.
-_MODELS_DIFFER = 2e-3
 
 
 def take_over(
@@ -60,7 +58,7 @@ def _fit(work: FollowUp, name: str, seed: list[int]) -> Record:
     assert proxy is not None
     fit = _SlowFit(work, family, proxy)
     fit.climb(work.modes[: proxy.colonies])
-    fast_fit, idle = work.source, 0
+    fast_fit, idle = work.source.plain, 0
     for count in range(_MOST_ROUNDS):
         before = fit.best.log_l
         fast_fit, peaks = _proposed(work, fit.best, fast_fit, proxy, [*seed, count])
@@ -95,8 +93,7 @@ def _proposed(
     states = np.vstack([own, *(colony["states"] for colony in colonies)])
     log_l = staged.whole.fit(states).log_l
     log_l[0] = log_l.max() + 1e-6  # so that it hides the peaks that are the same as it
-    margin = settings.within + _MODELS_DIFFER * work.snr**2
-    distinct = distinct_modes(coordinates, staged.whole, states, log_l, proxy.colonies + 1, margin)
+    distinct = distinct_modes(coordinates, staged.whole, states, log_l, proxy.colonies + 1, np.inf)
     return source, staged.whole.exported(states[distinct])[1:]
 
 

@@ -2,7 +2,7 @@
 
 from spinmbh.data.residual import Residual
 from spinmbh.data.whitened import Whitened
-from spinmbh.model.source import Source, penalty_of
+from spinmbh.model.source import Source
 from spinmbh.search.fit.candidate import Candidate
 
 
@@ -17,10 +17,6 @@ class Sources:
 
     def __init__(self, residual: Residual) -> None:
         self.residual, self.found = residual, list[Candidate]()
-
-    def gain(self, old: Source | None, new: Source, signal: Whitened) -> float:
-        """Return what the penalised ln L would gain if a source took a subtracted one's place."""
-        return self.residual.gain(old, signal) - penalty_of(new) + penalty_of(old)
 
     def subtract(self, candidate: Candidate, source: Source, signal: Whitened | None) -> None:
         """Subtract a candidate's new solution in the place of its last, if it has one."""

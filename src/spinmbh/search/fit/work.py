@@ -12,7 +12,7 @@ from spinmbh.data.whitening import Whitener
 from spinmbh.families.base import Family, family_named
 from spinmbh.fitting.colony import run_colony
 from spinmbh.fitting.coordinates import Coordinates
-from spinmbh.fitting.correction import LARGEST_CLIMBED
+from spinmbh.fitting.correction import CREDIBLE, NO_ERROR, Allowance
 from spinmbh.fitting.heterodyne import Heterodyne, StagedLikelihood
 from spinmbh.fitting.levenberg_marquardt import STEPS, Optimiser
 from spinmbh.fitting.modes import any_unknown, distinct_modes, log_evidences, occam_penalty
@@ -88,8 +88,8 @@ class FollowUp:
         The family's name, the search's settings, and the data.
     snr, source, modes, by_trigger
         As in `Candidate`.
-    error_size
-        Of the waveform's error, as `refined` takes it.
+    allowance
+        For the waveform's error.
     loose
         Whether the signal may end far from where the best solution does.
     """
@@ -102,7 +102,7 @@ class FollowUp:
     modes: Floats | None
     loose: bool = False
     by_trigger: float = 0.0
-    error_size: float = 0.0
+    allowance: Allowance = NO_ERROR
 
     @property
     def family(self) -> Family:
@@ -139,7 +139,7 @@ class FollowUp:
     @property
     def at_own_size(self) -> "FollowUp":
         """The same, with the waveform's error held at the best solution's size."""
-        return replace(self, error_size=size_of(self.source))
+        return replace(self, allowance=Allowance(size_of(self.source)))
 
     @cached_property
     def whole(self) -> Any:
@@ -155,11 +155,11 @@ class FollowUp:
         heterodyne = self.family.about_track(w, prior, guess, self.snr)
         return heterodyne.staged(self.excerpt.data(), None, begin)
 
-    def refined(self, start: Source, iterations: int) -> Solution:
+    def refined(self, start: Source, to_beat: float = -np.inf) -> Solution:
         """Return the full response's peak near `start`, in the place of the best solution."""
         heterodyne = self.heterodyne
         optimiser = Optimiser(heterodyne.coordinates)
-        return refined(self.excerpt, heterodyne, optimiser, start, iterations, self.error_size)
+        return refined(self.excerpt, heterodyne, optimiser, start, STEPS, self.allowance, to_beat)
 
     def merged(self, least: float, groups: list[int], *results: Any) -> Record:
         """Merge the colonies' peaks with the known modes, and refine the best if it is new.
@@ -213,7 +213,7 @@ class FollowUp:
         if squared_significance > least**2 and (rival or is_first or climb.beats_solution):
             start = rival or whole.source_of(heterodyne.held(optimiser, whole, best, steps))
             source, _, _, signal = refined(
-                self.excerpt, heterodyne, optimiser, start, steps, self.error_size
+                self.excerpt, heterodyne, optimiser, start, steps, self.allowance
             )
 
         has_new_mode, confirmations = True, 0
@@ -246,11 +246,11 @@ class FollowUp:
         starts = np.vstack([tops, peaks, *staged.coordinates.images(own.row[None])])
         peaks, log_l = optimiser.climb(whole, starts, STEPS // 2, 0.5, reach=self.margin)
         rivals = rivals_among(own, whole, peaks, log_l)
-        if size > LARGEST_CLIMBED:
+        if size > CREDIBLE:
             seed = [int(colony["progress"][-1, 0]) for colony in colonies]
             rivals += rival_from_inspiral(own, staged, self.family.tactics(False), seed)
         to_beat = own.corrected(size)[1] + equal_within(self.source)
-        return whole, peaks, log_l[: len(tops)], winner(rivals, optimiser, to_beat)
+        return whole, peaks, log_l[: len(tops)], winner(rivals, optimiser, self.allowance, to_beat)
 
     def _climb(
         self, heterodyne: Heterodyne, optimiser: Optimiser, whole: Any, known: Floats,

@@ -10,9 +10,9 @@ from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
 from spinmbh.fitting.kick import BLOCK, KickLikelihood, is_near_gap, peak_beside_gap
 from spinmbh.model.kick import Kick
+from spinmbh.model.track import AnyTrack
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.glitches.shapes import HALF_WIDTH, best_glitch
-from spinmbh.search.scans.trigger import Trigger
 
 #: The squared SNR of the faintest glitch. A year of noise reaches about 40.
 FAINTEST = 64.0
@@ -33,9 +33,9 @@ _MOST_GATES, _GATES_REACH = 8, 6e4
 _ALONE_REACH, _ALONE_SHARE, _ALONE_ERRORS = 3600.0, 0.1, 3.0
 #: A glitch is sought within this many seconds of a merger at least. A slow kick reaches that far.
 _BESIDE = 1e4
-#: Within so many M of the peak, it must have this share of the merger's squared SNR. That is the
-#: last cycle and the ringdown, and three times what a slightly wrong model leaves there.
-_PEAK, _MISFIT = 25.0, 2e-3
+#: Within so many M of the peak, it waits until the merger's fit has come to rest. That is the last
+#: cycle and the ringdown.
+_PEAK = 25.0
 #: The merger's fit takes up a part of it, so it may leave this share of its own squared SNR.
 _ABSORBED = 0.6
 
@@ -89,32 +89,31 @@ def may_remove(residual: Residual, moment: float) -> bool:
 
 
 def kick_beside(
-    residual: Residual, source: Trigger, is_improving: bool, removed: Sequence[float]
+    residual: Residual, track: AnyTrack, is_improving: bool, removed: Sequence[float]
 ) -> Glitch | None:
     """Return a kick that a subtracted merger leaves close by, if there plainly is one.
 
     `removed` are the moments of the glitches so far.
     """
-    w, series, track = residual.whitener, residual.series, source.track
+    w, series = residual.whitener, residual.series
     if track.end > w.end + track.merger_span:
         return None
 
-    def may_be_misfit(score: float, begin: float, end: float) -> bool:
-        """A wrong mode, or a wrong waveform, leaves something like a kick at the peak."""
-        is_at_peak = begin - _PEAK * track.mass < track.end < end + _PEAK * track.mass
-        return is_at_peak and (is_improving or score < _MISFIT * source.score)
+    def may_be_misfit(begin: float, end: float) -> bool:
+        """A wrong mode leaves something like a kick at the peak."""
+        return is_improving and begin - _PEAK * track.mass < track.end < end + _PEAK * track.mass
 
     # The general model goes first, since a kick's fit is slow beside a gap.
     time, reach = min(track.end, w.end), max(track.merger_span, _BESIDE)
     score, moment = best_glitch(w, series, time, reach)
-    if score < FAINTEST or may_be_misfit(score, moment, moment):
+    if score < FAINTEST or may_be_misfit(moment, moment):
         return None
     glitch = glitch_near(w, series, time, reach, 0.0)
     if glitch is None or glitch.kick is None:
         return None
     begin, end = glitch.kick.span
     is_known = any(abs(glitch.moment - other) < HALF_WIDTH for other in removed)
-    if is_known or may_be_misfit(glitch.score, begin, (begin + end) / 2):
+    if is_known or may_be_misfit(begin, (begin + end) / 2):
         return None
     return glitch if left_beside(w, series, glitch) < _ABSORBED * glitch.score else None
 

@@ -5,7 +5,7 @@ A merger can be as brief as a glitch, so the two models are fitted side by side.
 
 from spinmbh.data.residual import Residual
 from spinmbh.data.whitened import Whitened
-from spinmbh.model.source import Source
+from spinmbh.model.source import Source, penalty_of
 from spinmbh.model.track import AnyTrack
 from spinmbh.search.glitches.finding import Glitch, glitch_near, is_alone, may_remove
 from spinmbh.search.glitches.shapes import HALF_WIDTH
@@ -29,7 +29,7 @@ def plain_glitch(residual: Residual, series: Whitened, trigger: Trigger) -> Glit
 def glitch_behind(residual: Residual, track: AnyTrack, source: Source) -> Glitch | None:
     """Return the glitch that a subtracted source merely fits, if it does."""
     left, own = map(residual.whitener.without_upper, (residual.series, residual.signal(source)))
-    explained = 2 * left.dot(own) + own.dot(own) - _MORE_FREEDOM
+    explained = 2 * left.dot(own) + own.dot(own) - 2 * penalty_of(source) - _MORE_FREEDOM
     return _glitch_at(residual, residual.with_restored(source), track, explained)
 
 
