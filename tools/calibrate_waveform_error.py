@@ -121,9 +121,7 @@ def calibrated(cases, steps):
         )
         loss = sum(losses) + np.sum(STIFFNESS * (table - first) ** 2) + log_sizes @ log_sizes
         by_table = sum(gradients) + 2 * STIFFNESS * (table - first)
-        return loss, np.append(
-            by_table, np.sum(np.array(gradients)[..., :5], (1, 2)) + 2 * log_sizes
-        )
+        return loss, np.append(by_table, gradients[..., :5].sum(axis=(1, 2)) + 2 * log_sizes)
 
     start = np.append(first, [case.log_size for case in cases])
     with ThreadPoolExecutor(2) as pool, threadpool_limits(1):

@@ -24,7 +24,7 @@ from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.preparation import Preparation
 from spinmbh.families.base import family_named
 from spinmbh.families.phenomt import state
-from spinmbh.fitting.correction import ANY_ERROR, Allowance
+from spinmbh.fitting.correction import ANY_ERROR
 from spinmbh.model.constants import DAY, SOLAR_MASS
 from spinmbh.model.source import penalty_of, size_of
 from spinmbh.model.vectors import angles, sky_axes

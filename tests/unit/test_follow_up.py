@@ -9,6 +9,7 @@ from mergers import PRECESSING, at_snr, simulated
 from spinmbh import Settings
 from spinmbh.data.residual import Residual
 from spinmbh.families.base import family_named
+from spinmbh.model.correction import Correction
 from spinmbh.parallel.runner import Runner
 from spinmbh.search import catalogue
 from spinmbh.search.fit.candidate import Candidate
@@ -46,9 +47,11 @@ def test_a_source_converges_after_two_idle_rounds_or_one_that_is_confirmed(round
     assert after_rounds(*rounds).settled == has_converged
 
 
-def test_a_fit_that_leaves_much_needs_more_rounds_and_ignores_petty_gains():
+def test_an_inexact_fit_needs_more_rounds_and_a_corrected_one_ignores_its_scatter():
+    corrected = replace(ALIGNED, correction=Correction(1.0, 50.0, 80.0))
     assert not after_rounds(*[(0.0, False, 0)] * 3, residual_power=5e3).settled
-    assert after_rounds(*[(4.0, True, 0)] * 4, residual_power=5e3).settled
+    assert not after_rounds(*[(0.0, False, 0)] * 3, source=corrected).settled
+    assert after_rounds(*[(3.0, True, 0)] * 4, source=corrected).settled
 
 
 def test_a_source_is_followed_until_its_budget_is_spent_and_again_if_the_data_change():

@@ -110,6 +110,10 @@ class Family(ExactModel):
     def tactics(self, has_merger: bool) -> Tactics:
         """Return those for a source whose last cycles lie in the data, or do not."""
 
+    def effort_for(self, track: Any) -> float:
+        """Return the factor on the colonies of a source's later rounds."""
+        return 1.0
+
     @abstractmethod
     def about_track(self, whitener: Whitener, prior: Prior, track: Any, snr: float) -> Heterodyne:
         """Return a coarse heterodyne about a trigger's track, which is only a guess."""

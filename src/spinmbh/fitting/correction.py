@@ -39,7 +39,11 @@ class Allowance(NamedTuple):
     is_free: bool = False
 
 
-NO_ERROR, CREDIBLE_ERROR, ANY_ERROR = Allowance(), Allowance(CREDIBLE, True), Allowance(np.inf, True)
+NO_ERROR, CREDIBLE_ERROR, ANY_ERROR = (
+    Allowance(),
+    Allowance(CREDIBLE, True),
+    Allowance(np.inf, True),
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,13 +37,13 @@ class NearLikelihood:
 
 
 def as_waveform(source: Source, waveform: str) -> Source:
-    """The same binary by a waveform. The 2008 one's directions and phase mean something else."""
+    """The same binary by a plain waveform. The 2008 one's angles mean something else."""
     if (source.waveform == MLDC) != (waveform == MLDC):
         raise InputError(
             f"the source's waveform is {source.waveform}, but the likelihood's is {waveform}; "
             "give both the same waveform"
         )
-    return source if source.waveform == waveform else replace(source, waveform=waveform)
+    return source.plain if source.waveform == waveform else replace(source.plain, waveform=waveform)
 
 
 def evaluated(

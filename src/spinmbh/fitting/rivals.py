@@ -45,7 +45,9 @@ def rival_from_inspiral(
     return [replace(own, row=best[0], amplitude=stages[-1].fit(best).amplitude[0])]
 
 
-def winner(rivals: list[Reference], optimiser: Optimiser, allowance: Allowance, to_beat: float) -> Source | None:
+def winner(
+    rivals: list[Reference], optimiser: Optimiser, allowance: Allowance, to_beat: float
+) -> Source | None:
     """Return the best rival with its correction, if its penalised ln L is above another."""
     best = None
     for rival in rivals:

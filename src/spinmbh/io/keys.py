@@ -27,8 +27,8 @@ from spinmbh.model.source import MLDC_NAMES, Source, as_parameters
 logger = logging.getLogger(__name__)
 
 #: Of JSON keys, and so of catalogues. Version 2 names each source's waveform. In version 3 a
-#: catalogue's glitches may have been subtracted, and it has the noise's swing. In version 4 a source
-#: may have a correction.
+#: catalogue's glitches may have been subtracted, and it has the noise's swing. In version 4 a
+#: source may have a correction.
 FORMAT_VERSION = 4
 
 _UNITS = dict.fromkeys(MLDC_NAMES, units.ANGLE) | {
@@ -96,7 +96,7 @@ def write_key(
     """Write sources atomically, as the suffix says: `.json`, `.xml` (lisaXML) or `.csv`.
 
     With a `cosmology`, such as "Planck18", JSON and CSV also give each source under bilby's names.
-    With an `orbit` as well, they give the time of its merger at LISA.
+    With an `orbit` as well, they give the time of its merger at LISA. Only JSON keeps a correction.
     """
     check_kind(entries, Iterable, "a key is written from a list of sources")
     named = [
@@ -239,10 +239,12 @@ def _to_json(rows: list[dict[str, Any]]) -> str:
 def _to_csv(rows: list[dict[str, Any]]) -> str:
     columns = ["Name", *MLDC_NAMES, "SNR"]
     columns += _OF_MERGERS if any("Waveform" in row for row in rows) else ()
-    columns += [name for row in rows for name in row]
+    columns += [name for row in rows for name in row if name != "Correction"]
     text = io.StringIO()
     # Quoted, so that a spreadsheet that splits at semicolons starts no cell inside a name.
-    writer = csv.DictWriter(text, list(dict.fromkeys(columns)), quoting=csv.QUOTE_NONNUMERIC)
+    writer = csv.DictWriter(
+        text, list(dict.fromkeys(columns)), quoting=csv.QUOTE_NONNUMERIC, extrasaction="ignore"
+    )
     writer.writeheader()
     for row in rows:
         if row["Name"].lstrip().startswith(tuple("=+-@＝＋－＠")):

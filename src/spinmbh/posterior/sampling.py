@@ -80,11 +80,13 @@ class Sampling:
 
     def finish(self, density: Density, estimates: Estimates, seed: list[int]) -> Record:
         """Return the record that `posterior_of` takes."""
-        rng, own, coordinates = np.random.default_rng(seed), self._reported, density.coordinates
+        rng, own, coordinates = np.random.default_rng(seed), self.sampled, density.coordinates
         points = np.concatenate(estimates.chain[estimates.kept])
         labels, record = estimates.labels[estimates.kept].ravel(), dict[str, Floats]()
         chosen: Integers = rng.permutation(len(points))
+        waveform = self._family.finder.name
         if self._family.proxy and not own.error_size:
+            own, waveform = self._reported, self._family.name
             sampled, points = density(points), self._shifted(points, density)
             density = replace(density, references=own.references(own.reference(self._modes[0])))
             reported = np.concatenate([density(part) for part in np.array_split(points, _BATCHES)])
@@ -93,28 +95,27 @@ class Sampling:
         allowed, states, _ = coordinates.placed(points)
         batches = (part for part in np.array_split(states, _BATCHES) if len(part))
         amplitudes = np.concatenate([density.amplitudes(part, rng) for part in batches])
-        checker, family = (
-            (self.sampled, self._family.finder) if own.error_size else (own, self._family)
-        )
-        parameters, is_kept = coordinates.samples(checker.heterodyne.nodes, states, amplitudes, rng)
+        parameters, is_kept = coordinates.samples(own.heterodyne.nodes, states, amplitudes, rng)
         checked = np.flatnonzero(is_kept)[:CHECKED]
-        sources = [Source.from_array(row, family.name) for row in parameters[checked]]
-        excess = checker.excess(density.references, states[checked], amplitudes[checked], sources)
+        sources = [Source.from_array(row, waveform) for row in parameters[checked]]
+        excess = own.excess(density.references, states[checked], amplitudes[checked], sources)
+        if waveform != self._family.name:
+            parameters = self._as_slow(points[allowed], amplitudes, density, rng)
         parameters, labels = parameters[is_kept], labels[chosen][allowed][is_kept]
         if own.error_size:
-            if self._family.proxy:
-                states = coordinates.states(self._shifted(points[allowed], density))
-                ratio = own.heterodyne.states_of(self._modes[0])[1] / self._fast_best[1]
-                parameters, _ = coordinates.samples(
-                    own.heterodyne.nodes,
-                    own.heterodyne.coordinates.within_prior(states),
-                    ratio * amplitudes,
-                    rng,
-                )
             factors = self._mimicry()
             parameters = mimicry.widened(parameters, labels, factors, coordinates.prior, rng)
             record["spread"] = np.hypot(1, factors[0])
         return {"parameters": parameters, "labels": labels, "excess": excess, **record}
+
+    def _as_slow(
+        self, points: Floats, amplitudes: Complexes, density: Density, rng: np.random.Generator
+    ) -> Floats:
+        """The slow model's parameters for the proxy's points."""
+        slow, coordinates = self._reported.heterodyne, density.coordinates
+        states = slow.coordinates.within_prior(coordinates.states(self._shifted(points, density)))
+        amplitudes = amplitudes * slow.states_of(self._modes[0])[1] / self._fast_best[1]
+        return coordinates.samples(slow.nodes, states, amplitudes, rng)[0]
 
     def _mimicry(self) -> tuple[float, float]:
         """The family's factors, in units of the chains' own widths, which hold the noise's too."""

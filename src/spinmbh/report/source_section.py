@@ -20,7 +20,7 @@ from spinmbh.report.mode_plots import mode_ranks, plot_directions, plot_progress
 from spinmbh.report.parameters import PARAMETERS, period_of, rounded, with_masses
 from spinmbh.report.style import ACCENT, DATA, FIT, INK, MODE_COLOURS
 from spinmbh.report.tables import false_alarm_rate, square_degrees, time_left
-from spinmbh.search.result import Detection, Posterior
+from spinmbh.search.result import Detection, Mode, Posterior
 
 _PANEL, _MAP, _CORNER = Frame(380, 260, 60, 42), Frame(280, 148), Frame(880, 880)
 _MAPS = {"sky": "Sky", "orbit": "L", "spin1": "Spin 1", "spin2": "Spin 2"}
@@ -30,6 +30,7 @@ _LEADING = (
     *("Mass1", "Mass2", "ChirpMass", "SymmetricMassRatio", "CoalescenceTime", "Distance"),
     *("EclipticLatitude", "EclipticLongitude", "Spin1", "Spin2"),
 )
+_WIDENED = ("ChirpMass", "SymmetricMassRatio", "Distance", "EclipticLatitude")
 
 
 def source_section(
@@ -71,6 +72,7 @@ def source_section(
         tag("h2", name, tag("small", " · ".join(summary))),
         markup.warnings([] if detection.settled else [unsettled]),
         _best_solution(detection),
+        _waveform_error(detection.best),
         tag("div", *panels, class_="panels three"),
         _maps(canvas, detection, true, posterior),
         _modes(detection),
@@ -86,6 +88,22 @@ def _best_solution(detection: Detection) -> Html:
         spread = f" ± {rounded(name, error, error)}" if math.isfinite(error) else ""
         value = join(rounded(name, values[name], error), tag("span", spread))
         pairs.append((parameter.words + f" ({parameter.unit})" * bool(parameter.unit), value))
+    return markup.facts(pairs, "facts values")
+
+
+def _waveform_error(best: Mode) -> Html | str:
+    if not (correction := best.source.correction):
+        return "" if best.source.waveform == MLDC else note("Its waveform has no correction.")
+    share = correction.snr / best.snr
+    pairs = [
+        ("Waveform's correction (SNR)", f"{correction.snr:,.1f}, or {share:.1%} of the signal"),
+        ("Its size, if 1 is usual between models", f"{correction.size:.2g}"),
+    ]
+    pairs += [
+        (f"Error widened: {PARAMETERS[name].words}", f"× {best.widening[name]:,.1f}")
+        for name in _WIDENED
+        if name in best.widening
+    ]
     return markup.facts(pairs, "facts values")
 
 

@@ -1,12 +1,16 @@
 """The warnings about what a search has left in the residual."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from spinmbh.data.residual import Residual
 from spinmbh.data.time_frequency import Burst
-from spinmbh.families.base import Family
+from spinmbh.data.whitening import Whitener
+from spinmbh.families.base import Family, family_named
+from spinmbh.fitting.correction import CREDIBLE
 from spinmbh.model.constants import DAY
-from spinmbh.model.source import Source
+from spinmbh.model.source import Source, size_of
 from spinmbh.model.track import at_merger
 from spinmbh.search.noise import disagreement
 from spinmbh.search.result import Detection
@@ -17,6 +21,8 @@ from spinmbh.search.settings import Settings
 _MOST_NAMED = 5
 #: A template that crosses a source takes less of it than one part in so many of its squared SNR.
 _EXPLAINS = 4.0
+#: A source is outside the prior's masses if it is this many of its errors beyond them.
+_ERRORS = 3.0
 
 
 def left_out(detection: Detection) -> str:
@@ -41,6 +47,22 @@ def of_vetoed(vetoed: list[Trigger], detections: list[Detection]) -> list[str]:
         f"{loudest.track.end / DAY:.2f} is not listed, since it only crosses something "
         "louder; the data may hold a binary outside the prior"
     ]
+
+
+def _beyond_reach(whitener: Whitener, settings: Settings, detection: Detection) -> Iterator[str]:
+    """Why a source's parameters say less than usual."""
+    source, (lightest, heaviest) = detection.best.source, settings.prior.total_masses()
+    mass, error = source.mass1 + source.mass2, _ERRORS * detection.best.errors["Mass1"]
+    if not lightest - error < mass < heaviest + error:
+        yield f"has a total mass of {mass:.2g}, outside the prior"
+    if size_of(source) > CREDIBLE:
+        yield (
+            f"differs from {source.waveform} by {size_of(source):.0f} times what is usual between "
+            "models, so its errors are widened; it may lie outside the prior"
+        )
+    end = family_named(source.waveform).track_of(whitener, source).end
+    if whitener.gaps_between(end, end):
+        yield "merges in a gap, so only its inspiral is fitted"
 
 
 def of_residual(
@@ -74,6 +96,7 @@ def of_residual(
                 f"mode (try a larger --effort), lie outside the prior, or "
                 + family.cause_of_misfit(w.instrument)
             )
+        warnings += (f"source_{index} {words}" for words in _beyond_reach(w, settings, detection))
         if not detection.settled and detection.best.source not in failed:
             warnings.append(f"source_{index}: the budget ran out before its modes settled")
     warnings += [

@@ -61,11 +61,11 @@ def with_time_left(
     timed = list(detections)
     for index in ahead:
         best = detections[index].best
-        times = best.source.coalescence_time + best.errors["CoalescenceTime"] * norm.ppf(_LEVELS)
+        points = best.source.coalescence_time + best.errors["CoalescenceTime"] * norm.ppf(_LEVELS)
         if not failure_in(records[index]):
-            times = records[index]["times"]
-        if np.isfinite(times).all():
-            timed[index] = replace(timed[index], time_left=tuple((times - w.end).tolist()))
+            points = records[index]["times"]
+        if np.isfinite(points).all():
+            timed[index] = replace(timed[index], time_left=tuple((points - w.end).tolist()))
     return timed
 
 
@@ -74,6 +74,8 @@ def _merger_times(
 ) -> Record:
     family, best = family_named(waveform), detection.best
     modes = [replace(mode.source, waveform=waveform) for mode in detection.modes]
+    if (proxy := family_named(best.source.waveform).proxy) and best.source.correction:
+        modes[0] = proxy.carrier_of(best.source)
     own = family.one_source(excerpt, prior, modes[0], best.snr)
     survey = own.survey(modes, steps=0 if best.source.waveform == waveform else 15)
     start = own.start(survey, prior, _WALKERS, np.random.default_rng(seed))

@@ -76,7 +76,9 @@ class Search:
             self._noise_waits = like._noise_waits
         method = job.method(self.residual, self.settings, job.runner, job.seed)
         # A proxy is known not to be the very model.
-        of_fits = replace(self.settings, waveform_error="auto") if self._reported.proxy else self.settings
+        of_fits = self.settings
+        if self._reported.proxy:
+            of_fits = replace(of_fits, waveform_error="auto")
         removed = like.rounds.glitches.times if like else ()
         self.rounds: Rounds = Rounds(
             self.residual, family, self._scanner, of_fits, job.runner, method, removed
@@ -178,6 +180,8 @@ class Search:
         residual, rounds = self.residual, self.rounds
         residual.carry_lines()
         self._loop(self._faint_triggers)
+        if rounds.drop_needless():
+            self._loop()
         if self._reported.proxy:  # the slow model's fits are too dear to spend on noise
             rounds.keep_only(lambda c: self._rate(c.significance(residual)) is not None)
             self._fit_slow_model()

@@ -1,7 +1,7 @@
 """The race between searches with different waveforms, on the loudest sources of the same data."""
 
 from dataclasses import replace
-from itertools import count, permutations
+from itertools import permutations
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from spinmbh.search.loop import Search
 
 #: A fit leaves no doubt of its family if it has this SNR, and leaves only noise.
 _LOUD_SNR = 60.0
-#: A close fit with this share of its squared SNR in the higher harmonics has not invented them.
+#: A fit with this share of its squared SNR in the higher harmonics has not invented them.
 #: Fits to signals that have none put less than a tenth of that there.
 _HARMONICS = 0.02
 #: The expected waveform is given up for one that is better by this much ln L. All of a fit's 15
@@ -29,21 +29,22 @@ _CLEAR_LEAD = 0.02
 #: After this many rounds without a convincing fit, the other family is tried too. The first round
 #: starts from a guess, so only the second shows what a family can do.
 _PATIENCE = 2
+#: By this round each search has tried the others' modes twice, and the leader wins.
+_MOST_ROUNDS = 3
 
 
 def race(searches: list[Search], is_last: bool) -> tuple[Search, float]:
-    """Run rounds until one search leads clearly, or has settled. Return it, and its lead in ln L.
+    """Run rounds until one search leads clearly, or for a few. Return it, and its lead in ln L.
 
     The first search has the expected waveform. Unless these are the last searches that can take
     part, one that fits ill is not waited for.
     """
     pairs = [(a, b) for a, b in permutations(searches, 2) if _are_kin(a, b)]
-    for rounds in count(1):
+    for rounds in range(1, _MOST_ROUNDS + 1):
         by_source = _scores(searches)
         scores = by_source.sum(axis=1)
         best = int(np.argmax(scores - _required_leads(searches)))
         leader, lead = searches[best], scores[best] - np.delete(scores, best).max(initial=0)
-
         if is_convincing(leader):
             # A search that is stuck on a wrong mode must not lose before it has tried the other's.
             has_rival = any(search is leader for search, _ in pairs)
@@ -51,10 +52,9 @@ def race(searches: list[Search], is_last: bool) -> tuple[Search, float]:
                 break
         elif rounds >= _PATIENCE and not is_last:
             break
-
         for search, other in pairs:
             search.rounds.learn_from(other.rounds)
-        if not leader.rounds.advance():
+        if rounds == _MOST_ROUNDS or not leader.rounds.advance():
             break
         for search in searches:
             if search is not leader:
@@ -91,21 +91,18 @@ def is_convincing(search: Search) -> bool:
     """Whether a search is so good a fit to the loudest source that no other family could win."""
     loudest = loudest_of(search)
     may_hide = search.family.may_hide_source(search.residual)
-    return loudest is not None and not may_hide and _fits_closely(loudest)
-
-
-def _fits_closely(candidate: Candidate) -> bool:
-    return candidate.snr > _LOUD_SNR and not candidate.is_ill_fitted
+    return bool(loudest and loudest.snr > _LOUD_SNR and not (may_hide or loudest.is_ill_fitted))
 
 
 def shows_harmonics(search: Search, simpler: Family) -> bool:
-    """Whether a close fit to some loud source owes much to its higher harmonics."""
+    """Whether some loud fit owes much to its higher harmonics, and far more than it leaves."""
     residual = search.residual
-    for candidate in filter(_fits_closely, search.rounds.found):
+    for candidate in (c for c in search.rounds.found if c.snr > _LOUD_SNR):
         assert candidate.source is not None
         dominant = residual.signal(replace(candidate.source.plain, waveform=simpler.name))
         higher_harmonics = residual.signal(candidate.source.plain) - dominant
-        if higher_harmonics.norm() ** 2 > _HARMONICS * candidate.snr**2:
+        left = candidate.residual_power + 2 * penalty_of(candidate.source)
+        if higher_harmonics.norm() ** 2 > _HARMONICS * candidate.snr**2 + 2 * left:
             return True
     return False
 

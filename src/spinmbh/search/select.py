@@ -1,19 +1,22 @@
 """The one test of what is a source: the gain in penalised ln L from adding or swapping it.
 
 The penalties are what its correction costs, and Occam's for its parameters. The waveform's error
-takes up what a fit's model lacks, so a misfit gains nothing as a second source or as a glitch. Where
-power is left all the same, as by a binary outside the prior, it counts as noise.
+takes up what a fit's model lacks, so a misfit gains nothing as a second source or as a glitch.
+Where power is left all the same, as by a binary outside the prior, it counts as noise.
 """
+
+import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.data.residual import Residual
 from spinmbh.data.whitened import Whitened
-from spinmbh.model.constants import DAY
 from spinmbh.model.source import Source, penalty_of
 from spinmbh.search.consistency import is_consistent
 from spinmbh.search.fit.candidate import Candidate
+from spinmbh.search.fit.work import FollowUp
+from spinmbh.search.glitches.finding import Glitch
+from spinmbh.search.glitches.shapes import HALF_WIDTH
 from spinmbh.search.scans.trigger import Trigger
-from spinmbh.search.settings import Settings
 
 #: Tracks are related within the first share of their frequency, and the same within the second. The
 #: first is as far as a sideband or a rough trigger strays, and the second as far as two good fits
@@ -22,10 +25,10 @@ RELATED, SAME = 0.12, 0.015
 #: Power that is left about a merger is spread over about this many numbers: two for each cycle of
 #: each harmonic, in two channels.
 _FREEDOM = 200.0
-#: A source's error is heard from this many seconds before its merger, to so many of its spans after.
-_BEFORE, _AFTER = 15 * DAY, 1.0
+#: A new signal is compared with a source's error if this share of its gain lies on that one's track.
+_OVERLAP = 0.2
 #: In ln L: a refit that gains less has only followed the noise.
-_ROOM = 10.0
+_BY_NOISE = 10.0
 
 
 def gain(residual: Residual, old: Source | None, new: Source, signal: Whitened) -> float:
@@ -58,34 +61,44 @@ def may_be_added(residual: Residual, found: list[Candidate], fit: Trigger) -> bo
 
     No two binaries share a track, and none can be told on that of one which every error has failed.
     """
-    failed = [c for c in found if c.is_ill_fitted and not c.is_restrained]
-    relatives = (relative_of(residual, *pair) for pair in ((found, fit, SAME), (failed, fit, RELATED)))
-    return not any(relatives)
+    failed = [candidate for candidate in found if candidate.has_failed]
+    is_same = relative_of(residual, found, fit, SAME) is not None
+    return not (is_same or relative_of(residual, failed, fit, RELATED))
 
 
-def better_explained_by(
-    residual: Residual, settings: Settings, found: list[Candidate], time: float,
-    signal: Whitened | None, gained: float,
-) -> Candidate | None:  # fmt: skip
-    """Return a source whose waveform's error, at any size, makes a new signal needless.
+def outlasts(residual: Residual, source: Source, glitch: Glitch) -> bool:
+    """Whether a subtracted source keeps most of its gain once a glitch is removed as well."""
+    signal, w = residual.signal(source), residual.whitener
+    if glitch.kick:
+        shared = 2 * signal.dot(residual.signal(glitch.kick))
+    else:
+        gate = w.samples_between(glitch.moment - HALF_WIDTH, glitch.moment + HALF_WIDTH)
+        shared = float(np.sum(w.main_band(signal, gate.start, gate.stop) ** 2))
+    return shared < signal.dot(signal) / 2
 
-    That merges or strikes at `time`, and has `gained` some penalised ln L with the other sources
-    held. A glitch that would be left out has no signal.
+
+def error_explains(
+    known: FollowUp, signal: Whitened | None, gained: float, is_subtracted: bool = False
+) -> bool:
+    """Whether a source's error, at any size, makes another signal needless.
+
+    That has `gained` some penalised ln L with the source held. A glitch that would be left out has
+    no signal.
     """
-    for known in found:
-        if not (known.is_restrained and -_AFTER * known.track.merger_span < known.track.end - time < _BEFORE):
-            continue
-        work = known.follow_up(residual, settings)
-        heterodyne = work.heterodyne
-        plain = heterodyne.whole(work.excerpt.series, work.best)
-        reference, own = heterodyne.reference(plain, work.best), heterodyne.template(plain, work.best)
+    heterodyne, source = known.heterodyne, known.best
+    shared = None if signal is None else heterodyne.whole(signal, None).summary
+    if shared is not None and shared @ shared < _OVERLAP * gained:
+        return False
+    if shared is not None and known.has_failed and shared @ shared > gained:
+        return True  # half of it lies on a signal of which nothing is known
+    plain = heterodyne.whole(known.excerpt.series, source)
+    reference, own = heterodyne.reference(plain, source), heterodyne.template(plain, source)
 
-        def room(summary: Floats) -> float:
-            """What the known source would gain, if it were fitted anew."""
-            held = own @ (summary - own / 2) - penalty_of(work.best)
-            return reference.best_log_l(summary) - held
+    def by_refit(summary: Floats) -> float:
+        return reference.best_log_l(summary) - (own @ (summary - own / 2) - penalty_of(source))
 
-        after = 0.0 if signal is None else room(plain.summary - heterodyne.whole(signal, None).summary)
-        if room(plain.summary) - after > max(gained, _ROOM):
-            return known
-    return None
+    if shared is None:
+        return by_refit(plain.summary) > max(gained, _BY_NOISE)
+    with_signal = plain.summary + is_subtracted * shared
+    lost = by_refit(with_signal) - by_refit(with_signal - shared)
+    return lost > max(gained, _BY_NOISE)

@@ -131,7 +131,7 @@ class PhenomProxy(Proxy):
         step = own[0] - before[0]
         step[:, [state.LATITUDE, state.LONGITUDE]] = 0
         states = slow.coordinates.within_prior(after + step)
-        (parameters,) = slow.nodes.parameters_of(states, amplitudes * own[1] / before[1])
+        (parameters,) = slow.nodes.parameters_of(states, amplitude * own_amplitude / old_amplitude)
         source = Source.from_array(parameters, self._waveform.name)
         # The slow signal has not moved quite as the fast one has, so the correction is made anew.
         carrier = best

@@ -83,21 +83,16 @@ class PhenomHeterodyne(Heterodyne):
             last_s = last_heard_s  # a light binary leaves the band long before it merges
         merges = last_s < _STAGES[0]
         in_doubt = merges and (guess or snr < _FAINT)
-        reach = _LAST_STAGE
-        while (before := float(time_at(track, last_s + reach))) > whitener.t0:
-            if power[t < before].sum() < _LEFT_TO_THE_WHOLE:
-                break
-            reach *= _GROWTH
+        stages = [*(_CAUTIOUS_STAGES if in_doubt else _STAGES), _LAST_STAGE]
+        while power[t < time_at(track, last_s + stages[-1])].sum() > _LEFT_TO_THE_WHOLE:
+            stages.append(_GROWTH * stages[-1])
+        reach = stages.pop()
         rough = rough_detail(model, track, snr, reach if merges else np.inf, in_doubt)
         self._rough = reduction(whitener, replace(model, step=ROUGH_STEP), track, rough)
         self._fine = self._rough
         if not guess:
             self._fine = reduction(whitener, model, track, fine_detail(track, snr))
 
-        longer = np.geomspace(
-            _LAST_STAGE, reach, round(np.log(reach / _LAST_STAGE) / np.log(_GROWTH)) + 1
-        )
-        stages = [*(_CAUTIOUS_STAGES if in_doubt else _STAGES), *longer[:-1]]
         starts = time_at(track, last_s + np.array(stages))
         worthwhile = [
             s > whitener.t0 and snr**2 * power[t > s].sum() > _LEAST_STAGE for s in starts

@@ -24,6 +24,8 @@ from spinmbh.search.settings import Settings
 _STILL_LIKELY = 0.75
 #: Triggers wait for a fit for so many rounds at most. An ill fit finds small gains for ever.
 _ROUNDS_TO_REST = 4
+#: A correction of this size replaces the signal, and no longer mends it.
+_REPLACING = 10.0
 
 
 class Convergence(Protocol):
@@ -121,6 +123,13 @@ class Candidate:
     def is_ill_fitted(self) -> bool:
         """Whether it leaves a residual, or needs a correction beyond those that are trusted."""
         return self.leaves_residual or size_of(self.source) > CREDIBLE
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether no error that it can be allowed makes its model fit."""
+        return not self.is_restrained and (
+            self.leaves_residual or size_of(self.source) > _REPLACING
+        )
 
     @property
     def settled(self) -> bool:
@@ -229,6 +238,7 @@ class Candidate:
             self.leaves_residual,
             self.by_trigger,
             self.allowance,
+            self.has_failed,
         )
 
     def count(self, colonies: list[Record]) -> None:

@@ -20,7 +20,6 @@ _FAILURE = "failure"
 def described(error: Exception) -> str:
     """Return an error as one line."""
     log.debug("The work on a candidate has failed", exc_info=error)
-    __import__("traceback").print_exception(error)  # DEV
     return " ".join(f"{type(error).__name__}: {error}".split())[:200]
 
 

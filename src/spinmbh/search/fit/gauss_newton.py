@@ -54,7 +54,8 @@ class GaussNewtonMethod(Method):
         """Add a candidate's tasks, and return the places of its colonies and of their merge."""
         work = candidate.follow_up(self._residual, self._settings)
         portable, is_first = work.is_portable, candidate.source is None
-        at_unit_effort = _LATER_COLONIES if candidate.rounds else _FIRST_COLONIES
+        later = _LATER_COLONIES * candidate.family.effort_for(candidate.track)
+        at_unit_effort = later if candidate.rounds else _FIRST_COLONIES
         count = max(1, round(at_unit_effort * self._settings.effort))
         # After the first round, most colonies go to the best solution and few to the other guesses.
         groups = [] if is_first else [(None, count)]

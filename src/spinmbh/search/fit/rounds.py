@@ -10,9 +10,9 @@ import numpy as np
 from spinmbh.data.residual import Residual
 from spinmbh.data.whitened import Whitened
 from spinmbh.families.base import Family
-from spinmbh.fitting.correction import ANY_ERROR, CREDIBLE_ERROR, NO_ERROR
+from spinmbh.fitting.correction import CREDIBLE_ERROR, NO_ERROR
 from spinmbh.model.constants import DAY
-from spinmbh.model.track import at_merger
+from spinmbh.model.track import AnyTrack, at_merger
 from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Runner
 from spinmbh.search import select
@@ -36,6 +36,8 @@ _PROMISE = (0.85, 0.91, 0.94, 0.97, 1.0)
 #: A fit that fails the χ² test may hold a part of a source, while a round adds this share to its ln
 #: L. One that only crosses something has nothing more to gain.
 _GROWING = 0.2
+#: Two sources that merge within this time of each other may share times and frequencies that matter.
+_OVERLAPPING = 15 * DAY
 
 
 class Rounds:
@@ -112,22 +114,50 @@ class Rounds:
             self._reopen_near(glitch.moment)
 
     def _is_misfit(self, glitch: Glitch) -> bool:
-        for known in self.found:
-            if known.allowance == ANY_ERROR and known.is_ill_fitted and at_merger(known.track, glitch.moment):
-                self._scanner.avoid(Trigger(known.track, glitch.score))
-                return True
-        signal = glitch.kick and self._residual.signal(glitch.kick)
-        return self._is_needless(glitch.moment, signal, (glitch.score - FAINTEST) / 2)
+        beside = [c for c in self.found if at_merger(c.track, glitch.moment)]
+        signal = self._residual.signal(glitch.kick) if beside and glitch.kick else None
+        restrained = [known for known in beside if known.is_restrained]
+        if known := self._explaining(restrained, signal, (glitch.score - FAINTEST) / 2):
+            return self._allow_any_error([known])
+        if failed := [known for known in beside if known.has_failed and known.allowance.size]:
+            self._scanner.avoid(Trigger(failed[0].track, glitch.score))
+        return bool(failed)
 
-    def _is_needless(self, time: float, signal: Whitened | None, gain: float) -> bool:
-        """Whether a known source's error explains a new signal better; it is then allowed that."""
-        residual, settings = self._residual, self._settings
-        known = select.better_explained_by(residual, settings, self.found, time, signal, gain)
-        return self._allow_any_error([known] if known else [])
+    def _explaining(
+        self,
+        near: list[Candidate],
+        signal: Whitened | None,
+        gain: float,
+        is_subtracted: bool = False,
+    ) -> Candidate | None:
+        """A known source whose error, at any size, would explain a signal better."""
+        for known in near:
+            if known.allowance.size and select.error_explains(
+                known.follow_up(self._residual, self._settings), signal, gain, is_subtracted
+            ):
+                return known
+        return None
+
+    def drop_needless(self) -> bool:
+        """Drop the sources that a louder one's error now explains. Return whether there were any."""
+        residual, settings, count = self._residual, self._settings, len(self.found)
+        for fit in sorted(self.found, key=lambda c: c.snr):
+            assert fit.source is not None
+            gain = (fit.significance(residual) ** 2 - settings.threshold**2) / 2
+            louder = [known for known in self._near(fit.track) if known.snr > fit.snr]
+            if known := self._explaining(louder, residual.signal(fit.source), gain, True):
+                self.sources.drop(fit)
+                self._allow_any_error([known])
+        return len(self.found) < count
+
+    def _near(self, track: AnyTrack) -> list[Candidate]:
+        return [c for c in self.found if abs(c.track.end - track.end) < _OVERLAPPING]
 
     def give_up_on_neighbours(self) -> bool:
         """Allow any error to the sources that still leave a residual. Return whether any do."""
-        return self._allow_any_error([c for c in self.found if c.is_restrained and c.leaves_residual])
+        return self._allow_any_error(
+            [c for c in self.found if c.is_restrained and c.leaves_residual]
+        )
 
     def _allow_any_error(self, candidates: list[Candidate]) -> bool:
         for candidate in candidates:
@@ -282,7 +312,9 @@ class Rounds:
             fit = Trigger(self._family.track_of(residual.whitener, source), signal.norm() ** 2)
             if self.full or not self._stands_alone(fit):
                 return None
-            if self._is_needless(fit.track.end, signal, gain - candidate.occam_penalty / 2 - self._least(candidate) ** 2 / 2):
+            occam = (candidate.occam_penalty + self._least(candidate) ** 2) / 2
+            if known := self._explaining(self._near(fit.track), signal, gain - occam):
+                self._allow_any_error([known] * known.is_restrained)
                 return None
             self._reopen_near(fit.track.end, fit.track.merger_span)
         if gain > 0:
@@ -303,6 +335,8 @@ class Rounds:
             pass
         elif is_due and (glitch := glitch_behind(residual, candidate.track, candidate.source)):
             self._fitted_glitches.append(glitch)
+            if select.outlasts(residual, candidate.source, glitch):
+                return False
         elif not is_growing and not select.stands_out(residual, candidate, self._least(candidate)):
             self.vetoed.append(candidate)
             scanner.avoid(candidate.trigger)

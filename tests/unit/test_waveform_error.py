@@ -1,0 +1,191 @@
+"""The distortions of a signal, and the likelihood with them integrated out."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import plain_distortions
+import pytest
+from mergers import EXAMPLES, MODELS, PRECESSING, at_snr, whitener
+from scipy.linalg import block_diag
+
+from spinmbh import InputError, Source
+from spinmbh.families.base import family_named
+from spinmbh.families.phenomt import error_prior, state
+from spinmbh.families.phenomt.distortions import KINDS, SPLINES, Anatomy
+from spinmbh.families.phenomt.strain import PhenomStrain
+from spinmbh.fitting.error_sizes import shared_sizes
+from spinmbh.likelihood.waveform_error import SIZES, ErrorSpace
+from spinmbh.model.correction import Correction
+from spinmbh.posterior.mimicry import widened
+
+FAMILY = family_named("IMRPhenomTPHM")
+AGES = np.array([-3e5, -2e4, -900, -140, -31, -4, 3, 18, 45])
+
+
+def corrected(source, size=0.3, seed=0):
+    """A source with a correction that is drawn from the prior."""
+    normal = np.random.default_rng(seed).standard_normal((len(KINDS), SPLINES, 1))
+    table = size * (error_prior.roots(source.symmetric_mass_ratio) @ normal)[..., 0]
+    return replace(source, correction=Correction(size, 1.0, 2.0, tuple(map(tuple, table.tolist()))))
+
+
+def anatomy_of(source):
+    (row,), (amplitude,) = state.from_parameters(source.to_array()[None])
+    t = source.coalescence_time + AGES * row[state.MASS]
+    return Anatomy.of(state.MODELS[source.waveform], row, t), amplitude, t
+
+
+def ways_of(anatomy, kind):
+    return [way.strain for way in anatomy.ways() if way.kind == kind]
+
+
+@pytest.mark.parametrize("waveform", MODELS)
+def test_the_parts_of_a_strain_add_up_to_it(waveform):
+    anatomy, amplitude, t = anatomy_of(source := replace(PRECESSING, waveform=waveform))
+    whole = PhenomStrain(source).polarizations(t) / amplitude
+    assert plain_distortions.strain(anatomy) == pytest.approx(whole, rel=1e-10)
+    assert ways_of(anatomy, "amplitude")[0] == pytest.approx(whole, rel=1e-10)
+    assert tuple(way.kind for way in anatomy.ways()) == KINDS
+
+
+def test_each_way_is_the_derivative_that_it_names():
+    anatomy, step = anatomy_of(PRECESSING)[0], 1e-7
+    across, whole = anatomy.parts[9], plain_distortions.strain(anatomy)
+    changes = {
+        "orbital phase": {"factors": np.exp(0.5j * step * np.arange(1, 6))},
+        "harmonic 3": {"factors": [1, 1, 1 + step, 1, 1]},
+        "precession phase": {"turn": (1, step * across / 2)},
+        "opening angle": {"turn": (1, 1j * step * across / 2)},
+    }
+    for kind, change in changes.items():
+        slope = (plain_distortions.strain(anatomy, **change) - whole) / step
+        assert ways_of(anatomy, kind)[0] == pytest.approx(slope, rel=1e-4, abs=1e-8)
+
+
+def test_without_precession_its_ways_vanish():
+    anatomy = anatomy_of(replace(PRECESSING, waveform="IMRPhenomTHM"))[0]
+    for kind in "precession phase", "opening angle", "sideband":
+        assert np.abs(ways_of(anatomy, kind)).max() < 1e-14
+
+
+def test_a_stored_correction_keeps_its_meaning():
+    """The ways, their order and the knots are part of the catalogue's format."""
+    stored = json.loads((Path(__file__).parents[1] / "fixtures" / "correction.json").read_text())
+    table = np.cos(np.arange(len(KINDS) * SPLINES)).reshape(-1, SPLINES) / 10
+    correction = Correction(1.0, 1.0, 1.0, tuple(map(tuple, table.tolist())))
+    _, amplitude, t = anatomy_of(PRECESSING)
+    strain = PhenomStrain(replace(PRECESSING, correction=correction)).polarizations(t) / amplitude
+    assert strain.view(float) == pytest.approx(stored, rel=1e-7)
+
+
+@pytest.mark.parametrize("waveform", ["IMRPhenomTPHM", "IMRPhenomT"])
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_a_fast_correction_is_the_full_response_of_the_exact_one(name, waveform):
+    source, w = corrected(at_snr(replace(EXAMPLES[name], waveform=waveform), 500)), whitener()
+    heterodyne = family_named(waveform).about_source(w, FAMILY.prior, source, 500)
+    exact = w.whole_signal(source) - w.whole_signal(source.plain)
+    fast, plain = (heterodyne.template(heterodyne.nodes, each) for each in (source, source.plain))
+    error = heterodyne.whole(exact, None).summary - (fast - plain)
+    assert exact.norm() > 5
+    assert np.linalg.norm(error) < 0.08 * exact.norm()
+
+
+@pytest.mark.parametrize("waveform", ["IMRPhenomTPHM", "IMRPhenomTP"])
+def test_the_exact_copies_of_a_corrected_source_have_its_signal(waveform):
+    source, w = corrected(at_snr(replace(PRECESSING, waveform=waveform), 500)), whitener()
+    for copy in family_named(waveform).copies_of(source):
+        assert (w.whole_signal(copy) - w.whole_signal(source)).norm() < 0.05
+
+
+def test_the_error_is_integrated_out_as_a_dense_covariance_would_have_it():
+    source, rng = at_snr(EXAMPLES["heavy"], 60), np.random.default_rng(1)
+    heterodyne = FAMILY.about_source(whitener(), FAMILY.prior, source, 60)
+    nodes, size = heterodyne.nodes, 1.0
+    summary = heterodyne.template(nodes, corrected(source, size))
+    plain = nodes.with_summary(summary + rng.standard_normal(summary.size))
+    reference = heterodyne.reference(plain, source)
+    distortions = plain.distortions(reference.row, reference.amplitude).reshape(-1, summary.size)
+    basis = size * block_diag(*plain.error_roots(reference.row)).T @ distortions
+    covariance = np.eye(summary.size) + basis.T @ basis
+    states = heterodyne.coordinates.moved(reference.row[None], 1e-3 * rng.normal(size=(1, 5, 13)))[
+        0
+    ]
+    amplitudes = reference.amplitude * (1 + 0.01 * rng.normal(size=5))
+    left = plain.summary - plain.templates(states, amplitudes)
+    dense = -np.vecdot(left, np.linalg.solve(covariance, left.T).T) / 2
+
+    fast = reference.likelihood(size)
+    log_l = fast.log_likelihood(states, amplitudes)
+    assert log_l - log_l[0] == pytest.approx(dense - dense[0], abs=0.1)
+    residuals = fast.residuals(states)
+    by_residuals = (fast.summary @ fast.summary - np.vecdot(residuals, residuals)) / 2 + fast.offset
+    assert by_residuals == pytest.approx(fast.fit(states).log_l, abs=1e-6)
+    best, penalised = reference.corrected(size)
+    template = heterodyne.template(nodes, best)
+    by_template = template @ (plain.summary - template / 2) - best.correction.penalty
+    assert by_template == pytest.approx(penalised, abs=0.01)
+
+
+def test_an_error_that_only_mimics_the_parameters_has_no_evidence():
+    slopes = 1e4 * np.eye(1, 30)
+    space = ErrorSpace.of(10 * np.eye(1, 30)[None], np.ones((1, 1, 1)), slopes, 1.0)
+    gains = space.log_gains(np.full(30, 3.0))
+    assert gains[1:] == pytest.approx(gains[0], abs=1e-3)
+
+
+@pytest.mark.parametrize("size", [0.0, 0.3, 1.0])
+def test_the_data_set_the_size(size):
+    source = at_snr(PRECESSING, 1000)
+    heterodyne = FAMILY.about_source(whitener(), FAMILY.prior, source, 1000)
+    summary = heterodyne.template(heterodyne.nodes, corrected(source, size))
+    summary += np.random.default_rng(2).standard_normal(summary.size)
+    reference = heterodyne.reference(heterodyne.nodes.with_summary(summary), source)
+    assert reference.preferred_size() == pytest.approx(size, rel=0.35)
+
+
+def evidence_for(size):
+    """The gains of a loud source whose error has a size, if any."""
+    return 500 - 50 * np.log(SIZES / size) ** 2 if size else -1e4 * SIZES
+
+
+@pytest.mark.parametrize(("loud", "low", "high"), [(0, 0, 0), (0.1, 0.1, 0.5), (1.5, 1.2, 4)])
+def test_loud_sources_tell_the_size_for_a_faint_one(loud, low, high):
+    *others, faint = shared_sizes(np.array([*[evidence_for(loud)] * 4, 0 * SIZES]))
+    assert low <= faint <= high
+    assert others == pytest.approx([loud] * 4, rel=0.1)
+
+
+def test_one_exact_source_among_others_keeps_no_error_and_a_lone_faint_one_has_some():
+    assert shared_sizes(np.array([*[evidence_for(1.0)] * 4, evidence_for(0) * 10]))[-1] == 0
+    assert shared_sizes(np.zeros((1, SIZES.size)))[0] > 1
+
+
+def test_mimicry_widens_the_masses_and_the_effective_spin_alone():
+    rng, n = np.random.default_rng(3), 4000
+    rows = PRECESSING.to_array() * (1 + 1e-3 * rng.standard_normal((n, 15)))
+    moved = widened(rows, np.zeros(n, int), (2.0, 0.0), FAMILY.prior, rng)
+    ratios = (moved[:, 0] / moved[:, 1]).std() / (rows[:, 0] / rows[:, 1]).std()
+    assert ratios == pytest.approx(np.sqrt(5), rel=0.05)
+    assert moved[:, 2:6] == pytest.approx(rows[:, 2:6])
+    assert widened(rows, np.zeros(n, int), (0.0, 0.0), FAMILY.prior, rng) == pytest.approx(rows)
+
+
+def test_widened_samples_stay_within_the_prior():
+    rng, n = np.random.default_rng(4), 500
+    rows = FAMILY.prior.draw(rng, n, (0.0, 1e6))
+    moved = widened(rows, np.zeros(n, int), (3.0, 3.0), FAMILY.prior, rng)
+    assert (moved[:, 6:8] <= 0.998).all()
+    assert (np.abs(moved[:, 0] / moved[:, 1] - 50.5) < 49.5 + 1e-9).all()
+
+
+def test_a_correction_goes_through_an_entry_and_a_damaged_one_is_refused():
+    entry = json.loads(json.dumps((source := corrected(PRECESSING)).to_mldc()))
+    assert Source.from_mldc(entry) == source
+    for damage in {"size": -1}, {"coefficients": [[1], [1, 2]]}, {"carrier": [1]}, {"SNR": "x"}:
+        with pytest.raises(InputError, match="Correction"):
+            Source.from_mldc(entry | {"Correction": entry["Correction"] | damage})
+    short = Source.from_mldc(entry | {"Correction": entry["Correction"] | {"coefficients": [[1]]}})
+    with pytest.raises(InputError, match="46 rows"):
+        whitener().whole_signal(short)
