@@ -131,7 +131,9 @@ def test_every_setting_has_a_flag(capsys):
         main(["search", "--help"])
     text = capsys.readouterr().out
     names = {field.name for kind in (Settings, Prior) for field in fields(kind)} - {"prior"}
-    assert {name for name in names if f"--{name.replace('_', '-')} " not in text} == set()
+    assert {
+        name for name in names if not re.search(f"--{name.replace('_', '-')}[ ,]", text)
+    } == set()
 
 
 def test_the_manual_states_every_default():
@@ -145,6 +147,8 @@ def test_the_manual_states_every_default():
         for name, default in defaults.items():
             if isinstance(default, str):
                 assert stated[name] == f"`{default}`"
+            elif isinstance(default, bool):
+                assert stated[name] == f"`{default}`".lower()
             elif default is not None:
                 assert list(map(float, stated[name].split(","))) == list(np.ravel(default)), name
 

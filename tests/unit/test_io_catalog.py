@@ -50,12 +50,13 @@ def test_a_result_comes_back_whole(path):
 
 
 def test_version_1_is_still_read():
-    settings = replace(RESULT.settings, waveform="mldc")
+    settings = replace(RESULT.settings, waveform="mldc", waveform_error="none")
     assert read_catalog(VERSION_1) == Catalog(replace(RESULT, settings=settings), SPAN)
 
 
 def test_version_2_is_still_read():
-    assert read_catalog(VERSION_1.parents[1] / "catalog-v2.json") == Catalog(RESULT, SPAN)
+    result = replace(RESULT, settings=replace(RESULT.settings, waveform_error="none"))
+    assert read_catalog(VERSION_1.parents[1] / "catalog-v2.json") == Catalog(result, SPAN)
 
 
 def test_rates_kicks_and_the_swing_come_back(path):
@@ -120,7 +121,7 @@ def test_a_key_is_a_catalogue_of_no_data(tmp_path, suffix):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"format_version": 3', '"format_version": 4', "upgrade spinmbh"),
+        ('"format_version": 4', '"format_version": 5', "upgrade spinmbh"),
         ('"seed"', '"sead"', "lacks 'seed'"),
         ('"Spin1": 0.6', '"Spin1": 6', "Spin1 is 6"),
         ('"n": 10080', '"n": 1e30', "limit of"),

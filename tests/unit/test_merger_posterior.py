@@ -103,12 +103,15 @@ def test_a_first_warnings_walkers_begin_all_over_the_prior():
     start = own.start(own.survey([source], steps=0), PRIOR, 128, np.random.default_rng(5))
     assert np.isfinite(start.density(start.walkers)).all()
     assert np.ptp(start.walkers[:, ASYMMETRY]) > 0.5 * 7 / 9  # half of the prior's range
-    scale_free = replace(start.density, is_scale_free=True)
     coordinates = start.density.coordinates
+    prior = replace(coordinates.prior, scale_free=True)
+    scale_free = replace(start.density, coordinates=replace(coordinates, prior=prior))
     values = coordinates.bounded_values(coordinates.states(start.walkers))
-    assert start.density(start.walkers) - scale_free(start.walkers) == pytest.approx(
-        np.log(values["mass1"] * values["mass_ratio"])[:, 0]
-    )
+    ratios = start.density(start.walkers) - scale_free(start.walkers)
+    jacobians = np.log(values["mass1"] * values["mass_ratio"])[:, 0]
+    widths = [np.log(high / low) / (high - low) for low, high in (prior.mass1, prior.mass_ratio)]
+    shares = prior.share_of_masses() / coordinates.prior.share_of_masses()
+    assert ratios == pytest.approx(jacobians + np.log(np.prod(widths) * shares))
 
 
 def test_a_mirror_image_has_the_same_prior_and_leads_back():

@@ -104,7 +104,7 @@ def test_precession_keeps_directions_isotropic():
 
 def test_copies_have_one_density_and_one_signal(inspiral):
     coordinates = coordinates_of(inspiral, floats=True)
-    density = Density(coordinates, inspiral.references(**inspiral.reference(ABRUPT)))
+    density = Density(coordinates, inspiral.references(inspiral.reference(ABRUPT)))
     copies = TURN.copies(coordinates.points(inspiral.heterodyne.states_of(ABRUPT)[0]))[:, 0]
     assert np.ptp(density(copies)) < 1e-3
     states = coordinates.placed(copies)[1]
@@ -141,12 +141,16 @@ def test_a_floating_stop_keeps_its_time_at_lisa_when_the_spins_move_the_natural_
 
 
 def test_a_reference_gives_the_full_responses_likelihood_nearby(inspiral):
-    references = inspiral.references(**inspiral.reference(ABRUPT))
+    references = inspiral.references(inspiral.reference(ABRUPT))
+
+    def exact(source):
+        return inspiral.excerpt.data().log_likelihood(inspiral.excerpt.signal(source))
+
     for source in ABRUPT, replace(ABRUPT, distance=1.03 * ABRUPT.distance, orbit_polar=0.801):
         states, amplitudes = inspiral.heterodyne.states_of(source)
         fast = references.log_likelihood(states, amplitudes + 0j)[0]
-        assert fast == pytest.approx(inspiral.log_likelihood(source), abs=0.3)
-    assert abs(fast - inspiral.log_likelihood(ABRUPT)) > 3
+        assert fast == pytest.approx(exact(source), abs=0.3)
+    assert abs(fast - exact(ABRUPT)) > 3
 
 
 @pytest.mark.parametrize("snr", [7.0, 20.0, 300.0])

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import plain_distortions
 import pytest
-from mergers import EXAMPLES, MODELS, PRECESSING, at_snr, whitener
+from mergers import EXAMPLES, MODELS, PRECESSING, at_snr, simulated, whitener
 from scipy.linalg import block_diag
 
-from spinmbh import InputError, Source
+from spinmbh import InputError, Likelihood, Source
 from spinmbh.families.base import family_named
 from spinmbh.families.phenomt import error_prior, state
 from spinmbh.families.phenomt.distortions import KINDS, SPLINES, Anatomy
@@ -87,9 +87,9 @@ def test_a_fast_correction_is_the_full_response_of_the_exact_one(name, waveform)
     heterodyne = family_named(waveform).about_source(w, FAMILY.prior, source, 500)
     exact = w.whole_signal(source) - w.whole_signal(source.plain)
     fast, plain = (heterodyne.template(heterodyne.nodes, each) for each in (source, source.plain))
-    error = heterodyne.whole(exact, None).summary - (fast - plain)
+    fast, summary = fast - plain, heterodyne.whole(exact, None).summary
     assert exact.norm() > 5
-    assert np.linalg.norm(error) < 0.08 * exact.norm()
+    assert [fast @ summary, fast @ fast] == pytest.approx([exact.norm() ** 2] * 2, rel=0.03)
 
 
 @pytest.mark.parametrize("waveform", ["IMRPhenomTPHM", "IMRPhenomTP"])
@@ -126,6 +126,19 @@ def test_the_error_is_integrated_out_as_a_dense_covariance_would_have_it():
     template = heterodyne.template(nodes, best)
     by_template = template @ (plain.summary - template / 2) - best.correction.penalty
     assert by_template == pytest.approx(penalised, abs=0.01)
+
+
+def test_the_public_likelihood_is_plain_unless_the_error_is_asked_for():
+    source = corrected(at_snr(PRECESSING, 500), 1.0)
+    likelihood = Likelihood(simulated(source), waveform=source.waveform)
+    plain = likelihood.log_likelihood(source)
+    assert plain == likelihood.log_likelihood(source.plain)
+    exact = Likelihood(simulated(source.plain), waveform=source.waveform)
+    assert likelihood.near(source, waveform_error=1.0).log_likelihood(source) > plain + 1000
+    with_error = exact.near(source, waveform_error=1.0).log_likelihood(source)
+    assert -300 < with_error - exact.log_likelihood(source) < 0
+    with pytest.raises(InputError, match="from 0 to 30"):
+        likelihood.near(source, waveform_error=-1)
 
 
 def test_an_error_that_only_mimics_the_parameters_has_no_evidence():

@@ -152,6 +152,11 @@ def add_prior(parser: argparse.ArgumentParser) -> None:
         group.add_argument(
             flag_of(name), type=float, nargs=2, metavar=("LOW", "HIGH"), help=meaning
         )
+    group.add_argument(
+        "--scale-free", action=argparse.BooleanOptionalAction,
+        help="uniform in the logarithms of mass1 and the mass ratio "
+        "(default: with a merger, unless --mass1 is given)",
+    )  # fmt: skip
 
 
 def prior(args: argparse.Namespace, base: Prior) -> Prior:

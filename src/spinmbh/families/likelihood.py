@@ -20,6 +20,7 @@ from spinmbh.families.mldc.wide_band import WideBandLikelihood
 from spinmbh.families.named.waveform import Waveform
 from spinmbh.fitting.likelihood import NearLikelihood, Sources, as_waveform, evaluated
 from spinmbh.likelihood.exact import ExactLikelihood
+from spinmbh.likelihood.waveform_error import SIZES
 from spinmbh.model.source import MLDC, Source
 from spinmbh.model.waveform import name_of
 
@@ -30,7 +31,7 @@ class Likelihood:
     The methods take a `Source`, its `to_mldc` entry or 15 parameters, and return a float. Or they
     take a list of those or an array of shape (n, 15), ordered as `Source.to_array`, and return
     shape (n,). With a merger, an array's directions and phase hold at M·f = 0.008. The object
-    pickles, and may be shared by threads.
+    pickles, and may be shared by threads. A source's `correction` is ignored.
 
     Parameters
     ----------
@@ -93,11 +94,20 @@ class Likelihood:
         sh, hh = self._whole.products(sources)
         return sh - hh / 2
 
-    def near(self, source: Sources) -> NearLikelihood:
+    def near(self, source: Sources, *, waveform_error: float = 0.0) -> NearLikelihood:
         """Return the fast likelihood that the search uses, heterodyned about a source.
 
-        It has the full response, and holds over the source's peak.
+        It has the full response, and holds over the source's peak. With a `waveform_error`, an
+        error of that size is integrated out: 1 is usual between published families, and a search
+        gives each source's as `source.correction.size`. That needs an IMRPhenomT model.
         """
+        check_kind(waveform_error, Real, "waveform_error must be a number")
+        if not 0 <= waveform_error <= SIZES[-1]:
+            raise InputError(
+                f"waveform_error must be from 0 to {SIZES[-1]:g}, not {waveform_error}"
+            )
+        if waveform_error and (self._family.proxy or not self._family.has_error):
+            raise InputError(f"waveform_error needs an IMRPhenomT model, not {self._family.name}")
         source, whitener = self._one(source), self._whole.whitener
         data, signal = self._whole.whitened(), whitener.whole_signal(source)
         if not (snr := signal.norm()) > 0:
@@ -106,6 +116,8 @@ class Likelihood:
             heterodyne = self._family.about_source(whitener, self._family.prior, source, snr)
             fast = heterodyne.whole(data - signal, source)
         offset = data.log_likelihood(signal) - fast.log_likelihood(*heterodyne.states_of(source))[0]
+        if waveform_error:
+            fast = heterodyne.reference(fast, source).likelihood(float(waveform_error))
         return NearLikelihood(fast, float(offset), source.waveform)
 
     def snr(self, sources: Sources) -> Any:

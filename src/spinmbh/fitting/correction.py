@@ -84,7 +84,7 @@ class Reference:
         return np.array(others) - none
 
     def best_log_l(self, summary: Floats) -> float:
-        """Return ln L in some summary data, at the best parameters nearby and an error of any size."""
+        """Return ln L in some summary data, at the best parameters nearby and any size."""
         own = self._templates[0]
         gains = self.space.log_gains(summary - own) + np.append(0, LOG_PRIOR - _EVIDENT)
         return float(own @ (summary - own / 2) + logsumexp(gains))

@@ -25,7 +25,7 @@ RELATED, SAME = 0.12, 0.015
 #: Power that is left about a merger is spread over about this many numbers: two for each cycle of
 #: each harmonic, in two channels.
 _FREEDOM = 200.0
-#: A new signal is compared with a source's error if this share of its gain lies on that one's track.
+#: A signal is compared with a source's error if this share of its gain lies on that one's track.
 _OVERLAP = 0.2
 #: In ln L: a refit that gains less has only followed the noise.
 _BY_NOISE = 10.0

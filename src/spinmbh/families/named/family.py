@@ -122,19 +122,15 @@ class PhenomProxy(Proxy):
     def corrected(
         self, excerpt: Excerpt, slow: Heterodyne, fast: Heterodyne, fit: Source, best: Source
     ) -> Source:
-        """The correction's carrier is the fast source, and is seen at the slow one's place."""
-        assert excerpt.restored is not None
-        own, before, (after, amplitudes) = (
-            slow.states_of(excerpt.restored),
-            *map(fast.states_of, (fit, best)),
-        )
-        step = own[0] - before[0]
-        step[:, [state.LATITUDE, state.LONGITUDE]] = 0
-        states = slow.coordinates.within_prior(after + step)
-        (parameters,) = slow.nodes.parameters_of(states, amplitude * own_amplitude / old_amplitude)
-        source = Source.from_array(parameters, self._waveform.name)
-        # The slow signal has not moved quite as the fast one has, so the correction is made anew.
-        carrier = best
+        """The slow model is fitted to its own signal plus the change in the fast one's."""
+        change = excerpt.signal(best.plain) - excerpt.signal(fit)
+        target, (after, amplitude) = slow.whole(change, excerpt.restored), fast.states_of(best)
+        start = self.as_slow(target, after[0])
+        (row,), _ = Optimiser(slow.coordinates).climb(target, start[None], _STEPS)
+        source, sky = target.source_of(row), [state.LATITUDE, state.LONGITUDE]
+        # The correction is seen at the slow source's place, and makes up for what that fit lacks.
+        after[0, sky] = row[sky]
+        carrier = replace(fast.nodes.source_at(after[0], amplitude[0]), correction=best.correction)
         for _ in range(_CORRECTIONS):
             source = _carried(source, carrier)
             left = excerpt.data() - excerpt.signal(source)

@@ -35,8 +35,8 @@ _TACTICS = Tactics(
 _HARMONIC_MASSES, _UNEQUAL, _LATER_PEAK = (1.55, 2.3), 0.7, 5.0
 #: In solar masses: below these LISA favours the dominant harmonic, and above them it hears none.
 _HEAVY = (1.5e6, 2e8)
-#: In solar masses. A lighter binary, like one of unequal masses, precesses so many times in the band
-#: that only a colony in four or five reaches its peak. So it gets twice as many.
+#: In solar masses. A lighter binary, like one of unequal masses, precesses so many times in the
+#: band that only a colony in four or five reaches its peak. So it gets twice as many.
 _LIGHT = 3e5
 #: In units of the mass. A trigger that peaks within the first time of a gap's start may be a binary
 #: that merges about one of the other times after that start. It is given the last δ.

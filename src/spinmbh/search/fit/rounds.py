@@ -36,7 +36,7 @@ _PROMISE = (0.85, 0.91, 0.94, 0.97, 1.0)
 #: A fit that fails the χ² test may hold a part of a source, while a round adds this share to its ln
 #: L. One that only crosses something has nothing more to gain.
 _GROWING = 0.2
-#: Two sources that merge within this time of each other may share times and frequencies that matter.
+#: Two sources that merge within this time of each other may share the loud part of a track.
 _OVERLAPPING = 15 * DAY
 
 
@@ -139,7 +139,7 @@ class Rounds:
         return None
 
     def drop_needless(self) -> bool:
-        """Drop the sources that a louder one's error now explains. Return whether there were any."""
+        """Drop the sources that a louder one's error now explains. Return whether any were."""
         residual, settings, count = self._residual, self._settings, len(self.found)
         for fit in sorted(self.found, key=lambda c: c.snr):
             assert fit.source is not None
