@@ -32,6 +32,7 @@ _PRIOR_HELP = {
     "coalescence_time": "in seconds (default: from the start to 112 days after the end)",
     "distance": "in parsecs; only posteriors use it",
     "total_mass": "m1 + m2 (default: 1e4 1e8 with a merger, unless --mass1 is given)",
+    "mass2": "of the lighter body, for the scans alone (default: 2e3 5e7 with the default masses)",
 }
 _SETTINGS_HELP = {
     "waveform": "mldc, IMRPhenomT, IMRPhenomTHM, IMRPhenomTP, IMRPhenomTPHM, another package's or, "

@@ -103,9 +103,7 @@ class Likelihood:
         """
         check_kind(waveform_error, Real, "waveform_error must be a number")
         if not 0 <= waveform_error <= SIZES[-1]:
-            raise InputError(
-                f"waveform_error must be from 0 to {SIZES[-1]:g}, not {waveform_error}"
-            )
+            raise InputError(f"waveform_error must be from 0 to {SIZES[-1]:g}")
         if waveform_error and (self._family.proxy or not self._family.has_error):
             raise InputError(f"waveform_error needs an IMRPhenomT model, not {self._family.name}")
         source, whitener = self._one(source), self._whole.whitener

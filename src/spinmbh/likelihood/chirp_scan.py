@@ -115,12 +115,7 @@ def make_zone(
 
     It looks back for at least the `shortest` time.
     """
-    w, (low, high) = whitener, prior.mass_ratio
-    chirps = [
-        m * (q / (1 + q) ** 2) ** 0.6
-        for m, q in zip(prior.total_masses(), (high, low), strict=True)
-    ]
-    masses = np.multiply(chirps, (0.98, 1.02)) * _ETA**-0.6 * SOLAR_MASS
+    w, masses = whitener, np.multiply(prior.chirp_masses(), (0.98, 1.02)) * _ETA**-0.6 * SOLAR_MASS
     size, end = whitened.shape[1], w.t0 + (whitened.shape[1] - 1) * w.dt
     first = max(0, size - int(max(_LOOK_BACK * leads[1], shortest) / w.dt))
     n = fft.fast_length(size - first + 1.2 * (leads[1] - leads[0]) / w.dt)

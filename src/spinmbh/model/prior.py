@@ -47,6 +47,9 @@ class Prior:
         Parsecs, uniform in the logarithm. Only posteriors use it.
     total_mass
         A further limit, on m₁ + m₂.
+    mass2
+        A further limit, on the lighter mass. Only the scans use it, whose time grows steeply as
+        that falls. By default it follows the waveform, unless another mass is given.
     scale_free
         Whether `mass1` and `mass_ratio` are uniform in their logarithms. By default it follows the
         waveform, unless `mass1` is given. Only posteriors use it.
@@ -58,11 +61,12 @@ class Prior:
     coalescence_time: tuple[float, float] | None = None
     distance: tuple[float, float] = (1e8, 1e13)
     total_mass: tuple[float, float] | None = None
+    mass2: tuple[float, float] | None = None
     scale_free: bool | None = None
 
     def __post_init__(self) -> None:
         limits = [MASS_LIMITS, (1, _MOST_UNEQUAL), (0, 1), (-MAX_TIME, MAX_TIME), (1, 1e30)]
-        for field, (least, most) in zip(fields(self), [*limits, MASS_LIMITS], strict=False):
+        for field, (least, most) in zip(fields(self), [*limits, *[MASS_LIMITS] * 2], strict=False):
             given = getattr(self, field.name)
             if isinstance(given, DefaultRange) or (given is None and field.default is None):
                 continue
@@ -93,7 +97,7 @@ class Prior:
         if "mass1" in ranges and self.scale_free is None:
             ranges["scale_free"] = defaults.scale_free
         if "mass1" in ranges and self.total_mass is None:
-            ranges["total_mass"] = defaults.total_mass
+            ranges |= {"total_mass": defaults.total_mass, "mass2": self.mass2 or defaults.mass2}
         elif "mass1" in ranges and self.total_mass is not None:
             ranges["mass1"] = (self.total_mass[0] / 2, self.total_mass[1])
         return replace(self, **ranges)
@@ -103,6 +107,17 @@ class Prior:
         low, high = self.total_mass or (0, np.inf)
         lightest = self.mass1[0] * (1 + 1 / self.mass_ratio[1])
         return max(low, lightest), min(high, self.mass1[1] * (1 + 1 / self.mass_ratio[0]))
+
+    def lightest_scanned(self, ratio: float) -> float:
+        """Return the least m₁ + m₂ that the scans cover at a mass ratio."""
+        return max(self.total_masses()[0], (self.mass2 or (0,))[0] * (1 + ratio))
+
+    def chirp_masses(self) -> tuple[float, float]:
+        """Return the least and the greatest chirp mass that the scans cover."""
+        ratios = np.geomspace(*self.mass_ratio, 100)
+        shares = (ratios / (1 + ratios) ** 2) ** 0.6
+        lightest = np.min(shares * [self.lightest_scanned(ratio) for ratio in ratios])
+        return float(lightest), float(shares[0] * self.total_masses()[1])
 
     def share_of_masses(self) -> float:
         """Return the share of the ranges of `mass1` and `mass_ratio` that `total_mass` leaves."""

@@ -109,9 +109,11 @@ class PhenomBank(Bank):
             asymmetry, spin = least + unequal * (most - least), spinning * prior.spin[1]
             of_mass = partial(_bank_track, asymmetry, spin)
             steps = np.log([_mass_step(whitener, of_mass(mass), fineness) for mass in masses])
-            mass = float(lightest)
+            mass = 0.9 * SOLAR_MASS * prior.lightest_scanned((1 + asymmetry) / (1 - asymmetry))
             if unequal == fineness.lines[-1][0]:  # this line also stands for the least chirp masses
-                mass *= min(((1 - most**2) / (1 - asymmetry**2)) ** 0.6 / 0.9, 1)
+                ratio = prior.mass_ratio[1]
+                chirp_mass = prior.lightest_scanned(ratio) * (ratio / (1 + ratio) ** 2) ** 0.6
+                mass = min(mass, SOLAR_MASS * chirp_mass * ((1 - asymmetry**2) / 4) ** -0.6)
             while mass < heaviest:
                 tracks.append(of_mass(mass))
                 mass *= 1 + float(np.exp(np.interp(np.log(mass), np.log(masses), steps)))

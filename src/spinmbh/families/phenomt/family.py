@@ -74,7 +74,7 @@ class PhenomFamily(StrainModel, Family):
     band, threshold, bank, has_error = (2e-5, 4.5e-2), 7.0, PhenomBank(), True
     prior = Prior(
         mass1=(5e3, 1e8), mass_ratio=(1, 100), spin=(0, 0.998), total_mass=(1e4, 1e8),
-        scale_free=True,
+        mass2=(2e3, 5e7), scale_free=True,
     )  # fmt: skip
 
     def __init__(self, model: Model, simpler: Family | None = None) -> None:
