@@ -73,6 +73,7 @@ class PhenomKernels:
         data = spinmbh.simulate(self.source, instrument="spritz", n=2**19, dt=5.0, rng=1)
         self.likelihood = spinmbh.Likelihood(data, waveform=self.source.waveform)
         self.near = self.likelihood.near(self.source)
+        self.with_error = self.likelihood.near(self.source, waveform_error=1.0)
         scatter = np.random.default_rng(0).normal(size=(BATCH, 15))
         self.rows = self.source.to_array() * (1 + 1e-6 * scatter)
         family, self.whitener = family_named(self.source.waveform), wide_whitener(data)
@@ -93,6 +94,12 @@ class PhenomKernels:
 
     def time_heterodyned(self, name):
         self.near.log_likelihood(self.rows)
+
+    def time_heterodyned_with_error(self, name):
+        self.with_error.log_likelihood(self.rows)
+
+    def time_error_directions(self, name):
+        self.heterodyne.reference(self.staged.whole, self.source).likelihood(1.0)
 
     def time_exact(self, name):
         self.likelihood.log_likelihood(self.source)

@@ -6,13 +6,14 @@ from functools import cache, partial
 import numpy as np
 
 import spinmbh
-from spinmbh.families.base import family_named
 from spinmbh.model.constants import DAY
 
 from .workloads import BATCH, least_seconds
 
 WAVEFORM, CADENCE = "IMRPhenomTPHM", 5.0
 INSTRUMENT = replace(spinmbh.Instrument.preset("scird"), generation=2)
+#: Those of the challenges' sources. They are fixed, so that timings stay comparable.
+RANGES = spinmbh.Prior((5e4, 3e7), (1, 20), (0, 0.99), total_mass=(1e5, 3e7))
 
 
 def simulated(sources, days, seed=1):
@@ -27,8 +28,8 @@ def likelihood_of_noise(days):
 
 
 def drawn(count, days, seed=1, snrs=(15, 3600)):
-    """Sources over the default prior, even in the logarithms of mass, mass ratio and SNR."""
-    rng, prior = np.random.default_rng(seed), family_named(WAVEFORM).prior
+    """Sources over `RANGES`, even in the logarithms of mass, mass ratio and SNR."""
+    rng, prior = np.random.default_rng(seed), RANGES
     rows = prior.draw(rng, count, (0.08 * days * DAY, 0.98 * days * DAY))
     low, high = np.log([prior.total_mass, prior.mass_ratio, snrs]).T
     # One from each of so many equal ranges, so that few sources give a steady median.

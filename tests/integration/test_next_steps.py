@@ -75,9 +75,8 @@ def test_a_named_models_posterior_is_reweighted(folder, tmp_path, short_chains):
 def test_what_a_wrong_model_leaves_of_ldc_data_names_the_right_one():
     data = simulated(at_snr(TRUE, 3000, EQUAL_ARMS), EQUAL_ARMS)
     prior = Prior(total_mass=(1e6, 1e7), coalescence_time=(0, 3.6 * DAY))
-    result = spinmbh.search(
-        data, settings=Settings(prior, effort=0.3, waveform="IMRPhenomT"), rng=1
-    )
+    settings = Settings(prior, effort=0.3, waveform="IMRPhenomT", waveform_error="none")
+    result = spinmbh.search(data, settings=settings, rng=1)
     assert len(result.sources) == 1
     assert any("--waveform IMRPhenomD" in warning for warning in result.warnings)
 

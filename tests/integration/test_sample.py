@@ -115,10 +115,11 @@ def test_the_samples_hold_the_truth_by_the_full_response():
     for name, value in true.to_mldc().items():
         assert posterior.samples[name].min() < value < posterior.samples[name].max(), name
     # Among samples, and so for the truth, ln L scatters as χ²/2 in 15 dimensions: by 2.7.
-    inspiral = samplings_of(data, result, Prior())[0].sampled
+    excerpt = samplings_of(data, result, Prior())[0].sampled.excerpt
     rows = np.column_stack(list(posterior.samples.values()))[:60]
-    values = [inspiral.log_likelihood(spinmbh.Source.from_array(row)) for row in rows]
-    assert abs(np.median(values) - inspiral.log_likelihood(true)) < 9
+    sources = [true, *map(spinmbh.Source.from_array, rows)]
+    of_truth, *values = (excerpt.data().log_likelihood(excerpt.signal(s)) for s in sources)
+    assert abs(np.median(values) - of_truth) < 9
     assert 1.8 < np.std(values) < 3.8
 
 

@@ -103,13 +103,17 @@ class Reference:
         return self.likelihood(min(size, CREDIBLE))
 
     def corrected(self, size: float) -> tuple[Source, float]:
-        """Return the template as a source with its most probable correction, and its ln L."""
+        """Return the template as a source with its most probable correction, and its ln L.
+
+        One that fits worse than no signal at all is ruled out, whatever a correction makes of it.
+        """
         source, likelihood = self._source, self.plain
         if size:
             likelihood = self.likelihood(size)
             source, _ = likelihood.corrected_reference(self._templates[0])
         (log_l,) = likelihood.log_likelihood(self.row[None], np.array([self.amplitude]))
-        return source, float(log_l)
+        own = self._templates[0]
+        return source, float(log_l) if own @ (self.plain.summary - own / 2) > 0 else -np.inf
 
 
 def corrected_peak(

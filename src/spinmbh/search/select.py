@@ -95,7 +95,8 @@ def error_explains(
     reference, own = heterodyne.reference(plain, source), heterodyne.template(plain, source)
 
     def by_refit(summary: Floats) -> float:
-        return reference.best_log_l(summary) - (own @ (summary - own / 2) - penalty_of(source))
+        held = float(own @ (summary - own / 2)) - penalty_of(source)
+        return reference.best_log_l(summary) - held
 
     if shared is None:
         return by_refit(plain.summary) > max(gained, _BY_NOISE)
