@@ -137,7 +137,7 @@ def corrected_peak(
         start = reference.row[None]
         (row,), (log_l,) = optimiser.climb(likelihood, start, iterations, _STEP_GAIN)
         gain = log_l - likelihood.log_likelihood(start, np.array([reference.amplitude]))[0]
-        if gain < max(_STEP_GAIN, (to_beat - best[1]) / _STILL_TO_COME):
+        if gain < _STEP_GAIN or best[1] + _STILL_TO_COME * gain < to_beat:
             break
         (amplitude,) = likelihood.fit(row[None]).amplitude
         reference = replace(reference, row=row, amplitude=amplitude, size=own)

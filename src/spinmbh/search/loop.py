@@ -142,7 +142,7 @@ class Search:
             triggers = scan()
             rounds.take_up(triggers)
             has_fitted = (to_the_end or rounds.moving) and rounds.advance()
-            if not (triggers or has_fitted or rounds.give_up_on_neighbours()):
+            if not (triggers or has_fitted or rounds.misfits.accept_the_rest()):
                 return
 
     def _loud_triggers(self) -> list[Trigger]:
@@ -180,7 +180,7 @@ class Search:
         residual, rounds = self.residual, self.rounds
         residual.carry_lines()
         self._loop(self._faint_triggers)
-        if rounds.drop_needless():
+        if rounds.misfits.drop_needless():
             self._loop()
         if self._reported.proxy:  # the slow model's fits are too dear to spend on noise
             rounds.keep_only(lambda c: self._rate(c.significance(residual)) is not None)

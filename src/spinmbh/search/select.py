@@ -25,8 +25,14 @@ RELATED, SAME = 0.12, 0.015
 #: Power that is left about a merger is spread over about this many numbers: two for each cycle of
 #: each harmonic, in two channels.
 _FREEDOM = 200.0
-#: A signal is compared with a source's error if this share of its gain lies on that one's track.
-_OVERLAP = 0.2
+#: A signal is compared with a source's error if the first share of its power lies on that one's
+#: track. With the second it may be a part of a source that every error has failed.
+_OVERLAP, _MOSTLY = 0.1, 0.5
+#: A signal's harmonics and sidebands lie between these multiples of its track's frequency.
+_HARMONICS = (0.3, 3.5)
+#: A fit of the opposite phase leaves this multiple of its own power. Another's times begin once it
+#: has gathered this share of its squared SNR.
+_OPPOSITE_PHASE, _EARLIEST = 4.0, 0.05
 #: In ln L: a refit that gains less has only followed the noise.
 _BY_NOISE = 10.0
 
@@ -56,14 +62,30 @@ def relative_of(
     return max(relatives, key=lambda c: c.snr, default=None)
 
 
-def may_be_added(residual: Residual, found: list[Candidate], fit: Trigger) -> bool:
-    """Whether a new fit may be a further source, and not only a better fit of a known one.
+def is_lost_in_failure(residual: Residual, found: list[Candidate], fit: Trigger) -> bool:
+    """Whether a fit or a trigger may be a part of a louder source that every error has failed.
 
-    No two binaries share a track, and none can be told on that of one which every error has failed.
+    Nothing is then known of that one's signal, but for its rough track and its power at each time.
     """
-    failed = [candidate for candidate in found if candidate.has_failed]
-    is_same = relative_of(residual, found, fit, SAME) is not None
-    return not (is_same or relative_of(residual, failed, fit, RELATED))
+    w = residual.whitener
+    t, share = w.power_along(fit.track)
+    begin = float(np.interp(_EARLIEST, np.cumsum(share), t))
+    for known in (c for c in found if c.has_failed and c.snr**2 > fit.score):
+        assert known.source is not None
+        ratio = fit.track.frequency(t) / known.track.frequency(t)
+        is_on_track = (_HARMONICS[0] < ratio) & (ratio < _HARMONICS[1]) & (t < known.track.end)
+        signal, power = residual.signal(known.source), 0.0
+        for index, band in enumerate(w.bands):
+            part = band.samples_between(begin, t[-1])
+            power += float(np.sum(signal.samples(index, part.start, part.stop) ** 2))
+        if share @ is_on_track > _MOSTLY and fit.score < _OPPOSITE_PHASE * power:
+            return True
+    return False
+
+
+def may_be_added(residual: Residual, found: list[Candidate], fit: Trigger) -> bool:
+    """Whether a new fit may be a further source, and not only a better fit of a known one."""
+    return not (relative_of(residual, found, fit, SAME) or is_lost_in_failure(residual, found, fit))
 
 
 def outlasts(residual: Residual, source: Source, glitch: Glitch) -> bool:
@@ -86,11 +108,11 @@ def error_explains(
     no signal.
     """
     heterodyne, source = known.heterodyne, known.best
-    shared = None if signal is None else heterodyne.whole(signal, None).summary
-    if shared is not None and shared @ shared < _OVERLAP * gained:
-        return False
-    if shared is not None and known.has_failed and shared @ shared > gained:
-        return True  # half of it lies on a signal of which nothing is known
+    shared = None
+    if signal is not None:
+        shared = heterodyne.whole(signal, None).summary
+        if shared @ shared < _OVERLAP * signal.dot(signal):
+            return False
     plain = heterodyne.whole(known.excerpt.series, source)
     reference, own = heterodyne.reference(plain, source), heterodyne.template(plain, source)
 

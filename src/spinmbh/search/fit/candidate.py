@@ -24,8 +24,6 @@ from spinmbh.search.settings import Settings
 _STILL_LIKELY = 0.75
 #: Triggers wait for a fit for so many rounds at most. An ill fit finds small gains for ever.
 _ROUNDS_TO_REST = 4
-#: A correction of this size replaces the signal, and no longer mends it.
-_REPLACING = 10.0
 
 
 class Convergence(Protocol):
@@ -126,10 +124,8 @@ class Candidate:
 
     @property
     def has_failed(self) -> bool:
-        """Whether no error that it can be allowed makes its model fit."""
-        return not self.is_restrained and (
-            self.leaves_residual or size_of(self.source) > _REPLACING
-        )
+        """Whether it is ill fitted with the largest error that it can be allowed."""
+        return self.is_ill_fitted and not self.is_restrained
 
     @property
     def settled(self) -> bool:
@@ -238,7 +234,6 @@ class Candidate:
             self.leaves_residual,
             self.by_trigger,
             self.allowance,
-            self.has_failed,
         )
 
     def count(self, colonies: list[Record]) -> None:

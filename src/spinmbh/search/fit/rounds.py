@@ -8,11 +8,10 @@ from itertools import product
 import numpy as np
 
 from spinmbh.data.residual import Residual
-from spinmbh.data.whitened import Whitened
 from spinmbh.families.base import Family
 from spinmbh.fitting.correction import CREDIBLE_ERROR, NO_ERROR
 from spinmbh.model.constants import DAY
-from spinmbh.model.track import AnyTrack, at_merger
+from spinmbh.model.track import at_merger
 from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Runner
 from spinmbh.search import select
@@ -20,9 +19,10 @@ from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.fit.convergence import CLOSE, TOLERANCE
 from spinmbh.search.fit.failures import blaming, described
 from spinmbh.search.fit.method import Limits, Method
+from spinmbh.search.fit.misfits import Misfits
 from spinmbh.search.fit.records import signal_in, source_in
 from spinmbh.search.fit.sources import Sources
-from spinmbh.search.glitches.finding import FAINTEST, Glitch, kick_beside
+from spinmbh.search.glitches.finding import Glitch, kick_beside
 from spinmbh.search.glitches.or_merger import glitch_behind
 from spinmbh.search.glitches.removal import GlitchRemover
 from spinmbh.search.scans.mergers import CLOSEST
@@ -36,8 +36,6 @@ _PROMISE = (0.85, 0.91, 0.94, 0.97, 1.0)
 #: A fit that fails the χ² test may hold a part of a source, while a round adds this share to its ln
 #: L. One that only crosses something has nothing more to gain.
 _GROWING = 0.2
-#: Two sources that merge within this time of each other may share the loud part of a track.
-_OVERLAPPING = 15 * DAY
 
 
 class Rounds:
@@ -49,6 +47,8 @@ class Rounds:
         The preset's way to fit them.
     sources, glitches
         What is taken out of the residual.
+    misfits
+        Tells what the sources' waveforms lack from further signals.
     taken_up, vetoed
         Every candidate ever followed up, and those whose fits only crossed something louder.
     """
@@ -62,6 +62,7 @@ class Rounds:
         has_error = settings.waveform_error == AUTO and family.has_error
         self._allowance = CREDIBLE_ERROR if has_error else NO_ERROR
         self.sources = Sources(residual)
+        self.misfits = Misfits(self.sources, method, scanner, settings)
         self.glitches = GlitchRemover(residual, runner, glitch_times)
         self.taken_up: list[Candidate] = []
         self.vetoed: list[Candidate] = []
@@ -88,7 +89,7 @@ class Rounds:
 
     @property
     def moving(self) -> list[Trigger]:
-        """The same of candidates that have had no round, or are ill fitted and still improving."""
+        """The same of candidates that have had no round, or are inexact and still improving."""
         moving = [candidate for candidate in self.found if candidate.is_moving]
         return [candidate.trigger for candidate in self._fresh + moving]
 
@@ -108,68 +109,15 @@ class Rounds:
 
     def _remove_glitches(self, glitches: list[Glitch]) -> None:
         """Take those out of the residual that no source's misfit explains."""
-        glitches = [glitch for glitch in glitches if not self._is_misfit(glitch)]
+        glitches = [glitch for glitch in glitches if not self.misfits.explain_glitch(glitch)]
         self.glitches.remove(glitches)
         for glitch in glitches:
             self._reopen_near(glitch.moment)
 
-    def _is_misfit(self, glitch: Glitch) -> bool:
-        beside = [c for c in self.found if at_merger(c.track, glitch.moment)]
-        signal = self._residual.signal(glitch.kick) if beside and glitch.kick else None
-        restrained = [known for known in beside if known.is_restrained]
-        if known := self._explaining(restrained, signal, (glitch.score - FAINTEST) / 2):
-            return self._allow_any_error([known])
-        if failed := [known for known in beside if known.has_failed and known.allowance.size]:
-            self._scanner.avoid(Trigger(failed[0].track, glitch.score))
-        return bool(failed)
-
-    def _explaining(
-        self,
-        near: list[Candidate],
-        signal: Whitened | None,
-        gain: float,
-        is_subtracted: bool = False,
-    ) -> Candidate | None:
-        """A known source whose error, at any size, would explain a signal better."""
-        for known in near:
-            if known.allowance.size and select.error_explains(
-                known.follow_up(self._residual, self._settings), signal, gain, is_subtracted
-            ):
-                return known
-        return None
-
-    def drop_needless(self) -> bool:
-        """Drop the sources that a louder one's error now explains. Return whether any were."""
-        residual, settings, count = self._residual, self._settings, len(self.found)
-        for fit in sorted(self.found, key=lambda c: c.snr):
-            assert fit.source is not None
-            gain = (fit.significance(residual) ** 2 - settings.threshold**2) / 2
-            louder = [known for known in self._near(fit.track) if known.snr > fit.snr]
-            if known := self._explaining(louder, residual.signal(fit.source), gain, True):
-                self.sources.drop(fit)
-                self._allow_any_error([known])
-        return len(self.found) < count
-
-    def _near(self, track: AnyTrack) -> list[Candidate]:
-        return [c for c in self.found if abs(c.track.end - track.end) < _OVERLAPPING]
-
-    def give_up_on_neighbours(self) -> bool:
-        """Allow any error to the sources that still leave a residual. Return whether any do."""
-        return self._allow_any_error(
-            [c for c in self.found if c.is_restrained and c.leaves_residual]
-        )
-
-    def _allow_any_error(self, candidates: list[Candidate]) -> bool:
-        for candidate in candidates:
-            candidate.allow_any_error()
-        if candidates:
-            self.method.refit(self.sources, candidates)
-            self.measure_residuals()
-        return bool(candidates)
-
     def take_up(self, triggers: list[Trigger]) -> None:
         """Make candidates of triggers, for the next round."""
-        for trigger in self.method.chosen(triggers):
+        told = [t for t in triggers if not select.is_lost_in_failure(self._residual, self.found, t)]
+        for trigger in self.method.chosen(told):
             relative = select.relative_of(self._residual, self.found, trigger, select.RELATED)
             by_trigger = 0.0 if relative else self._scanner.significance_of(trigger)
             self._fresh.append(self._candidate(trigger, relative, by_trigger))
@@ -313,8 +261,7 @@ class Rounds:
             if self.full or not self._stands_alone(fit):
                 return None
             occam = (candidate.occam_penalty + self._least(candidate) ** 2) / 2
-            if known := self._explaining(self._near(fit.track), signal, gain - occam):
-                self._allow_any_error([known] * known.is_restrained)
+            if self.misfits.explain_fit(fit.track, signal, gain - occam):
                 return None
             self._reopen_near(fit.track.end, fit.track.merger_span)
         if gain > 0:

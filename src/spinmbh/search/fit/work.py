@@ -86,7 +86,7 @@ class FollowUp:
     ----------
     waveform, settings, excerpt
         The family's name, the search's settings, and the data.
-    snr, source, modes, by_trigger, allowance, has_failed
+    snr, source, modes, by_trigger, allowance
         As in `Candidate`.
     loose
         Whether the signal may end far from where the best solution does.
@@ -101,7 +101,6 @@ class FollowUp:
     loose: bool = False
     by_trigger: float = 0.0
     allowance: Allowance = NO_ERROR
-    has_failed: bool = False
 
     @property
     def family(self) -> Family:
