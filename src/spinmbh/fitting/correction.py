@@ -18,7 +18,7 @@ from spinmbh.model.source import Source
 #: ln of the prior of each of `SIZES`. Between published families, ln s scatters by about 1.
 LOG_PRIOR = -(np.log(SIZES) ** 2) / 2 - logsumexp(-(np.log(SIZES) ** 2) / 2)
 #: A free fit takes a correction if ln of the evidence for one is above this. Noise does that to
-#: fewer than one source in a hundred.
+#: at most one source in twenty, since its mean evidence is 1.
 _EVIDENT = 3.0
 #: Published families seldom differ by a larger size. No climb uses one, since the distortions could
 #: then replace the signal, and its template would be free to wander off.
