@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from spinmbh.data.simulation import simulate
     from spinmbh.data.tdi import TDIData
+    from spinmbh.data_likelihood import Likelihood
     from spinmbh.errors import InputError
-    from spinmbh.families.likelihood import Likelihood
     from spinmbh.families.named.waveform import Waveform
     from spinmbh.io import read
     from spinmbh.model.instrument import Instrument
@@ -40,7 +40,7 @@ __all__ = [
 _HOMES = {
     "InputError": "errors",
     "Instrument": "model.instrument",
-    "Likelihood": "families.likelihood",
+    "Likelihood": "data_likelihood",
     "Prior": "model.prior",
     "SearchResult": "search.result",
     "Settings": "search.settings",

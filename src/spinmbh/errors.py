@@ -1,4 +1,4 @@
-"""The one exception that bad input raises."""
+"""The exceptions that bad input raises."""
 
 from typing import Any
 
@@ -13,6 +13,10 @@ class InputError(ValueError):
 
     def __init__(self, message: object) -> None:
         super().__init__(one_line(message))
+
+
+class MissingModelError(InputError):
+    """This process lacks a waveform, or the data that it needs. Another process may have them."""
 
 
 def check_kind(value: object, kind: Any, rule: str) -> None:

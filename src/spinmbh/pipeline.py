@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from dataclasses import replace
 
 from spinmbh._types import Seed
-from spinmbh.data.tdi import TDIData
+from spinmbh.data.tdi import TDIData, as_searched
 from spinmbh.errors import check_kind
 from spinmbh.paper.steps import PaperMethod
 from spinmbh.parallel.journal import Journal
@@ -44,7 +44,7 @@ def search(
         result does not depend on it.
     journal
         A dict, or anything like one, that keeps each step's result. Given again with the same
-        data, settings and seed, it lets the search go on where it stopped.
+        data, settings and seed, it lets the search go on where it stopped. Others begin afresh.
     progress
         Called with a line of text at each step. The lines also go to the logger "spinmbh".
 
@@ -57,6 +57,7 @@ def search(
     settings, seed = Settings() if settings is None else settings, seed_from(rng)
     check_kind(settings, Settings, "settings must be a Settings")
     method = PaperMethod if settings.preset == "paper" else GaussNewtonMethod
-    with Runner.open(workers, journal, progress) as runner:
+    job = "search", as_searched(data), settings, seed
+    with Runner.open(workers, journal, progress, job) as runner:
         result = search_with_best_waveform(Job(data, settings, method, runner, seed))
     return replace(result, warnings=data.assumptions + result.warnings)

@@ -18,8 +18,8 @@ from spinmbh import InputError, Prior
 from spinmbh.cli import main
 from spinmbh.families.mldc.family import InspiralFamily
 from spinmbh.io import read_catalog, read_posteriors, write_catalog, write_data
+from spinmbh.io.run_directory import open_run
 from spinmbh.io.store.data_files import DataFiles, checksum
-from spinmbh.io.store.run_directory import open_run
 from spinmbh.mcmc import schedule
 from spinmbh.model.source import MLDC_NAMES
 from spinmbh.posterior.pipeline import samplings_of

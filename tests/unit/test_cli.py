@@ -19,7 +19,7 @@ from spinmbh._core import kernels
 from spinmbh.cli import COMMANDS, main
 from spinmbh.families.base import family_named
 from spinmbh.io import KeyEntry, read_catalog, read_key, write_data, write_key
-from spinmbh.io.store.run_directory import open_run
+from spinmbh.io.run_directory import open_run
 from spinmbh.parallel.runner import Runner
 from spinmbh.report import page
 

@@ -9,7 +9,7 @@ from binaries import TAPERED, data_of
 from mergers import EXAMPLES, PRECESSING, at_snr, simulated, whitener, with_gaps
 from scipy.linalg import toeplitz
 
-from spinmbh.data import gaps
+from spinmbh.data.bad_samples import bad_runs
 from spinmbh.data.lines_in_gaps import carry_lines
 from spinmbh.data.preparation import Preparation
 from spinmbh.data.residual import Residual
@@ -121,8 +121,8 @@ def test_zeros_or_a_constant_are_a_gap_with_a_warning(value):
 
 
 def test_the_zeros_after_a_merger_without_noise_are_no_gap():
-    assert gaps.constant_runs(data_of(TAPERED, noise=False)) == []
-    assert gaps.constant_runs(loud("light")[1]) == []
+    assert bad_runs(data_of(TAPERED, noise=False)) == ([], [])
+    assert bad_runs(loud("light")[1]) == ([], [])
 
 
 def test_crowded_gaps_are_faded_with_a_warning():

@@ -13,10 +13,10 @@ import pytest
 import spinmbh
 from spinmbh import InputError
 from spinmbh.io import write_data
+from spinmbh.io.run_directory import open_run
 from spinmbh.io.store import checkpoints
 from spinmbh.io.store.checkpoints import Checkpoints
 from spinmbh.io.store.data_files import DataFiles, checksum
-from spinmbh.io.store.run_directory import open_run
 from spinmbh.io.store.settings import settings_to_dict
 from spinmbh.search.settings import Settings
 
@@ -201,7 +201,7 @@ def test_a_directory_that_cannot_be_made_is_refused(tmp_path):
 
 HOLDER = """
 import os, sys
-from spinmbh.io.store.run_directory import open_run
+from spinmbh.io.run_directory import open_run
 from spinmbh.io.store.settings import settings_to_dict
 from spinmbh.search.settings import Settings
 with open_run(sys.argv[1]):

@@ -11,7 +11,7 @@ from typing import Any
 from tqdm import tqdm
 
 from spinmbh.cli import console
-from spinmbh.io.store.run_directory import Job
+from spinmbh.io.run_directory import Job
 from spinmbh.parallel.runner import task_log
 
 # The default lock is one between processes, which a kill would leave behind.

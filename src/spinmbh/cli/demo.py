@@ -7,8 +7,8 @@ from spinmbh.cli import console, options
 from spinmbh.cli.search import search_into
 from spinmbh.data.simulation import simulate
 from spinmbh.io import KeyEntry, write_data, write_key
+from spinmbh.io.run_directory import open_run
 from spinmbh.io.store.data_files import DataFiles
-from spinmbh.io.store.run_directory import open_run
 from spinmbh.model.constants import DAY
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.source import Source

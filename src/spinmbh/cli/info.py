@@ -1,4 +1,4 @@
-"""Show what is understood of data, a key or a catalogue, and which flag settles what is not."""
+"""Show what is understood of data, a key or a result, and which flag settles the rest."""
 
 import argparse
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor
 from contextlib import contextmanager
 from dataclasses import fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from spinmbh.model.instrument import preset_names
 from spinmbh.model.prior import Prior
 from spinmbh.model.waveform import model_named
 from spinmbh.search.settings import CHOICES, FALSE_ALARM_RATE, Settings
+from spinmbh.spelling import spelled
 
 _MAX_SEED, _MAX_WORKERS = 2**128 - 1, 1024
 _PRIOR_HELP = {
@@ -117,7 +119,12 @@ def add_instrument(parser: argparse.ArgumentParser) -> None:
         help="leave the Galaxy's confusion out of the preset's noise",
     )  # fmt: skip
     add("--psd", metavar="FILE", help="a table of frequency and the noise spectrum of A and E")
-    add("--psd-ae", choices=AE_DEFINITIONS, help="whose A that spectrum is of (default: mldc)")
+    add(
+        "--psd-ae",
+        type=str.lower,
+        choices=AE_DEFINITIONS,
+        help="whose A that spectrum is of (default: mldc)",
+    )
     add("--orbit", metavar="FILE", help="the spacecraft's positions: lisaorbits, OEM or a table")
 
 
@@ -129,7 +136,12 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add("--laser-frequency", type=float, metavar="HZ", help="for data in Hz (default: 2.816e14)")
     add("--dt", type=float, metavar="SECONDS", help="the cadence")
     add("--t0", type=float, metavar="SECONDS", help="the first sample's time on the orbit's clock")
-    add("--ae", choices=AE_DEFINITIONS, help="whose definition of A and E the data follow")
+    add(
+        "--ae",
+        type=str.lower,
+        choices=AE_DEFINITIONS,
+        help="whose definition of A and E the data follow",
+    )
     add("--columns", metavar="NAMES", help="of a table, such as t,X,Y,Z; - leaves one out")
     add("--dataset", metavar="PATH", help="the HDF5 dataset or group to read")
     add = parser.add_argument_group("a part of the data, on their own clock").add_argument
@@ -179,9 +191,8 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         default = getattr(defaults, name)
         metavar = None if name in CHOICES else {int: "N", float: "X", str: "NAME"}[type(default)]
         text = f"{meaning} (default: {default})"
-        add(
-            flag_of(name), type=type(default), choices=CHOICES.get(name), metavar=metavar, help=text
-        )
+        kind = str.lower if name in CHOICES else type(default)
+        add(flag_of(name), type=kind, choices=CHOICES.get(name), metavar=metavar, help=text)
     add_prior(parser)
 
 
@@ -194,7 +205,13 @@ def settings(args: argparse.Namespace) -> Settings:
 def add_cosmology(parser: argparse.ArgumentParser) -> None:
     """Add --cosmology."""
     text = f"for redshifts and source-frame masses (default: {DEFAULT_COSMOLOGY})"
-    parser.add_argument("--cosmology", choices=COSMOLOGIES, default=DEFAULT_COSMOLOGY, help=text)
+    parser.add_argument(
+        "--cosmology",
+        type=partial(spelled, known=COSMOLOGIES),
+        choices=COSMOLOGIES,
+        default=DEFAULT_COSMOLOGY,
+        help=text,
+    )
 
 
 def add_output_file(parser: argparse.ArgumentParser, metavar: str, meaning: str) -> None:

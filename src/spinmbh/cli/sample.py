@@ -12,7 +12,7 @@ import spinmbh
 from spinmbh.cli import console, options
 from spinmbh.cli.bar import running
 from spinmbh.io import read_posteriors, write_posteriors
-from spinmbh.io.store.run_directory import open_run
+from spinmbh.io.run_directory import open_run
 from spinmbh.model.cosmology import DEFAULT_COSMOLOGY
 from spinmbh.posterior.pipeline import MOST_SAMPLES
 from spinmbh.report import page

@@ -8,8 +8,8 @@ from spinmbh.cli.bar import running
 from spinmbh.data.tdi import TDIData
 from spinmbh.errors import InputError
 from spinmbh.io import KeyEntry, read_catalog, write_catalog
+from spinmbh.io.run_directory import RunDirectory, open_run
 from spinmbh.io.store.data_files import DataFiles, checksum
-from spinmbh.io.store.run_directory import RunDirectory, open_run
 from spinmbh.io.store.settings import settings_to_dict
 from spinmbh.report import page
 from spinmbh.report.comparison import compare

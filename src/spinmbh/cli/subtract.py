@@ -5,7 +5,7 @@ import argparse
 import spinmbh
 from spinmbh.cli import console, options
 from spinmbh.io import write_data
-from spinmbh.io.store.run_directory import open_run
+from spinmbh.io.run_directory import read_run
 from spinmbh.model.constants import DAY
 
 
@@ -17,9 +17,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     output = options.output_file(args)
-    with open_run(args.directory, create=False) as directory:
-        result, data = directory.result(), directory.data()
-        directory.check_is_no_input(output)
+    directory = read_run(args.directory)
+    result, data = directory.result(), directory.data()
+    directory.check_is_no_input(output)
     write_data(output, spinmbh.subtract(data, result, glitches=not args.keep_glitches))
     if result.gates:
         days = ", ".join(f"{start / DAY:.3f}" for start, _ in result.gates)
@@ -27,4 +27,5 @@ def run(args: argparse.Namespace) -> None:
             f"the search left out glitches that it could not fit, which remain on days {days}"
         )
     kicks = 0 if args.keep_glitches else len(result.kicks)
-    console.progress(f"Wrote {output}, less {len(result.sources)} source(s) and {kicks} glitch(es)")
+    sources = len(result.sources) + len(result.unlisted)
+    console.progress(f"Wrote {output}, less {sources} source(s) and {kicks} glitch(es)")

@@ -8,10 +8,12 @@ import numpy as np
 
 from spinmbh._types import Floats, Mapper
 from spinmbh.data import gaps
+from spinmbh.data.bad_samples import bad_runs
 from spinmbh.data.bands import HIGH_FADE
 from spinmbh.data.conditioning import decimated, decimated_between, fading_window, runs, trend_of
 from spinmbh.data.inpainting import Inpainting
 from spinmbh.data.tdi import TDIData, as_searched
+from spinmbh.data.tone import Tone, without_tones
 from spinmbh.data.weighting import SAFE_SHARE, first_null
 from spinmbh.data.whitened import Piece, Whitened
 from spinmbh.data.whitening import Layout, Whitener
@@ -66,6 +68,8 @@ class Preparation:
         Maps a function over blocks of the data.
     inpaint
         If False, the data fade at every gap, as they do at their ends.
+    tones
+        Those to subtract.
 
     Attributes
     ----------
@@ -78,7 +82,7 @@ class Preparation:
     def __init__(
         self, data: TDIData, band: Sequence[float] = DEFAULT_BAND,
         gates: Sequence[Sequence[float]] = (), wide: bool = False, each: Mapper = map,
-        inpaint: bool = True,
+        inpaint: bool = True, tones: Sequence[Tone] = (),
     ) -> None:  # fmt: skip
         data, self._each = as_searched(data), each
         instrument = data.known_instrument()
@@ -86,10 +90,9 @@ class Preparation:
         _check_span(data, instrument)
         dt, self._speedup = factor * data.dt, layout.speedup or 1
         self._finest_factor = factor // self._speedup
-        constant = gaps.constant_runs(data)
+        bad, self.warnings = bad_runs(data)
         gated = [(int((a - data.t0) / data.dt), int((b - data.t0) / data.dt) + 1) for a, b in gates]
-        self._data = gaps.with_gaps(data, constant + gated)
-        self.warnings = [_about_constants(data, constant)] if constant else []
+        self._data = without_tones(gaps.with_gaps(data, bad + gated), tones)
         self.warnings += _about_table(instrument, main_band[0], layout.highest or main_band[1])
 
         series = decimated(self._data, factor, each)
@@ -194,16 +197,6 @@ def _layout_for(
         n_upper = -(-len(data) // upper_factor)
         layout = Layout(layout.slowdown, highest, factor // upper_factor, n_upper)
     return (low, high), factor, layout
-
-
-def _about_constants(data: TDIData, constant: list[gaps.Gap]) -> str:
-    hours = sum(end - first for first, end in constant) * data.dt / 3600
-    day = (data.t0 + constant[0][0] * data.dt) / DAY
-    places = f"{len(constant):,} places" if len(constant) > 1 else "one place"
-    return (
-        f"the data are zero or constant in {places}, from day {day:.2f} on and for {hours:.3g} "
-        "hours in all; that was taken for a gap"
-    )
 
 
 def _about_table(instrument: Instrument, low: float, high: float) -> list[str]:

@@ -17,6 +17,7 @@ from spinmbh.data.seasons import measured_swing
 from spinmbh.data.swing import Swing
 from spinmbh.data.tdi import TDIData
 from spinmbh.data.time_frequency import Burst, TimeFrequencyMap
+from spinmbh.data.tone import Tone
 from spinmbh.data.whitened import Piece, Whitened
 from spinmbh.data.whitening import Whitener
 from spinmbh.model.instrument import Instrument
@@ -44,8 +45,8 @@ class Residual:
     ----------
     whitener, series
         The inner product, and the whitened A and E less all that is subtracted.
-    gates
-        The intervals left out for glitches.
+    gates, tones
+        The intervals left out for glitches, and the steady tones that are subtracted.
     warnings
         Those of the `Preparation`.
     """
@@ -53,12 +54,13 @@ class Residual:
     def __init__(
         self, data: TDIData, band: Sequence[float], gates: Sequence[tuple[float, float]] = (),
         wide: bool = False, each: Mapper = map, swing: Swing | None = None,
+        tones: Sequence[Tone] = (),
     ) -> None:  # fmt: skip
         self._data, self._band, self.gates, self._wide = data, band, list(gates), wide
-        self._each = each
+        self._each, self.tones = each, tuple(tones)
         self._subtracted: dict[Source | Kick, Whitened] = {}
         self._carries_lines = False
-        self._prepared = Preparation(data, band, gates, wide, each)
+        self._prepared = Preparation(data, band, gates, wide, each, tones=tones)
         self.whitener, self.warnings = self._prepared.whitener, self._prepared.warnings
         self.use_noise(self.whitener.instrument, swing)
 
@@ -143,8 +145,19 @@ class Residual:
     def gate(self, intervals: Sequence[tuple[float, float]]) -> None:
         """Treat these starts and ends of glitches as gaps."""
         self.gates += intervals
-        self._prepared = Preparation(self._data, self._band, self.gates, self._wide, self._each)
+        self._prepare()
         self._whiten(self.whitener.with_gaps_of(self._prepared.whitener))
+
+    def use_tones(self, tones: Sequence[Tone]) -> None:
+        """Subtract these tones in the place of the present ones."""
+        self.tones = tuple(tones)
+        self._prepare()
+        self._whiten(self.whitener)
+
+    def _prepare(self) -> None:
+        self._prepared = Preparation(
+            self._data, self._band, self.gates, self._wide, self._each, tones=self.tones
+        )
 
     def signal(self, source: Source | Kick) -> Whitened:
         """Return a source's whitened signal, in single precision as it is kept."""
@@ -212,6 +225,11 @@ class Residual:
             noise = _LOUDEST_NOISE * filled * samples.size + _BY_CHANCE
             total += max(float(np.vdot(samples, samples)) - noise, 0.0)
         return total
+
+    def log_l_of(self, source: Source) -> float:
+        """Return what a subtracted source has added to ln L."""
+        signal = self.signal(source)
+        return self.series.dot(signal) + signal.dot(signal) / 2
 
     def matched_snr(self, source: Source | Kick) -> float:
         """Return ⟨s,h⟩/√⟨h,h⟩ for a subtracted source."""

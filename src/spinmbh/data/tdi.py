@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from spinmbh._types import Floats
-from spinmbh.data.stored import StoredChannels
+from spinmbh.data.stored import StoredChannels, StoredSeries
 from spinmbh.errors import InputError
 from spinmbh.model.channels import a_and_e
 from spinmbh.model.instrument import Instrument
@@ -40,8 +40,8 @@ class TDIData:
     dt: float
     t0: float = 0.0
     instrument: Instrument | None = None
-    name: str = "data"
-    assumptions: tuple[str, ...] = ()
+    name: str = field(default="data", compare=False)
+    assumptions: tuple[str, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.instrument, Instrument | None):
@@ -93,6 +93,30 @@ class TDIData:
                 "(mldc, scird, sangria or spritz), and --generation if it is not that preset's"
             )
         return self.instrument
+
+
+def steps_between(start: float, time: float, dt: float) -> float:
+    """Return (time − start)/dt, as a whole number if only rounding keeps it from being one."""
+    steps = (time - start) / dt
+    rounding = 1e-6 + 4 * np.spacing(max(abs(start), abs(time))) / dt
+    return float(np.rint(steps)) if abs(steps - np.rint(steps)) < rounding else steps
+
+
+def between(data: TDIData, start: float, end: float) -> TDIData:
+    """Return the samples from one time on and before another, of which there must be some."""
+    steps = np.ceil([steps_between(data.t0, time, data.dt) for time in (start, end)])
+    first, stop = np.clip(steps, 0, len(data)).astype(int).tolist()
+    if (first, stop) == (0, len(data)):
+        return data
+    if first >= stop:
+        raise InputError(f"{data.name}: has no sample from {start:.12g} to {end:.12g} s")
+    channels: Mapping[str, Any] = {
+        name: series.part(first, stop) if isinstance(series, StoredSeries) else series[first:stop]
+        for name, series in series_of(data).items()
+    }
+    if isinstance(data.channels, StoredChannels):
+        channels = StoredChannels(dict(channels))
+    return replace(data, channels=channels, t0=data.t0 + first * data.dt)
 
 
 def series_of(data: TDIData) -> Mapping[str, Any]:

@@ -19,7 +19,9 @@ from spinmbh._types import Floats
 from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.preparation import Preparation
 from spinmbh.data.residual import Residual
+from spinmbh.data.swing import Swing
 from spinmbh.data.tdi import TDIData
+from spinmbh.data.tone import Tone
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
 from spinmbh.fitting.first_chains import OneSource
@@ -138,14 +140,14 @@ class Family(ExactModel):
     def fisher(self, whitener: Whitener, source: Source, nodes: Any = None) -> Floats:
         """Return ⟨∂h, ∂h⟩ over the 15 parameters, on a heterodyne's `nodes` if any are at hand."""
         nodes = nodes or self.about_source(whitener, self.prior, source, _FISHER_SNR).nodes
-        return fisher.matrix(nodes, source.to_array())
+        return fisher.matrix(nodes, source.as_stated())
 
     def widening(self, whitener: Whitener, source: Source, heterodyne: Heterodyne) -> Floats:
         """Return the factor by which a corrected source's error raises each of `fisher.errors`."""
         if self.proxy:
             source = self.proxy.carrier_of(source)
             heterodyne = self.finder.about_source(whitener, self.prior, source, _FISHER_SNR)
-        parameters, nodes = source.to_array(), heterodyne.nodes
+        parameters, nodes = source.as_stated(), heterodyne.nodes
         plain, linear = (
             fisher.errors(fisher.matrix(each, parameters), parameters)
             for each in (nodes, heterodyne.with_error(nodes, source))
@@ -162,11 +164,16 @@ class Family(ExactModel):
         return 0.0, 0.0
 
     def whole_likelihood(
-        self, data: TDIData, band: Sequence[float], workers: int
+        self,
+        data: TDIData,
+        band: Sequence[float],
+        workers: int,
+        swing: Swing | None,
+        tones: Sequence[Tone],
     ) -> tuple[Any, list[str]]:
         """Return a likelihood that holds anywhere in the prior, and the warnings about the data."""
-        prepared = Preparation(data, band, wide=self.is_wide)
-        w = prepared.whitener
+        prepared = Preparation(data, band, wide=self.is_wide, tones=tones)
+        w = prepared.whitener.with_noise(prepared.whitener.instrument, swing)
         return ExactLikelihood(w, prepared.whitened(w), self.name, workers), prepared.warnings
 
 

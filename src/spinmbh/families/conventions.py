@@ -4,11 +4,13 @@ All of them measure the inclination from L̂ and the polarisation angle from u t
 docs/conventions.md does. But bilby and Mojito take u and v about the equator.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from spinmbh._types import Floats
+from spinmbh.errors import InputError
 from spinmbh.families.phenomt import state
 from spinmbh.model import column
 from spinmbh.model.constants import SOLAR_MASS
@@ -16,6 +18,10 @@ from spinmbh.model.cosmology import redshift
 from spinmbh.model.orbit import Orbit, TabulatedOrbit
 from spinmbh.model.source import DEFAULT_REFERENCE, EXCHANGED, MLDC, Source
 from spinmbh.model.vectors import ECLIPTIC_FROM_ICRS, angles, cross, direction, dot, sky_axes
+from spinmbh.model.waveform import model_named
+
+#: A spin's part across L̂ is none below this, which angles of twelve digits can leave.
+_ROUNDING = 1e-9
 
 
 def aligned_source(
@@ -53,6 +59,20 @@ def time_at_lisa(parameters: Floats, orbit: Orbit) -> Floats:
     return time
 
 
+def as_modelled(parameters: Floats, waveform: str) -> Floats:
+    """Return rows of 15 parameters less the spins' parts across L̂, if the model ignores those."""
+    with suppress(InputError):  # a catalogue opens where its model is not installed
+        if not model_named(waveform).precessing:
+            rows = parameters.copy()
+            vectors = direction(rows[:, column.POLAR_ANGLES], rows[:, column.AZIMUTHS])
+            along = dot(vectors[:, :2], vectors[:, 2:])
+            rows[:, column.SPINS] *= np.minimum(np.abs(along), 1)
+            vectors[:, :2] = np.where(along < 0, -1, 1)[..., None] * vectors[:, 2:]
+            rows[:, column.POLAR_ANGLES], rows[:, column.AZIMUTHS] = angles(vectors)
+            return rows
+    return parameters
+
+
 def derived(
     parameters: Floats, waveform: str, cosmology: str, orbit: Orbit | None = None,
     reference_frequency: float | None = None,
@@ -62,6 +82,7 @@ def derived(
     The 2008 waveform has no reference frequency, and so none of bilby's angles but the sky's.
     `lisa_time` needs an orbit.
     """
+    parameters = as_modelled(parameters, waveform)
     rows = np.where(
         parameters[:, [column.MASS1]] < parameters[:, [column.MASS2]],
         parameters[:, EXCHANGED],
@@ -112,7 +133,12 @@ def _orientation(
         "phase": phase,
     }
     spins = state.spins_for_lal(states)
+    # LAL refuses any part across L̂ for a model with aligned spins, even one of rounding.
+    across = np.hypot(spins[..., 0], spins[..., 1])
+    spins[across < _ROUNDING, :2] = 0
+    is_aligned = (across < _ROUNDING).all(axis=1)
     tilts, azimuths = angles(spins)
+    tilts[across < _ROUNDING] = np.pi * (spins[across < _ROUNDING, 2] < 0)
     for body in range(2):
         values[f"tilt_{body + 1}"] = tilts[:, body]
         values |= {f"spin_{body + 1}{axis}": spins[:, body, i] for i, axis in enumerate("xyz")}
@@ -129,5 +155,6 @@ def _orientation(
     values["theta_jn"] = np.arccos(np.clip(dot(total, observer), -1, 1))
     # About J the observer lies towards +y, and L̂ at the azimuth φ_JL.
     x = cross(observer, total)
-    values["phi_jl"] = np.arctan2(cross(total, x)[:, 2], x[:, 2]) % (2 * np.pi)
+    azimuth = np.arctan2(cross(total, x)[:, 2], x[:, 2]) % (2 * np.pi)
+    values["phi_jl"] = np.where(is_aligned, 0.0, azimuth)
     return values

@@ -5,12 +5,15 @@ from scipy.special import logsumexp
 
 from spinmbh._types import Booleans, Floats, Integers
 from spinmbh.fitting.coordinates import Coordinates
+from spinmbh.fitting.levenberg_marquardt import Optimiser
 from spinmbh.ga.box import Box
 from spinmbh.ga.separation import ByFisher, pick_modes
 from spinmbh.likelihood.fast import FastLikelihood
 
 #: Two peaks are one mode unless a gene differs by this many of its Fisher errors.
 _MODE_WIDTH = 4.0
+#: So many of a mode's mirror images are climbed: two for each of the eight places on the sky.
+_IMAGES = 16
 #: Volumes are those at this SNR, where it matters whether a peak is noise.
 _FAINT = 9.0
 #: Modes whose chirp masses are within this factor are one account of a source.
@@ -71,6 +74,19 @@ def distinct_but_for_copies(
 
     indices = np.arange(len(states), dtype=float)[:, None]
     return pick_modes(indices, log_l, is_new, count, margin=margin)
+
+
+def best_images(optimiser: Optimiser, likelihood: FastLikelihood, row: Floats) -> Floats:
+    """Return the likeliest of a state's mirror images, and of theirs.
+
+    A place on the sky may fit only together with a turn of the orbit.
+    """
+    coordinates = optimiser.coordinates
+    if not len(images := coordinates.images(row[None])[0]):
+        return images
+    images = np.vstack([images, *coordinates.images(images)])
+    log_l, first = np.unique(optimiser.log_l(likelihood, images).round(2), return_index=True)
+    return images[first[np.isfinite(log_l)][-_IMAGES:]]
 
 
 def any_unknown(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spinmbh.errors import InputError
+from spinmbh.errors import InputError, one_line
 from spinmbh.io import hdf5, limits
 from spinmbh.io.files import kind_of, naming
 from spinmbh.io.formats import xsil
@@ -15,6 +15,7 @@ from spinmbh.io.formats.recognition import installed_format
 from spinmbh.io.formats.truths import MOJITO_SOURCES
 from spinmbh.io.keys import read_key
 from spinmbh.io.recording import FRACTIONAL_FREQUENCY, UNNAMED, Options, Recording
+from spinmbh.io.store.posterior import CONTENT, holds_posteriors, read_posteriors
 from spinmbh.model.constants import DAY, LIGHT_SPEED
 from spinmbh.model.instrument import preset_names
 from spinmbh.model.noise import TabulatedNoise
@@ -32,19 +33,20 @@ _DEFINITIONS = {
 
 
 def describe(source: Any, **options: Any) -> str:
-    """Return a few lines on data or a key: what was understood, assumed and left unknown.
+    """Return a few lines on data, a key or posteriors: what is understood, assumed and unknown.
 
     The arguments are those of `read`. Where `read` would ask for an option, this lists it.
     """
     settings = Options(**options)
     paths = paths_in(source)
-    if len(paths) == 1 and (format := _key_format(paths[0])):
-        return _describe_key(paths[0], format)
+    if len(paths) == 1 and (format := _format_without_data(paths[0])):
+        describer = _describe_posteriors if format == CONTENT else _describe_key
+        return describer(paths[0], format)
     return _lines(name_of(source), _data_facts(load(source, settings)))
 
 
-def _key_format(path: Path) -> str | None:
-    """Return None for a file that is no key. If it cannot be used at all, `load` says why."""
+def _format_without_data(path: Path) -> str | None:
+    """Return that of a key or of posteriors. If a file cannot be used at all, `load` says why."""
     with suppress(InputError), naming(path):
         if installed_format(path)[0] is not None:
             return None
@@ -55,6 +57,8 @@ def _key_format(path: Path) -> str | None:
                 return "lisaXML key"
             case "hdf5":
                 with hdf5.open_file(path) as file:
+                    if holds_posteriors(file):
+                        return CONTENT
                     return "Mojito catalogue" if hdf5.find(file, MOJITO_SOURCES) else None
     return None
 
@@ -72,6 +76,16 @@ def _describe_key(path: Any, format: str) -> str:
         masses = f"{source.mass1:.4g} + {source.mass2:.4g} solar masses"
         day = source.coalescence_time / DAY
         facts.append((entry.name, f"{masses}, merging on day {day:.2f}{snr}"))
+    return _lines(name_of(path), facts)
+
+
+def _describe_posteriors(path: Any, format: str) -> str:
+    posteriors = read_posteriors(path)
+    facts = [("format", format), ("sources", str(len(posteriors)))]
+    for index, posterior in enumerate(posteriors):
+        state = "converged" if posterior.converged else "not converged"
+        samples = f"{posterior.labels.size:,} samples worth {posterior.effective_size:,.0f}"
+        facts.append((f"source_{index}", f"{one_line(posterior.waveform)}, {samples}, {state}"))
     return _lines(name_of(path), facts)
 
 

@@ -7,7 +7,8 @@ import io
 import json
 import logging
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -22,7 +23,9 @@ from spinmbh.io.formats.truths import read_truths
 from spinmbh.io.json_text import check_version, parse_json
 from spinmbh.io.recording import number
 from spinmbh.model.orbit import Orbit
-from spinmbh.model.source import MLDC_NAMES, Source, as_parameters
+from spinmbh.model.source import MLDC_NAMES, OPTIONAL_NAMES, Source, as_parameters, checked_names
+from spinmbh.model.waveform import model_named
+from spinmbh.spelling import nearest, respelled
 
 logger = logging.getLogger(__name__)
 
@@ -38,9 +41,15 @@ _UNITS = dict.fromkeys(MLDC_NAMES, units.ANGLE) | {
     "Distance": units.DISTANCE,
     "Spin1": units.SPIN,
     "Spin2": units.SPIN,
+    "ReferenceFrequency": units.FREQUENCY,
 }
 #: The columns that a source with a merger has besides.
 _OF_MERGERS = ("Waveform", "ReferenceFrequency")
+#: All that is read of a JSON key's entry.
+_NAMES = (
+    *MLDC_NAMES, *OPTIONAL_NAMES, *(f"{name}Unit" for name in _UNITS), "Name", "SNR", "Redshift",
+    "Approximant", "units",
+)  # fmt: skip
 #: Parsecs. No massive binary is nearer than the first. The second is c/H₀, and a luminosity
 #: distance is within the third factor of that times z(1 + z).
 _NEAREST, _HUBBLE_DISTANCE, _BY_COSMOLOGY = 1e6, 4.4e9, 30.0
@@ -132,14 +141,16 @@ def source_from(values: Mapping[str, Any]) -> Source:
 
 
 def _entry(values: Mapping[str, Any], place: int) -> KeyEntry:
-    name, snr, source = values.get("Name"), values.get("SNR"), source_from(values)
-    name = f"MBH-{place}" if name in (None, "") else one_line(name)
-    _check_distance(name, source.distance, values.get("Redshift"))
-    if values.get("Waveform") is None and str(values.get("Approximant")).startswith("IMR"):
+    if values.get("Waveform") is None and str(values.get("Approximant")).upper().startswith("IMR"):
         raise InputError(
             f"has the Approximant {values['Approximant']!r:.40} but no Waveform, so its angles "
             "follow the LDC's conventions, which are not ours"
         )
+    name, snr, source = values.get("Name"), values.get("SNR"), source_from(checked_names(values))
+    name = f"MBH-{place}" if name in (None, "") else one_line(name)
+    _check_distance(name, source.distance, values.get("Redshift"))
+    with suppress(InputError):  # a key opens even where its model is not installed
+        source = replace(source, waveform=model_named(source.waveform).name)
     return KeyEntry(source, name, None if snr is None else number(snr, "SNR"))
 
 
@@ -155,27 +166,30 @@ def _check_distance(name: str, distance: float, redshift: Any) -> None:
 
 def _in_our_units(values: dict[str, Any], of_all: Any) -> dict[str, Any]:
     """Convert what an entry's or the key's "units" name, and values such as "5 Gpc"."""
-    stated = _units_in(values) or of_all or {}
+    values = respelled(values, _NAMES)
+    stated = values.get("units") or of_all or {}
     if not isinstance(stated, dict):
         raise InputError('"units" must be an object that gives a unit for some of the parameters')
-    values = dict(values)
+    for name in (stated := respelled(stated, _NAMES)):
+        if name not in _NAMES and (meant := nearest(name, _UNITS)) and meant not in stated:
+            raise InputError(f'"units" has {name!r:.40} but no {meant}; if that is it, rename it')
     for name in values.keys() & _UNITS.keys():
         value, unit = values[name], values.get(f"{name}Unit") or stated.get(name)
         if isinstance(value, str) and len(words := value.split()) == 2:
             value, unit = words
-        if unit:
+        if unit and value is not None:
             values[name] = units.converted(value, unit, _UNITS[name], name)
     return values
 
 
-def _units_in(part: Any) -> Any:
-    return part.get("units", part.get("Units")) if isinstance(part, dict) else None
-
-
 def _from_json(document: Any) -> list[KeyEntry]:
-    of_all = _units_in(document)
+    of_all = None
     if isinstance(document, dict):
+        document = respelled(document, ["format_version", "sources", "units", "Mass1"])
         check_version(document.get("format_version"), FORMAT_VERSION)
+        if "units" not in document and (slips := [n for n in document if nearest(n, ["units"])]):
+            raise InputError(f'has {slips[0]!r:.40} but no "units"; if that is it, rename it')
+        of_all = document.get("units")
         document = [document] if "Mass1" in document else document.get("sources")
     if not isinstance(document, list):
         raise InputError('is JSON but not a key: it needs a list under "sources"')
@@ -223,7 +237,10 @@ def _parameters(wave: ElementTree.Element) -> dict[str, Any]:
     values |= {"Name": wave.get("Name"), "SNR": xsil.word(wave, "SNR")}
     values["Waveform"] = xsil.word(wave, "Waveform")
     values["ReferenceFrequency"] = xsil.quantity(wave, "ReferenceFrequency", units.FREQUENCY)
-    return {name: value for name, value in values.items() if value is not None}
+    values = {name: value for name, value in values.items() if value is not None}
+    # Every other name goes along too, so that a slip in one is seen.
+    others = respelled({str(param.get("Name")): None for param in wave.findall("Param")}, _NAMES)
+    return {name: None for name in others if name not in _NAMES} | values
 
 
 def _row(entry: KeyEntry) -> dict[str, Any]:

@@ -44,6 +44,11 @@ class ExactLikelihood:
 
         return self._each(both, sources).reshape(-1, 2).T
 
+    def snr(self, sources: Source | Floats) -> Floats:
+        """Return √⟨h,h⟩ against the noise's mean spectrum, as a catalogue quotes it."""
+        w = self.whitener if self.whitener.swing is None else self.whitener.steady
+        return self._each(lambda source: [w.whole_signal(source).norm()], sources).ravel()
+
     def _fit(self, sources: Source | Floats) -> Fit:
         """Turned by θ about the line of sight, a binary gives h₁ cos 2θ + h₂ sin 2θ."""
 

@@ -7,6 +7,7 @@ from scipy.interpolate import CubicSpline
 
 from spinmbh._types import Floats
 from spinmbh.errors import InputError
+from spinmbh.spelling import spelled
 
 DEFAULT_COSMOLOGY = "Planck18"
 COSMOLOGIES = (DEFAULT_COSMOLOGY, "Planck15", "Planck13", "WMAP9", "LDC")
@@ -14,10 +15,11 @@ COSMOLOGIES = (DEFAULT_COSMOLOGY, "Planck15", "Planck13", "WMAP9", "LDC")
 _TABLE = np.geomspace(1e-7, 1e5, 240)
 
 
-def check_cosmology(name: str) -> None:
-    """Refuse an unknown name."""
-    if name not in COSMOLOGIES:
+def cosmology_named(name: str) -> str:
+    """Return a cosmology's name as we spell it, or refuse it."""
+    if (name := spelled(name, COSMOLOGIES)) not in COSMOLOGIES:
         raise InputError(f"cosmology must be one of {', '.join(COSMOLOGIES)}, not {name!r:.40}")
+    return name
 
 
 @cache
@@ -31,7 +33,6 @@ def _log_redshift(name: str) -> CubicSpline:
 
 def redshift(distance: Floats, cosmology: str) -> Floats:
     """Return z at luminosity distances in parsecs."""
-    check_cosmology(cosmology)
-    spline, wanted = _log_redshift(cosmology), np.log(distance)
+    spline, wanted = _log_redshift(cosmology_named(cosmology)), np.log(distance)
     within = np.clip(wanted, *spline.x[[0, -1]])
     return np.exp(spline(within) + wanted - within)

@@ -14,6 +14,7 @@ from spinmbh.errors import InputError, check_kind
 from spinmbh.model.constants import LIGHT_SPEED
 from spinmbh.model.noise import AnalyticNoise, Noise, TabulatedNoise
 from spinmbh.model.orbit import AnalyticOrbit, Orbit
+from spinmbh.spelling import spelled
 
 _ENTRY_POINTS = "spinmbh.instruments"
 
@@ -48,7 +49,7 @@ class Instrument:
     @staticmethod
     def preset(name: str) -> Instrument:
         """Return `mldc`, `scird`, `sangria`, `spritz`, or an instrument of another package."""
-        if str(name) in PRESETS:
+        if (name := spelled(str(name), PRESETS)) in PRESETS:
             return PRESETS[name]
         for entry in installed(_ENTRY_POINTS).values():
             if entry.name.lower() == str(name).lower():

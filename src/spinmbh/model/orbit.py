@@ -16,6 +16,11 @@ from spinmbh.model.constants import YEAR
 from spinmbh.model.table import Table
 
 
+def _beyond_lisa(turns: float) -> float:
+    """One, for any orbit about the Sun. The steps that suit those have that much to spare."""
+    return turns if turns > 1.25 else 1.0
+
+
 @dataclass(frozen=True)
 class AnalyticOrbit:
     """Three Keplerian orbits, expanded in their eccentricity. The defaults are the challenge's.
@@ -51,6 +56,11 @@ class AnalyticOrbit:
             raise InputError("an orbit's initial position and rotation must be finite")
         if self.order not in (1, 2):
             raise InputError(f"an orbit's order must be 1 or 2, not {self.order}")
+
+    @property
+    def turns_a_year(self) -> float:
+        """How often the triangle turns in a year. Steps in time that suit LISA shrink by that."""
+        return _beyond_lisa(YEAR / self.period)
 
     def position(self, spacecraft: int, t: ArrayLike) -> Floats:
         """Return the position of spacecraft 0, 1 or 2, shape t.shape + (3,)."""
@@ -97,6 +107,14 @@ class TabulatedOrbit(Table):
         return float(np.linalg.norm(arms, axis=-1).mean())
 
     @cached_property
+    def turns_a_year(self) -> float:
+        """How often the triangle turns in a year. Steps in time that suit LISA shrink by that."""
+        arms = self.positions - np.roll(self.positions, 1, axis=1)
+        arms /= np.linalg.norm(arms, axis=-1, keepdims=True) + 1e-300
+        rates = np.linalg.norm(np.diff(arms, axis=0), axis=-1).max(axis=1) / np.diff(self.times)
+        return _beyond_lisa(float(np.quantile(rates, 0.9)) * YEAR / (2 * np.pi))
+
+    @cached_property
     def _splines(self) -> list[Any]:
         from scipy.interpolate import CubicSpline  # slow to import, and seldom needed
 
@@ -105,7 +123,7 @@ class TabulatedOrbit(Table):
     def position(self, spacecraft: int, t: ArrayLike) -> Floats:
         """Return the position of spacecraft 0, 1 or 2, shape t.shape + (3,)."""
         # Interpolation stencils reach a little beyond the data; far beyond, a cubic runs away.
-        reach = 0.02 * YEAR
+        reach = 0.02 * YEAR / self.turns_a_year
         return self._splines[spacecraft](np.clip(t, self.times[0] - reach, self.times[-1] + reach))
 
 

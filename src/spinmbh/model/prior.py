@@ -19,6 +19,12 @@ class DefaultRange(tuple[float, float]):
     """A default range. It equals its numbers, but tells a search to take its waveform's own."""
 
 
+def as_compared(settings: Any) -> list[tuple[type, Any]]:
+    """Return a dataclass's fields with their types, which tell a default from the same numbers."""
+    values = (getattr(settings, field.name) for field in fields(settings))
+    return [(str if isinstance(value, str) else type(value), value) for value in values]
+
+
 #: The challenge's two years of data end on day 728, and its sources merge up to day 840.
 _LOOK_AHEAD = 112 * DAY
 _MOST_DRAWS = 10_000
@@ -52,7 +58,7 @@ class Prior:
         that falls. By default it follows the waveform, unless another mass is given.
     scale_free
         Whether `mass1` and `mass_ratio` are uniform in their logarithms. By default it follows the
-        waveform, unless `mass1` is given. Only posteriors use it.
+        waveform, unless `mass1` is given. Only posteriors and early warnings use it.
     """
 
     mass1: tuple[float, float] = DefaultRange((1e6, 5e6))
@@ -86,6 +92,10 @@ class Prior:
             raise InputError(f"the prior lets the lighter mass fall below {MASS_LIMITS[0]:g}")
         if not isinstance(self.mass1, DefaultRange) and not np.less(*self.total_masses()):
             raise InputError("no binary has both the prior's mass1 and its total_mass")
+
+    def __eq__(self, other: object) -> bool:
+        """A range that follows the waveform differs from one that is given."""
+        return isinstance(other, Prior) and as_compared(self) == as_compared(other)
 
     def following(self, defaults: Prior) -> Prior:
         """Return this prior, with a waveform's own ranges for those that were not given."""

@@ -21,7 +21,7 @@ from scipy import fft
 from scipy.special import ndtr
 
 from spinmbh._types import Complexes, Floats
-from spinmbh.model.constants import DAY
+from spinmbh.model.constants import DAY, YEAR
 from spinmbh.model.filters import PASSBAND
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.light_paths import light_paths
@@ -39,6 +39,9 @@ _KINK_PLACE = (1 - 3**-0.5) / 2
 #: over which a quartic in time follows LISA's motion to 2e-4.
 _GROWTH, _LONGEST = 5.0, 45 * DAY
 _KNOTS = 5
+#: An orbit that turns faster gets more knots, and pieces of one turn at most. The response holds
+#: multiples of the turning frequency up to this.
+_TOP_MULTIPLE = 5
 #: Over this time a parabola through three of the knots does as well.
 _BRIEF = 3 * DAY
 #: A piece's Nyquist frequency over its highest. The margin holds what the cross-fades spread.
@@ -146,8 +149,9 @@ def _pieces(
     limits = 0.98 * np.array([cadence.limit for cadence in cadences[:-1]])
     reached = arrival - np.exp(np.interp(-np.log(limits), -table[1], table[0]))
     handovers = reached - _FADE_REACH * _FADE_CYCLES / (0.8 * limits)
+    longest = min(_LONGEST, YEAR / instrument.orbit.turns_a_year)
     while (time := edges[-1].time) + _FADE_REACH * edges[-1].width > start:
-        earliest = time - min((_GROWTH - 1) * (arrival - time), _LONGEST)
+        earliest = time - min((_GROWTH - 1) * (arrival - time), longest)
         worthwhile = handovers < time - 0.2 * (arrival - time)
         edges.append(edge(float(handovers[worthwhile].max(initial=earliest))))
     for fall, rise in pairwise(edges):
@@ -173,14 +177,18 @@ def _chebyshev(count: int, x: Floats) -> Floats:
     return terms
 
 
+def _terms(turn: float) -> int:
+    """How many of Chebyshev's polynomials hold exp(i turn x): until Bessel's J(turn) has fallen."""
+    return int(turn + 8 * turn ** (1 / 3)) + 5
+
+
 def _transfer(delays: Floats, weights: Floats, mix: Floats, f: Floats, kind: type) -> Complexes:
     """Return `mix` times Σ w exp(2πifd), shape (polarisation, channel, knots, f).
 
     It is smooth in frequency, so the sum is taken at a few frequencies and interpolated. That must
     be exact to rounding, since a heavy binary's transfer is a ten-millionth of the band's greatest.
     """
-    turn = np.pi * f[-1] * np.abs(delays).max()
-    count = int(turn + 8 * turn ** (1 / 3)) + 5  # where Bessel's J(turn) has fallen that far
+    count = _terms(np.pi * f[-1] * np.abs(delays).max())
     # The nodes lie in pairs about the middle frequency, so half of their phases give the others.
     count += count % 2
     middle = np.pi * f[-1] * delays[..., None]
@@ -219,11 +227,15 @@ def tdi_response(
     steps = np.array([cadences[piece.cadence].dt for piece in pieces])
     starts = t0 + steps * [piece.first for piece in pieces]
     periods = steps * [piece.size for piece in pieces]
-    low = np.maximum(starts, t0 - _BEYOND)
-    high = np.minimum(starts + periods, t0 + cadences[-1].n * cadences[-1].dt + _BEYOND)
+    turns = instrument.orbit.turns_a_year
+    low = np.maximum(starts, t0 - _BEYOND / turns)
+    high = np.minimum(starts + periods, t0 + cadences[-1].n * cadences[-1].dt + _BEYOND / turns)
     middles, halves = (high + low) / 2, (high - low) / 2
-    knots = middles[:, None] + halves[:, None] * chebyshev.chebpts1(_KNOTS)
-    strides = np.where(high - low < _BRIEF, 2, 1).tolist()
+    count = (
+        _KNOTS if turns == 1 else _terms(_TOP_MULTIPLE * 2 * np.pi * turns * halves.max() / YEAR)
+    )
+    knots = middles[:, None] + halves[:, None] * chebyshev.chebpts1(count)
+    strides = np.where((high - low < _BRIEF) & (turns == 1), 2, 1).tolist()
     readings, weights = light_paths(instrument, knots.ravel(), strain.axes)
     readings = readings.transpose(2, 0, 1).reshape(*knots.shape, 3, -1)
     weights = weights.transpose(2, 0, 1, 3).reshape(*readings.shape, 2)
@@ -240,8 +252,10 @@ def tdi_response(
         x += kind((starts[i] - middles[i]) / halves[i])
         if high[i] - low[i] < periods[i] - 1:  # far outside the data the polynomials would run away
             outside = np.abs(x) > 1
-            x[outside] = np.sign(x[outside]) * (1 + np.tanh(np.abs(x[outside]) - 1))
-        lagrange: Floats = _from_nodes(_KNOTS, strides[i]).astype(kind)
+            reach = (_KNOTS / knots.shape[1]) ** 2
+            beyond = reach * np.tanh((np.abs(x[outside]) - 1) / reach)
+            x[outside] = np.sign(x[outside]) * (1 + beyond)
+        lagrange: Floats = _from_nodes(knots.shape[1], strides[i]).astype(kind)
         return lagrange @ _chebyshev(len(lagrange), x)
 
     times, shares, inside, shifts = [], [], [], np.zeros(len(pieces))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import InitVar, dataclass, fields, replace
 from numbers import Real
 from typing import Any
 
@@ -11,10 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spinmbh._types import Floats
+from spinmbh.entry_points import installed
 from spinmbh.errors import InputError
 from spinmbh.model import column
 from spinmbh.model.constants import SOLAR_MASS
 from spinmbh.model.correction import Correction
+from spinmbh.spelling import nearest, respelled, spelled
 
 #: The parameters' lisaXML names, in the order of `Source`'s fields and of parameter arrays.
 MLDC_NAMES = (
@@ -35,6 +37,15 @@ MLDC_NAMES = (
     "PhaseAtCoalescence",
 )
 
+#: What an entry may have besides.
+OPTIONAL_NAMES = ("Waveform", "ReferenceFrequency", "Correction")
+#: Other codes' words for those. To ignore one would give another signal.
+_OTHER_WORDS = {
+    **dict.fromkeys(("approximant", "model", "waveform_model", "waveform_name"), "Waveform"),
+    **dict.fromkeys(("f_ref", "f22_ref", "ref_freq", "reference_freq"), "ReferenceFrequency"),
+}
+#: The group of entry points in which each is a model under its own name.
+WAVEFORMS = "spinmbh.waveforms"
 #: The waveform of a source that names none: the inspiral of the 2008 challenge.
 MLDC = "mldc"
 #: M·f of the dominant harmonic, where a source that states no reference frequency is given.
@@ -91,7 +102,8 @@ class Source:
     waveform
         "mldc", or a model with a merger such as "IMRPhenomTPHM".
     reference_frequency
-        In Hz, of the dominant harmonic. By default M·f = 0.008; "mldc" has none.
+        In Hz, of the dominant harmonic. By default M·f = 0.008, which follows the masses through
+        `dataclasses.replace`; "mldc" has none.
     correction
         What a search has added to the model's signal, to make up for the waveform's error. It is
         part of the signal that `simulate` and `subtract` make.
@@ -115,8 +127,10 @@ class Source:
     waveform: str = MLDC
     reference_frequency: float | None = None
     correction: Correction | None = None
+    #: `dataclasses.replace` hands on the former masses' default here.
+    _default_reference: InitVar[float | None] = None
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, former_default: float | None) -> None:
         for field, name in zip(fields(self), MLDC_NAMES, strict=False):
             value = getattr(self, field.name)
             try:
@@ -126,33 +140,43 @@ class Source:
         as_parameters(self)
         if not isinstance(self.waveform, str) or not self.waveform.isidentifier():
             raise InputError(f"Waveform must be the name of a model, not {self.waveform!r:.40}")
-        object.__setattr__(self, "reference_frequency", self._checked_reference())
+        object.__setattr__(self, "waveform", spelled(self.waveform, installed(WAVEFORMS)))
+        object.__setattr__(self, "reference_frequency", self._checked_reference(former_default))
+        if self.has_default_reference:
+            object.__setattr__(self, "_default_reference", self.reference_frequency)
         if self.correction and (
             self.waveform == MLDC or not isinstance(self.correction, Correction)
         ):
             raise InputError(f"a source of {self.waveform} cannot have this correction")
 
-    def _checked_reference(self) -> float | None:
+    def _checked_reference(self, former_default: float | None) -> float | None:
         given = self.reference_frequency
         if self.waveform == MLDC:
             return None
-        if given is None:
+        if given is None or (isinstance(given, float) and given == former_default):
             return DEFAULT_REFERENCE / (SOLAR_MASS * (self.mass1 + self.mass2))
         if isinstance(given, bool) or not isinstance(given, Real) or not 0 < given < np.inf:
             raise InputError(f"ReferenceFrequency must be a positive number, not {given!r:.40}")
         return float(given)
 
+    @property
+    def has_default_reference(self) -> bool:
+        """Whether its directions and phase hold where an array's do."""
+        if self.reference_frequency is None:
+            return True
+        reference = self.reference_frequency * SOLAR_MASS * (self.mass1 + self.mass2)
+        return abs(reference / DEFAULT_REFERENCE - 1) < _ROUNDING
+
     @classmethod
     def from_mldc(cls, entry: Mapping[str, Any]) -> Source:
         """Build a source from a mapping with the lisaXML names.
 
-        `Waveform`, `ReferenceFrequency` and `Correction` are kept where it has them. Other names
-        are ignored.
+        `Waveform`, `ReferenceFrequency` and `Correction` are kept where it has them. Letter case
+        does not matter. Other names are ignored, unless one looks like a slip for these.
         """
         if not isinstance(entry, Mapping) and not hasattr(entry, "keys"):
             raise InputError(f"a source's entry must map names to numbers, not {entry!r:.40}")
-        if missing := [name for name in MLDC_NAMES if name not in entry]:
-            raise InputError(f"the source lacks {', '.join(missing)}")
+        entry = checked_names(dict(entry))
         values = [entry[name] for name in MLDC_NAMES]
         values += [entry.get("Waveform") or MLDC, entry.get("ReferenceFrequency")]
         if isinstance(correction := entry.get("Correction"), Mapping):
@@ -173,7 +197,7 @@ class Source:
         Unless the waveform is "mldc", `Waveform` and `ReferenceFrequency` follow them, and then
         any `Correction`.
         """
-        entry: dict[str, Any] = dict(zip(MLDC_NAMES, self.to_array().tolist(), strict=True))
+        entry: dict[str, Any] = dict(zip(MLDC_NAMES, self.as_stated().tolist(), strict=True))
         if self.waveform != MLDC:
             entry |= {"Waveform": self.waveform, "ReferenceFrequency": self.reference_frequency}
         if self.correction:
@@ -181,7 +205,18 @@ class Source:
         return entry
 
     def to_array(self) -> Floats:
-        """Return the parameters in the order of the fields, shape (15,)."""
+        """Return the 15 parameters in the order of the fields, as `from_array` takes them.
+
+        Directions and a phase that hold at another reference frequency are carried to M·f = 0.008.
+        """
+        if self.has_default_reference:
+            return self.as_stated()
+        from spinmbh.model.waveform import model_named  # which imports this module
+
+        return model_named(self.waveform).at_default_reference(self).as_stated()
+
+    def as_stated(self) -> Floats:
+        """Return the first 15 fields as they stand, at the source's own reference frequency."""
         return np.array([getattr(self, field.name) for field in fields(self)[: len(MLDC_NAMES)]])
 
     @property
@@ -200,11 +235,26 @@ class Source:
         return min(0.25, self.mass1 * self.mass2 / (self.mass1 + self.mass2) ** 2)
 
 
+def checked_names(entry: Mapping[Any, Any]) -> dict[Any, Any]:
+    """Return a source's entry with the names as we spell them, or say which one is amiss."""
+    names = (*MLDC_NAMES, *OPTIONAL_NAMES)
+    values = respelled(entry, [*names, *_OTHER_WORDS])
+    for other in (name for name in values if name not in names):
+        meant = _OTHER_WORDS.get(other) or nearest(other, names)
+        if meant and meant not in values:
+            raise InputError(
+                f"the source has {other!r:.40} but no {meant}; if that is it, rename it"
+            )
+    if missing := [name for name in MLDC_NAMES if name not in values]:
+        raise InputError(f"the source lacks {', '.join(missing)}")
+    return values
+
+
 def heavier_first(source: Source) -> Source:
     """Return the same binary with body 1 the heavier, as the search reports it."""
     if source.mass1 >= source.mass2:
         return source
-    values = source.to_array()[EXCHANGED]
+    values = source.as_stated()[EXCHANGED]
     if source.waveform != MLDC:  # the phase is counted from the heavier body
         values[-1] = (values[-1] + np.pi) % (2 * np.pi)
     exchanged = Source.from_array(values, source.waveform)
@@ -241,7 +291,7 @@ def component_masses(chirp_mass: ArrayLike, eta: ArrayLike) -> tuple[Floats, Flo
 def as_parameters(sources: Source | ArrayLike) -> Floats:
     """Return one source or many as a checked, contiguous array of shape (n, 15)."""
     try:
-        values = sources.to_array() if isinstance(sources, Source) else np.asarray(sources, float)
+        values = sources.as_stated() if isinstance(sources, Source) else np.asarray(sources, float)
     except (TypeError, ValueError):
         raise InputError(f"parameters must be numbers or a Source, not {sources!r:.60}") from None
     if values.ndim not in (1, 2) or values.shape[-1] != len(MLDC_NAMES):

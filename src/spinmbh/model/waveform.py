@@ -15,18 +15,18 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.entry_points import blaming, installed
-from spinmbh.errors import InputError
+from spinmbh.errors import InputError, MissingModelError
 from spinmbh.model import column
 from spinmbh.model.channels import AE_FROM_XYZ
 from spinmbh.model.constants import MLDC_CADENCE
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.response import Cadence, Strain, tdi_response
-from spinmbh.model.source import MLDC, Source, with_signal_of
+from spinmbh.model.source import MLDC, WAVEFORMS, Source, with_signal_of
 from spinmbh.model.vectors import angles, cross, direction, dot
+from spinmbh.spelling import nearest, spelled
 
-#: The groups of entry points. One of the first is a model under its own name. One of the second is
-#: a function that takes a name, and returns a model or None.
-_MODELS, _LIBRARIES = "spinmbh.waveforms", "spinmbh.waveform_libraries"
+#: The group of entry points in which each takes a name, and returns a model or None.
+_LIBRARIES = "spinmbh.waveform_libraries"
 #: The models that this process has met, by name, and those of them that a library gave.
 _KNOWN: dict[str, ExactModel] = {}
 _FROM_LIBRARIES: list[ExactModel] = []
@@ -39,10 +39,13 @@ class ExactModel(ABC):
     ----------
     copies
         A sentence that says which other parameters give exactly a source's signal.
+    precessing
+        Whether the spins' parts across L̂ count.
     """
 
     name: str
     copies: str
+    precessing: bool = True
 
     @abstractmethod
     def copies_of(self, source: Source) -> list[Source]:
@@ -91,20 +94,25 @@ class StrainModel(ExactModel):
 
 
 def model_named(name: str) -> ExactModel:
-    """Return this process's model of a name, an installed one, or a library's."""
+    """Return this process's model of a name, an installed one, or a library's.
+
+    Letter case does not matter.
+    """
     if isinstance(name, str) and name.isidentifier():
+        name = spelled(name, [*_KNOWN, *installed(WAVEFORMS)])
         if name in _KNOWN:
             return _KNOWN[name]
-        if entry := installed(_MODELS).get(name):
+        if entry := installed(WAVEFORMS).get(name):
             return _KNOWN.setdefault(name, _loaded(entry))
         for library in installed(_LIBRARIES).values():
             if (found := library.load()(name)) is not None:
                 _FROM_LIBRARIES.append(model := _model_in(found))
-                return _KNOWN.setdefault(name, model)
-    names = ", ".join(installed(_MODELS))
-    raise InputError(
+                return _KNOWN.setdefault(model.name, model)
+    names = ", ".join(installed(WAVEFORMS))
+    meant = nearest(name, [*_KNOWN, *installed(WAVEFORMS)])
+    raise MissingModelError(
         f"unknown waveform {name!r:.40}: spinmbh has {names}, and LALSimulation's approximants "
-        "after pip install 'spinmbh[lal]'"
+        "after pip install 'spinmbh[lal]'" + (f"; the nearest is {meant}" if meant else "")
     )
 
 
@@ -123,7 +131,7 @@ def _loaded(entry: EntryPoint) -> ExactModel:
 
 def is_installed(model: ExactModel) -> bool:
     """Whether another process would find the same model under its name."""
-    entry = installed(_MODELS).get(model.name)
+    entry = installed(WAVEFORMS).get(model.name)
     return model in _FROM_LIBRARIES or (entry is not None and _loaded(entry) is model)
 
 
@@ -140,7 +148,7 @@ def turned(source: Source, angle: float, phase: float) -> Source:
     if not (angle or phase):
         return source
     sight = direction(np.array(np.pi / 2 - source.latitude), np.array(source.longitude))
-    values = source.to_array()
+    values = source.as_stated()
     vectors = direction(values[column.POLAR_ANGLES], values[column.AZIMUTHS])
     along = dot(vectors, sight)[:, None] * sight
     vectors = along + np.cos(angle) * (vectors - along) + np.sin(angle) * cross(sight, vectors)

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from spinmbh._types import Seed
 from spinmbh.errors import InputError, check_kind
-from spinmbh.parallel.journal import Journal, Record
+from spinmbh.parallel.journal import Journal, Record, fingerprint
 from spinmbh.parallel.processes import Helpers
 
 T = TypeVar("T")
@@ -63,11 +63,12 @@ class Runner:
         executor: Executor | None,
         journal: Journal,
         progress: Callable[[str], object] | None,
+        job: str = "",
     ) -> None:
         self._count, self._executor, self._journal = count, executor, journal
         self._threads = ThreadPoolExecutor(count, "spinmbh")
         self._helpers = Helpers(count - 1 if executor is None else 0)
-        self._progress, self._steps = progress, 0
+        self._progress, self._steps, self._job = progress, 0, job
 
     @classmethod
     @contextmanager
@@ -76,8 +77,13 @@ class Runner:
         workers: int | Executor,
         journal: Journal | None = None,
         progress: Callable[[str], object] | None = None,
+        job: object = None,
     ) -> Iterator[Runner]:
-        """Start the workers, and hold BLAS to one for each."""
+        """Start the workers, and hold BLAS to one for each.
+
+        `job` is all that decides the results. It is part of each step's name in the journal, so
+        another job's records are never taken for this one's.
+        """
         if isinstance(workers, Executor):
             count, executor = min(os.cpu_count() or 1, LOCAL_THREADS), workers
         elif isinstance(workers, int | np.integer) and workers >= 1:
@@ -87,7 +93,8 @@ class Runner:
         check_kind(progress, Callable | None, "progress must be a function, such as print")
         if journal is not None and not hasattr(journal, "get"):
             raise InputError(f"journal must be a dict or like one, not {type(journal).__name__}")
-        runner = cls(count, executor, {} if journal is None else journal, progress)
+        name = "" if journal is None or job is None else f"-{fingerprint(job)}"
+        runner = cls(count, executor, {} if journal is None else journal, progress, name)
         try:
             with threadpool_limits(1):
                 yield runner
@@ -122,7 +129,7 @@ class Runner:
     def run(self, tasks: Sequence[Task]) -> list[Any]:
         """Return each task's result, from the journal where it is there."""
         self._steps += 1
-        steps = [f"{self._steps:04d}-{task.name}-{index}" for index, task in enumerate(tasks)]
+        steps = [f"{self._steps:04d}-{task.name}-{i}{self._job}" for i, task in enumerate(tasks)]
         done: dict[int, Any] = {
             i: record
             for i, step in enumerate(steps)

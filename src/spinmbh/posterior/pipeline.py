@@ -9,21 +9,21 @@ from dataclasses import replace
 import numpy as np
 
 from spinmbh._types import Seed
-from spinmbh.data.tdi import TDIData
+from spinmbh.data.tdi import TDIData, as_searched
 from spinmbh.errors import InputError
 from spinmbh.families.base import family_named
 from spinmbh.families.conventions import derived
 from spinmbh.mcmc.chains import walk
 from spinmbh.mcmc.schedule import Schedule
 from spinmbh.mcmc.start import Start
-from spinmbh.model.cosmology import DEFAULT_COSMOLOGY, check_cosmology
+from spinmbh.model.cosmology import DEFAULT_COSMOLOGY, cosmology_named
 from spinmbh.model.prior import Prior
 from spinmbh.parallel.journal import Journal
 from spinmbh.parallel.runner import Runner, Task, seed_from
 from spinmbh.posterior.sampling import Sampling
 from spinmbh.posterior.sky_area import sky_area
 from spinmbh.posterior.summary import posterior_of
-from spinmbh.search.replay import without_glitches
+from spinmbh.search.replay import without_sources
 from spinmbh.search.result import Posterior, SearchResult
 
 #: More would need gigabytes for each source.
@@ -63,7 +63,7 @@ def sample(
         one worker busy. The result does not depend on it.
     journal
         A dict, or anything like one, that keeps each step's result. Given again with the same
-        arguments, it lets the sampler go on where it stopped.
+        arguments, it lets the sampler go on where it stopped. Other arguments begin afresh in it.
     progress
         Called with a line of text at each step. The lines also go to the logger "spinmbh".
     cosmology
@@ -75,9 +75,10 @@ def sample(
     >>> np.median(posteriors[0].samples["Distance"])                    # doctest: +SKIP
     """
     _check(data, result, prior, samples)
-    check_cosmology(cosmology)
+    cosmology = cosmology_named(cosmology)
     seed, detections = seed_from(rng), result.detections
-    with Runner.open(workers, journal, progress) as runner:
+    job = "sample", as_searched(data), result, prior, int(samples), seed
+    with Runner.open(workers, journal, progress, job) as runner:
         if not detections:
             return []
         runner.say(f"Sampling {len(detections)} source{'s' * (len(detections) > 1)}")
@@ -115,12 +116,7 @@ def _with_derived(posterior: Posterior, result: SearchResult, cosmology: str) ->
 def samplings_of(data: TDIData, result: SearchResult, prior: Prior) -> list[Sampling]:
     """Return each source in the data as the search weighed them, less all else that it found."""
     settings = result.settings.for_sources(result.sources)
-    residual = without_glitches(data, result, settings)
-    for index, source in enumerate(result.sources):
-        signal = residual.signal(source)
-        if not residual.series.dot(signal) > signal.dot(signal) / 4:
-            raise InputError(f"{data.name}: source {index} of the search is not in these data")
-        residual.exchange(None, source, signal)
+    residual = without_sources(data, result)
     residual.carry_lines()
     prior = prior.following(family_named(settings.waveform).prior)
     prior = replace(prior, coalescence_time=prior.times(data.t0, data.t0 + data.duration))

@@ -16,6 +16,7 @@ from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.residual import Residual
 from spinmbh.errors import InputError
 from spinmbh.families.base import family_named
+from spinmbh.families.conventions import as_modelled
 from spinmbh.fitting.density import Density
 from spinmbh.fitting.first_chains import OneSource
 from spinmbh.fitting.prior_coordinates import ANGLE, PHI, wrapped
@@ -106,6 +107,7 @@ class Sampling:
             factors = self._mimicry()
             parameters = mimicry.widened(parameters, labels, factors, coordinates.prior, rng)
             record["spread"] = np.hypot(1, factors[0])
+        parameters = as_modelled(parameters, self._family.name)
         return {"parameters": parameters, "labels": labels, "excess": excess, **record}
 
     def _as_slow(

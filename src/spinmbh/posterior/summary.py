@@ -8,6 +8,7 @@ from spinmbh.mcmc.schedule import Schedule
 from spinmbh.mcmc.start import Start
 from spinmbh.model.source import MLDC_NAMES
 from spinmbh.parallel.journal import Record
+from spinmbh.posterior.limits import at_limits
 from spinmbh.search.result import Posterior
 
 #: So many samples are compared with the full response. An error in ln L of more than the first
@@ -50,6 +51,7 @@ def posterior_of(start: Start, schedule: Schedule, finished: Record, waveform: s
                 faults.append(f"too few samples survive {worth}")
             else:
                 notes.append(f"fewer samples than asked for survive {worth}")
+    notes += at_limits(finished["parameters"], start.density.coordinates.prior)
     total, order = float(logsumexp(of_modes)), np.argsort(-of_modes, kind="stable")
     return Posterior(
         samples=dict(zip(MLDC_NAMES, np.ascontiguousarray(finished["parameters"].T), strict=True)),

@@ -22,7 +22,7 @@ from spinmbh.likelihood import fisher
 from spinmbh.model.source import MLDC, Source, heavier_first
 from spinmbh.model.vectors import direction
 from spinmbh.model.waveform import model_named
-from spinmbh.search.replay import without_glitches
+from spinmbh.search.replay import searched_part, without_glitches
 from spinmbh.search.result import ERROR_NAMES, Detection, SearchResult
 
 #: A found source with less overlap is not that true one. The paper's poorest mode has 0.73.
@@ -139,6 +139,7 @@ def compare(
     data
         The data that were searched, or only their span. With the data, gaps count and every
         quality is computed afresh, the truth's too. Otherwise the catalogue's are quoted.
+        Samples outside the search's span are left out.
     modes
         How many modes of each source to compare, besides the marked ones. Each costs one
         template by the full response.
@@ -204,7 +205,8 @@ def _prepared(
     """Return the search's inner product, and the whitened data if there are any."""
     settings = result.settings.for_sources([*result.sources, *(entry.source for entry in key)])
     if isinstance(data, TDIData):
-        residual = without_glitches(data, result, settings)
+        residual = without_glitches(searched_part(data, result), result, settings)
+        residual.subtract(result.unlisted)
         return residual.whitener, residual.series
     # Any series without gaps has the same inner product.
     wide = family_named(settings.waveform).is_wide

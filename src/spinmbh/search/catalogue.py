@@ -37,7 +37,7 @@ def _as_it_stands(residual: Residual, candidate: Candidate) -> tuple[Mode, ...]:
     """The subtracted solution as a source's only mode, with unknown errors."""
     assert candidate.source is not None
     snr = residual.signal(candidate.source).norm()
-    log_l = snr * residual.matched_snr(candidate.source) - snr**2 / 2 - penalty_of(candidate.source)
+    log_l = residual.log_l_of(candidate.source) - penalty_of(candidate.source)
     return (Mode(candidate.source, log_l, snr, dict.fromkeys(ERROR_NAMES, np.inf)),)
 
 

@@ -2,8 +2,7 @@
 
 At the SNR of a first warning, the time is tied to the mass ratio and the spins, which the data
 hardly measure. So Fisher errors are no guide, and the interval comes from short Markov chains.
-Their prior is uniform in the logarithms of the mass and the mass ratio. One that is uniform in the
-mass ratio itself would put most of the weight above ten.
+Their prior is the search's, as a posterior's is.
 """
 
 from dataclasses import replace
@@ -46,9 +45,7 @@ def with_time_left(
     """
     w = residual.whitener
     ahead = [i for i, d in enumerate(detections) if d.best.source.coalescence_time > w.end]
-    prior = replace(
-        settings.prior, coalescence_time=settings.prior.times(w.t0, w.end), scale_free=True
-    )
+    prior = replace(settings.prior, coalescence_time=settings.prior.times(w.t0, w.end))
     tasks = {}
     for index in ahead:
         source = detections[index].best.source

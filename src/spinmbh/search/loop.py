@@ -92,12 +92,15 @@ class Search:
     def _begin_with_noise(self) -> None:
         """Measure the noise, unless a source would pass for it; that is then the first trigger."""
         residual, settings, runner = self.residual, self.settings, self._runner
+        noise.remove_tones(residual, runner)
         if noise.may_mistake_signal(residual):
             self._scanner = Scanner(residual, self.family, settings, runner)
             self._first = self._scanner.loudest()
             self._noise_waits = any(noise.explains_excess(residual, t) for t in self._first)
         if not self._noise_waits:
-            self._about_noise = noise.measure_noise(residual, settings, runner, self._instrument)
+            self._about_noise = noise.measure_with_tones(
+                residual, settings, runner, self._instrument
+            )
             self._scanner = Scanner(residual, self.family, settings, runner)
 
     @property
@@ -108,14 +111,13 @@ class Search:
 
     def finish(self) -> SearchResult:
         """Find the other sources, and fit all together."""
-        self._find_loud_sources()
-        about_noise = self._measure_noise_again()
+        about_noise = self.measure_noise()
         warnings = self.residual.warnings + about_noise
         self._find_faint_sources()
         detections = self._final_fit()
         outside = [d for d in detections if not catalogue.is_wanted(d, self.settings)]
         detections = [d for d in detections if d not in outside]
-        residual, settings = self.residual, self.settings
+        residual, settings, data = self.residual, self.settings, self._job.data
         detections = with_time_left(residual, settings, self._runner, self._job.seed, detections)
         warnings += map(diagnosis.left_out, outside)
         return SearchResult(
@@ -128,6 +130,9 @@ class Search:
             templates=sum(candidate.templates for candidate in self.rounds.taken_up),
             kicks=tuple(residual.kicks),
             swing=residual.whitener.swing,
+            unlisted=tuple(detection.best.source for detection in outside),
+            tones=residual.tones,
+            span=(data.t0, data.t0 + data.duration),
         )
 
     def _loop(self, scan: Callable[[], list[Trigger]] = list, to_the_end: bool = True) -> None:
@@ -222,8 +227,9 @@ class Search:
             [candidate.source for candidate in failed],
         )  # fmt: skip
 
-    def _measure_noise_again(self) -> list[str]:
-        """Measure the noise without the loud sources, and return the warnings about it."""
+    def measure_noise(self) -> list[str]:
+        """Subtract the loud sources, measure the noise without them, and return its warnings."""
+        self._find_loud_sources()
         if not (self.rounds.found or self.rounds.glitches.times):
             return self._about_noise
         return noise.measure_again(

@@ -1,6 +1,9 @@
 """Measures the noise in the residual. Only this module changes the residual's inner product."""
 
+from functools import partial
+
 from spinmbh.data.residual import Residual
+from spinmbh.data.tone_fit import BandSpectrum, new_tones, refitted
 from spinmbh.model.constants import DAY
 from spinmbh.model.instrument import Instrument
 from spinmbh.parallel.runner import Runner
@@ -17,6 +20,9 @@ _FAR_OFF = 100.0
 _MAY_BE_SIGNAL = 6.0
 #: A simple chirp gets this share of a loud signal's power, and less of steady noise.
 _OF_EXCESS = 0.25
+#: Each fit leaves about a hundredth of a tone's amplitude. They go on until one gains less than
+#: this squared SNR.
+_MOST_TONE_FITS, _TONE_LEFT = 6, 20.0
 
 
 def disagreement(frequency: float, ratio: float) -> str:
@@ -24,13 +30,32 @@ def disagreement(frequency: float, ratio: float) -> str:
     return f"the data have {ratio:.2g} times the noise model's power near {1e3 * frequency:.2g} mHz"
 
 
+def remove_tones(residual: Residual, runner: Runner) -> bool:
+    """Subtract the loudest steady tones and fit the known ones again. Return whether any are new."""
+    w, known, tones = residual.whitener, len(residual.tones), list(residual.tones)
+    for count in range(_MOST_TONE_FITS):
+        spectra = runner.each(partial(BandSpectrum, w, residual.series), range(len(w.bands)))
+        tones += new_tones(spectra, tones, only_huge=count > 0)
+        fits = [refitted(spectra, tone) for tone in tones]
+        if max((gain for _, gain in fits), default=0) < _TONE_LEFT:
+            break
+        residual.use_tones(tones := [tone for tone, _ in fits])
+    if new := len(residual.tones) - known:
+        runner.say(f"Subtracted {new} steady tone{'s' * (new > 1)}")
+    return new > 0
+
+
+def is_short(residual: Residual) -> bool:
+    """Whether the data are so short that a loud source biases the estimate of their noise."""
+    return residual.whitener.n * residual.whitener.dt <= _LONG
+
+
 def may_mistake_signal(residual: Residual) -> bool:
     """Whether the data are so short, and so far above the noise model, that a signal may be why.
 
     A heavy binary stays at one frequency for days, so no spectrogram tells it from noise there.
     """
-    w = residual.whitener
-    if w.n * w.dt > _LONG or (spectrum := residual.spectrum()) is None:
+    if not is_short(residual) or (spectrum := residual.spectrum()) is None:
         return False
     return spectrum.is_steep and spectrum.ratio.max() > _MAY_BE_SIGNAL
 
@@ -76,6 +101,17 @@ def measure_noise(
     return [warning]
 
 
+def measure_with_tones(
+    residual: Residual, settings: Settings, runner: Runner, model: Instrument
+) -> list[str]:
+    """Do the same, and again without any tones that the spectrum's lines do not weigh down."""
+    warnings = measure_noise(residual, settings, runner, model)
+    has_lines = residual.whitener.weighting.ringing
+    if has_lines and is_short(residual) and remove_tones(residual, runner):
+        return measure_noise(residual, settings, runner, model)
+    return warnings
+
+
 def measure_again(
     residual: Residual, settings: Settings, runner: Runner, model: Instrument, earlier: list[str]
 ) -> list[str]:
@@ -85,7 +121,9 @@ def measure_again(
     is measured afresh, since loud inspirals can mimic it at the lowest frequencies.
     """
     w = residual.whitener
-    if not w.weighting.ringing or w.instrument is model or w.n * w.dt < _LONG:
+    if is_short(residual):
+        remove_tones(residual, runner)
+    if not w.weighting.ringing or w.instrument is model or is_short(residual):
         return measure_noise(residual, settings, runner, model)
     residual.use_noise(w.instrument, None)
     spectrum, swing = residual.spectrum(), residual.measured_swing()

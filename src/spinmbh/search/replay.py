@@ -3,10 +3,22 @@
 from dataclasses import replace
 
 from spinmbh.data.residual import Residual
-from spinmbh.data.tdi import TDIData
+from spinmbh.data.tdi import TDIData, between
+from spinmbh.errors import InputError
 from spinmbh.families.base import family_named
+from spinmbh.model.kick import Kick
+from spinmbh.model.source import Source
 from spinmbh.search.result import SearchResult
 from spinmbh.search.settings import Settings
+
+#: What is left of a subtracted signal may match it by this many of the noise's standard deviations,
+#: and by this share of its SNR, since a part of the data has a best fit of its own.
+_BY_NOISE, _BY_PART = 5.0, 0.005
+
+
+def searched_part(data: TDIData, result: SearchResult) -> TDIData:
+    """Return the samples that lie within a search's span."""
+    return between(data, *result.span) if result.span else data
 
 
 def without_glitches(
@@ -18,6 +30,32 @@ def without_glitches(
     """
     searched, swing = replace(data, instrument=result.instrument), None if steady else result.swing
     wide = family_named(settings.waveform).is_wide
-    residual = Residual(searched, settings.band, result.gates, wide, swing=swing)
+    residual = Residual(
+        searched, settings.band, result.gates, wide, swing=swing, tones=result.tones
+    )
     residual.subtract(result.kicks)
     return residual
+
+
+def without_sources(data: TDIData, result: SearchResult) -> Residual:
+    """Return the same less all the search's sources, or refuse data that do not hold them."""
+    sources = [*result.sources, *result.unlisted]
+    residual = without_glitches(data, result, result.settings.for_sources(sources))
+    residual.subtract(sources)
+    names = [f"source_{index}" for index in range(len(result.sources))]
+    names += ["a source outside the prior's times"] * len(result.unlisted)
+    for name, source in zip(names, sources, strict=True):
+        if not holds(residual, source):
+            raise InputError(
+                f"{data.name}: {name} of the search is not in these data; give the searched data, "
+                "on the same clock and with nothing subtracted"
+            )
+    if sources and not any(residual.signal(source).norm() > 1 for source in sources):
+        raise InputError(f"{data.name}: no source of the search is in the times of these data")
+    return residual
+
+
+def holds(residual: Residual, subtracted: Source | Kick) -> bool:
+    """Whether the data have a subtracted signal at its own size, as far as they can tell."""
+    snr = residual.signal(subtracted).norm()
+    return abs(residual.matched_snr(subtracted) - snr) < _BY_NOISE + _BY_PART * snr

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from spinmbh._types import Floats
 from spinmbh.data.swing import Swing
+from spinmbh.data.tone import Tone
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.kick import Kick
 from spinmbh.model.source import MLDC_NAMES, Source
@@ -124,6 +125,12 @@ class SearchResult:
         The glitches that were fitted as kicks to a test mass.
     swing
         How the noise changed through time; None if it was steady.
+    unlisted
+        Loud sources that merge outside the prior's times. They are subtracted like the others.
+    tones
+        The steady tones that were taken out of the data first. `subtract` leaves them in.
+    span
+        The start and the end of the searched data.
     """
 
     detections: tuple[Detection, ...]
@@ -136,6 +143,9 @@ class SearchResult:
     waveform_reason: str = field(default="", compare=False)
     kicks: tuple[Kick, ...] = ()
     swing: Swing | None = None
+    unlisted: tuple[Source, ...] = ()
+    tones: tuple[Tone, ...] = ()
+    span: tuple[float, float] | None = field(default=None, compare=False)
 
     @property
     def gates(self) -> list[tuple[float, float]]:

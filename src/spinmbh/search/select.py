@@ -16,7 +16,7 @@ from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.fit.work import FollowUp
 from spinmbh.search.glitches.finding import Glitch
 from spinmbh.search.glitches.shapes import HALF_WIDTH
-from spinmbh.search.scans.trigger import Trigger
+from spinmbh.search.scans.trigger import CLOSEST, Trigger
 
 #: Tracks are related within the first share of their frequency, and the same within the second. The
 #: first is as far as a sideband or a rough trigger strays, and the second as far as two good fits
@@ -66,12 +66,15 @@ def is_lost_in_failure(residual: Residual, found: list[Candidate], fit: Trigger)
     """Whether a fit or a trigger may be a part of a louder source that every error has failed.
 
     Nothing is then known of that one's signal, but for its rough track and its power at each time.
+    But a merger right beside it may be the very cause, and is tried; see `is_lost_beside`.
     """
     w = residual.whitener
     t, share = w.power_along(fit.track)
     begin = float(np.interp(_EARLIEST, np.cumsum(share), t))
     for known in (c for c in found if c.has_failed and c.snr**2 > fit.score):
         assert known.source is not None
+        if abs(fit.track.end - known.track.end) < CLOSEST:
+            continue
         ratio = fit.track.frequency(t) / known.track.frequency(t)
         is_on_track = (_HARMONICS[0] < ratio) & (ratio < _HARMONICS[1]) & (t < known.track.end)
         signal, power = residual.signal(known.source), 0.0
@@ -81,6 +84,16 @@ def is_lost_in_failure(residual: Residual, found: list[Candidate], fit: Trigger)
         if share @ is_on_track > _MOSTLY and fit.score < _OPPOSITE_PHASE * power:
             return True
     return False
+
+
+def is_lost_beside(found: list[Candidate], fit: Candidate) -> bool:
+    """Whether a source merges right beside a louder one, and has not made the pair fit well."""
+    return any(
+        abs(known.track.end - fit.track.end) < CLOSEST
+        and known.snr > fit.snr
+        and (known.is_ill_fitted or fit.is_ill_fitted)
+        for known in found
+    )
 
 
 def may_be_added(residual: Residual, found: list[Candidate], fit: Trigger) -> bool:

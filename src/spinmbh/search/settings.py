@@ -11,9 +11,10 @@ import numpy as np
 from spinmbh.data.preparation import DEFAULT_BAND, checked_band
 from spinmbh.errors import InputError
 from spinmbh.families.base import Family, contenders, family_named, widest_of
-from spinmbh.model.prior import DefaultRange, Prior
+from spinmbh.model.prior import DefaultRange, Prior, as_compared
 from spinmbh.model.source import Source
 from spinmbh.model.waveform import name_of
+from spinmbh.spelling import spelled
 
 #: A hundred times the paper's whole budget. More is surely a slip of the keyboard.
 _MOST_EFFORT = 1e4
@@ -98,10 +99,13 @@ class Settings:
             raise InputError(f"prior must be a Prior, not {self.prior!r:.40}")
         if not isinstance(self.band, DefaultRange):
             object.__setattr__(self, "band", checked_band(self.band))
-        object.__setattr__(self, "waveform", name_of(self.waveform))
+        object.__setattr__(self, "waveform", spelled(name_of(self.waveform), [AUTO]))
         is_named = not isinstance(self.waveform, Unchecked) and self.waveform != AUTO
+        if is_named:
+            object.__setattr__(self, "waveform", family_named(self.waveform).name)
         for name, choices in CHOICES.items():
-            if (value := getattr(self, name)) not in choices:
+            object.__setattr__(self, name, value := spelled(getattr(self, name), choices))
+            if value not in choices:
                 raise InputError(f"{name} must be {' or '.join(choices)}, not {value!r:.40}")
         numbers = ("threshold", "effort", "within", "max_sources", "max_modes", "false_alarm_rate")
         for name in numbers:
@@ -122,6 +126,10 @@ class Settings:
             raise InputError(
                 f"the {self.preset}'s preset needs the waveform {needed}, not {self.waveform}"
             )
+
+    def __eq__(self, other: object) -> bool:
+        """A band or a threshold that follows the waveform differs from one that is given."""
+        return isinstance(other, Settings) and as_compared(self) == as_compared(other)
 
     def following(self, family: Family) -> Settings:
         """Return these settings for one waveform, with its own defaults where none is set."""

@@ -45,13 +45,11 @@ def _band_limits(top: float) -> Floats:
     return np.array(sorted(limits, key=lambda pair: pair[1] - pair[0]))
 
 
-def _geometry(whitener: Whitener, start: float, cells: int) -> Floats:
+def _geometry(whitener: Whitener, start: float, cell: float, cells: int) -> Floats:
     """Polynomials for the centre and for A's and E's tensors, shape (cells, 15, terms)."""
     terms = kernels.SIZES["geometry_terms"]
     z = _CELL_REACH * np.cos(np.pi * (np.arange(terms) + 0.5) / terms)
-    at = Constellation.at(
-        whitener.instrument.orbit, start + _CELL * (np.arange(cells)[:, None] + z)
-    )
+    at = Constellation.at(whitener.instrument.orbit, start + cell * (np.arange(cells)[:, None] + z))
     parts = at.tensors()[..., [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]].reshape(cells, terms, 12)
     values = np.concatenate([at.centre, parts], axis=-1)
     rows = np.zeros((cells, values.shape[-1], kernels.SIZES["geometry_row"]))
@@ -82,13 +80,14 @@ class BandedData:
         self._duty = fft.rfft(self._window**2, n_fft) / n_fft
         self._limits = _band_limits(w.top)
         first, last = w.t0 - _MARGIN, w.end + _MARGIN
+        cell = _CELL / w.instrument.orbit.turns_a_year
         self._table = kernels.BandTable(
             self._limits,
-            _geometry(w, first - 2 * _CELL, int((last - first) / _CELL) + 6),
+            _geometry(w, first - 2 * cell, cell, int((last - first) / cell) + 6),
             _deposit_filter(),
             [self._level(2**k) for k in range(kernels.SIZES["levels"])],
-            first=first, last=last, top=w.top, geometry_start=first - 2 * _CELL,
-            geometry_step=_CELL,
+            first=first, last=last, top=w.top, geometry_start=first - 2 * cell,
+            geometry_step=cell,
         )  # fmt: skip
 
     def _level(self, factor: int) -> tuple[float, float, Floats, Floats]:

@@ -7,7 +7,9 @@ from spinmbh._types import Floats
 from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.preparation import DEFAULT_BAND, Preparation
 from spinmbh.data.residual import Residual
+from spinmbh.data.swing import Swing
 from spinmbh.data.tdi import TDIData
+from spinmbh.data.tone import Tone
 from spinmbh.data.whitening import Whitener
 from spinmbh.families.base import Family
 from spinmbh.families.mldc.bank import InspiralBank
@@ -81,10 +83,15 @@ class InspiralFamily(InspiralModel, Family):
         return super().fisher(whitener, source, nodes or nodes_of(whitener, source))
 
     def whole_likelihood(
-        self, data: TDIData, band: Sequence[float], workers: int
+        self,
+        data: TDIData,
+        band: Sequence[float],
+        workers: int,
+        swing: Swing | None,
+        tones: Sequence[Tone],
     ) -> tuple[WideBandLikelihood, list[str]]:
-        """Its kernel knows a window, and no inpainting."""
-        prepared = Preparation(data, band, inpaint=False)
+        """Its kernel knows a window and steady noise, and no inpainting."""
+        prepared = Preparation(data, band, inpaint=False, tones=tones)
         return WideBandLikelihood(prepared.whitener, prepared.series, workers), prepared.warnings
 
 

@@ -117,7 +117,8 @@ class Reduction:
         """Times before `last`, up to one before `first`."""
         track, t = self.track, last
         times: list[float] = []
-        longest = min(_LONGEST_STEP, max(last - first, DAY) / 12)
+        longest = _LONGEST_STEP / self._whitener.instrument.orbit.turns_a_year
+        longest = min(longest, max(last - first, DAY) / 12)
         while t > first or len(times) < 2 * STENCIL:
             tau = max((track.arrival - t) / track.unit, 1.0)
             t -= min(8 / 3 * step * track.unit * tau**0.625, longest, even + _GROWTH * (last - t))

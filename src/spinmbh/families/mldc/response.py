@@ -46,21 +46,22 @@ def _arrival(wave: Waveform, instrument: Instrument, emitted: Floats | float) ->
     return emitted - instrument.orbit.position(0, emitted) @ wave.n
 
 
-def _envelope_nodes(wave: Waveform, first: float, last: float) -> Floats:
+def _envelope_nodes(wave: Waveform, first: float, last: float, longest: float) -> Floats:
     """Times from `first` to `last`, even in a blend of u and time."""
     # Dropping the delay across the orbit moves a node by 500 s at most, but the times must
     # stay short of coalescence for u to mean anything.
     shift = min(0.0, float(wave.time_at(_SAMPLED_U)) - last)
     u = np.linspace(wave.u_at(first + shift), wave.u_at(last + shift), 512)
     t = wave.time_at(u) - shift
-    count = (u[0] - u) / _NODE_STEP + (t - t[0]) / _LONGEST_NODE_STEP
+    count = (u[0] - u) / _NODE_STEP + (t - t[0]) / longest
     return np.interp(np.linspace(0, count[-1], int(count[-1]) + 8), count, t)
 
 
 def _add_envelope(
     out: Floats, mix: Floats, wave: Waveform, instrument: Instrument, t0: float, dt: float, n: int
 ) -> None:
-    nodes = _envelope_nodes(wave, t0 - dt, t0 + n * dt)
+    longest = _LONGEST_NODE_STEP / instrument.orbit.turns_a_year
+    nodes = _envelope_nodes(wave, t0 - dt, t0 + n * dt, longest)
     signal = mix @ michelson(instrument, nodes, wave, lambda t: wave.analytic(t)[0])
     phase = wave.analytic(nodes + instrument.orbit.position(0, nodes) @ wave.n)[1]
     envelope = np.ascontiguousarray((signal * np.exp(-1j * phase)).T).view(float)

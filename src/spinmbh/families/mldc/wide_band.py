@@ -108,6 +108,10 @@ class WideBandLikelihood:
         states, amplitude = state.from_parameters(as_parameters(sources))
         return self._products(states)[::2] * [amplitude, amplitude**2]
 
+    def snr(self, sources: Source | Floats) -> Floats:
+        """Return √⟨h,h⟩."""
+        return np.sqrt(self.products(sources)[1])
+
     def f_statistic(self, sources: Source | Floats) -> Floats:
         """Return ln L at the best distance and phase."""
         return self.fit(state.from_parameters(as_parameters(sources))[0]).log_l

@@ -154,7 +154,7 @@ class NamedLikelihood(FastLikelihood):
         return Source.from_array(parameters, self.waveform.name)
 
     def with_reference_of(self, source: Source | None) -> NamedLikelihood:
-        if source is not None and not has_default_reference(source):
+        if source is not None and not source.has_default_reference:
             raise InputError(f"near needs {source.waveform} at its default reference, M·f = 0.008")
         return self
 
@@ -180,12 +180,6 @@ class NamedLikelihood(FastLikelihood):
             self, octaves=self.octaves[count:], kept=self.kept[sizes[count - 1] :],
             summary=self.summary[4 * first :], **{n: getattr(self, n)[first:] for n in names},
         )  # fmt: skip
-
-
-def has_default_reference(source: Source) -> bool:
-    """Whether a source is given at M·f = 0.008."""
-    usual = replace(source, reference_frequency=None).reference_frequency
-    return bool(np.isclose(source.reference_frequency or 0, usual or 0, rtol=1e-6, atol=0))
 
 
 class NamedReduction:

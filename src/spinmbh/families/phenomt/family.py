@@ -10,8 +10,9 @@ from spinmbh.families.base import Family
 from spinmbh.families.phenomt import error_prior
 from spinmbh.families.phenomt.bank import PhenomBank
 from spinmbh.families.phenomt.heterodyne import PhenomHeterodyne, track_of
+from spinmbh.families.phenomt.reference import at_default_reference
 from spinmbh.families.phenomt.state import MODELS, Model, from_parameters
-from spinmbh.families.phenomt.strain import PhenomStrain, at_default_reference, model_of
+from spinmbh.families.phenomt.strain import PhenomStrain, model_of
 from spinmbh.families.phenomt.track import PhenomTrack
 from spinmbh.fitting.heterodyne import Heterodyne, StagedLikelihood
 from spinmbh.fitting.tactics import Tactics
@@ -79,6 +80,7 @@ class PhenomFamily(StrainModel, Family):
 
     def __init__(self, model: Model, simpler: Family | None = None) -> None:
         self.model, self.name, self.simpler = model, model.name, simpler
+        self.precessing = model.precessing
         self.copies = _HALF_TURN if len(model.harmonics) > 1 else _QUARTER_TURNS
 
     def strain_of(self, source: Source) -> Strain:
@@ -91,8 +93,9 @@ class PhenomFamily(StrainModel, Family):
         return [turned(source, angle, angle + half) for half in (0, np.pi) for angle in quarters]
 
     def at_default_reference(self, source: Source) -> Source:
-        carried = at_default_reference(replace(source, waveform=self.model.name))
-        return replace(carried, waveform=source.waveform)
+        if source.has_default_reference:
+            return source
+        return at_default_reference(self, self.model.name, source)
 
     def cause_of_misfit(self, instrument: Instrument) -> str:
         cause = super().cause_of_misfit(instrument)
@@ -102,7 +105,7 @@ class PhenomFamily(StrainModel, Family):
         return cause
 
     def mimicry(self, source: Source) -> tuple[float, float]:
-        (row,), _ = from_parameters(source.to_array()[None])
+        (row,), _ = from_parameters(source.as_stated()[None])
         return error_prior.mimicry(row, size_of(source))
 
     def tactics(self, has_merger: bool) -> Tactics:

@@ -141,7 +141,8 @@ class PhenomReduction:
         w, track, detail = self._whitener, self.track, self._detail
         last = min(self._fade[1], self._end)
         first = max(w.t0, float(time_at(track, s_at(track, last) + detail.reach)))
-        longest = min(_LONGEST_STEP, max(last - first, DAY) / 12)
+        longest = _LONGEST_STEP / w.instrument.orbit.turns_a_year
+        longest = min(longest, max(last - first, DAY) / 12)
         unit, times = 5 * track.mass / track.eta, [last]
         while times[-1] > first or len(times) < 2 * STENCIL:
             left = track.arrival - times[-1]

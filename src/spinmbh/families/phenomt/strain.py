@@ -9,7 +9,6 @@ from spinmbh._types import Complexes, Floats
 from spinmbh.errors import InputError
 from spinmbh.families.phenomt import state
 from spinmbh.families.phenomt.distortions import distortion
-from spinmbh.families.phenomt.track import PhenomTrack
 from spinmbh.model.constants import SOLAR_MASS
 from spinmbh.model.correction import Correction
 from spinmbh.model.source import Source, as_parameters
@@ -31,23 +30,6 @@ def model_of(source: Source) -> state.Model:
             f"{reference:.3g}; {source.waveform} needs it from {low:g} to {high:g}"
         )
     return replace(state.MODELS[source.waveform], reference=reference)
-
-
-def at_default_reference(source: Source) -> Source:
-    """Return a binary with its directions and phase carried to M·f = 0.008.
-
-    A precessing model takes its aligned harmonics from the spins at its reference, so the signal
-    changes slightly.
-    """
-    model, standard = model_of(source), state.MODELS[source.waveform]
-    if np.isclose(model.reference, standard.reference, rtol=1e-9):
-        return source
-    states, amplitudes = state.from_parameters(as_parameters(source))
-    track = PhenomTrack.of(states[0])
-    t = track.times_between(track.arrival - 1e6 * track.mass, track.arrival, 2000)
-    epoch = np.interp(standard.reference / track.mass, track.frequency(t), t)
-    states, factors = model.carried(states, float(epoch))
-    return Source.from_array(state.to_parameters(states, amplitudes * factors)[0], source.waveform)
 
 
 class PhenomStrain:

@@ -4,9 +4,11 @@ import logging
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from spinmbh._types import Floats
+from spinmbh.data.bad_samples import check_alive, holds_noise, is_constant, is_wild
 from spinmbh.data.conditioning import decimated
-from spinmbh.data.gaps import holds_noise, is_constant
 from spinmbh.data.stored import StoredChannels, StoredSeries
 from spinmbh.data.tdi import TDIData
 from spinmbh.io.formats import conversion
@@ -38,25 +40,28 @@ def decimated_channels(recording: Recording, dt: float) -> StoredChannels:
         for index, name in enumerate("AE"):
             stored[name] = StoredSeries(partial(_from_ldc, a, e, index), a.size, a.dtype)
     channels, factor = StoredChannels(stored), max(int(_SEARCHED_CADENCE / dt + 1e-9), 1)
-    data, constant = TDIData(channels, dt), set[int]()
-    if holds_noise(data):  # once they are decimated, short runs of one value could not be told
-        blanked = {name: s.changed(partial(_blanked, constant)) for name, s in stored.items()}
-        data = TDIData(StoredChannels(blanked), dt)
-    channels.decimated = factor, decimated(data, factor)
-    if constant:
+    data, bad, counts = TDIData(channels, dt), set[int](), dict.fromkeys(stored, 0)
+    is_noisy = holds_noise(data)
+
+    def blanked(name: str, values: Floats, first: int) -> Floats:
+        """Once they are decimated, such samples could not be told."""
+        missing = is_constant(values) if is_noisy else np.zeros(values.size, bool)
+        counts[name] += int(missing.sum())
+        if (missing := missing | is_wild(values)).any():
+            bad.add(first + int(missing.argmax()))
+            values[missing] = np.nan
+        return values
+
+    sound = StoredChannels({name: s.changed(partial(blanked, name)) for name, s in stored.items()})
+    channels.decimated = factor, decimated(TDIData(sound, dt), factor)
+    check_alive(data, counts)
+    if bad:
         logger.warning(
-            "the data are zero or constant from sample %d on; each such run was taken for a gap",
-            min(constant),
+            "the data are zero or constant, or far too large, from sample %d on; each such run was "
+            "taken for a gap",
+            min(bad),
         )
     return channels
-
-
-def _blanked(constant: set[int], values: Floats, first: int) -> Floats:
-    """The values with NaN for constant runs. The first sample of those is added to `constant`."""
-    if (missing := is_constant(values)).any():
-        constant.add(first + int(missing.argmax()))
-        values[missing] = float("nan")
-    return values
 
 
 def _from_hertz(laser_frequency: float, values: Floats, first: int) -> Floats:

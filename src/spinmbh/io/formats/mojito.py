@@ -10,6 +10,7 @@ from scipy.ndimage import maximum_filter1d
 
 from spinmbh._types import Booleans, Floats
 from spinmbh.data.stored import StoredSeries
+from spinmbh.data.tdi import steps_between
 from spinmbh.errors import InputError
 from spinmbh.io import hdf5, limits
 from spinmbh.io.formats.conversion import LASER_FREQUENCY
@@ -68,7 +69,7 @@ def read_mojito(file: h5py.File, sampling: hdf5.Node, options: Options) -> Recor
 
 
 def summed(bricks: list[Recording]) -> Recording:
-    """Return the sum of a release's signal and noise files, with the gaps of all."""
+    """Return the sum of a release's signal and noise files, with the gaps and the noise of all."""
     layouts: dict[str, list[Any]] = {
         "cadence": [brick.dt for brick in bricks],
         "start time": [brick.t0 for brick in bricks],
@@ -79,11 +80,14 @@ def summed(bricks: list[Recording]) -> Recording:
     for what, values in layouts.items():
         the_same(values, what, "bricks")
     channels = {name: _sum([b.channels[name] for b in bricks]) for name in bricks[0].channels}
-    with_orbit = [brick for brick in bricks if brick.instrument is not None]
-    with_noise = [
-        b for b in with_orbit if b.instrument and isinstance(b.instrument.noise, TabulatedNoise)
-    ]
-    return replace((with_noise or with_orbit or bricks)[0], channels=channels)
+    whole = next((brick for brick in bricks if brick.instrument), bricks[0])
+    instrument, notes = whole.instrument, whole.notes
+    noises = [(b.instrument.noise, b.notes) for b in bricks if b.instrument]
+    if instrument and (tables := [n for n, _ in noises if isinstance(n, TabulatedNoise)]):
+        f = np.unique(np.concatenate([table.frequencies for table in tables]))
+        total = TabulatedNoise(f, np.sum([table(f) for table in tables], axis=0), galaxy="ldc")
+        instrument, notes = replace(instrument, noise=total), dict(noises)[tables[0]]
+    return replace(whole, channels=channels, instrument=instrument, notes=notes)
 
 
 def _sum(terms: list[Any]) -> Any:
@@ -98,7 +102,8 @@ def _estimates_until(file: h5py.File, until: float) -> int:
     if (grid := hdf5.find(file, "noise_estimates/sampling")) is None:
         return 0
     start = number(hdf5.attribute(grid, "t0"), f"t0 of {grid.name}")
-    return max(int((until - start) / positive(hdf5.attribute(grid, "dt"), f"dt of {grid.name}")), 0)
+    step = positive(hdf5.attribute(grid, "dt"), f"dt of {grid.name}")
+    return max(math.floor(steps_between(start, until, step)), 0)
 
 
 def _noise(file: h5py.File, laser_frequency: float, until: float | None) -> TabulatedNoise | None:

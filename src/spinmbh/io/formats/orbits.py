@@ -98,6 +98,7 @@ def _grid(node: hdf5.Node, size: int) -> Floats:
 
 def _from_text(path: Path) -> tuple[Floats, Floats]:
     table = read_table(path, lambda name: _role(name) is not None, limits.MAX_TABLE_ROWS)
+    table = table.without_index()
     wanted = [TIME, *_COORDINATES]
     roles = wanted if table.names is None else [_role(name) for name in table.names]
     if len(roles) != len(table.columns) or any(roles.count(role) != 1 for role in wanted):

@@ -18,7 +18,7 @@ from spinmbh.model.noise import TabulatedNoise
 
 logger = logging.getLogger(__name__)
 
-_FREQUENCY = re.compile(r"\s*(f|freq|freqs|frequency|frequencies)(?![a-z])", re.IGNORECASE)
+_FREQUENCY = re.compile(r"\s*(f|nu|ν|freq|freqs|frequency|frequencies)(?![a-z])", re.IGNORECASE)
 _AMPLITUDE = re.compile(r"asd|amplitude|sqrt|√|rthz|-1/2|-0\.5|-½", re.IGNORECASE)
 _OF_STRAIN = re.compile(r"sensitivity|characteristic", re.IGNORECASE)
 #: In a spectrum's unit: the division by the bandwidth, and what may be left besides.
@@ -28,6 +28,17 @@ _FRACTIONAL, _HERTZ = ("", "1", "dimensionless", "strain", "strain2"), ("hz", "h
 _LDC_POWER = 1.5
 #: LISA's noise in fractional frequency is near 1e-42 /Hz, and its root near 1e-21.
 _LARGEST_POWER = 1e-30
+#: A table in Hz begins below this. One in mHz does not, since no band begins below 5 µHz.
+_HIGHEST_START = 5e-3
+#: A unit of frequency that is neither a number's, as in "from 0.1 mHz", nor a spectrum's.
+_HERTZ_UNIT = r"(?<![a-z])(m|u|µ|μ|k|milli|micro)?-?(?:hz|hertz)(?![a-z]|\s*[\^*²⁻]|-\d|\d)"
+_OF_FREQUENCY = re.compile(
+    r"(?<![a-z(])(?:f|nu|ν|freq[a-z]*|units?)(?![a-z])[\s_.,:=/(\[]*(?:(?:is|are|in|units?|of)[\s_:=]+){0,4}"
+    + _HERTZ_UNIT,
+    re.IGNORECASE,
+)
+_PREFIXES = {"": 1.0, "k": 1e3} | dict.fromkeys(("m", "milli"), 1e-3)
+_PREFIXES |= dict.fromkeys(("u", "µ", "μ", "micro"), 1e-6)
 
 
 def read_psd(path: PathLike, *, ae: str | None = None) -> TabulatedNoise:
@@ -42,16 +53,24 @@ def read_psd(path: PathLike, *, ae: str | None = None) -> TabulatedNoise:
     with naming(path), np.errstate(all="ignore"):
         if (kind := kind_of(file := as_path(path))) != "table":
             raise InputError(f"is {kind.upper()}, but a noise spectrum is a text table")
-        table = read_table(file, _is_frequency, limits.MAX_TABLE_ROWS)
+        table = read_table(file, _is_frequency, limits.MAX_TABLE_ROWS).without_index()
         if len(table.columns) != 2:
             raise InputError(f"has {len(table.columns)} column(s), not frequency and spectrum")
         names = table.names or ["", ""]
         first = int(_is_frequency(names[1]) and not _is_frequency(names[0]))
-        f = table.columns[first] * _hertz_in(names[first])
-        psd = _as_power(table.columns[1 - first], names[1 - first]) / power
+        unit = _hertz_in(names[first]) or _hertz_above(table.preamble)
+        f = table.columns[first] * (unit or 1.0)
+        # Without a header that lines up with the columns, the last line above may still name it.
+        name = names[1 - first] or _after_frequency(table.preamble)
+        psd = _as_power(table.columns[1 - first], name) / power
         if not (held := np.flatnonzero((f != 0) & (psd != 0) & np.isfinite(psd))).size:
             raise InputError("has no row with a positive frequency and spectrum")
         kept = slice(held[0], held[-1] + 1)
+        if unit is None and f[kept][0] >= _HIGHEST_START:
+            raise InputError(
+                f"its frequencies begin at {f[kept][0]:g}, too high for LISA if they are in Hz; "
+                'say their unit in a header, such as "f[mHz] PSD"'
+            )
         return TabulatedNoise(f[kept], psd[kept])
 
 
@@ -65,9 +84,27 @@ def _unit_in(name: str) -> str | None:
     return next((text[1:-1] for text in brackets if re.search(r"(?i)hz|hertz|/s", text)), None)
 
 
-def _hertz_in(name: str) -> float:
-    unit = _unit_in(name) or ("mHz" if "mhz" in name.lower() else "Hz")
-    return units.converted(1, unit, units.FREQUENCY, "the frequency")
+def _hertz_in(name: str) -> float | None:
+    """The unit of the frequencies by their column's name, if that gives one."""
+    if found := re.search(_HERTZ_UNIT, name, re.IGNORECASE):
+        return _PREFIXES[(found[1] or "").lower()]
+    if unit := _unit_in(name):
+        return units.converted(1, unit, units.FREQUENCY, "the frequency")
+    return 1e-3 if "mhz" in name.lower() else None
+
+
+def _hertz_above(preamble: str) -> float | None:
+    """The same by a title or a comment, such as "frequency in mHz"."""
+    stated = {_PREFIXES[found.lower()]: None for found in _OF_FREQUENCY.findall(preamble)}
+    if len(stated) > 1:
+        raise InputError("the lines above its numbers give the frequencies in two different units")
+    return next(iter(stated), None)
+
+
+def _after_frequency(preamble: str) -> str:
+    """What follows the frequencies' unit on its line, such as "Noise ASD (1/sqrt(Hz))"."""
+    found = list(_OF_FREQUENCY.finditer(preamble))
+    return preamble[found[-1].end() :].partition("\n")[0].lstrip(")], ") if found else ""
 
 
 def _as_power(spectrum: Floats, name: str) -> Floats:

@@ -18,6 +18,7 @@ from spinmbh.io.formats.labels import from_columns, parse_label
 from spinmbh.io.formats.lisaxml import read_lisaxml
 from spinmbh.io.formats.table import read_table
 from spinmbh.io.recording import Options, Recording
+from spinmbh.io.store.posterior import holds_posteriors
 
 logger = logging.getLogger(__name__)
 
@@ -71,10 +72,14 @@ def _read_ours(path: Path, options: Options) -> list[Recording]:
     if kind == "xml":
         return read_lisaxml(path, options)
     table = read_table(path, lambda name: parse_label(name) is not None, limits.MAX_SAMPLES)
+    if options.columns is None:
+        table = table.without_index()
     return [from_columns("text table", table.columns, options.columns or table.names)]
 
 
 def _read_hdf5(file: h5py.File, options: Options) -> list[Recording]:
+    if holds_posteriors(file):
+        raise InputError("holds posteriors, as `spinmbh sample` writes, and no TDI data")
     if hdf5.find(file, ldc.OBSERVED_DATA) is not None:
         return [ldc.read_sangria_or_spritz(file, options)]
     if options.dataset is not None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from spinmbh._types import Floats, Integers
 from spinmbh.data.stored import StoredSeries
+from spinmbh.data.tdi import steps_between
 from spinmbh.errors import InputError
 from spinmbh.io import limits
 from spinmbh.io.recording import Recording
@@ -125,8 +126,10 @@ def cut(recording: Recording, since: float | None, until: float | None) -> None:
     if (since is None and until is None) or (dt := recording.dt) is None:
         return
     t0, size = recording.t0 or 0.0, recording.size
-    first = 0 if since is None else int(np.clip(np.ceil((since - t0) / dt), 0, size))
-    end = size if until is None else int(np.clip((until - t0) // dt + 1, 0, size))
+    first = 0 if since is None else int(np.clip(np.ceil(steps_between(t0, since, dt)), 0, size))
+    end = (
+        size if until is None else int(np.clip(np.floor(steps_between(t0, until, dt)) + 1, 0, size))
+    )
     if first >= end:
         raise InputError(
             f"runs from {t0:.12g} to {t0 + (size - 1) * dt:.12g} s, so --since and --until leave "

@@ -29,6 +29,8 @@ _WORDS = {
     **dict.fromkeys(("", "na", "n/a", "#n/a", "null", "none", "-", "--"), math.nan),
     **{"true": 1.0, "false": 0.0},
 }
+#: The name of a column of row numbers.
+_INDEX = re.compile(r"|index|row|unnamed: \d+|level_\d+", re.IGNORECASE)
 _NOT_BLANK = re.compile(r'[^\s,;|"]')
 #: A name in a header split by spaces, with any unit in brackets after it.
 _NAME = re.compile(r'"[^"]*"|\S+(?:\s{1,9}[(\[][^)\]]{0,40}[)\]])?')
@@ -37,10 +39,21 @@ _UNIT = re.compile(r"[(\[].*[)\]]|s|sec|ms|min|h|d|days?|m?hz|1/hz|m|km|1|-|", r
 
 @dataclass
 class Table:
-    """The columns that hold numbers, with their names if there is a header."""
+    """The columns that hold numbers, any header's names for them, and the text above them."""
 
     names: list[str] | None
     columns: list[Floats]
+    preamble: str = ""
+
+    def without_index(self) -> Table:
+        """Return it without a first column that only numbers the rows, as pandas and R write it."""
+        first, *others = self.columns
+        if not (self.names and _INDEX.fullmatch(self.names[0]) and len(others) > 1):
+            return self
+        if not (np.all(first == np.rint(first)) and np.unique(first).size == first.size):
+            return self
+        names = None if _is_numbering(self.names[1:]) else self.names[1:]
+        return Table(names, others, self.preamble).without_index()
 
 
 def read_table(path: Path, is_name: Callable[[str], bool], max_rows: int) -> Table:
@@ -57,7 +70,8 @@ def read_table(path: Path, is_name: Callable[[str], bool], max_rows: int) -> Tab
         limits.check_count(len(head), limits.MAX_LINE, "blank or comment lines at its start")
     start, delimiter = _find_numbers(rows)
     cells = [_split(line, delimiter) for index, line in rows if index >= start]
-    layout = _Layout.of(head[max(start - _HEAD_LINES, 0) : start], cells, delimiter, is_name)
+    preamble = head[max(start - _HEAD_LINES, 0) : start]
+    layout = _Layout.of(preamble, cells, delimiter, is_name)
 
     pieces: list[list[Floats]] = [[] for _ in layout.used]
     first_line, count, last = start + 1, 0, ""
@@ -70,7 +84,7 @@ def read_table(path: Path, is_name: Callable[[str], bool], max_rows: int) -> Tab
     columns: list[Floats] = [np.concatenate(pieces.pop(0)) for _ in layout.used]
     if last and _lost_its_exponent(columns[-1]):
         raise InputError(f"is cut short in the middle of a number, at line {first_line - 1}")
-    return Table(layout.names, columns)
+    return Table(layout.names, columns, "\n".join(preamble))
 
 
 @dataclass
@@ -209,7 +223,7 @@ def _find_numbers(rows: list[tuple[int, str]]) -> tuple[int, str | None]:
         splits = {d: _split(line, d) for d in _DELIMITERS if d is None or d in line}
         delimiter = max(splits, key=lambda d: _numeric_share(splits[d]))
         cells, share = splits[delimiter], _numeric_share(splits[delimiter])
-        if share <= 0.5 or _is_numbering(cells):
+        if share <= 0.5 or _is_numbering(cells[not cells[0] :]) or cells == ["", "0"]:
             continue
         # A title may hold numbers too, but the next line does not look like it.
         following = _split(rows[min(place + 1, len(rows) - 1)][1], delimiter)
@@ -247,6 +261,8 @@ def _header(
                     misfit = line
             elif _is_numbering(names):
                 return None
+            elif names[0] == "" and (_is_numbering(names[1:]) or names[1:] == ["0"]):
+                return names
             elif below is None and all(map(_UNIT.fullmatch, names)):
                 below = [unit.strip("()[]-") for unit in names]
                 break
@@ -256,7 +272,7 @@ def _header(
                 return [f"{n} [{u}]" if u else n for n, u in zip(names, units, strict=True)]
             elif line == written and mark == delimiter and _numeric_share(names) > 0:
                 damaged = line
-            elif mark is not None and len(filled) > 1 and all(names[i] for i in filled):
+            elif mark is not None and len(filled) > 1 and all(names[i] for i in filled if i):
                 unknown = unknown or names
     if delimiter is not None:  # split by spaces, it may be a title
         _refuse_first_row(damaged)

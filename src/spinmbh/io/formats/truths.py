@@ -17,10 +17,13 @@ from spinmbh.io import hdf5, limits, units
 from spinmbh.io.files import naming
 from spinmbh.model.source import Source, as_parameters
 from spinmbh.model.vectors import direction
+from spinmbh.spelling import spelled
 
 #: Seconds on the data's clock, from which Mojito's catalogue counts its times.
 MOJITO_EPOCH = 97729089.327664
 _RADLER, _LDC_TABLES, MOJITO_SOURCES = "H5LISA/GWSources", ("sky/mbhb/cat", "sky/cat"), "Binaries"
+#: A file that names no approximant has the first. Only for that is the LDC's phase verified.
+_LDC_MODELS = ("IMRPhenomD", "IMRPhenomHM")
 #: Each field, with its kind of unit and the one that holds where the file names none.
 _LDC_FIELDS = {
     **dict.fromkeys(["Mass1", "Mass2"], (units.MASS, "Msun")),
@@ -80,7 +83,9 @@ def _of_table(table: h5py.Dataset) -> list[Truth]:
     stated, truths = {name: hdf5.attribute(table, name) for name in _LDC_FIELDS}, []
     for place, row in enumerate(np.ravel(table[()])):
         with naming(name := f"MBHB-{place}"):
-            truths.append((_ldc_source(_converted(_LDC_FIELDS, row, stated)), name, True))
+            model = _approximant(table, row)
+            source = _ldc_source(_converted(_LDC_FIELDS, row, stated), model)
+            truths.append((source, name, model == _LDC_MODELS[0]))
     return truths
 
 
@@ -93,20 +98,42 @@ def _of_radler(group: h5py.Group) -> list[Truth]:
                 nodes = {field: hdf5.dataset(own, field) for field in fields}
                 values = {field: hdf5.setting(own, field) for field in fields}
                 stated = {field: hdf5.unit_of(node) for field, node in nodes.items()}
-                truths.append((_ldc_source(_converted(fields, values, stated)), name, False))
+                source = _ldc_source(_converted(fields, values, stated), _approximant(own))
+                truths.append((source, name, False))
     if not truths:
         raise InputError("lists no massive black-hole binary")
     return truths
 
 
-def _ldc_source(p: Mapping[str, float]) -> Source:
+def _approximant(node: hdf5.Node, row: Any = None) -> str:
+    """The model that a source's row names, or else its table or group, or one above that."""
+    fields = [n for n in row.dtype.names if n.lower() == "approximant"] if row is not None else []
+    stated = [np.ravel(row[field])[0] for field in fields]
+    while not stated:
+        names = [*node.attrs, *(node if isinstance(node, h5py.Group) else ())]
+        read = hdf5.setting if isinstance(node, h5py.Group) else hdf5.attribute
+        stated = [read(node, name) for name in names if name.lower() == "approximant"]
+        if node.name == "/":
+            break
+        node = node.parent
+    word = next(iter(stated), _LDC_MODELS[0])
+    model = spelled(word.decode(errors="replace") if isinstance(word, bytes) else word, _LDC_MODELS)
+    if model not in _LDC_MODELS:
+        raise InputError(
+            f"has the approximant {model!r:.40}, but the LDC's conventions are known only for "
+            + " and ".join(_LDC_MODELS)
+        )
+    return str(model)
+
+
+def _ldc_source(p: Mapping[str, float], model: str) -> Source:
     """The LDC measures each spin's polar angle from L̂."""
     first, second = (p[f"Spin{i}"] * np.cos(p[f"PolarAngleOfSpin{i}"]) for i in "12")
     sight = direction(np.array(np.pi / 2 - p["EclipticLatitude"]), np.array(p["EclipticLongitude"]))
     orbit = direction(np.array(p["InitialPolarAngleL"]), np.array(p["InitialAzimuthalAngleL"]))
     source = aligned_source(
         (p["Mass1"], p["Mass2"]), (first, second), p["CoalescenceTime"], p["Distance"], sight,
-        orbit, p["PhaseAtCoalescence"], "IMRPhenomD",
+        orbit, p["PhaseAtCoalescence"], model,
     )  # fmt: skip
     return from_ldc_time_and_phase(source)
 

@@ -1,1 +1,1 @@
-"""Our own results: catalogues, posteriors, checkpoints and a run's directory."""
+"""Our own results: catalogues, posteriors, checkpoints and settings."""

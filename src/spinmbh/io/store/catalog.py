@@ -11,6 +11,7 @@ from typing import Any
 
 from spinmbh.data.swing import Swing
 from spinmbh.data.tdi import TDIData
+from spinmbh.data.tone import Tone
 from spinmbh.errors import check_kind, one_line
 from spinmbh.io import limits
 from spinmbh.io.atomic import write_text
@@ -91,6 +92,8 @@ def write_catalog(path: PathLike, result: SearchResult, data: TDIData | Span) ->
             "glitches": [[float(start), float(end)] for start, end in result.glitches],
             "kicks": [asdict(kick) for kick in result.kicks],
             "swing": result.swing and asdict(result.swing),
+            "unlisted": [source.to_mldc() for source in result.unlisted],
+            "tones": [asdict(tone) for tone in result.tones],
             "settings": settings_to_dict(result.settings),
             "data": asdict(data if isinstance(data, Span) else Span.of(data)),
             "instrument": instrument_to_dict(result.instrument),
@@ -168,6 +171,7 @@ def _from_dict(document: Mapping[str, Any]) -> Catalog:
     limits.check_count(len(document["sources"]), limits.MAX_SOURCES, "sources")
     samples = int(positive(data["n"], "the data's n"))
     limits.check_count(samples, limits.MAX_SAMPLES, "samples")
+    t0, dt = number(data["t0"], "the data's t0"), positive(data["dt"], "the data's dt")
     waveform = one_line(search["settings"].get("waveform", MLDC))  # version 1 had no other
     result = SearchResult(
         tuple(map(_detection, document["sources"])),
@@ -182,8 +186,10 @@ def _from_dict(document: Mapping[str, Any]) -> Catalog:
         one_line(search.get("waveform_reason", "")),
         tuple(Kick(**values) for values in search.get("kicks", ())),
         _swing(search["swing"]) if search.get("swing") else None,
+        tuple(map(source_from, search.get("unlisted", ()))),
+        tuple(Tone(**values) for values in search.get("tones", ())),
+        (t0, t0 + samples * dt),
     )
-    t0, dt = number(data["t0"], "the data's t0"), positive(data["dt"], "the data's dt")
     return Catalog(result, Span(one_line(data["name"]), t0, dt, samples))
 
 

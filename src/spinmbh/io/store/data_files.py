@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -69,22 +69,47 @@ class DataFiles:
             instrument = replace(instrument, orbit=AnalyticOrbit())
         return replace(self, options={**self.options, "instrument": instrument_to_dict(instrument)})
 
+    @property
+    def all_paths(self) -> list[str]:
+        """Those of the data, the noise and the orbit."""
+        return [*self.paths, *filter(None, (self.psd, self.orbit))]
+
     def absolute(self) -> DataFiles:
         """Return the same files under names that hold in any working directory."""
-        psd, orbit = (path and os.path.abspath(path) for path in (self.psd, self.orbit))
-        return replace(self, paths=tuple(map(os.path.abspath, self.paths)), psd=psd, orbit=orbit)
+        return self._renamed(os.path.abspath)
+
+    def moved(self, former: str, present: str) -> DataFiles:
+        """Return the files where they are if they have moved along with a directory."""
+
+        def now(path: str) -> str:
+            there = os.path.normpath(os.path.join(present, os.path.relpath(path, former)))
+            return there if os.path.exists(there) else path
+
+        return self._renamed(now)
+
+    def _renamed(self, name_of: Callable[[str], str]) -> DataFiles:
+        psd, orbit = (path and name_of(path) for path in (self.psd, self.orbit))
+        return replace(self, paths=tuple(map(name_of, self.paths)), psd=psd, orbit=orbit)
 
 
 def checksum(data: TDIData) -> str:
-    """Return the SHA-256 of the samples, their times and the instrument, but not of the name."""
+    """Return the SHA-256 of the samples, their times and the instrument, but not of the name.
+
+    That of a Mojito file's own noise estimates follows apart, after a "+".
+    """
     layout = {name: series.dtype.str for name, series in series_of(data).items()}
     instrument = data.known_instrument()
+    noise = hashlib.sha256(json.dumps(instrument_to_dict(instrument)["noise"]).encode())
     if isinstance(instrument.noise, TabulatedNoise) and instrument.noise.galaxy != "none":
-        # A Mojito file's own estimates. Releases up to 0.3 took SciRDv1, and their runs must hold.
         instrument = replace(instrument, noise=PRESETS["scird"].noise)
     facts = [layout, data.t0, data.dt, instrument_to_dict(instrument)]
     total = hashlib.sha256(json.dumps(facts).encode())
     for series in series_of(data).values():
         for part in limits.chunks(series.size):
             total.update(series[part].tobytes())
-    return total.hexdigest()
+    return f"{total.hexdigest()}+{noise.hexdigest()[:16]}"
+
+
+def is_same(stored: object, present: str) -> bool:
+    """Whether two checksums are of the same data. Releases up to 0.9 stored only the first part."""
+    return stored in (present, present.partition("+")[0])

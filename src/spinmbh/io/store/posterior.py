@@ -20,7 +20,7 @@ from spinmbh.search.result import Posterior
 
 #: Version 2 names the waveform, and adds the derived parameters and the area on the sky.
 FORMAT_VERSION = 2
-_CONTENT = "spinmbh posteriors"
+CONTENT = "spinmbh posteriors"
 #: The dataset of each sample's mode. All else is in attributes, so that a group is a plain table.
 _LABELS = "Mode"
 _NUMBERS = ("log_evidence", "log_evidence_error", "effective_size", "response_error")
@@ -35,7 +35,7 @@ def write_posteriors(
     `provenance`, such as the seed and the prior, is kept as JSON in the attribute of that name.
     """
     with atomic_write(path) as stream, h5py.File(stream, "w") as file:
-        file.attrs.update(content=_CONTENT, format_version=FORMAT_VERSION, sources=len(posteriors))
+        file.attrs.update(content=CONTENT, format_version=FORMAT_VERSION, sources=len(posteriors))
         file.attrs.update(spinmbh=version("spinmbh"), provenance=json.dumps(provenance or {}))
         for index, posterior in enumerate(posteriors):
             group = file.create_group(f"source_{index}", track_order=True)
@@ -52,13 +52,18 @@ def write_posteriors(
             )
 
 
+def holds_posteriors(file: h5py.File) -> bool:
+    """Whether a file says that it is one of posteriors."""
+    return isinstance(content := file.attrs.get("content"), str) and content == CONTENT
+
+
 def read_posteriors(path: PathLike) -> list[Posterior]:
     """Read a `posterior.h5`. Each `samples` is a dict of arrays for pandas, corner or ArviZ."""
     with naming(path):
         if kind_of(as_path(path)) != "hdf5":
             raise InputError("is not HDF5, so it is no file of posteriors")
         with hdf5.open_file(as_path(path)) as file:
-            if hdf5.attribute(file, "content") != _CONTENT:
+            if not holds_posteriors(file):
                 raise InputError("is not a file of posteriors, as `spinmbh sample` writes")
             check_version(hdf5.attribute(file, "format_version"), FORMAT_VERSION)
             limits.check_count(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import json
 import tomllib
 from collections.abc import Mapping
@@ -16,6 +15,7 @@ from spinmbh.io.recording import number
 from spinmbh.model.prior import DefaultRange, Prior
 from spinmbh.model.source import MLDC
 from spinmbh.search.settings import AUTO, DefaultThreshold, Settings
+from spinmbh.spelling import nearest, respelled
 
 _SETTINGS = [field.name for field in fields(Settings)]
 _PRIOR = [field.name for field in fields(Prior)]
@@ -56,9 +56,11 @@ def settings_to_dict(settings: Settings) -> dict[str, Any]:
 
 def settings_from_dict(values: Mapping[str, Any]) -> Settings:
     """Undo `settings_to_dict`. What is left out keeps its default."""
+    values = respelled(values, _SETTINGS + _PRIOR)
     prior = values.get("prior", {})
     if not isinstance(prior, Mapping):
         raise InputError("prior must be a table: put its ranges below a line [prior]")
+    prior = respelled(prior, _SETTINGS + _PRIOR)
     _check_names(values, _SETTINGS, _PRIOR, "below the line [prior]")
     _check_names(prior, _PRIOR, _SETTINGS, "above the line [prior]")
     for name, value in values.items():
@@ -117,6 +119,6 @@ def _check_names(values: Mapping[str, Any], known: list[str], other: list[str], 
             continue
         if name in other:
             raise InputError(f"{name} belongs {place}")
-        close = difflib.get_close_matches(name.lower(), known + other, n=1)
-        hint = f"did you mean {close[0]}?" if close else f"choose from {', '.join(known)}"
+        close = nearest(name, known + other)
+        hint = f"did you mean {close}?" if close else f"choose from {', '.join(known)}"
         raise InputError(f"unknown setting {name!r:.40}; {hint}")

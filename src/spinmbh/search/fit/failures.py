@@ -1,7 +1,8 @@
 """An error in the work on one candidate costs that candidate alone, and becomes a warning.
 
 A task's error is kept as its record, so that a resumed search takes the same course. Errors of the
-executor, the journal or the user's own functions are not caught.
+executor, the journal or the user's own functions are not caught. Nor are those that belong to the
+machine and not to the candidate: they stop the search, and a resumed one takes that step again.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -10,15 +11,19 @@ from typing import Any
 
 import numpy as np
 
+from spinmbh.errors import MissingModelError
 from spinmbh.model.constants import DAY
 from spinmbh.parallel.runner import Task, log
 from spinmbh.search.fit.candidate import Candidate
 
 _FAILURE = "failure"
+_OF_MACHINE = (MemoryError, OSError, ImportError, MissingModelError)
 
 
 def described(error: Exception) -> str:
-    """Return an error as one line."""
+    """Return an error as one line, or raise it again if it is the machine's."""
+    if isinstance(error, _OF_MACHINE):
+        raise error
     log.debug("The work on a candidate has failed", exc_info=error)
     return " ".join(f"{type(error).__name__}: {error}".split())[:200]
 

@@ -8,7 +8,7 @@ from spinmbh._types import Floats
 from spinmbh.fitting.correction import ANY_ERROR
 from spinmbh.fitting.error_sizes import shared_sizes
 from spinmbh.fitting.levenberg_marquardt import STEPS, Optimiser
-from spinmbh.fitting.modes import distinct_but_for_copies
+from spinmbh.fitting.modes import best_images, distinct_but_for_copies
 from spinmbh.model.constants import DAY
 from spinmbh.model.source import Source, penalty_of, size_of
 from spinmbh.parallel.journal import Record
@@ -165,7 +165,8 @@ def _other_peaks(work: FollowUp) -> Record:
     heterodyne, margin, best = work.heterodyne, work.margin, work.best
     whole, optimiser = work.whole, Optimiser(heterodyne.coordinates)
     own = heterodyne.released(whole, heterodyne.states_of(best)[0])
-    states = np.vstack([own, whole.adopt(work.modes)])
+    images = best_images(optimiser, whole, own[0])
+    states = np.vstack([own, whole.adopt(work.modes), images])
     states, log_l = optimiser.climb(whole, states, STEPS, 0.01, reach=margin)
     log_l[0] = log_l.max()
     modes = distinct_but_for_copies(

@@ -13,7 +13,7 @@ from spinmbh.search.fit.sources import Sources
 from spinmbh.search.glitches.finding import FAINTEST, Glitch
 from spinmbh.search.scans.scanner import Scanner
 from spinmbh.search.scans.trigger import Trigger
-from spinmbh.search.select import error_explains, is_lost_in_failure
+from spinmbh.search.select import error_explains, is_lost_beside, is_lost_in_failure
 from spinmbh.search.settings import Settings
 
 #: Two sources that merge within this time of each other may share the loud part of a track.
@@ -57,6 +57,10 @@ class Misfits:
             louder = [known for known in self._near(fit.track) if known.snr > fit.snr]
             others = [known for known in sources.found if known is not fit]
             if is_lost_in_failure(sources.residual, others, fit.trigger):
+                sources.drop(fit)
+            elif is_lost_beside(others, fit):
+                for known in louder:
+                    known.reopen()
                 sources.drop(fit)
             elif known := self._explaining(louder, sources.residual.signal(fit.source), gain, True):
                 sources.drop(fit)

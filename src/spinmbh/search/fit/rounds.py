@@ -25,7 +25,6 @@ from spinmbh.search.fit.sources import Sources
 from spinmbh.search.glitches.finding import Glitch, kick_beside
 from spinmbh.search.glitches.or_merger import glitch_behind
 from spinmbh.search.glitches.removal import GlitchRemover
-from spinmbh.search.scans.mergers import CLOSEST
 from spinmbh.search.scans.scanner import Proposal, Scanner
 from spinmbh.search.scans.trigger import Trigger
 from spinmbh.search.settings import AUTO, Settings
@@ -160,14 +159,6 @@ class Rounds:
             if at_merger(own.track, theirs.track.end):
                 own.suggest(theirs)
 
-    def _stands_alone(self, fit: Trigger) -> bool:
-        """Whether a new fit is no part of a known source."""
-        residual, found = self._residual, self.found
-        if not select.may_be_added(residual, found, fit):
-            return False
-        is_merger = fit.track.end < residual.whitener.end
-        return not (is_merger and any(abs(c.track.end - fit.track.end) < CLOSEST for c in found))
-
     def _candidate(
         self, trigger: Trigger, duplicate: Candidate | None, by_trigger: float = 0.0
     ) -> Candidate:
@@ -201,9 +192,12 @@ class Rounds:
         for candidate in sorted(results, key=lambda c: -results[c][-1]["log_l"]):
             *colonies, merged = results[candidate]
             progress = None
+            rival = candidate.duplicate if candidate.duplicate in self.found else None
             with blaming(candidate):
                 progress = self._judge(candidate, merged)
                 candidate.enter(colonies, merged)
+            if rival and rival.source and rival not in self.found and candidate not in self.found:
+                self.sources.subtract(rival, rival.source, None)  # its better fit was no source
             if progress:
                 self.say(progress)
         self._attend_to_glitches([candidate for candidate in active if candidate in self.found])
@@ -258,7 +252,7 @@ class Rounds:
             candidate.forget_duplicate()
         if gain > 0 and is_new:
             fit = Trigger(self._family.track_of(residual.whitener, source), signal.norm() ** 2)
-            if self.full or not self._stands_alone(fit):
+            if self.full or not select.may_be_added(residual, self.found, fit):
                 return None
             occam = (candidate.occam_penalty + self._least(candidate) ** 2) / 2
             if self.misfits.explain_fit(fit.track, signal, gain - occam):

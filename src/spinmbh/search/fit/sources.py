@@ -21,7 +21,7 @@ class Sources:
     def subtract(self, candidate: Candidate, source: Source, signal: Whitened | None) -> None:
         """Subtract a candidate's new solution in the place of its last, if it has one."""
         residual, w = self.residual, self.residual.whitener
-        residual.exchange(candidate.source, source, signal)
+        residual.exchange(candidate.source if candidate in self.found else None, source, signal)
         track = candidate.family.track_of(w, source)
         candidate.take_solution(source, track, residual.signal(source).norm(), track.end > w.end)
         if candidate not in self.found:

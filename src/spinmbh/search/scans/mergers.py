@@ -14,11 +14,8 @@ from spinmbh.parallel.runner import Runner
 from spinmbh.search.glitches.shapes import HALF_WIDTH
 from spinmbh.search.scans import bank_scan, gap_scan
 from spinmbh.search.scans.sieve import Sieve
-from spinmbh.search.scans.trigger import LOUD, Trigger
+from spinmbh.search.scans.trigger import CLOSEST, LOUD, Trigger
 
-#: Seconds. What merges closer than this to a source is taken for its residual. A
-#: typical merger's last cycles, where a wrong mode leaves most, last that long.
-CLOSEST = 1800.0
 #: A merger gathers nearly all its SNR within this time, so only that long can it set off triggers.
 INSPIRAL = 60 * DAY
 #: The least score of a binary that merges inside a gap. No background is measured there, so it lies
@@ -124,21 +121,18 @@ class MergerScan:
         return not repeats
 
     def uncover(self, sources: list[Trigger]) -> None:
-        """Look close beside these sources, whose fits get no more rounds.
+        """Look once more beneath these sources, whose fits get no more rounds.
 
-        A heavy merger's trigger has blanked hours, in which another binary may merge.
+        Their triggers have blanked minutes or hours, in which another binary may merge.
         """
         for track, _ in sources:
             if any(abs(track.end - end) < CLOSEST for end in self._uncovered):
                 continue
             self._uncovered.append(track.end)
-            own = [(begin, end) for begin, end in self._blanked if begin < track.end < end]
-            if any(max(track.end - begin, end - track.end) > CLOSEST for begin, end in own):
-                self._blanked = [times for times in self._blanked if times not in own]
-                self._blanked.append((track.end - CLOSEST, track.end + CLOSEST))
-                self._tried = [t for t in self._tried if abs(t.end - track.end) > CLOSEST]
-                apart = np.abs(self._all_spans - track.end).min(axis=1)
-                self._scores[apart < 2 * self._bank.length] = np.inf
+            self._blanked = [(a, b) for a, b in self._blanked if not a < track.end < b]
+            self._tried = [t for t in self._tried if abs(t.end - track.end) > CLOSEST]
+            apart = np.abs(self._all_spans - track.end).min(axis=1)
+            self._scores[apart < 2 * self._bank.length] = np.inf
 
 
 def _comes_back(track: AnyTrack, tried: AnyTrack) -> bool:

@@ -11,6 +11,9 @@ from spinmbh._types import Floats
 #: A trigger is loud from this squared SNR up. That is five times what noise reaches, and such a
 #: source begins to bias the noise's estimate.
 LOUD = 200.0
+#: Seconds. A typical merger's last cycles last this long. That is where a misfit leaves most, and
+#: where two sources pull hardest at each other's fits.
+CLOSEST = 1800.0
 
 
 class Trigger(NamedTuple):

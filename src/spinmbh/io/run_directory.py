@@ -7,6 +7,7 @@ import hashlib
 import itertools
 import json
 import logging
+import os
 import re
 import secrets
 from collections.abc import Iterator, Mapping
@@ -25,7 +26,7 @@ from spinmbh.io.files import PathLike, naming, read_text
 from spinmbh.io.json_text import check_version, parse_json
 from spinmbh.io.store.catalog import read_catalog
 from spinmbh.io.store.checkpoints import FORMAT_VERSION, Checkpoints, set_aside
-from spinmbh.io.store.data_files import DataFiles, checksum
+from spinmbh.io.store.data_files import DataFiles, checksum, is_same
 from spinmbh.io.store.settings import without_false_alarm_rate, without_waveform
 from spinmbh.search.result import SearchResult
 
@@ -51,16 +52,26 @@ class Job:
     finished: bool
 
 
-@contextmanager
-def open_run(path: PathLike, *, create: bool = True) -> Iterator[RunDirectory]:
-    """Yield a writable run directory, locked until the block ends or the process dies."""
+def _folder_at(path: PathLike, must_exist: bool) -> Path:
     if not str(path):
         raise InputError("the directory's name is empty")
     folder = Path(path)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{path}: is a file, not a directory")
-    if not create and not folder.exists():
+    if must_exist and not folder.exists():
         raise InputError(f"{path}: no such directory")
+    return folder
+
+
+def read_run(path: PathLike) -> RunDirectory:
+    """Return a run directory that will only be read. It takes no lock, so it may be read-only."""
+    return RunDirectory(_folder_at(path, must_exist=True))
+
+
+@contextmanager
+def open_run(path: PathLike, *, create: bool = True) -> Iterator[RunDirectory]:
+    """Yield a writable run directory, locked until the block ends or the process dies."""
+    folder = _folder_at(path, must_exist=not create)
     lock = filelock.FileLock(folder / ".lock", timeout=0, fallback_to_soft=False)
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
@@ -139,7 +150,8 @@ class RunDirectory:
 
     def remember(self, files: DataFiles, data_checksum: str) -> None:
         """Note where the searched data are, for `data`."""
-        _write_json(self.path / _RUN, {"data": asdict(files.absolute()), "digest": data_checksum})
+        values = {"data": asdict(files.absolute()), "digest": data_checksum}
+        _write_json(self.path / _RUN, {**values, "home": os.path.abspath(self.path)})
 
     def result(self) -> SearchResult:
         """Return what the finished search found."""
@@ -147,30 +159,41 @@ class RunDirectory:
             raise InputError(f"{self.path}: holds no finished search; run spinmbh search first")
         return read_catalog(self.catalog).result
 
-    @contextmanager
-    def _searched(self) -> Iterator[tuple[DataFiles, str]]:
+    def _searched(self) -> tuple[list[DataFiles], str]:
+        """Where the data may be, the likeliest first, and their checksum."""
         with naming(self.path / _RUN):
-            stored = parse_json(read_text(self.path / _RUN))
+            stored, here = parse_json(read_text(self.path / _RUN)), os.path.abspath(self.path)
             try:
                 check_version(stored["format_version"], FORMAT_VERSION)
-                yield DataFiles(**stored["data"]), stored["digest"]
-            except (KeyError, TypeError):
+                files, digest = DataFiles(**stored["data"]).absolute(), stored["digest"]
+                # A run from before 0.10 does not say where it was: about its data, or beside them.
+                beside = os.path.dirname(files.paths[0])
+                homes = [stored["home"]] if "home" in stored else [beside, f"{beside}/run"]
+                places = [files, *(files.moved(home, here) for home in homes)]
+            except (KeyError, TypeError, IndexError, ValueError):
                 raise InputError("is damaged; repeat the search's command to mend it") from None
+        found = [place for place in places if all(map(os.path.exists, place.all_paths))]
+        return [p for i, p in enumerate(found) if p not in found[:i]] or [files], digest
 
     def check_is_no_input(self, path: Path) -> None:
         """Refuse to write over the searched data, or over the run's own results."""
-        with self._searched() as (files, _):
-            own = [*map(Path, files.paths), self.catalog, self.report, self.posterior]
+        own = [Path(name) for files in self._searched()[0] for name in files.all_paths]
+        own += [self.catalog, self.report, self.posterior]
         if path.exists() and any(other.exists() and path.samefile(other) for other in own):
             raise InputError(f"{path}: belongs to the search; choose another name")
 
     def data(self) -> TDIData:
-        """Read the searched data again. Data that have changed since are refused."""
-        with self._searched() as (files, searched):
-            data = files.read()
-        if checksum(data) != searched:
-            raise InputError(f"{data.name}: has changed since the search in {self.path}")
-        return data
+        """Read the searched data again, where they were or where they have moved with the run.
+
+        Data that have changed since are refused.
+        """
+        places, searched = self._searched()
+        for files in places:
+            with naming(self.path / _RUN):
+                data = files.read()
+            if is_same(searched, checksum(data)):
+                return data
+        raise InputError(f"{data.name}: has changed since the search in {self.path}")
 
     def remove_temporary_files(self) -> None:
         """Delete what a killed run was writing."""
@@ -251,6 +274,8 @@ def _change(stored: Mapping[str, Any], wanted: Mapping[str, Any], seed: int | No
     """Name what a stored job does not share with a wanted one, apart from the release."""
     old = {**stored["inputs"], "spinmbh": None, "seed": stored["seed"]}
     new = {**wanted, "spinmbh": None, "seed": stored["seed"] if seed is None else seed}
+    if isinstance(data := new.get("data"), str) and is_same(old.get("data"), data):
+        old["data"] = data
     if isinstance(settings := old.get("settings"), dict) and "waveform_error" not in settings:
         new["settings"] = {
             k: v for k, v in new.get("settings", {}).items() if k != "waveform_error"

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from numbers import Real
-from typing import Any, cast, overload
+from typing import Any, Literal, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from spinmbh._types import Floats
+from spinmbh.data.preparation import checked_band
 from spinmbh.data.tdi import TDIData
+from spinmbh.data.tone import Tone
 from spinmbh.errors import InputError, check_kind
 from spinmbh.families.base import family_named
 from spinmbh.families.mldc.wide_band import WideBandLikelihood
@@ -23,6 +26,13 @@ from spinmbh.likelihood.exact import ExactLikelihood
 from spinmbh.likelihood.waveform_error import SIZES
 from spinmbh.model.source import MLDC, Source
 from spinmbh.model.waveform import name_of
+from spinmbh.search.replay import without_sources
+from spinmbh.search.result import SearchResult
+from spinmbh.search.settings import CHOICES, Settings
+from spinmbh.search.weighing import as_weighed
+from spinmbh.spelling import spelled
+
+_NOISES = (*CHOICES["noise"], "fixed")
 
 
 class Likelihood:
@@ -36,12 +46,16 @@ class Likelihood:
     Parameters
     ----------
     data
-        What `spinmbh.read` returns. It must know its instrument, whose noise is used.
+        What `spinmbh.read` returns. It must know its instrument.
     waveform
         Any that `Settings` takes but "auto". "mldc" has the long-wavelength response. The others
         have the full one, which is slow; `near` gives a fast likelihood.
     band
         The lowest and highest frequency in Hz. By default it follows the waveform.
+    noise
+        "model" weighs the data as a search does: by the instrument's spectrum if that fits, and
+        otherwise by the one that they show. "estimate" always measures it. "fixed" keeps the
+        instrument's whatever the data hold, and takes no time.
     workers
         Threads over a batch of templates.
 
@@ -57,18 +71,60 @@ class Likelihood:
         *,
         waveform: str | Waveform = MLDC,
         band: Sequence[float] | None = None,
+        noise: Literal["model", "estimate", "fixed"] = "model",
         workers: int = 1,
     ) -> None:
         check_kind(data, TDIData, "Likelihood needs the TDIData that read returns")
-        if not isinstance(workers, int | np.integer) or workers < 1:
-            raise InputError(f"workers must be a whole number from 1 up, not {workers!r}")
-        self._workers = int(workers)
+        self._workers = _checked_workers(workers)
         self._family = family = family_named(name_of(waveform))
         band = family.band if band is None else band
+        if (how := spelled(noise, _NOISES)) not in _NOISES:
+            raise InputError(f"noise must be {' or '.join(_NOISES)}, not {noise!r:.40}")
+        swing, tones = None, tuple[Tone, ...]()
+        if how != "fixed":
+            settings = Settings(band=checked_band(band), noise=how)
+            instrument, swing, tones = as_weighed(data, family, settings, self._workers)
+            data = replace(data, instrument=instrument)
         with _thread_pools().limit(limits=self._workers):
-            self._whole, warnings = family.whole_likelihood(data, band, self._workers)
+            self._whole, warnings = family.whole_likelihood(data, band, self._workers, swing, tones)
         for line in warnings:
             logging.getLogger("spinmbh").warning("%s: %s", data.name, line)
+
+    @classmethod
+    def of_search(
+        cls, data: TDIData, result: SearchResult, source: int | None = None, *, workers: int = 1
+    ) -> Likelihood:
+        """Return the very likelihood of a finished search, with its glitches removed.
+
+        It has that search's waveform, band and noise, and the full response.
+
+        Parameters
+        ----------
+        data, result
+            The data, and what `spinmbh.search` found in them.
+        source
+            An index into `result.sources`. All other sources are then subtracted, so that this
+            one's ln L is its `quality`, unless it has a correction. By default all are left in.
+        workers
+            Threads over a batch of templates.
+        """
+        check_kind(data, TDIData, "Likelihood needs the TDIData that read returns")
+        check_kind(result, SearchResult, "of_search needs the result of a search")
+        sources, likelihood = result.sources, cls.__new__(cls)
+        if source is not None:
+            if not (isinstance(source, int | np.integer) and 0 <= source < len(sources)):
+                raise InputError(f"source must be the index of one of {len(sources)} source(s)")
+            sources = [sources[source]]
+        likelihood._workers = workers = _checked_workers(workers)
+        likelihood._family = family_named(result.settings.for_sources(sources).waveform)
+        with _thread_pools().limit(limits=workers):
+            residual = without_sources(data, result)
+            residual.carry_lines()
+            for each in sources:
+                residual.exchange(each, None)
+        name = likelihood._family.name
+        likelihood._whole = ExactLikelihood(residual.whitener, residual.series, name, workers)
+        return likelihood
 
     def _one(self, source: Sources) -> Source:
         if isinstance(source, Mapping):
@@ -79,7 +135,7 @@ class Likelihood:
 
     def _of_the_paper(self, what: str) -> WideBandLikelihood:
         if not isinstance(self._whole, WideBandLikelihood):
-            raise InputError(f"{what} needs the waveform {MLDC}, not {self._family.name}")
+            raise InputError(f"{what} needs Likelihood(data, waveform={MLDC!r})")
         return self._whole
 
     @overload
@@ -119,8 +175,8 @@ class Likelihood:
         return NearLikelihood(fast, float(offset), source.waveform)
 
     def snr(self, sources: Sources) -> Any:
-        """Return √⟨h,h⟩, which is 0 where there is no signal."""
-        return evaluated(lambda s: np.sqrt(self._whole.products(s)[1]), sources, self._family.name)
+        """Return √⟨h,h⟩ against the noise's mean spectrum; 0 where there is no signal."""
+        return evaluated(self._whole.snr, sources, self._family.name)
 
     def f_statistic(self, sources: Sources, *, cut: float | None = None) -> Any:
         """Return ln L at the best distance and phase, or with a merger, distance and polarisation.
@@ -157,6 +213,12 @@ class Likelihood:
             if isinstance(self._whole, WideBandLikelihood):
                 return self._whole.fisher(self._one(source))
             return self._family.fisher(self._whole.whitener, self._one(source))
+
+
+def _checked_workers(workers: int) -> int:
+    if not isinstance(workers, int | np.integer) or workers < 1:
+        raise InputError(f"workers must be a whole number from 1 up, not {workers!r}")
+    return int(workers)
 
 
 @cache
