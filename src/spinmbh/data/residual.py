@@ -36,6 +36,18 @@ _BELOW_EDGE = 4.0
 _BLOCK = 100_000
 
 
+def excess(whitener: Whitener, series: Whitened, time: float, reach: float) -> float:
+    """Return the squared SNR within some seconds of a time, beyond what noise could give."""
+    total = 0.0
+    for index, band in enumerate(whitener.bands):
+        part = band.samples_between(time - reach, time + reach)
+        samples = series.samples(index, part.start, min(part.stop, band.n))
+        filled = 1 if band is whitener else min(2 * band.dt * np.ptp(band.band), 1)
+        noise = _LOUDEST_NOISE * filled * samples.size + _BY_CHANCE
+        total += max(float(np.vdot(samples, samples)) - noise, 0.0)
+    return total
+
+
 class Residual:
     """Data from which sources are subtracted by the full response.
 
@@ -216,15 +228,8 @@ class Residual:
         return TDIData({"A": a, "E": e}, w.dt, w.t0 + part.start * w.dt, w.instrument)
 
     def excess(self, time: float, reach: float) -> float:
-        """Return the squared SNR within some seconds of a time, beyond what noise could give."""
-        w, total = self.whitener, 0.0
-        for index, band in enumerate(w.bands):
-            part = band.samples_between(time - reach, time + reach)
-            samples = self.series.samples(index, part.start, min(part.stop, band.n))
-            filled = 1 if band is w else min(2 * band.dt * np.ptp(band.band), 1)
-            noise = _LOUDEST_NOISE * filled * samples.size + _BY_CHANCE
-            total += max(float(np.vdot(samples, samples)) - noise, 0.0)
-        return total
+        """Return the residual's `excess`."""
+        return excess(self.whitener, self.series, time, reach)
 
     def log_l_of(self, source: Source) -> float:
         """Return what a subtracted source has added to ln L."""

@@ -26,6 +26,7 @@ from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
 from spinmbh.fitting.first_chains import OneSource
 from spinmbh.fitting.heterodyne import Heterodyne, StagedLikelihood
+from spinmbh.fitting.levenberg_marquardt import Optimiser
 from spinmbh.fitting.refinement import Solution
 from spinmbh.fitting.tactics import Tactics
 from spinmbh.likelihood import fisher
@@ -87,6 +88,9 @@ class Family(ExactModel):
     def is_portable(self) -> bool:
         """Whether another process knows the family by its name."""
         return is_installed(self)
+
+    def check(self) -> None:
+        """Refuse to be searched for, if that cannot work."""
 
     def suits(self, instrument: Instrument) -> bool:
         """Whether an instrument's data are known to be simulated with it, as a rule."""
@@ -185,11 +189,18 @@ class Proxy(ABC):
     colonies, patience
         A round's colonies and the peaks of theirs that the slow model climbs, and the idle rounds
         that end its fit.
+    may_mislead
+        Whether the slow model has signals that it cannot follow, and which must be `explored`.
     """
 
     family: Family
     colonies: int
     patience: int
+    may_mislead: bool
+
+    @abstractmethod
+    def like(self, source: Source) -> Source:
+        """Return the fast source with a slow one's numbers, which merges at the same time."""
 
     @abstractmethod
     def fit_to(
@@ -206,6 +217,10 @@ class Proxy(ABC):
     @abstractmethod
     def as_slow(self, likelihood: Any, row: Floats) -> Floats:
         """Return a fast state, moved by what the two models' zeros of time and phase differ."""
+
+    @abstractmethod
+    def explored(self, whole: Any, optimiser: Optimiser, known: Floats, seed: list[int]) -> Floats:
+        """Return the peaks of one generation of the slow model's own search, the best first."""
 
     @abstractmethod
     def corrected(

@@ -57,7 +57,10 @@ _BEYOND = DAY
 
 
 class Strain(Protocol):
-    """One source's polarisations at the barycentre: all that the response needs of a model."""
+    """One source's polarisations at the barycentre: all that the response needs of a model.
+
+    One that outlasts a ringdown gives the further seconds as `lingers`.
+    """
 
     #: Rows u, v and n: the axes of the polarisations, and the direction to the source.
     axes: Floats
@@ -138,7 +141,7 @@ def _pieces(
         return _Piece(rise, fall, index, first, size, samples, top == np.inf)
 
     merger = edge(arrival + _MERGER * strain.mass)
-    last = _Edge(arrival + _END * strain.mass, strain.mass)
+    last = _Edge(arrival + _END * strain.mass + getattr(strain, "lingers", 0.0), strain.mass)
     step = min(_MERGER_STEP * strain.mass, float(np.clip(fastest.dt / 2, *_LONGEST_MERGER_STEP)))
     pieces = [piece(merger, last, step, np.inf)]
     edges, beyond = [merger], end + _RINGING * slowest.dt

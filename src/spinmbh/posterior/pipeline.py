@@ -83,22 +83,40 @@ def sample(
             return []
         runner.say(f"Sampling {len(detections)} source{'s' * (len(detections) > 1)}")
         steps = samplings_of(data, result, prior or result.settings.prior)
-        surveys = runner.run([Task("peaks", each.survey, ()) for each in steps])
-        starts = runner.each(
-            lambda i: steps[i].start(surveys[i], np.random.default_rng([seed, _START, i])),
-            range(len(steps)),
+        posteriors = _sampled(runner, dict(enumerate(steps)), result, int(samples), seed)
+        if slow := {i: each.without_proxy() for i, each in enumerate(steps) if i not in posteriors}:
+            names = ", ".join(f"source {i} by {each.walked.name}" for i, each in slow.items())
+            runner.say(f"Sampling {names} itself, which is slow: its proxy differs too much")
+            posteriors |= _sampled(runner, slow, result, int(samples), seed)
+        return [_with_derived(posteriors[i], result, cosmology) for i in range(len(steps))]
+
+
+def _sampled(
+    runner: Runner, steps: dict[int, Sampling], result: SearchResult, samples: int, seed: int
+) -> dict[int, Posterior]:
+    """The posteriors of some sources by their index, but for any whose reweighting collapses."""
+    surveys = runner.run([Task("peaks", each.survey, ()) for each in steps.values()])
+    starts = runner.each(
+        lambda own: steps[own[0]].start(own[1], np.random.default_rng([seed, _START, own[0]])),
+        zip(steps, surveys, strict=True),
+    )
+    begun = dict(zip(steps, starts, strict=True))
+    schedules = {i: Schedule(start, samples) for i, start in begun.items()}
+    _run(runner, begun, schedules, seed, all(each.walked.is_portable for each in steps.values()))
+    runner.say("Checking the samples against the full response")
+    tasks = [
+        Task(
+            "finish",
+            each.finish,
+            (begun[i].density, schedules[i].estimates, samples, [seed, _FINISH, i]),
         )
-        schedules = [Schedule(start, int(samples)) for start in starts]
-        _run(runner, starts, schedules, seed)
-        runner.say("Checking the samples against the full response")
-        tasks = [
-            Task("finish", each.finish, (start.density, schedule.estimates, [seed, _FINISH, i]))
-            for i, (each, start, schedule) in enumerate(zip(steps, starts, schedules, strict=True))
-        ]
-        finished = runner.run(tasks)
-        waveforms = [source.waveform for source in result.sources]
-        posteriors = map(posterior_of, starts, schedules, finished, waveforms)
-        return [_with_derived(each, result, cosmology) for each in posteriors]
+        for i, each in steps.items()
+    ]
+    return {
+        i: posterior_of(begun[i], schedules[i], finished, result.sources[i].waveform)
+        for i, finished in zip(steps, runner.run(tasks), strict=True)
+        if "collapsed" not in finished
+    }
 
 
 def _with_derived(posterior: Posterior, result: SearchResult, cosmology: str) -> Posterior:
@@ -139,15 +157,21 @@ def _check(data: object, result: object, prior: object, samples: object) -> None
         )
 
 
-def _run(runner: Runner, starts: list[Start], schedules: list[Schedule], seed: int) -> None:
+def _run(
+    runner: Runner,
+    starts: dict[int, Start],
+    schedules: dict[int, Schedule],
+    seed: int,
+    portable: bool,
+) -> None:
     """Take every unfinished schedule through one block at a time."""
-    densities = [runner.share(start.density) for start in starts]
-    while active := [i for i, schedule in enumerate(schedules) if not schedule.finished]:
+    densities = {i: runner.share(s.density) if portable else s.density for i, s in starts.items()}
+    while active := [i for i, schedule in schedules.items() if not schedule.finished]:
         tasks = [
             (densities[i], *schedules[i].next, [seed, _WALK, i, schedules[i].blocks])
             for i in active
         ]
-        records = runner.records("block", walk, tasks, portable=True)
+        records = runner.records("block", walk, tasks, portable)
         latest = runner.each(
             lambda pair: schedules[pair[0]].advance(pair[1]), zip(active, records, strict=True)
         )

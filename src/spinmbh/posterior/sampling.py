@@ -2,7 +2,8 @@
 
 A slow model's proxy is sampled in its place, on the slow model's residual plus the proxy's own fit
 to the slow signal. The samples are then shifted by the two fits' difference, and reweighted
-unless the waveform's error is allowed for.
+unless the waveform's error is allowed for. If too few survive that, the slow model itself is
+sampled.
 """
 
 from dataclasses import replace
@@ -14,7 +15,6 @@ from scipy.special import logsumexp
 from spinmbh._types import Complexes, Floats, Integers
 from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.residual import Residual
-from spinmbh.errors import InputError
 from spinmbh.families.base import family_named
 from spinmbh.families.conventions import as_modelled
 from spinmbh.fitting.density import Density
@@ -31,16 +31,28 @@ from spinmbh.search.result import Detection
 
 #: The samples' templates are made in this many batches, which bounds their memory.
 _BATCHES = 64
+#: Reweighted samples must be worth this share of those that are asked for.
+_FEWEST_SURVIVORS = 0.5
 _OF_MASSES = ("ChirpMass", "SymmetricMassRatio")
 
 
 class Sampling:
     """One source, in a residual that has every source subtracted."""
 
-    def __init__(self, residual: Residual, prior: Prior, detection: Detection) -> None:
+    def __init__(
+        self, residual: Residual, prior: Prior, detection: Detection, by_proxy: bool = True
+    ) -> None:
+        self._detection = detection
         self._residual, self._prior, self._best = residual, prior, detection.best
         self._family = family = family_named(self._best.source.waveform)
         self._modes = [family.at_default_reference(mode.source) for mode in detection.modes]
+        self._proxy = family.proxy if by_proxy else None
+        #: The family whose templates the chains use.
+        self.walked = family.finder if by_proxy else family
+
+    def without_proxy(self) -> "Sampling":
+        """Return the same, with chains on the source's own model."""
+        return Sampling(self._residual, self._prior, self._detection, by_proxy=False)
 
     @cached_property
     def _excerpt(self) -> Excerpt:
@@ -51,19 +63,19 @@ class Sampling:
     def sampled(self) -> OneSource:
         """The source as the chains see it."""
         excerpt, source, w = self._excerpt, self._modes[0], self._excerpt.whitener
-        if (proxy := self._family.proxy) and source.correction:
+        if (proxy := self._proxy) and source.correction:
             source = proxy.carrier_of(source)
             excerpt = Excerpt(w, excerpt.series, source, excerpt.signal(source))
         elif proxy:
             fit = proxy.fit_to(w, self._prior, source, excerpt.signal(source))
             source, excerpt = fit.source, Excerpt(w, excerpt.series, fit.source, fit.signal)
-        return self._family.finder.one_source(excerpt, self._prior, source, self._best.snr)
+        return self.walked.one_source(excerpt, self._prior, source, self._best.snr)
 
     @cached_property
     def _reported(self) -> OneSource:
         """The source by its own model, with states that are read as the chains' are."""
         own, w = self.sampled, self._excerpt.whitener
-        if not (proxy := self._family.proxy):
+        if not (proxy := self._proxy):
             return own
         heterodyne = proxy.slow_heterodyne(w, self._prior, own.heterodyne.track, own.snr)
         return replace(own, excerpt=self._excerpt, heterodyne=heterodyne)
@@ -71,27 +83,34 @@ class Sampling:
     def survey(self) -> Record:
         """Return the peaks and the references; see `OneSource.survey`."""
         own, modes = self.sampled, self._modes
-        if (proxy := self._family.proxy) and (fit := own.excerpt.restored):
+        if (proxy := self._proxy) and (fit := own.excerpt.restored):
             modes = proxy.as_fast(modes, self._reported.heterodyne, fit, own.heterodyne)
         return own.survey(modes)
 
     def start(self, survey: Record, rng: np.random.Generator) -> Start:
         """Return where the chains begin."""
-        return self.sampled.start(survey, self._prior, self._family.walkers, rng)
+        return self.sampled.start(survey, self._prior, self.walked.walkers, rng)
 
-    def finish(self, density: Density, estimates: Estimates, seed: list[int]) -> Record:
-        """Return the record that `posterior_of` takes."""
+    def finish(
+        self, density: Density, estimates: Estimates, wanted: int, seed: list[int]
+    ) -> Record:
+        """Return the record that `posterior_of` takes, or "collapsed" if the reweighting has."""
         rng, own, coordinates = np.random.default_rng(seed), self.sampled, density.coordinates
         points = np.concatenate(estimates.chain[estimates.kept])
         labels, record = estimates.labels[estimates.kept].ravel(), dict[str, Floats]()
         chosen: Integers = rng.permutation(len(points))
-        waveform = self._family.finder.name
-        if self._family.proxy and not own.error_size:
+        waveform = self.walked.name
+        if self._proxy and not own.error_size:
             own, waveform = self._reported, self._family.name
             sampled, points = density(points), self._shifted(points, density)
             density = replace(density, references=own.references(own.reference(self._modes[0])))
             reported = np.concatenate([density(part) for part in np.array_split(points, _BATCHES)])
-            chosen, record = _resampled(reported - sampled, labels, estimates.mode_errors.size, rng)
+            log_weights = reported - sampled
+            if _surviving(log_weights) * estimates.effective_size < _FEWEST_SURVIVORS * min(
+                wanted, estimates.effective_size
+            ):
+                return {"collapsed": np.array(True)}
+            chosen, record = _resampled(log_weights, labels, estimates.mode_errors.size, rng)
         points = coordinates.turn.at_random(points[chosen], rng)
         allowed, states, _ = coordinates.placed(points)
         batches = (part for part in np.array_split(states, _BATCHES) if len(part))
@@ -142,17 +161,22 @@ class Sampling:
         return shifted
 
 
+def _surviving(log_weights: Floats) -> float:
+    """The share of their number that weighted samples are worth."""
+    if not np.isfinite(log_weights).any():
+        return 0.0
+    return float(np.exp(2 * logsumexp(log_weights) - logsumexp(2 * log_weights)) / log_weights.size)
+
+
 def _resampled(
     log_weights: Floats, labels: Integers, modes: int, rng: np.random.Generator
 ) -> tuple[Integers, dict[str, Floats]]:
     """Draws by weight, with each mode's gain in ln evidence and the share that they are worth."""
-    if not np.isfinite(log_weights).any():
-        raise InputError("no sample survives the reweighting, since all leave the prior")
     weights = np.exp(log_weights - logsumexp(log_weights))
     counts = np.bincount(labels, minlength=modes)
     shares = np.bincount(labels, weights * weights.size, modes) / np.maximum(counts, 1)
     gains = (
         np.log(np.where(counts, shares, 1) + 1e-300) + logsumexp(log_weights) - np.log(weights.size)
     )
-    record = {"log_gains": gains, "surviving": np.array(1 / (weights.size * weights @ weights))}
+    record = {"log_gains": gains, "surviving": np.array(_surviving(log_weights))}
     return rng.choice(weights.size, weights.size, p=weights), record

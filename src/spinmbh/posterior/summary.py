@@ -17,8 +17,6 @@ CHECKED, _NOTABLE, _TOO_LARGE = 24, 0.3, 1.0
 #: The chains have met the edge of the fast templates' range if this share of them is beyond this
 #: offset.
 _AT_EDGE, _EDGE = 0.01, 0.9
-#: Reweighted samples are too few if they are worth less than this share of those asked for.
-_FEWEST_SURVIVORS = 0.1
 
 
 def posterior_of(start: Start, schedule: Schedule, finished: Record, waveform: str) -> Posterior:
@@ -45,12 +43,10 @@ def posterior_of(start: Start, schedule: Schedule, finished: Record, waveform: s
         of_modes, size = of_modes + finished["log_gains"], size * float(finished["surviving"])
         error = np.hypot(error, np.sqrt((1 - finished["surviving"]) / max(size, 1)))
         if size < schedule.samples:
-            is_fault = size < _FEWEST_SURVIVORS * schedule.samples
-            worth = f"the reweighting to {waveform}: they are worth {size:,.0f}"
-            if is_fault:
-                faults.append(f"too few samples survive {worth}")
-            else:
-                notes.append(f"fewer samples than asked for survive {worth}")
+            notes.append(
+                f"fewer samples than asked for survive the reweighting to {waveform}: they are "
+                f"worth {size:,.0f}"
+            )
     notes += at_limits(finished["parameters"], start.density.coordinates.prior)
     total, order = float(logsumexp(of_modes)), np.argsort(-of_modes, kind="stable")
     return Posterior(

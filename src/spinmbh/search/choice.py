@@ -8,6 +8,7 @@ precessing ones, and need no choice.
 from dataclasses import replace
 
 from spinmbh.families.base import Family
+from spinmbh.search.fit import slow_model
 from spinmbh.search.loop import Job, Search
 from spinmbh.search.race import DECISIVE, is_convincing, loudest_of, race, shows_harmonics
 from spinmbh.search.result import SearchResult
@@ -23,6 +24,7 @@ def search_with_best_waveform(job: Job) -> SearchResult:
     # The family that suits the instrument goes first, and another only if that leaves doubt.
     first, *others = sorted(settings.families, key=lambda family: not family.suits(instrument))
     if settings.waveform != AUTO:
+        slow_model.check(first, job.runner)
         return Search(job, first).finish()
     if not others:
         return _finished(job, Search(job, first), f"it is the {settings.preset}'s")

@@ -50,7 +50,7 @@ def with_time_left(
     for index in ahead:
         source = detections[index].best.source
         family = family_named(source.waveform).finder
-        excerpt = residual.excerpt(family.track_of(w, source), source)
+        excerpt = residual.excerpt(family_named(source.waveform).track_of(w, source), source)
         arguments = excerpt, prior, family.name, detections[index], [seed, _STREAM, index]
         is_portable = excerpt.is_small and family_named(source.waveform).is_portable
         tasks[index] = guarded(Task("warning", _merger_times, arguments, is_portable))
@@ -70,8 +70,9 @@ def _merger_times(
     excerpt: Excerpt, prior: Prior, waveform: str, detection: Detection, seed: list[int]
 ) -> Record:
     family, best = family_named(waveform), detection.best
-    modes = [replace(mode.source, waveform=waveform) for mode in detection.modes]
-    if (proxy := family_named(best.source.waveform).proxy) and best.source.correction:
+    proxy = family_named(best.source.waveform).proxy
+    modes = [proxy.like(mode.source) if proxy else mode.source for mode in detection.modes]
+    if proxy and best.source.correction:
         modes[0] = proxy.carrier_of(best.source)
     own = family.one_source(excerpt, prior, modes[0], best.snr)
     survey = own.survey(modes, steps=0 if best.source.waveform == waveform else 15)

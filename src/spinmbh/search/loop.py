@@ -66,6 +66,7 @@ class Search:
         self._noise_waits = False
         #: The pre-merger sources at the last scan for those; None before the first.
         self._scanned_beside: list[Candidate] | None = None
+        self._slow_has_tried: list[Candidate] = []
         if like is None:
             band, each = self.settings.band, job.runner.each
             self.residual = Residual(job.data, band, (), family.is_wide, each)
@@ -152,6 +153,13 @@ class Search:
 
     def _loud_triggers(self) -> list[Trigger]:
         rounds, scanner = self.rounds, self._scanner
+        if (proxy := self._reported.proxy) and proxy.may_mislead:
+            # What the proxy leaves would pass for glitches and sources. The slow model goes first.
+            ill = [c for c in rounds.found if c.is_ill_fitted and c not in self._slow_has_tried]
+            if any(candidate.is_moving for candidate in ill):
+                return []
+            self._slow_has_tried += ill
+            self._fit_slow_model(ill, if_better=True)
         scanner.mergers.uncover(rounds.closed)
         return rounds.proposed(lambda: scanner.loud(rounds.known, rounds.moving))
 
@@ -189,7 +197,7 @@ class Search:
             self._loop()
         if self._reported.proxy:  # the slow model's fits are too dear to spend on noise
             rounds.keep_only(lambda c: self._rate(c.significance(residual)) is not None)
-            self._fit_slow_model()
+            self._fit_slow_model([c for c in rounds.found if c.family is self.family])
         if rounds.glitches.times:
             mergers = [(c.track.end, c.track.merger_span) for c in rounds.found]
             rounds.glitches.remove(faint_kicks(residual, self._runner, mergers))
@@ -236,14 +244,14 @@ class Search:
             self.residual, self.settings, self._runner, self._instrument, self._about_noise
         )
 
-    def _fit_slow_model(self) -> None:
-        """Let a model with a proxy take over the sources."""
+    def _fit_slow_model(self, found: list[Candidate], if_better: bool = False) -> None:
+        """Let a model with a proxy take over some sources."""
         slow, rounds = self._reported, self.rounds
-        if not (new := [candidate for candidate in rounds.found if not candidate.failure]):
+        if not (new := [candidate for candidate in found if not candidate.failure]):
             return
         self._runner.say(f"Fitting {slow.name} to {len(new)} source{'s' * (len(new) > 1)}")
         slow_model.take_over(
-            slow.name, rounds.sources, self.settings, self._runner, self._job.seed, new
+            slow.name, rounds.sources, self.settings, self._runner, self._job.seed, new, if_better
         )
         rounds.measure_residuals()
 

@@ -31,7 +31,7 @@ def disagreement(frequency: float, ratio: float) -> str:
 
 
 def remove_tones(residual: Residual, runner: Runner) -> bool:
-    """Subtract the loudest steady tones and fit the known ones again. Return whether any are new."""
+    """Subtract the loudest steady tones, and refit the known ones. Return whether any are new."""
     w, known, tones = residual.whitener, len(residual.tones), list(residual.tones)
     for count in range(_MOST_TONE_FITS):
         spectra = runner.each(partial(BandSpectrum, w, residual.series), range(len(w.bands)))

@@ -14,8 +14,10 @@ from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
 from spinmbh.families.base import Proxy, family_named
+from spinmbh.families.named import probe
+from spinmbh.families.named.exploration import next_generation
 from spinmbh.families.named.heterodyned import NamedLikelihood, NamedReduction
-from spinmbh.families.named.strain import NamedStrain, proxy_name
+from spinmbh.families.named.strain import NamedStrain, as_proxy, has_sidebands, proxy_name
 from spinmbh.families.phenomt import state
 from spinmbh.families.phenomt.family import PhenomFamily
 from spinmbh.families.phenomt.heterodyne import PhenomHeterodyne, track_of
@@ -23,14 +25,13 @@ from spinmbh.families.phenomt.track import PhenomTrack
 from spinmbh.fitting.heterodyne import Heterodyne
 from spinmbh.fitting.levenberg_marquardt import Optimiser
 from spinmbh.fitting.refinement import Solution, refined
-from spinmbh.likelihood.fast import best_amplitudes
 from spinmbh.model.prior import Prior
 from spinmbh.model.source import Source, size_of
 
 if TYPE_CHECKING:
     from spinmbh.families.named.waveform import Waveform
 
-#: In units of the mass: models differ by up to this much in their time of coalescence. The step is
+#: In units of the mass: the proxy's best fit merges within this much of a model. The step is
 #: a quarter of a cycle of the ringdown.
 _LAGS = np.arange(-70.0, 71.0, 2.0)
 #: An orbit is tried at this many phases, which is six for each cycle of the (4,4) harmonic.
@@ -51,7 +52,7 @@ def _carried(source: Source, carrier: Source) -> Source:
 class NamedFamily(PhenomFamily):
     """Its coordinates and its symmetries are those of its proxy."""
 
-    fast_error = 1e-4
+    fast_error, walkers = 1e-4, 64
     proxy: PhenomProxy
 
     def __init__(self, waveform: Waveform) -> None:
@@ -64,7 +65,13 @@ class NamedFamily(PhenomFamily):
     def about_source(
         self, whitener: Whitener, prior: Prior, source: Source, snr: float, loose: bool = False
     ) -> Heterodyne:
-        return self.proxy.slow_heterodyne(whitener, prior, track_of(whitener, source), snr)
+        return self.proxy.slow_heterodyne(whitener, prior, self.track_of(whitener, source), snr)
+
+    def track_of(self, whitener: Whitener, source: Source) -> PhenomTrack:
+        return track_of(whitener, as_proxy(self.waveform, source))
+
+    def check(self) -> None:
+        probe.check(self.waveform)
 
     def fisher(self, whitener: Whitener, source: Source, nodes: object = None) -> Floats:
         return super().fisher(whitener, replace(source, reference_frequency=None), nodes)
@@ -77,6 +84,7 @@ class PhenomProxy(Proxy):
         self._waveform, self.family = waveform, family_named(proxy_name(waveform))
         # Two models' precession differs so much that the one's peaks guide the other's poorly.
         self.colonies, self.patience = (6, 2) if waveform.precessing else (3, 1)
+        self.may_mislead = has_sidebands(waveform)
 
     def slow_heterodyne(
         self, whitener: Whitener, prior: Prior, track: PhenomTrack, snr: float
@@ -84,12 +92,16 @@ class PhenomProxy(Proxy):
         model, reduction = state.MODELS[self.family.name], partial(NamedReduction, self._waveform)
         return PhenomHeterodyne(whitener, model, prior, track, snr, False, reduction)
 
+    def like(self, source: Source) -> Source:
+        return as_proxy(self._waveform, source)
+
     def fit_to(
         self, whitener: Whitener, prior: Prior, source: Source, signal: Whitened
     ) -> Solution:
         fast, snr = self.family, signal.norm()
-        named = self.slow_heterodyne(whitener, prior, track_of(whitener, source), snr)
-        heterodyne = fast.about_source(whitener, prior, replace(source, waveform=fast.name), snr)
+        like = self.like(source)
+        named = self.slow_heterodyne(whitener, prior, track_of(whitener, like), snr)
+        heterodyne = fast.about_source(whitener, prior, like, snr)
         staged, optimiser = heterodyne.staged(signal, None), Optimiser(heterodyne.coordinates)
         states = np.tile(named.states_of(source)[0], (_PHASES, _LAGS.size, 1))
         states[..., state.PHASE] += 2 * np.pi / _PHASES * np.arange(_PHASES)[:, None]
@@ -108,16 +120,13 @@ class PhenomProxy(Proxy):
         count = _PHASES if likelihood.waveform.higher_harmonics else _PHASES // 4
         states = np.tile(row, (count, 1))
         states[:, state.PHASE] += 2 * np.pi / _PHASES * np.arange(count)
-        both, lags = likelihood.quadratures(states), _LAGS * row[state.MASS]
-        products = np.einsum(
-            "nqfc,fc->nqf", both.conj(), likelihood.summary.view(complex).reshape(-1, 2)
-        )
-        matches = (products @ np.exp(2j * np.pi * np.outer(likelihood.frequencies, lags))).real
-        grams = np.einsum("nqfc,nrfc->nqr", both.conj(), both).real.reshape(-1, 4)[:, [0, 1, 3]]
-        rows = np.column_stack([matches.mT.reshape(-1, 2), np.repeat(grams, lags.size, axis=0)])
-        phase, lag = divmod(int(best_amplitudes(rows).log_l.argmax()), lags.size)
-        states[phase, state.ARRIVAL] += lags[lag]
-        return states[phase]
+        states, log_l = likelihood.at_best_times(states, _LAGS * row[state.MASS])
+        return states[log_l.argmax()]
+
+    def explored(
+        self, whole: NamedLikelihood, optimiser: Optimiser, known: Floats, seed: list[int]
+    ) -> Floats:
+        return next_generation(whole, optimiser, known, np.random.default_rng(seed))
 
     def corrected(
         self, excerpt: Excerpt, slow: Heterodyne, fast: Heterodyne, fit: Source, best: Source

@@ -20,15 +20,21 @@ import scipy.fft
 from spinmbh._types import Booleans, Complexes, Floats
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
-from spinmbh.errors import InputError
+from spinmbh.errors import InputError, MissingModelError
 from spinmbh.families.named.octaves import NewtonianChirp, Octave, octaves_of
-from spinmbh.families.named.strain import phase_lead, spectra
+from spinmbh.families.named.strain import (
+    SIDEBANDS,
+    has_sidebands,
+    merger_delays,
+    phase_lead,
+    spectra,
+)
 from spinmbh.families.phenomt import state
 from spinmbh.families.phenomt.reduction import Detail, s_at, time_at
 from spinmbh.families.phenomt.state import Model
 from spinmbh.families.phenomt.tones import rough_about, spacecraft_at, tone_rows
 from spinmbh.families.phenomt.track import PhenomTrack
-from spinmbh.likelihood.fast import FastLikelihood
+from spinmbh.likelihood.fast import FastLikelihood, best_amplitudes
 from spinmbh.model.filters import smooth_step
 from spinmbh.model.source import DEFAULT_REFERENCE, Source
 from spinmbh.model.vectors import sky_axes
@@ -104,6 +110,8 @@ class NamedLikelihood(FastLikelihood):
     def _spectra(self, row: Floats) -> Complexes:
         try:
             return spectra(self.waveform, self.octaves, row, DEFAULT_REFERENCE)[:, self.kept]
+        except MissingModelError:
+            raise
         except InputError:  # a step has left the model's range
             return np.zeros((2, self.frequencies.size), complex)
 
@@ -139,6 +147,7 @@ class NamedLikelihood(FastLikelihood):
     def states_of(self, parameters: Floats) -> tuple[Floats, Complexes]:
         standard, amplitudes = state.from_parameters(parameters)
         standard[:, state.PHASE] -= phase_lead(self.waveform, standard)
+        standard[:, state.ARRIVAL] += merger_delays(self.waveform, standard, DEFAULT_REFERENCE)
         states, factors = self.model.adopt(standard)
         return states, amplitudes * factors
 
@@ -147,6 +156,7 @@ class NamedLikelihood(FastLikelihood):
     ) -> Floats:
         """Undo `states_of`; see `state.to_parameters`."""
         standard, factors = self._named(states)
+        standard[:, state.ARRIVAL] -= merger_delays(self.waveform, standard, DEFAULT_REFERENCE)
         return state.to_parameters(standard, amplitudes * factors, turned)
 
     def source_of(self, row: Floats) -> Source:
@@ -174,12 +184,39 @@ class NamedLikelihood(FastLikelihood):
         is_over = (self.times[ends - 1] < time - self.model.origin) & (ends < ends[-1])
         if not (count := int(is_over.sum())):
             return self
-        first = ends[count - 1]
+        part = self._with_bins(np.arange(self.frequencies.size) >= ends[count - 1])
+        return replace(part, octaves=self.octaves[count:], kept=self.kept[sizes[count - 1] :])
+
+    def above(self, frequency: float) -> NamedLikelihood:
+        """Return the part of the likelihood from a frequency up."""
+        return self._with_bins(self.frequencies >= frequency)
+
+    def _with_bins(self, chosen: Booleans) -> NamedLikelihood:
+        kept = self.kept.copy()
+        kept[self.kept] = chosen
         names = ("frequencies", "times", "starts", "centres", "spacecraft", "tones")
+        parts = {name: getattr(self, name)[chosen] for name in names}
         return replace(
-            self, octaves=self.octaves[count:], kept=self.kept[sizes[count - 1] :],
-            summary=self.summary[4 * first :], **{n: getattr(self, n)[first:] for n in names},
-        )  # fmt: skip
+            self, kept=kept, summary=self.summary.reshape(-1, 4)[chosen].ravel(), **parts
+        )
+
+    def frequency_with(self, share: float) -> float:
+        """Return that above which the data have a share of their power beyond the noise's."""
+        falling = np.argsort(-self.frequencies)
+        power = np.sum(self.summary.reshape(-1, 4) ** 2 - 1, axis=1)[falling]
+        gathered = np.maximum.accumulate(np.cumsum(power))
+        return float(self.frequencies[falling][np.argmax(gathered >= share * gathered[-1])])
+
+    def at_best_times(self, states: Floats, lags: Floats) -> tuple[Floats, Floats]:
+        """Return each state later by the best of some seconds, and its F-statistic there."""
+        both, data = self.quadratures(states), self.summary.view(complex).reshape(-1, 2)
+        products = np.einsum("nqfc,fc->nqf", both.conj(), data)
+        matches = (products @ np.exp(2j * np.pi * np.outer(self.frequencies, lags))).real
+        grams = np.einsum("nqfc,nrfc->nqr", both.conj(), both).real.reshape(-1, 4)[:, [0, 1, 3]]
+        rows = np.column_stack([matches.mT.reshape(-1, 2), np.repeat(grams, lags.size, axis=0)])
+        log_l, moved = best_amplitudes(rows).log_l.reshape(len(states), -1), states.copy()
+        moved[:, state.ARRIVAL] += lags[log_l.argmax(axis=1)]
+        return moved, log_l.max(axis=1)
 
 
 class NamedReduction:
@@ -197,7 +234,10 @@ class NamedReduction:
         top_harmonic = _TOP_HARMONIC[detail.reach == np.inf] if waveform.higher_harmonics else 2
         chirp = NewtonianChirp(track.mass, track.eta)
         highest = max(min(w.bands[-1].top, detail.top), 2 * lowest)
-        octaves = map(self._on_samples, octaves_of(chirp, lowest, highest, top_harmonic, _RINGING))
+        spread = SIDEBANDS * track.mass * track.asymmetry**2 * has_sidebands(waveform)
+        octaves = map(
+            self._on_samples, octaves_of(chirp, lowest, highest, top_harmonic, _RINGING, spread)
+        )
 
         knots = track.times_between(w.t0 - chirp.left(lowest / 2), track.arrival, 400)
         rising = np.maximum.accumulate(track.frequency(knots))

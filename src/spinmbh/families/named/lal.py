@@ -1,50 +1,26 @@
-"""The frequency-domain approximants of LALSimulation, which the extra [lal] installs."""
+"""The approximants of LALSimulation, which the extra [lal] installs."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache, partial
-from importlib.util import find_spec
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from spinmbh._types import Complexes, Floats
-from spinmbh.errors import InputError
+from spinmbh.errors import InputError, MissingModelError
+from spinmbh.families.named.lal_in_time import InTime
+from spinmbh.families.named.lal_library import USUAL_MASS, failure, is_installed, libraries
 from spinmbh.families.named.waveform import Waveform
 from spinmbh.families.phenomt import state
 from spinmbh.model.source import Source, as_parameters, heavier_first
+from spinmbh.spelling import spelled
 
-#: In solar masses. Some models hold frequencies in Hz that suit only a ground-based detector's
-#: binaries, so every binary is made at this total mass and scaled.
-_USUAL_MASS = 50.0
-
-
-def is_installed() -> bool:
-    """Whether the extra is there."""
-    return find_spec("lalsimulation") is not None
+#: Its spectra integrate the spins from their lowest frequency, which takes seconds for a day of
+#: inspiral and fails for months.
+_BETTER_IN_TIME = ("IMRPhenomXPNR",)
 
 
-@cache
-def _imported() -> tuple[Any, Any]:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Wswiglal-redir-stdio")
-        import lal
-        import lalsimulation
-    return lal, lalsimulation
-
-
-@contextmanager
-def libraries() -> Iterator[tuple[Any, Any]]:
-    """Yield lal and lalsimulation, which print nothing meanwhile."""
-    lal, lalsimulation = _imported()
-    level = lal.GetDebugLevel()
-    lal.ClobberDebugLevel(0)
-    try:
-        yield lal, lalsimulation
-    finally:
-        lal.ClobberDebugLevel(level)
+class _TimeSeries(Waveform):
+    peaks_at_zero = True
 
 
 def polarizations(
@@ -52,7 +28,7 @@ def polarizations(
     distance: float, inclination: float, phase: float, reference_frequency: float,
 ) -> tuple[Complexes, Complexes]:  # fmt: skip
     """Return an approximant's h₊ and h× at rising frequencies."""
-    scale = (mass1 + mass2) / _USUAL_MASS
+    scale = (mass1 + mass2) / USUAL_MASS
     with libraries() as (lal, simulation):
         sequence = lal.CreateREAL8Sequence(frequencies.size)
         sequence.data = frequencies * scale
@@ -63,30 +39,51 @@ def polarizations(
                 getattr(simulation, name), sequence,
             )  # fmt: skip
         except RuntimeError as error:
-            raise InputError(
-                f"LALSimulation cannot make {name} for masses of {mass1:.3g} and {mass2:.3g} at "
-                f"chosen frequencies ({error})"
-            ) from None
+            raise failure(name, mass1 / mass2, error) from None
     return plus.data.data, cross.data.data
 
 
 def approximant(name: str) -> Waveform | None:
-    """Return LALSimulation's model of this name, if it has one."""
+    """Return LALSimulation's model of this name, in any letter case, if it has one."""
     if not is_installed():
         return None
     with libraries() as (_, simulation):
-        number = getattr(simulation, name, None)
+        number = getattr(simulation, name := spelled(name, dir(simulation)), None)
         try:
             if simulation.SimInspiralGetStringFromApproximant(number) != name:
                 return None
+            support = simulation.SimInspiralGetSpinSupportFromApproximant(number)
         except (RuntimeError, TypeError, OverflowError):
             return None
-        if not simulation.SimInspiralImplementedFDApproximants(number):
-            raise InputError(f"{name} has no frequency-domain form, which spinmbh needs of LAL")
-        support = simulation.SimInspiralGetSpinSupportFromApproximant(number)
+        has_spectra = simulation.SimInspiralImplementedFDApproximants(number)
+        has_series = simulation.SimInspiralImplementedTDApproximants(number)
         precessing = support == simulation.SIM_INSPIRAL_PRECESSINGSPIN
-    function = partial(polarizations, name)
+        takes_spins_at_start = precessing and has_series and not has_spectra and (
+            simulation.SimInspiralGetSpinFreqFromApproximant(number)
+            == simulation.SIM_INSPIRAL_SPINS_FLOW
+        )  # fmt: skip
+    if not has_series or (has_spectra and name not in _BETTER_IN_TIME):
+        try:
+            return _from_spectra(name, precessing)
+        except InputError as error:
+            if isinstance(error, MissingModelError):
+                raise
+            if not has_series:
+                raise InputError(
+                    f"LALSimulation makes {name} neither at chosen frequencies nor as a time series"
+                ) from None
+    model = InTime(name, "", bool(takes_spins_at_start), 0.5 if has_spectra else 1.0)
     # Half an orbit changes nothing of the dominant harmonic, and reverses the odd ones.
+    now, later = (model.series((0.6, *[0.0] * 6, 1.0, phase, 0.008))[1] for phase in (0.0, np.pi))
+    has_harmonics = bool(np.abs(now - later).max() > 1e-3 * np.abs(now).max())
+    model = replace(model, proxy=f"IMRPhenomT{'P' * precessing}{'HM' * has_harmonics}")
+    return _TimeSeries(
+        name, model, domain="time", precessing=precessing, higher_harmonics=has_harmonics
+    )
+
+
+def _from_spectra(name: str, precessing: bool) -> Waveform:
+    function = partial(polarizations, name)
     now, later = (
         function(
             np.array([2e-3, 4e-3]), mass1=8e5, mass2=2e5, spin1=np.zeros(3), spin2=np.zeros(3),

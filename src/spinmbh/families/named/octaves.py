@@ -79,19 +79,24 @@ class Octave:
 
 
 def octaves_of(
-    chirp: NewtonianChirp, lowest: float, highest: float, top_harmonic: float, ringing: float
+    chirp: NewtonianChirp,
+    lowest: float,
+    highest: float,
+    top_harmonic: float,
+    ringing: float,
+    spread: float = 0.0,
 ) -> list[Octave]:
     """Return octaves that cover a range of frequencies.
 
     The harmonic m = `top_harmonic` is the first to reach each frequency. Each series holds a margin
-    of `ringing` cycles at either end, for what its cross-fades spread.
+    of `ringing` cycles at either end, for what its cross-fades spread, and `spread` seconds more.
     """
     highest = min(highest, HIGHEST / chirp.mass)
     count = max(int(np.log2(min(_LAST_EDGE / chirp.mass, highest / 2) / lowest)), 0)
     edges = [*(lowest * 2.0 ** np.arange(count + 1)).tolist(), highest]
     octaves = []
     for low, high in pairwise(edges):
-        margin = ringing / low
+        margin = ringing / low + spread
         lead = _BEYOND_NEWTON * chirp.left(_CROSS_FADE * low * 2 / top_harmonic) + margin
         octaves.append(Octave(low, high, high == highest, -lead, lead + margin))
     return octaves

@@ -38,7 +38,9 @@ def at_default_reference(model: StrainModel, proxy: str, source: Source) -> Sour
     """Return a source of a model, which has the effects of the IMRPhenomT model `proxy`."""
     start = _carried(replace(source.plain, waveform=proxy))
     t, weights = _heard(start)
-    wanted = weights * model.strain_of(source.plain).polarizations(t)
+    strain = model.strain_of(source.plain)
+    t = t + (strain.coalescence_time - source.coalescence_time)
+    wanted = weights * strain.polarizations(t)
     fits = []
     for turn in _TURNS if model.precessing else _TURNS[:1]:
         fits.append(_closest(model, _precessed(start, turn), t, weights, wanted))

@@ -37,7 +37,7 @@ class Misfits:
         if known := self._explaining(restrained, signal, (glitch.score - FAINTEST) / 2):
             self._allow_any_error([known])
             return True
-        if failed := [known for known in beside if known.has_failed and known.allowance.size]:
+        if failed := [known for known in beside if known.has_failed and self._may_err(known)]:
             self._scanner.avoid(Trigger(failed[0].track, glitch.score))
         return bool(failed)
 
@@ -72,6 +72,10 @@ class Misfits:
         if left := [c for c in self._sources.found if c.is_restrained and c.leaves_residual]:
             self._allow_any_error(left)
         return bool(left)
+
+    def _may_err(self, known: Candidate) -> bool:
+        """A slow model is corrected only at the very end."""
+        return bool(known.allowance.size or known.family.proxy)
 
     def _near(self, track: AnyTrack) -> list[Candidate]:
         return [c for c in self._sources.found if abs(c.track.end - track.end) < _OVERLAPPING]

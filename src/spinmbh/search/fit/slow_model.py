@@ -11,9 +11,11 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.data.excerpt import Excerpt
+from spinmbh.data.residual import excess
+from spinmbh.errors import InputError, MissingModelError
 from spinmbh.families.base import Family, Proxy, family_named
 from spinmbh.fitting.levenberg_marquardt import STEPS, Optimiser
-from spinmbh.fitting.modes import distinct_modes
+from spinmbh.fitting.modes import best_images, distinct_modes
 from spinmbh.fitting.refinement import Solution, refined
 from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
@@ -24,17 +26,40 @@ from spinmbh.search.fit.failures import failure_in, guarded
 from spinmbh.search.fit.records import signal_in
 from spinmbh.search.fit.sources import Sources
 from spinmbh.search.fit.work import FollowUp, colony_of
+from spinmbh.search.select import gain
 from spinmbh.search.settings import Settings
 
 #: A slow model's templates are slow, so its fit ends after this many rounds, settled or not.
 _MOST_ROUNDS = 6
+#: A fit that leaves this share of its squared SNR is far off: published models differ by less.
+#: The slow model then searches by itself, for so many generations at most, or until so many in a
+#: row have been idle.
+_FAR_OFF, _MOST_GENERATIONS, _PATIENCE = 0.03, 30, 8
+
+
+def check(family: Family, runner: Runner) -> None:
+    """Refuse a model that cannot work, here or on a worker, before any time is spent."""
+    family.check()
+    if family.proxy and family.is_portable:
+        try:
+            runner.run([Task("check", _checked, (family.name,), portable=True, kept=False)])
+        except MissingModelError as error:
+            raise InputError(f"a worker lacks {family.name}: {error}") from None
+
+
+def _checked(name: str) -> None:
+    family_named(name).check()
 
 
 def take_over(
     name: str, sources: Sources, settings: Settings, runner: Runner, seed: int,
-    found: list[Candidate],
+    found: list[Candidate], if_better: bool = False,
 ) -> None:  # fmt: skip
-    """Subtract each source by the slow model instead. One on which that fails stays as it is."""
+    """Subtract each source by the slow model instead.
+
+    One that lies outside the model's range stays as it is. If all do, the model is refused.
+    With `if_better`, so does one that the proxy's corrected fit explains better.
+    """
     family, residual, tasks = family_named(name), sources.residual, []
     for candidate in found:
         work = candidate.follow_up(residual, settings)
@@ -42,13 +67,19 @@ def take_over(
         tasks.append(
             guarded(Task("named", _fit, arguments, family.is_portable and work.is_portable))
         )
-    for candidate, record in zip(found, runner.run(tasks), strict=True):
+    records = runner.run(tasks)
+    if not if_better and all(map(failure_in, records)) and len(found) == len(sources.found):
+        raise InputError(f"{name} could be fitted to no source ({failure_in(*records)})")
+    for candidate, record in zip(found, records, strict=True):
         if failure := failure_in(record):
-            candidate.fail(failure)
+            if not if_better:
+                candidate.fail(failure)
             continue
         source = Source.from_array(record["parameters"], name)
-        candidate.pass_to(family, record)
-        sources.subtract(candidate, source, signal_in(record, residual, source))
+        signal = signal_in(record, residual, source)
+        if not if_better or gain(residual, candidate.source, source, signal) > 0:
+            candidate.pass_to(family, record)
+            sources.subtract(candidate, source, signal)
 
 
 def _fit(work: FollowUp, name: str, seed: list[int]) -> Record:
@@ -59,7 +90,10 @@ def _fit(work: FollowUp, name: str, seed: list[int]) -> Record:
     fit = _SlowFit(work, family, proxy)
     fit.climb(work.modes[: proxy.colonies])
     fast_fit, idle = work.source.plain, 0
-    for count in range(_MOST_ROUNDS):
+    has_explored = proxy.may_mislead and fit.left > _FAR_OFF * fit.best.snr**2
+    if has_explored and fit.explore(seed):
+        idle = proxy.patience
+    for count in range(0 if has_explored else _MOST_ROUNDS):
         before = fit.best.log_l
         fast_fit, peaks = _proposed(work, fit.best, fast_fit, proxy, [*seed, count])
         fit.climb(peaks)
@@ -110,15 +144,43 @@ class _SlowFit:
         assert self._best is not None
         return self._best
 
+    @property
+    def left(self) -> float:
+        """The squared SNR that the best solution leaves about its merger, beyond the noise's."""
+        excerpt, w = self._work.excerpt, self._work.excerpt.whitener
+        track = self._family.track_of(w, self.best.source)
+        return excess(w, excerpt.data() - self.best.signal, track.end, track.merger_span)
+
+    def explore(self, seed: list[int]) -> bool:
+        """Search with the slow model's own templates. Return whether that has come to rest."""
+        work, family, peaks, idle = self._work, self._family, list[Floats](), 0
+        for count in range(_MOST_GENERATIONS):
+            w, best = work.excerpt.whitener, self.best
+            heterodyne = family.about_source(w, work.settings.prior, best.source, work.snr)
+            whole = heterodyne.whole(work.excerpt.data() - best.signal, best.source)
+            optimiser = Optimiser(heterodyne.coordinates)
+            known = whole.adopt(np.vstack([self.modes, *peaks]))
+            states = self._proxy.explored(whole, optimiser, known, [*seed, _MOST_ROUNDS + count])
+            images = best_images(optimiser, whole, states[0])[-2:]
+            peaks.append(whole.exported(states))
+            self.templates += optimiser.templates
+            self.climb(whole.exported(np.vstack([states[:2], images])))
+            idle = idle + 1 if self.best.log_l < best.log_l + CLOSE else 0
+            if idle >= (_PATIENCE if self.left else _PATIENCE // 2):
+                return True
+        return False
+
     def climb(self, peaks: Floats) -> None:
-        """Climb from some of the proxy's peaks, and keep what they lead to."""
+        """Climb from some peaks, of the proxy or its own, and keep what they lead to."""
         work, best, settings = self._work, self._best, self._work.settings
         if not len(peaks):
             return
         family = self._family
         about, data = best.source if best else work.source, work.excerpt.data()
         assert about is not None
-        heterodyne = family.about_source(work.excerpt.whitener, settings.prior, about, work.snr)
+        w = work.excerpt.whitener
+        track = family_named(about.waveform).track_of(w, about)
+        heterodyne = self._proxy.slow_heterodyne(w, settings.prior, track, work.snr)
         staged = (
             heterodyne.staged(data - best.signal, about) if best else heterodyne.staged(data, None)
         )
