@@ -31,7 +31,7 @@ def data_of(source, noise=True):
 
 @cache
 def likelihood_of(source, noise=True):
-    return Likelihood(data_of(source, noise))
+    return Likelihood(data_of(source, noise), noise="fixed")
 
 
 def population(n, seed=0, days=(1, 30)):

@@ -135,7 +135,8 @@ class Likelihood:
 
     def _of_the_paper(self, what: str) -> WideBandLikelihood:
         if not isinstance(self._whole, WideBandLikelihood):
-            raise InputError(f"{what} needs Likelihood(data, waveform={MLDC!r})")
+            other = "a search's likelihood" if self._family.name == MLDC else self._family.name
+            raise InputError(f"{what} needs the waveform {MLDC} in Likelihood(data), not {other}")
         return self._whole
 
     @overload

@@ -28,6 +28,24 @@ def parcels(client):
     return client.run(lambda dask_worker: sum(n.startswith("spinmbh") for n in dask_worker.plugins))
 
 
+def test_a_worker_without_lal_is_refused_before_the_search(client):
+    def installed(answer):
+        from spinmbh.families.named import lal
+
+        lal.is_installed = lambda: answer
+
+    data, settings = (
+        spinmbh.simulate([], n=1440, dt=60.0),
+        spinmbh.Settings(waveform="IMRPhenomXAS"),
+    )
+    client.run(installed, False)
+    try:
+        with DaskExecutor(client) as executor, pytest.raises(InputError, match="a worker lacks"):
+            spinmbh.search(data, settings=settings, workers=executor)
+    finally:
+        client.run(installed, True)
+
+
 def test_each_worker_holds_one_copy_of_what_is_shared(client):
     def whereabouts(array, scale):
         time.sleep(0.02)

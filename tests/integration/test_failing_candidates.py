@@ -51,12 +51,25 @@ def test_a_candidate_whose_first_fit_fails_is_named_and_left_out(data, monkeypat
     assert spinmbh.search(data, settings=SETTINGS, rng=1, journal=journal) == result
 
 
+def test_a_passing_lack_of_memory_is_not_kept_as_a_steps_result(data, monkeypatch):
+    def failing(work):
+        raise MemoryError
+
+    journal = {}
+    with monkeypatch.context() as patch:
+        patch.setattr(gauss_newton, "_other_peaks", failing)
+        with pytest.raises(MemoryError):
+            spinmbh.search(data, settings=SETTINGS, rng=1, journal=journal)
+    resumed = spinmbh.search(data, settings=SETTINGS, rng=1, journal=journal)
+    assert (days_of(resumed), resumed.warnings) == ([2, 5], ())
+
+
 def test_a_source_whose_modes_fail_is_stored_and_reported(data, monkeypatch, tmp_path, capsys):
     other_peaks = gauss_newton._other_peaks
 
     def failing(work):
         if work.source.coalescence_time > 3 * DAY:
-            raise MemoryError
+            raise ZeroDivisionError
         return other_peaks(work)
 
     monkeypatch.setattr(gauss_newton, "_other_peaks", failing)
@@ -71,4 +84,4 @@ def test_a_source_whose_modes_fail_is_stored_and_reported(data, monkeypatch, tmp
     assert set(cursed.best.errors.values()) == {np.inf}
     assert "its best solution until then is kept" in capsys.readouterr().out
     assert "budget" not in " ".join(result.warnings)
-    assert "internal error (MemoryError" in (tmp_path / "report.html").read_text("utf-8")
+    assert "internal error (ZeroDivisionError" in (tmp_path / "report.html").read_text("utf-8")

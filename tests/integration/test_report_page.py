@@ -117,6 +117,7 @@ def test_chromium_shows_every_picture_at_every_width(full, tmp_path):
 def test_the_printed_settings_give_back_the_settings(monkeypatch):
     prior = spinmbh.Prior(mass1=(2e6, 3e6), coalescence_time=(1e5, 1234567.891))
     settings = Settings(prior, band=(2e-5, 4e-3), effort=1 / 3, noise="estimate")
+    settings = settings.for_sources([])
     monkeypatch.setattr(spinmbh, "search", lambda data, **options: options)
     names = {"spinmbh": spinmbh, "data": "data"}
     exec(script(replace(result_of(), settings=settings)), names)

@@ -10,8 +10,14 @@ import pytest
 
 import spinmbh
 from spinmbh.cli import main
-from spinmbh.io import read_catalog, read_key, read_posteriors, write_catalog, write_posteriors
-from spinmbh.io.store import run_directory
+from spinmbh.io import (
+    read_catalog,
+    read_key,
+    read_posteriors,
+    run_directory,
+    write_catalog,
+    write_posteriors,
+)
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 STORED = FIXTURES / "release-0.7.2"

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 from astropy import coordinates, cosmology, units
 from io_files import refusal, write_hdf5
-from mergers import EQUAL_ARMS, PRECESSING
+from mergers import EQUAL_ARMS, PRECESSING, population
+from numpy.lib.recfunctions import append_fields
 from results import EARLY, detection, result_of
 
 from spinmbh import Prior, Source
@@ -107,6 +108,34 @@ def test_an_ldc_truth_has_the_strain_of_the_ldcs_own_package(tmp_path, release, 
         plus, cross = np.array(theirs["strain"])
         ours = strain.polarizations(np.array(theirs["times"]))
         assert np.abs(ours - (plus - 1j * cross)).max() < 1e-3 * np.abs(ours).max()
+
+
+@pytest.mark.parametrize("where", ["sky/mbhb/cat", "sky/mbhb", "field"])
+def test_an_ldc_truth_has_the_approximant_that_its_file_names(tmp_path, where):
+    table, attributes = ldc_table(LDC), {where: {"approximant": "IMRPhenomHM"}}
+    if where == "field":
+        names = np.array([b"IMRPhenomHM"] * len(table))
+        table, attributes = append_fields(table, "Approximant", names, usemask=False), {}
+    key = read_key(write_hdf5(tmp_path / "hm.h5", {"sky/mbhb/cat": table}, attributes))
+    assert {(e.source.waveform, e.is_phase_known) for e in key} == {("IMRPhenomHM", False)}
+
+
+@pytest.mark.parametrize("name", ["IMRPhenomT", "IMRPhenomD"])
+def test_lal_takes_the_export_of_a_model_with_aligned_spins(name):
+    from bilby.gw.conversion import bilby_to_lalsimulation_spins
+
+    rows = np.array([source.to_array() for source in population(20)])
+    p = derived(rows, name, "Planck18")
+    whole = derived(rows, "IMRPhenomTP", "Planck18")
+    assert np.isin([p["tilt_1"], p["tilt_2"]], (0, np.pi)).all()
+    assert p["chi_eff"] == pytest.approx(whole["chi_eff"])
+    names = "theta_jn phi_jl tilt_1 tilt_2 phi_12 a_1 a_2 mass_1 mass_2 reference_frequency phase"
+    for i in range(len(rows)):
+        iota, x1, y1, z1, x2, y2, _ = bilby_to_lalsimulation_spins(
+            *(p[n][i] for n in names.split())
+        )
+        assert (x1, y1, x2, y2, p["spin_1x"][i], p["spin_2y"][i]) == (0,) * 6
+        assert (iota, z1) == pytest.approx((whole["iota"][i], whole["spin_1z"][i]))
 
 
 def mojito_file(path, source, **changes):

@@ -14,6 +14,8 @@ from spinmbh.parallel.runner import Runner
 from spinmbh.search import catalogue
 from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.fit.gauss_newton import GaussNewtonMethod
+from spinmbh.search.fit.records import recorded
+from spinmbh.search.fit.rounds import Rounds
 from spinmbh.search.fit.sources import Sources
 from spinmbh.search.glitches.removal import GlitchRemover
 
@@ -92,3 +94,27 @@ def test_the_joint_fit_untangles_two_mergers_an_hour_apart():
         method.fit_jointly(sources, GlitchRemover(residual, runner))
     assert residual.series.norm() < 1.5
     np.testing.assert_allclose([c.snr for c in sources.found], [300, 200], rtol=0.005)
+
+
+def test_a_source_stays_if_its_better_fit_proves_to_be_no_source(monkeypatch):
+    true = at_snr(ALIGNED, 100)
+    known, residual = (
+        replace(true, distance=1.2 * true.distance),
+        Residual(simulated(true), SETTINGS.band, wide=True),
+    )
+    merged = {
+        **recorded(true), "log_l": 5e3, "new_mode": False, "confirmations": 0, "occam_penalty": 0.0,
+        "templates": 0, "modes": np.zeros((1, 13)),
+    }  # fmt: skip
+    with Runner.open(1) as runner:
+        method = GaussNewtonMethod(residual, SETTINGS, runner, 0)
+        rounds = Rounds(residual, FAMILY, None, SETTINGS, runner, method)
+        track = FAMILY.track_of(residual.whitener, true)
+        first, better = (Candidate(FAMILY, method, i, track, 100.0) for i in range(2))
+        rounds.sources.subtract(first, known, None)
+        better.duplicate, before = first, residual.series.base.copy()
+        monkeypatch.setattr(method, "round", lambda limits: {better: [merged]})
+        monkeypatch.setattr(rounds.misfits, "explain_fit", lambda *_: True)
+        rounds._round([better])
+    assert rounds.found == [first]
+    assert residual.series.base == pytest.approx(before, abs=1e-4)

@@ -33,7 +33,7 @@ from spinmbh.io import (
     read_orbit,
     write_data,
 )
-from spinmbh.io.store.data_files import checksum
+from spinmbh.io.store.data_files import checksum, is_same
 from spinmbh.model.noise import TabulatedNoise
 from spinmbh.model.orbit import TabulatedOrbit
 
@@ -159,7 +159,20 @@ def test_mojitos_own_noise_estimates_get_the_galaxy_added(path, basis):
     np.testing.assert_allclose(read(path).instrument.psd(f), psd + scird.confusion(f), rtol=1e-3)
     np.testing.assert_allclose(read(path, galaxy=False).instrument.psd(f), psd, rtol=1e-9)
     assert read(path, instrument="scird").instrument.noise == SCIRD.noise
-    assert checksum(read(path)) == before  # so that an earlier release's run still finds its data
+    assert not is_same(before, checksum(read(path)))
+    assert is_same(before.partition("+")[0], checksum(read(path)))  # as earlier releases stored it
+
+
+def test_the_noise_of_mojitos_bricks_is_summed(tmp_path):
+    orbit = {f"orbits/sc_position_{i + 1}": equatorial_metres(POSITIONS)[:, i] for i in range(3)}
+    paths = [tmp_path / f"{name}.h5" for name in ("optics", "masses", "signal")]
+    for path, level in zip(paths, (1e-12, 3e-12, 0), strict=True):
+        estimates = {"noise_estimates/XYZ": level * np.ones((2, 30, 1, 1)) * np.eye(3)}
+        with h5py.File(write_mojito(path, XYZ, **orbit, **estimates), "a") as file:
+            grid = file.create_group("noise_estimates/log_frequency_sampling")
+            grid.attrs.update(fmin=1e-5, fmax=0.1, size=30)
+    one, whole = (read(p, galaxy=False).instrument.psd(1e-3) for p in (paths[0], paths[::-1]))
+    assert whole / one == pytest.approx(4)
 
 
 def test_mojito_with_empty_channels(path):

@@ -25,7 +25,7 @@ def test_a_file_in_another_encoding_is_refused(tmp_path, encoding):
     ("text", "cause"),
     [
         ("treshold = 9", "unknown setting 'treshold'; did you mean threshold?"),
-        ("[prior]\nMass1 = [1e6, 2e6]", "did you mean mass1?"),
+        ("[prior]\nMas1 = [1e6, 2e6]", "did you mean mass1?"),
         ("zzz = 1", "choose from prior, band"),
         ("spin = [0, 1]", "spin belongs below the line [prior]"),
         ("[prior]\neffort = 2", "effort belongs above the line [prior]"),

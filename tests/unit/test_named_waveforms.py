@@ -9,7 +9,7 @@ import pytest
 from mergers import PRECESSING, at_snr, simulated, whitener
 
 import spinmbh
-from spinmbh import InputError, Likelihood, Settings, Source, Waveform
+from spinmbh import InputError, Likelihood, Prior, Settings, Source, Waveform
 from spinmbh._core import phenomt as kernel
 from spinmbh.entry_points import installed
 from spinmbh.families.base import family_named
@@ -17,6 +17,7 @@ from spinmbh.families.named import lal
 from spinmbh.families.phenomt import state
 from spinmbh.model.constants import PARSEC, SOLAR_MASS
 from spinmbh.model.vectors import cross, direction, sky_axes
+from spinmbh.search import choice
 
 
 def phenomt_in_time(t, *, mass1, mass2, spin1, spin2, distance, inclination, phase, **_):
@@ -121,8 +122,72 @@ def test_a_package_adds_a_model_through_an_entry_point(monkeypatch, tmp_path):
 
 def test_without_the_extra_one_line_says_what_to_install(monkeypatch):
     monkeypatch.setattr(lal, "is_installed", lambda: False)
-    with pytest.raises(InputError, match=r"'IMRPhenomXAS'.*pip install 'spinmbh\[lal\]'$"):
+    with pytest.raises(InputError, match=r"'IMRPhenomXAS'.*pip install 'spinmbh\[lal\]'"):
         Settings(waveform="IMRPhenomXAS")
+
+
+def shifted(by):
+    """IMRPhenomD, with its merger so many M after its t = 0."""
+
+    def function(f, **binary):
+        delay = by * SOLAR_MASS * (binary["mass1"] + binary["mass2"])
+        return lal.polarizations("IMRPhenomD", f, **binary) * np.exp(-2j * np.pi * f * delay)
+
+    return Waveform(f"Shifted{by > 0}", function, precessing=False, higher_harmonics=False)
+
+
+@pytest.mark.parametrize("by", [975, -975])
+def test_a_model_may_merge_far_from_its_own_zero_of_time(by):
+    usual = at_snr(replace(PRECESSING, waveform="IMRPhenomD"), 200)
+    time = usual.coalescence_time - by * SOLAR_MASS * (usual.mass1 + usual.mass2)
+    source = replace(usual, waveform=shifted(by).name, coalescence_time=time)
+    assert (whitener().whole_signal(source) - whitener().whole_signal(usual)).norm() < 0.1
+    settings = Settings(waveform=source.waveform, effort=0.3, prior=Prior(total_mass=(1e6, 4e6)))
+    (found,) = spinmbh.search(simulated(usual), settings=settings, rng=1).sources
+    assert (whitener().whole_signal(found) - whitener().whole_signal(usual)).norm() < 6
+    assert found.coalescence_time == pytest.approx(time, abs=1100)
+
+
+@pytest.mark.parametrize("name", ["SEOBNRv4_opt", "SEOBNRv4HM_PA", "IMRPhenomXPNR"])
+def test_a_time_series_of_lal_is_joined_smoothly_to_an_earlier_inspiral(name):
+    waveform = family_named(name).waveform
+    model, across = waveform.function, 0.3 * waveform.precessing
+    binary = (0.5, across, 0.0, 0.4, 0.0, across, -0.2, 1.0, 0.7, 0.008)
+    mass, t = 1e6 * SOLAR_MASS, np.arange(-3e4, 200)
+    plus, times = model(
+        mass * t, mass1=7.5e5, mass2=2.5e5, spin1=binary[1:4], spin2=binary[4:7],
+        distance=mass / PARSEC, inclination=1.0, phase=0.7, reference_frequency=0.008 / mass,
+    )  # fmt: skip
+    # LAL's own series from four times as early, at the phase that matches it best.
+    longer, strain = replace(model, head_start=0.6 * model.head_start), plus - 1j * times
+    matches = []
+    for phase in [0.7] if waveform.precessing else np.linspace(0, 2 * np.pi, 16, endpoint=False):
+        own, series = longer.series((*binary[:8], phase, 0.008))
+        inside = t > max(own[0] + 1000, -1.5e4)
+        theirs = np.interp(t[inside], own, series, right=0)
+        norms = np.linalg.norm(theirs) * np.linalg.norm(strain[inside])
+        matches.append(abs(np.vdot(theirs, strain[inside])) / norms)
+        assert np.linalg.norm(theirs) == pytest.approx(np.linalg.norm(strain[inside]), rel=0.03)
+    assert max(matches) > 0.98
+
+
+def test_lals_output_is_not_redirected_while_it_is_called():
+    with lal.libraries() as (library, _):
+        pass
+    before = library.swig_redirect_standard_output_error(True)
+    try:
+        with lal.libraries():
+            assert not library.swig_redirect_standard_output_error(False)
+    finally:
+        assert library.swig_redirect_standard_output_error(before)
+
+
+def in_mpc(f, *, distance, **binary):
+    return lal.polarizations("IMRPhenomD", f, distance=1e6 * distance, **binary)
+
+
+def searched_with(waveform):
+    return spinmbh.search(simulated([]), settings=Settings(waveform=waveform))
 
 
 def signal_of(function):
@@ -133,7 +198,12 @@ def signal_of(function):
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda: Settings(waveform="SEOBNRv4PHM"), "no frequency-domain form"),
+        (lambda: searched_with("TaylorF2"), "TaylorF2 has no merger and ringdown"),
+        (lambda: searched_with("TaylorF2Ecc"), "neither at chosen frequencies nor as a time"),
+        (lambda: searched_with("NRSur7dq4"), "needs a data file.*LAL_DATA_PATH"),
+        (lambda: searched_with("SEOBNRv4_ROM"), "needs a data file.*LAL_DATA_PATH"),
+        (lambda: searched_with(Waveform("Lame", lambda f: f)), r"Lame has failed \(TypeError"),
+        (lambda: searched_with(Waveform("InMpc", in_mpc, precessing=False)), "distance in parsecs"),
         (lambda: Settings(waveform="SimInspiralFD"), "unknown waveform"),
         (lambda: Waveform("IMRPhenomT", print), "is taken"),
         (lambda: Waveform("two words", print), "one word"),
@@ -141,6 +211,8 @@ def signal_of(function):
         (lambda: signal_of(lambda f, **_: f), r"Faulty must return a finite h\+ and hx"),
     ],
 )
-def test_a_bad_model_is_refused(call, cause):
+def test_a_bad_model_is_refused(call, cause, monkeypatch):
+    monkeypatch.setattr(choice, "Search", None)  # so it is refused before that begins
+    monkeypatch.delenv("LAL_DATA_PATH", raising=False)
     with pytest.raises(InputError, match=cause):
         call()

@@ -27,7 +27,7 @@ import spinmbh
 from spinmbh import InputError, Source
 from spinmbh._core import kernels
 from spinmbh.families.phenomt import state
-from spinmbh.families.phenomt.strain import PhenomStrain, at_default_reference
+from spinmbh.families.phenomt.strain import PhenomStrain
 from spinmbh.families.phenomt.track import PhenomTrack
 from spinmbh.model.constants import DAY, SOLAR_MASS
 from spinmbh.model.filters import decimate
@@ -129,7 +129,7 @@ def test_exchanging_the_bodies_adds_half_a_turn():
 
 def test_an_aligned_source_is_the_same_at_the_default_reference():
     source = replace(PRECESSING, waveform="IMRPhenomTHM", reference_frequency=2e-4)
-    standard = at_default_reference(source)
+    standard = Source.from_array(source.to_array(), source.waveform)
     assert standard.reference_frequency == pytest.approx(PRECESSING.reference_frequency)
     assert relative_rms(strain(standard), strain(source)) < 1e-3
 

@@ -4,15 +4,17 @@ import numpy as np
 import plain
 import pytest
 from binaries import ABRUPT, DT, EXAMPLES, TAPERED, N, data_of, relative_rms
+from mergers import EXAMPLES as MERGERS
 from numpy.testing import assert_allclose
 
 from spinmbh import Instrument
 from spinmbh.data.preparation import prepare
 from spinmbh.families.mldc.strain import Waveform
-from spinmbh.model.constants import DAY
+from spinmbh.model.constants import DAY, YEAR
 from spinmbh.model.filters import decimate
+from spinmbh.model.light_paths import light_paths
 from spinmbh.model.orbit import AnalyticOrbit, TabulatedOrbit
-from spinmbh.model.waveform import full_response
+from spinmbh.model.waveform import full_response, model_named
 
 MLDC = Instrument()
 LIGHT = replace(TAPERED, mass1=2e5, mass2=1e5)
@@ -76,3 +78,37 @@ def test_long_wavelengths_approximate_the_full_response(name):
     )
     ours, rough = map(prepare(data_of(source))[0], (ours, rough))
     assert 1 - np.vdot(ours, rough) / np.linalg.norm(ours) / np.linalg.norm(rough) < 2e-3
+
+
+def geocentric():
+    """A triangle that turns in 3.64 days, as TianQin's does, and follows the Earth."""
+    t = np.arange(-DAY, 15 * DAY, 1800.0)
+    centre = 499 * np.stack([np.cos(2 * np.pi * t / YEAR), np.sin(2 * np.pi * t / YEAR), 0 * t], -1)
+    angles = 2 * np.pi * (t[:, None, None] / (3.64 * DAY) + np.arange(3)[:, None] / 3)
+    circle = np.cos(angles) * [0, 0, 1] + np.sin(angles) * [0.6, 0.8, 0]
+    return TabulatedOrbit(t, centre[:, None] + 3 * circle)
+
+
+@pytest.mark.parametrize("orbit", [geocentric(), AnalyticOrbit(period=20 * DAY)])
+@pytest.mark.parametrize("name", ["precessing", "light", "heavy"])
+def test_the_response_follows_an_orbit_that_turns_quickly(orbit, name):
+    source, instrument = replace(MERGERS[name], coalescence_time=12 * DAY), Instrument(orbit)
+    ours = full_response(source, instrument, 0.0, 5.0, int(13 * DAY / 5))
+    strain, index = model_named(source.waveform).strain_of(source), np.arange(200, 205_000, 97)
+    times, weights = light_paths(instrument, 5.0 * index, strain.axes)
+    h = strain.polarizations(times.ravel()).reshape(times.shape)
+    expected = (h.real * weights[..., 0] - h.imag * weights[..., 1]).sum(axis=1)
+    assert relative_rms(ours[:, index], expected) < 1e-4
+
+
+def test_the_2008_response_follows_an_orbit_that_turns_quickly():
+    source, orbit = replace(TAPERED, coalescence_time=12 * DAY), geocentric()
+    ours = full_response(source, Instrument(orbit), 0.0, 15.0, int(13 * DAY / 15))
+    index = np.arange(50, 68_000, 101)
+    expected = plain.michelson(
+        plain.Binary(source),
+        15.0 * index,
+        1.5,
+        lambda i, t: orbit.position(i, t).T,
+    )
+    assert relative_rms(ours[:, index], expected) < 1e-3

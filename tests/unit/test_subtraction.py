@@ -6,13 +6,14 @@ import h5py
 import numpy as np
 import pytest
 from io_files import DT, POSITIONS, T0, XYZ, equatorial_metres, refusal, write_mojito
-from mergers import LIGHT, PRECESSING, UNEQUAL_ARMS, at_snr, kick_of, simulated
+from mergers import LATE, LIGHT, PRECESSING, UNEQUAL_ARMS, N, at_snr, kick_of, simulated
 from results import detection, result_of
 
 import spinmbh
 from spinmbh.data.stored import StoredChannels, StoredSeries
 from spinmbh.data.whitened import Piece
 from spinmbh.model.channels import AE_FROM_XYZ
+from spinmbh.model.constants import DAY
 from spinmbh.model.kick import Kick
 
 SOURCE = at_snr(PRECESSING, 1000)
@@ -63,6 +64,55 @@ def test_since_and_until_cut_on_the_datas_clock(tmp_path):
     assert (data.t0, len(data)) == (T0 + 10 * DT, 31)
     assert data.channels["X"] == pytest.approx(XYZ["X"][10:41], abs=1e-33)
     assert "on the data's own clock" in refusal(spinmbh.read, path, until=1000.0)
+
+
+@pytest.mark.parametrize("dt", [0.1, 2.5, 1 / 3])
+def test_since_and_until_keep_the_samples_on_their_boundaries(dt):
+    t0 = 97729889.327664
+    for k in range(1, 60):
+        data = spinmbh.read(dict(XYZ), dt=dt, t0=t0, since=t0 + k * dt, until=t0 + (k + 2) * dt)
+        assert (len(data), data.channels["X"][0]) == (3, XYZ["X"][k])
+
+
+def searched(*sources, **changes):
+    span = (0.0, 4 * DAY)
+    return result_of(*map(detection, sources), instrument=UNEQUAL_ARMS, span=span, **changes)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda data: replace(data, t0=3600.0), "source_0 of the search is not in these data"),
+        (lambda data: replace(data, t0=20.0), "source_0 of the search is not in these data"),
+        (lambda data: replace(data, t0=5 * DAY), "has no sample from 0 to 345600 s"),
+        (lambda data: spinmbh.subtract(data, searched(SOURCE)), "with nothing subtracted"),
+    ],
+)
+def test_data_that_do_not_hold_the_sources_are_refused(change, cause):
+    with pytest.raises(spinmbh.InputError, match=cause):
+        spinmbh.subtract(change(simulated(SOURCE)), searched(SOURCE))
+
+
+def test_data_that_do_not_hold_the_glitches_are_refused():
+    result = searched(kicks=(kick_of(Kick(1e5, 20.0, 60.0, 23, 1e-12), 30),))
+    with pytest.raises(spinmbh.InputError, match=r"glitch on day 1\.157 is not in these data"):
+        spinmbh.subtract(simulated([]), result)
+
+
+def test_a_longer_span_loses_its_listed_and_its_unlisted_sources():
+    sources, longer = [SOURCE, replace(LIGHT, coalescence_time=DAY)], {"n": 2 * N, "t0": -DAY}
+    left = spinmbh.subtract(simulated(sources, **longer), searched(SOURCE, unlisted=(sources[1],)))
+    noise = series(simulated([], **longer))
+    np.testing.assert_allclose(series(left), noise, atol=1e-4 * noise.std())
+
+
+def test_an_inspirals_fit_adds_no_negative_merger_to_later_data(caplog):
+    fit = replace(LATE, coalescence_time=LATE.coalescence_time + 100)
+    data = simulated(LATE, n=2 * N)
+    taken = series(data) - series(spinmbh.subtract(data, searched(fit)))
+    assert taken[:, :N].any()
+    assert not taken[:, N + 1000 :].any()
+    assert "subtracted only up to there" in caplog.text
 
 
 def test_until_leaves_out_the_later_noise_estimates(tmp_path):

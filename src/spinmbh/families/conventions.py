@@ -152,7 +152,9 @@ def _orientation(
     total[:, 2] += eta / speed * (1 + speed**2 * (1.5 + eta / 6))
     total /= np.linalg.norm(total, axis=1, keepdims=True)
     observer = direction(inclination, np.pi / 2 - phase)
-    values["theta_jn"] = np.arccos(np.clip(dot(total, observer), -1, 1))
+    # bilby takes θ_JN for the inclination if the spins are aligned, even where they reverse J.
+    theta_jn = np.arccos(np.clip(dot(total, observer), -1, 1))
+    values["theta_jn"] = np.where(is_aligned, inclination, theta_jn)
     # About J the observer lies towards +y, and L̂ at the azimuth φ_JL.
     x = cross(observer, total)
     azimuth = np.arctan2(cross(total, x)[:, 2], x[:, 2]) % (2 * np.pi)

@@ -5,7 +5,7 @@ which follows the long curved ridges between masses and spins. The two linear am
 solved for at every point.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class Optimiser:
 
     coordinates: Coordinates
     templates: int = 0
+    _differences: dict[FastLikelihood, Floats] = field(default_factory=dict, init=False)
 
     def count(self, rows: Floats) -> None:
         """Count a template for each."""
@@ -57,11 +58,24 @@ class Optimiser:
     def jacobian(self, likelihood: FastLikelihood, states: Floats, residuals: Floats) -> Floats:
         """Return the residuals' derivatives by the scaled steps, shape (n, parts, outputs)."""
         differences = self.coordinates.differences
+        if likelihood.roughness:
+            differences = self._longer_differences(likelihood, states[:1])
         steps = np.broadcast_to(np.diag(differences), (len(states), *2 * differences.shape))
         jacobian = self._at(likelihood, states, steps)[1]
+        if likelihood.roughness:
+            return (jacobian - self._at(likelihood, states, -steps)[1]) / (2 * differences[:, None])
         jacobian -= residuals[:, None]
         jacobian *= 1 / differences[:, None]
         return jacobian
+
+    def _longer_differences(self, likelihood: FastLikelihood, first: Floats) -> Floats:
+        """Those that a likelihood's rough templates need, which are measured once."""
+        if likelihood not in self._differences:
+            self._differences[likelihood] = likelihood.above_jitter(
+                self.coordinates.differences,
+                lambda steps: likelihood.summary - self._at(likelihood, first, steps[None])[1][0],
+            )
+        return self._differences[likelihood]
 
     def _steps(
         self, likelihood: FastLikelihood, states: Floats, residuals: Floats, dampings: Floats

@@ -24,6 +24,12 @@ def fisher_of_genes(coordinates: Coordinates, likelihood: FastLikelihood, genes:
     """Return the Fisher matrices of rows of genes, with the linear amplitudes left free."""
     bounds, size = coordinates.bounds, genes.shape[1]
     steps = 1e-7 * np.ptp(bounds, axis=1) * np.where(genes < bounds.mean(axis=1), 1, -1)
+    if likelihood.roughness:
+        longer = likelihood.above_jitter(
+            steps[0],
+            lambda x: likelihood.summary - likelihood.residuals(coordinates.states(genes[0] + x)),
+        )
+        steps *= longer / steps[0]
     points = genes[:, None] + steps[:, None] * np.eye(size + 1, size)
     residuals = likelihood.residuals(coordinates.states(points.reshape(-1, size)))
     residuals = residuals.reshape(len(genes), size + 1, -1)

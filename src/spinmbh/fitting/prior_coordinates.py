@@ -110,11 +110,17 @@ class PriorCoordinates(ABC):
 
     def scale_at(self, references: References, peak: Floats, inverse_temperature: float) -> Floats:
         """Return the covariance about a peak's state, by the Fisher matrix."""
-        steps = _DIFFERENCE * np.eye(self.dimensions + 1, self.dimensions)
         likelihood = references.likelihoods[references.nearest(peak[None])[0]]
-        states = self.states(self.means_of(peak[None]) + steps)
-        residuals = self._residuals(likelihood, states, peak)
-        return scale_of((residuals[:-1] - residuals[-1]) / _DIFFERENCE, inverse_temperature)
+
+        def residuals_at(offsets: Floats) -> Floats:
+            return self._residuals(
+                likelihood, self.states(self.means_of(peak[None]) + offsets), peak
+            )
+
+        steps = np.full(self.dimensions, _DIFFERENCE)
+        steps = likelihood.above_jitter(steps, lambda x: likelihood.summary - residuals_at(x))
+        residuals = residuals_at(steps * np.eye(self.dimensions + 1, self.dimensions))
+        return scale_of((residuals[:-1] - residuals[-1]) / steps[:, None], inverse_temperature)
 
     def _residuals(self, likelihood: Any, states: Floats, peak: Floats) -> Floats:
         return likelihood.residuals(states)

@@ -130,9 +130,14 @@ def write_key(
     write_text(path, writer(rows))
 
 
-def source_from(values: Mapping[str, Any]) -> Source:
-    """Return the source of a file's entry, whose numbers may be written as text."""
+def source_from(values: Mapping[str, Any], checked: bool = False) -> Source:
+    """Return the source of a file's entry, whose numbers may be written as text.
+
+    If it is `checked`, a name that looks like a slip for one of ours is refused.
+    """
     stated = {name: number(values[name], name) for name in MLDC_NAMES if name in values}
+    if checked:
+        checked_names(values)
     if (reference := values.get("ReferenceFrequency")) is not None:
         stated["ReferenceFrequency"] = number(reference, "ReferenceFrequency")
     return Source.from_mldc(
@@ -146,7 +151,7 @@ def _entry(values: Mapping[str, Any], place: int) -> KeyEntry:
             f"has the Approximant {values['Approximant']!r:.40} but no Waveform, so its angles "
             "follow the LDC's conventions, which are not ours"
         )
-    name, snr, source = values.get("Name"), values.get("SNR"), source_from(checked_names(values))
+    name, snr, source = values.get("Name"), values.get("SNR"), source_from(values, checked=True)
     name = f"MBH-{place}" if name in (None, "") else one_line(name)
     _check_distance(name, source.distance, values.get("Redshift"))
     with suppress(InputError):  # a key opens even where its model is not installed

@@ -10,6 +10,7 @@ that of the full response. These are equations (6) to (8) of docs/likelihood.md.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -19,6 +20,8 @@ from spinmbh.model.source import Source
 
 #: Columns of a likelihood's products: those of the normal equations, and a 2008 signal's end.
 NORMAL_EQUATIONS, END = slice(5), 5
+#: Rough templates are tried over so many of the usual steps, and take so many at most.
+_TRIAL_STEP, _LONGEST_STEP = 300.0, 3e4
 
 
 class Fit(NamedTuple):
@@ -69,6 +72,24 @@ class FastLikelihood(ABC):
     def smooth_states_of(self, parameters: Floats) -> tuple[Floats, Complexes | Floats]:
         """Return the same with no discrete choice held, so that they can be differentiated."""
         return self.states_of(parameters)
+
+    @property
+    def roughness(self) -> float:
+        """The share by which its templates jitter from one state to the next."""
+        return 0.0
+
+    def above_jitter(self, steps: Floats, templates_at: Callable[[Floats], Floats]) -> Floats:
+        """Return the steps for derivatives, lengthened until rough templates give a slope.
+
+        `templates_at` takes rows of offsets. A central difference is best over a step that changes
+        the template by about the cube root of its jitter.
+        """
+        if not self.roughness:
+            return steps
+        templates = templates_at(_TRIAL_STEP * steps * np.eye(steps.size + 1, steps.size))
+        changes = np.linalg.norm(templates[:-1] - templates[-1], axis=1) + 1e-300
+        wanted = np.cbrt(self.roughness) / 2 * np.linalg.norm(templates[-1])
+        return steps * np.clip(_TRIAL_STEP * wanted / changes, 1, _LONGEST_STEP)
 
     def with_reference_of(self, source: Source | None) -> Self:
         """Return this likelihood for parameters at a source's reference, or at an array's."""

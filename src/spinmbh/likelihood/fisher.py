@@ -17,6 +17,9 @@ def scales(parameters: Floats) -> Floats:
 def matrix(nodes: FastLikelihood, parameters: Floats) -> Floats:
     """Return Γ by central differences of fast templates, at a fixed M·f of the reference."""
     steps = 1e-6 * scales(parameters) * [0.1, 0.1, 1e-4, *np.ones(12)]
+    steps = nodes.above_jitter(
+        steps, lambda x: nodes.templates(*nodes.smooth_states_of(parameters + x))
+    )
     rows = parameters + np.vstack([np.diag(steps), -np.diag(steps)])
     templates = nodes.templates(*nodes.smooth_states_of(rows))
     (above, below), (upper, lower) = np.vsplit(templates, 2), np.vsplit(rows, 2)

@@ -109,10 +109,10 @@ def model_named(name: str) -> ExactModel:
                 _FROM_LIBRARIES.append(model := _model_in(found))
                 return _KNOWN.setdefault(model.name, model)
     names = ", ".join(installed(WAVEFORMS))
-    meant = nearest(name, [*_KNOWN, *installed(WAVEFORMS)])
+    meant = nearest(name, installed(WAVEFORMS))
     raise MissingModelError(
         f"unknown waveform {name!r:.40}: spinmbh has {names}, and LALSimulation's approximants "
-        "after pip install 'spinmbh[lal]'" + (f"; the nearest is {meant}" if meant else "")
+        "after pip install 'spinmbh[lal]'" + (f"; the nearest of ours is {meant}" if meant else "")
     )
 
 

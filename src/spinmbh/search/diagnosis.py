@@ -58,7 +58,7 @@ def _beyond_reach(whitener: Whitener, settings: Settings, detection: Detection) 
     if size_of(source) > CREDIBLE:
         yield (
             f"differs from {source.waveform} by {size_of(source):.0f} times what is usual between "
-            "models, so its errors are widened; it may lie outside the prior"
+            "models, so its errors are widened; it may lie outside the prior, or be two mergers"
         )
     end = family_named(source.waveform).track_of(whitener, source).end
     if whitener.gaps_between(end, end):
@@ -92,8 +92,8 @@ def of_residual(
             )
             warnings.append(
                 f"source_{index} leaves a residual of SNR {np.sqrt(own[0].snr_squared):.0f} or "
-                f"more at {where}, which is no source of its own; the source may be on a wrong "
-                f"mode (try a larger --effort), lie outside the prior, or "
+                f"more at {where}, which no further source was found to explain; it may be on a "
+                "wrong mode (try a larger --effort), lie outside the prior, be two mergers, or "
                 + family.cause_of_misfit(w.instrument)
             )
         warnings += (f"source_{index} {words}" for words in _beyond_reach(w, settings, detection))

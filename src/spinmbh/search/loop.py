@@ -160,7 +160,7 @@ class Search:
                 return []
             self._slow_has_tried += ill
             self._fit_slow_model(ill, if_better=True)
-        scanner.mergers.uncover(rounds.closed)
+        scanner.mergers.uncover(rounds.at_rest)
         return rounds.proposed(lambda: scanner.loud(rounds.known, rounds.moving))
 
     def _faint_triggers(self) -> list[Trigger]:
@@ -173,7 +173,7 @@ class Search:
             self._scanned_beside, triggers = found, scanner.pre_mergers(rounds.known)
         # The mergers' bank rings at a plain pre-merger source's inspiral, and waits for its fit.
         held = [Trigger(t.track, np.inf) for t in triggers if t.score > self.settings.threshold**2]
-        scanner.mergers.uncover(rounds.closed)
+        scanner.mergers.uncover(rounds.at_rest)
         return triggers + rounds.proposed(lambda: scanner.faint(rounds.known, rounds.moving + held))
 
     def _find_loud_sources(self) -> None:

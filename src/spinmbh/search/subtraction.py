@@ -86,6 +86,9 @@ def _subtracted_until(data: TDIData, result: SearchResult, glitches: bool) -> di
     sources = dict.fromkeys([*result.sources, *result.unlisted], np.inf)
     if not (sources or (glitches and result.kicks)):
         return sources
+    own = data.known_instrument()
+    instrument = replace(result.instrument, orbit=own.orbit, generation=own.generation)
+    result = replace(result, instrument=instrument)
     searched = without_sources(searched_part(data, result), result)
     for kick in result.kicks if glitches else ():
         if not holds(searched, kick):

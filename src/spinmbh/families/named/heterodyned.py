@@ -27,6 +27,7 @@ from spinmbh.families.named.strain import (
     has_sidebands,
     merger_delays,
     phase_lead,
+    roughness,
     spectra,
 )
 from spinmbh.families.phenomt import state
@@ -81,6 +82,10 @@ class NamedLikelihood(FastLikelihood):
     @property
     def has_merger(self) -> bool:
         return bool(self.times[-1] >= 0)
+
+    @property
+    def roughness(self) -> float:
+        return roughness(self.waveform)
 
     @cached_property
     def _geometry(self) -> tuple[Floats, Floats, Complexes, Complexes]:

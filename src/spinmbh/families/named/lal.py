@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +18,8 @@ from spinmbh.spelling import spelled
 #: Its spectra integrate the spins from their lowest frequency, which takes seconds for a day of
 #: inspiral and fails for months.
 _BETTER_IN_TIME = ("IMRPhenomXPNR",)
-
-
-class _TimeSeries(Waveform):
-    peaks_at_zero = True
+#: It makes its angles at all frequencies with the step that the lowest needs.
+_BETTER_IN_PARTS = ("IMRPhenomXO4a",)
 
 
 def polarizations(
@@ -29,9 +28,11 @@ def polarizations(
 ) -> tuple[Complexes, Complexes]:  # fmt: skip
     """Return an approximant's h₊ and h× at rising frequencies."""
     scale = (mass1 + mass2) / USUAL_MASS
+    # IMRPhenomXO4a fails unless its frequencies begin below the reference.
+    first = [0.9 * reference_frequency] if frequencies[0] > 0.95 * reference_frequency else []
     with libraries() as (lal, simulation):
-        sequence = lal.CreateREAL8Sequence(frequencies.size)
-        sequence.data = frequencies * scale
+        sequence = lal.CreateREAL8Sequence(frequencies.size + len(first))
+        sequence.data = np.append(first, frequencies) * scale
         try:
             plus, cross = simulation.SimInspiralChooseFDWaveformSequence(
                 phase, mass1 / scale * lal.MSUN_SI, mass2 / scale * lal.MSUN_SI, *spin1, *spin2,
@@ -40,7 +41,14 @@ def polarizations(
             )  # fmt: skip
         except RuntimeError as error:
             raise failure(name, mass1 / mass2, error) from None
-    return plus.data.data, cross.data.data
+    return plus.data.data[len(first) :], cross.data.data[len(first) :]
+
+
+def _in_two_parts(name: str, frequencies: Floats, **binary: Any) -> Complexes:
+    """The same, from a call for the inspiral and another for the merger."""
+    edge = np.searchsorted(frequencies, 1.1 * binary["reference_frequency"])
+    parts = (part for part in np.split(frequencies, [edge]) if part.size)
+    return np.hstack([polarizations(name, part, **binary) for part in parts])
 
 
 def approximant(name: str) -> Waveform | None:
@@ -77,13 +85,13 @@ def approximant(name: str) -> Waveform | None:
     now, later = (model.series((0.6, *[0.0] * 6, 1.0, phase, 0.008))[1] for phase in (0.0, np.pi))
     has_harmonics = bool(np.abs(now - later).max() > 1e-3 * np.abs(now).max())
     model = replace(model, proxy=f"IMRPhenomT{'P' * precessing}{'HM' * has_harmonics}")
-    return _TimeSeries(
+    return Waveform(
         name, model, domain="time", precessing=precessing, higher_harmonics=has_harmonics
     )
 
 
 def _from_spectra(name: str, precessing: bool) -> Waveform:
-    function = partial(polarizations, name)
+    function = partial(_in_two_parts if name in _BETTER_IN_PARTS else polarizations, name)
     now, later = (
         function(
             np.array([2e-3, 4e-3]), mass1=8e5, mass2=2e5, spin1=np.zeros(3), spin2=np.zeros(3),

@@ -6,7 +6,7 @@ import numpy as np
 
 from spinmbh.errors import InputError
 from spinmbh.families.named.octaves import NewtonianChirp, octaves_of
-from spinmbh.families.named.strain import spectra
+from spinmbh.families.named.strain import roughness, spectra
 from spinmbh.families.phenomt import state
 from spinmbh.model.source import DEFAULT_REFERENCE
 
@@ -43,3 +43,4 @@ def check(waveform: "Waveform") -> None:
             f"{waveform.name} has no merger and ringdown, which a search needs; take a model such "
             "as IMRPhenomXAS"
         )
+    roughness(waveform)  # which tries it on the merger's frequencies alone

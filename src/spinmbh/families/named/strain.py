@@ -36,6 +36,8 @@ _FURTHEST = 4000.0
 #: A spectrum's time of merger is its group delay at these multiples of the frequency at the peak.
 #: So many average over the beats of precession's sidebands.
 _ABOUT_PEAK = np.linspace(0.6, 1.4, 40)
+#: A signal that jitters by less than this share has derivatives over the usual steps.
+_SMOOTH = 2e-7
 #: In units of the mass. A model that precesses its spectrum moves each sideband in time, and at
 #: high mass ratios by up to this much.
 SIDEBANDS = 700.0
@@ -104,8 +106,6 @@ def merger_delays(waveform: Waveform, states: Floats, reference: float) -> Float
     A state's arrival is that of the merger, as the proxy's is. A model's t = 0 may lie a thousand M
     from that, and jump from one binary to the next.
     """
-    if waveform.peaks_at_zero:
-        return np.zeros(len(states))
     binaries = np.column_stack([states[:, state.ASYMMETRY], states[:, state.SPIN1.start :]])
     if not waveform.precessing:
         binaries[:, [1, 2, 4, 5]] = 0
@@ -150,6 +150,24 @@ def spectra(waveform: Waveform, octaves: list[Octave], row: Floats, reference: f
 
     chirp, has_harmonics = _chirp_of(row), waveform.higher_harmonics
     return np.hstack([spectra_of(strain, chirp, octave, has_harmonics) for octave in octaves])
+
+
+@lru_cache
+def roughness(waveform: Waveform) -> float:
+    """Return the share by which the model's signal jitters from one binary to the next.
+
+    Integrators with adaptive steps leave that, and so do a model's own finite differences.
+    """
+    rows = np.tile([5.0, 0.5, 0, 0, 0, 1.0, 0.7, 0.4, 0.2, 0.3, -0.1, 0.3, -0.2], (12, 1))
+    x = np.linspace(-1, 1, len(rows))
+    rows[:, [state.MASS, state.ASYMMETRY, state.ALONG1]] += 1e-3 * x[:, None]
+    chirp = _chirp_of(rows[0])
+    octaves = octaves_of(chirp, 0.02 / chirp.mass, np.inf, 2, 6.0)
+    signals = np.array([spectra(waveform, octaves, row, DEFAULT_REFERENCE).ravel() for row in rows])
+    powers = np.vander(x, 5)
+    left = signals - powers @ np.linalg.lstsq(powers, signals)[0]
+    share = float(np.linalg.norm(left) / np.linalg.norm(signals))
+    return share if share > _SMOOTH else 0.0
 
 
 def merger_time(waveform: Waveform, source: Source) -> float:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 from spinmbh.errors import InputError, check_kind
 from spinmbh.families.named.family import NamedFamily
@@ -46,8 +46,6 @@ class Waveform:
     domain: Literal["frequency", "time"] = field(default="frequency", kw_only=True)
     precessing: bool = field(default=True, kw_only=True)
     higher_harmonics: bool = field(default=True, kw_only=True)
-    #: Unless it is known to merge at its own t = 0, its merger is looked for.
-    peaks_at_zero: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.isidentifier():

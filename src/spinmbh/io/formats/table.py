@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, dropwhile, islice
 from pathlib import Path
 from typing import Any
 
@@ -223,7 +223,7 @@ def _find_numbers(rows: list[tuple[int, str]]) -> tuple[int, str | None]:
         splits = {d: _split(line, d) for d in _DELIMITERS if d is None or d in line}
         delimiter = max(splits, key=lambda d: _numeric_share(splits[d]))
         cells, share = splits[delimiter], _numeric_share(splits[delimiter])
-        if share <= 0.5 or _is_numbering(cells[not cells[0] :]) or cells == ["", "0"]:
+        if share <= 0.5 or _is_numbering(cells) or _is_indexed_numbering(cells):
             continue
         # A title may hold numbers too, but the next line does not look like it.
         following = _split(rows[min(place + 1, len(rows) - 1)][1], delimiter)
@@ -237,6 +237,12 @@ def _find_numbers(rows: list[tuple[int, str]]) -> tuple[int, str | None]:
 def _is_numbering(cells: list[str]) -> bool:
     """Whether a line is 0, 1, 2, ..., which pandas writes above columns without names."""
     return len(cells) > 1 and all(cell == str(i) for i, cell in enumerate(cells))
+
+
+def _is_indexed_numbering(cells: list[str]) -> bool:
+    """Whether it is that, after the names of one or more columns of row numbers."""
+    numbers = list(dropwhile(_INDEX.fullmatch, cells))
+    return 0 < len(numbers) < len(cells) and numbers == [str(i) for i in range(len(numbers))]
 
 
 def _header(
@@ -261,7 +267,7 @@ def _header(
                     misfit = line
             elif _is_numbering(names):
                 return None
-            elif names[0] == "" and (_is_numbering(names[1:]) or names[1:] == ["0"]):
+            elif _is_indexed_numbering(names):
                 return names
             elif below is None and all(map(_UNIT.fullmatch, names)):
                 below = [unit.strip("()[]-") for unit in names]

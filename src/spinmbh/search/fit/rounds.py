@@ -93,9 +93,9 @@ class Rounds:
         return [candidate.trigger for candidate in self._fresh + moving]
 
     @property
-    def closed(self) -> list[Trigger]:
-        """The same of sources that get no more rounds."""
-        return [candidate.trigger for candidate in self.found if not candidate.open]
+    def at_rest(self) -> list[Trigger]:
+        """The same of sources that get no more rounds, or leave a residual and have stopped."""
+        return [c.trigger for c in self.found if not (c.is_moving if c.leaves_residual else c.open)]
 
     def proposed(self, scan: Callable[[], Proposal]) -> list[Trigger]:
         """Return a scan's triggers, none if the catalogue is full, and remove its glitches."""

@@ -90,21 +90,21 @@ def _fit(work: FollowUp, name: str, seed: list[int]) -> Record:
     fit = _SlowFit(work, family, proxy)
     fit.climb(work.modes[: proxy.colonies])
     fast_fit, idle = work.source.plain, 0
-    has_explored = proxy.may_mislead and fit.left > _FAR_OFF * fit.best.snr**2
-    if has_explored and fit.explore(seed):
-        idle = proxy.patience
-    for count in range(0 if has_explored else _MOST_ROUNDS):
+    for count in range(_MOST_ROUNDS):
         before = fit.best.log_l
         fast_fit, peaks = _proposed(work, fit.best, fast_fit, proxy, [*seed, count])
         fit.climb(peaks)
         idle = idle + 1 if fit.best.log_l < before + CLOSE else 0
         if idle >= proxy.patience:
             break
+    is_settled = idle >= proxy.patience
+    if proxy.may_mislead and fit.left > _FAR_OFF * fit.best.snr**2:
+        is_settled = fit.explore(seed)
     record: dict[str, Any] = {
         "parameters": fit.best.source.to_array(),
         "modes": fit.modes,
         "templates": np.array(fit.templates),
-        "is_settled": np.array(idle >= proxy.patience),
+        "is_settled": np.array(is_settled),
         "_signal": fit.best.signal,
     }
     return record

@@ -121,7 +121,7 @@ class MergerScan:
         return not repeats
 
     def uncover(self, sources: list[Trigger]) -> None:
-        """Look once more beneath these sources, whose fits get no more rounds.
+        """Look once more beneath these sources, whose fits have come to rest.
 
         Their triggers have blanked minutes or hours, in which another binary may merge.
         """
