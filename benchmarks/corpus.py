@@ -110,7 +110,7 @@ def data_of(case):
         row = spinmbh.Prior(spin=(0, 0.9)).draw(rng, 1, (day * DAY, day * DAY))[0]
         row[:2] = mass * ratio / (1 + ratio), mass / (1 + ratio)
         source = spinmbh.Source.from_array(row, case.waveform)
-        own = spinmbh.Likelihood(noise, waveform=case.waveform).snr(source)
+        own = spinmbh.Likelihood(noise, waveform=case.waveform, noise="fixed").snr(source)
         sources.append(replace(source, distance=source.distance * own / snr))
     data = spinmbh.simulate(sources, instrument=true, rng=case.seed, **grid)
     xyz = np.array([data.channels[name] for name in "XYZ"])

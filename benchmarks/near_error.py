@@ -43,7 +43,7 @@ def main():
     rng, worst = np.random.default_rng(args.seed), []
     for index, source in enumerate(drawn(args.sources, DAYS, args.seed, snrs=(20, 4000))):
         data = simulated(source, DAYS, args.seed + index)
-        likelihood = spinmbh.Likelihood(data, waveform=WAVEFORM)
+        likelihood = spinmbh.Likelihood(data, waveform=WAVEFORM, noise="fixed")
         points = np.array(posterior_points(data, source, snr := likelihood.snr(source), rng))
         errors = likelihood.near(source).log_likelihood(points) - likelihood.log_likelihood(points)
         worst.append(np.abs(errors).max())

@@ -52,7 +52,10 @@ def timed_search(label, path, workers, direct):
 
 def likelihood_gain(data):
     """One worker's seconds over two workers': the median of 20 pairs, timed in turn."""
-    rows, pair = population(2048), [spinmbh.Likelihood(data, workers=n) for n in (1, 2)]
+    rows, pair = (
+        population(2048),
+        [spinmbh.Likelihood(data, noise="fixed", workers=n) for n in (1, 2)],
+    )
     calls = [partial(likelihood.log_likelihood, rows) for likelihood in pair]
     one, two = np.transpose([[least_seconds(call, 3) for call in calls] for _ in range(20)])
     return np.median(one / two)

@@ -102,7 +102,9 @@ def data_of(case):
     noise = spinmbh.simulate([], instrument=instrument, rng=case.seed, **grid)
     sources, snr = [], 0.0
     if case.snr:
-        reach = source.distance * spinmbh.Likelihood(noise, waveform=case.waveform).snr(source)
+        reach = source.distance * spinmbh.Likelihood(
+            noise, waveform=case.waveform, noise="fixed"
+        ).snr(source)
         sources = [replace(source, distance=max(reach / case.snr, NEAREST))]
         snr = reach / sources[0].distance
     data = spinmbh.simulate(sources, instrument=instrument, rng=case.seed, **grid)

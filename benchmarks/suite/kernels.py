@@ -34,7 +34,7 @@ class VectorKernels:
         data, sources = challenge()
         self.rows = population()
         self.states = state.from_parameters(self.rows)[0]
-        self.likelihood = spinmbh.Likelihood(data)
+        self.likelihood = spinmbh.Likelihood(data, noise="fixed")
         self.likelihood.log_likelihood(self.rows)
         self.heterodyne = InspiralHeterodyne.about(
             prepare(data)[0], spinmbh.Prior(), sources[0], 2000.0
@@ -71,7 +71,7 @@ class PhenomKernels:
             waveform="IMRPhenomTPHM",
         )  # fmt: skip
         data = spinmbh.simulate(self.source, instrument="spritz", n=2**19, dt=5.0, rng=1)
-        self.likelihood = spinmbh.Likelihood(data, waveform=self.source.waveform)
+        self.likelihood = spinmbh.Likelihood(data, waveform=self.source.waveform, noise="fixed")
         self.near = self.likelihood.near(self.source)
         self.with_error = self.likelihood.near(self.source, waveform_error=1.0)
         scatter = np.random.default_rng(0).normal(size=(BATCH, 15))
@@ -108,7 +108,7 @@ class PhenomKernels:
 class OtherKernels:
     def setup(self):
         data, sources = challenge()
-        self.source, self.likelihood = sources[0], spinmbh.Likelihood(data)
+        self.source, self.likelihood = sources[0], spinmbh.Likelihood(data, noise="fixed")
         self.whitener, self.series = prepare(data)
         self.heterodyne = InspiralHeterodyne.about(
             self.whitener, spinmbh.Prior(), self.source, 2000.0

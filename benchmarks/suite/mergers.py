@@ -24,7 +24,7 @@ def simulated(sources, days, seed=1):
 
 @cache
 def likelihood_of_noise(days):
-    return spinmbh.Likelihood(simulated([], days), waveform=WAVEFORM)
+    return spinmbh.Likelihood(simulated([], days), waveform=WAVEFORM, noise="fixed")
 
 
 def drawn(count, days, seed=1, snrs=(15, 3600)):

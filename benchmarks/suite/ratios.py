@@ -13,7 +13,7 @@ from .workloads import batch_seconds, challenge, full_template, least_seconds, s
 def measure_ratios(peer, data):
     """Return the ratios by name, on one core."""
     with threadpool_limits(1):
-        likelihood = spinmbh.Likelihood(data)
+        likelihood = spinmbh.Likelihood(data, noise="fixed")
         batch = batch_seconds(likelihood)
         near, exact = likelihood_seconds()
         return {

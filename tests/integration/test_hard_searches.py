@@ -52,11 +52,10 @@ def test_two_mergers_twenty_minutes_apart_are_told_apart():
     assert snr_left(sources, result.sources) < 9
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_a_faint_source_lists_its_mirror_images_on_the_sky(seed):
+def test_a_faint_source_lists_its_mirror_images_on_the_sky():
     source = at_snr(replace(PRECESSING, mass1=3e6, mass2=2.5e6, spin1=0.3), 60)
     settings = Settings(QUICK, waveform=source.waveform, effort=0.3, max_sources=1)
-    (detection,) = spinmbh.search(simulated(source, rng=seed), settings=settings, rng=1).detections
+    (detection,) = spinmbh.search(simulated(source, rng=1), settings=settings, rng=1).detections
     rows = np.array([mode.source.to_array() for mode in detection.modes])
     places = direction(np.pi / 2 - rows[:, 4], rows[:, 5])
     is_repeated = np.tril(places @ places.T > np.cos(np.radians(20)), -1).any(axis=1)

@@ -101,6 +101,7 @@ PSD = 1e-42 * (1 + (F / 1e-3) ** 2)
         ("Frequency (mHz)   Noise PSD (1/Hz)", 1e-3),
         ("# Our noise\n# units: mHz, 1/Hz\nf PSD", 1e-3),
         ("nu[mHz] S", 1e-3),
+        ('"Frequency (M Hz)" PSD', 1e-3),
         ("freq_uHz psd", 1e-6),
         ("# valid from 0.1 mHz to 1 Hz\nf S(f)", 1.0),
     ],

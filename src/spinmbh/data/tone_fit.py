@@ -72,7 +72,7 @@ class _Envelope(NamedTuple):
         for _ in range(3):
             left = self.values - weighed.fit(powers)[0] @ powers * self.window
             power = np.mean(np.abs(left) ** 2, axis=0)
-            share = np.maximum(power / (_LOUD * max(np.median(power), 1)), 1) ** -0.5
+            share = np.maximum(power / (_LOUD * max(float(np.median(power)), 1)), 1) ** -0.5
             weighed = _Envelope(self.x, self.values * share, self.window * share)
         return weighed
 

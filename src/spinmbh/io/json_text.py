@@ -31,6 +31,8 @@ def check_version(version: Any, newest: int) -> None:
     """Refuse a format version that this release does not know. None is the first version."""
     if version is None:
         return
+    if isinstance(version, str) and version.isdecimal() and len(version) < 10:
+        version = int(version)
     if not isinstance(version, int | float) or not version >= 1:
         raise InputError(f"format_version must be a number from 1 up, not {version!r:.40}")
     if version > newest:

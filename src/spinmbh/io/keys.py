@@ -95,7 +95,10 @@ def read_key(path: PathLike) -> list[KeyEntry]:
                     truths = read_truths(opened)
                 return [KeyEntry(source, one_line(n), None, known) for source, n, known in truths]
             case _:
-                raise InputError("is plain text or a table, but a key is JSON, lisaXML or HDF5")
+                raise InputError(
+                    "is plain text or a table, but a key is JSON, lisaXML or HDF5, "
+                    "with no comment or title on line 1"
+                )
 
 
 def write_key(

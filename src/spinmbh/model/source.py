@@ -138,9 +138,9 @@ class Source:
             except (TypeError, ValueError, OverflowError):
                 raise InputError(f"{name} must be a number, not {value!r:.40}") from None
         as_parameters(self)
-        if not isinstance(self.waveform, str) or not self.waveform.isidentifier():
+        if not isinstance(self.waveform, str) or not self.waveform.strip().isidentifier():
             raise InputError(f"Waveform must be the name of a model, not {self.waveform!r:.40}")
-        object.__setattr__(self, "waveform", spelled(self.waveform, installed(WAVEFORMS)))
+        object.__setattr__(self, "waveform", spelled(self.waveform.strip(), installed(WAVEFORMS)))
         object.__setattr__(self, "reference_frequency", self._checked_reference(former_default))
         if self.has_default_reference:
             object.__setattr__(self, "_default_reference", self.reference_frequency)

@@ -110,6 +110,7 @@ class Digest:
         inside = edges[: np.count_nonzero(centres <= top.band[1]) + 1]
 
         map_frequencies, before = _map(w, residual.series)
+        residual.subtract(result.unlisted)
         ratios = [_over_model(w, residual.series, inside)]
         for source in result.sources:
             residual.exchange(None, source)

@@ -71,7 +71,8 @@ def _colony(
 
 def _orphans(rng: np.random.Generator, n: int, edge: float, sense: int) -> Floats:
     """States in any direction, whose spectra end about a frequency."""
-    states, ratio = np.zeros((n, state.WIDTH)), np.exp(rng.uniform(*np.log(_MASS_RATIOS), n))
+    states, (least, most) = np.zeros((n, state.WIDTH)), np.log(_MASS_RATIOS)
+    ratio = np.exp(rng.uniform(least, most, n))
     states[:, state.ASYMMETRY] = (ratio - 1) / (ratio + 1)
     states[:, state.LATITUDE] = np.arcsin(rng.uniform(-1, 1, n))
     states[:, state.INCLINATION] = np.arccos(rng.uniform(-1, 1, n))

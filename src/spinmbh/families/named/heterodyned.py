@@ -114,7 +114,7 @@ class NamedLikelihood(FastLikelihood):
 
     def _spectra(self, row: Floats) -> Complexes:
         try:
-            return spectra(self.waveform, self.octaves, row, DEFAULT_REFERENCE)[:, self.kept]
+            return spectra(self.waveform, self.octaves, row, DEFAULT_REFERENCE, self.kept)
         except MissingModelError:
             raise
         except InputError:  # a step has left the model's range

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from spinmbh._core import phenomt as kernel
-from spinmbh._types import Complexes, Floats
+from spinmbh._types import Booleans, Complexes, Floats
 from spinmbh.errors import InputError, MissingModelError
 from spinmbh.families.named.octaves import NewtonianChirp, Octave, octaves_of, spectra_of, strain_at
 from spinmbh.families.phenomt import state
@@ -134,14 +134,17 @@ def _merger_delay(waveform: Waveform, binary: tuple[float, ...], reference: floa
     return float(-np.angle(np.vdot(below, above)) / (2 * np.pi * step * mass))
 
 
-def spectra(waveform: Waveform, octaves: list[Octave], row: Floats, reference: float) -> Complexes:
+def spectra(
+    waveform: Waveform, octaves: list[Octave], row: Floats, reference: float,
+    kept: Booleans | slice = slice(None),
+) -> Complexes:  # fmt: skip
     """Return h₊ and h× of one state in units of M/D, at the octaves' frequencies end to end.
 
-    Time counts from the merger.
+    Time counts from the merger. Only the frequencies that are `kept` are returned.
     """
     (delay,) = merger_delays(waveform, row[None], reference)
     if waveform.domain == "frequency":
-        f = np.concatenate([octave.frequencies for octave in octaves])
+        f = np.concatenate([octave.frequencies for octave in octaves])[kept]
         rising, places = np.unique(f, return_inverse=True)
         return _called(waveform, rising, row, reference)[:, places] * np.exp(2j * np.pi * f * delay)
 
@@ -149,7 +152,7 @@ def spectra(waveform: Waveform, octaves: list[Octave], row: Floats, reference: f
         return _called(waveform, t + delay, row, reference)
 
     chirp, has_harmonics = _chirp_of(row), waveform.higher_harmonics
-    return np.hstack([spectra_of(strain, chirp, octave, has_harmonics) for octave in octaves])
+    return np.hstack([spectra_of(strain, chirp, own, has_harmonics) for own in octaves])[:, kept]
 
 
 @lru_cache

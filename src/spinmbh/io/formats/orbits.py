@@ -104,6 +104,9 @@ def _from_text(path: Path) -> tuple[Floats, Floats]:
     if len(roles) != len(table.columns) or any(roles.count(role) != 1 for role in wanted):
         raise InputError(f"an orbit table needs the ten columns t, {', '.join(_COORDINATES)}")
     times, *coordinates = (table.columns[roles.index(role)] for role in wanted)
+    for role, values in zip(wanted, (times, *coordinates), strict=True):
+        if (lost := np.flatnonzero(~np.isfinite(values))).size:
+            raise InputError(f"row {lost[0] + 1} of its numbers has no finite {role}")
     if table.names is not None and (label := parse_label(table.names[roles.index(TIME)])):
         times = times * seconds_in(label.unit)
     return times, np.transpose(coordinates).reshape(-1, 3, 3)

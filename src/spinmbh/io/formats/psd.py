@@ -31,7 +31,7 @@ _LARGEST_POWER = 1e-30
 #: A table in Hz begins below this. One in mHz does not, since no band begins below 5 µHz.
 _HIGHEST_START = 5e-3
 #: A unit of frequency that is neither a number's, as in "from 0.1 mHz", nor a spectrum's.
-_HERTZ_UNIT = r"(?<![a-z])(m|u|µ|μ|k|milli|micro)?-?(?:hz|hertz)(?![a-z]|\s*[\^*²⁻]|-\d|\d)"
+_HERTZ_UNIT = r"(?<![a-z])(m|u|µ|μ|k|milli|micro)?[-_ ]?(?:hz|hertz)(?![a-z]|\s*[\^*²⁻]|-\d|\d)"
 _OF_FREQUENCY = re.compile(
     r"(?<![a-z(])(?:f|nu|ν|freq[a-z]*|units?)(?![a-z])[\s_.,:=/(\[]*(?:(?:is|are|in|units?|of)[\s_:=]+){0,4}"
     + _HERTZ_UNIT,
@@ -63,6 +63,8 @@ def read_psd(path: PathLike, *, ae: str | None = None) -> TabulatedNoise:
         # Without a header that lines up with the columns, the last line above may still name it.
         name = names[1 - first] or _after_frequency(table.preamble)
         psd = _as_power(table.columns[1 - first], name) / power
+        if (lost := np.flatnonzero(np.isnan(f) & ~np.isnan(psd))).size:
+            raise InputError(f"row {lost[0] + 1} of its numbers has no frequency")
         if not (held := np.flatnonzero((f != 0) & (psd != 0) & np.isfinite(psd))).size:
             raise InputError("has no row with a positive frequency and spectrum")
         kept = slice(held[0], held[-1] + 1)
@@ -86,9 +88,10 @@ def _unit_in(name: str) -> str | None:
 
 def _hertz_in(name: str) -> float | None:
     """The unit of the frequencies by their column's name, if that gives one."""
-    if found := re.search(_HERTZ_UNIT, name, re.IGNORECASE):
+    unit = _unit_in(name)
+    if found := re.search(_HERTZ_UNIT, re.sub(r"[\s_]", "", unit) if unit else name, re.IGNORECASE):
         return _PREFIXES[(found[1] or "").lower()]
-    if unit := _unit_in(name):
+    if unit:
         return units.converted(1, unit, units.FREQUENCY, "the frequency")
     return 1e-3 if "mhz" in name.lower() else None
 

@@ -22,7 +22,7 @@ from spinmbh.io.files import text_blocks
 #: In order of preference. None is any run of white space.
 _DELIMITERS = (";", "\t", "|", ",", None)
 #: A spreadsheet's #N/A or #DIV/0! is a cell, not a comment.
-_COMMENT = re.compile(r"[%!]+|#(?!N/A|[A-Z/0]{3,8}[!?])#*")
+_COMMENT = re.compile(r"[%!]+|```\w*|#(?!N/A|[A-Z/0]{3,8}[!?])#*")
 #: The numbers must begin within this many lines, comments and blank lines aside.
 _HEAD_LINES = 200
 _WORDS = {

@@ -59,8 +59,8 @@ class Misfits:
             if is_lost_in_failure(sources.residual, others, fit.trigger):
                 sources.drop(fit)
             elif is_lost_beside(others, fit):
-                for known in louder:
-                    known.reopen()
+                for neighbour in louder:
+                    neighbour.reopen()
                 sources.drop(fit)
             elif known := self._explaining(louder, sources.residual.signal(fit.source), gain, True):
                 sources.drop(fit)

@@ -33,8 +33,8 @@ from spinmbh.search.settings import Settings
 _MOST_ROUNDS = 6
 #: A fit that leaves this share of its squared SNR is far off: published models differ by less.
 #: The slow model then searches by itself, for so many generations at most, or until so many in a
-#: row have been idle.
-_FAR_OFF, _MOST_GENERATIONS, _PATIENCE = 0.03, 30, 8
+#: row have been idle. The second number is for a rough model, whose derivatives are dear.
+_FAR_OFF, _MOST_GENERATIONS, _PATIENCE = 0.03, 30, (8, 3)
 
 
 def check(family: Family, runner: Runner) -> None:
@@ -89,17 +89,10 @@ def _fit(work: FollowUp, name: str, seed: list[int]) -> Record:
     assert proxy is not None
     fit = _SlowFit(work, family, proxy)
     fit.climb(work.modes[: proxy.colonies])
-    fast_fit, idle = work.source.plain, 0
-    for count in range(_MOST_ROUNDS):
-        before = fit.best.log_l
-        fast_fit, peaks = _proposed(work, fit.best, fast_fit, proxy, [*seed, count])
-        fit.climb(peaks)
-        idle = idle + 1 if fit.best.log_l < before + CLOSE else 0
-        if idle >= proxy.patience:
-            break
-    is_settled = idle >= proxy.patience
     if proxy.may_mislead and fit.left > _FAR_OFF * fit.best.snr**2:
         is_settled = fit.explore(seed)
+    else:
+        is_settled = _follow_proxy(work, fit, proxy, seed)
     record: dict[str, Any] = {
         "parameters": fit.best.source.to_array(),
         "modes": fit.modes,
@@ -108,6 +101,19 @@ def _fit(work: FollowUp, name: str, seed: list[int]) -> Record:
         "_signal": fit.best.signal,
     }
     return record
+
+
+def _follow_proxy(work: FollowUp, fit: "_SlowFit", proxy: Proxy, seed: list[int]) -> bool:
+    """Climb from the peaks that the proxy proposes. Return whether that has come to rest."""
+    fast_fit, idle = work.best.plain, 0
+    for count in range(_MOST_ROUNDS):
+        before = fit.best.log_l
+        fast_fit, peaks = _proposed(work, fit.best, fast_fit, proxy, [*seed, count])
+        fit.climb(peaks)
+        idle = idle + 1 if fit.best.log_l < before + CLOSE else 0
+        if idle >= proxy.patience:
+            return True
+    return False
 
 
 def _proposed(
@@ -166,7 +172,7 @@ class _SlowFit:
             self.templates += optimiser.templates
             self.climb(whole.exported(np.vstack([states[:2], images])))
             idle = idle + 1 if self.best.log_l < best.log_l + CLOSE else 0
-            if idle >= (_PATIENCE if self.left else _PATIENCE // 2):
+            if idle >= (_PATIENCE[bool(whole.roughness)] if self.left else 1):
                 return True
         return False
 
