@@ -1,7 +1,10 @@
 """A quick slice of benchmarks/sweep.py."""
 
+import corpus
 import pytest
 import sweep
+
+import spinmbh
 
 pytestmark = pytest.mark.long
 
@@ -16,3 +19,10 @@ EMPTY, LOUD = (34, 35, 41, 46, 49, 50, 71, 4167), (44, 67, 3007, 3206, 4242, 700
 def test_an_awkward_search_gives_what_the_data_hold(seed):
     outcome = sweep.search_case(sweep.draw_case(seed))
     assert (outcome["sources"], outcome["found"]) == ((1, True) if seed in LOUD else (0, False))
+
+
+def test_a_kick_an_hour_before_a_merger_does_not_lose_the_choice_of_waveform():
+    case = corpus.CASES["glitches"]
+    data, (source,) = corpus.data_of(case)
+    result = spinmbh.search(data, settings=spinmbh.Settings(**case.settings), rng=1)
+    assert [found.waveform for found in result.sources] == [source.waveform]

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 from scipy.optimize import minimize_scalar
 
-from spinmbh._types import Complexes, Floats
+from spinmbh._types import Booleans, Complexes, Floats
 from spinmbh.data.bands import Band
 from spinmbh.data.tone import TERMS, Tone
 from spinmbh.data.whitened import Whitened
@@ -26,6 +26,10 @@ _SAMPLES = 64
 #: So many tones are taken at a time, the loudest first. The Galaxy has hundreds, and the spectrum's
 #: lines weigh those down. But that fails from this squared SNR on, so all such tones are taken.
 _MOST_TONES, _HUGE = 6, 1e5
+#: Such a tone's leakage raises the spectrum about it, but it still stands this far above that.
+_ABOVE_SKIRTS = 2e3
+#: A peak is left to the spectrum's lines if they bring its amplitude below this share.
+_WEIGHED_DOWN = 0.7
 #: A constant amplitude must explain this share of the power within so many bins of a tone.
 _STEADY, _NEAR_BINS = 0.8, 4
 #: A rising frequency is real if it gains this much squared SNR, which is three standard errors, and
@@ -115,19 +119,27 @@ class BandSpectrum:
             fft.ifft(window * is_held * stride / self._n, norm="ortho") * turn,
         ), 2 * noise / self._n  # fmt: skip
 
-    def peaks(self, least: float) -> list[tuple[float, float]]:
+    def is_huge(self, frequency: Floats) -> Booleans:
+        """Whether peaks are far above the model's noise, and above the skirts that they raise."""
+        bins = np.rint(frequency * self._duration).astype(int)
+        power, skirts = 2 * self._power[bins], self._levels[bins // _SAMPLES]
+        return (power > _HUGE * (self._window @ self._window)) & (power > _ABOVE_SKIRTS * skirts)
+
+    def peaks(self, least: float, only_huge: bool) -> list[tuple[float, float]]:
         """Return the squared SNRs and the frequencies of the tallest peaks above a squared SNR."""
         low, high = np.multiply(self.band.band, self._duration).astype(int)
-        heights = self._power / np.repeat(self._levels, _SAMPLES)[: self._power.size]
+        heights = 2 * self._power / np.repeat(self._levels, _SAMPLES)[: self._power.size]
         heights[: max(low, _NEAR_BINS)] = heights[high + 1 :] = 0
-        peaks = []
-        for _ in range(2 * _MOST_TONES):
-            if 2 * heights[peak := int(heights.argmax())] < 0.4 * least:  # it may lie between bins
-                break
-            heights[max(peak - _NEAR_BINS, 0) : peak + _NEAR_BINS + 1] = 0
+        tall = np.flatnonzero(heights > 0.4 * least)  # a tone may lie between two bins
+        f = tall / self._duration
+        is_free = (self.band.weighting.comb(f) > _WEIGHED_DOWN) & (not only_huge)
+        tall, peaks = tall[is_free | self.is_huge(f)], list[tuple[float, float]]()
+        while tall.size and len(peaks) < 2 * _MOST_TONES:
+            peak = int(tall[heights[tall].argmax()])
+            tall = tall[np.abs(tall - peak) > _NEAR_BINS]
             turn, score = self._envelope(peak / self._duration)[0].best_turn()
-            peaks += [(score, (peak + turn / np.pi) / self._duration)] * (score > least)
-        return peaks
+            peaks.append((score, (peak + turn / np.pi) / self._duration))
+        return [peak for peak in peaks if peak[0] > least]
 
     def tone_at(self, frequency: float, least: float) -> Tone | None:
         """Return a peak as a tone with no amplitude yet, if it is one."""
@@ -161,14 +173,13 @@ def _holding(spectra: list[BandSpectrum], frequency: float) -> BandSpectrum:
 def new_tones(spectra: list[BandSpectrum], known: list[Tone], only_huge: bool) -> list[Tone]:
     """Return the loudest tones in all bands that lie apart from some known ones."""
     duration, tones = spectra[0].band.n * spectra[0].band.dt, list[Tone]()
-    least = _HUGE if only_huge else _FAINTEST * max(duration / _MIMICKED, 1)
-    for score, frequency in sorted(
-        (p for each in spectra for p in each.peaks(least)), reverse=True
-    ):
-        if len(tones) >= _MOST_TONES and score < _HUGE:
-            break
+    least = _FAINTEST * max(duration / _MIMICKED, 1)
+    peaks = [peak for each in spectra for peak in each.peaks(least, only_huge)]
+    for _, frequency in sorted(peaks, reverse=True):
+        spectrum = _holding(spectra, frequency)
+        is_wanted = len(tones) < _MOST_TONES or spectrum.is_huge(np.array(frequency))
         is_new = all(abs(t.frequency - frequency) * duration > _NEAR_BINS for t in known + tones)
-        if is_new and (tone := _holding(spectra, frequency).tone_at(frequency, least)):
+        if is_wanted and is_new and (tone := spectrum.tone_at(frequency, least)):
             tones.append(tone)
     return tones
 

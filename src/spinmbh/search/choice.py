@@ -56,7 +56,7 @@ def _begun(job: Job, family: Family) -> list[Search]:
 def _first_round(job: Job, search: Search) -> None:
     name = search.family.name
     search.rounds.say = lambda line: job.runner.say(f"{line} ({name})")
-    search.rounds.advance()
+    search.first_round()
 
 
 def _finished(job: Job, search: Search, reason: str) -> SearchResult:

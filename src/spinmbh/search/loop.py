@@ -93,7 +93,7 @@ class Search:
     def _begin_with_noise(self) -> None:
         """Measure the noise, unless a source would pass for it; that is then the first trigger."""
         residual, settings, runner = self.residual, self.settings, self._runner
-        noise.remove_tones(residual, runner)
+        noise.remove_tones(residual, runner, is_first=True)
         if noise.may_mistake_signal(residual):
             self._scanner = Scanner(residual, self.family, settings, runner)
             self._first = self._scanner.loudest()
@@ -109,6 +109,17 @@ class Search:
         """Whether nothing loud is there, for this family or for another."""
         has_signal = self.rounds.found or self.family.may_hide_source(self.residual)
         return not (has_signal or self.residual.bursts())
+
+    def first_round(self) -> None:
+        """Fit the first triggers. If they prove to be glitches, look for what those have hidden."""
+        rounds, glitches = self.rounds, -1
+        while not rounds.found and glitches < len(rounds.glitches.times):
+            if glitches >= 0:
+                rounds.take_up(
+                    rounds.proposed(lambda: self._scanner.loud([], most=_FIRST_TRIGGERS))
+                )
+            glitches = len(rounds.glitches.times)
+            rounds.advance()
 
     def finish(self) -> SearchResult:
         """Find the other sources, and fit all together."""

@@ -20,6 +20,8 @@ _FAR_OFF = 100.0
 _MAY_BE_SIGNAL = 6.0
 #: A simple chirp gets this share of a loud signal's power, and less of steady noise.
 _OF_EXCESS = 0.25
+#: From this many seconds on, the spectrum resolves a line so well that it costs a source little.
+_RESOLVED = 10 * DAY
 #: Each fit leaves about a hundredth of a tone's amplitude. They go on until one gains less than
 #: this squared SNR.
 _MOST_TONE_FITS, _TONE_LEFT = 6, 20.0
@@ -30,12 +32,16 @@ def disagreement(frequency: float, ratio: float) -> str:
     return f"the data have {ratio:.2g} times the noise model's power near {1e3 * frequency:.2g} mHz"
 
 
-def remove_tones(residual: Residual, runner: Runner) -> bool:
-    """Subtract the loudest steady tones, and refit the known ones. Return whether any are new."""
+def remove_tones(residual: Residual, runner: Runner, is_first: bool = False) -> bool:
+    """Subtract the loudest steady tones, and refit the known ones. Return whether any are new.
+
+    If it `is_first`, the spectrum is still to be measured, and its lines may yet weigh them down.
+    """
     w, known, tones = residual.whitener, len(residual.tones), list(residual.tones)
+    waits = is_first and w.n * w.dt > _RESOLVED
     for count in range(_MOST_TONE_FITS):
         spectra = runner.each(partial(BandSpectrum, w, residual.series), range(len(w.bands)))
-        tones += new_tones(spectra, tones, only_huge=count > 0)
+        tones += new_tones(spectra, tones, only_huge=count > 0 or waits)
         fits = [refitted(spectra, tone) for tone in tones]
         if max((gain for _, gain in fits), default=0) < _TONE_LEFT:
             break
@@ -106,8 +112,8 @@ def measure_with_tones(
 ) -> list[str]:
     """Do the same, and again without any tones that the spectrum's lines do not weigh down."""
     warnings = measure_noise(residual, settings, runner, model)
-    has_lines = residual.whitener.weighting.ringing
-    if has_lines and is_short(residual) and remove_tones(residual, runner):
+    w = residual.whitener
+    if (w.weighting.ringing or w.n * w.dt > _RESOLVED) and remove_tones(residual, runner):
         return measure_noise(residual, settings, runner, model)
     return warnings
 

@@ -16,7 +16,7 @@ from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.fit.work import FollowUp
 from spinmbh.search.glitches.finding import Glitch
 from spinmbh.search.glitches.shapes import HALF_WIDTH
-from spinmbh.search.scans.trigger import CLOSEST, Trigger
+from spinmbh.search.scans.trigger import CLOSEST, LOUD, Trigger
 
 #: Tracks are related within the first share of their frequency, and the same within the second. The
 #: first is as far as a sideband or a rough trigger strays, and the second as far as two good fits
@@ -86,19 +86,22 @@ def is_lost_in_failure(residual: Residual, found: list[Candidate], fit: Trigger)
     return False
 
 
-def is_lost_beside(found: list[Candidate], fit: Candidate) -> bool:
-    """Whether a source merges right beside a louder one, and has not made the pair fit well."""
-    return any(
-        abs(known.track.end - fit.track.end) < CLOSEST
-        and known.snr > fit.snr
-        and (known.is_ill_fitted or fit.is_ill_fitted)
-        for known in found
-    )
+def is_lost_beside(found: list[Candidate], fit: Trigger, is_final: bool = False) -> bool:
+    """Whether a fit or a trigger may be only the misfit of a louder source that merges beside it.
+
+    An inexact source's misfit is loudest there. So a neighbour must be loud, and in the end it must
+    have made that source fit well.
+    """
+    beside = [
+        c for c in found if abs(c.track.end - fit.track.end) < CLOSEST and c.snr**2 > fit.score
+    ]
+    return any(c.is_inexact if fit.score < LOUD else is_final and c.is_ill_fitted for c in beside)
 
 
 def may_be_added(residual: Residual, found: list[Candidate], fit: Trigger) -> bool:
     """Whether a new fit may be a further source, and not only a better fit of a known one."""
-    return not (relative_of(residual, found, fit, SAME) or is_lost_in_failure(residual, found, fit))
+    is_lost = is_lost_in_failure(residual, found, fit) or is_lost_beside(found, fit)
+    return not (is_lost or relative_of(residual, found, fit, SAME))
 
 
 def outlasts(residual: Residual, source: Source, glitch: Glitch) -> bool:

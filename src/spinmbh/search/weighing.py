@@ -22,7 +22,7 @@ def as_weighed(
         residual = Residual(data, settings.band, (), family.is_wide, runner.each)
         if residual.spectrum() is None:
             return model, None, ()
-        noise.remove_tones(residual, runner)
+        noise.remove_tones(residual, runner, is_first=True)
         noise.measure_with_tones(residual, settings, runner, model)
         if residual.whitener.instrument is not model and noise.is_short(residual):
             # A loud source may be why the model does not fit, so those are subtracted first.

@@ -62,6 +62,11 @@ class InTime:
         strain = joined(t / mass) * (mass / (distance * PARSEC))
         return strain.real, -strain.imag
 
+    @property
+    def merges_at_zero(self) -> bool:
+        """Whether to trust its t = 0. That jitters, but finding a merger would double the cost."""
+        return state.MODELS[self.proxy].precessing
+
     def start(self, binary: Binary) -> float:
         """Return M·f from which the series holds."""
         return binary[-1] if self.starts_at_reference else min(START, binary[-1])

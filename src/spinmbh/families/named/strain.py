@@ -106,6 +106,8 @@ def merger_delays(waveform: Waveform, states: Floats, reference: float) -> Float
     A state's arrival is that of the merger, as the proxy's is. A model's t = 0 may lie a thousand M
     from that, and jump from one binary to the next.
     """
+    if getattr(waveform.function, "merges_at_zero", False):
+        return np.zeros(len(states))
     binaries = np.column_stack([states[:, state.ASYMMETRY], states[:, state.SPIN1.start :]])
     if not waveform.precessing:
         binaries[:, [1, 2, 4, 5]] = 0

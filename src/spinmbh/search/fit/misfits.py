@@ -58,7 +58,7 @@ class Misfits:
             others = [known for known in sources.found if known is not fit]
             if is_lost_in_failure(sources.residual, others, fit.trigger):
                 sources.drop(fit)
-            elif is_lost_beside(others, fit):
+            elif is_lost_beside(others, fit.trigger, is_final=True):
                 for neighbour in louder:
                     neighbour.reopen()
                 sources.drop(fit)

@@ -116,6 +116,7 @@ class Rounds:
     def take_up(self, triggers: list[Trigger]) -> None:
         """Make candidates of triggers, for the next round."""
         told = [t for t in triggers if not select.is_lost_in_failure(self._residual, self.found, t)]
+        told = [t for t in told if not select.is_lost_beside(self.found, t)]
         for trigger in self.method.chosen(told):
             relative = select.relative_of(self._residual, self.found, trigger, select.RELATED)
             by_trigger = 0.0 if relative else self._scanner.significance_of(trigger)
