@@ -13,7 +13,8 @@ from spinmbh.likelihood.fast import FastLikelihood
 #: Two peaks are one mode unless a gene differs by this many of its Fisher errors.
 _MODE_WIDTH = 4.0
 #: So many of a mode's mirror images are climbed: two for each of the eight places on the sky.
-_IMAGES = 16
+#: Rough templates, whose derivatives are dear, get the second number.
+_IMAGES = (16, 4)
 #: Volumes are those at this SNR, where it matters whether a peak is noise.
 _FAINT = 9.0
 #: Modes whose chirp masses are within this factor are one account of a source.
@@ -92,7 +93,7 @@ def best_images(optimiser: Optimiser, likelihood: FastLikelihood, row: Floats) -
         return images
     images = np.vstack([images, *coordinates.images(images)])
     log_l, first = np.unique(optimiser.log_l(likelihood, images).round(2), return_index=True)
-    return images[first[np.isfinite(log_l)][-_IMAGES:]]
+    return images[first[np.isfinite(log_l)][-_IMAGES[bool(likelihood.roughness)] :]]
 
 
 def any_unknown(

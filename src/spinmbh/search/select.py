@@ -62,10 +62,13 @@ def relative_of(
     return max(relatives, key=lambda c: c.snr, default=None)
 
 
-def is_lost_in_failure(residual: Residual, found: list[Candidate], fit: Trigger) -> bool:
+def is_lost_in_failure(
+    residual: Residual, found: list[Candidate], fit: Trigger, is_ill_fitted: bool = False
+) -> bool:
     """Whether a fit or a trigger may be a part of a louder source that every error has failed.
 
     Nothing is then known of that one's signal, but for its rough track and its power at each time.
+    Even that power may be far out, so it vouches only for a fit that is good in itself.
     But a merger right beside it may be the very cause, and is tried; see `is_lost_beside`.
     """
     w = residual.whitener
@@ -81,7 +84,7 @@ def is_lost_in_failure(residual: Residual, found: list[Candidate], fit: Trigger)
         for index, band in enumerate(w.bands):
             part = band.samples_between(begin, t[-1])
             power += float(np.sum(signal.samples(index, part.start, part.stop) ** 2))
-        if share @ is_on_track > _MOSTLY and fit.score < _OPPOSITE_PHASE * power:
+        if share @ is_on_track > _MOSTLY and (is_ill_fitted or fit.score < _OPPOSITE_PHASE * power):
             return True
     return False
 

@@ -56,7 +56,7 @@ class Misfits:
             gain = (fit.significance(sources.residual) ** 2 - self._settings.threshold**2) / 2
             louder = [known for known in self._near(fit.track) if known.snr > fit.snr]
             others = [known for known in sources.found if known is not fit]
-            if is_lost_in_failure(sources.residual, others, fit.trigger):
+            if is_lost_in_failure(sources.residual, others, fit.trigger, fit.is_ill_fitted):
                 sources.drop(fit)
             elif is_lost_beside(others, fit.trigger, is_final=True):
                 for neighbour in louder:
