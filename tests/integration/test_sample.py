@@ -217,7 +217,7 @@ def test_an_empty_catalogue_gives_an_empty_file(searched, tmp_path):
         ({"samples": 10.5}, "samples must be a whole number"),
         (
             {"data": spinmbh.simulate([], n=8 * 1440, dt=60.0, rng=2)},
-            "source 0 .* not in these data",
+            "source_0 .* not in these data",
         ),
     ],
 )

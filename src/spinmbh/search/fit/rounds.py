@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 
@@ -26,7 +26,7 @@ from spinmbh.search.glitches.finding import Glitch, kick_beside
 from spinmbh.search.glitches.or_merger import glitch_behind
 from spinmbh.search.glitches.removal import GlitchRemover
 from spinmbh.search.scans.scanner import Proposal, Scanner
-from spinmbh.search.scans.trigger import Trigger
+from spinmbh.search.scans.trigger import CLOSEST, Trigger
 from spinmbh.search.settings import AUTO, Settings
 
 #: A fit goes on after each round if it has these shares of the threshold. What later rounds can
@@ -35,6 +35,8 @@ _PROMISE = (0.85, 0.91, 0.94, 0.97, 1.0)
 #: A fit that fails the χ² test may hold a part of a source, while a round adds this share to its ln
 #: L. One that only crosses something has nothing more to gain.
 _GROWING = 0.2
+#: Each of a close pair is refitted in turn, so many times after a round at most.
+_PAIR_SWEEPS = 10
 
 
 class Rounds:
@@ -202,7 +204,18 @@ class Rounds:
             if progress:
                 self.say(progress)
         self._attend_to_glitches([candidate for candidate in active if candidate in self.found])
+        self._fit_close_pairs(active)
         self.measure_residuals()
+
+    def _fit_close_pairs(self, active: list[Candidate]) -> None:
+        """Bring well-fitted neighbours to their joint peak, or each round would gain a little."""
+        good = [candidate for candidate in self.found if not candidate.is_ill_fitted]
+        pairs = [p for p in combinations(good, 2) if abs(p[0].track.end - p[1].track.end) < CLOSEST]
+        for pair in (pair for pair in pairs if any(candidate in active for candidate in pair)):
+            for _ in range(_PAIR_SWEEPS):
+                gains = [self.method.refit(self.sources, [one]).get(one, 0) for one in pair]
+                if sum(gains) < TOLERANCE:
+                    break
 
     def measure_residuals(self) -> None:
         """Note what each source leaves about its merger."""
