@@ -87,7 +87,6 @@ def overlap(true, found, **sampling):
 @pytest.mark.parametrize(
     "source",
     [
-        # Its proxy's best fit has half of this signal's power.
         Source(
             1.85e6,
             1.5e5,

@@ -123,7 +123,8 @@ def test_a_package_adds_a_model_through_an_entry_point(monkeypatch, tmp_path):
 def test_without_the_extra_one_line_says_what_to_install(monkeypatch):
     monkeypatch.setattr(lal, "is_installed", lambda: False)
     monkeypatch.setattr("spinmbh.model.waveform._KNOWN", {})  # another test may have met it
-    with pytest.raises(InputError, match=r"'IMRPhenomXAS'.*pip install 'spinmbh\[lal\]'"):
+    line = r"'IMRPhenomXAS'.*pip install 'spinmbh\[lal\]'(; the nearest of ours is \w+)?$"
+    with pytest.raises(InputError, match=line):
         Settings(waveform="IMRPhenomXAS")
 
 

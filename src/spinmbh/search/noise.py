@@ -22,8 +22,7 @@ _MAY_BE_SIGNAL = 6.0
 _OF_EXCESS = 0.25
 #: From this many seconds on, the spectrum resolves a line so well that it costs a source little.
 _RESOLVED = 10 * DAY
-#: Each fit leaves about a hundredth of a tone's amplitude. They go on until one gains less than
-#: this squared SNR.
+#: A tone is fitted again until a fit gains less than this squared SNR.
 _MOST_TONE_FITS, _TONE_LEFT = 6, 20.0
 
 

@@ -14,8 +14,7 @@ if TYPE_CHECKING:
     from spinmbh.families.named.waveform import Waveform
 
 #: Ranges of M·f in the inspiral, at the merger and beyond the ringdown. For each, the least and the
-#: most of the spectrum over Newton's, for a binary that is seen face on. Published models have
-#: about 0.9, 0.9 and 0.02.
+#: most of the spectrum over Newton's, for a binary that is seen face on.
 _INSPIRAL, _MERGER, _BEYOND = (0.004, 0.01), (0.06, 0.075), (0.19, 0.22)
 _LIKE_NEWTON, _SILENT = (0.5, 2.0), 0.3
 
