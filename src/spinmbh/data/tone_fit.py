@@ -52,7 +52,7 @@ class _Envelope(NamedTuple):
     values: Complexes
     window: Floats
 
-    def fit(self, shapes: Complexes) -> tuple[Complexes, float]:
+    def fit(self, shapes: Floats | Complexes) -> tuple[Complexes, float]:
         """Return some shapes' coefficients in each channel, and the squared SNR they explain."""
         design = (shapes * self.window).T
         coefficients = np.linalg.lstsq(design, self.values.T)[0]

@@ -167,6 +167,7 @@ def _joined(model: InTime, binary: Binary) -> Any:
             values[early] = factor * (1 - share[early]) * proxy(t[early], turn)
         late = (share > 0) & (t <= last)
         values[late] += share[late] * spline(t[late])
-        return sign * values
+        values *= sign
+        return values
 
     return strain
