@@ -2,6 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LINT := $(VENV)/lint
 export PATH := $(abspath $(BIN)):$(PATH)
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
@@ -20,11 +21,11 @@ test: $(VENV)/installed $(VENV)/extra-test
 test-long: $(VENV)/installed $(VENV)/extra-test
 	$(PYTEST) -m long $(PYTEST_ARGS)
 
-lint: $(VENV)/extra-lint
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint src
-	$(BIN)/mypy
+lint: $(LINT)/installed
+	$(LINT)/bin/ruff check .
+	$(LINT)/bin/ruff format --check .
+	$(LINT)/bin/cython-lint src
+	$(LINT)/bin/mypy
 
 docs: $(VENV)/installed $(VENV)/extra-docs
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs site
@@ -48,6 +49,15 @@ $(VENV)/build-tools: pyproject.toml | $(BIN)/python
 
 $(VENV)/installed: $(PACKAGE) $(VENV)/build-tools
 	$(INSTALL) .
+	touch $@
+
+# The linters have an environment of their own. The tests' packages hold NumPy back, so in theirs
+# mypy's verdict would depend on what had been installed first.
+$(LINT)/installed: pyproject.toml
+	$(PYTHON) -m venv $(LINT)
+	$(LINT)/bin/python -c 'import tomllib; p = tomllib.load(open("$<", "rb"))["project"]; \
+	print(*p["dependencies"], *p["optional-dependencies"]["lint"], sep="\n")' >$(LINT)/needs.txt
+	$(LINT)/bin/pip --quiet --disable-pip-version-check install --upgrade -r $(LINT)/needs.txt
 	touch $@
 
 $(VENV)/extra-%: $(VENV)/build-tools
