@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import pairwise
 
 import numpy as np
@@ -176,9 +177,20 @@ class Residual:
         kept = self._subtracted.get(source)
         return kept or self.whitener.whole_signal(source).with_precision(np.float32)
 
-    def with_restored(self, source: Source | Kick | None) -> Whitened:
-        """Return the residual with a subtracted source put back. Do not write to it."""
-        return self.series if source is None else self.series + self._subtracted[source]
+    def with_restored(self, *sources: Source | Kick | None) -> Whitened:
+        """Return the residual with subtracted sources put back. Do not write to it."""
+        return sum((self._subtracted[each] for each in sources if each is not None), self.series)
+
+    @contextmanager
+    def without(self, signal: Whitened) -> Iterator[None]:
+        """Subtract a signal that is no source, for the length of a block."""
+        self.series.accumulate(signal, -1)
+        self._main_band = None
+        try:
+            yield
+        finally:
+            self.series.accumulate(signal, +1)
+            self._main_band = None
 
     def exchange(
         self, old: Source | Kick | None, new: Source | Kick | None, signal: Whitened | None = None
@@ -231,9 +243,9 @@ class Residual:
         """Return the residual's `excess`."""
         return excess(self.whitener, self.series, time, reach)
 
-    def log_l_of(self, source: Source) -> float:
-        """Return what a subtracted source has added to ln L."""
-        signal = self.signal(source)
+    def log_l_of(self, *sources: Source) -> float:
+        """Return what some subtracted sources have added to ln L together."""
+        signal = sum(map(self.signal, sources[1:]), self.signal(sources[0]))
         return self.series.dot(signal) + signal.dot(signal) / 2
 
     def matched_snr(self, source: Source | Kick) -> float:

@@ -323,6 +323,16 @@ class Whitener(Band, Interned):
             spectrum[:, : factor.size] += own[:, : factor.size] * factor
         return spectrum
 
+    def of_smooth_spectrum(self, spectrum: Complexes, first: int, size: int) -> Whitened:
+        """Return a smooth template's transform as a signal; the adjoint of `joined_spectrum`."""
+        pieces = []
+        for index, band in enumerate(self.bands):
+            start, n = (round(count * self.dt / band.dt) for count in (first, size))
+            factor = band.single_filter("rough_filter", n)[: spectrum.shape[1]].conj()
+            own = spectrum[:, : factor.size] * factor * np.sqrt(self.dt / band.dt)
+            pieces.append(Piece(start, fft.irfft(own.astype(np.complex64), n), index))
+        return Whitened(pieces[0].between(0, self.bands[0].n), tuple(pieces[1:]))
+
     def main_band(self, whitened: Whitened, first: int = 0, end: int | None = None) -> Floats:
         """Return a copy of a range of the main band's whitened samples, joined in one part."""
         end, slowdown = self.n if end is None else end, self.layout.slowdown

@@ -70,7 +70,7 @@ class PaperMethod(Method):
 
     #: The paper took from 7 to 14 steps, with far longer runs. Six mergers can have this many in
     #: half an hour.
-    most_rounds, fits_noise = 30, False
+    most_rounds, has_cheap_fits = 30, False
 
     def __init__(self, residual: Residual, settings: Settings, runner: Runner, seed: int) -> None:
         super().__init__(residual, settings, runner, seed)

@@ -135,7 +135,7 @@ def measured(
     for sample in scanner.samples_of(noise):
         gains: Floats = np.zeros(0)
         is_common = tail_of(sample, gains).number > _NEGLIGIBLE * min(w.n * w.dt / YEAR, 1)
-        if is_common and method.fits_noise:
+        if is_common and method.has_cheap_fits:
             fitted = sample.triggers[: max(round(_FITTED * settings.effort), _FITTED)]
             gains = np.array(rounds.first_looks(fitted)) - [trigger.score for trigger in fitted]
         tails.append(tail := tail_of(sample, gains))

@@ -123,17 +123,18 @@ def _scores(searches: list[Search]) -> Floats:
                 ends.append(end)
     scores = np.zeros((len(searches), len(ends)))
     for row, search in zip(scores, searches, strict=True):
+        left, w = search.residual.series, search.residual.whitener
+        in_all = all(_are_kin(search, other) for other in searches)
+        # Sources that overlap are put back in turn, so that their ln L add up to the joint one.
         for candidate in search.rounds.found:
             assert candidate.source is not None
             apart = np.abs(np.subtract(ends, candidate.track.end))
             if apart.min() > DAY:
                 continue
-            left, signal = search.residual.series, search.residual.signal(candidate.source)
-            if not all(_are_kin(search, other) for other in searches):
-                left, signal = map(search.residual.whitener.without_upper, (left, signal))
-            row[apart.argmin()] += (
-                left.dot(signal) + signal.dot(signal) / 2 - penalty_of(candidate.source)
-            )
+            signal = search.residual.signal(candidate.source)
+            signal = signal if in_all else w.without_upper(signal)
+            left = left + signal
+            row[apart.argmin()] += left.log_likelihood(signal) - penalty_of(candidate.source)
     return scores
 
 

@@ -5,6 +5,9 @@ takes up what a fit's model lacks, so a misfit gains nothing as a second source 
 Where power is left all the same, as by a binary outside the prior, it counts as noise.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from spinmbh._types import Floats
@@ -118,6 +121,24 @@ def outlasts(residual: Residual, source: Source, glitch: Glitch) -> bool:
     return shared < signal.dot(signal) / 2
 
 
+def gain_by_error(known: FollowUp) -> float:
+    """Return what a source's penalised ln L would gain if its error could have any size."""
+    plain = known.heterodyne.whole(known.excerpt.series, known.best)
+    return max(_refit_in(known, plain)(plain.summary), 0.0)
+
+
+def _refit_in(known: FollowUp, plain: Any) -> Callable[[Floats], float]:
+    """What a source gains by a refit with an error of any size, in a likelihood's summary data."""
+    heterodyne, source = known.heterodyne, known.best
+    reference, own = heterodyne.reference(plain, source), heterodyne.template(plain, source)
+
+    def by_refit(summary: Floats) -> float:
+        held = float(own @ (summary - own / 2)) - penalty_of(source)
+        return reference.best_log_l(summary) - held
+
+    return by_refit
+
+
 def error_explains(
     known: FollowUp, signal: Whitened | None, gained: float, is_subtracted: bool = False
 ) -> bool:
@@ -126,21 +147,12 @@ def error_explains(
     That has `gained` some penalised ln L with the source held. A glitch that would be left out has
     no signal.
     """
-    heterodyne, source = known.heterodyne, known.best
-    shared = None
-    if signal is not None:
-        shared = heterodyne.whole(signal, None).summary
-        if shared @ shared < _OVERLAP * signal.dot(signal):
-            return False
-    plain = heterodyne.whole(known.excerpt.series, source)
-    reference, own = heterodyne.reference(plain, source), heterodyne.template(plain, source)
-
-    def by_refit(summary: Floats) -> float:
-        held = float(own @ (summary - own / 2)) - penalty_of(source)
-        return reference.best_log_l(summary) - held
-
-    if shared is None:
-        return by_refit(plain.summary) > max(gained, _BY_NOISE)
-    with_signal = plain.summary + is_subtracted * shared
+    if signal is None:
+        return gain_by_error(known) > max(gained, _BY_NOISE)
+    shared = known.heterodyne.whole(signal, None).summary
+    if shared @ shared < _OVERLAP * signal.dot(signal):
+        return False
+    plain = known.heterodyne.whole(known.excerpt.series, known.best)
+    by_refit, with_signal = _refit_in(known, plain), plain.summary + is_subtracted * shared
     lost = by_refit(with_signal) - by_refit(with_signal - shared)
     return lost > max(gained, _BY_NOISE)

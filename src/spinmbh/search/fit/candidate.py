@@ -11,7 +11,7 @@ import numpy as np
 from spinmbh._types import Floats
 from spinmbh.data.residual import Residual
 from spinmbh.families.base import Family
-from spinmbh.fitting.correction import ANY_ERROR, CREDIBLE, CREDIBLE_ERROR, NO_ERROR, Allowance
+from spinmbh.fitting.correction import CREDIBLE, CREDIBLE_ERROR, NO_ERROR, Allowance
 from spinmbh.model.source import Source, penalty_of, size_of
 from spinmbh.parallel.journal import Record
 from spinmbh.search.fit.convergence import equal_within, is_idle
@@ -164,9 +164,9 @@ class Candidate:
         """End the rounds, settled or not as it now is."""
         self.closed_as_settled = self.settled
 
-    def allow_any_error(self) -> None:
-        """Go on with a new budget, since nothing else explains what it leaves."""
-        self.allowance = ANY_ERROR
+    def allow(self, allowance: Allowance) -> None:
+        """Go on with a new budget, and another allowance for its waveform's error."""
+        self.allowance = allowance
         self.reopen()
 
     def add_guesses(self, tracks: list[Any]) -> None:

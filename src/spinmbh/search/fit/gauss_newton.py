@@ -40,7 +40,7 @@ _NEGLIGIBLE = 0.1
 class GaussNewtonMethod(Method):
     """Each round runs a few colonies on every candidate, on heterodyned likelihoods."""
 
-    most_rounds, fits_noise = convergence.MOST_ROUNDS, True
+    most_rounds, has_cheap_fits = convergence.MOST_ROUNDS, True
 
     def patience(self, candidate: Candidate) -> int:
         tactics = candidate.family.tactics(has_merger=not candidate.is_pre_merger)

@@ -34,12 +34,12 @@ class Method(ABC):
     ----------
     most_rounds
         A candidate that has not converged by then is reported as unsettled.
-    fits_noise
-        Whether its fits are cheap enough to be tried on the background's triggers.
+    has_cheap_fits
+        Whether its fits are cheap enough to be tried on noise, and on pairs that may not be there.
     """
 
     most_rounds: int
-    fits_noise: bool
+    has_cheap_fits: bool
 
     def __init__(self, residual: Residual, settings: Settings, runner: Runner, seed: int) -> None:
         self._residual, self._settings, self._runner, self._seed = residual, settings, runner, seed

@@ -5,6 +5,7 @@ once it has beaten a neighbour in the test, or once none has turned up.
 """
 
 from spinmbh.data.whitened import Whitened
+from spinmbh.fitting.correction import ANY_ERROR
 from spinmbh.model.constants import DAY
 from spinmbh.model.track import AnyTrack, at_merger
 from spinmbh.search.fit.candidate import Candidate
@@ -92,7 +93,7 @@ class Misfits:
 
     def _allow_any_error(self, candidates: list[Candidate]) -> None:
         for candidate in candidates:
-            candidate.allow_any_error()
+            candidate.allow(ANY_ERROR)
         self._method.refit(self._sources, candidates)
         for candidate in candidates:
             candidate.note_residual(self._sources.residual)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from itertools import combinations, product
+from itertools import product
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Runner
 from spinmbh.search import select
 from spinmbh.search.fit.candidate import Candidate
+from spinmbh.search.fit.close_pairs import ClosePairs
 from spinmbh.search.fit.convergence import CLOSE, TOLERANCE
 from spinmbh.search.fit.failures import blaming, described
 from spinmbh.search.fit.method import Limits, Method
@@ -26,7 +27,7 @@ from spinmbh.search.glitches.finding import Glitch, kick_beside
 from spinmbh.search.glitches.or_merger import glitch_behind
 from spinmbh.search.glitches.removal import GlitchRemover
 from spinmbh.search.scans.scanner import Proposal, Scanner
-from spinmbh.search.scans.trigger import CLOSEST, Trigger
+from spinmbh.search.scans.trigger import Trigger
 from spinmbh.search.settings import AUTO, Settings
 
 #: A fit goes on after each round if it has these shares of the threshold. What later rounds can
@@ -35,8 +36,6 @@ _PROMISE = (0.85, 0.91, 0.94, 0.97, 1.0)
 #: A fit that fails the χ² test may hold a part of a source, while a round adds this share to its ln
 #: L. One that only crosses something has nothing more to gain.
 _GROWING = 0.2
-#: Each of a close pair is refitted in turn, so many times after a round at most.
-_PAIR_SWEEPS = 10
 
 
 class Rounds:
@@ -62,8 +61,9 @@ class Rounds:
         self._settings, self._runner, self.method = settings, runner, method
         has_error = settings.waveform_error == AUTO and family.has_error
         self._allowance = CREDIBLE_ERROR if has_error else NO_ERROR
-        self.sources = Sources(residual)
-        self.misfits = Misfits(self.sources, method, scanner, settings)
+        self.sources = sources = Sources(residual)
+        self.misfits = Misfits(sources, method, scanner, settings)
+        self._pairs = ClosePairs(sources, family, method, scanner, settings, self._candidate)
         self.glitches = GlitchRemover(residual, runner, glitch_times)
         self.taken_up: list[Candidate] = []
         self.vetoed: list[Candidate] = []
@@ -129,15 +129,16 @@ class Rounds:
         if not (active := self._fresh + [c for c in self.found if c.open]):
             return False
         self._round(active)
+        self._pairs.tell_apart()
         # What is no better fit of its duplicate may yet be a source of its own.
         again = [c.trigger for c in self._fresh if c.duplicate and not c.failure]
         again = [t for t in again if select.may_be_added(self._residual, self.found, t)]
-        self._fresh = [self._candidate(trigger, None) for trigger in again]
+        self._fresh = [self._candidate(trigger) for trigger in again]
         return True
 
     def first_looks(self, triggers: list[Trigger]) -> list[float]:
         """Return each trigger's squared significance after one round, and subtract nothing."""
-        candidates = [self._candidate(trigger, None) for trigger in triggers]
+        candidates = [self._candidate(trigger) for trigger in triggers]
         results = self.method.round(
             {c: Limits(-np.inf, np.inf) for c in candidates if not c.failure}
         )
@@ -163,7 +164,7 @@ class Rounds:
                 own.suggest(theirs)
 
     def _candidate(
-        self, trigger: Trigger, duplicate: Candidate | None, by_trigger: float = 0.0
+        self, trigger: Trigger, duplicate: Candidate | None = None, by_trigger: float = 0.0
     ) -> Candidate:
         candidate = Candidate(
             self._family, self.method, len(self.taken_up), trigger.track, trigger.score**0.5,
@@ -204,18 +205,8 @@ class Rounds:
             if progress:
                 self.say(progress)
         self._attend_to_glitches([candidate for candidate in active if candidate in self.found])
-        self._fit_close_pairs(active)
+        self._pairs.refit(active)
         self.measure_residuals()
-
-    def _fit_close_pairs(self, active: list[Candidate]) -> None:
-        """Bring well-fitted neighbours to their joint peak, or each round would gain a little."""
-        good = [candidate for candidate in self.found if not candidate.is_ill_fitted]
-        pairs = [p for p in combinations(good, 2) if abs(p[0].track.end - p[1].track.end) < CLOSEST]
-        for pair in (pair for pair in pairs if any(candidate in active for candidate in pair)):
-            for _ in range(_PAIR_SWEEPS):
-                gains = [self.method.refit(self.sources, [one]).get(one, 0) for one in pair]
-                if sum(gains) < TOLERANCE:
-                    break
 
     def measure_residuals(self) -> None:
         """Note what each source leaves about its merger."""

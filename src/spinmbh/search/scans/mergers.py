@@ -13,6 +13,7 @@ from spinmbh.model.track import AnyTrack
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.glitches.shapes import HALF_WIDTH
 from spinmbh.search.scans import bank_scan, gap_scan
+from spinmbh.search.scans.pairs import Pair, best_pair
 from spinmbh.search.scans.sieve import Sieve
 from spinmbh.search.scans.trigger import CLOSEST, LOUD, Trigger
 
@@ -28,6 +29,11 @@ _TRIED, _LONGER = (-1 / 4, 1 / 8), 100.0
 #: No trigger comes back with this many times its mass. What is left of a signal is its earlier
 #: inspiral, which is not that much lower in frequency.
 _FAR_HEAVIER = 3.0
+#: Mergers are confused only if they share frequencies, so a pair is looked for within this factor
+#: of a fit's mass. So many templates hold all of that range for a binary that merges in the band.
+_PAIR_MASSES, _PAIR_TEMPLATES = 6.0, 300
+#: In a track's `merger_span`: the harmonics and sidebands of one source peak within this time.
+_TOGETHER = 1 / 20
 
 
 class MergerScan:
@@ -89,6 +95,18 @@ class MergerScan:
         series = self.untried(residual, (moment - HALF_WIDTH, moment + HALF_WIDTH))
         span = moment + np.array([[-DAY / 4, DAY / 4]])
         return self._sieve.sift(residual.whitener, series, span, 0.0)[0]
+
+    def pair_about(self, whitener: Whitener, series: Whitened, track: AnyTrack) -> Pair | None:
+        """Return the best two chirps about a merger, if they are loud and peak apart."""
+        templates = self._sieve.templates_like(whitener, track, _PAIR_MASSES, _PAIR_TEMPLATES)
+        if not templates:
+            return None
+        # A template ends after its peak.
+        span = track.end - CLOSEST, track.end + CLOSEST + track.merger_span / 2
+        pair = best_pair(whitener, self._bank.length, series, span, templates)
+        (one, _), (other, weaker) = pair.triggers
+        is_apart = abs(one.end - other.end) > _TOGETHER * max(one.merger_span, other.merger_span)
+        return pair if is_apart and weaker > LOUD else None
 
     def untried(self, residual: Residual, *further: tuple[float, float]) -> Whitened:
         """Return the residual with zeros where triggers were tried, so a span gives its next."""

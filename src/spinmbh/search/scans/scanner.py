@@ -14,10 +14,13 @@ from spinmbh.data.whitened import Whitened
 from spinmbh.families.base import Family
 from spinmbh.likelihood.bank import BLOCK_LENGTHS, TriggerStatistics
 from spinmbh.model.constants import DAY
+from spinmbh.model.source import Source
+from spinmbh.model.track import AnyTrack
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.glitches.finding import Glitch
 from spinmbh.search.glitches.or_merger import plain_glitch
 from spinmbh.search.scans.mergers import INSPIRAL, MergerScan
+from spinmbh.search.scans.pairs import Pair
 from spinmbh.search.scans.pre_mergers import MOST_A_ROUND, PreMergerScan
 from spinmbh.search.scans.trigger import LOUD, Trigger, loudest_first
 from spinmbh.search.settings import Settings
@@ -210,6 +213,11 @@ class Scanner:
             return []
         w, series = self._residual.whitener, self._residual.series
         return self._bank.cut_short(w, series, self._settings.prior, *trigger)
+
+    def pair_for(self, track: AnyTrack, restored: list[Source]) -> Pair | None:
+        """Return two loud chirps that may be the mergers which some sources were fitted to."""
+        series = self._residual.with_restored(*restored)
+        return self.mergers.pair_about(self._residual.whitener, series, track)
 
     def avoid(self, vetoed: Trigger) -> None:
         """Propose no merger that is like a vetoed fit, and near it."""

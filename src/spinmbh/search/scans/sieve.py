@@ -48,7 +48,7 @@ class Sieve:
         self._coarse = runner.share(templates)
         edges = [part[0].track.chirp_mass for part in templates[1:]]
         places = np.searchsorted(edges, [track.chirp_mass for track in fine])
-        self._is_empty = not templates
+        self._fine, self._is_empty = fine, not templates
 
         @cache
         def fine_part(part: int) -> list[Template]:
@@ -56,6 +56,13 @@ class Sieve:
             return bank.templates(whitener, own, False) or templates[part]
 
         self._fine_part = fine_part
+
+    def templates_like(
+        self, whitener: Whitener, track: AnyTrack, factor: float, most: int
+    ) -> list[Template]:
+        """Return up to `most` fine templates whose masses are within a factor of a track's."""
+        like = [own for own in self._fine if 1 / factor < own.mass / track.mass < factor]
+        return self._bank.templates(whitener, like[:: -(-len(like) // most) or 1], False)
 
     def _scored(self, rows: Floats) -> list[Trigger]:
         return [

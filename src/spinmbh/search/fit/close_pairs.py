@@ -1,0 +1,151 @@
+"""Two mergers that are minutes apart.
+
+They give one trigger, and its fit can join the inspiral of one to the merger of the other. No fit
+to what that leaves can mend it. So where a fit is inexact, two chirps are looked for at once, and
+the two sources that they lead to take its place if they win the one test.
+"""
+
+from collections.abc import Callable
+from itertools import combinations
+
+import numpy as np
+
+from spinmbh.data.whitened import Whitened
+from spinmbh.families.base import Family
+from spinmbh.fitting.correction import NO_ERROR
+from spinmbh.model.source import Source, penalty_of
+from spinmbh.search import select
+from spinmbh.search.fit.candidate import Candidate
+from spinmbh.search.fit.convergence import TOLERANCE
+from spinmbh.search.fit.method import Limits, Method
+from spinmbh.search.fit.records import signal_in, source_in
+from spinmbh.search.fit.sources import Sources
+from spinmbh.search.scans.scanner import Scanner
+from spinmbh.search.scans.trigger import CLOSEST, Trigger
+from spinmbh.search.settings import Settings
+
+#: Each of a close pair is refitted in turn, so many times after a round at most.
+_SWEEPS = 10
+#: A single source is often inexact after its first round, and seldom after its second.
+_ROUNDS_FOR_ONE = 2
+#: A pair gets so many rounds to fit well. The loudest and closest have needed four.
+_ROUNDS_FOR_TWO = 6
+
+
+class ClosePairs:
+    """Keeps close neighbours at their joint peak, and tells apart those that were taken for one.
+
+    `candidate_of` makes a new candidate of a trigger.
+    """
+
+    def __init__(
+        self, sources: Sources, family: Family, method: Method, scanner: Scanner,
+        settings: Settings, candidate_of: Callable[[Trigger], Candidate],
+    ) -> None:  # fmt: skip
+        self._sources, self._family, self._method = sources, family, method
+        self._scanner, self._settings, self._candidate_of = scanner, settings, candidate_of
+        self._scanned: list[float] = []
+
+    def refit(self, moved: list[Candidate]) -> None:
+        """Bring well-fitted neighbours to their joint peak, or each round would gain a little."""
+        good = [candidate for candidate in self._sources.found if not candidate.is_ill_fitted]
+        for one, other in combinations(good, 2):
+            if abs(one.track.end - other.track.end) < CLOSEST and (one in moved or other in moved):
+                self._alternate([one, other])
+
+    def tell_apart(self) -> None:
+        """Try two sources in the place of each inexact one, once."""
+        for known in sorted(self._sources.found, key=lambda candidate: -candidate.snr):
+            time = known.track.end
+            is_due = known.is_inexact and known.rounds >= _ROUNDS_FOR_ONE
+            is_new = all(abs(time - scanned) > CLOSEST for scanned in self._scanned)
+            if is_due and is_new and not known.is_pre_merger and self._method.has_cheap_fits:
+                self._scanned.append(time)
+                self._try_pair(known)
+
+    def _try_pair(self, known: Candidate) -> None:
+        """Let a pair take the place of a source and of its neighbours, if it is better."""
+        sources, residual = self._sources, self._sources.residual
+        old = [c for c in sources.found if abs(c.track.end - known.track.end) < CLOSEST]
+        has_room = len(sources.found) - len(old) + 2 <= self._settings.max_sources
+        if not has_room or any(candidate.family is not self._family for candidate in old):
+            return
+        if not (pair := self._scanner.pair_for(known.track, _sources_of(old))):
+            return
+        to_beat = self._penalised_log_l(old)
+        if known.allowance.size:
+            to_beat += select.gain_by_error(known.follow_up(residual, self._settings))
+        for candidate in old:
+            sources.drop(candidate)
+        new = [self._candidate_of(trigger) for trigger in pair.triggers]
+        is_better = self._fitted(new, pair.fainter_chirp) > to_beat
+        if is_better and not any(candidate.is_ill_fitted for candidate in new):
+            return
+        for candidate in (c for c in new if c in sources.found):
+            sources.drop(candidate)
+        for candidate, source in zip(old, _sources_of(old), strict=True):
+            sources.subtract(candidate, source, None)
+
+    def _fitted(self, new: list[Candidate], second_chirp: Whitened) -> float:
+        """Fit a pair, the first without the second's chirp, and return their penalised ln L.
+
+        They get corrections only at the last, or each would take up what the other leaves.
+        """
+        (first, second), allowance = new, new[0].allowance
+        for candidate in new:
+            candidate.allow(NO_ERROR)
+        with self._sources.residual.without(second_chirp):
+            is_fitted = self._round(first)
+        if not (is_fitted and self._round(second)):
+            return -np.inf
+        self._converge(new)
+        for candidate in new:
+            candidate.allow(allowance)
+        if allowance.size:
+            self._converge(new)
+        return self._penalised_log_l(new)
+
+    def _converge(self, pair: list[Candidate]) -> None:
+        """Give a pair rounds until it leaves no residual, or gains no more."""
+        log_l = -np.inf
+        for _ in range(_ROUNDS_FOR_TWO):
+            self._alternate(pair)
+            for candidate in pair:
+                candidate.note_residual(self._sources.residual)
+            before, log_l = log_l, self._penalised_log_l(pair)
+            if log_l < before + TOLERANCE or not any(c.leaves_residual for c in pair):
+                return
+            for candidate in pair:
+                self._round(candidate)
+
+    def _round(self, candidate: Candidate) -> bool:
+        """Give one of a pair a round of its own, and return whether it then is a source."""
+        residual, limits = self._sources.residual, Limits(-np.inf, self._settings.threshold)
+        results = {} if candidate.failure else self._method.round({candidate: limits})
+        if not results or not results[candidate][-1]["parameters"].size:
+            return False
+        *colonies, merged = results[candidate]
+        source = source_in(merged, self._family.name)
+        signal = signal_in(merged, residual, source)
+        gain = select.gain(residual, candidate.source, source, signal)
+        candidate.note_gain(gain, merged)
+        candidate.enter(colonies, merged)
+        if gain > 0:
+            self._sources.subtract(candidate, source, signal)
+        return candidate.source is not None
+
+    def _alternate(self, pair: list[Candidate]) -> None:
+        for _ in range(_SWEEPS):
+            gains = [self._method.refit(self._sources, [one]).get(one, 0) for one in pair]
+            if sum(gains) < TOLERANCE:
+                break
+
+    def _penalised_log_l(self, group: list[Candidate]) -> float:
+        """What some sources add to ln L together, less what each must gain to be listed."""
+        residual, least = self._sources.residual, self._settings.threshold
+        costs = sum(penalty_of(c.source) + (c.occam_penalty + least**2) / 2 for c in group)
+        return residual.log_l_of(*_sources_of(group)) - costs
+
+
+def _sources_of(group: list[Candidate]) -> list[Source]:
+    return [candidate.source for candidate in group if candidate.source]
