@@ -54,8 +54,9 @@ class Likelihood:
         The lowest and highest frequency in Hz. By default it follows the waveform.
     noise
         "model" weighs the data as a search does: by the instrument's spectrum if that fits, and
-        otherwise by the one that they show. "estimate" always measures it. To measure it in 60
-        days or less, the loud sources are fitted first, which takes much of a search's time.
+        otherwise by the one that they show. "estimate" always measures it. To measure that, or
+        the Galaxy's modulation, in 60 days or less, the loud sources are fitted first. This takes
+        much of a search's time.
         "fixed" keeps the instrument's spectrum whatever the data hold.
     workers
         Threads over a batch of templates.

@@ -8,11 +8,15 @@ from mergers import LATE, PRECESSING, UNEQUAL_ARMS, at_snr, simulated, whitener
 
 import spinmbh
 from spinmbh import Prior, Settings, Source
+from spinmbh.families.base import family_named
 from spinmbh.io import read_catalog, write_catalog
 from spinmbh.model.constants import DAY
 from spinmbh.model.vectors import direction
 from spinmbh.posterior import sampling
 from spinmbh.search import early_warning
+from spinmbh.search.fit.work import FollowUp
+from spinmbh.search.replay import without_sources
+from spinmbh.search.scans.pairs import best_pair
 
 QUICK = Prior(total_mass=(3e5, 1e7), coalescence_time=(0, 3.6 * DAY))
 
@@ -52,14 +56,61 @@ def test_two_mergers_twenty_minutes_apart_are_told_apart():
     assert snr_left(sources, result.sources) < 9
 
 
-def test_a_faint_source_lists_its_mirror_images_on_the_sky():
+def merger(total_mass, ratio, snr, minutes, **others):
+    masses = {"mass1": total_mass * ratio / (1 + ratio), "mass2": total_mass / (1 + ratio)}
+    time = PRECESSING.coalescence_time + 60 * minutes
+    return at_snr(replace(PRECESSING, coalescence_time=time, **masses, **others), snr)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("snr", [50, 500])
+def test_two_like_mergers_are_not_fitted_as_one(snr):
+    sources = [merger(3.5e6, 2, snr, 0), merger(2.5e6, 1.5, snr, 12, spin1=0.3, orbit_polar=0.9)]
+    result = spinmbh.search(simulated(sources), settings=Settings(QUICK), rng=1)
+    assert (len(result.sources), result.glitches, result.warnings) == (2, (), ())
+    assert snr_left(sources, result.sources) < 9
+
+
+def test_the_scan_for_a_pair_gives_both_times_and_the_fainter_chirp():
+    sources, w = [merger(3e6, 1, 200, 0), merger(1e6, 1, 100, 15)], whitener()
+    signals = [w.whole_signal(replace(source, waveform="IMRPhenomT")) for source in sources]
+    family = family_named("IMRPhenomT")
+    templates = family.bank.templates(w, family.bank.tracks(w, QUICK, False), False)
+    ends = [family.track_of(w, source).end for source in sources]
+    span = ends[0] - 1800, ends[0] + 3600
+    pair = best_pair(w, family.bank.length, signals[0] + signals[1], span, templates)
+    assert [trigger.track.end for trigger in pair.triggers] == pytest.approx(ends, abs=120)
+    assert pair.fainter_chirp.norm() ** 2 == pytest.approx(pair.triggers[1].score, rel=1e-3)
+    assert (pair.fainter_chirp - signals[1]).norm() < 0.5 * signals[1].norm()
+
+
+def degrees_between(one, other):
+    a, b = (direction(np.pi / 2 - each.latitude, each.longitude) for each in (one, other))
+    return np.degrees(np.arccos(min(a @ b, 1)))
+
+
+@pytest.mark.parametrize(
+    "noise", [5, *(pytest.param(seed, marks=pytest.mark.long) for seed in (1, 2, 3, 4, 6))]
+)
+def test_a_faint_source_lists_the_sky_mode_of_the_truth(noise):
     source = at_snr(replace(PRECESSING, mass1=3e6, mass2=2.5e6, spin1=0.3), 60)
+    data = simulated(source, rng=noise)
     settings = Settings(QUICK, waveform=source.waveform, effort=0.3, max_sources=1)
-    (detection,) = spinmbh.search(simulated(source, rng=1), settings=settings, rng=1).detections
-    rows = np.array([mode.source.to_array() for mode in detection.modes])
-    places = direction(np.pi / 2 - rows[:, 4], rows[:, 5])
-    is_repeated = np.tril(places @ places.T > np.cos(np.radians(20)), -1).any(axis=1)
-    assert np.count_nonzero(~is_repeated) >= 6
+    result = spinmbh.search(data, settings=settings, rng=1)
+    (detection,) = result.detections
+
+    # Noise moves that peak by up to 55 degrees, so it is found by a climb from the truth.
+    residual = without_sources(data, result)
+    excerpt = residual.excerpt(
+        family_named(source.waveform).track_of(whitener(), source), result.sources[0]
+    )
+    peak = FollowUp(source.waveform, result.settings, excerpt, 60, source, None).refined(source)
+    assert min(degrees_between(mode.source, peak.source) for mode in detection.modes) < 30
+
+    # The source's own power must not be in the Galaxy's modulation, as that is measured.
+    likelihood = spinmbh.Likelihood(data, waveform=source.waveform)
+    own = likelihood.log_likelihood(detection.best.source)
+    assert own == pytest.approx(detection.best.quality, rel=0.01)
 
 
 @pytest.mark.parametrize("scale_free", [True, False])

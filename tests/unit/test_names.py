@@ -82,7 +82,7 @@ def test_a_default_reference_follows_the_masses_and_a_stated_one_stays():
 
 @pytest.mark.parametrize(
     ("name", "share"),
-    [("IMRPhenomTHM", 1e-4), ("IMRPhenomTPHM", 0.02), ("IMRPhenomD", 1e-4), ("IMRPhenomXHM", 1e-3)],
+    [("IMRPhenomTHM", 1e-4), ("IMRPhenomTPHM", 0.01), ("IMRPhenomD", 1e-4), ("IMRPhenomXHM", 1e-3)],
 )
 def test_a_source_and_its_array_are_one_signal(name, share):
     source = replace(OWN, waveform=name)

@@ -90,8 +90,9 @@ def test_a_fast_correction_is_the_full_response_of_the_exact_one(name, waveform)
     fast, summary = fast - plain, heterodyne.whole(exact, None).summary
     assert exact.norm() > 5
     assert fast @ summary == pytest.approx(exact.norm() ** 2, rel=0.03)
-    # Where the data cut a signal off, every fast template's square is up to a tenth too large.
-    assert fast @ fast == pytest.approx(exact.norm() ** 2, rel=0.1 if name == "late" else 0.03)
+    # Precession's sidebands are weighed at their carrier, and an early inspiral's noise is steep.
+    is_steep = name == "late" and waveform == "IMRPhenomTPHM"
+    assert fast @ fast == pytest.approx(exact.norm() ** 2, rel=0.05 if is_steep else 0.03)
 
 
 @pytest.mark.parametrize("waveform", ["IMRPhenomTPHM", "IMRPhenomTP"])

@@ -86,6 +86,10 @@ class Coordinates(ABC):
     def images(self, states: Floats) -> Floats:
         """Return the states that LISA can hardly tell from each of these, shape (n, k, width)."""
 
+    def lines_of_sight(self, states: Floats) -> Floats:
+        """Return unit vectors to the states' places, or zeros if the genes tell all those apart."""
+        return np.zeros((len(states), 3))
+
     def copies(self, states: Floats) -> Floats:
         """Return the states, and others of other genes with the very same signal: (k, n, width)."""
         return states[None]

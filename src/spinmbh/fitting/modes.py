@@ -12,6 +12,9 @@ from spinmbh.likelihood.fast import FastLikelihood
 
 #: Two peaks are one mode unless a gene differs by this many of its Fisher errors.
 _MODE_WIDTH = 4.0
+#: The chord between two places on the sky that are 30° apart, a third of the way from one mirror
+#: image to the next.
+_ELSEWHERE = 2 * np.sin(np.radians(15))
 #: So many of a mode's mirror images are climbed: two for each of the eight places on the sky.
 #: Rough templates, whose derivatives are dear, get the second number.
 _IMAGES = (16, 4)
@@ -70,14 +73,22 @@ def distinct_but_for_copies(
     log_l: Floats,
     count: int,
     margin: float,
+    by_sky: bool = False,
 ) -> Integers:
-    """As `distinct_modes`, but a mode and its exact copies count once."""
+    """As `distinct_modes`, but a mode and its exact copies count once.
+
+    `by_sky` also keeps apart peaks at other places on the sky. A faint source's Fisher errors can
+    reach from one mirror image to the next.
+    """
     apart, copies = mode_rule(coordinates, likelihood), coordinates.copies(states)
     genes = np.array([coordinates.genes(copy) for copy in copies])
+    sights = coordinates.lines_of_sight(states)
 
     def is_new(rows: Floats, mode: Floats) -> Booleans:
-        own = genes[:, rows[:, 0].astype(int)]
-        return np.all([apart(copy, genes[0, int(mode[0])]) for copy in own], axis=0)
+        others, own = rows[:, 0].astype(int), int(mode[0])
+        is_apart = np.all([apart(copy, genes[0, own]) for copy in genes[:, others]], axis=0)
+        is_elsewhere = np.linalg.norm(sights[others] - sights[own], axis=1) > _ELSEWHERE
+        return is_apart | (by_sky & is_elsewhere)
 
     indices = np.arange(len(states), dtype=float)[:, None]
     return pick_modes(indices, log_l, is_new, count, margin=margin)

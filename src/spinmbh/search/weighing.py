@@ -24,8 +24,9 @@ def as_weighed(
             return model, None, ()
         noise.remove_tones(residual, runner, is_first=True)
         noise.measure_with_tones(residual, settings, runner, model)
-        if residual.whitener.instrument is not model and noise.is_short(residual):
-            # A loud source may be why the model does not fit, so those are subtracted first.
+        is_measured = residual.whitener.instrument is not model or residual.whitener.swing
+        if is_measured and noise.is_short(residual):
+            # A loud source would be in that measurement, so those are subtracted first.
             search = Search(Job(data, settings, GaussNewtonMethod, runner, 0), family)
             search.measure_noise()
             residual = search.residual

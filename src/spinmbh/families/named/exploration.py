@@ -29,7 +29,7 @@ _MASS_RATIOS, _LEAST_SPINS, _MOST_SPINS = (3.0, 20.0), (0.4, 0.0), (0.99, 0.5)
 _MUTATIONS = np.array([0.2, 0.08, 0.0, 0.5, 0.5, 0.5, 0.0, *[0.3] * 3, *[0.6] * 3])
 #: In units of the mass: each child is tried at these times of arrival.
 _LAGS = np.arange(-250.0, 250.0, 2.5)
-_DIRECTIONS = [state.LATITUDE, state.LONGITUDE, state.INCLINATION, state.PHASE]
+_DIRECTIONS = [state.LATITUDE, state.LONGITUDE, state.INCLINATION]
 
 
 def next_generation(

@@ -45,7 +45,7 @@ SIDEBANDS = 700.0
 
 def proxy_name(waveform: Waveform) -> str:
     """Return the name of the IMRPhenomT model with the same effects."""
-    return "IMRPhenomT" + "P" * bool(waveform.precessing) + "HM" * bool(waveform.higher_harmonics)
+    return state.name_with(waveform.precessing, waveform.higher_harmonics)
 
 
 @lru_cache

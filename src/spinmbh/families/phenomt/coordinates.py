@@ -231,6 +231,9 @@ class PhenomCoordinates(Coordinates):
         turned[..., state.PHASE] += np.pi / 2 * np.arange(1, 4)
         return np.concatenate([images[:, 1:], turned], axis=1)
 
+    def lines_of_sight(self, states: Floats) -> Floats:
+        return state.line_of_sight(states)
+
     def heavier_mass(self, states: Floats) -> Floats:
         """Return m₁ in solar masses."""
         return states[:, state.MASS] * (1 + states[:, state.ASYMMETRY]) / (2 * SOLAR_MASS)

@@ -132,6 +132,11 @@ def line_of_sight(states: Floats) -> Floats:
     return direction(np.pi / 2 - states[..., LATITUDE], states[..., LONGITUDE])
 
 
+def name_with(precession: bool, higher_harmonics: bool) -> str:
+    """Return the name of the model that has these effects."""
+    return "IMRPhenomT" + "P" * bool(precession) + "HM" * bool(higher_harmonics)
+
+
 def symmetric_mass_ratio(states: Floats) -> Floats:
     """η of each state."""
     return (1 - states[..., ASYMMETRY] ** 2) / 4

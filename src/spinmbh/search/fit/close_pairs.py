@@ -30,6 +30,9 @@ _SWEEPS = 10
 _ROUNDS_FOR_ONE = 2
 #: A pair gets so many rounds to fit well. The loudest and closest have needed four.
 _ROUNDS_FOR_TWO = 6
+#: A second source keeps about all of its chirp's SNR. With less than this share, the first has
+#: taken that chirp over as a sideband of its own.
+_OWN_SHARE = 0.5
 
 
 class ClosePairs:
@@ -99,6 +102,8 @@ class ClosePairs:
         if not (is_fitted and self._round(second)):
             return -np.inf
         self._converge(new)
+        if second.snr < _OWN_SHARE * second_chirp.norm():
+            return -np.inf
         for candidate in new:
             candidate.allow(allowance)
         if allowance.size:

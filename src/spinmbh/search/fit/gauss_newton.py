@@ -170,7 +170,7 @@ def _other_peaks(work: FollowUp) -> Record:
     states, log_l = optimiser.climb(whole, states, STEPS, 0.01, reach=margin)
     log_l[0] = log_l.max()
     modes = distinct_but_for_copies(
-        heterodyne.coordinates, whole, states, log_l, work.settings.max_modes, margin
+        heterodyne.coordinates, whole, states, log_l, work.settings.max_modes, margin, by_sky=True
     )
     others = (
         whole.source_of(heterodyne.held(optimiser, whole, row, STEPS)) for row in states[modes[1:]]

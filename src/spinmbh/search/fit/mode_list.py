@@ -49,7 +49,7 @@ def listed_modes(work: FollowUp, *records: Record) -> FinalModes:
     log_l = np.array([mode.quality for mode in modes])
     free, coordinates = heterodyne.released(whole, held), heterodyne.coordinates
     kept = distinct_but_for_copies(
-        coordinates, whole, free, log_l, settings.max_modes, settings.within
+        coordinates, whole, free, log_l, settings.max_modes, settings.within, by_sky=True
     )
     if work.snr < _FAINT:
         evidences = work.log_evidences(coordinates, whole, held[kept], log_l[kept])
