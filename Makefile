@@ -21,6 +21,7 @@ test: $(VENV)/installed $(VENV)/extra-test
 test-long: $(VENV)/installed $(VENV)/extra-test
 	$(PYTEST) -m long $(PYTEST_ARGS)
 
+lint: export PATH := $(abspath $(LINT))/bin:$(PATH)
 lint: $(LINT)/installed
 	$(LINT)/bin/ruff check .
 	$(LINT)/bin/ruff format --check .

@@ -17,6 +17,7 @@ from spinmbh.model.source import Source, penalty_of
 from spinmbh.search import select
 from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.fit.convergence import TOLERANCE
+from spinmbh.search.fit.failures import blaming
 from spinmbh.search.fit.method import Limits, Method
 from spinmbh.search.fit.records import signal_in, source_in
 from spinmbh.search.fit.sources import Sources
@@ -64,7 +65,8 @@ class ClosePairs:
             is_new = all(abs(time - scanned) > CLOSEST for scanned in self._scanned)
             if is_due and is_new and not known.is_pre_merger and self._method.has_cheap_fits:
                 self._scanned.append(time)
-                self._try_pair(known)
+                with blaming(known):
+                    self._try_pair(known)
 
     def _try_pair(self, known: Candidate) -> None:
         """Let a pair take the place of a source and of its neighbours, if it is better."""
@@ -80,9 +82,11 @@ class ClosePairs:
             to_beat += select.gain_by_error(known.follow_up(residual, self._settings))
         for candidate in old:
             sources.drop(candidate)
-        new = [self._candidate_of(trigger) for trigger in pair.triggers]
-        is_better = self._fitted(new, pair.fainter_chirp) > to_beat
-        if is_better and not any(candidate.is_ill_fitted for candidate in new):
+        new, has_won = [self._candidate_of(trigger) for trigger in pair.triggers], False
+        with blaming(new[0]):
+            is_better = self._fitted(new, pair.fainter_chirp) > to_beat
+            has_won = is_better and not any(candidate.is_ill_fitted for candidate in new)
+        if has_won:
             return
         for candidate in (c for c in new if c in sources.found):
             sources.drop(candidate)
