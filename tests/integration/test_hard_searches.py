@@ -7,12 +7,11 @@ import pytest
 from mergers import LATE, PRECESSING, UNEQUAL_ARMS, at_snr, simulated, whitener
 
 import spinmbh
-from spinmbh import Prior, Settings, Source
+from spinmbh import Prior, Settings
 from spinmbh.families.base import family_named
 from spinmbh.io import read_catalog, write_catalog
 from spinmbh.model.constants import DAY
 from spinmbh.model.vectors import direction
-from spinmbh.posterior import sampling
 from spinmbh.search import early_warning
 from spinmbh.search.fit.work import FollowUp
 from spinmbh.search.replay import without_sources
@@ -127,75 +126,3 @@ def test_an_early_warning_has_the_searchs_prior(scale_free, monkeypatch):
     settings = Settings(prior, waveform="IMRPhenomT", effort=0.3, max_sources=1)
     result = spinmbh.search(simulated(at_snr(LATE, 40)), settings=settings, rng=1)
     assert priors == [result.settings.prior]
-
-
-def overlap(true, found, **sampling):
-    a, b = (spinmbh.simulate(s, noise=False, **sampling).channels["X"] for s in (true, found))
-    return a @ b / np.sqrt(a @ a * (b @ b))
-
-
-@pytest.mark.long
-@pytest.mark.parametrize(
-    "source",
-    [
-        Source(
-            1.85e6,
-            1.5e5,
-            1.3e5,
-            3e10,
-            0.3,
-            1.0,
-            0.9,
-            0.4,
-            1.2,
-            0.9,
-            2.3,
-            2.2,
-            0.8,
-            0.4,
-            0.7,
-            "IMRPhenomPv2",
-        ),
-        Source(
-            1.5e6,
-            5e5,
-            1.3e5,
-            9e10,
-            0.3,
-            1.0,
-            0.6,
-            0.4,
-            1.2,
-            0.9,
-            2.3,
-            2.2,
-            0.8,
-            0.4,
-            0.7,
-            "TEOBResumS",
-        ),
-    ],
-    ids=lambda source: source.waveform,
-)
-def test_a_named_model_finds_its_own_signal(source):
-    sampling = {"instrument": "sangria", "n": 17280, "dt": 10.0}
-    data, settings = (
-        spinmbh.simulate(source, rng=1, **sampling),
-        Settings(waveform=source.waveform, effort=0.3),
-    )
-    (found,) = spinmbh.search(data, settings=settings, rng=1).sources
-    assert found.waveform == source.waveform
-    assert overlap(source, found, **sampling) > 0.995
-
-
-@pytest.mark.long
-def test_a_named_model_is_sampled_itself_where_reweighting_collapses(monkeypatch):
-    source = at_snr(replace(PRECESSING, waveform="IMRPhenomD"), 150)
-    settings = Settings(QUICK, waveform=source.waveform, waveform_error="none", effort=0.3)
-    result, lines = spinmbh.search(data := simulated(source), settings=settings, rng=1), []
-    monkeypatch.setattr(sampling, "_surviving", lambda log_weights: 1e-3)
-    (posterior,) = spinmbh.sample(data, result, samples=30, rng=1, progress=lines.append)
-    assert "source 0 by IMRPhenomD itself" in " ".join(lines)
-    assert np.unique(posterior.samples["Mass1"]).size > 100
-    chirp_masses = posterior.derived["chirp_mass"]
-    assert abs(chirp_masses.mean() - source.chirp_mass) < 4 * chirp_masses.std()

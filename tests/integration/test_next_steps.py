@@ -12,9 +12,7 @@ import spinmbh
 from spinmbh import Prior, Settings
 from spinmbh.cli import main
 from spinmbh.data.residual import Residual
-from spinmbh.families.base import Family
 from spinmbh.io import read_catalog, read_posteriors, write_data
-from spinmbh.mcmc import schedule
 from spinmbh.model.constants import DAY
 
 pytestmark = pytest.mark.long
@@ -25,13 +23,6 @@ TRUE = at_snr(replace(PRECESSING, waveform="IMRPhenomD"), 400, EQUAL_ARMS)
 
 def run(command, status=0):
     assert main(command.split()) == status
-
-
-@pytest.fixture
-def short_chains(monkeypatch):
-    monkeypatch.setattr(Family, "walkers", 64)
-    monkeypatch.setattr(schedule, "_DRAWS", 512)
-    monkeypatch.setattr(schedule, "_BUDGET", (3, 0))
 
 
 @pytest.fixture(scope="module")
