@@ -124,7 +124,7 @@ def _scores(searches: list[Search]) -> Floats:
     scores = np.zeros((len(searches), len(ends)))
     for row, search in zip(scores, searches, strict=True):
         left, w = search.residual.series, search.residual.whitener
-        in_all = all(_are_kin(search, other) for other in searches)
+        is_one_family = all(_are_kin(search, other) for other in searches)
         # Sources that overlap are put back in turn, so that their ln L add up to the joint one.
         for candidate in search.rounds.found:
             assert candidate.source is not None
@@ -132,7 +132,7 @@ def _scores(searches: list[Search]) -> Floats:
             if apart.min() > DAY:
                 continue
             signal = search.residual.signal(candidate.source)
-            signal = signal if in_all else w.without_upper(signal)
+            signal = signal if is_one_family else w.without_upper(signal)
             left = left + signal
             row[apart.argmin()] += left.log_likelihood(signal) - penalty_of(candidate.source)
     return scores

@@ -12,7 +12,6 @@ from spinmbh.families.named.lal_in_time import InTime
 from spinmbh.families.named.lal_library import USUAL_MASS, failure, is_installed, libraries
 from spinmbh.families.named.waveform import Waveform
 from spinmbh.families.phenomt import state
-from spinmbh.families.phenomt.state import name_with
 from spinmbh.model.source import Source, as_parameters, heavier_first
 from spinmbh.spelling import spelled
 
@@ -85,7 +84,7 @@ def approximant(name: str) -> Waveform | None:
     # Half an orbit changes nothing of the dominant harmonic, and reverses the odd ones.
     now, later = (model.series((0.6, *[0.0] * 6, 1.0, phase, 0.008))[1] for phase in (0.0, np.pi))
     has_harmonics = bool(np.abs(now - later).max() > 1e-3 * np.abs(now).max())
-    model = replace(model, proxy=name_with(precessing, has_harmonics))
+    model = replace(model, proxy=state.name_with(precessing, has_harmonics))
     return Waveform(
         name, model, domain="time", precessing=precessing, higher_harmonics=has_harmonics
     )

@@ -26,7 +26,7 @@ _ALIKE = 0.8
 
 
 class Pair(NamedTuple):
-    """Two triggers, scored by their own parts of the fit and the louder first, and one part."""
+    """Two triggers, the louder first, and the fainter one's part of their fit, whitened."""
 
     triggers: list[Trigger]
     fainter_chirp: Whitened
@@ -43,11 +43,8 @@ def best_pair(
 ) -> Pair:  # fmt: skip
     """Return the best two chirps whose templates, of so many seconds, end within a span."""
     blocks = Blocks.of(whitener, length, series, np.array([span]))
-    (spectrum,), (origin,), (_, block) = (
-        blocks.spectra,
-        blocks.origins,
-        block_sizes(whitener, length),
-    )
+    spectrum, origin = blocks.spectra[0], blocks.origins[0]
+    _, block = block_sizes(whitener, length)
     bins = max(template.first + template.spectrum.size for template in templates)
     spectra = np.zeros((len(templates), bins), np.complex64)
     for row, template in zip(spectra, templates, strict=True):
