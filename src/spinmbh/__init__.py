@@ -9,11 +9,12 @@ if TYPE_CHECKING:
     from spinmbh.data_likelihood import Likelihood
     from spinmbh.errors import InputError
     from spinmbh.families.named.waveform import Waveform
+    from spinmbh.forecasts import forecast
     from spinmbh.io import read
     from spinmbh.model.instrument import Instrument
     from spinmbh.model.prior import Prior
     from spinmbh.model.source import Source
-    from spinmbh.pipeline import search
+    from spinmbh.pipeline import refine, search
     from spinmbh.posterior import sample
     from spinmbh.search.result import SearchResult
     from spinmbh.search.settings import Settings
@@ -29,7 +30,9 @@ __all__ = [
     "Source",
     "TDIData",
     "Waveform",
+    "forecast",
     "read",
+    "refine",
     "sample",
     "search",
     "simulate",
@@ -47,7 +50,9 @@ _HOMES = {
     "Source": "model.source",
     "TDIData": "data.tdi",
     "Waveform": "families.named.waveform",
+    "forecast": "forecasts",
     "read": "io",
+    "refine": "pipeline",
     "sample": "posterior",
     "search": "pipeline",
     "simulate": "data.simulation",

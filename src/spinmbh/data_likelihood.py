@@ -22,6 +22,7 @@ from spinmbh.families.base import family_named
 from spinmbh.families.mldc.wide_band import WideBandLikelihood
 from spinmbh.families.named.waveform import Waveform
 from spinmbh.fitting.likelihood import NearLikelihood, Sources, as_waveform, evaluated
+from spinmbh.forecasts import Forecast
 from spinmbh.likelihood.exact import ExactLikelihood
 from spinmbh.likelihood.waveform_error import SIZES
 from spinmbh.model.source import MLDC, Source
@@ -211,11 +212,20 @@ class Likelihood:
         return self._of_the_paper("maximising over time").maximize(self._one(source), within)
 
     def fisher(self, source: Sources) -> Floats:
-        """Return the Fisher matrix over the 15 parameters, shape (15, 15), to a few percent."""
+        """Return the Fisher matrix over the 15 parameters, shape (15, 15), to a few percent.
+
+        It is singular where an angle means nothing, as for aligned or zero spins. `forecast` gives
+        the errors for any source.
+        """
         with _thread_pools().limit(limits=self._workers):
             if isinstance(self._whole, WideBandLikelihood):
                 return self._whole.fisher(self._one(source))
             return self._family.fisher(self._whole.whitener, self._one(source))
+
+    def forecast(self, source: Sources) -> Forecast:
+        """Return a source's SNR and errors, with these data's noise and gaps."""
+        with _thread_pools().limit(limits=self._workers):
+            return Forecast.of(self._whole.whitener, self._one(source))
 
 
 def _checked_workers(workers: int) -> int:

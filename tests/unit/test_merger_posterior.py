@@ -12,8 +12,8 @@ from spinmbh.families.base import family_named
 from spinmbh.families.phenomt.prior_coordinates import DIMENSIONS, PhenomPriorCoordinates
 from spinmbh.fitting import priors
 from spinmbh.fitting.prior_coordinates import ASYMMETRY
+from spinmbh.mcmc.on_sphere import sky_area
 from spinmbh.model.constants import DAY
-from spinmbh.posterior.sky_area import sky_area
 
 PRIOR = Prior((1e6, 5e6), (1, 8), (0, 0.99), (0, 10 * DAY))
 

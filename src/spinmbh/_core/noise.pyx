@@ -6,7 +6,7 @@ import numpy as np
 
 cdef extern from "noise_spectrum.h" nogil:
     ctypedef struct NoiseLevels:
-        double test_mass, test_mass_knee, roll_up, optical, optical_knee
+        double test_mass, flicker_knee, test_mass_knee, roll_up, optical, optical_knee
 
     void instrument_spectra(const NoiseLevels *, double, const double *, size_t,
                             double *, double *)

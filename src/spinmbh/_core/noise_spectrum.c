@@ -11,7 +11,8 @@ void instrument_spectra(const NoiseLevels *levels, double arm, const double *f, 
 {
     for (size_t i = 0; i < n; i++) {
         const double f2 = square(f[i]);
-        const double s_pm = levels->test_mass * (1 + square(levels->test_mass_knee) / f2)
+        const double red = 1 + levels->flicker_knee / f[i] + square(levels->test_mass_knee) / f2;
+        const double s_pm = levels->test_mass * red
                             * (1 + square(f2 / square(levels->roll_up))) / f2;
         const double s_op = levels->optical * (1 + square(square(levels->optical_knee) / f2)) * f2;
         const double w = TWO_PI * f[i] * arm;

@@ -5,7 +5,9 @@
 #include <stddef.h>
 
 typedef struct {
-    double test_mass;      /* S_pm = test_mass [1 + (test_mass_knee/f)²][1 + (f/roll_up)⁴] / f² */
+    /* S_pm = test_mass [1 + flicker_knee/f + (test_mass_knee/f)²][1 + (f/roll_up)⁴] / f² */
+    double test_mass;
+    double flicker_knee;   /* Hz */
     double test_mass_knee; /* Hz */
     double roll_up;        /* Hz, or infinity */
     double optical;        /* S_op = optical [1 + (optical_knee/f)⁴] f² */

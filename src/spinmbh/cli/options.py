@@ -196,9 +196,9 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     add_prior(parser)
 
 
-def settings(args: argparse.Namespace) -> Settings:
+def settings(args: argparse.Namespace, default: Settings | None = None) -> Settings:
     """Return the settings that `add_settings`'s flags give."""
-    base = Settings() if args.settings is None else read_settings(args.settings)
+    base = (default or Settings()) if args.settings is None else read_settings(args.settings)
     return replace(base, **_given(args, Settings), prior=prior(args, base.prior))
 
 

@@ -1,23 +1,28 @@
 """Sample the sources of a finished search. Writes DIR/posterior.h5, and adds to DIR/report.html.
 
-Run again, it resumes. The prior is the search's, unless flags change it.
+With the extra [skymap] it also writes DIR/skymaps/source_0.fits and so on. Run again, it resumes.
+The prior is the search's, unless flags change it.
 """
 
 import argparse
-import hashlib
-from collections.abc import Sequence
+import json
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from typing import Any
 
 import spinmbh
 from spinmbh.cli import console, options
 from spinmbh.cli.bar import running
 from spinmbh.io import read_posteriors, write_posteriors
-from spinmbh.io.run_directory import open_run
+from spinmbh.io.atomic import writing
+from spinmbh.io.exports import sky_map
+from spinmbh.io.run_directory import RunDirectory, open_run
+from spinmbh.io.store.posterior import read_provenance
 from spinmbh.model.cosmology import DEFAULT_COSMOLOGY
 from spinmbh.posterior.pipeline import MOST_SAMPLES
 from spinmbh.report import page
 from spinmbh.report.tables import Table, square_degrees
-from spinmbh.search.result import Posterior
+from spinmbh.search.result import Posterior, SearchResult
 
 #: The table gives the probabilities of this many modes.
 _SHOWN = 4
@@ -44,7 +49,7 @@ def run(args: argparse.Namespace) -> None:
         result, data = directory.result(), directory.data()
         prior = options.prior(args, result.settings.prior)
         inputs = {
-            "catalogue": hashlib.sha256(directory.catalog.read_bytes()).hexdigest()[:16],
+            "catalogue": directory.catalog_checksum,
             "prior": asdict(prior),
             "samples": args.samples,
         }
@@ -62,6 +67,7 @@ def run(args: argparse.Namespace) -> None:
                     prior=prior,
                     samples=args.samples,
                     cosmology=args.cosmology,
+                    previous=_reusable(directory, inputs),
                     **keywords,
                 )
         # posterior.h5 marks the job as finished, so the report comes before it.
@@ -70,17 +76,48 @@ def run(args: argparse.Namespace) -> None:
         if not job.finished:
             write_posteriors(directory.posterior, posteriors, {"seed": job.seed, **inputs})
             job.journal.clear()
+        _write_sky_maps(directory, result, posteriors)
     print(_summary(posteriors) if posteriors else "The search found no source to sample.")
-    for index, posterior in enumerate(posteriors):
+    for posterior in posteriors:
         for warning in posterior.warnings:
-            console.warning(f"source_{index}: {warning}")
+            console.warning(f"{posterior.name}: {warning}")
     console.progress(f"The results are {directory.posterior} and {directory.report}")
+
+
+def _reusable(directory: RunDirectory, inputs: Mapping[str, Any]) -> list[Posterior]:
+    """The latest posteriors of an earlier update that have this prior, and as many samples."""
+    prior = json.loads(json.dumps(inputs["prior"]))
+    for run in (run for run in directory.earlier_runs() if run.posterior.exists()):
+        stored = read_provenance(run.posterior)
+        if stored.get("prior") == prior and stored.get("samples", 0) >= inputs["samples"]:
+            return read_posteriors(run.posterior)
+    return []
+
+
+def _write_sky_maps(
+    directory: RunDirectory, result: SearchResult, posteriors: Sequence[Posterior]
+) -> None:
+    """Write those that are not there yet."""
+    paths = [directory.sky_maps / f"{name}.fits" for name in result.names]
+    missing = [
+        (path, own) for path, own in zip(paths, posteriors, strict=True) if not path.exists()
+    ]
+    if missing and not sky_map.is_installed():
+        console.progress(f"For sky maps, {sky_map.HOW_TO_INSTALL}, and run this command again")
+        return
+    for path, posterior in missing:
+        try:
+            with writing(path.parent):
+                path.parent.mkdir(exist_ok=True)
+            sky_map.write_sky_map(path, posterior, result.instrument)
+        except sky_map.TooFewSamplesError as error:
+            console.warning(str(error))
 
 
 def _summary(posteriors: Sequence[Posterior]) -> Table:
     rows = (
         (
-            f"source_{index}",
+            posterior.name,
             "yes" if posterior.converged else "NO",
             f"{posterior.effective_size:.0f}",
             f"{posterior.log_evidence:.2f} +- {posterior.log_evidence_error:.2f}",
@@ -88,7 +125,7 @@ def _summary(posteriors: Sequence[Posterior]) -> Table:
             str(posterior.mode_probabilities.size),
             " ".join(f"{p:.3f}" for p in posterior.mode_probabilities[:_SHOWN]),
         )
-        for index, posterior in enumerate(posteriors)
+        for posterior in posteriors
     )
     headings = (
         "Source",

@@ -28,6 +28,8 @@ from spinmbh.model.orbit import TabulatedOrbit
 DEFAULT_BAND = (1e-5, 6e-3)
 #: A day holds a few cycles at 0.03 mHz, where the slowest signals are.
 SHORTEST = DAY
+#: Seconds. That is three times the longest mission.
+LONGEST = 1e9
 #: Hz. A wide band is split at the first of these if it reaches the second.
 _CROSSOVER, _WORTH_SPLITTING = 6e-3, 1.2e-2
 #: Hz. Its lowest part ends near this, where a signal's samples in all parts together are fewest.
@@ -177,6 +179,18 @@ def prepare(
     return prepared.whitener, prepared.series
 
 
+def whitener_for(
+    instrument: Instrument, t0: float, dt: float, n: int, band: Sequence[float], wide: bool
+) -> Whitener:
+    """Return the inner product of n samples without gaps, before any have been taken."""
+    unseen = np.broadcast_to(0.0, n)
+    data = TDIData({"A": unseen, "E": unseen}, dt, t0, instrument, "the observation")
+    main_band, factor, layout = _layout_for(data, band, wide)
+    _check_span(data, instrument)
+    fade = fading_window(np.ones(-(-n // factor), bool), factor * dt)
+    return Whitener(instrument, main_band, t0, factor * dt, fade, dt, layout)
+
+
 def _layout_for(
     data: TDIData, band: Sequence[float], wide: bool
 ) -> tuple[tuple[float, float], int, Layout]:
@@ -221,7 +235,7 @@ def _check_span(data: TDIData, instrument: Instrument) -> None:
         raise InputError(
             f"{data.name}: {data.duration:g} s of data are too short to search; a day is the least"
         )
-    if data.duration > 1e9:
+    if data.duration > LONGEST:
         raise InputError(f"{data.name}: {data.duration:g} s of data are beyond the limit of 1e9 s")
     orbit = instrument.orbit
     if isinstance(orbit, TabulatedOrbit) and (

@@ -110,12 +110,13 @@ def _noise(
     gain, confusion = instrument.generation_gain(f), instrument.confusion(f)
     ae = np.array([draw(psd_a * gain) for _ in "AE"])
     if confusion.any():
-        days = t0 + DAY * np.arange(n * dt // DAY + 2)
-        roots, t = np.linalg.cholesky(swing(instrument.orbit, days)), t0 + dt * np.arange(n)
+        step = DAY / instrument.orbit.turns_a_year
+        knots = t0 + step * np.arange(n * dt // step + 2)
+        roots, t = np.linalg.cholesky(swing(instrument.orbit, knots)), t0 + dt * np.arange(n)
         for column in range(2):
             steady = draw(confusion)
             for row in range(column, 2):
-                ae[row] += np.interp(t, days, roots[:, row, column]) * steady
+                ae[row] += np.interp(t, knots, roots[:, row, column]) * steady
     xyz = XYZ_FROM_AE @ ae
     xyz += draw(psd_t * gain)
     return xyz

@@ -13,7 +13,7 @@ from spinmbh._types import Floats
 from spinmbh.data.stored import StoredChannels, StoredSeries
 from spinmbh.errors import InputError
 from spinmbh.model.channels import a_and_e
-from spinmbh.model.instrument import Instrument
+from spinmbh.model.instrument import Instrument, preset_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,7 @@ class TDIData:
         if self.instrument is None:
             raise InputError(
                 f"{self.name}: the data do not say which instrument took them; give --instrument "
-                "(mldc, scird, sangria or spritz), and --generation if it is not that preset's"
+                f"({', '.join(preset_names())}), and --generation if it is not that preset's"
             )
         return self.instrument
 

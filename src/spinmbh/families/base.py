@@ -141,10 +141,13 @@ class Family(ExactModel):
         heterodyne = self.about_source(excerpt.whitener, prior, source, snr)
         return OneSource(excerpt, heterodyne, snr, self.fast_error * snr**2, size_of(source))
 
+    def nodes_about(self, whitener: Whitener, source: Source) -> Any:
+        """Return fast templates that can be differentiated at a source."""
+        return self.about_source(whitener, self.prior, source, _FISHER_SNR).nodes
+
     def fisher(self, whitener: Whitener, source: Source, nodes: Any = None) -> Floats:
         """Return ⟨∂h, ∂h⟩ over the 15 parameters, on a heterodyne's `nodes` if any are at hand."""
-        nodes = nodes or self.about_source(whitener, self.prior, source, _FISHER_SNR).nodes
-        return fisher.matrix(nodes, source.as_stated())
+        return fisher.matrix(nodes or self.nodes_about(whitener, source), source.as_stated())
 
     def widening(self, whitener: Whitener, source: Source, heterodyne: Heterodyne) -> Floats:
         """Return the factor by which a corrected source's error raises each of `fisher.errors`."""

@@ -2,6 +2,7 @@
 
 from spinmbh.io.atomic import atomic_write, write_text
 from spinmbh.io.description import describe
+from spinmbh.io.exports.sky_map import write_sky_map
 from spinmbh.io.formats.native import write_data
 from spinmbh.io.formats.orbits import read_orbit
 from spinmbh.io.formats.psd import read_psd
@@ -30,5 +31,6 @@ __all__ = [
     "write_data",
     "write_key",
     "write_posteriors",
+    "write_sky_map",
     "write_text",
 ]

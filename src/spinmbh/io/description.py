@@ -19,7 +19,7 @@ from spinmbh.io.store.posterior import CONTENT, holds_posteriors, read_posterior
 from spinmbh.model.constants import DAY, LIGHT_SPEED
 from spinmbh.model.instrument import preset_names
 from spinmbh.model.noise import TabulatedNoise
-from spinmbh.model.orbit import Orbit, TabulatedOrbit
+from spinmbh.model.orbit import GeocentricOrbit, Orbit, TabulatedOrbit
 
 _UNITS = {
     FRACTIONAL_FREQUENCY: "fractional frequency",
@@ -82,10 +82,10 @@ def _describe_key(path: Any, format: str) -> str:
 def _describe_posteriors(path: Any, format: str) -> str:
     posteriors = read_posteriors(path)
     facts = [("format", format), ("sources", str(len(posteriors)))]
-    for index, posterior in enumerate(posteriors):
+    for posterior in posteriors:
         state = "converged" if posterior.converged else "not converged"
         samples = f"{posterior.labels.size:,} samples worth {posterior.effective_size:,.0f}"
-        facts.append((f"source_{index}", f"{one_line(posterior.waveform)}, {samples}, {state}"))
+        facts.append((posterior.name, f"{one_line(posterior.waveform)}, {samples}, {state}"))
     return _lines(name_of(path), facts)
 
 
@@ -139,4 +139,5 @@ def _orbit(orbit: Orbit) -> str:
     if isinstance(orbit, TabulatedOrbit):
         return f"tabulated from {orbit.times[0]:.12g} to {orbit.times[-1]:.12g} s, {arms}"
     phases = f"{orbit.initial_position:.4g} and {orbit.initial_rotation:.4g} rad"
-    return f"analytic, {arms}, initial position and rotation {phases}"
+    kind = "about the Earth" if isinstance(orbit, GeocentricOrbit) else "analytic"
+    return f"{kind}, {arms}, initial position and rotation {phases}"

@@ -11,10 +11,14 @@ from spinmbh.errors import InputError
 from spinmbh.io.json_text import unpacking
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.noise import AnalyticNoise, TabulatedNoise
-from spinmbh.model.orbit import AnalyticOrbit, TabulatedOrbit
+from spinmbh.model.orbit import AnalyticOrbit, GeocentricOrbit, TabulatedOrbit
 
 _KINDS: dict[str, dict[str, type]] = {
-    "orbit": {"analytic": AnalyticOrbit, "tabulated": TabulatedOrbit},
+    "orbit": {
+        "analytic": AnalyticOrbit,
+        "geocentric": GeocentricOrbit,
+        "tabulated": TabulatedOrbit,
+    },
     "noise": {"analytic": AnalyticNoise, "tabulated": TabulatedNoise},
 }
 
@@ -32,8 +36,11 @@ def instrument_to_dict(instrument: Instrument) -> dict[str, Any]:
                 if getattr(part, field.name) is not None
             },
         }
+    # These are left out where they add nothing, so that the checksums of stored runs still hold.
     if isinstance(instrument.noise, TabulatedNoise) and instrument.noise.galaxy == "none":
-        del result["noise"]["galaxy"]  # so that the checksums of earlier releases still hold
+        del result["noise"]["galaxy"]
+    if isinstance(instrument.noise, AnalyticNoise) and not instrument.noise.flicker_knee:
+        del result["noise"]["flicker_knee"]
     return result
 
 
@@ -54,7 +61,7 @@ def _part(role: str, values: Mapping[str, Any]) -> Any:
     kind = arguments.pop("kind")
     if kind not in _KINDS[role]:
         raise InputError(f"the instrument's {role} is of the unknown kind {kind!r:.40}")
-    if kind == "analytic":
+    if kind != "tabulated":
         for name in arguments.keys() - {"galaxy", "order"}:
             arguments[name] = float(arguments[name])
     return _KINDS[role][kind](**arguments)

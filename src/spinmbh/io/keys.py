@@ -31,8 +31,8 @@ logger = logging.getLogger(__name__)
 
 #: Of JSON keys, and so of catalogues. Version 2 names each source's waveform. In version 3 a
 #: catalogue's glitches may have been subtracted, and it has the noise's swing. In version 4 a
-#: source may have a correction.
-FORMAT_VERSION = 4
+#: source may have a correction. Version 5 adds to a catalogue what an update needs.
+FORMAT_VERSION = 5
 
 _UNITS = dict.fromkeys(MLDC_NAMES, units.ANGLE) | {
     "Mass1": units.MASS,

@@ -27,8 +27,9 @@ from spinmbh.io.json_text import check_version, parse_json
 from spinmbh.io.store.catalog import read_catalog
 from spinmbh.io.store.checkpoints import FORMAT_VERSION, Checkpoints, set_aside
 from spinmbh.io.store.data_files import DataFiles, checksum, is_same
+from spinmbh.io.store.posterior import read_posteriors, read_provenance
 from spinmbh.io.store.settings import without_false_alarm_rate, without_waveform
-from spinmbh.search.result import SearchResult
+from spinmbh.search.result import Posterior, SearchResult
 
 logger = logging.getLogger(__name__)
 
@@ -100,6 +101,7 @@ class RunDirectory:
         self.path = path
         self.catalog, self.report = (path / name for name in _RESULTS["search"])
         self.posterior = path / _RESULTS["sample"][0]
+        self.sky_maps = path / "skymaps"
 
     def job(
         self,
@@ -148,9 +150,13 @@ class RunDirectory:
             self._discard(name)
             return _begin(folder, secrets.randbits(32) if seed is None else seed, wanted)
 
-    def remember(self, files: DataFiles, data_checksum: str) -> None:
-        """Note where the searched data are, for `data`."""
+    def remember(
+        self, files: DataFiles, data_checksum: str, previous: RunDirectory | None = None
+    ) -> None:
+        """Note where the searched data are, for `data`, and the run that this one goes on from."""
         values = {"data": asdict(files.absolute()), "digest": data_checksum}
+        if previous is not None:
+            values["previous"] = os.path.relpath(previous.path.resolve(), self.path.resolve())
         _write_json(self.path / _RUN, {**values, "home": os.path.abspath(self.path)})
 
     def result(self) -> SearchResult:
@@ -158,6 +164,33 @@ class RunDirectory:
         if not self.catalog.exists():
             raise InputError(f"{self.path}: holds no finished search; run spinmbh search first")
         return read_catalog(self.catalog).result
+
+    @property
+    def catalog_checksum(self) -> str:
+        """That by which later steps know the catalogue."""
+        return hashlib.sha256(self.catalog.read_bytes()).hexdigest()[:16]
+
+    def posteriors(self) -> list[Posterior] | None:
+        """Return those of the catalogue's sources, if they have been drawn."""
+        if not self.posterior.exists():
+            return None
+        is_of_catalog = read_provenance(self.posterior).get("catalogue") in (
+            None,
+            self.catalog_checksum,
+        )
+        return read_posteriors(self.posterior) if is_of_catalog else None
+
+    def earlier_runs(self) -> Iterator[RunDirectory]:
+        """Yield the runs that this one has gone on from, the latest first, as far as they exist."""
+        run, seen = self, {self.path.resolve()}
+        while (run.path / _RUN).exists():
+            with naming(run.path / _RUN):
+                stored = parse_json(read_text(run.path / _RUN))
+            previous = stored.get("previous") if isinstance(stored, dict) else None
+            if not isinstance(previous, str) or (path := (run.path / previous).resolve()) in seen:
+                return
+            seen.add(path)
+            yield (run := RunDirectory(path))
 
     def _searched(self) -> tuple[list[DataFiles], str]:
         """Where the data may be, the likeliest first, and their checksum."""
@@ -201,8 +234,8 @@ class RunDirectory:
         for name in names:
             for path in self.path.glob(_TEMPORARY.format(name)):
                 path.unlink()
-        for job in _RESULTS:
-            for path in self._folder(job).glob(_TEMPORARY.format("*")):
+        for folder in (self.sky_maps, *map(self._folder, _RESULTS)):
+            for path in folder.glob(_TEMPORARY.format("*")):
                 path.unlink()
 
     def _folder(self, job: str) -> Path:
@@ -216,6 +249,8 @@ class RunDirectory:
 
     def _discard(self, name: JobName) -> None:
         """Delete in an order that leaves a valid run wherever a kill stops it."""
+        for sky_map in self.sky_maps.glob("source_*.fits"):
+            sky_map.unlink()
         for job in _VOIDS[name]:
             for file in reversed(_RESULTS[job]):
                 (self.path / file).unlink(missing_ok=True)
@@ -297,5 +332,7 @@ def _difference(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | N
             return _difference(old, new)
         if name == "data":
             return "other data, or another instrument"
+        if name == "previous":
+            return "another earlier run" if old and new else f"{'an' if old else 'no'} earlier run"
         return f"{name} {old!s:.60}, not {new!s:.60}"
     return None

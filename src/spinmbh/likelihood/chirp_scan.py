@@ -16,7 +16,7 @@ from spinmbh._types import Complexes, Floats
 from spinmbh.data.whitening import Whitener
 from spinmbh.model import fft
 from spinmbh.model.chirp import Chirp
-from spinmbh.model.constants import DAY, SOLAR_MASS
+from spinmbh.model.constants import DAY, SOLAR_MASS, YEAR
 from spinmbh.model.filters import PASSBAND
 from spinmbh.model.geometry import Constellation
 from spinmbh.model.prior import Prior
@@ -39,6 +39,9 @@ ZONE_PARTS = 16
 #: The correlation is cut down to the lags that matter once for so many templates, and that many at
 #: once fit the processor's cache.
 _FAMILY, _BATCH = 48, 8
+#: The tensor is tabulated in so many steps, or in the second number for each turn of a triangle
+#: that turns in days.
+_STEPS, _STEPS_A_TURN = 64, 28
 #: Tensor components weaker than this share of the strongest add more noise than signal.
 _WEAKEST = 0.06
 #: Each component beyond two raises the noise's largest scores by about this much.
@@ -124,7 +127,10 @@ def make_zone(
     slow = min(fft.fast_length(top * period / PASSBAND), n)
     series = fft.irfft(fft.rfft(whitened[:, first:], n), slow)
 
-    edges = np.unique(np.round(size - np.linspace(1, 0, 65) ** 2 * (size - first)).astype(int))
+    # The steps shorten towards the end, and the first is twice the mean.
+    steps = max(_STEPS, int(_STEPS_A_TURN * w.instrument.orbit.turns_a_year * (end - start) / YEAR))
+    before_end = np.linspace(1, 0, steps + 1) ** 2 * (size - first)
+    edges = np.unique(np.round(size - before_end).astype(int))
     times = w.t0 + w.dt * (edges[1:] + edges[:-1]) / 2
     tensors = _components(Constellation.at(w.instrument.orbit, times).tensors())
     t = start + period / slow * np.arange(slow)

@@ -58,7 +58,7 @@ def swing(orbit: Orbit, t: Floats) -> Floats:
 
     if isinstance(orbit, TabulatedOrbit):
         year = np.arange(orbit.times[0], min(orbit.times[-1], orbit.times[0] + YEAR), DAY)
-    else:
+    else:  # the antenna patterns repeat with the orbit's period
         year = np.arange(365) / 365 * orbit.period
     mean = np.sqrt(covariance(year).mean(axis=0).diagonal())
     return covariance(t) / np.outer(mean, mean)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from math import radians
 from typing import get_args
 
 import numpy as np
@@ -11,9 +12,9 @@ from numpy.typing import ArrayLike
 from spinmbh._types import Complexes, Floats
 from spinmbh.entry_points import blaming, installed
 from spinmbh.errors import InputError, check_kind
-from spinmbh.model.constants import LIGHT_SPEED
+from spinmbh.model.constants import ASTRONOMICAL_UNIT, DAY, LIGHT_SPEED, SIDEREAL_YEAR
 from spinmbh.model.noise import AnalyticNoise, Noise, TabulatedNoise
-from spinmbh.model.orbit import AnalyticOrbit, Orbit
+from spinmbh.model.orbit import AnalyticOrbit, GeocentricOrbit, Orbit
 from spinmbh.spelling import spelled
 
 _ENTRY_POINTS = "spinmbh.instruments"
@@ -21,12 +22,14 @@ _ENTRY_POINTS = "spinmbh.instruments"
 
 @dataclass(frozen=True)
 class Instrument:
-    """A LISA. The defaults are the challenge's; change a preset with `dataclasses.replace`.
+    """A triangle of spacecraft. The defaults are the 2008 challenge's LISA.
+
+    Change a preset with `dataclasses.replace`.
 
     Attributes
     ----------
     orbit
-        An `AnalyticOrbit` or a `TabulatedOrbit`. It also gives the arm length.
+        An `AnalyticOrbit`, a `GeocentricOrbit` or a `TabulatedOrbit`. It also gives the arm length.
     generation
         Of the TDI combinations: 1.5 (which the challenge calls first generation) or 2.
     noise
@@ -41,14 +44,15 @@ class Instrument:
     name: str = field(default="custom", compare=False)
 
     def __post_init__(self) -> None:
-        check_kind(self.orbit, Orbit, "the orbit must be an AnalyticOrbit or a TabulatedOrbit")
+        kinds = "an AnalyticOrbit, a GeocentricOrbit or a TabulatedOrbit"
+        check_kind(self.orbit, Orbit, f"the orbit must be {kinds}")
         check_kind(self.noise, Noise, "the noise must be an AnalyticNoise or a TabulatedNoise")
         if self.generation not in (1.5, 2):
             raise InputError(f"the TDI generation must be 1.5 or 2, not {self.generation}")
 
     @staticmethod
     def preset(name: str) -> Instrument:
-        """Return `mldc`, `scird`, `sangria`, `spritz`, or an instrument of another package."""
+        """Return `mldc`, `scird`, `sangria`, `spritz`, `taiji`, `tianqin`, or another package's."""
         if (name := spelled(str(name), PRESETS)) in PRESETS:
             return PRESETS[name]
         for entry in installed(_ENTRY_POINTS).values():
@@ -116,15 +120,39 @@ def _storable(instrument: Instrument) -> Instrument:
 
 _TODAY = AnalyticOrbit(
     arm_length=2.5e9 / LIGHT_SPEED,
-    radius=149_597_870_700.0 / LIGHT_SPEED,
-    period=31_558_149.7635,
+    radius=ASTRONOMICAL_UNIT,
+    period=SIDEREAL_YEAR,
     order=1,
 )
+#: Its phases are those with which the orbit of the second Taiji Data Challenge begins.
+_TAIJI = replace(
+    _TODAY,
+    arm_length=3e9 / LIGHT_SPEED,
+    initial_position=radians(79.8),
+    initial_rotation=radians(-100.0),
+)
+#: It faces the binary RX J0806.3+1527. It has Taiji's clock, so the Earth is 20° behind that.
+_TIANQIN = GeocentricOrbit(
+    arm_length=3**0.5 * 1e8 / LIGHT_SPEED,
+    period=3.64 * DAY,
+    latitude=radians(-4.7),
+    longitude=radians(120.5),
+    initial_position=_TAIJI.initial_position - radians(20),
+)
+_TIANQIN_NOISE = replace(
+    AnalyticNoise.from_amplitudes(1e-15, 1e-12, optical_knee=0),
+    test_mass_knee=0.0,
+    roll_up=np.inf,
+    flicker_knee=1e-4,
+)
 
-#: Noise levels and orbits of the later presets are those of lisa-data-challenge 1.2.5.
+#: Noise levels and orbits of today's LISA are those of lisa-data-challenge 1.2.5. Those of Taiji
+#: and TianQin are as in GWSpace.
 PRESETS = {
     "mldc": Instrument(name="mldc"),
     "scird": Instrument(_TODAY, 1.5, AnalyticNoise.from_amplitudes(3e-15, 15e-12), "scird"),
     "sangria": Instrument(_TODAY, 1.5, AnalyticNoise.from_amplitudes(2.4e-15, 7.9e-12), "sangria"),
     "spritz": Instrument(_TODAY, 2, AnalyticNoise.from_amplitudes(2.4e-15, 7.9e-12, 0), "spritz"),
+    "taiji": Instrument(_TAIJI, 2, AnalyticNoise.from_amplitudes(3e-15, 8e-12), "taiji"),
+    "tianqin": Instrument(_TIANQIN, 2, _TIANQIN_NOISE, "tianqin"),
 }

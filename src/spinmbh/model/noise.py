@@ -21,8 +21,8 @@ class AnalyticNoise:
 
     Attributes
     ----------
-    test_mass, test_mass_knee, roll_up
-        S_pm = test_mass [1 + (test_mass_knee/f)²] [1 + (f/roll_up)⁴] / f².
+    test_mass, flicker_knee, test_mass_knee, roll_up
+        S_pm = test_mass [1 + flicker_knee/f + (test_mass_knee/f)²] [1 + (f/roll_up)⁴] / f².
     optical, optical_knee
         S_op = optical [1 + (optical_knee/f)⁴] f².
     galaxy
@@ -38,6 +38,7 @@ class AnalyticNoise:
     optical_knee: float = 0.0
     galaxy: Literal["mldc", "ldc", "none"] = "mldc"
     galaxy_years: float = 1.0
+    flicker_knee: float = 0.0
 
     def __post_init__(self) -> None:
         if self.galaxy not in ("mldc", "ldc", "none"):
@@ -62,7 +63,14 @@ class AnalyticNoise:
 
     def instrumental(self, f: Floats, arm_length: float) -> Floats:
         """Return first-generation spectra of A and of (X + Y + Z)/3, shape (2, n)."""
-        names = ("test_mass", "test_mass_knee", "roll_up", "optical", "optical_knee")
+        names = (
+            "test_mass",
+            "flicker_knee",
+            "test_mass_knee",
+            "roll_up",
+            "optical",
+            "optical_knee",
+        )
         return kernel.instrument(f, arm_length, {name: getattr(self, name) for name in names})
 
     def confusion(self, f: Floats, arm_length: float) -> Floats:

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from spinmbh._types import Floats
 from spinmbh.errors import InputError, check_kind
-from spinmbh.model.constants import YEAR
+from spinmbh.model.constants import ASTRONOMICAL_UNIT, SIDEREAL_YEAR, YEAR
 from spinmbh.model.table import Table
+from spinmbh.model.vectors import sky_axes
 
 
 def _beyond_lisa(turns: float) -> float:
@@ -77,6 +78,57 @@ class AnalyticOrbit:
         return self.radius * np.stack([plane.real, plane.imag, z], axis=-1)
 
 
+@dataclass(frozen=True)
+class GeocentricOrbit:
+    """A triangle that turns about the Earth in a fixed plane, as TianQin does.
+
+    The Earth's own orbit is taken as a circle.
+
+    Attributes
+    ----------
+    arm_length
+        In light-seconds.
+    period
+        Of the turn about the Earth, in seconds.
+    latitude, longitude
+        Of the plane's normal, in ecliptic radians. The triangle turns right-handed about that.
+    initial_position, initial_rotation
+        The phases, at t = 0, of the Earth around the Sun and of the triangle about the Earth.
+    """
+
+    arm_length: float
+    period: float
+    latitude: float
+    longitude: float
+    initial_position: float = 0.0
+    initial_rotation: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            check_kind(value, Real, f"an orbit's {name} must be a number")
+            if not np.isfinite(value):
+                raise InputError(f"an orbit's {name} must be finite")
+        if not (0 < self.arm_length < ASTRONOMICAL_UNIT and self.period > 0):
+            raise InputError(
+                "an orbit needs a positive period and an arm length between 0 and 1 au, "
+                f"in light-seconds; got an arm of {self.arm_length:g}"
+            )
+
+    @property
+    def turns_a_year(self) -> float:
+        """How often the triangle turns in a year. Steps in time that suit LISA shrink by that."""
+        return _beyond_lisa(YEAR / self.period)
+
+    def position(self, spacecraft: int, t: ArrayLike) -> Floats:
+        """Return the position of spacecraft 0, 1 or 2, shape t.shape + (3,)."""
+        time = np.asarray(t, dtype=float)[..., None]
+        season = 2 * np.pi / SIDEREAL_YEAR * time + self.initial_position
+        earth = ASTRONOMICAL_UNIT * (np.cos(season) * [1, 0, 0] + np.sin(season) * [0, 1, 0])
+        turn = 2 * np.pi * (time / self.period + spacecraft / 3) + self.initial_rotation
+        u, v, _ = sky_axes(np.array(self.latitude), np.array(self.longitude))
+        return earth + self.arm_length / np.sqrt(3) * (np.cos(turn) * u - np.sin(turn) * v)
+
+
 @dataclass(frozen=True, eq=False)
 class TabulatedOrbit(Table):
     """Positions in a table, read by cubic splines.
@@ -127,4 +179,4 @@ class TabulatedOrbit(Table):
         return self._splines[spacecraft](np.clip(t, self.times[0] - reach, self.times[-1] + reach))
 
 
-Orbit = AnalyticOrbit | TabulatedOrbit
+Orbit = AnalyticOrbit | GeocentricOrbit | TabulatedOrbit

@@ -28,8 +28,13 @@ class Journal(Protocol):
 
 def fingerprint(job: object) -> str:
     """Return a name for all that decides a job, which is the same in any process."""
-    total = hashlib.sha256(version("spinmbh").encode())
-    for part in _parts(job):
+    return checksum_of([version("spinmbh"), job])
+
+
+def checksum_of(value: object) -> str:
+    """Return a short checksum of arrays, dataclasses and plain values."""
+    total = hashlib.sha256()
+    for part in _parts(value):
         total.update(part)
     return total.hexdigest()[:16]
 

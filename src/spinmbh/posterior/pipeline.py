@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 
@@ -10,10 +10,11 @@ import numpy as np
 
 from spinmbh._types import Seed
 from spinmbh.data.tdi import TDIData, as_searched
-from spinmbh.errors import InputError
+from spinmbh.errors import InputError, check_kind
 from spinmbh.families.base import family_named
 from spinmbh.families.conventions import derived
 from spinmbh.mcmc.chains import walk
+from spinmbh.mcmc.on_sphere import sky_area
 from spinmbh.mcmc.schedule import Schedule
 from spinmbh.mcmc.start import Start
 from spinmbh.model.cosmology import DEFAULT_COSMOLOGY, cosmology_named
@@ -21,7 +22,6 @@ from spinmbh.model.prior import Prior
 from spinmbh.parallel.journal import Journal
 from spinmbh.parallel.runner import Runner, Task, seed_from
 from spinmbh.posterior.sampling import Sampling
-from spinmbh.posterior.sky_area import sky_area
 from spinmbh.posterior.summary import posterior_of
 from spinmbh.search.replay import without_sources
 from spinmbh.search.result import Posterior, SearchResult
@@ -43,6 +43,7 @@ def sample(
     journal: Journal | None = None,
     progress: Callable[[str], object] | None = None,
     cosmology: str = DEFAULT_COSMOLOGY,
+    previous: Sequence[Posterior] = (),
 ) -> list[Posterior]:
     """Return the posterior of each source of a search, with its modes' evidences.
 
@@ -68,6 +69,9 @@ def sample(
         Called with a line of text at each step. The lines also go to the logger "spinmbh".
     cosmology
         For redshifts: "Planck18", "Planck15", "Planck13", "WMAP9" or "LDC".
+    previous
+        Posteriors of earlier updates, under the same prior. A source that has not been fitted since
+        keeps its own, as it is.
 
     Examples
     --------
@@ -75,20 +79,39 @@ def sample(
     >>> np.median(posteriors[0].samples["Distance"])                    # doctest: +SKIP
     """
     _check(data, result, prior, samples)
+    for posterior in previous:
+        check_kind(posterior, Posterior, "previous must be a list of posteriors")
     cosmology = cosmology_named(cosmology)
     seed, detections = seed_from(rng), result.detections
-    job = "sample", as_searched(data), result, prior, int(samples), seed
+    by_fit = {posterior.fit: posterior for posterior in previous}
+    posteriors = {i: by_fit[d.fit] for i, d in enumerate(detections) if d.fit in by_fit}
+    job = "sample", as_searched(data), result, prior, int(samples), seed, list(posteriors)
     with Runner.open(workers, journal, progress, job) as runner:
-        if not detections:
-            return []
-        runner.say(f"Sampling {len(detections)} source{'s' * (len(detections) > 1)}")
-        steps = samplings_of(data, result, prior or result.settings.prior)
-        posteriors = _sampled(runner, dict(enumerate(steps)), result, int(samples), seed)
-        if slow := {i: each.without_proxy() for i, each in enumerate(steps) if i not in posteriors}:
-            names = ", ".join(f"source {i} by {each.walked.name}" for i, each in slow.items())
+        if kept := len(posteriors):
+            runner.say(f"Keeping {kept} posterior{'s' * (kept > 1)} from an earlier update")
+        steps = {}
+        if new := len(detections) - kept:
+            runner.say(f"Sampling {new} source{'s' * (new > 1)}")
+            every = samplings_of(data, result, prior or result.settings.prior)
+            steps = {i: each for i, each in enumerate(every) if i not in posteriors}
+            posteriors |= _sampled(runner, steps, result, int(samples), seed)
+        if slow := {i: each.without_proxy() for i, each in steps.items() if i not in posteriors}:
+            names = ", ".join(f"{result.names[i]} by {own.walked.name}" for i, own in slow.items())
             runner.say(f"Sampling {names} itself, which is slow: its proxy differs too much")
             posteriors |= _sampled(runner, slow, result, int(samples), seed)
-        return [_with_derived(posteriors[i], result, cosmology) for i in range(len(steps))]
+        return [_with_derived(posteriors[i], result, i, cosmology) for i in range(len(detections))]
+
+
+def completed(
+    data: TDIData, result: SearchResult, stored: Sequence[Posterior], prior: Prior
+) -> list[Posterior]:
+    """Return posteriors of an earlier release with the ln L and the prior that it left out."""
+    posteriors = []
+    with Runner.open(1):
+        for posterior, step in zip(stored, samplings_of(data, result, prior), strict=True):
+            log_l = step.log_likelihood(posterior.parameters)
+            posteriors.append(replace(posterior, log_likelihood=log_l, prior=step.prior))
+    return posteriors
 
 
 def _sampled(
@@ -119,15 +142,21 @@ def _sampled(
     }
 
 
-def _with_derived(posterior: Posterior, result: SearchResult, cosmology: str) -> Posterior:
-    rows = np.column_stack(list(posterior.samples.values()))
+def _with_derived(
+    posterior: Posterior, result: SearchResult, row: int, cosmology: str
+) -> Posterior:
+    area, samples = posterior.sky_area, posterior.samples
+    if np.isnan(area):
+        area = sky_area(samples["EclipticLatitude"], samples["EclipticLongitude"])
     return replace(
         posterior,
-        derived=derived(rows, posterior.waveform, cosmology, result.instrument.orbit),
-        cosmology=cosmology,
-        sky_area=sky_area(
-            posterior.samples["EclipticLatitude"], posterior.samples["EclipticLongitude"]
+        derived=derived(
+            posterior.parameters, posterior.waveform, cosmology, result.instrument.orbit
         ),
+        cosmology=cosmology,
+        sky_area=area,
+        name=result.names[row],
+        fit=result.detections[row].fit,
     )
 
 

@@ -17,7 +17,7 @@ from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.residual import Residual
 from spinmbh.families.base import family_named
 from spinmbh.families.conventions import as_modelled
-from spinmbh.fitting.density import Density
+from spinmbh.fitting.density import Density, References
 from spinmbh.fitting.first_chains import OneSource
 from spinmbh.fitting.prior_coordinates import ANGLE, PHI, wrapped
 from spinmbh.mcmc.estimates import Estimates
@@ -43,7 +43,7 @@ class Sampling:
         self, residual: Residual, prior: Prior, detection: Detection, by_proxy: bool = True
     ) -> None:
         self._detection = detection
-        self._residual, self._prior, self._best = residual, prior, detection.best
+        self._residual, self.prior, self._best = residual, prior, detection.best
         self._family = family = family_named(self._best.source.waveform)
         self._modes = [family.at_default_reference(mode.source) for mode in detection.modes]
         self._proxy = family.proxy if by_proxy else None
@@ -52,7 +52,7 @@ class Sampling:
 
     def without_proxy(self) -> "Sampling":
         """Return the same, with chains on the source's own model."""
-        return Sampling(self._residual, self._prior, self._detection, by_proxy=False)
+        return Sampling(self._residual, self.prior, self._detection, by_proxy=False)
 
     @cached_property
     def _excerpt(self) -> Excerpt:
@@ -67,9 +67,9 @@ class Sampling:
             source = proxy.carrier_of(source)
             excerpt = Excerpt(w, excerpt.series, source, excerpt.signal(source))
         elif proxy:
-            fit = proxy.fit_to(w, self._prior, source, excerpt.signal(source))
+            fit = proxy.fit_to(w, self.prior, source, excerpt.signal(source))
             source, excerpt = fit.source, Excerpt(w, excerpt.series, fit.source, fit.signal)
-        return self.walked.one_source(excerpt, self._prior, source, self._best.snr)
+        return self.walked.one_source(excerpt, self.prior, source, self._best.snr)
 
     @cached_property
     def _reported(self) -> OneSource:
@@ -77,7 +77,7 @@ class Sampling:
         own, w = self.sampled, self._excerpt.whitener
         if not (proxy := self._proxy):
             return own
-        heterodyne = proxy.slow_heterodyne(w, self._prior, own.heterodyne.track, own.snr)
+        heterodyne = proxy.slow_heterodyne(w, self.prior, own.heterodyne.track, own.snr)
         return replace(own, excerpt=self._excerpt, heterodyne=heterodyne)
 
     def survey(self) -> Record:
@@ -89,7 +89,7 @@ class Sampling:
 
     def start(self, survey: Record, rng: np.random.Generator) -> Start:
         """Return where the chains begin."""
-        return self.sampled.start(survey, self._prior, self.walked.walkers, rng)
+        return self.sampled.start(survey, self.prior, self.walked.walkers, rng)
 
     def finish(
         self, density: Density, estimates: Estimates, wanted: int, seed: list[int]
@@ -116,6 +116,7 @@ class Sampling:
         batches = (part for part in np.array_split(states, _BATCHES) if len(part))
         amplitudes = np.concatenate([density.amplitudes(part, rng) for part in batches])
         parameters, is_kept = coordinates.samples(own.heterodyne.nodes, states, amplitudes, rng)
+        record["log_l"] = _log_l(density.references, states, amplitudes)[is_kept]
         checked = np.flatnonzero(is_kept)[:CHECKED]
         sources = [Source.from_array(row, waveform) for row in parameters[checked]]
         excess = own.excess(density.references, states[checked], amplitudes[checked], sources)
@@ -128,6 +129,16 @@ class Sampling:
             record["spread"] = np.hypot(1, factors[0])
         parameters = as_modelled(parameters, self._family.name)
         return {"parameters": parameters, "labels": labels, "excess": excess, **record}
+
+    def log_likelihood(self, parameters: Floats) -> Floats:
+        """Return ln L at rows of parameters, for a stored posterior that lacks it."""
+        if self._proxy:
+            own = replace(self._reported, error_size=0.0)
+            references = own.references(own.reference(self._modes[0].plain))
+        else:
+            own = self.sampled
+            references = own.references(self.survey())
+        return _log_l(references, *own.heterodyne.nodes.states_of(parameters))
 
     def _as_slow(
         self, points: Floats, amplitudes: Complexes, density: Density, rng: np.random.Generator
@@ -159,6 +170,11 @@ class Sampling:
         shifted = points + slow - fast
         shifted[:, [PHI, ANGLE]] = wrapped(shifted[:, [PHI, ANGLE]])
         return shifted
+
+
+def _log_l(references: References, states: Floats, amplitudes: Complexes) -> Floats:
+    batches = (part for part in np.array_split(np.arange(len(states)), _BATCHES) if part.size)
+    return np.concatenate([references.log_likelihood(states[i], amplitudes[i]) for i in batches])
 
 
 def _surviving(log_weights: Floats) -> float:

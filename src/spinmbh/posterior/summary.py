@@ -22,9 +22,9 @@ _AT_EDGE, _EDGE = 0.01, 0.9
 def posterior_of(start: Start, schedule: Schedule, finished: Record, waveform: str) -> Posterior:
     """Return the result, with the evidences corrected to the full response's.
 
-    `finished` has the samples' "parameters" and "labels", and the full response's "excess" ln L at
-    some. If they were reweighted, it has each mode's "log_gains" and the "surviving" share. If they
-    were widened, an error in ln L matters less by their "spread".
+    `finished` has the samples' "parameters", "labels" and "log_l", and the full response's "excess"
+    ln L at some. If they were reweighted, it has each mode's "log_gains" and the "surviving" share.
+    If they were widened, an error in ln L matters less by their "spread".
     """
     estimates, excess = schedule.estimates, finished["excess"]
     assert estimates is not None
@@ -62,4 +62,6 @@ def posterior_of(start: Start, schedule: Schedule, finished: Record, waveform: s
         warnings=(*(f"not converged: {fault}" for fault in faults), *notes),
         response_error=scatter,
         waveform=waveform,
+        log_likelihood=finished["log_l"] + excess.mean(),
+        prior=start.density.coordinates.prior,
     )

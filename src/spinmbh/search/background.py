@@ -8,25 +8,24 @@ sample of it, and the loudest triggers are fitted as the search's own are. That 
   more slowly if the sample shows that;
 - what a fit adds to a score on the way to the squared significance, which is taken as Gaussian.
 
-The rate is the tail of the sum of the two, for mergers and pre-merger sources together.
+The rate is the tail of the sum of the two. Mergers and pre-merger sources each have their own.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr
 
 from spinmbh._types import Floats
 from spinmbh.data.residual import Residual
 from spinmbh.families.base import Family
-from spinmbh.model.constants import YEAR
+from spinmbh.model.constants import DAY, YEAR
 from spinmbh.parallel.runner import Runner, log
 from spinmbh.search.fit.method import Method
 from spinmbh.search.fit.rounds import Rounds
 from spinmbh.search.result import LEAST_RATE
 from spinmbh.search.scans.scanner import Sample, Scanner
 from spinmbh.search.settings import Settings
+from spinmbh.search.tail import Tail
 
 #: Above this significance the rate is below `LEAST_RATE` for any background that has been seen.
 #: A catalogue with no fainter source needs none.
@@ -48,47 +47,24 @@ _GAUSSIAN_SCALE = 1 / (1 / 2 - 3 / 40)
 #: A sample's own scale is taken if it is larger by this many standard errors. Chance does that to
 #: about one sample in fifty.
 _SCALE_ERRORS = 2.5
+#: A look beyond the data's end has as many chances to err, however long the data are. Its rate is
+#: stated for a look each month. So daily updates at the default of 0.03 give at most one false
+#: alert a year, even if no two of them shared any noise.
+_LOOK = 30 * DAY
 #: The spread of a significance that is the trigger's own score, which only the fit's SNR limits.
 _SHARP = 0.5
 
 
-class Tail(NamedTuple):
-    """The squared significances of one kind of trigger in noise.
-
-    Attributes
-    ----------
-    number
-        How many pass the scan's cut in all the data.
-    centre, spread
-        The cut plus the median gain of a fit, and the standard deviation of that.
-    scale
-        Of the scores' exponential tail.
-    """
-
-    number: float
-    centre: float
-    spread: float
-    scale: float
-
-    def above(self, squared_significance: float) -> float:
-        """Return how many are expected above a value."""
-        z, width = (squared_significance - self.centre) / self.spread, self.spread / self.scale
-        return self.number * float(
-            ndtr(-z) + np.exp(width**2 / 2 - z * width + log_ndtr(z - width))
-        )
-
-
 @dataclass(frozen=True)
 class Background:
-    """The tails of all kinds of trigger, in data of a duration in seconds."""
+    """The tails of all kinds of trigger, with their numbers in a year."""
 
     tails: tuple[Tail, ...]
-    duration: float
 
-    def rate(self, significance: float) -> float:
-        """Return the false alarms a year at or above a significance."""
-        count = sum(tail.above(significance**2) for tail in self.tails)
-        return max(count * YEAR / self.duration, LEAST_RATE)
+    def rate(self, significance: float, is_pre_merger: bool) -> float:
+        """Return the false alarms a year of one kind, at or above a significance."""
+        tails = [tail for tail in self.tails if tail.is_pre_merger == is_pre_merger] or self.tails
+        return max(sum(tail.above(significance**2) for tail in tails), LEAST_RATE)
 
 
 def counted(scores: Floats, share: float, cut: float) -> tuple[float, float]:
@@ -120,7 +96,8 @@ def tail_of(sample: Sample, gains: Floats) -> Tail:
             _TYPICAL_WEIGHT + above.size
         )
     spread = float(np.sqrt(variance * (1 + 1 / weight)))
-    return Tail(min(count, sample.most), sample.cut + median + typical.later, spread, scale)
+    centre = sample.cut + median + typical.later
+    return Tail(min(count, sample.most), centre, spread, scale, sample.is_pre_merger)
 
 
 def measured(
@@ -134,12 +111,14 @@ def measured(
     rounds = Rounds(noise, family, scanner, settings, runner, method)
     for sample in scanner.samples_of(noise):
         gains: Floats = np.zeros(0)
-        is_common = tail_of(sample, gains).number > _NEGLIGIBLE * min(w.n * w.dt / YEAR, 1)
+        duration = _LOOK if sample.is_pre_merger else w.n * w.dt
+        is_common = tail_of(sample, gains).number > _NEGLIGIBLE * min(duration / YEAR, 1)
         if is_common and method.has_cheap_fits:
             fitted = sample.triggers[: max(round(_FITTED * settings.effort), _FITTED)]
             gains = np.array(rounds.first_looks(fitted)) - [trigger.score for trigger in fitted]
-        tails.append(tail := tail_of(sample, gains))
+        tail = tail_of(sample, gains)
+        tails.append(tail := tail._replace(number=tail.number * YEAR / duration))
         if sample.statistics.bonus is not None:
             tails.append(tail._replace(centre=sample.cut + sample.statistics.bonus, spread=_SHARP))
     log.debug("The background's tails are %s", tails)
-    return Background(tuple(tails), w.n * w.dt)
+    return Background(tuple(tails))

@@ -1,5 +1,7 @@
 """The catalogue: each source with its modes, if it is still significant after the last fit."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from spinmbh.data.residual import Residual
@@ -21,6 +23,9 @@ def detections(
     """Return the sources with their modes, loudest first, and leave the best subtracted."""
     residual, result = sources.residual, {}
     for candidate in list(sources.found):
+        if candidate.carried:
+            result[candidate] = _in_present_data(residual, candidate.carried)
+            continue
         modes, signal = all_modes.get(candidate) or (_as_it_stands(residual, candidate), None)
         sources.subtract(candidate, modes[0].source, signal)
         candidate.prefer_lower_mode(max(mode.quality for mode in modes) - modes[0].quality)
@@ -29,8 +34,20 @@ def detections(
             sources.drop(candidate)
         else:
             progress = tuple(candidate.progress)
-            result[candidate] = Detection(modes, significance, candidate.settled, progress)
+            result[candidate] = Detection(
+                modes, significance, candidate.settled, progress,
+                error_evidences=candidate.error_evidences,
+            )  # fmt: skip
     return dict(sorted(result.items(), key=lambda pair: -pair[1].best.snr))
+
+
+def _in_present_data(residual: Residual, earlier: Detection) -> Detection:
+    """An earlier search's source, with the ln L and the SNR that it has in the present data."""
+    source, w = earlier.best.source, residual.whitener
+    change = residual.log_l_of(source) - penalty_of(source) - earlier.best.quality
+    factor = w.steady.whole_signal(source).norm() / earlier.best.snr if earlier.time_left else 1.0
+    modes = (replace(m, quality=m.quality + change, snr=m.snr * factor) for m in earlier.modes)
+    return replace(earlier, modes=tuple(modes))
 
 
 def _as_it_stands(residual: Residual, candidate: Candidate) -> tuple[Mode, ...]:

@@ -13,7 +13,7 @@ from spinmbh.model.constants import DAY
 from spinmbh.model.source import Source, size_of
 from spinmbh.model.track import at_merger
 from spinmbh.search.noise import disagreement
-from spinmbh.search.result import Detection
+from spinmbh.search.result import Detection, names_of
 from spinmbh.search.scans.trigger import Trigger
 from spinmbh.search.settings import Settings
 
@@ -80,7 +80,7 @@ def of_residual(
     warnings, w, spectrum = [], residual.whitener, residual.spectrum()
     if spectrum is not None and (worst := spectrum.disagreement(w)):
         warnings.append(f"{disagreement(*worst)}; check the instrument, or use --noise estimate")
-    for index, detection in enumerate(detections):
+    for name, detection in zip(names_of(detections), detections, strict=True):
         track = family.track_of(w, detection.best.source)
         own = [
             b for b in bursts if at_merger(track, b.time) or track.covers(b.time, b.frequency, 0.6)
@@ -91,14 +91,14 @@ def of_residual(
                 "its merger" if at_merger(track, own[0].time) else f"day {own[0].time / DAY:.1f}"
             )
             warnings.append(
-                f"source_{index} leaves a residual of SNR {np.sqrt(own[0].snr_squared):.0f} or "
+                f"{name} leaves a residual of SNR {np.sqrt(own[0].snr_squared):.0f} or "
                 f"more at {where}, which no further source was found to explain; it may be on a "
                 "wrong mode (try a larger --effort), lie outside the prior, be two mergers, or "
                 + family.cause_of_misfit(w.instrument)
             )
-        warnings += (f"source_{index} {words}" for words in _beyond_reach(w, settings, detection))
+        warnings += (f"{name} {words}" for words in _beyond_reach(w, settings, detection))
         if not detection.settled and detection.best.source not in failed:
-            warnings.append(f"source_{index}: the budget ran out before its modes settled")
+            warnings.append(f"{name}: the budget ran out before its modes settled")
     warnings += [
         f"no source explains a burst of SNR {np.sqrt(b.snr_squared):.0f} on day {b.time / DAY:.2f}"
         for b in bursts[:_MOST_NAMED]

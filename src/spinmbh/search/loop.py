@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +15,14 @@ from spinmbh.data.residual import Residual
 from spinmbh.data.tdi import TDIData
 from spinmbh.families.base import Family
 from spinmbh.parallel.runner import Runner
-from spinmbh.search import background, catalogue, diagnosis, noise
-from spinmbh.search.early_warning import with_time_left
+from spinmbh.search import background, catalogue, continuity, diagnosis, noise
+from spinmbh.search.early_warning import with_estimates
 from spinmbh.search.fit import failures, slow_model
 from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.fit.method import Method
 from spinmbh.search.fit.rounds import Rounds
 from spinmbh.search.glitches.finding import faint_kicks
-from spinmbh.search.result import LEAST_RATE, Detection, SearchResult
+from spinmbh.search.result import LEAST_RATE, Detection, Handover, SearchResult
 from spinmbh.search.scans.scanner import Scanner
 from spinmbh.search.scans.trigger import Trigger
 from spinmbh.search.settings import AUTO, Settings
@@ -34,13 +33,17 @@ _FIRST_TRIGGERS = 3
 
 
 class Job(NamedTuple):
-    """What the searches with all waveforms share. The `method` is the preset's way to fit."""
+    """What the searches with all waveforms share.
+
+    The `method` is the preset's way to fit. The sources of a `previous` search keep their names.
+    """
 
     data: TDIData
     settings: Settings
     method: type[Method]
     runner: Runner
     seed: int
+    previous: SearchResult | None = None
 
 
 class Search:
@@ -67,9 +70,8 @@ class Search:
         #: The pre-merger sources at the last scan for those; None before the first.
         self._scanned_beside: list[Candidate] | None = None
         self._slow_has_tried: list[Candidate] = []
+        self._background: background.Background | None = None
         if like is None:
-            band, each = self.settings.band, job.runner.each
-            self.residual = Residual(job.data, band, (), family.is_wide, each)
             self._begin_with_noise()
         else:
             self.residual, self._about_noise = like.residual.fork(), like._about_noise
@@ -80,19 +82,27 @@ class Search:
         of_fits = self.settings
         if self._reported.proxy:
             of_fits = replace(of_fits, waveform_error="auto")
-        removed = like.rounds.glitches.times if like else ()
+        removed = like.rounds.glitches.times if like else self._known_glitches()
         self.rounds: Rounds = Rounds(
             self.residual, family, self._scanner, of_fits, job.runner, method, removed
         )
         if like is None and not self._noise_waits:
-            is_in_doubt = job.settings.waveform == AUTO and self._instrument.generation != 2
-            most = _FIRST_TRIGGERS if is_in_doubt else None
-            self._first = self.rounds.proposed(lambda: self._scanner.loud([], most=most))
+            self._first = self._first_triggers()
         self.rounds.take_up(self._first)
+
+    def _known_glitches(self) -> list[float]:
+        return []
+
+    def _first_triggers(self) -> list[Trigger]:
+        is_in_doubt = self._job.settings.waveform == AUTO and self._instrument.generation != 2
+        most = _FIRST_TRIGGERS if is_in_doubt else None
+        return self.rounds.proposed(lambda: self._scanner.loud([], most=most))
 
     def _begin_with_noise(self) -> None:
         """Measure the noise, unless a source would pass for it; that is then the first trigger."""
-        residual, settings, runner = self.residual, self.settings, self._runner
+        settings, runner = self.settings, self._runner
+        residual = Residual(self._job.data, settings.band, (), self.family.is_wide, runner.each)
+        self.residual = residual
         noise.remove_tones(residual, runner, is_first=True)
         if noise.may_mistake_signal(residual):
             self._scanner = Scanner(residual, self.family, settings, runner)
@@ -130,8 +140,15 @@ class Search:
         outside = [d for d in detections if not catalogue.is_wanted(d, self.settings)]
         detections = [d for d in detections if d not in outside]
         residual, settings, data = self.residual, self.settings, self._job.data
-        detections = with_time_left(residual, settings, self._runner, self._job.seed, detections)
+        span, withdrawn = (data.t0, data.t0 + data.duration), list[Detection]()
+        detections = with_estimates(
+            residual, settings, self._runner, self._job.seed, span[1], detections
+        )
+        if previous := self._job.previous:
+            detections, withdrawn = continuity.renamed(residual.whitener, previous, detections)
+            warnings += continuity.withdrawals(previous, withdrawn)
         warnings += map(diagnosis.left_out, outside)
+        tails = self._background.tails if self._background else None
         return SearchResult(
             detections=tuple(detections),
             settings=settings,
@@ -144,7 +161,9 @@ class Search:
             swing=residual.whitener.swing,
             unlisted=tuple(detection.best.source for detection in outside),
             tones=residual.tones,
-            span=(data.t0, data.t0 + data.duration),
+            span=span,
+            withdrawn=tuple(withdrawn),
+            handover=Handover(continuity.landmarks_of(data), tails, tuple(about_noise)),
         )
 
     def _loop(self, scan: Callable[[], list[Trigger]] = list, to_the_end: bool = True) -> None:
@@ -207,7 +226,7 @@ class Search:
         if rounds.misfits.drop_needless():
             self._loop()
         if self._reported.proxy:  # the slow model's fits are too dear to spend on noise
-            rounds.keep_only(lambda c: self._rate(c.significance(residual)) is not None)
+            rounds.keep_only(lambda c: self._rate(c, c.significance(residual)) is not None)
             self._fit_slow_model([c for c in rounds.found if c.family is self.family])
         if rounds.glitches.times:
             mergers = [(c.track.end, c.track.merger_span) for c in rounds.found]
@@ -217,7 +236,7 @@ class Search:
     def _final_fit(self) -> list[Detection]:
         """The sources with their modes and false-alarm rates, less those that noise often gives."""
         rounds, sources = self.rounds, self.rounds.sources
-        if count := len(sources.found):
+        if count := sum(not candidate.carried for candidate in sources.found):
             together = "s together" if count > 1 else ""
             self._runner.say(f"Fitting {count} source{together} on the full response")
         for candidate in sources.found:
@@ -225,9 +244,12 @@ class Search:
         rounds.method.fit_jointly(sources, rounds.glitches)
         if self.settings.waveform_error == AUTO and self.family.has_error:
             rounds.method.share_error_sizes(sources)
-        modes = rounds.method.final_modes(sources.found)
+        modes = rounds.method.final_modes([c for c in sources.found if not c.carried])
         detections = catalogue.detections(sources, self.settings, modes)
-        rates = {c: self._rate(detection.significance) for c, detection in detections.items()}
+        rates = {
+            c: detection.false_alarm_rate or self._rate(c, detection.significance)
+            for c, detection in detections.items()
+        }
         rounds.keep_only(lambda candidate: rates[candidate] is not None)
         return [
             replace(detections[candidate], false_alarm_rate=rate)
@@ -266,18 +288,19 @@ class Search:
         )
         rounds.measure_residuals()
 
-    @cached_property
-    def _background(self) -> background.Background:
+    def _measured_background(self) -> background.Background:
         ill_fitted = (c.track for c in self.rounds.found if c.is_ill_fitted)
-        blanked = [(t.end - t.merger_span, t.end + t.merger_span) for t in ill_fitted]
+        reach = self.family.bank.length  # a misfit is loud wherever the source's template is
+        blanked = [(t.end - t.merger_span - reach, t.end + t.merger_span) for t in ill_fitted]
         return background.measured(
             self.residual, self.family, self._scanner, self.settings, self._runner, self._job.seed,
             self._job.method, blanked,
         )  # fmt: skip
 
-    def _rate(self, significance: float) -> float | None:
-        """The false-alarm rate at a significance, or None if that is too common in noise."""
-        is_in_doubt = significance < background.BEYOND_DOUBT
-        in_noise = self._background if is_in_doubt else background.Background((), 1.0)
-        rate = in_noise.rate(significance)
+    def _rate(self, candidate: Candidate, significance: float) -> float | None:
+        """A source's false-alarm rate at a significance, or None if noise gives that too often."""
+        if significance >= background.BEYOND_DOUBT:
+            return LEAST_RATE
+        self._background = self._background or self._measured_background()
+        rate = self._background.rate(significance, candidate.is_pre_merger)
         return rate if rate <= max(self.settings.false_alarm_rate or np.inf, LEAST_RATE) else None

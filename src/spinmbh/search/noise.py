@@ -95,8 +95,7 @@ def measure_noise(
             residual.use_noise(spectrum.corrected(residual.whitener), None)
             if not spectrum.is_steep or (spectrum := residual.spectrum()) is None:
                 break
-    if (swing := residual.measured_swing()) is not None:
-        residual.use_noise(residual.whitener.instrument, swing)
+    measure_swing(residual)
     # Where the Galaxy's lines are resolved, a smooth model is not expected to hold.
     if settings.noise == "estimate" or worst is None or is_expected:
         return []
@@ -115,6 +114,14 @@ def measure_with_tones(
     if (w.weighting.ringing or w.n * w.dt > _RESOLVED) and remove_tones(residual, runner):
         return measure_noise(residual, settings, runner, model)
     return warnings
+
+
+def measure_swing(residual: Residual) -> None:
+    """Whiten by the present spectrum, and the swing that the residual shows about it."""
+    if residual.whitener.swing is not None:
+        residual.use_noise(residual.whitener.instrument, None)
+    if (swing := residual.measured_swing()) is not None:
+        residual.use_noise(residual.whitener.instrument, swing)
 
 
 def measure_again(

@@ -87,6 +87,11 @@ def loudest_of(search: Search) -> Candidate | None:
     return max(merging or found, key=lambda candidate: candidate.snr, default=None)
 
 
+def has_loud_merger(search: Search) -> bool:
+    """Whether a search has a source that tells one waveform from another."""
+    return any(c.snr > _LOUD_SNR and not c.is_pre_merger for c in search.rounds.found)
+
+
 def is_convincing(search: Search) -> bool:
     """Whether a search is so good a fit to the loudest source that no other family could win."""
     loudest = loudest_of(search)

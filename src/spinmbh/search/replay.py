@@ -42,17 +42,21 @@ def without_sources(data: TDIData, result: SearchResult) -> Residual:
     sources = [*result.sources, *result.unlisted]
     residual = without_glitches(data, result, result.settings.for_sources(sources))
     residual.subtract(sources)
-    names = [f"source_{index}" for index in range(len(result.sources))]
-    names += ["a source outside the prior's times"] * len(result.unlisted)
+    names = result.names + ["a source outside the prior's times"] * len(result.unlisted)
     for name, source in zip(names, sources, strict=True):
-        if not holds(residual, source):
-            raise InputError(
-                f"{data.name}: {name} of the search is not in these data; give the searched data, "
-                "on the same clock and with nothing subtracted"
-            )
+        check_holds(data, residual, name, source)
     if sources and not any(residual.signal(source).norm() > 1 for source in sources):
         raise InputError(f"{data.name}: no source of the search is in the times of these data")
     return residual
+
+
+def check_holds(data: TDIData, residual: Residual, name: str, subtracted: Source) -> None:
+    """Refuse data that lack a source of a search."""
+    if not holds(residual, subtracted):
+        raise InputError(
+            f"{data.name}: {name} of the search is not in these data; give the searched data, "
+            "on the same clock and with nothing subtracted"
+        )
 
 
 def holds(residual: Residual, subtracted: Source | Kick) -> bool:

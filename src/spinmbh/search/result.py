@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,9 +14,12 @@ from spinmbh.data.swing import Swing
 from spinmbh.data.tone import Tone
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.kick import Kick
+from spinmbh.model.prior import Prior
 from spinmbh.model.source import MLDC_NAMES, Source
 from spinmbh.model.waveform import model_named
+from spinmbh.parallel.journal import checksum_of
 from spinmbh.search.settings import Settings
+from spinmbh.search.tail import Tail
 
 ERROR_NAMES = (*MLDC_NAMES, "ChirpMass", "SymmetricMassRatio")
 #: In a year. No false-alarm rate is stated below this, since no background could vouch for it.
@@ -61,6 +65,27 @@ class Mode:
         return model_named(self.source.waveform).copies_of(self.source)
 
 
+class Estimate(NamedTuple):
+    """What one search or update knew of a source.
+
+    Attributes
+    ----------
+    until
+        The end of its data, in seconds.
+    snr
+        Of the best solution, in those data.
+    merger
+        The 5%, 50% and 95% points of the time of coalescence at the barycentre.
+    sky_area
+        Of the 90% region in square degrees. It is None for a merger that has not been sampled.
+    """
+
+    until: float
+    snr: float
+    merger: tuple[float, float, float]
+    sky_area: float | None = None
+
+
 @dataclass(frozen=True)
 class Detection:
     """One source with its competing modes.
@@ -82,6 +107,12 @@ class Detection:
     time_left
         For a source still to merge: the 5%, 50% and 95% points of the seconds from the data's last
         sample to its coalescence at the barycentre.
+    number
+        That in its name, which it keeps through updates. None stands for its place in the list.
+    history
+        An `Estimate` from each update that has fitted it, the latest last.
+    error_evidences
+        ln of the evidence for each size of the waveform's error, which other sources share.
     """
 
     modes: tuple[Mode, ...]
@@ -90,6 +121,9 @@ class Detection:
     progress: tuple[tuple[int, float], ...]
     false_alarm_rate: float | None = None
     time_left: tuple[float, float, float] | None = None
+    number: int | None = field(default=None, compare=False)
+    history: tuple[Estimate, ...] = ()
+    error_evidences: tuple[float, ...] = ()
 
     @property
     def best(self) -> Mode:
@@ -99,6 +133,39 @@ class Detection:
         """
         return self.modes[0]
 
+    @property
+    def fit(self) -> str:
+        """A checksum of the best solution and its data's end, by which its posterior is known."""
+        until = float(self.history[-1].until) if self.history else None
+        return checksum_of([self.best.source.as_stated(), until])
+
+
+def names_of(detections: Sequence[Detection]) -> list[str]:
+    """Return the names of a catalogue's sources."""
+    return [f"source_{row if d.number is None else d.number}" for row, d in enumerate(detections)]
+
+
+@dataclass(frozen=True)
+class Handover:
+    """What an update needs in order to go on from a search, beside its sources and its noise.
+
+    Attributes
+    ----------
+    landmarks
+        The times of a few samples and the values of A there, by which the data are recognised.
+    background
+        The noise's significances, if those have been measured.
+    about_noise
+        The warnings that the noise's estimate gave.
+    is_waveform_open
+        Whether no source has yet been loud enough to settle the choice of waveform.
+    """
+
+    landmarks: tuple[tuple[float, float], ...]
+    background: tuple[Tail, ...] | None = None
+    about_noise: tuple[str, ...] = ()
+    is_waveform_open: bool = False
+
 
 @dataclass(frozen=True)
 class SearchResult:
@@ -107,7 +174,7 @@ class SearchResult:
     Attributes
     ----------
     detections
-        Loudest first.
+        Loudest first. An update keeps the earlier order, and adds its new sources at the end.
     settings, seed
         Passing `seed` as `rng` with these settings repeats the search. They name the waveform, the
         band and the prior that it used.
@@ -131,6 +198,10 @@ class SearchResult:
         The steady tones that were taken out of the data first. `subtract` leaves them in.
     span
         The start and the end of the searched data.
+    withdrawn
+        The sources of earlier updates that later data have not borne out, as they last stood.
+    handover
+        None in a catalogue from before spinmbh 0.11.
     """
 
     detections: tuple[Detection, ...]
@@ -146,6 +217,13 @@ class SearchResult:
     unlisted: tuple[Source, ...] = ()
     tones: tuple[Tone, ...] = ()
     span: tuple[float, float] | None = field(default=None, compare=False)
+    withdrawn: tuple[Detection, ...] = ()
+    handover: Handover | None = None
+
+    @property
+    def names(self) -> list[str]:
+        """Those of the detections: source_0, source_1 and so on, less any that are withdrawn."""
+        return names_of(self.detections)
 
     @property
     def gates(self) -> list[tuple[float, float]]:
@@ -155,7 +233,7 @@ class SearchResult:
 
     @property
     def sources(self) -> list[Source]:
-        """Each source's best solution, loudest first."""
+        """Each detection's best solution."""
         return [detection.best.source for detection in self.detections]
 
 
@@ -188,6 +266,15 @@ class Posterior:
         The same samples under bilby's names, with `lisa_time`, and their redshifts' cosmology.
     sky_area
         Of the region that holds 90% of the samples, in square degrees.
+    name, fit
+        The detection's name, and its `Detection.fit`.
+    log_likelihood
+        Each sample's ln L against noise alone, with the waveform's error integrated out. That of a
+        widened sample is taken before the widening.
+    prior
+        The one that was sampled, with its range of times.
+
+    The last four are empty or None in a file from before spinmbh 0.11.
     """
 
     samples: Mapping[str, Floats]
@@ -205,3 +292,12 @@ class Posterior:
     derived: Mapping[str, Floats] = field(default_factory=dict)
     cosmology: str = ""
     sky_area: float = np.nan
+    name: str = ""
+    fit: str = ""
+    log_likelihood: Floats | None = None
+    prior: Prior | None = None
+
+    @property
+    def parameters(self) -> Floats:
+        """The samples as rows of the 15 parameters, as `Likelihood` takes them."""
+        return np.column_stack([self.samples[name] for name in MLDC_NAMES])

@@ -79,8 +79,8 @@ class InspiralFamily(InspiralModel, Family):
         heterodyne = InspiralHeterodyne.about(excerpt.whitener, prior, source, snr, coarsest=1.0)
         return OneSource(excerpt, heterodyne, snr, self.fast_error * snr**2)
 
-    def fisher(self, whitener: Whitener, source: Source, nodes: Any = None) -> Floats:
-        return super().fisher(whitener, source, nodes or nodes_of(whitener, source))
+    def nodes_about(self, whitener: Whitener, source: Source) -> Any:
+        return nodes_of(whitener, source)
 
     def whole_likelihood(
         self,

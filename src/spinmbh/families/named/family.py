@@ -73,8 +73,8 @@ class NamedFamily(PhenomFamily):
     def check(self) -> None:
         probe.check(self.waveform)
 
-    def fisher(self, whitener: Whitener, source: Source, nodes: object = None) -> Floats:
-        return super().fisher(whitener, replace(source, reference_frequency=None), nodes)
+    def nodes_about(self, whitener: Whitener, source: Source) -> object:
+        return super().nodes_about(whitener, replace(source, reference_frequency=None))
 
 
 class PhenomProxy(Proxy):

@@ -20,7 +20,8 @@ from spinmbh.data.bands import Band
 from spinmbh.data.whitening import Whitener
 from spinmbh.families.phenomt.data_ends import fade_matrix, is_abrupt, widened_fade
 from spinmbh.families.phenomt.gap_edges import hidden_directions, hiding_gaps, window_with_gaps
-from spinmbh.families.phenomt.tones import rough_about, spacecraft_at, tone_rows
+from spinmbh.families.phenomt.motion import Motion, Turn
+from spinmbh.families.phenomt.tones import rough_about, tone_rows
 from spinmbh.families.phenomt.track import PhenomTrack
 from spinmbh.model.filters import smooth_step
 
@@ -61,6 +62,8 @@ class MergerSegment:
         The directions of its bins that gaps hide.
     fading
         The matrix that applies the data's fade to its templates; empty if `window` does that.
+    turn
+        That of the triangle, which is taken out of the data.
     """
 
     row: Floats
@@ -73,6 +76,7 @@ class MergerSegment:
     weights: Floats
     hidden: Floats
     fading: Floats
+    turn: Turn
 
     def __call__(self, band: Band, series: Floats, t0: float) -> Complexes:
         """Return one band's part of the bins, from its samples since the time t0."""
@@ -83,7 +87,7 @@ class MergerSegment:
         t, f = t[t < self.origin + self.period], f[f < band.top]
         if not (t.size and f.size):
             return spectrum
-        held = series[:, first : first + t.size] * self.share(t)
+        held = self.turn.undone(series[:, first : first + t.size], t) * self.share(t)
         if abs(size - round(size)) > 1e-6:  # the slowest band's few samples do not fill the period
             own = np.exp(-2j * np.pi * np.outer(f, t - t[0])) @ held.T
         else:
@@ -95,10 +99,8 @@ class MergerSegment:
 
 def merger_geometry(whitener: Whitener, track: PhenomTrack, origin: float) -> Floats:
     """Return the kernel's `MergerGeometry`, with the arrival counted from `origin`."""
-    times = min(track.arrival, whitener.end) + np.array([0, -1e3, 1e3])
-    centre, spacecraft = spacecraft_at(whitener.instrument.orbit, times)
-    velocity, drift = ((x[2] - x[1]) / 2e3 for x in (centre, spacecraft))
-    return np.hstack([track.arrival - origin, velocity, spacecraft[0].ravel(), drift.ravel()])
+    at = Motion.of(whitener.instrument.orbit, min(track.arrival, whitener.end))
+    return np.hstack([track.arrival - origin, at.velocity, at.spacecraft.ravel(), at.drift.ravel()])
 
 
 class _Range(NamedTuple):
@@ -150,7 +152,8 @@ def _segment(
     f = np.arange(bins.start, bins.stop) / period
     rough = rough_about(w, f, 2 / period)
     weights = frequencies.shape(f) * np.sqrt(2 / period) / rough
-    spacecraft = spacecraft_at(w.instrument.orbit, np.array([min(arrival, w.end)]))[1]
+    motion = Motion.of(w.instrument.orbit, min(arrival, w.end))
+    spacecraft = motion.spacecraft[None]
     tones = tone_rows(w, np.array([arrival]), f, spacecraft, usable * weights * rough**2 / 2)
     row = np.array([period, lead, n, first, f.size])
     hidden: Floats = np.zeros((0, 4 * f.size))
@@ -165,7 +168,9 @@ def _segment(
     if fades_tdi:
         whitening = w.bands[-1].weighting.undoing_delays(w.wide_gain(f) * rough, f)
         fading = fade_matrix(w, origin, period, bins, whitening)
-    return MergerSegment(row, window, tones, origin, period, bins, share, weights, hidden, fading)
+    return MergerSegment(
+        row, window, tones, origin, period, bins, share, weights, hidden, fading, motion.turn
+    )
 
 
 def hidden_in(segments: list[MergerSegment]) -> Floats:

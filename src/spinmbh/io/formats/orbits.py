@@ -16,16 +16,17 @@ from spinmbh.io.formats import oem
 from spinmbh.io.formats.labels import TIME, parse_label, seconds_in
 from spinmbh.io.formats.table import read_table
 from spinmbh.io.recording import number, positive
-from spinmbh.model.constants import LIGHT_SPEED
+from spinmbh.model.constants import ASTRONOMICAL_UNIT, DAY, LIGHT_SPEED
 from spinmbh.model.orbit import TabulatedOrbit
 from spinmbh.model.vectors import ECLIPTIC_FROM_ICRS
 
-_AU = 149_597_870_700.0 / LIGHT_SPEED
 #: Light-seconds in a metre, a kilometre, a light-second and an astronomical unit.
-_LENGTH_UNITS = (1 / LIGHT_SPEED, 1e3 / LIGHT_SPEED, 1.0, _AU)
+_LENGTH_UNITS = (1 / LIGHT_SPEED, 1e3 / LIGHT_SPEED, 1.0, ASTRONOMICAL_UNIT)
 #: LISA's centre keeps far closer than this to the ecliptic, and the equator is 23° away.
 _MAX_INCLINATION = np.radians(5)
 _COORDINATES = [f"{axis}{spacecraft}" for spacecraft in "123" for axis in "xyz"]
+#: The Taiji Data Challenge's tables have no times, so only their names tell them.
+_OF_TAIJI = re.compile("SCP[123]", re.IGNORECASE)
 
 
 def read_orbit(path: PathLike | list[PathLike]) -> TabulatedOrbit:
@@ -36,13 +37,16 @@ def read_orbit(path: PathLike | list[PathLike]) -> TabulatedOrbit:
     metres, kilometres, light-seconds or au, and in ecliptic or equatorial axes.
 
     ESA's OEM files hold one spacecraft each. Give all three in order, or one whose name differs
-    from the others' only in the spacecraft's number.
+    from the others' only in the spacecraft's number. The same holds for the Taiji Data Challenge's
+    SCP1.dat, which has a row for each day.
     """
     files = [as_path(each) for each in (path if isinstance(path, list | tuple) else [path])]
     if len(files) not in (1, 3):
-        raise InputError(f"an orbit is one file, or three OEM files, not {len(files)}")
+        raise InputError(f"an orbit is one file, or one for each spacecraft, not {len(files)}")
     with naming(file := files[0]), np.errstate(all="ignore"):
         kind = kind_of(file)
+        if _OF_TAIJI.match(file.name):
+            return _in_our_frame(*_from_taiji(files if files[1:] else oem.siblings(file)))
         if len(files) == 3 or (kind == "table" and oem.recognises(file)):
             return _in_our_frame(
                 *oem.read_constellation(files if files[1:] else oem.siblings(file))
@@ -79,6 +83,12 @@ def _from_lisaorbits(file: h5py.File) -> tuple[Floats, Floats]:
         hdf5.check_size(data, limits.MAX_TABLE_ROWS)
         spacecraft.append(np.transpose(hdf5.read_fields(data, "xyz")))
     return _array(file, "tcb/t"), _stacked(spacecraft)
+
+
+def _from_taiji(paths: list[Path]) -> tuple[Floats, Floats]:
+    tables = (read_table(path, lambda name: False, limits.MAX_TABLE_ROWS) for path in paths)
+    positions = _stacked([np.transpose(table.columns) for table in tables])
+    return DAY * np.arange(len(positions), dtype=float), positions
 
 
 def _array(file: h5py.File, name: str) -> Floats:
@@ -124,7 +134,8 @@ def _in_our_frame(times: Floats, positions: Floats) -> TabulatedOrbit:
     stored = TabulatedOrbit(times, positions)
     centre = stored.positions.mean(axis=1)
     radius = np.linalg.norm(centre, axis=1).mean()
-    unit = next((unit for unit in _LENGTH_UNITS if 0.8 < radius * unit / _AU < 1.25), None)
+    fitting = (unit for unit in _LENGTH_UNITS if 0.8 < radius * unit / ASTRONOMICAL_UNIT < 1.25)
+    unit = next(fitting, None)
     if unit is None:
         raise InputError(
             f"the constellation is {radius:.3g} from the origin, which is not 1 au in any usual "

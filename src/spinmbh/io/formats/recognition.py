@@ -11,7 +11,7 @@ from spinmbh.entry_points import blaming, installed
 from spinmbh.errors import InputError
 from spinmbh.io import hdf5, limits
 from spinmbh.io.files import file_size, kind_of
-from spinmbh.io.formats import ldc, mojito, native
+from spinmbh.io.formats import ldc, mojito, native, taiji
 from spinmbh.io.formats.arrays import read_arrays
 from spinmbh.io.formats.hdf5_series import read_node
 from spinmbh.io.formats.labels import from_columns, parse_label
@@ -92,6 +92,8 @@ def _read_hdf5(file: h5py.File, options: Options) -> list[Recording]:
         return [ldc.read_radler(file)]
     if (sampling := hdf5.find(file, mojito.SAMPLING)) is not None:
         return [mojito.read_mojito(file, sampling, options)]
+    if taiji.recognises(file):
+        return [taiji.read_taiji(file)]
     if any(name.startswith(_BEAT_NOTES) for name in hdf5.members(file)):
         raise InputError("holds lisainstrument's beat notes, not TDI; form X, Y, Z with pytdi")
     return read_node(file, options.columns)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
 from typing import Any
 
@@ -25,11 +26,13 @@ from spinmbh.model.instrument import PRESETS
 from spinmbh.model.kick import Kick
 from spinmbh.model.source import MLDC, MLDC_NAMES
 from spinmbh.model.waveform import model_named
-from spinmbh.search.result import Detection, Mode, SearchResult
+from spinmbh.search.result import Detection, Estimate, Handover, Mode, SearchResult, names_of
 from spinmbh.search.settings import Settings, Unchecked
+from spinmbh.search.tail import Tail
 
 #: A catalogue that does not name this setting was searched without it.
 _UP_TO_VERSION_3 = {"waveform_error": "none"}
+_NAME = re.compile("source_([0-9]{1,9})")
 
 
 @dataclass(frozen=True)
@@ -58,8 +61,8 @@ class Catalog:
 def key_entries(result: SearchResult) -> list[KeyEntry]:
     """Return each source's best solution under its name in the catalogue, for `write_key`."""
     return [
-        KeyEntry(detection.best.source, f"source_{row}", detection.best.snr)
-        for row, detection in enumerate(result.detections)
+        KeyEntry(detection.best.source, name, detection.best.snr)
+        for name, detection in zip(result.names, result.detections, strict=True)
     ]
 
 
@@ -69,20 +72,7 @@ def write_catalog(path: PathLike, result: SearchResult, data: TDIData | Span) ->
     check_kind(data, TDIData | Span, "a catalogue needs the TDIData that were searched")
     document = {
         "format_version": FORMAT_VERSION,
-        "sources": [
-            {
-                "Name": entry.name,
-                **_mode_to_dict(detection.best),
-                "significance": _plain(detection.significance),
-                "false_alarm_rate": detection.false_alarm_rate,
-                **({"time_left": list(detection.time_left)} if detection.time_left else {}),
-                "settled": bool(detection.settled),
-                "copies": model_named(entry.source.waveform).copies,
-                "modes": [_mode_to_dict(mode.abridged) for mode in detection.modes],
-                "progress": [[int(spent), _plain(best)] for spent, best in detection.progress],
-            }
-            for entry, detection in zip(key_entries(result), result.detections, strict=True)
-        ],
+        "sources": _detections_to_list(result.detections),
         "search": {
             "spinmbh": version("spinmbh"),
             "seed": int(result.seed),
@@ -94,6 +84,8 @@ def write_catalog(path: PathLike, result: SearchResult, data: TDIData | Span) ->
             "swing": result.swing and asdict(result.swing),
             "unlisted": [source.to_mldc() for source in result.unlisted],
             "tones": [asdict(tone) for tone in result.tones],
+            "withdrawn": _detections_to_list(result.withdrawn),
+            "handover": result.handover and asdict(result.handover),
             "settings": settings_to_dict(result.settings),
             "data": asdict(data if isinstance(data, Span) else Span.of(data)),
             "instrument": instrument_to_dict(result.instrument),
@@ -120,6 +112,25 @@ def read_catalog(path: PathLike) -> Catalog:
 def _plain(value: float) -> float | str:
     """Strict JSON has no infinity and no NaN, so these are written as words."""
     return float(value) if math.isfinite(value) else str(float(value))
+
+
+def _detections_to_list(detections: Sequence[Detection]) -> list[dict[str, Any]]:
+    return [
+        {
+            "Name": name,
+            **_mode_to_dict(detection.best),
+            "significance": _plain(detection.significance),
+            "false_alarm_rate": detection.false_alarm_rate,
+            **({"time_left": list(detection.time_left)} if detection.time_left else {}),
+            "settled": bool(detection.settled),
+            "copies": model_named(detection.best.source.waveform).copies,
+            "history": [estimate._asdict() for estimate in detection.history],
+            "modes": [_mode_to_dict(mode.abridged) for mode in detection.modes],
+            "progress": [[int(spent), _plain(best)] for spent, best in detection.progress],
+            "error_evidences": list(map(_plain, detection.error_evidences)),
+        }
+        for name, detection in zip(names_of(detections), detections, strict=True)
+    ]
 
 
 def _mode_to_dict(mode: Mode) -> dict[str, Any]:
@@ -151,11 +162,45 @@ def _detection(values: Mapping[str, Any]) -> Detection:
         tuple((int(spent), float(best)) for spent, best in values["progress"]),
         None if (rate := values.get("false_alarm_rate")) is None else float(rate),
         None if (left := values.get("time_left")) is None else _three(*left),
+        int(name[1]) if (name := _NAME.fullmatch(str(values.get("Name")))) else None,
+        tuple(map(_estimate, values.get("history", ()))),
+        tuple(map(float, values.get("error_evidences", ()))),
+    )
+
+
+def _detections(entries: Sequence[Mapping[str, Any]]) -> tuple[Detection, ...]:
+    """Sources whose names have been edited out of their form, or repeat, go by their rows."""
+    limits.check_count(len(entries), limits.MAX_SOURCES, "sources")
+    detections = tuple(map(_detection, entries))
+    if len({detection.number for detection in detections} - {None}) == len(detections):
+        return detections
+    return tuple(replace(detection, number=None) for detection in detections)
+
+
+def _estimate(values: Mapping[str, Any]) -> Estimate:
+    area = None if values["sky_area"] is None else positive(values["sky_area"], "sky_area")
+    until, snr = number(values["until"], "until"), number(values["snr"], "snr")
+    return Estimate(until, snr, _three(*values["merger"]), area)
+
+
+def _tail(values: Sequence[Any]) -> Tail:
+    count, centre, spread, scale, is_pre_merger = values
+    widths = positive(spread, "a tail's spread"), positive(scale, "a tail's scale")
+    return Tail(float(count), float(centre), *widths, bool(is_pre_merger))
+
+
+def _handover(values: Mapping[str, Any]) -> Handover:
+    tails = values["background"]
+    return Handover(
+        tuple((float(time), float(value)) for time, value in values["landmarks"]),
+        None if tails is None else tuple(map(_tail, tails)),
+        tuple(map(one_line, values["about_noise"])),
+        bool(values["is_waveform_open"]),
     )
 
 
 def _three(low: Any, middle: Any, high: Any) -> tuple[float, float, float]:
-    return number(low, "time_left"), number(middle, "time_left"), number(high, "time_left")
+    return number(low, "a time"), number(middle, "a time"), number(high, "a time")
 
 
 def _swing(values: Mapping[str, Any]) -> Swing:
@@ -168,13 +213,12 @@ def _swing(values: Mapping[str, Any]) -> Swing:
 
 def _from_dict(document: Mapping[str, Any]) -> Catalog:
     search, data = document["search"], document["search"]["data"]
-    limits.check_count(len(document["sources"]), limits.MAX_SOURCES, "sources")
     samples = int(positive(data["n"], "the data's n"))
     limits.check_count(samples, limits.MAX_SAMPLES, "samples")
     t0, dt = number(data["t0"], "the data's t0"), positive(data["dt"], "the data's dt")
     waveform = one_line(search["settings"].get("waveform", MLDC))  # version 1 had no other
     result = SearchResult(
-        tuple(map(_detection, document["sources"])),
+        _detections(document["sources"]),
         settings_from_dict(
             {**_UP_TO_VERSION_3, **search["settings"], "waveform": Unchecked(waveform)}
         ),
@@ -189,6 +233,8 @@ def _from_dict(document: Mapping[str, Any]) -> Catalog:
         tuple(map(source_from, search.get("unlisted", ()))),
         tuple(Tone(**values) for values in search.get("tones", ())),
         (t0, t0 + samples * dt),
+        _detections(search.get("withdrawn", ())),
+        _handover(search["handover"]) if search.get("handover") else None,
     )
     return Catalog(result, Span(one_line(data["name"]), t0, dt, samples))
 

@@ -1,28 +1,31 @@
-"""`posterior.h5`: a group of equal-weight samples for each row of the catalogue."""
+"""`posterior.h5`: a group of equal-weight samples for each source of the catalogue."""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
 import h5py
 import numpy as np
 
-from spinmbh.errors import InputError
+from spinmbh.errors import InputError, one_line
 from spinmbh.io import hdf5, limits
 from spinmbh.io.atomic import atomic_write
 from spinmbh.io.files import PathLike, as_path, kind_of, naming
 from spinmbh.io.json_text import check_version, parse_json
+from spinmbh.io.store.settings import settings_from_dict
 from spinmbh.model.source import MLDC, MLDC_NAMES
 from spinmbh.search.result import Posterior
 
-#: Version 2 names the waveform, and adds the derived parameters and the area on the sky.
-FORMAT_VERSION = 2
+#: Version 2 names the waveform, and adds the derived parameters and the area on the sky. Version 3
+#: names each group as the catalogue does, and adds its prior and each sample's ln L.
+FORMAT_VERSION = 3
 CONTENT = "spinmbh posteriors"
-#: The dataset of each sample's mode. All else is in attributes, so that a group is a plain table.
-_LABELS = "Mode"
+#: The datasets of each sample's mode and ln L. All else is in attributes, so a group is a table.
+_LABELS, _LOG_L = "Mode", "log_likelihood"
 _NUMBERS = ("log_evidence", "log_evidence_error", "effective_size", "response_error")
 _OF_MODES = ("mode_log_evidences", "mode_errors", "mode_probabilities")
 
@@ -34,16 +37,24 @@ def write_posteriors(
 
     `provenance`, such as the seed and the prior, is kept as JSON in the attribute of that name.
     """
+    names = [posterior.name for posterior in posteriors]
+    if len(set(names) - {""}) < len(names):
+        names = [f"source_{index}" for index in range(len(names))]
     with atomic_write(path) as stream, h5py.File(stream, "w") as file:
         file.attrs.update(content=CONTENT, format_version=FORMAT_VERSION, sources=len(posteriors))
         file.attrs.update(spinmbh=version("spinmbh"), provenance=json.dumps(provenance or {}))
-        for index, posterior in enumerate(posteriors):
-            group = file.create_group(f"source_{index}", track_order=True)
+        file.attrs["names"] = json.dumps(names)
+        for name, posterior in zip(names, posteriors, strict=True):
+            group = file.create_group(name, track_order=True)
             group.update({name: posterior.samples[name] for name in MLDC_NAMES})
             group[_LABELS] = posterior.labels
             group.update(posterior.derived)
+            if posterior.log_likelihood is not None:
+                group[_LOG_L] = posterior.log_likelihood
+            if posterior.prior is not None:
+                group.attrs["prior"] = json.dumps(asdict(posterior.prior))
             group.attrs.update(
-                waveform=posterior.waveform, cosmology=posterior.cosmology,
+                waveform=posterior.waveform, cosmology=posterior.cosmology, fit=posterior.fit,
                 sky_area=posterior.sky_area, derived=json.dumps(list(posterior.derived)),
             )  # fmt: skip
             group.attrs.update({name: getattr(posterior, name) for name in _NUMBERS + _OF_MODES})
@@ -69,7 +80,15 @@ def read_posteriors(path: PathLike) -> list[Posterior]:
             limits.check_count(
                 count := hdf5.attribute(file, "sources"), limits.MAX_SOURCES, "sources"
             )
-            return [_read_one(file, f"source_{index}") for index in range(count)]
+            names = parse_json(hdf5.attribute(file, "names") or "[]")
+            names = names or [f"source_{index}" for index in range(count)]
+            return [_read_one(file, one_line(name)) for name in names]
+
+
+def read_provenance(path: PathLike) -> dict[str, Any]:
+    """Return what `write_posteriors` was told of a file's origin."""
+    with naming(path), hdf5.open_file(as_path(path)) as file:
+        return dict(parse_json(hdf5.attribute(file, "provenance") or "{}"))
 
 
 def _read_one(file: h5py.File, name: str) -> Posterior:
@@ -82,12 +101,19 @@ def _read_one(file: h5py.File, name: str) -> Posterior:
     modes = {key: np.asarray(group.attrs[key], float).ravel() for key in _OF_MODES}
     others = map(str, parse_json(hdf5.attribute(group, "derived") or "[]"))
     derived = {key: hdf5.read_series(hdf5.dataset(group, key)) for key in others}
-    if any(values.size != labels.size for values in (samples | derived).values()):
+    log_l = hdf5.read_series(hdf5.dataset(group, _LOG_L)) if _LOG_L in group else None
+    series = [*samples.values(), *derived.values(), *([] if log_l is None else [log_l])]
+    if any(values.size != labels.size for values in series):
         raise InputError(f"the datasets of {name} differ in length")
     count = modes[_OF_MODES[0]].size
     if any(v.size != count for v in modes.values()) or not np.isin(labels, range(count)).all():
         raise InputError(f"the modes of {name} do not match its samples")
+    prior = hdf5.attribute(group, "prior")
     return Posterior(
+        name=name,
+        fit=str(hdf5.attribute(group, "fit") or ""),
+        log_likelihood=log_l,
+        prior=settings_from_dict({"prior": parse_json(prior)}).prior if prior else None,
         samples=samples,
         labels=labels.astype(int),
         converged=bool(hdf5.attribute(group, "converged")),

@@ -16,6 +16,7 @@ from spinmbh.model.source import Source, penalty_of, size_of
 from spinmbh.parallel.journal import Record
 from spinmbh.search.fit.convergence import equal_within, is_idle
 from spinmbh.search.fit.work import FollowUp
+from spinmbh.search.result import Detection
 from spinmbh.search.scans.trigger import Trigger
 from spinmbh.search.settings import Settings
 
@@ -72,6 +73,10 @@ class Candidate:
         How many colonies have come close to the best solution on their own.
     failure
         The error that has ended the work on it, if one has.
+    carried
+        An earlier search's account of it, for as long as nothing has called that into question.
+    error_evidences
+        See `Detection`.
     """
 
     family: Family
@@ -94,6 +99,8 @@ class Candidate:
     idle_rounds: int = 0
     confirmations: int = 0
     failure: str = ""
+    carried: Detection | None = None
+    error_evidences: tuple[float, ...] = ()
     templates: int = 0
     progress: list[tuple[int, float]] = field(default_factory=list)
 
@@ -152,7 +159,7 @@ class Candidate:
     def reopen(self, snr: float | None = None) -> None:
         """Go on with a new budget, since the data have changed, and with them perhaps its SNR."""
         self.idle_rounds, self.confirmations = 0, 0
-        self.reopened, self.closed_as_settled = self.rounds, None
+        self.reopened, self.closed_as_settled, self.carried = self.rounds, None, None
         self.snr = snr or self.snr
 
     @property
@@ -180,6 +187,26 @@ class Candidate:
     def take_solution(self, source: Source, track: Any, snr: float, is_pre_merger: bool) -> None:
         """Make a source its best solution; `Sources` calls this as it subtracts that."""
         self.source, self.track, self.snr, self.is_pre_merger = source, track, snr, is_pre_merger
+        if self.carried and source != self.carried.best.source:
+            self.carried = None
+
+    def start_from(self, modes: Floats) -> None:
+        """Let the next round go on from an earlier search's modes."""
+        self.modes = modes
+
+    def inherit(self, earlier: Detection, residual: Residual, is_carried: bool) -> None:
+        """End the rounds as an earlier search did. Its best solution must be subtracted."""
+        self.closed_as_settled, self.progress = earlier.settled, list(earlier.progress)
+        self.templates = earlier.progress[-1][0] if earlier.progress else 0
+        self.carried, self.error_evidences = (
+            earlier if is_carried else None,
+            earlier.error_evidences,
+        )
+        self.occam_penalty = self.significance(residual) ** 2 - earlier.significance**2
+
+    def note_error_evidences(self, gains: Floats) -> None:
+        """Keep the gain in ln evidence for each size of its waveform's error."""
+        self.error_evidences = tuple(gains.tolist())
 
     def forget_duplicate(self) -> None:
         """Note that its duplicate, which it fits better, has been dropped."""

@@ -35,6 +35,9 @@ _NEAR = 2 * DAY
 #: Where the fast templates are this close in ln L, the best mode's full response serves for all.
 #: That changes a mode's weight by a tenth.
 _NEGLIGIBLE = 0.1
+#: A source that an update has carried over keeps the size of its error, unless that would change by
+#: this share. Sizes scatter by a factor of two among one family's sources.
+_SAME_SIZE = 0.25
 
 
 class GaussNewtonMethod(Method):
@@ -68,7 +71,7 @@ class GaussNewtonMethod(Method):
             tasks.append(Task("stage", work.staged, (guess, limits.begin), portable, kept=False))
             for index in range(count):
                 # The first colony goes on from the known modes; the others know nothing of them.
-                known = candidate.modes if guess is None and index == 0 else None
+                known = candidate.modes if group == index == 0 else None
                 seed = [self._seed, candidate.number, candidate.rounds, len(colonies)]
                 arguments = (work.waveform, index, known, seed)
                 colonies.append(len(tasks))
@@ -90,8 +93,10 @@ class GaussNewtonMethod(Method):
         return gains
 
     def share_error_sizes(self, sources: Sources) -> None:
-        _, records = self._on_each("error", error_size.evidences, sources.found)
-        if not (gains := {c: record["gains"] for c, record in records.items()}):
+        fitted = [candidate for candidate in sources.found if not candidate.carried]
+        for candidate, record in self._on_each("error", error_size.evidences, fitted)[1].items():
+            candidate.note_error_evidences(record["gains"])
+        if not (gains := {c: c.error_evidences for c in sources.found if c.error_evidences}):
             return
         sizes = dict(zip(gains, shared_sizes(np.array(list(gains.values()))), strict=True))
 
@@ -101,7 +106,11 @@ class GaussNewtonMethod(Method):
             tasks.append(Task("error", error_size.fitted_at, arguments, work.is_portable))
             return [len(tasks) - 1]
 
-        changed = [c for c in sizes if sizes[c] != size_of(c.source)]
+        changed = [
+            c
+            for c, size in sizes.items()
+            if abs(size - size_of(c.source)) > (_SAME_SIZE * size if c.carried else 0)
+        ]
         for candidate, (record,) in self._results(changed, add).items():
             source = source_in(record, candidate.family.name)
             sources.subtract(candidate, source, signal_in(record, self._residual, source))
@@ -140,9 +149,11 @@ class GaussNewtonMethod(Method):
         """Maximise the likelihood of the sources' sum, by refitting each to what the others leave.
 
         The kicks take part too. Most sources hardly overlap, so all take their step at once. After
-        the second sweep, only those near one that has moved go on.
+        the second sweep, only those near one that has moved go on. Those that an update has carried
+        over take part only then.
         """
-        active = found = sources.found
+        found = sources.found
+        active = [candidate for candidate in found if not candidate.carried]
         for sweep in range(_MOST_SWEEPS):
             gains = self.refit(sources, active)
             moved = [candidate.track.end for candidate in gains]

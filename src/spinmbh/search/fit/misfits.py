@@ -52,7 +52,7 @@ class Misfits:
     def drop_needless(self) -> bool:
         """Drop the sources that a louder one's error now explains. Return whether any were."""
         sources, count = self._sources, len(self._sources.found)
-        for fit in sorted(sources.found, key=lambda c: c.snr):
+        for fit in sorted((c for c in sources.found if not c.carried), key=lambda c: c.snr):
             assert fit.source is not None
             gain = (fit.significance(sources.residual) ** 2 - self._settings.threshold**2) / 2
             louder = [known for known in self._near(fit.track) if known.snr > fit.snr]

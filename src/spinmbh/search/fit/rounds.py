@@ -8,9 +8,11 @@ from itertools import product
 import numpy as np
 
 from spinmbh.data.residual import Residual
-from spinmbh.families.base import Family
-from spinmbh.fitting.correction import CREDIBLE_ERROR, NO_ERROR
+from spinmbh.data.whitened import Whitened
+from spinmbh.families.base import Family, family_named
+from spinmbh.fitting.correction import ANY_ERROR, CREDIBLE, CREDIBLE_ERROR, NO_ERROR
 from spinmbh.model.constants import DAY
+from spinmbh.model.source import size_of
 from spinmbh.model.track import at_merger
 from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Runner
@@ -26,6 +28,7 @@ from spinmbh.search.fit.sources import Sources
 from spinmbh.search.glitches.finding import Glitch, kick_beside
 from spinmbh.search.glitches.or_merger import glitch_behind
 from spinmbh.search.glitches.removal import GlitchRemover
+from spinmbh.search.result import Detection
 from spinmbh.search.scans.scanner import Proposal, Scanner
 from spinmbh.search.scans.trigger import Trigger
 from spinmbh.search.settings import AUTO, Settings
@@ -123,6 +126,34 @@ class Rounds:
             relative = select.relative_of(self._residual, self.found, trigger, select.RELATED)
             by_trigger = 0.0 if relative else self._scanner.significance_of(trigger)
             self._fresh.append(self._candidate(trigger, relative, by_trigger))
+
+    def adopt(self, earlier: Detection, signal: Whitened) -> Candidate:
+        """Subtract an earlier search's source as it stands, with any error that it may need."""
+        source = earlier.best.source
+        candidate = self._candidate_like(earlier, family_named(source.waveform))
+        if size_of(source) > CREDIBLE and not candidate.family.proxy:
+            candidate.allow(ANY_ERROR)
+        self.sources.subtract(candidate, source, signal)
+        return candidate
+
+    def take_up_again(self, earlier: Detection) -> None:
+        """Fit an earlier search's source afresh in the next round, unless it has been found."""
+        candidate = self._candidate_like(earlier, self._family)
+        if not select.relative_of(self._residual, self.found, candidate.trigger, select.RELATED):
+            candidate.add_guesses([candidate.track])
+            self._fresh.append(candidate)
+
+    def _candidate_like(self, earlier: Detection, family: Family) -> Candidate:
+        w, source = self._residual.whitener, earlier.best.source
+        own = family_named(source.waveform)
+        candidate = Candidate(
+            family, self.method, len(self.taken_up), own.track_of(w, source), earlier.best.snr,
+            allowance=NO_ERROR if family.proxy else self._allowance,
+        )  # fmt: skip
+        nodes, rows = own.nodes_about(w, source), [m.source.as_stated() for m in earlier.modes]
+        candidate.start_from(nodes.exported(nodes.smooth_states_of(np.array(rows))[0]))
+        self.taken_up.append(candidate)
+        return candidate
 
     def advance(self) -> bool:
         """Run one round. Return False if no candidate needed one."""

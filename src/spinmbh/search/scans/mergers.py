@@ -65,6 +65,12 @@ class MergerScan:
         self._tried: list[AnyTrack] = []
         self._blanked: list[tuple[float, float]] = []
 
+    def skip_before(self, time: float) -> None:
+        """Leave out the mergers before a time, which an earlier search has looked for."""
+        self._floors[self._all_spans[:, 1] < time] = np.inf
+        start, _, longest = self._gap_zones.T
+        self._gap_scores[start + longest < time] = 0
+
     def best_in(self, residual: Residual, spans: Floats, least: float) -> list[Trigger]:
         """Return the best merger in each of some spans; below `least`, by the coarse bank."""
         if not len(spans):

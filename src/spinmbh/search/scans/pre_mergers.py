@@ -1,13 +1,16 @@
 """The scan for pre-merger sources, which merge after the data end."""
 
 from functools import partial
-from itertools import compress
+from itertools import compress, product
+
+import numpy as np
 
 from spinmbh.data.residual import Residual
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
 from spinmbh.likelihood import chirp_scan
 from spinmbh.likelihood.bank import Bank
+from spinmbh.likelihood.chirp_scan import ZONE_PARTS
 from spinmbh.model.chirp import Chirp
 from spinmbh.model.prior import Prior
 from spinmbh.parallel.runner import Runner
@@ -16,6 +19,9 @@ from spinmbh.search.scans.trigger import Trigger, from_rows, loudest_first
 #: A round takes up this many triggers at most, and this many on any one ridge. A ridge's chirps are
 #: mostly one source's sidebands, and each costs a first round.
 MOST_A_ROUND, _MOST_A_RIDGE = 8, 2
+#: Updates scan a zone again within this share of its shortest lead. A source's SNR grows by less
+#: than that share meanwhile.
+_STALE = 0.1
 
 
 class PreMergerScan:
@@ -29,6 +35,16 @@ class PreMergerScan:
         #: The parts that may yet hold a source, under one inner product.
         self._parts: list[tuple[tuple[float, float], int]] = []
         self._whitener: Whitener | None = None
+        self._since = -np.inf
+
+    def skip_seen(self, since: float) -> None:
+        """Leave out the parts that searches up to some time have scanned recently enough."""
+        self._since = since
+
+    def _is_due(self, leads: tuple[float, float], part: int, now: float) -> bool:
+        """A zone's parts take turns, so that each update has about the same work."""
+        before, after = np.array([self._since, now]) / (_STALE * leads[0]) + part / ZONE_PARTS
+        return bool(np.floor(after) > np.floor(before))
 
     def triggers(self, residual: Residual, known: list[Trigger], least: float) -> list[Trigger]:
         """Return the best chirps above a score, of which few share a ridge.
@@ -48,8 +64,9 @@ class PreMergerScan:
         """The best chirp for each group of masses, in the parts that have not come up empty."""
         w, prior, runner = residual.whitener, self._prior, self._runner
         if w is not self._whitener:
-            self._whitener, parts = w, range(0, chirp_scan.ZONE_PARTS, self._every)
-            self._parts = [(leads, i) for leads in chirp_scan.lead_ranges(w, prior) for i in parts]
+            self._whitener, parts = w, range(0, ZONE_PARTS, self._every)
+            every = product(chirp_scan.lead_ranges(w, prior), parts)
+            self._parts = [part for part in every if self._is_due(*part, w.end)]
         if not self._parts:
             return []
         # The known mergers' last hours hold only their misfits.

@@ -60,6 +60,7 @@ class Sample(NamedTuple):
     cut: float
     most: float
     statistics: TriggerStatistics
+    is_pre_merger: bool = False
 
 
 class Proposal(NamedTuple):
@@ -98,6 +99,11 @@ class Scanner:
         other.mergers, other._pre_mergers = _copied(self.mergers), _copied(self._pre_mergers)
         other._residual = residual
         return other
+
+    def skip_seen(self, mergers_before: float, earlier_end: float) -> None:
+        """Leave out what the searches of the data's earlier part have covered."""
+        self.mergers.skip_before(mergers_before)
+        self._pre_mergers.skip_seen(earlier_end)
 
     def loud(
         self, known: list[Trigger], moving: Sequence[Trigger] = (), most: int | None = None
@@ -192,7 +198,7 @@ class Scanner:
         chirps = scan.triggers(noise, [], -np.inf)
         samples = [
             Sample(mergers, len(sampled) / max(len(spans), 1), self.cut, np.inf, bank.of_mergers),
-            Sample(chirps, 1 / _SAMPLED_PARTS, cut, MOST_A_ROUND, bank.of_pre_mergers),
+            Sample(chirps, 1 / _SAMPLED_PARTS, cut, MOST_A_ROUND, bank.of_pre_mergers, True),
         ]
         return [sample for sample in samples if sample.triggers]
 
