@@ -13,9 +13,8 @@ import spinmbh
 from spinmbh import report
 from spinmbh.model.constants import DAY
 from spinmbh.report.canvas import Canvas, Frame
-from spinmbh.report.corner import unwrapped
 from spinmbh.report.mode_plots import hammer
-from spinmbh.report.parameters import rounded
+from spinmbh.report.parameters import rounded, unwrapped
 from spinmbh.report.style import log_ticks, plain
 
 

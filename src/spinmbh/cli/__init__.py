@@ -23,7 +23,7 @@ COMMANDS = {
     "compare": "print the errors and overlaps of a catalogue against a key",
     "demo": "simulate, search and compare, with no input",
     "info": "show what is understood of a file",
-    "export": "write a catalogue as a lisaXML key or as CSV",
+    "export": "write a catalogue as a table or a key, or its posteriors for other tools",
 }
 
 

@@ -202,14 +202,15 @@ def settings(args: argparse.Namespace, default: Settings | None = None) -> Setti
     return replace(base, **_given(args, Settings), prior=prior(args, base.prior))
 
 
-def add_cosmology(parser: argparse.ArgumentParser) -> None:
-    """Add --cosmology."""
-    text = f"for redshifts and source-frame masses (default: {DEFAULT_COSMOLOGY})"
+def add_cosmology(parser: argparse.ArgumentParser, default: str | None = DEFAULT_COSMOLOGY) -> None:
+    """Add --cosmology. With no `default`, that is the posteriors' own."""
+    usual = default or f"that of the posteriors, or {DEFAULT_COSMOLOGY}"
+    text = f"for redshifts and source-frame masses (default: {usual})"
     parser.add_argument(
         "--cosmology",
         type=partial(spelled, known=COSMOLOGIES),
         choices=COSMOLOGIES,
-        default=DEFAULT_COSMOLOGY,
+        default=default,
         help=text,
     )
 

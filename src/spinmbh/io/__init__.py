@@ -2,6 +2,8 @@
 
 from spinmbh.io.atomic import atomic_write, write_text
 from spinmbh.io.description import describe
+from spinmbh.io.exports.bilby_result import write_bilby
+from spinmbh.io.exports.l3c import write_l3c
 from spinmbh.io.exports.sky_map import write_sky_map
 from spinmbh.io.formats.native import write_data
 from spinmbh.io.formats.orbits import read_orbit
@@ -27,9 +29,11 @@ __all__ = [
     "read_posteriors",
     "read_psd",
     "read_settings",
+    "write_bilby",
     "write_catalog",
     "write_data",
     "write_key",
+    "write_l3c",
     "write_posteriors",
     "write_sky_map",
     "write_text",

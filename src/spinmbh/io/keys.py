@@ -6,7 +6,7 @@ import csv
 import io
 import json
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -103,12 +103,13 @@ def read_key(path: PathLike) -> list[KeyEntry]:
 
 def write_key(
     path: PathLike, entries: Iterable[KeyEntry | Source], *, cosmology: str | None = None,
-    orbit: Orbit | None = None,
+    orbit: Orbit | None = None, columns: Sequence[Mapping[str, Any]] = (),
 ) -> None:  # fmt: skip
     """Write sources atomically, as the suffix says: `.json`, `.xml` (lisaXML) or `.csv`.
 
     With a `cosmology`, such as "Planck18", JSON and CSV also give each source under bilby's names.
     With an `orbit` as well, they give the time of its merger at LISA. Only JSON keeps a correction.
+    CSV also takes further `columns`, as one mapping for each source.
     """
     check_kind(entries, Iterable, "a key is written from a list of sources")
     named = [
@@ -130,6 +131,8 @@ def write_key(
             )
             row |= {name: float(value[0]) for name, value in values.items()}
             row["cosmology"] = cosmology
+    for row, further in zip(rows, columns if writer is _to_csv else (), strict=False):
+        row |= further
     write_text(path, writer(rows))
 
 

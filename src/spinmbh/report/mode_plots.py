@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cache
 from typing import TYPE_CHECKING, Literal
 
@@ -57,6 +58,18 @@ def _graticule() -> Floats:
     return np.hstack(lines)
 
 
+def draw_graticule(ax: Axes, label: Callable[[int], str]) -> None:
+    """Make axes a map of the whole sphere, with a label for some longitudes in degrees."""
+    ax.plot(*_graticule(), color=FAINT, linewidth=0.7)
+    turn = np.linspace(0, 2 * np.pi, 120)
+    ax.plot(2 * np.cos(turn), np.sin(turn), color=DATA, linewidth=0.8)
+    for longitude in (60, 180, 300):
+        x, y = map(float, hammer(0.0, np.radians(longitude)))
+        ax.text(x, y - 0.04, label(longitude), size=8, color=DATA, ha="center", va="top")
+    ax.set(xlim=(-2.16, 2.16), ylim=(-1.14, 1.14), aspect="equal")
+    ax.set_axis_off()
+
+
 def plot_directions(
     detection: Detection,
     direction: Direction = "sky",
@@ -78,14 +91,7 @@ def plot_directions(
         latitude = np.asarray(first) if direction == "sky" else np.pi / 2 - np.asarray(first)
         return hammer(latitude, np.mod(second, 2 * np.pi))
 
-    ax.plot(*_graticule(), color=FAINT, linewidth=0.7)
-    turn = np.linspace(0, 2 * np.pi, 120)
-    ax.plot(2 * np.cos(turn), np.sin(turn), color=DATA, linewidth=0.8)
-    for longitude in (60, 180, 300):
-        x, y = hammer(0.0, np.radians(longitude))
-        ax.text(
-            float(x), float(y) - 0.04, f"{longitude}°", size=8, color=DATA, ha="center", va="top"
-        )
+    draw_graticule(ax, lambda degrees: f"{degrees}°")
     if posterior is not None:
         some = slice(None, None, len(posterior.labels) // _SAMPLES_SHOWN + 1)
         x, y = place(posterior.samples[up][some], posterior.samples[around][some])
@@ -105,8 +111,6 @@ def plot_directions(
     if truth is not None:
         x, y = place(*(truth.to_mldc()[name] for name in (up, around)))
         ax.plot(x, y, "o", ms=14, mfc="none", mec=INK, mew=1.1, zorder=5, label="true")
-    ax.set(xlim=(-2.16, 2.16), ylim=(-1.14, 1.14), aspect="equal")
-    ax.set_axis_off()
     return ax
 
 

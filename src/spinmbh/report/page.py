@@ -24,6 +24,7 @@ from spinmbh.report.provenance import provenance_section
 from spinmbh.report.source_section import source_section
 from spinmbh.report.style import ACCENT, DATA, FAINT, FIT
 from spinmbh.report.tables import catalog_table, comparison_table, glitch_table
+from spinmbh.search.continuity import with_posteriors
 from spinmbh.search.result import Posterior, SearchResult
 
 _MAP, _SPECTRUM = Frame(560, 340, 62, 42), Frame(560, 280, 62, 42)
@@ -60,7 +61,7 @@ def write_report(
         The true sources, as `spinmbh.io.read_key` returns them. They add a table of found against
         true, and are marked in the plots.
     posteriors
-        One for each detection. They add corner plots and the probabilities of the modes.
+        One for each detection. They add sky maps, corner plots and the probabilities of the modes.
 
     Raises
     ------
@@ -72,6 +73,8 @@ def write_report(
             f"{counted(len(posteriors), 'posterior')} given for "
             f"{counted(len(result.detections), 'source')}; each source needs one"
         )
+    if posteriors:
+        result = with_posteriors(result, posteriors)
     canvas, digest = Canvas(), Digest.of(data, result)
     comparison = None if key is None else compare(result, key, data, modes=1)
     truths = {match.row: match.truth for match in comparison.matches} if comparison else {}
@@ -150,7 +153,7 @@ def _catalogue(result: SearchResult) -> Html:
     rows = [(tag("a", name, href=f"#{name}"), *cells) for name, *cells in table.rows]
     return tag(
         "section",
-        tag("h2", "Catalogue", tag("small", "each source's best mode, loudest first" * bool(rows))),
+        tag("h2", "Catalogue", tag("small", "each source's best mode" * bool(rows))),
         markup.table(_symbols(table.headings), _symbols(table.units), rows) if rows else "",
         *(note(line) for line in table.notes if not line.startswith("Warning")),
         id="catalogue",

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spinmbh._types import Floats
+
 
 class Parameter(NamedTuple):
     """A parameter in words and as a symbol; `scale` turns the catalogue's unit into `unit`."""
@@ -39,17 +41,54 @@ PARAMETERS = {
 }
 
 
+#: The symbols and the units of what else a posterior holds, most of it under bilby's names.
+_MASSES = {"mass_1": "m₁", "mass_2": "m₂", "total_mass": "M", "chirp_mass": "Mc"}
+_ANGLES = {
+    **{"ra": "α", "dec": "δ", "psi": "ψ", "phase": "φ", "iota": "ι", "theta_jn": "θJN"},
+    **{"tilt_1": "tilt₁", "tilt_2": "tilt₂", "phi_12": "φ₁₂", "phi_jl": "φJL"},
+}
+_OTHERS = {
+    **{name: (symbol, "M☉") for name, symbol in _MASSES.items()},
+    **{f"{name}_source": (f"{symbol}ˢ", "M☉") for name, symbol in _MASSES.items()},
+    **{name: (symbol, *_DEGREES) for name, symbol in _ANGLES.items()},
+    **{f"spin_{i}{axis}": (f"χ{'₁₂'[i - 1]}{axis}",) for i in (1, 2) for axis in "xyz"},
+    **{"mass_ratio": ("q",), "a_1": ("χ₁",), "a_2": ("χ₂",), "chi_eff": ("χeff",)},
+    **{"luminosity_distance": ("D", "Gpc", 1e-3), "redshift": ("z",), "lisa_time": ("tL", "s")},
+    **{"reference_frequency": ("fref", "mHz", 1e3), "log_likelihood": ("ln L",)},
+}
+_TURNS = ("EclipticLongitude", "ra", "phase", "phi_12", "phi_jl")
+
+
+def parameter_named(name: str) -> Parameter:
+    """Return how any quantity of a posterior is shown."""
+    shown: tuple[Any, ...] = _OTHERS.get(name, (name,))
+    return PARAMETERS.get(name) or Parameter(name, *shown)
+
+
 def period_of(name: str) -> float | None:
     """Return the period of an angle that wraps round. Half an orbit leaves the wave as it was."""
-    if name == "PhaseAtCoalescence":
+    if name in ("PhaseAtCoalescence", "psi"):
         return math.pi
-    return 2 * math.pi if "Azimuthal" in name or name == "EclipticLongitude" else None
+    return 2 * math.pi if "Azimuthal" in name or name in _TURNS else None
 
 
-def with_unit(name: str) -> str:
-    """Return a parameter's symbol, and its unit in brackets."""
-    parameter = PARAMETERS[name]
-    return f"{parameter.symbol} ({parameter.unit})" if parameter.unit else parameter.symbol
+def unwrapped(values: Floats, period: float | None) -> Floats:
+    """Cut an angle's circle where the samples are sparsest, so that no mode is split in two."""
+    if period is None:
+        return values
+    ordered = np.sort(values % period)
+    gaps = np.diff(ordered, append=ordered[0] + period)
+    if gaps.max() < period / 20 or gaps[-1] > gaps.max() / 2:
+        return values % period
+    cut = ordered[gaps.argmax()] + gaps.max() / 2
+    return (values - cut) % period + cut - period
+
+
+def interval_of(name: str, values: Floats) -> list[float]:
+    """Return the 5%, 50% and 95% points in rising order. An angle's ends may leave its range."""
+    period = period_of(name)
+    points = np.quantile(unwrapped(values, period), [0.05, 0.5, 0.95])
+    return (points - (points[1] // period * period if period else 0)).tolist()
 
 
 def with_masses(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -61,10 +61,12 @@ def script(result: SearchResult) -> str:
         names = (field.name for field in fields(values) if field.name != "prior")
         return "".join(f"{indent}{name}={getattr(values, name)!r},\n" for name in names)
 
+    is_update = result.handover and result.handover.previous_end
+    previous = "previous=earlier_result, " if is_update else ""
     return (
         f"prior = spinmbh.Prior(\n{arguments(result.settings.prior, '    ')})\n"
         f"settings = spinmbh.Settings(\n    prior=prior,\n{arguments(result.settings, '    ')})\n"
-        f"result = spinmbh.search(data, settings=settings, rng={result.seed})"
+        f"result = spinmbh.search(data, settings=settings, {previous}rng={result.seed})"
     )
 
 

@@ -11,18 +11,20 @@ from spinmbh.model.constants import DAY
 from spinmbh.model.source import MLDC, Source, heavier_first
 from spinmbh.model.waveform import model_named
 from spinmbh.report import markup
+from spinmbh.report.alert_plots import plot_merger_time, plot_sky, plot_sky_area
 from spinmbh.report.canvas import Canvas, Frame
-from spinmbh.report.corner import DEFAULT_NAMES, SHADES, plot_corner, unwrapped
+from spinmbh.report.corner import DEFAULT_NAMES, SHADES, plot_corner
 from spinmbh.report.data_plots import plot_fit, plot_snr
 from spinmbh.report.digest import Digest
 from spinmbh.report.markup import Html, counted, figure, join, note, swatch, tag
 from spinmbh.report.mode_plots import mode_ranks, plot_directions, plot_progress
-from spinmbh.report.parameters import PARAMETERS, period_of, rounded, with_masses
+from spinmbh.report.parameters import PARAMETERS, interval_of, period_of, rounded, with_masses
 from spinmbh.report.style import ACCENT, DATA, FIT, INK, MODE_COLOURS
 from spinmbh.report.tables import false_alarm_rate, square_degrees, time_left
 from spinmbh.search.result import Detection, Mode, Posterior
 
 _PANEL, _MAP, _CORNER = Frame(380, 260, 60, 42), Frame(280, 148), Frame(880, 880)
+_SKY, _CLOSE_UP = Frame(560, 300), Frame(352, 300, 88, 42)
 _MAPS = {"sky": "Sky", "orbit": "L", "spin1": "Spin 1", "spin2": "Spin 2"}
 #: Modes mostly differ in the directions, so their table gives these in full.
 _MODE_COLUMNS = [name for name in PARAMETERS if name not in ("Mass1", "Mass2")]
@@ -74,6 +76,8 @@ def source_section(
         _best_solution(detection),
         _waveform_error(detection.best),
         tag("div", *panels, class_="panels three"),
+        _updates(canvas, detection),
+        "" if posterior is None else _sky(canvas, posterior, true),
         _maps(canvas, detection, true, posterior),
         _modes(detection),
         "" if posterior is None else _posterior(canvas, posterior, true),
@@ -105,6 +109,54 @@ def _waveform_error(best: Mode) -> Html | str:
         if name in best.widening
     ]
     return markup.facts(pairs, "facts values")
+
+
+def _updates(canvas: Canvas, detection: Detection) -> Html | str:
+    if len(history := detection.history) < 2:
+        return ""
+    rows = [
+        (
+            f"{estimate.until / DAY:,.2f}",
+            f"{estimate.snr:,.1f}",
+            f"{estimate.merger[1] / DAY:,.4f}",
+            f"{estimate.merger[2] - estimate.merger[0]:,.0f}",
+            "" if estimate.sky_area is None else square_degrees(estimate.sky_area),
+        )
+        for estimate in history
+    ]
+    headings = ("Data end", "SNR", "Merger", "90% interval", "90% sky")
+    plots = {"Time of the merger": plot_merger_time, "Area on the sky": plot_sky_area}
+    panels = [
+        figure(t, canvas.picture(_PANEL, plot, detection), _PANEL) for t, plot in plots.items()
+    ]
+    table = markup.table(headings, ("day", "", "day", "s", "deg²"), rows)
+    return join(
+        tag("h3", "From update to update", tag("small", "each one that has fitted this source")),
+        tag("div", *panels, table, class_="panels three"),
+    )
+
+
+def _sky(canvas: Canvas, posterior: Posterior, truth: Source | None) -> Html | str:
+    if not math.isfinite(posterior.sky_area):
+        return ""
+    legend = (
+        swatch("■", SHADES[1], "50%"),
+        swatch("■", SHADES[0], "90%"),
+        swatch("+", INK, "densest"),
+    )
+    whole = canvas.picture(_SKY, plot_sky, posterior, truth=truth)
+    near = canvas.picture(_CLOSE_UP, plot_sky, posterior, truth=truth, close_up=True)
+    return join(
+        tag(
+            "h3", "Sky map", tag("small", f"90% in {square_degrees(posterior.sky_area)} deg², ICRS")
+        ),
+        tag(
+            "div",
+            figure("The whole sky", whole, _SKY, *legend),
+            figure("About the densest place", near, _CLOSE_UP),
+            class_="panels two",
+        ),
+    )
 
 
 def _maps(
@@ -158,8 +210,6 @@ def _posterior(canvas: Canvas, posterior: Posterior, truth: Source | None) -> Ht
         f"{posterior.effective_size:,.0f} effective samples · "
         f"ln evidence {posterior.log_evidence:,.2f} ± {posterior.log_evidence_error:.2f}"
     )
-    if math.isfinite(posterior.sky_area):
-        summary += f" · 90% of the sky in {square_degrees(posterior)} deg²"
     doubt = "The sampler has not converged. Do not rely on these samples or probabilities."
     corner = figure(
         "Corner plot",
@@ -202,8 +252,7 @@ def _probabilities(posterior: Posterior, samples: Mapping[str, Floats]) -> Html:
 
 def _quantiles(name: str, values: Floats) -> list[str]:
     """Return the 5%, 50% and 95% points. Those of an angle may run through zero."""
-    period = period_of(name)
-    points = np.quantile(unwrapped(values, period), [0.05, 0.5, 0.95])
+    period, points = period_of(name), interval_of(name, values)
     spread = (points[2] - points[0]) / 2
     return [rounded(name, point % period if period else point, spread) for point in points]
 

@@ -27,12 +27,17 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] | None = None) -> Axe
     return ax
 
 
+def power_of_ten(exponent: int) -> str:
+    """Write one with a raised exponent."""
+    return "10" + str(exponent).translate(_SUPERSCRIPTS)
+
+
 def plain(value: float, _position: object = None) -> str:
     """Write a tick's label without mathtext, whose parser costs more than the plot."""
     if value == 0 or 1e-3 <= abs(value) < 1e5:
         return f"{value:g}".replace("-", "−")
     mantissa, exponent = f"{value:.2e}".replace("-", "−", int(value < 0)).split("e")
-    power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
+    power = power_of_ten(int(exponent))
     return power if mantissa == "1.00" else f"{mantissa.rstrip('0').rstrip('.')}×{power}"
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from spinmbh.io.store.catalog import key_entries
 from spinmbh.model.constants import DAY
 from spinmbh.report.comparison import Comparison, Offsets
-from spinmbh.search.result import LEAST_RATE, Detection, Posterior, SearchResult
+from spinmbh.search.result import LEAST_RATE, Detection, SearchResult
 
 #: Heading, unit and that unit's size, for each field of `Offsets`, as in the paper.
 _OFFSETS = (
@@ -82,7 +82,11 @@ def catalog_table(result: SearchResult) -> Table:
             )
         )
         if detection.time_left is not None:
-            notes.append(f"Still to merge: {entry.name} {time_left(detection)}.")
+            area = detection.history and detection.history[-1].sky_area
+            place = f", within {square_degrees(area)} square degrees" if area else ""
+            notes.append(f"Still to merge: {entry.name} {time_left(detection)}{place}.")
+    if new := _new_names(result):
+        notes.append(f"New in this update: {', '.join(new)}.")
     if result.waveform_reason:
         notes.append(f"Waveform: {result.settings.waveform}, because {result.waveform_reason}.")
     if result.glitches:
@@ -95,6 +99,14 @@ def catalog_table(result: SearchResult) -> Table:
     return Table(tuple(_CATALOG), tuple(_CATALOG.values()), tuple(rows), tuple(notes))
 
 
+def _new_names(result: SearchResult) -> list[str]:
+    """Those of the sources that an update has found."""
+    if not (result.handover and result.handover.previous_end):
+        return []
+    pairs, end = zip(result.names, result.detections, strict=True), result.handover.previous_end
+    return [name for name, found in pairs if found.history and found.history[0].until > end]
+
+
 def time_left(detection: Detection) -> str:
     """Return that of a source still to merge, in words."""
     assert detection.time_left is not None
@@ -105,9 +117,8 @@ def time_left(detection: Detection) -> str:
     return f"merges {middle:g} {name} after the data end (90%: {low:g} to {high:g})"
 
 
-def square_degrees(posterior: Posterior) -> str:
-    """Return the area of the sky that holds 90% of a posterior, as text."""
-    area = posterior.sky_area
+def square_degrees(area: float) -> str:
+    """Return an area of the sky as text."""
     return _fixed(area, 0) if math.isnan(area) or area >= 100 else f"{area:.2g}"
 
 

@@ -13,6 +13,7 @@ from spinmbh.errors import InputError
 from spinmbh.families.base import family_named
 from spinmbh.model.constants import DAY
 from spinmbh.model.track import AnyTrack, at_merger
+from spinmbh.search.early_warning import estimates
 from spinmbh.search.replay import searched_part, without_sources
 from spinmbh.search.result import Detection, Estimate, Posterior, SearchResult
 
@@ -107,11 +108,19 @@ def renamed(
     for index, detection in enumerate(detections):
         if (number := numbers.get(index, unused)) == unused:
             unused += 1
-        earlier = known[number].history if number in known else ()
+        earlier = _history(known[number], previous.span[1]) if number in known else ()
         history = {estimate.until: estimate for estimate in (*earlier, *detection.history)}
         named[number] = replace(detection, number=number, history=tuple(history.values()))
     withdrawn = [_in_brief(known[number]) for number in sorted(known) if number not in named]
     return [named[number] for number in sorted(named)], withdrawn
+
+
+def _history(detection: Detection, until: float) -> tuple[Estimate, ...]:
+    """A catalogue from before spinmbh 0.11 has none, but has what gives the latest estimate."""
+    if detection.time_left and not detection.history:
+        low, middle, high = (until + time for time in detection.time_left)
+        return (Estimate(until, detection.best.snr, (low, middle, high)),)
+    return detection.history or estimates(detection, None, until)
 
 
 def _track(whitener: Whitener, detection: Detection) -> AnyTrack:

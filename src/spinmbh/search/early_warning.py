@@ -67,7 +67,7 @@ def with_estimates(
     records = dict(zip(tasks, runner.run(list(tasks.values())), strict=True)) if tasks else {}
     timed = []
     for index, detection in enumerate(detections):
-        history = detection.history or _estimates(detection, records.get(index), until)
+        history = detection.history or estimates(detection, records.get(index), until)
         if history and index in ahead:
             low, middle, high = (time - w.end for time in history[-1].merger)
             detection = replace(detection, time_left=(low, middle, high))
@@ -75,8 +75,8 @@ def with_estimates(
     return timed
 
 
-def _estimates(detection: Detection, chains: Record | None, until: float) -> tuple[Estimate, ...]:
-    """One, unless the source has neither chains nor errors."""
+def estimates(detection: Detection, chains: Record | None, until: float) -> tuple[Estimate, ...]:
+    """Return one from a source's chains, or else from its Fisher errors; none without either."""
     points, area = _by_fisher(detection), np.nan
     if chains and not failure_in(chains):
         points, area = chains["times"], float(chains["area"])

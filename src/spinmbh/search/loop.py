@@ -144,7 +144,9 @@ class Search:
         detections = with_estimates(
             residual, settings, self._runner, self._job.seed, span[1], detections
         )
-        if previous := self._job.previous:
+        previous_end = None
+        if (previous := self._job.previous) and previous.span:
+            previous_end = previous.span[1]
             detections, withdrawn = continuity.renamed(residual.whitener, previous, detections)
             warnings += continuity.withdrawals(previous, withdrawn)
         warnings += map(diagnosis.left_out, outside)
@@ -163,7 +165,9 @@ class Search:
             tones=residual.tones,
             span=span,
             withdrawn=tuple(withdrawn),
-            handover=Handover(continuity.landmarks_of(data), tails, tuple(about_noise)),
+            handover=Handover(
+                continuity.landmarks_of(data), tails, tuple(about_noise), previous_end
+            ),
         )
 
     def _loop(self, scan: Callable[[], list[Trigger]] = list, to_the_end: bool = True) -> None:

@@ -157,6 +157,8 @@ class Handover:
         The noise's significances, if those have been measured.
     about_noise
         The warnings that the noise's estimate gave.
+    previous_end
+        Where the data of the search ended that this one has gone on from, if there is one.
     is_waveform_open
         Whether no source has yet been loud enough to settle the choice of waveform.
     """
@@ -164,6 +166,7 @@ class Handover:
     landmarks: tuple[tuple[float, float], ...]
     background: tuple[Tail, ...] | None = None
     about_noise: tuple[str, ...] = ()
+    previous_end: float | None = None
     is_waveform_open: bool = False
 
 

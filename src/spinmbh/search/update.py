@@ -11,28 +11,30 @@ from dataclasses import replace
 
 import numpy as np
 
+from spinmbh.data.conditioning import FADE
 from spinmbh.data.residual import Residual
 from spinmbh.data.whitened import Whitened
+from spinmbh.data.whitening import Whitener
 from spinmbh.families.base import Family, family_named
 from spinmbh.model.constants import DAY
-from spinmbh.search import noise, select
+from spinmbh.search import noise
 from spinmbh.search.background import Background
 from spinmbh.search.fit.convergence import CLOSE
 from spinmbh.search.loop import Job, Search
 from spinmbh.search.replay import check_holds
 from spinmbh.search.result import ERROR_NAMES, Detection, Mode, SearchResult
 from spinmbh.search.scans.scanner import Scanner
-from spinmbh.search.scans.trigger import Trigger
+from spinmbh.search.scans.trigger import LOUD, Trigger
 from spinmbh.search.settings import AUTO, Settings
 
 #: The spectrum is measured again each time that the data's length has grown by the first factor.
 #: With the second its errors have fallen by a third, so the sources are refitted and the background
 #: is renewed. Data that grow by more at once are searched whole.
 _FOR_SPECTRUM, _FOR_SOURCES = 1.1, 2.0
-#: The earlier data's last hours were faded out, so they count as new.
-_UNSEEN = DAY / 4
+#: The earlier data's last hour was faded out, so it counts as new, and one more for the whitening.
+_UNSEEN = 2 * FADE
 #: A source that is still to merge is fitted again once this share of its squared SNR is new. Until
-#: then its errors would shrink by less than a tenth.
+#: then its errors would shrink by less than a tenth. Nor may the new part be loud in itself.
 _NEWS = 0.17
 #: An inspiral of this SNR has a quarter of the power of the Galaxy in the week over which its swing
 #: is measured. So that is done again once such a source is subtracted.
@@ -130,32 +132,22 @@ class Update(Search):
 
     def _go_on_with(self, earlier: Detection) -> None:
         """Keep a solution that foretells the new data. Any other only says where to start."""
-        residual, source = self.residual, earlier.best.source
-        signal, earliest = residual.signal(source), source.coalescence_time
+        residual, source, w = self.residual, earlier.best.source, self.residual.whitener
+        fitted_until, earliest = self._end, source.coalescence_time
         if earlier.history:
-            earliest = earlier.history[-1].merger[0]
-        gain = select.gain(residual, None, source, signal)
-        if gain > earlier.best.quality - CLOSE and source.waveform == self.family.name:
+            fitted_until, earliest = earlier.history[-1].until, earlier.history[-1].merger[0]
+        signal, is_ahead = residual.signal(source), earliest > w.end
+        new = _since(w, signal, fitted_until)
+        if residual.series.log_likelihood(new) > -CLOSE and not self._reported.proxy:
+            is_carried = is_ahead and new.dot(new) < min(_NEWS * signal.dot(signal), LOUD)
             candidate = self.rounds.adopt(earlier, signal)
-            is_carried = self._share_since_fit(earlier, signal) < _NEWS
-            candidate.inherit(earlier, residual, is_carried)
-            if not is_carried:
+            candidate.inherit(earlier, residual, is_carried and bool(earlier.history))
+            if not candidate.carried:
                 candidate.reopen()
-        elif earliest > residual.whitener.end:
+        elif is_ahead:
             self.rounds.take_up_again(earlier)
         else:
             self._due.append(earlier)
-
-    def _share_since_fit(self, earlier: Detection, signal: Whitened) -> float:
-        """That of a source's squared SNR, in the data that its last fit had not; 1 if it merges."""
-        w = self.residual.whitener
-        if not earlier.history or earlier.history[-1].merger[0] < w.end + _UNSEEN:
-            return 1.0
-        power = 0.0
-        for index, band in enumerate(w.bands):
-            part = band.samples_between(earlier.history[-1].until, w.end)
-            power += float(np.sum(signal.samples(index, part.start, part.stop) ** 2))
-        return power / signal.dot(signal)
 
     def _find_loud_sources(self) -> None:
         self._loop(self._loud_triggers, to_the_end=False)
@@ -174,6 +166,15 @@ class Update(Search):
         if is_loud and residual.whitener.swing:
             noise.measure_swing(residual)
         return list(earlier.about_noise)
+
+
+def _since(whitener: Whitener, signal: Whitened, time: float) -> Whitened:
+    """The part of a signal after a time."""
+    part = signal.copy()
+    for first, samples, index in part.pieces:
+        before = whitener.bands[index].samples_between(whitener.t0, time).stop
+        samples[:, : max(before - first, 0)] = 0
+    return part
 
 
 def known_sources(residual: Residual, previous: SearchResult) -> dict[str, Detection]:

@@ -195,6 +195,7 @@ def _handover(values: Mapping[str, Any]) -> Handover:
         tuple((float(time), float(value)) for time, value in values["landmarks"]),
         None if tails is None else tuple(map(_tail, tails)),
         tuple(map(one_line, values["about_noise"])),
+        None if values["previous_end"] is None else float(values["previous_end"]),
         bool(values["is_waveform_open"]),
     )
 
