@@ -8,6 +8,9 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 
+import spinmbh
+from spinmbh.data.preparation import prepare
+
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 
 
@@ -62,3 +65,15 @@ def test_a_family_in_one_file_is_searched_with(run):
     assert source.chirp_mass == pytest.approx(true.chirp_mass, rel=0.01)
     assert abs(source.coalescence_time - true.coalescence_time) < 5 * errors["CoalescenceTime"]
     assert source.distance == pytest.approx(true.distance, rel=0.1)
+
+
+def test_the_global_fits_block_gives_back_a_residual_without_its_source(run):
+    names = run("global_fit_block.py")
+    block, true, grid = names["binaries"], names["true"], names["grid"]
+    assert block.result.names == ["source_0"]
+    assert block.result.sources[0].chirp_mass == pytest.approx(true.chirp_mass, rel=0.003)
+    noise = spinmbh.simulate([], rng=1, **grid)
+    whitener = prepare(noise, block.result.settings.band, wide=True)[0]
+    signal = whitener.whole_signal(true)
+    assert (signal - whitener.whole_signal(block.result.sources[0])).norm() < 7 < signal.norm() / 20
+    assert np.std(names["residual"] - noise.a_and_e()) < 0.1 * np.std(block.signals)

@@ -42,7 +42,7 @@ def test_the_stated_rate_is_the_true_one_within_a_factor_of_two(scale, shift):
         own = own[own > 38] + rng.normal(
             USUAL.gain + shift + USUAL.later, USUAL.spread, np.sum(own > 38)
         )
-        false += sum(Background((tail,), YEAR).rate(value**0.5) < 0.1 for value in own[own > 30])
+        false += sum(Background((tail,)).rate(value**0.5, False) < 0.1 for value in own[own > 30])
     assert 0.05 < false / years < 0.2
 
 
@@ -56,10 +56,11 @@ def test_triggers_below_the_cut_tell_how_many_pass_it():
     assert counted(scores[:1], 1.0, 55.0)[0] < 0.01
 
 
-def test_the_rate_is_for_a_year_and_has_a_floor():
-    tails = (Tail(4, 25, 6, 2),)
-    assert Background(tails, YEAR / 2).rate(6) == 2 * Background(tails, YEAR).rate(6)
-    assert Background(tails, YEAR).rate(3000) == LEAST_RATE
+def test_each_kind_of_source_has_its_own_rate_with_a_floor():
+    mergers, ahead = Tail(4, 25, 6, 2), Tail(8, 25, 6, 2, is_pre_merger=True)
+    background = Background((mergers, ahead))
+    assert background.rate(6, True) == 2 * background.rate(6, False) == 2 * mergers.above(36)
+    assert background.rate(3000, False) == LEAST_RATE
 
 
 def test_the_reversed_residual_keeps_its_noise_and_loses_its_chirps():

@@ -11,6 +11,7 @@ from suite.mldc_sources import optimal_snr
 
 import spinmbh
 from spinmbh import report
+from spinmbh.families.conventions import derived
 from spinmbh.model.constants import DAY
 from spinmbh.report.canvas import Canvas, Frame
 from spinmbh.report.mode_plots import hammer
@@ -154,6 +155,21 @@ def test_the_corner_regions_of_a_gaussian_have_its_areas(sources, ax):
 def test_a_corner_plot_takes_samples_that_are_all_alike(sources, ax):
     report.plot_corner(posterior(sources[0], n=1), truth=sources[0], ax=ax)
     assert np.isfinite(ax.patches[0].get_path().vertices).all()
+
+
+def test_a_corner_plot_takes_every_quantity_and_no_labels_collide(sources):
+    made = posterior(sources[0], n=300)
+    made = replace(
+        made, derived=derived(made.parameters, made.waveform, "Planck18"), cosmology="Planck18"
+    )
+    names = [*made.samples, *made.derived]
+    for first in range(0, len(names), 12):
+        ax = report.plot_corner(made, names[first : first + 12], truth=sources[0])
+        ax.figure.canvas.draw()
+        labels = [*ax.texts, *ax.get_xticklabels(which="both"), *ax.get_yticklabels(which="both")]
+        boxes = [label.get_window_extent() for label in labels if label.get_text()]
+        assert len(boxes) > 2 * len(names[first : first + 12])
+        assert all(box.count_overlaps(boxes) == 1 for box in boxes), names[first]
 
 
 def test_unknown_names_are_refused(result, sources, ax):

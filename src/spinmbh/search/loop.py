@@ -133,9 +133,9 @@ class Search:
 
     def finish(self) -> SearchResult:
         """Find the other sources, and fit all together."""
-        about_noise = self.measure_noise()
-        warnings = self.residual.warnings + about_noise
+        self._about_noise, warnings = self.measure_noise(), self.residual.warnings
         self._find_faint_sources()
+        warnings = warnings + self._about_noise
         detections = self._final_fit()
         outside = [d for d in detections if not catalogue.is_wanted(d, self.settings)]
         detections = [d for d in detections if d not in outside]
@@ -166,7 +166,7 @@ class Search:
             span=span,
             withdrawn=tuple(withdrawn),
             handover=Handover(
-                continuity.landmarks_of(data), tails, tuple(about_noise), previous_end
+                continuity.landmarks_of(data), tails, tuple(self._about_noise), previous_end
             ),
         )
 
@@ -212,21 +212,26 @@ class Search:
 
     def _find_loud_sources(self) -> None:
         """Subtract all that would bias the noise's estimate."""
-        residual, rounds = self.residual, self.rounds
         if self._noise_waits:
             self._loop()
-            self._about_noise = noise.measure_noise(
-                residual, self.settings, self._runner, self._instrument
-            )
-            rounds.reopen_all()
+            self._measure_noise_and_refit()
         if self._first:
             self._loop(self._loud_triggers, to_the_end=False)
+
+    def _measure_noise_and_refit(self) -> None:
+        self._about_noise = noise.measure_noise(
+            self.residual, self.settings, self._runner, self._instrument
+        )
+        self.rounds.reopen_all()
 
     def _find_faint_sources(self) -> None:
         """Subtract the other sources, and then the faint kicks if the data have any glitch."""
         residual, rounds = self.residual, self.rounds
         residual.carry_lines()
         self._loop(self._faint_triggers)
+        if any(c.is_pre_merger for c in rounds.found) and noise.has_held_signal(residual):
+            self._measure_noise_and_refit()
+            self._loop(self._faint_triggers)
         if rounds.misfits.drop_needless():
             self._loop()
         if self._reported.proxy:  # the slow model's fits are too dear to spend on noise

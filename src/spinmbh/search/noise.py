@@ -65,6 +65,14 @@ def may_mistake_signal(residual: Residual) -> bool:
     return spectrum.is_steep and spectrum.ratio.max() > _MAY_BE_SIGNAL
 
 
+def has_held_signal(residual: Residual) -> bool:
+    """Whether short data no longer fit their estimated spectrum, now that sources are gone."""
+    if not is_short(residual) or (spectrum := residual.spectrum()) is None:
+        return False
+    worst = spectrum.disagreement(residual.whitener)
+    return worst is not None and worst[1] < 1
+
+
 def explains_excess(residual: Residual, trigger: Trigger) -> bool:
     """Whether a trigger has much of all the power that the noise model does not."""
     w = residual.whitener

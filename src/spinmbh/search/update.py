@@ -93,7 +93,7 @@ class Update(Search):
         instrument = replace(self._instrument, noise=previous.instrument.noise)
         self.residual = Residual(
             replace(self._job.data, instrument=instrument), settings.band, previous.gates,
-            self.family.is_wide, runner.each, tones=previous.tones,
+            self.family.is_wide, runner.each,
         )  # fmt: skip
         self.residual.subtract(previous.kicks)
         self._scanner = Scanner(self.residual, self.family, settings, runner)
@@ -112,7 +112,7 @@ class Update(Search):
         adopted = list(map(rounds.adopt, over.values(), signals))
         for name, detection in over.items():
             check_holds(self._job.data, residual, name, detection.best.source)
-        if residual.tones:
+        if previous.tones:  # they are found afresh, since longer data weigh most down as lines
             noise.remove_tones(residual, self._runner, is_first=True)
         if previous.swing or residual.spectrum():  # data without noise have no swing
             noise.measure_swing(residual)
@@ -160,7 +160,7 @@ class Update(Search):
         self._find_loud_sources()
         residual, earlier = self.residual, self._previous.handover
         assert earlier is not None
-        if self._has_grown_by(_FOR_SPECTRUM):
+        if self._has_grown_by(_FOR_SPECTRUM) or self._previous.tones:
             return noise.measure_with_tones(residual, self.settings, self._runner, self._instrument)
         is_loud = any(c.snr > _MIMICS_SWING and not c.carried for c in self.rounds.found)
         if is_loud and residual.whitener.swing:
