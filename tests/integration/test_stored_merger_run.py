@@ -114,3 +114,13 @@ def test_its_checkpoints_are_refused_even_if_they_are_copied_back(copy):
             shutil.copy(path, folder)
         with pytest.raises(spinmbh.InputError, match="checkpoint of another run"):
             journal.get("0001-mergers-0")
+
+
+def test_an_update_goes_on_from_its_finished_run(copy, capsys):
+    before = contents("finished")
+    run("search data.h5 --workers 1 --previous finished -o next")
+    assert (
+        "Searching all the data, because the earlier run is of a release" in capsys.readouterr().err
+    )
+    assert read_catalog("next/catalog.json").result.names == ["source_0"]
+    assert contents("finished") == before

@@ -1,4 +1,4 @@
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import h5py
 import numpy as np
@@ -27,8 +27,9 @@ def path(tmp_path):
 def test_round_trip(path):
     posteriors = read_posteriors(path)
     assert len(posteriors) == 11
+    named = replace(POSTERIOR, name="source_10")
     for field in fields(Posterior):
-        np.testing.assert_equal(getattr(posteriors[10], field.name), getattr(POSTERIOR, field.name))
+        np.testing.assert_equal(getattr(posteriors[10], field.name), getattr(named, field.name))
 
 
 def shorten(file):

@@ -81,7 +81,8 @@ def run(args: argparse.Namespace) -> None:
     for posterior in posteriors:
         for warning in posterior.warnings:
             console.warning(f"{posterior.name}: {warning}")
-    console.progress(f"The results are {directory.posterior} and {directory.report}")
+    maps = f", with maps in {directory.sky_maps}" if directory.sky_maps.exists() else ""
+    console.progress(f"The results are {directory.posterior} and {directory.report}{maps}")
 
 
 def _reusable(directory: RunDirectory, inputs: Mapping[str, Any]) -> list[Posterior]:

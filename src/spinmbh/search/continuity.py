@@ -52,7 +52,7 @@ def check_grown(data: TDIData, previous: SearchResult) -> None:
     if steps_between(data.t0, end, data.dt) > len(data):
         raise InputError(
             f"{data.name}: ends at {data.t0 + data.duration:.12g} s, before the earlier search's "
-            f"data did, at {end:.12g} s"
+            f"data did, at {end:.12g} s; check the file, and any --until"
         )
     times, earlier = np.linspace(start, end, 5), previous.instrument
     apart = [instrument.orbit.position(i, times) - earlier.orbit.position(i, times) for i in (0, 1)]
