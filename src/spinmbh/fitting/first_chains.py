@@ -39,6 +39,15 @@ _SPREAD_SHARE, _DRAWS = 0.75, 16
 _SPREAD_POWER = 0.3
 
 
+def fills_prior(snr: float, time_left: float) -> bool:
+    """Whether a source is faint and still to merge, so that no few references describe it.
+
+    Its chains leave the waveform's error out. The distortions are those of a reference, and would
+    stand in for the signal of any point that lies near that one on the sky.
+    """
+    return time_left > 0 and snr < UNCONSTRAINED
+
+
 @dataclass(frozen=True, eq=False)
 class OneSource:
     """An excerpt with its source put back, and the heterodyne about that source.
@@ -155,8 +164,8 @@ class OneSource:
             density = Density(replace(coordinates, prior=own), references)
             if len(first := first_walkers(density, mixture, walkers, rng)):
                 start = Start(density, mixture, first, inverse_temperature, (*notes, *warnings))
-                is_pre_merger = self.heterodyne.track.end > self.excerpt.whitener.end
-                return _spread(start, rng) if is_pre_merger and self.snr < UNCONSTRAINED else start
+                time_left = self.heterodyne.track.end - self.excerpt.whitener.end
+                return _spread(start, rng) if fills_prior(self.snr, time_left) else start
         raise InputError(f"the prior leaves no room for the source of SNR {self.snr:.1f}")
 
 

@@ -18,7 +18,7 @@ from spinmbh.data.residual import Residual
 from spinmbh.families.base import family_named
 from spinmbh.families.conventions import as_modelled
 from spinmbh.fitting.density import Density, References
-from spinmbh.fitting.first_chains import OneSource
+from spinmbh.fitting.first_chains import OneSource, fills_prior
 from spinmbh.fitting.prior_coordinates import ANGLE, PHI, wrapped
 from spinmbh.mcmc.estimates import Estimates
 from spinmbh.mcmc.start import Start
@@ -46,6 +46,11 @@ class Sampling:
         self._residual, self.prior, self._best = residual, prior, detection.best
         self._family = family = family_named(self._best.source.waveform)
         self._modes = [family.at_default_reference(mode.source) for mode in detection.modes]
+        time_left = self._best.source.coalescence_time - residual.whitener.end
+        #: Whether the chains leave out a correction that the source has.
+        self._is_made_plain = bool(self._best.widening) and fills_prior(self._best.snr, time_left)
+        if self._is_made_plain:
+            self._modes = [source.plain for source in self._modes]
         self._proxy = family.proxy if by_proxy else None
         #: The family whose templates the chains use.
         self.walked = family.finder if by_proxy else family
@@ -57,7 +62,11 @@ class Sampling:
     @cached_property
     def _excerpt(self) -> Excerpt:
         source, w = self._best.source, self._residual.whitener
-        return self._residual.excerpt(self._family.track_of(w, source), source)
+        excerpt = self._residual.excerpt(self._family.track_of(w, source), source)
+        if not self._is_made_plain:
+            return excerpt
+        plain = excerpt.signal(source.plain)
+        return Excerpt(w, excerpt.data() - plain, source.plain, plain)
 
     @cached_property
     def sampled(self) -> OneSource:
@@ -123,7 +132,7 @@ class Sampling:
         if waveform != self._family.name:
             parameters = self._as_slow(points[allowed], amplitudes, density, rng)
         parameters, labels = parameters[is_kept], labels[chosen][allowed][is_kept]
-        if own.error_size:
+        if own.error_size or self._is_made_plain:
             factors = self._mimicry()
             parameters = mimicry.widened(parameters, labels, factors, coordinates.prior, rng)
             record["spread"] = np.hypot(1, factors[0])
@@ -150,10 +159,15 @@ class Sampling:
         return coordinates.samples(slow.nodes, states, amplitudes, rng)[0]
 
     def _mimicry(self) -> tuple[float, float]:
-        """The family's factors, in units of the chains' own widths, which hold the noise's too."""
+        """The family's factors, in units of the chains' own widths, which hold the noise's too.
+
+        What the linear corrections add is among those widths, or else among the factors.
+        """
         of_binary, of_all = self._family.mimicry(self._best.source)
         widening = max(self._best.widening.get(name, 1.0) for name in _OF_MASSES)
         added = (widening**2 - 1) / (1 + of_binary**2)
+        if self._is_made_plain:
+            return max(widening**2 - 1, 0) ** 0.5, max(added, 0) ** 0.5 * of_all
         share = float(np.sqrt(added / (1 + added)))
         return share * of_binary, share * of_all
 

@@ -14,6 +14,7 @@ from spinmbh._types import Floats
 from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.residual import Residual
 from spinmbh.families.base import family_named
+from spinmbh.fitting.first_chains import fills_prior
 from spinmbh.mcmc.chains import Block, walk
 from spinmbh.mcmc.on_sphere import sky_area
 from spinmbh.model import column
@@ -107,7 +108,9 @@ def _merger_times(
     family, best = family_named(waveform), detection.best
     proxy = family_named(best.source.waveform).proxy
     modes = [proxy.like(mode.source) if proxy else mode.source for mode in detection.modes]
-    if proxy and best.source.correction:
+    if fills_prior(best.snr, best.source.coalescence_time - excerpt.whitener.end):
+        modes = [source.plain for source in modes]
+    elif proxy and best.source.correction:
         modes[0] = proxy.carrier_of(best.source)
     own = family.one_source(excerpt, prior, modes[0], best.snr)
     survey = own.survey(modes, steps=0 if best.source.waveform == waveform else 15)
