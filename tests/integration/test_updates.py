@@ -17,6 +17,7 @@ from spinmbh.data.preparation import prepare
 from spinmbh.io import read_catalog, read_posteriors, write_catalog, write_data
 from spinmbh.model.constants import DAY
 from spinmbh.model.kick import Kick
+from spinmbh.posterior.pipeline import samplings_of
 from spinmbh.search.result import Estimate
 
 pytestmark = pytest.mark.long
@@ -185,3 +186,16 @@ def test_a_loud_inspiral_in_short_data_is_not_taken_for_noise():
     assert result.warnings == () and result.instrument.noise == INSTRUMENT.noise
     expected = spinmbh.forecast(source, INSTRUMENT, until=5 * DAY).snr
     assert [d.best.snr for d in result.detections] == [pytest.approx(expected, abs=3)]
+
+
+def test_a_faint_inspirals_chains_have_the_true_likelihood_all_over_the_sky():
+    short = simulated(replace(COMING, distance=1.5 * COMING.distance), INSTRUMENT, **GRID)
+    short = until(short, 4)
+    result = spinmbh.search(short, rng=1)
+    (found,) = result.sources
+    assert found.correction and result.detections[0].best.snr < 25
+    own = samplings_of(short, result, result.settings.prior)[0]
+    rows = np.tile(found.to_array(), (8, 1))
+    rows[:, 4:6] = np.random.default_rng(0).uniform([-1, 0], [1, 6], (8, 2))
+    exact = spinmbh.Likelihood.of_search(short, result, 0).log_likelihood(rows)
+    assert own.log_likelihood(rows) == pytest.approx(exact, rel=0.1, abs=2)

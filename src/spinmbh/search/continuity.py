@@ -147,9 +147,9 @@ def _in_brief(detection: Detection) -> Detection:
 def withdrawals(previous: SearchResult, withdrawn: Sequence[Detection]) -> list[str]:
     """Return a warning for each source of an earlier search that an update no longer lists."""
     return [
-        f"{name} is withdrawn: the longer data do not bear it out, so it was most likely noise; "
-        f"it had an SNR of {old.best.snr:.1f}, and a merger on day "
-        f"{old.best.source.coalescence_time / DAY:.2f}"
+        f"{name} is withdrawn: in the longer data it is no longer significant, so it may have been "
+        f"noise; it had an SNR of {old.best.snr:.1f} and a merger on day "
+        f"{old.best.source.coalescence_time / DAY:.2f}, and gets its name back if it returns"
         for old in withdrawn
         if (name := f"source_{old.number}") in previous.names
     ]
