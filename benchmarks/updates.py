@@ -23,7 +23,11 @@ from spinmbh.model.constants import DAY
 
 def command(*words):
     began = time.perf_counter()
-    subprocess.run([sys.executable, "-m", "spinmbh", *map(str, words), "-q"], check=True)
+    subprocess.run(
+        [sys.executable, "-m", "spinmbh", *map(str, words), "-q"],
+        check=True,
+        stdout=subprocess.DEVNULL,
+    )
     return time.perf_counter() - began
 
 

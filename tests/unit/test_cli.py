@@ -42,7 +42,7 @@ def searches(monkeypatch):
         return result_of(detection(EARLY), settings=settings, seed=seed, instrument=data.instrument)
 
     monkeypatch.setitem(vars(spinmbh), "search", search)
-    monkeypatch.setattr(page, "write_report", lambda path, *_, key: path.write_text(str(key)))
+    monkeypatch.setattr(page, "write_report", lambda path, *_, key, workers: path.write_text(str(key)))
     return calls
 
 
@@ -226,7 +226,7 @@ def test_a_key_of_an_unknown_waveform_is_refused_before_the_search(command, sear
 
 
 def test_the_catalogue_outlives_a_failed_report(command, searches, tmp_path, monkeypatch):
-    def fail(*_, key):
+    def fail(*_, key, workers):
         raise InputError("the disk is full")
 
     with monkeypatch.context() as patch:

@@ -88,12 +88,17 @@ def add_job(parser: argparse.ArgumentParser) -> None:
     group.add_argument("-q", "--quiet", action="store_true", help="show no progress")
 
 
+def cores(args: argparse.Namespace) -> int:
+    """Return how many of this machine's cores to use."""
+    return int(args.workers or available_cores())
+
+
 @contextmanager
 def workers(args: argparse.Namespace) -> Iterator[int | Executor]:
     """Yield what `add_job`'s flags ask for: a number of workers, or a cluster's executor."""
     if args.scheduler is None:
         try:
-            yield args.workers or available_cores()
+            yield cores(args)
         except BrokenExecutor:
             raise InputError("a worker was killed; the same command resumes") from None
         return

@@ -72,7 +72,14 @@ def run(args: argparse.Namespace) -> None:
                 )
         # posterior.h5 marks the job as finished, so the report comes before it.
         if not (job.finished and directory.report.exists()):
-            page.write_report(directory.report, data, result, key=key, posteriors=posteriors)
+            page.write_report(
+                directory.report,
+                data,
+                result,
+                key=key,
+                posteriors=posteriors,
+                workers=options.cores(args),
+            )
         if not job.finished:
             write_posteriors(directory.posterior, posteriors, {"seed": job.seed, **inputs})
             job.journal.clear()

@@ -98,5 +98,5 @@ def search_into(
     if key is not None:
         print(f"\n{comparison_table(compare(result, key, data), result)}")
     if not directory.report.exists():
-        page.write_report(directory.report, data, result, key=key)
+        page.write_report(directory.report, data, result, key=key, workers=options.cores(args))
     console.progress(f"The results are {directory.catalog} and {directory.report}")

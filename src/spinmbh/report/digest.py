@@ -21,6 +21,7 @@ from spinmbh.model.constants import DAY
 from spinmbh.model.filters import smooth_step
 from spinmbh.model.source import Source
 from spinmbh.model.track import AnyTrack
+from spinmbh.parallel.runner import Runner
 from spinmbh.search.replay import without_glitches
 from spinmbh.search.result import SearchResult
 
@@ -98,10 +99,15 @@ class Digest:
     traces: tuple[Trace, ...]
 
     @classmethod
-    def of(cls, data: TDIData, result: SearchResult) -> Digest:
+    def of(cls, data: TDIData, result: SearchResult, *, workers: int = 1) -> Digest:
         """Whiten the data by the search's mean spectrum, and subtract its glitches and sources."""
+        with Runner.open(workers) as runner:
+            return cls._of(data, result, runner)
+
+    @classmethod
+    def _of(cls, data: TDIData, result: SearchResult, runner: Runner) -> Digest:
         settings = result.settings.for_sources(result.sources)
-        residual = without_glitches(data, result, settings, steady=True)
+        residual = without_glitches(data, result, settings, steady=True, each=runner.each)
         w, top = residual.whitener, residual.whitener.bands[-1]
         count = int(np.clip(data.duration / DAY, *_FREQUENCY_BINS))
         bins = np.unique(np.geomspace(w.band[0], top.top, count) // w.frequencies[1])
@@ -112,11 +118,10 @@ class Digest:
         map_frequencies, before = _map(w, residual.series)
         residual.subtract(result.unlisted)
         ratios = [_over_model(w, residual.series, inside)]
-        for source in result.sources:
-            residual.exchange(None, source)
+        residual.subtract(result.sources)
         ratios.append(_over_model(w, residual.series, inside))
         maps = np.array([before, _map(w, residual.series)[1] if result.sources else before])
-        traces = tuple(_trace(residual, source, edges) for source in result.sources)
+        traces = tuple(runner.each(lambda source: _trace(residual, source, edges), result.sources))
 
         missing = runs(w.window == 0)
         gaps = tuple((w.t0 + a * w.dt, w.t0 + b * w.dt) for a, b in missing if a > 0 and b < w.n)

@@ -48,6 +48,7 @@ def write_report(
     *,
     key: Sequence[KeyEntry] | None = None,
     posteriors: Sequence[Posterior] | None = None,
+    workers: int = 1,
 ) -> None:
     """Write a search's report atomically, as one HTML file that needs no network.
 
@@ -62,6 +63,8 @@ def write_report(
         true, and are marked in the plots.
     posteriors
         One for each detection. They add sky maps, corner plots and the probabilities of the modes.
+    workers
+        A number of cores.
 
     Raises
     ------
@@ -75,7 +78,7 @@ def write_report(
         )
     if posteriors:
         result = with_posteriors(result, posteriors)
-    canvas, digest = Canvas(), Digest.of(data, result)
+    canvas, digest = Canvas(), Digest.of(data, result, workers=workers)
     comparison = None if key is None else compare(result, key, data, modes=1)
     truths = {match.row: match.truth for match in comparison.matches} if comparison else {}
     names = [entry.name for entry in key_entries(result)]

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from spinmbh._types import Mapper
 from spinmbh.data.residual import Residual
 from spinmbh.data.tdi import TDIData, between
 from spinmbh.errors import InputError
@@ -22,8 +23,9 @@ def searched_part(data: TDIData, result: SearchResult) -> TDIData:
 
 
 def without_glitches(
-    data: TDIData, result: SearchResult, settings: Settings, steady: bool = False
-) -> Residual:
+    data: TDIData, result: SearchResult, settings: Settings, steady: bool = False,
+    each: Mapper = map,
+) -> Residual:  # fmt: skip
     """Return the data whitened as a search did, with its glitches taken out and its sources in.
 
     `settings` must name a waveform. With `steady`, only the noise's mean spectrum is used.
@@ -31,7 +33,7 @@ def without_glitches(
     searched, swing = replace(data, instrument=result.instrument), None if steady else result.swing
     wide = family_named(settings.waveform).is_wide
     residual = Residual(
-        searched, settings.band, result.gates, wide, swing=swing, tones=result.tones
+        searched, settings.band, result.gates, wide, each, swing=swing, tones=result.tones
     )
     residual.subtract(result.kicks)
     return residual
