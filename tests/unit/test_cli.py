@@ -42,7 +42,9 @@ def searches(monkeypatch):
         return result_of(detection(EARLY), settings=settings, seed=seed, instrument=data.instrument)
 
     monkeypatch.setitem(vars(spinmbh), "search", search)
-    monkeypatch.setattr(page, "write_report", lambda path, *_, key, workers: path.write_text(str(key)))
+    monkeypatch.setattr(
+        page, "write_report", lambda path, *_, key, workers: path.write_text(str(key))
+    )
     return calls
 
 
