@@ -116,7 +116,7 @@ def test_a_faint_source_lists_the_sky_mode_of_the_truth(noise):
 def test_an_early_warning_has_the_searchs_prior(scale_free, monkeypatch):
     def noted(excerpt, prior, *_):
         priors.append(prior)
-        return {"times": np.zeros(3)}
+        return {"times": np.zeros(3), "area": np.array(1.0)}
 
     priors, prior = (
         [],

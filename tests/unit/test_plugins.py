@@ -114,7 +114,7 @@ def test_an_instrument_is_known_by_name(toy):
     assert (instrument.name, instrument.arm_length, instrument.generation) == ("toy", 10, 2)
     assert spinmbh.read(series(), instrument="toy").instrument == instrument
     assert spinmbh.simulate([], instrument="toy", n=100, rng=1).instrument == instrument
-    with pytest.raises(spinmbh.InputError, match="spritz, toy"):
+    with pytest.raises(spinmbh.InputError, match="tianqin, toy"):
         spinmbh.Instrument.preset("tyo")
 
 
