@@ -43,7 +43,7 @@ def test_a_named_model_is_sampled_itself_where_reweighting_collapses(monkeypatch
     result, lines = spinmbh.search(data := simulated(source), settings=settings, rng=1), []
     monkeypatch.setattr(sampling, "_surviving", lambda log_weights: 1e-3)
     (posterior,) = spinmbh.sample(data, result, samples=30, rng=1, progress=lines.append)
-    assert "source 0 by IMRPhenomD itself" in " ".join(lines)
+    assert "source_0 by IMRPhenomD itself" in " ".join(lines)
     assert np.unique(posterior.samples["Mass1"]).size > 100
     chirp_masses = posterior.derived["chirp_mass"]
     assert abs(chirp_masses.mean() - source.chirp_mass) < 4 * chirp_masses.std()

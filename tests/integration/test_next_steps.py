@@ -96,4 +96,4 @@ def test_an_early_warning_sees_nothing_after_its_time(tmp_path, capsys, short_ch
     assert 100 < posterior.sky_area < 41_253
     assert "90% sky" in capsys.readouterr().out
     report = (tmp_path / "spoilt/report.html").read_text("utf-8")
-    assert "after the data end (90%: " in report and "90% of the sky in" in report
+    assert "after the data end (90%: " in report and "Sky map<small>90% in" in report

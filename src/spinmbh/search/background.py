@@ -110,6 +110,8 @@ def measured(
     method = kind(noise, settings, runner, seed)
     rounds = Rounds(noise, family, scanner, settings, runner, method)
     for sample in scanner.samples_of(noise):
+        if w.n * w.dt < _LOOK / 2:  # so few data tell too little of either kind alone
+            sample = sample._replace(is_pre_merger=False)
         gains: Floats = np.zeros(0)
         duration = _LOOK if sample.is_pre_merger else w.n * w.dt
         is_common = tail_of(sample, gains).number > _NEGLIGIBLE * min(duration / YEAR, 1)
