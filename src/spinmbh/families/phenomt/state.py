@@ -87,13 +87,13 @@ class Model:
         """
         states = standard.copy()
         states[:, ARRIVAL] -= self.origin
-        states[:, ARRIVAL] -= dot(line_of_sight(states), self.place)
+        states[:, ARRIVAL] -= dot(line_of_sight(states), np.array(self.place))
         return replace(self, epoch=np.nan).carried(states, self.epoch)
 
     def standard(self, states: Floats) -> tuple[Floats, Complexes]:
         """Undo `adopt`."""
         standard, factors = self.carried(states, np.nan)
-        standard[:, ARRIVAL] += dot(line_of_sight(standard), self.place) + self.origin
+        standard[:, ARRIVAL] += dot(line_of_sight(standard), np.array(self.place)) + self.origin
         return standard, factors
 
 
