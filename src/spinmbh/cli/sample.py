@@ -129,7 +129,7 @@ def _summary(posteriors: Sequence[Posterior]) -> Table:
             "yes" if posterior.converged else "NO",
             f"{posterior.effective_size:.0f}",
             f"{posterior.log_evidence:.2f} +- {posterior.log_evidence_error:.2f}",
-            square_degrees(posterior.sky_area),
+            square_degrees(posterior),
             str(posterior.mode_probabilities.size),
             " ".join(f"{p:.3f}" for p in posterior.mode_probabilities[:_SHOWN]),
         )

@@ -120,7 +120,7 @@ def _updates(canvas: Canvas, detection: Detection) -> Html | str:
             f"{estimate.snr:,.1f}",
             f"{estimate.merger[1] / DAY:,.4f}",
             f"{estimate.merger[2] - estimate.merger[0]:,.0f}",
-            "" if estimate.sky_area is None else square_degrees(estimate.sky_area),
+            square_degrees(estimate),
         )
         for estimate in history
     ]
@@ -147,9 +147,7 @@ def _sky(canvas: Canvas, posterior: Posterior, truth: Source | None) -> Html | s
     whole = canvas.picture(_SKY, plot_sky, posterior, truth=truth)
     near = canvas.picture(_CLOSE_UP, plot_sky, posterior, truth=truth, close_up=True)
     return join(
-        tag(
-            "h3", "Sky map", tag("small", f"90% in {square_degrees(posterior.sky_area)} deg², ICRS")
-        ),
+        tag("h3", "Sky map", tag("small", f"90% in {square_degrees(posterior)} deg², ICRS")),
         tag(
             "div",
             figure("The whole sky", whole, _SKY, *legend),

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from spinmbh.io.store.catalog import key_entries
 from spinmbh.model.constants import DAY
 from spinmbh.report.comparison import Comparison, Offsets
-from spinmbh.search.result import LEAST_RATE, Detection, SearchResult
+from spinmbh.search.result import LEAST_RATE, Detection, Estimate, Posterior, SearchResult
 
 #: Heading, unit and that unit's size, for each field of `Offsets`, as in the paper.
 _OFFSETS = (
@@ -82,8 +82,8 @@ def catalog_table(result: SearchResult) -> Table:
             )
         )
         if detection.time_left is not None:
-            area = detection.history and detection.history[-1].sky_area
-            place = f", within {square_degrees(area)} square degrees" if area else ""
+            area = square_degrees(detection.history[-1]) if detection.history else ""
+            place = f", within {area} square degrees" if area else ""
             notes.append(f"Still to merge: {entry.name} {time_left(detection)}{place}.")
     if new := _new_names(result):
         notes.append(f"New in this update: {', '.join(new)}.")
@@ -117,8 +117,10 @@ def time_left(detection: Detection) -> str:
     return f"merges {middle:g} {name} after the data end (90%: {low:g} to {high:g})"
 
 
-def square_degrees(area: float) -> str:
-    """Return an area of the sky as text."""
+def square_degrees(posterior: Posterior | Estimate) -> str:
+    """Return the area of the sky that holds 90% of a posterior, or an update's, as text."""
+    if (area := posterior.sky_area) is None:
+        return ""
     return _fixed(area, 0) if math.isnan(area) or area >= 100 else f"{area:.2g}"
 
 
