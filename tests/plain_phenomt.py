@@ -74,7 +74,9 @@ def template(likelihood, row, amplitude):
         fields = replace(model, harmonics=harmonics).for_kernel
         return amplitude * kernel.polarizations(fields, turned, np.atleast_1d(t))
 
-    for index, m in zip(likelihood.tone_nodes, likelihood.tone_harmonics.tolist(), strict=True):
+    for index, m in zip(
+        likelihood.tone_nodes, (likelihood.tone_carriers + 1).tolist(), strict=True
+    ):
         node = likelihood.nodes[index]
         time, spacecraft = node[0] + node[1:4] @ axes[0], node[4:13].reshape(3, 3)
         # A quarter of a harmonic's cycle turns its two parts opposite ways.

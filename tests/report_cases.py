@@ -8,7 +8,7 @@ from suite.mldc_sources import scaled_to_snr
 from spinmbh import Instrument, Source
 from spinmbh.model.constants import DAY
 from spinmbh.model.source import MLDC_NAMES
-from spinmbh.search.result import ERROR_NAMES, Detection, Mode, Posterior, SearchResult
+from spinmbh.search.result import UNKNOWN_ERRORS, Detection, Mode, Posterior, SearchResult
 from spinmbh.search.settings import Settings
 
 DT, N = 60.0, 30 * 1440
@@ -27,7 +27,7 @@ def antipode(source):
 
 
 def detection(source, snr, settled=True):
-    errors, quality = dict(zip(ERROR_NAMES, _ERRORS, strict=True)), snr**2 / 2
+    errors, quality = dict(zip(UNKNOWN_ERRORS, _ERRORS, strict=True)), snr**2 / 2
     modes = (Mode(source, quality, snr, errors), Mode(antipode(source), quality - 2, snr, errors))
     progress = tuple((500 * k, quality * (1 - 0.3**k)) for k in range(1, 14))
     return Detection(modes, snr, settled, progress)

@@ -22,7 +22,7 @@ likelihood, track = heterodyne.nodes, heterodyne.track
 figure = Figure((7, 4), dpi=120, layout="constrained")
 ax = figure.add_subplot(xscale="log", yscale="log")
 for m in range(5, 0, -1):
-    times = likelihood.times[likelihood.tone_nodes[likelihood.tone_harmonics == m]]
+    times = likelihood.times[likelihood.tone_nodes[likelihood.tone_carriers == m - 1]]
     hours, frequency = (track.arrival - times) / 3600, 1e3 * m / 2 * track.frequency(times)
     ax.plot(hours, frequency, ".", markersize=4, label=f"m = {m}")
 early, late = np.multiply(fine_detail(track, SNR).fade, track.mass / 3600)

@@ -42,7 +42,8 @@ class Likelihood:
     The methods take a `Source`, its `to_mldc` entry or 15 parameters, and return a float. Or they
     take a list of those or an array of shape (n, 15), ordered as `Source.to_array`, and return
     shape (n,). With a merger, an array's directions and phase hold at M·f = 0.008. The object
-    pickles, and may be shared by threads. A source's `correction` is ignored.
+    pickles, and may be shared by threads. A source's `correction` is ignored. An eccentric
+    waveform also takes 17 parameters, which end with the eccentricity and the anomaly.
 
     Parameters
     ----------
@@ -119,7 +120,9 @@ class Likelihood:
                 raise InputError(f"source must be the index of one of {len(sources)} source(s)")
             sources = [sources[source]]
         likelihood._workers = workers = _checked_workers(workers)
-        likelihood._family = family_named(result.settings.for_sources(sources).waveform)
+        eccentric = (each.waveform for each in sources if each.eccentricity)
+        waveform = next(eccentric, result.settings.for_sources(sources).waveform)
+        likelihood._family = family_named(waveform)
         with _thread_pools().limit(limits=workers):
             residual = without_sources(data, result)
             residual.carry_lines()
@@ -212,9 +215,9 @@ class Likelihood:
         return self._of_the_paper("maximising over time").maximize(self._one(source), within)
 
     def fisher(self, source: Sources) -> Floats:
-        """Return the Fisher matrix over the 15 parameters, shape (15, 15), to a few percent.
+        """Return the Fisher matrix over the 15 parameters, or an eccentric source's 17.
 
-        It is singular where an angle means nothing, as for aligned or zero spins. `forecast` gives
+        It is good to a few percent, but singular where an angle means nothing, as for aligned or zero spins. `forecast` gives
         the errors for any source.
         """
         with _thread_pools().limit(limits=self._workers):

@@ -31,7 +31,7 @@ from spinmbh.families.phenomt.strain import PhenomStrain
 from spinmbh.families.phenomt.track import PhenomTrack
 from spinmbh.model.constants import DAY, SOLAR_MASS
 from spinmbh.model.filters import decimate
-from spinmbh.model.source import EXCHANGED, heavier_first
+from spinmbh.model.source import exchanged, heavier_first
 from spinmbh.model.waveform import full_response, model_named
 
 
@@ -120,11 +120,11 @@ def test_a_sources_copies_differ_from_it_and_give_its_signal(waveform):
 
 
 def test_exchanging_the_bodies_adds_half_a_turn():
-    values = PRECESSING.to_array()[EXCHANGED]
+    values = exchanged(PRECESSING.to_array())
     values[14] += np.pi
-    exchanged = Source.from_array(values, PRECESSING.waveform)
-    assert relative_rms(strain(exchanged), strain(PRECESSING)) < 1e-9
-    assert_allclose(heavier_first(exchanged).to_array(), PRECESSING.to_array())
+    other = Source.from_array(values, PRECESSING.waveform)
+    assert relative_rms(strain(other), strain(PRECESSING)) < 1e-9
+    assert_allclose(heavier_first(other).to_array(), PRECESSING.to_array())
 
 
 def test_an_aligned_source_is_the_same_at_the_default_reference():

@@ -45,6 +45,7 @@ foreach isa, flags : instruction_sets
   )
   phenomt_kernels += static_library(
     'phenomt_' + isa, 'phenomt_strain.c', 'phenomt_heterodyned.c',
+    'eccentric_strain.c', 'eccentric_heterodyned.c',
     c_args: arguments, gnu_symbol_visibility: 'hidden', pic: true,
   )
 endforeach

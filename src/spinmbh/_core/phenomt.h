@@ -19,33 +19,54 @@ typedef struct {
     double spin1[3], spin2[3];
 } Binary;
 
+/* An eccentric one: a row of the arrays that families/eccentric/state.py describes. */
+typedef struct {
+    Binary circular;
+    double eccentricity, anomaly; /* e at M f = 0.008, and the mean anomaly at the epoch */
+} EccentricBinary;
+
+/* The part of the harmonic m that turns with j times the mean anomaly, and its Hansen coefficient
+ * over e^|j| as a polynomial in w − 1 and e²; see families/eccentric/sidebands.py. j runs
+ * from −1 up. */
+enum { MOST_SIDEBANDS = 30, FARTHEST_SIDEBAND = 6, SWING_TERMS = 3, ECCENTRICITY_TERMS = 4 };
+typedef struct { double m, j, hansen[SWING_TERMS][ECCENTRICITY_TERMS]; } Sideband;
+
 typedef struct {
     int harmonics;  /* a bit for each that the model has */
     int precessing;
     double reference; /* M f of the dominant harmonic, where the aligned spins are taken */
     double epoch;     /* when the angles hold, on the clock of `arrival`; NaN is the reference */
     double step;      /* of the precession equations, over η */
+    const Sideband *sidebands; /* a circular model has none */
+    int n_sidebands;
 } Model;
 
-/* ---- phenomt_strain.c ---- */
+/* Each kernel is there twice. An eccentric one takes rows of `EccentricBinary` for `Binary`, and
+ * adds to each row of its result what is said below. */
+
+/* ---- phenomt_strain.c and eccentric_strain.c ---- */
 
 /* h₊ − i h× of one binary at n times, as pairs. */
-typedef int Polarizations(const Model *model, const Binary *binary, const double *times, size_t n,
+typedef int Polarizations(const Model *model, const void *binary, const double *times, size_t n,
                           double *strain);
 
-/* What one binary's strain is made of at a time; families/phenomt/distortions.py distorts it. */
+/* What one binary's strain is made of at a time; families/phenomt/distortions.py distorts it.
+ * An eccentric binary adds each sideband's complex factor, and then what its orbital phase has
+ * gained on the circular one's, as a complex number too. */
 typedef struct {
     double harmonics[HARMONICS][2]; /* in the co-precessing frame, as `harmonics_at` gives them */
     double orbit[2];                /* exp(−iφ) of the orbital phase */
     double observer[4];             /* the spinor of phenomt_precession.h */
     double total[4];                /* that of half a turn about Ĵ, in the co-precessing frame */
 } Anatomy;
-typedef int Dissect(const Model *model, const Binary *binary, const double *times, size_t n,
-                    Anatomy *out);
+typedef int Dissect(const Model *model, const void *binary, const double *times, size_t n,
+                    double *out);
 
 /* The dominant harmonic of n binaries at k times each, in their co-precessing frames. */
 typedef struct { double phase, angular_frequency, amplitude; } Chirp;
-typedef void Chirps(const Binary *binaries, size_t n, const double *times, size_t k, Chirp *out);
+/* The mean anomaly counts from the peak. */
+typedef struct { Chirp chirp; double anomaly, radial_frequency, eccentricity; } EccentricChirp;
+typedef int Chirps(const void *binaries, size_t n, const double *times, size_t k, double *out);
 
 /* What becomes of the angles between the model's epoch and another. */
 typedef struct {
@@ -53,15 +74,20 @@ typedef struct {
     double turns[2];    /* by which each spin's coordinates are turned about L̂ */
     double phase;
 } Carried;
-typedef int Carry(const Model *model, const Binary *binaries, size_t n, double epoch, Carried *out);
+typedef struct { Carried circular; double eccentricity, anomaly; } EccentricCarried;
+typedef int Carry(const Model *model, const void *binaries, size_t n, double epoch, double *out);
 
-/* ---- phenomt_heterodyned.c ---- */
+/* The eccentricities at one M f of binaries that have their `eccentricity` at another. */
+typedef void Decay(const EccentricBinary *binaries, size_t n, double from, double to, double *out);
+
+/* ---- phenomt_heterodyned.c and eccentric_heterodyned.c ---- */
 
 typedef struct {
     double time, centre[3];    /* LISA's centre, from where it is when `arrival` is taken */
     double spacecraft[3][3];   /* from that centre */
     double angular_frequency;  /* of the reference waveform's orbit */
-    double harmonics;          /* a bit for each that has a tone here */
+    double radial_frequency;   /* that of its mean anomaly, if it is eccentric */
+    double carriers;           /* a bit for each harmonic, or each sideband, with a tone here */
 } InspiralNode;
 
 /* TDI and the whitening at one frequency. Arm a joins spacecraft a to the next. */
@@ -99,7 +125,7 @@ typedef struct {
 typedef struct { double y1, y2, h11, h12, h22; } Quadratic;
 
 /* Either of `quadratures`, [n][2][size], and `residuals`, [n][size], may be NULL. */
-typedef int FitHeterodyned(const Model *model, const Heterodyned *data, const Binary *binaries,
+typedef int FitHeterodyned(const Model *model, const Heterodyned *data, const void *binaries,
                            size_t n, Quadratic *out, double *quadratures, double *residuals);
 
 /* ---- phenomt_dispatch.c ---- */
@@ -111,9 +137,10 @@ typedef struct {
     Chirps *chirps;
     Carry *carry;
     FitHeterodyned *fit;
+    Decay *decay; /* only of the eccentric ones */
 } PhenomKernels;
 
 /* The build for an instruction set that dispatch.c has found on this processor. */
-const PhenomKernels *phenomt_kernels(const char *instruction_set);
+const PhenomKernels *phenomt_kernels(const char *instruction_set, int is_eccentric);
 
 #endif

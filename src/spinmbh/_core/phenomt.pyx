@@ -1,7 +1,8 @@
 # cython: language_level=3, boundscheck=False, wraparound=False
 """The IMRPhenomT kernels; phenomt.h describes the arrays' rows.
 
-A `model` is the fields of a `Model`, in order.
+A `model` is the fields of a `Model`, in order. It is eccentric if it has rows of sidebands, and so
+are its states.
 """
 
 import numpy as np
@@ -11,18 +12,26 @@ from spinmbh._core.kernels import instruction_set
 
 cdef extern from "phenomt.h" nogil:
     enum:
-        HARMONICS
+        HARMONICS, MOST_SIDEBANDS, FARTHEST_SIDEBAND
 
     ctypedef struct Binary:
         pass
+    ctypedef struct EccentricBinary:
+        pass
+    ctypedef struct Sideband:
+        double m, j
     ctypedef struct Anatomy:
         pass
     ctypedef struct Chirp:
         pass
+    ctypedef struct EccentricChirp:
+        pass
     ctypedef struct Carried:
         pass
+    ctypedef struct EccentricCarried:
+        pass
     ctypedef struct InspiralNode:
-        double harmonics
+        double carriers
     ctypedef struct Tone:
         pass
     ctypedef struct MergerGeometry:
@@ -33,8 +42,9 @@ cdef extern from "phenomt.h" nogil:
         pass
 
     ctypedef struct Model:
-        int harmonics, precessing
+        int harmonics, precessing, n_sidebands
         double reference, epoch, step
+        const Sideband *sidebands
 
     ctypedef struct Heterodyned:
         const InspiralNode *nodes
@@ -46,20 +56,23 @@ cdef extern from "phenomt.h" nogil:
         int n_nodes, n_inspiral_tones, n_tones, n_segments, most_samples
 
     ctypedef struct PhenomKernels:
-        int (*polarizations)(const Model *, const Binary *, const double *, size_t,
+        int (*polarizations)(const Model *, const void *, const double *, size_t,
                              double *) noexcept nogil
-        int (*dissect)(const Model *, const Binary *, const double *, size_t,
-                       Anatomy *) noexcept nogil
-        void (*chirps)(const Binary *, size_t, const double *, size_t, Chirp *) noexcept nogil
-        int (*carry)(const Model *, const Binary *, size_t, double, Carried *) noexcept nogil
-        int (*fit)(const Model *, const Heterodyned *, const Binary *, size_t, Quadratic *,
+        int (*dissect)(const Model *, const void *, const double *, size_t, double *) noexcept nogil
+        int (*chirps)(const void *, size_t, const double *, size_t, double *) noexcept nogil
+        int (*carry)(const Model *, const void *, size_t, double, double *) noexcept nogil
+        int (*fit)(const Model *, const Heterodyned *, const void *, size_t, Quadratic *,
                    double *, double *) noexcept nogil
+        void (*decay)(const EccentricBinary *, size_t, double, double, double *) noexcept nogil
 
-    const PhenomKernels *phenomt_kernels(const char *)
+    const PhenomKernels *phenomt_kernels(const char *, int)
 
 
-cdef const PhenomKernels *active() except NULL:
-    return phenomt_kernels(instruction_set().encode())
+cdef const PhenomKernels *active(bint is_eccentric, size_t width) except NULL:
+    """The kernels for states of some width."""
+    cdef size_t size = sizeof(EccentricBinary) if is_eccentric else sizeof(Binary)
+    require(width * sizeof(double) == size)
+    return phenomt_kernels(instruction_set().encode(), is_eccentric)
 
 
 cdef int require(bint condition) except -1:
@@ -75,23 +88,29 @@ cdef int check(int status) except -1:
 
 
 cdef Model as_model(fields) except *:
+    """It points into the fields, which must outlive it."""
     cdef Model model
-    model.harmonics, model.precessing, model.reference, model.epoch, model.step = fields
-    require(model.step > 0 and model.reference > 0)
+    cdef const double[:, ::1] rows
+    cdef int i
+    model.harmonics, model.precessing, model.reference, model.epoch, model.step, rows = fields
+    require(model.step > 0 and model.reference > 0 and rows.shape[0] <= MOST_SIDEBANDS)
+    model.sidebands, model.n_sidebands = <const Sideband *> &rows[0, 0], rows.shape[0]
+    for i in range(model.n_sidebands):
+        require(rows.shape[1] * sizeof(double) == sizeof(Sideband))
+        require(1 <= model.sidebands[i].m <= HARMONICS)
+        require(-1 <= model.sidebands[i].j <= FARTHEST_SIDEBAND)
     return model
 
 
 def polarizations(model, const double[::1] state, const double[::1] times):
     """Return h₊ − i h× of one binary."""
     cdef Model m = as_model(model)
-    cdef const PhenomKernels *kernels = active()
+    cdef const PhenomKernels *kernels = active(m.n_sidebands > 0, state.shape[0])
     cdef int status
-    require(state.shape[0] * sizeof(double) == sizeof(Binary))
     strain = np.empty(times.shape[0], complex)
     cdef double[::1] out = strain.view(float)
     with nogil:
-        status = kernels.polarizations(
-            &m, <const Binary *> &state[0], &times[0], times.shape[0], &out[0])
+        status = kernels.polarizations(&m, &state[0], &times[0], times.shape[0], &out[0])
     check(status)
     return strain
 
@@ -99,42 +118,52 @@ def polarizations(model, const double[::1] state, const double[::1] times):
 def dissect(model, const double[::1] state, const double[::1] times):
     """Return one binary's `Anatomy` at each time, as a row of complex numbers."""
     cdef Model m = as_model(model)
-    cdef const PhenomKernels *kernels = active()
-    cdef int status
-    require(state.shape[0] * sizeof(double) == sizeof(Binary))
-    result = np.empty((times.shape[0], sizeof(Anatomy) // sizeof(double)))
+    cdef const PhenomKernels *kernels = active(m.n_sidebands > 0, state.shape[0])
+    cdef int status, further = 2 * (m.n_sidebands + 1) if m.n_sidebands else 0
+    result = np.empty((times.shape[0], sizeof(Anatomy) // sizeof(double) + further))
     cdef double[:, ::1] out = result
     with nogil:
-        status = kernels.dissect(
-            &m, <const Binary *> &state[0], &times[0], times.shape[0], <Anatomy *> &out[0, 0])
+        status = kernels.dissect(&m, &state[0], &times[0], times.shape[0], &out[0, 0])
     check(status)
     return result.view(complex)
 
 
 def chirps(const double[:, ::1] states, const double[::1] times):
-    """Return each state's `Chirp` at the times, shape (states, times, 3)."""
-    cdef const PhenomKernels *kernels = active()
-    require(states.shape[1] * sizeof(double) == sizeof(Binary))
-    result = np.empty((states.shape[0], times.shape[0], 3))
+    """Return each state's `Chirp` or `EccentricChirp` at the times: (states, times, fields)."""
+    cdef bint is_eccentric = states.shape[1] * sizeof(double) != sizeof(Binary)
+    cdef const PhenomKernels *kernels = active(is_eccentric, states.shape[1])
+    cdef size_t size = sizeof(EccentricChirp) if is_eccentric else sizeof(Chirp)
+    cdef int status
+    result = np.empty((states.shape[0], times.shape[0], size // sizeof(double)))
     cdef double[:, :, ::1] out = result
     with nogil:
-        kernels.chirps(<const Binary *> &states[0, 0], states.shape[0], &times[0], times.shape[0],
-                       <Chirp *> &out[0, 0, 0])
+        status = kernels.chirps(
+            &states[0, 0], states.shape[0], &times[0], times.shape[0], &out[0, 0, 0])
+    check(status)
     return result
 
 
 def carry(model, const double[:, ::1] states, double epoch):
-    """Return each state's `Carried` to another epoch."""
+    """Return each state's `Carried` or `EccentricCarried` to another epoch."""
     cdef Model m = as_model(model)
-    cdef const PhenomKernels *kernels = active()
+    cdef const PhenomKernels *kernels = active(m.n_sidebands > 0, states.shape[1])
+    cdef size_t size = sizeof(EccentricCarried) if m.n_sidebands else sizeof(Carried)
     cdef int status
-    require(states.shape[1] * sizeof(double) == sizeof(Binary))
-    result = np.empty((states.shape[0], sizeof(Carried) // sizeof(double)))
+    result = np.empty((states.shape[0], size // sizeof(double)))
     cdef double[:, ::1] out = result
     with nogil:
-        status = kernels.carry(
-            &m, <const Binary *> &states[0, 0], states.shape[0], epoch, <Carried *> &out[0, 0])
+        status = kernels.carry(&m, &states[0, 0], states.shape[0], epoch, &out[0, 0])
     check(status)
+    return result
+
+
+def decay(const double[:, ::1] states, double start, double end):
+    """Return the eccentricities at one M·f, `end`, of states that have theirs at `start`."""
+    cdef const PhenomKernels *kernels = active(True, states.shape[1])
+    result = np.empty(states.shape[0])
+    cdef double[::1] out = result
+    with nogil:
+        kernels.decay(<const EccentricBinary *> &states[0, 0], states.shape[0], start, end, &out[0])
     return result
 
 
@@ -163,20 +192,19 @@ def fit(model, const double[:, ::1] nodes, const double[:, ::1] tones, const dou
         double[:, ::1] residuals=None):
     """Return each state's `Quadratic`, and fill the optional arrays."""
     cdef Model m = as_model(model)
-    cdef const PhenomKernels *kernels = active()
+    cdef const PhenomKernels *kernels = active(m.n_sidebands > 0, states.shape[1])
     cdef Heterodyned data
     cdef Py_ssize_t i, n = states.shape[0], size = summary.shape[0]
-    cdef int k, status
-    require(states.shape[1] * sizeof(double) == sizeof(Binary))
+    cdef int k, status, carriers = m.n_sidebands if m.n_sidebands else HARMONICS
     require(nodes.shape[1] * sizeof(double) == sizeof(InspiralNode))
     require(tones.shape[1] * sizeof(double) == sizeof(Tone) and size == 4 * tones.shape[0])
     require(merger.shape[0] * sizeof(double) == sizeof(MergerGeometry))
     data.nodes, data.n_nodes = <const InspiralNode *> &nodes[0, 0], nodes.shape[0]
     data.n_inspiral_tones = 0
     for i in range(data.n_nodes):
-        require(0 <= data.nodes[i].harmonics < 1 << HARMONICS)
-        for k in range(HARMONICS):
-            data.n_inspiral_tones += <int> data.nodes[i].harmonics >> k & 1
+        require(0 <= data.nodes[i].carriers < 1 << carriers)
+        for k in range(carriers):
+            data.n_inspiral_tones += <int> data.nodes[i].carriers >> k & 1
     data.tones, data.merger = <const Tone *> &tones[0, 0], <const MergerGeometry *> &merger[0]
     data.n_tones, data.summary = tones.shape[0], &summary[0]
     set_segments(&data, segments, windows)
@@ -192,7 +220,6 @@ def fit(model, const double[:, ::1] nodes, const double[:, ::1] tones, const dou
     result = np.empty((n, sizeof(Quadratic) // sizeof(double)))
     cdef double[:, ::1] out = result
     with nogil:
-        status = kernels.fit(
-            &m, &data, <const Binary *> &states[0, 0], n, <Quadratic *> &out[0, 0], both, left)
+        status = kernels.fit(&m, &data, &states[0, 0], n, <Quadratic *> &out[0, 0], both, left)
     check(status)
     return result

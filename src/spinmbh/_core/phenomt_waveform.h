@@ -16,16 +16,46 @@ typedef struct {
     Vector spin[2];
 } Binaries;
 
-/* Takes the first of n binaries. Spare lanes repeat the last. */
+/* Fills some fields from the first of n rows, each of `width` numbers. Spare lanes repeat the last. */
+INLINE void read_rows(Lane *fields, size_t count, const void *rows, size_t width, size_t n)
+{
+    EACH_LANE(l) {
+        const double *row = (const double *)rows + width * ((size_t)l < n ? (size_t)l : n - 1);
+        for (size_t field = 0; field < count; field++) fields[field][l] = row[field];
+    }
+}
+
+/* The reverse, which leaves out the spare lanes. */
+INLINE void write_rows(const Lane *fields, size_t count, double *rows, size_t width, size_t n)
+{
+    for (size_t l = 0; l < LANES && l < n; l++)
+        for (size_t field = 0; field < count; field++) rows[width * l + field] = fields[field][l];
+}
+
+#define FIELDS_OF(lanes) (Lane *)&(lanes), sizeof(lanes) / sizeof(Lane)
+#define WIDTH_OF(row) (sizeof(row) / sizeof(double))
+
 static inline Binaries binaries_from(const Binary *rows, size_t n)
 {
     Binaries b;
-    EACH_LANE(l) {
-        const double *row = (const double *)(rows + ((size_t)l < n ? (size_t)l : n - 1));
-        for (size_t field = 0; field < sizeof b / sizeof(Lane); field++)
-            ((Lane *)&b)[field][l] = row[field];
-    }
+    read_rows(FIELDS_OF(b), rows, WIDTH_OF(Binary), n);
     return b;
+}
+
+/* The first of n times, from one binary's peak and in units of its mass. */
+INLINE Lane ages_at(const Binary *binary, const double *times, size_t n)
+{
+    Lane t;
+    read_rows(&t, 1, times, 1, n);
+    return (t - binary->arrival) / binary->mass;
+}
+
+/* The earliest of them, or the peak. */
+INLINE Lane earliest_of(const Binary *binary, const double *times, size_t n)
+{
+    double first = binary->arrival;
+    for (size_t i = 0; i < n; i++) first = times[i] < first ? times[i] : first;
+    return all((first - binary->arrival) / binary->mass);
 }
 
 /* The binary with only its spins along L̂. */
@@ -169,28 +199,34 @@ INLINE Lane epoch_of(const Waveform *w, const Binaries *b, double epoch)
     return (epoch - b->arrival) / b->mass;
 }
 
+/* Sets all else of a waveform that has its `reference`. Returns −1 if memory runs out. */
+static inline int complete_waveform(Waveform *w, const Model *model, const Binaries *b,
+                                    const Aligned *aligned, Lane epoch, Lane earliest)
+{
+    Variables final_spin = aligned->final_spin;
+    w->dominant = aligned->dominant;
+    w->precessing = model->precessing;
+    w->turns[0] = w->turns[1] = all(0);
+    const Complex half = phasor(b->inclination / 2);
+    w->observer = (Spinor){{half.re, all(0)}, {half.im, all(0)}};
+    if (w->precessing) {
+        if (set_precession(w, model, b, aligned->final_mass, epoch, earliest, &final_spin))
+            return -1;
+        w->observer = composed(inverted(coprecessing_frame(w, epoch)), w->observer);
+    }
+    set_harmonics(w, model->harmonics, aligned, &final_spin);
+    Lane frequency;
+    w->phase_offset = b->phase - dominant_phase(&w->dominant, epoch, &frequency) / 2;
+    return 0;
+}
+
 /* Prepares for times from `earliest` on, in units of the mass. Returns −1 if memory runs out. */
 static inline int set_waveform(Waveform *w, const Model *model, const Binaries *b, Lane earliest)
 {
     Aligned aligned;
     set_aligned(&aligned, b);
-    Variables final_spin = aligned.final_spin;
-    w->dominant = aligned.dominant;
-    w->precessing = model->precessing;
-    w->reference = reference_time(&w->dominant, model->reference);
-    w->turns[0] = w->turns[1] = all(0);
-    const Lane epoch = epoch_of(w, b, model->epoch);
-    const Complex half = phasor(b->inclination / 2);
-    w->observer = (Spinor){{half.re, all(0)}, {half.im, all(0)}};
-    if (w->precessing) {
-        if (set_precession(w, model, b, aligned.final_mass, epoch, earliest, &final_spin))
-            return -1;
-        w->observer = composed(inverted(coprecessing_frame(w, epoch)), w->observer);
-    }
-    set_harmonics(w, model->harmonics, &aligned, &final_spin);
-    Lane frequency;
-    w->phase_offset = b->phase - dominant_phase(&w->dominant, epoch, &frequency) / 2;
-    return 0;
+    w->reference = reference_time(&aligned.dominant, model->reference);
+    return complete_waveform(w, model, b, &aligned, epoch_of(w, b, model->epoch), earliest);
 }
 
 INLINE Spinor observer_at(const Waveform *w, Lane t)
@@ -230,8 +266,8 @@ INLINE void harmonics_at(const Waveform *w, Lane t, int wanted, Complex h[HARMON
 }
 
 /* Each wanted harmonic's two terms of h₊ − i h×: of m > 0, whose phase falls, and of m < 0. */
-INLINE void strain_terms(const Waveform *w, Lane t, int wanted, Complex falling[HARMONICS],
-                         Complex rising[HARMONICS])
+INLINE void terms_seen(const Complex h[HARMONICS], Spinor q, int wanted,
+                       Complex falling[HARMONICS], Complex rising[HARMONICS])
 {
     /* The norm of ₋₂Y_ℓm times the harmonic's constant phase: i, 1, −i, −1 and i. */
     static const double factors[HARMONICS][2] = {
@@ -239,9 +275,6 @@ INLINE void strain_terms(const Waveform *w, Lane t, int wanted, Complex falling[
         {0, 1.8281831978578629}, /* √(21/2π) */ {-4.478115991081385, 0}, /* 3√(7/π) */
         {0, -10.249012754438885}, /* √(330/π) */
     };
-    Complex h[HARMONICS];
-    harmonics_at(w, t, wanted, h);
-    const Spinor q = observer_at(w, t);
     const Complex a2 = times(q.a, q.a), b2 = times(q.b, q.b), ab = times(q.a, q.b);
     /* ₋₂Y_ℓℓ goes as a^(ℓ+2) b^(ℓ−2), and ₋₂Y*_ℓ,−ℓ as the same with a and b swapped. */
     Complex up = times(a2, a2), down = times(b2, b2);
@@ -255,13 +288,20 @@ INLINE void strain_terms(const Waveform *w, Lane t, int wanted, Complex falling[
     }
 }
 
-INLINE Complex strain_at(const Waveform *w, Lane t, int wanted)
+INLINE Complex strain_seen(const Complex h[HARMONICS], Spinor q, int wanted)
 {
     Complex falling[HARMONICS], rising[HARMONICS], sum = {all(0), all(0)};
-    strain_terms(w, t, wanted, falling, rising);
+    terms_seen(h, q, wanted, falling, rising);
     for (int k = 0; k < HARMONICS; k++)
         if (wanted >> k & 1) sum = plus(sum, plus(falling[k], rising[k]));
     return sum;
+}
+
+INLINE Complex strain_at(const Waveform *w, Lane t, int wanted)
+{
+    Complex h[HARMONICS];
+    harmonics_at(w, t, wanted, h);
+    return strain_seen(h, observer_at(w, t), wanted);
 }
 
 /* The models have all harmonics or one, and code for a known set runs without branches. */

@@ -37,8 +37,9 @@ _PRIOR_HELP = {
     "mass2": "of the lighter body, for the scans alone (default: 2e3 5e7 with the default masses)",
 }
 _SETTINGS_HELP = {
-    "waveform": "mldc, IMRPhenomT, IMRPhenomTHM, IMRPhenomTP, IMRPhenomTPHM, another package's or, "
-    "with the extra [lal], an approximant of LALSimulation; auto chooses from the data",
+    "waveform": "mldc, IMRPhenomT, IMRPhenomTHM, IMRPhenomTP, IMRPhenomTPHM, the same with "
+    "Eccentric for IMRPhenom, another package's or, with the extra [lal], an approximant of "
+    "LALSimulation; auto chooses from the data, and tries each source as an eccentric one",
     "waveform_error": "allow for signals that differ from the waveform, or not",
     "effort": "scales the templates spent on each source",
     "preset": "paper: the paper's genetic algorithm, with no gradient steps",

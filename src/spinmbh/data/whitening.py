@@ -32,7 +32,7 @@ from spinmbh.model.kick import Kick
 from spinmbh.model.response import Cadence
 from spinmbh.model.source import Source
 from spinmbh.model.track import AnyTrack
-from spinmbh.model.waveform import full_response, model_named
+from spinmbh.model.waveform import full_response, model_for
 
 
 class Layout(NamedTuple):
@@ -282,7 +282,7 @@ class Whitener(Band, Interned):
             cadences = [
                 Cadence(b.dt, b.n, limit) for b, limit in zip(bands, [*limits, np.inf], strict=True)
             ]
-            parts = model_named(source.waveform).response_in_parts(
+            parts = model_for(source).response_in_parts(
                 source, self.instrument, self.t0, cadences, self.recorded
             )
             end = source.coalescence_time

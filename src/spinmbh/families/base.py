@@ -40,6 +40,10 @@ from spinmbh.model.waveform import ExactModel, is_installed, model_named
 
 #: A search that names no waveform chooses among these, and their `simpler` models.
 _CONTENDERS = ("IMRPhenomTPHM", MLDC)
+#: The model with further parameters that such a search tries on each source of these.
+_EXTENSIONS = {
+    f"IMRPhenom{effects}": f"Eccentric{effects}" for effects in ("T", "THM", "TP", "TPHM")
+}
 #: A Fisher matrix with no heterodyne at hand takes the nodes of a source of this SNR.
 _FISHER_SNR = 300.0
 
@@ -65,6 +69,8 @@ class Family(ExactModel):
         The same model without its higher harmonics, which a search prefers if the data allow.
     proxy
         What finds and samples its sources, if its own templates are too slow for that.
+    base
+        The model that it extends by further parameters, and whose scans find its sources.
     """
 
     band: tuple[float, float]
@@ -78,11 +84,29 @@ class Family(ExactModel):
     presets: tuple[str, ...] = ("default",)
     simpler: Family | None = None
     proxy: Proxy | None = None
+    base: Family | None = None
 
     @property
     def finder(self) -> Family:
         """The family whose scans and colonies find its sources."""
         return self.proxy.family if self.proxy else self
+
+    @property
+    def extension(self) -> Family | None:
+        """The family whose `base` it is."""
+        return family_named(_EXTENSIONS[self.name]) if self.name in _EXTENSIONS else None
+
+    def extended(self, excerpt: Excerpt, fitted: Heterodyne, snr: float) -> tuple[Source, bool]:
+        """Return a first guess for an excerpt's source, which is of the `base`.
+
+        `fitted` is the heterodyne about that. The second result is whether the residual shows any
+        sign of the further parameters.
+        """
+        raise NotImplementedError
+
+    def as_base(self, source: Source) -> Source:
+        """Return the nearest source of the `base`."""
+        raise NotImplementedError
 
     @cached_property
     def is_portable(self) -> bool:
@@ -146,7 +170,7 @@ class Family(ExactModel):
         return self.about_source(whitener, self.prior, source, _FISHER_SNR).nodes
 
     def fisher(self, whitener: Whitener, source: Source, nodes: Any = None) -> Floats:
-        """Return ⟨∂h, ∂h⟩ over the 15 parameters, on a heterodyne's `nodes` if any are at hand."""
+        """Return ⟨∂h, ∂h⟩ over its parameters, on a heterodyne's `nodes` if any are at hand."""
         return fisher.matrix(nodes or self.nodes_about(whitener, source), source.as_stated())
 
     def widening(self, whitener: Whitener, source: Source, heterodyne: Heterodyne) -> Floats:
@@ -160,7 +184,8 @@ class Family(ExactModel):
             for each in (nodes, heterodyne.with_error(nodes, source))
         )
         added = np.maximum((linear / plain) ** 2 - 1, 0)
-        return np.sqrt(1 + added * (1 + np.where(fisher.OF_BINARY, *self.mimicry(source)) ** 2))
+        mimicked = np.where(fisher.OF_BINARY[: added.size], *self.mimicry(source))
+        return np.sqrt(1 + added * (1 + mimicked**2))
 
     def mimicry(self, source: Source) -> tuple[float, float]:
         """Return how far a corrected source's error mimics other parameters; see mimicry.py.

@@ -15,8 +15,9 @@ from spinmbh.families.phenomt import state
 from spinmbh.model import column
 from spinmbh.model.constants import SOLAR_MASS
 from spinmbh.model.cosmology import redshift
+from spinmbh.model.kepler import mean_anomaly
 from spinmbh.model.orbit import Orbit, TabulatedOrbit
-from spinmbh.model.source import DEFAULT_REFERENCE, EXCHANGED, MLDC, Source
+from spinmbh.model.source import DEFAULT_REFERENCE, MLDC, Source, exchanged
 from spinmbh.model.vectors import ECLIPTIC_FROM_ICRS, angles, cross, direction, dot, sky_axes
 from spinmbh.model.waveform import model_named
 
@@ -60,7 +61,7 @@ def time_at_lisa(parameters: Floats, orbit: Orbit) -> Floats:
 
 
 def as_modelled(parameters: Floats, waveform: str) -> Floats:
-    """Return rows of 15 parameters less the spins' parts across L̂, if the model ignores those."""
+    """Return rows of parameters less the spins' parts across L̂, if the model ignores those."""
     with suppress(InputError):  # a catalogue opens where its model is not installed
         if not model_named(waveform).precessing:
             rows = parameters.copy()
@@ -77,7 +78,7 @@ def derived(
     parameters: Floats, waveform: str, cosmology: str, orbit: Orbit | None = None,
     reference_frequency: float | None = None,
 ) -> dict[str, Floats]:  # fmt: skip
-    """Return rows of 15 parameters under bilby's names, with the heavier body first.
+    """Return rows of parameters under bilby's names, with the heavier body first.
 
     The 2008 waveform has no reference frequency, and so none of bilby's angles but the sky's.
     `lisa_time` needs an orbit.
@@ -85,7 +86,7 @@ def derived(
     parameters = as_modelled(parameters, waveform)
     rows = np.where(
         parameters[:, [column.MASS1]] < parameters[:, [column.MASS2]],
-        parameters[:, EXCHANGED],
+        exchanged(parameters),
         parameters,
     )
     mass1, mass2, _, distance, latitude, longitude, spin1, spin2 = rows[:, :8].T
@@ -106,6 +107,9 @@ def derived(
         values["lisa_time"] = time_at_lisa(rows, orbit)
     if waveform == MLDC:
         return values
+    if rows.shape[1] > column.ECCENTRICITY:
+        values["eccentricity"] = e = rows[:, column.ECCENTRICITY]
+        values["mean_per_ano"] = mean_anomaly(rows[:, column.ANOMALY], e) % (2 * np.pi)
     usual = DEFAULT_REFERENCE / (SOLAR_MASS * total)
     frequency = usual if reference_frequency is None else np.full(len(rows), reference_frequency)
     return values | _orientation(parameters, values, frequency)

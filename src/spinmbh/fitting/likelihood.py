@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 from spinmbh._types import Floats
 from spinmbh.errors import InputError
 from spinmbh.likelihood.fast import FastLikelihood
+from spinmbh.model import column
 from spinmbh.model.source import MLDC, Source, as_parameters
+from spinmbh.model.waveform import model_for
 
 Sources: TypeAlias = Source | Mapping[str, Any] | Sequence[Source | Mapping[str, Any]] | ArrayLike
 
@@ -43,7 +45,11 @@ def as_waveform(source: Source, waveform: str) -> Source:
             f"the source's waveform is {source.waveform}, but the likelihood's is {waveform}; "
             "give both the same waveform"
         )
-    return source.plain if source.waveform == waveform else replace(source.plain, waveform=waveform)
+    source = (
+        source.plain if source.waveform == waveform else replace(source.plain, waveform=waveform)
+    )
+    model_for(source)
+    return source
 
 
 def evaluated(
@@ -57,5 +63,15 @@ def evaluated(
     if isinstance(sources, list | tuple) and any(isinstance(s, Source | Mapping) for s in sources):
         # Each may have a reference frequency of its own, so they cannot be rows of one array.
         return np.array([evaluated(function, source, waveform) for source in sources])
-    values = function(as_parameters(rows := cast(ArrayLike, sources)))
+    parameters = as_parameters(rows := cast(ArrayLike, sources))
+    if parameters.shape[1] > column.ECCENTRICITY and len(parameters):
+        model_for(
+            Source.from_array(parameters[parameters[:, column.ECCENTRICITY].argmax()], waveform)
+        )
+        parameters = (
+            parameters
+            if parameters[:, column.ECCENTRICITY].any()
+            else parameters[:, column.CIRCULAR].copy()
+        )
+    values = function(parameters)
     return float(values[0]) if np.ndim(rows) == 1 else values

@@ -78,7 +78,7 @@ class PriorCoordinates(ABC):
     def samples(
         self, nodes: Any, states: Floats, amplitudes: Complexes, rng: np.random.Generator
     ) -> tuple[Floats, Booleans]:
-        """Return states' 15 parameters, and whether the exact model gives each the same signal."""
+        """Return states' parameters, and whether the exact model gives each the same signal."""
 
     def _in_box(self, points: Floats) -> tuple[Integers, Floats]:
         """The indices of the points within the columns' ranges, and the sizes of their spins."""
@@ -88,6 +88,7 @@ class PriorCoordinates(ABC):
             & (np.abs(points[:, [PHI, ANGLE]]) <= np.pi).all(axis=1)
             & (points[:, ASYMMETRY] >= 0)
             & (points[:, ASYMMETRY] <= (ratio - 1) / (ratio + 1))
+            & (np.abs(points[:, SPINS.stop :]) <= 1).all(axis=1)
             & (sizes <= self.prior.spin[1]).all(axis=1)
         )
         return inside, sizes[inside]

@@ -23,7 +23,15 @@ from spinmbh.io.formats.truths import read_truths
 from spinmbh.io.json_text import check_version, parse_json
 from spinmbh.io.recording import number
 from spinmbh.model.orbit import Orbit
-from spinmbh.model.source import MLDC_NAMES, OPTIONAL_NAMES, Source, as_parameters, checked_names
+from spinmbh.model.source import (
+    ECCENTRIC_NAMES,
+    MLDC_NAMES,
+    OPTIONAL_NAMES,
+    PARAMETER_NAMES,
+    Source,
+    as_parameters,
+    checked_names,
+)
 from spinmbh.model.waveform import model_named
 from spinmbh.spelling import nearest, respelled
 
@@ -31,16 +39,18 @@ logger = logging.getLogger(__name__)
 
 #: Of JSON keys, and so of catalogues. Version 2 names each source's waveform. In version 3 a
 #: catalogue's glitches may have been subtracted, and it has the noise's swing. In version 4 a
-#: source may have a correction. Version 5 adds to a catalogue what an update needs.
-FORMAT_VERSION = 5
+#: source may have a correction. Version 5 adds to a catalogue what an update needs. In version 6 a
+#: source may be eccentric.
+FORMAT_VERSION = 6
 
-_UNITS = dict.fromkeys(MLDC_NAMES, units.ANGLE) | {
+_UNITS = dict.fromkeys(PARAMETER_NAMES, units.ANGLE) | {
     "Mass1": units.MASS,
     "Mass2": units.MASS,
     "CoalescenceTime": units.TIME,
     "Distance": units.DISTANCE,
     "Spin1": units.SPIN,
     "Spin2": units.SPIN,
+    "Eccentricity": units.NUMBER,
     "ReferenceFrequency": units.FREQUENCY,
 }
 #: The columns that a source with a merger has besides.
@@ -129,6 +139,7 @@ def write_key(
             values = derived(
                 as_parameters(source), source.waveform, cosmology, orbit, source.reference_frequency
             )
+            values.pop("eccentricity", None)  # names are read in any letter case
             row |= {name: float(value[0]) for name, value in values.items()}
             row["cosmology"] = cosmology
     for row, further in zip(rows, columns if writer is _to_csv else (), strict=False):
@@ -144,8 +155,9 @@ def source_from(values: Mapping[str, Any], checked: bool = False) -> Source:
     stated = {name: number(values[name], name) for name in MLDC_NAMES if name in values}
     if checked:
         checked_names(values)
-    if (reference := values.get("ReferenceFrequency")) is not None:
-        stated["ReferenceFrequency"] = number(reference, "ReferenceFrequency")
+    for name in "ReferenceFrequency", *ECCENTRIC_NAMES:
+        if values.get(name) is not None:
+            stated[name] = number(values[name], name)
     return Source.from_mldc(
         stated | {name: values.get(name) for name in ("Waveform", "Correction")}
     )
@@ -160,8 +172,11 @@ def _entry(values: Mapping[str, Any], place: int) -> KeyEntry:
     name, snr, source = values.get("Name"), values.get("SNR"), source_from(values, checked=True)
     name = f"MBH-{place}" if name in (None, "") else one_line(name)
     _check_distance(name, source.distance, values.get("Redshift"))
+    model = None
     with suppress(InputError):  # a key opens even where its model is not installed
-        source = replace(source, waveform=model_named(source.waveform).name)
+        source = replace(source, waveform=(model := model_named(source.waveform)).name)
+    if model is not None:
+        model.check_source(source)
     return KeyEntry(source, name, None if snr is None else number(snr, "SNR"))
 
 
@@ -244,10 +259,11 @@ def _parameters(wave: ElementTree.Element) -> dict[str, Any]:
     for name, (ours, unit) in _WAVEFORM.items():
         if (theirs := xsil.quantity(wave, name, {unit: 1.0, "1": 1.0})) not in (None, ours):
             logger.warning("the key has %s = %g, but the waveform uses %g", name, theirs, ours)
-    values: dict[str, Any] = {name: xsil.quantity(wave, name, _UNITS[name]) for name in MLDC_NAMES}
+    values: dict[str, Any] = {
+        name: xsil.quantity(wave, name, unit) for name, unit in _UNITS.items()
+    }
     values |= {"Name": wave.get("Name"), "SNR": xsil.word(wave, "SNR")}
     values["Waveform"] = xsil.word(wave, "Waveform")
-    values["ReferenceFrequency"] = xsil.quantity(wave, "ReferenceFrequency", units.FREQUENCY)
     values = {name: value for name, value in values.items() if value is not None}
     # Every other name goes along too, so that a slip in one is seen.
     others = respelled({str(param.get("Name")): None for param in wave.findall("Param")}, _NAMES)
@@ -291,7 +307,7 @@ def _to_lisaxml(rows: list[dict[str, Any]]) -> str:
     for row in rows:
         wave = ElementTree.SubElement(sources, "XSIL", Name=row["Name"], Type="PlaneWave")
         add(wave, "SourceType", f"{'IMR' if 'Waveform' in row else 'Fast'}SpinBlackHoleBinary")
-        for name in MLDC_NAMES:
+        for name in (name for name in PARAMETER_NAMES if name in row):
             add(wave, name, row[name], Unit=next(iter(_UNITS[name])))
         if "Waveform" in row:
             add(wave, "Waveform", row["Waveform"])

@@ -20,7 +20,8 @@ FREQUENCY = {"Hertz": 1.0, "Hz": 1.0, "mHz": 1e-3, "uHz": 1e-6, "ÂµHz": 1e-6, "Î
 _METRES = {"Meter": 1.0, "m": 1.0, "Kilometer": 1e3, "km": 1e3, "Gm": 1e9}
 LENGTH = {"Second": 1.0, "s": 1.0} | {unit: m / LIGHT_SPEED for unit, m in _METRES.items()}
 MASS = {"SolarMass": 1.0, "Msun": 1.0, "solMass": 1.0, "M_sun": 1.0}
-SPIN = {"MassSquared": 1.0, "1": 1.0, "Unit": 1.0, "dimensionless": 1.0, "-": 1.0}
+NUMBER = {"1": 1.0, "Unit": 1.0, "dimensionless": 1.0, "-": 1.0}
+SPIN = {"MassSquared": 1.0} | NUMBER
 DISTANCE = {
     **{"Parsec": 1.0, "Kiloparsec": 1e3, "Megaparsec": 1e6, "Gigaparsec": 1e9},
     **{"pc": 1.0, "kpc": 1e3, "Mpc": 1e6, "Gpc": 1e9},

@@ -67,7 +67,7 @@ class FastLikelihood(ABC):
 
     @abstractmethod
     def states_of(self, parameters: Floats) -> tuple[Floats, Complexes | Floats]:
-        """Return the states and amplitudes of checked parameters, shape (n, 15)."""
+        """Return the states and amplitudes of rows of checked parameters."""
 
     def smooth_states_of(self, parameters: Floats) -> tuple[Floats, Complexes | Floats]:
         """Return the same with no discrete choice held, so that they can be differentiated."""

@@ -1,22 +1,27 @@
-"""The Fisher matrix over the 15 parameters, Γ_ij = ∂_i h·∂_j h, and its errors √(Γ⁻¹)_ii."""
+"""The Fisher matrix over a source's parameters, Γ_ij = ∂_i h·∂_j h, and its errors √(Γ⁻¹)_ii."""
 
 import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.likelihood.fast import FastLikelihood
+from spinmbh.model.prior import MOST_ECCENTRIC
+from spinmbh.model.source import ECCENTRIC_NAMES, MLDC_NAMES
 
-#: Which of `errors` are of the masses and the spins.
-OF_BINARY = np.isin(np.arange(17), [0, 1, *range(6, 12), 15, 16])
+#: The names of `errors`. Only an eccentric source has the last two.
+ERROR_NAMES = (*MLDC_NAMES, "ChirpMass", "SymmetricMassRatio", *ECCENTRIC_NAMES)
+#: Which of them are of the masses, the spins and the eccentricity.
+OF_BINARY = np.isin(np.arange(len(ERROR_NAMES)), [0, 1, *range(6, 12), 15, 16, 17])
 
 
 def scales(parameters: Floats) -> Floats:
     """How far each parameter can range, roughly: the prior that bounds a singular direction."""
-    return np.array([*parameters[:2], 1e7, parameters[3], *np.ones(11)])
+    every = [*parameters[:2], 1e7, parameters[3], *np.ones(11), MOST_ECCENTRIC, 1]
+    return np.array(every[: parameters.size])
 
 
 def matrix(nodes: FastLikelihood, parameters: Floats) -> Floats:
     """Return Γ by central differences of fast templates, at a fixed M·f of the reference."""
-    steps = 1e-6 * scales(parameters) * [0.1, 0.1, 1e-4, *np.ones(12)]
+    steps = 1e-6 * scales(parameters) * [0.1, 0.1, 1e-4, *np.ones(parameters.size - 3)]
     steps = nodes.above_jitter(
         steps, lambda x: nodes.templates(*nodes.smooth_states_of(parameters + x))
     )
@@ -35,12 +40,17 @@ def covariance(fisher: Floats, parameters: Floats) -> Floats:
     return (vectors / np.maximum(values, 1e-15)) @ vectors.T * np.outer(scale, scale)
 
 
+def by_name(values: Floats) -> dict[str, float]:
+    """Return `errors`, or factors on them, under their names."""
+    return dict(zip(ERROR_NAMES, values.tolist(), strict=False))
+
+
 def errors(fisher: Floats, parameters: Floats) -> Floats:
-    """Return one standard deviation of each parameter, then of the chirp mass and of η."""
+    """Return one standard deviation for each of `ERROR_NAMES` that the source has."""
     m1, m2 = parameters[:2]
     total, eta = m1 + m2, m1 * m2 / (m1 + m2) ** 2
     log_eta = np.array([1 / m1 - 2 / total, 1 / m2 - 2 / total])
-    gradients = np.zeros((2, 15))
+    gradients = np.zeros((2, parameters.size))
     gradients[:, :2] = total * eta**0.6 * (1 / total + 0.6 * log_eta), eta * log_eta
-    every = np.vstack([np.eye(15), gradients])
+    every = np.insert(np.eye(parameters.size), len(MLDC_NAMES), gradients, axis=0)
     return np.sqrt(np.einsum("ki,ij,kj->k", every, covariance(fisher, parameters), every))

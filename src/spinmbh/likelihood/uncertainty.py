@@ -1,6 +1,6 @@
 """A source's errors by the Fisher matrix, in coordinates that have no singular point.
 
-The 15 parameters hold angles, which mean nothing at a pole, for a spin of zero or for an orbit that
+The parameters hold angles, which mean nothing at a pole, for a spin of zero or for an orbit that
 is seen face on. So the matrix is taken over small rotations, and over the spins as vectors. Any
 other quantity's error follows from its slopes along the principal axes.
 """
@@ -11,17 +11,19 @@ from scipy.spatial.transform import Rotation
 from spinmbh._types import Floats
 from spinmbh.likelihood.fast import FastLikelihood
 from spinmbh.model import column
-from spinmbh.model.source import MAX_MASS_RATIO, MLDC_NAMES
+from spinmbh.model.prior import MOST_ECCENTRIC
+from spinmbh.model.source import MAX_MASS_RATIO, PARAMETER_NAMES
 from spinmbh.model.vectors import angles, cross, direction, dot, sky_axes
 
 #: An offset holds ln M_c, δ = (m₁ − m₂)/M, the time, ln D, and two angles on the sky. Then come two
-#: turns of the binary that tilt L̂, both spins in axes whose last is L̂, and the orbital phase.
+#: turns of the binary that tilt L̂, both spins in axes whose last is L̂, and the orbital phase. An
+#: eccentric binary's ends with its eccentricity and its anomaly.
 _CHIRP, _ASYMMETRY, _TIME, _DISTANCE, _PHASE = 0, 1, 2, 3, 14
 _SKY, _TILT, _SPINS, _ACROSS = slice(4, 6), slice(6, 8), slice(8, 14), [8, 9, 11, 12]
 #: How far each can range, roughly. That bounds a direction which the data leave free.
-_WIDTHS = np.array([1, 0.4, 1e7, 1, 1, 1, 1, 1, *[0.5] * 6, 1])
+_WIDTHS = np.array([1, 0.4, 1e7, 1, 1, 1, 1, 1, *[0.5] * 6, 1, MOST_ECCENTRIC, np.pi])
 #: The steps of the derivatives. The phase is most sensitive to the masses and the time.
-_STEPS = np.array([1e-7, 1e-6, 1e-3, *[1e-6] * 12])
+_STEPS = np.array([1e-7, 1e-6, 1e-3, *[1e-6] * 12, 1e-8, 1e-6])
 _MOST_ASYMMETRY = (MAX_MASS_RATIO - 1.001) / (MAX_MASS_RATIO + 1)
 #: Equal masses are moved apart so many times at most, and by this δ at least.
 _MOST_MOVES, _LEAST_ASYMMETRY = 8, 1e-4
@@ -34,7 +36,7 @@ _NINETY = -2 * np.log(0.1)
 
 
 def _moved(parameters: Floats, offsets: Floats) -> Floats:
-    """Rows of the 15 parameters at some offsets from one binary's."""
+    """Rows of parameters at some offsets from one binary's."""
     mass1, mass2, _, _, latitude, longitude = parameters[:6]
     rows, total = np.tile(parameters, (len(offsets), 1)), mass1 + mass2
     asymmetry = (mass1 - mass2) / total + offsets[:, _ASYMMETRY]
@@ -69,6 +71,7 @@ def _moved(parameters: Floats, offsets: Floats) -> Floats:
     node = _node(orbit, sky_axes(rows[:, column.LATITUDE], rows[:, column.LONGITUDE]))
     phase = np.arctan2(dot(between, cross(orbit, node)), dot(between, node))
     rows[:, column.PHASE] = phase + offsets[:, _PHASE]
+    rows[:, column.ECCENTRICITY :] += offsets[:, column.ECCENTRICITY :]
     return rows
 
 
@@ -80,12 +83,12 @@ def _node(orbit: Floats, sky: Floats) -> Floats:
 
 
 def quantities(rows: Floats) -> dict[str, Floats]:
-    """Return rows of the 15 parameters by name, and what else is usually quoted of them."""
+    """Return rows of parameters by name, and what else is usually quoted of them."""
     mass1, mass2 = rows[:, column.MASS1], rows[:, column.MASS2]
     total, eta = mass1 + mass2, mass1 * mass2 / (mass1 + mass2) ** 2
     vectors = direction(rows[:, column.POLAR_ANGLES], rows[:, column.AZIMUTHS])
     along = rows[:, column.SPINS] * dot(vectors[:, :2], vectors[:, 2:])
-    return dict(zip(MLDC_NAMES, rows.T, strict=True)) | {
+    return dict(zip(PARAMETER_NAMES, rows.T, strict=False)) | {
         "ChirpMass": total * eta**0.6,
         "SymmetricMassRatio": eta,
         "AlignedSpin1": along[:, 0],
@@ -95,13 +98,13 @@ def quantities(rows: Floats) -> dict[str, Floats]:
 
 
 class Uncertainty:
-    """The Gaussian about one binary's 15 parameters, from fast templates about it.
+    """The Gaussian about one binary's parameters, from fast templates about it.
 
     The spins of a model that is not `precessing` stay along L̂.
     """
 
     def __init__(self, nodes: FastLikelihood, parameters: Floats, precessing: bool) -> None:
-        self._nodes, self._widths = nodes, _WIDTHS.copy()
+        self._nodes, self._widths = nodes, _WIDTHS[: parameters.size].copy()
         self._widths[_ACROSS] *= precessing
         self._parameters, self._deviations = parameters, self._principal_axes(parameters)
         # At equal masses the phase has no slope in δ, and so would seem to leave it free. Masses
@@ -111,7 +114,7 @@ class Uncertainty:
             asymmetry = (mass1 - mass2) / (mass1 + mass2)
             if (error := np.linalg.norm(self._deviations[:, _ASYMMETRY])) < 1.1 * abs(asymmetry):
                 break
-            offset = np.zeros((1, _WIDTHS.size))
+            offset = np.zeros((1, parameters.size))
             apart = np.sqrt(max(abs(asymmetry), _LEAST_ASYMMETRY) * error)
             offset[0, _ASYMMETRY] = np.copysign(apart, asymmetry) - asymmetry
             (self._parameters,) = _moved(self._parameters, offset)
@@ -124,7 +127,7 @@ class Uncertainty:
         def templates(offsets: Floats) -> Floats:
             return nodes.templates(*nodes.smooth_states_of(_moved(parameters, offsets)))
 
-        steps = nodes.above_jitter(_STEPS, templates)
+        steps = nodes.above_jitter(_STEPS[: parameters.size], templates)
         above, below = np.vsplit(templates(np.vstack([np.diag(steps), -np.diag(steps)])), 2)
         slopes = (above - below) / (2 * steps[:, None])
         # The singular values keep the digits that the matrix itself would lose.
@@ -141,7 +144,7 @@ class Uncertainty:
         errors = {}
         for name, middle in centre.items():
             changes, most = np.array([side[name] - middle for side in sides]), np.inf
-            if any(word in name for word in ("Azimuth", "Longitude", "Phase")):
+            if any(word in name for word in ("Azimuth", "Longitude", "Phase", "Anomaly")):
                 changes, most = np.angle(np.exp(1j * changes)), _ANY_AZIMUTH
             elif "Polar" in name or "Latitude" in name:
                 most = _ANY_POLAR

@@ -30,6 +30,8 @@ _LOOK_AHEAD = 112 * DAY
 _MOST_DRAWS = 10_000
 #: It lies within a `Source`'s limit, since fits take their derivatives beyond the prior's.
 _MOST_UNEQUAL = 100.0
+#: An eccentric source's eccentricity at M·f = 0.008 is uniform up to this, and so is its mean anomaly.
+MOST_ECCENTRIC = 0.2
 
 
 @dataclass(frozen=True)

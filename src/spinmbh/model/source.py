@@ -1,4 +1,4 @@
-"""The fifteen parameters of a binary."""
+"""The fifteen parameters of a binary, and the two more of an eccentric one."""
 
 from __future__ import annotations
 
@@ -37,12 +37,17 @@ MLDC_NAMES = (
     "PhaseAtCoalescence",
 )
 
-#: What an entry may have besides.
-OPTIONAL_NAMES = ("Waveform", "ReferenceFrequency", "Correction")
+#: Those that follow them for an eccentric binary.
+ECCENTRIC_NAMES = ("Eccentricity", "Anomaly")
+PARAMETER_NAMES = (*MLDC_NAMES, *ECCENTRIC_NAMES)
+#: What an entry may have besides the 15.
+OPTIONAL_NAMES = ("Waveform", "ReferenceFrequency", "Correction", *ECCENTRIC_NAMES)
 #: Other codes' words for those. To ignore one would give another signal.
 _OTHER_WORDS = {
     **dict.fromkeys(("approximant", "model", "waveform_model", "waveform_name"), "Waveform"),
     **dict.fromkeys(("f_ref", "f22_ref", "ref_freq", "reference_freq"), "ReferenceFrequency"),
+    **dict.fromkeys(("ecc", "e0", "e_ref"), "Eccentricity"),
+    **dict.fromkeys(("rel_anomaly", "mean_per_ano"), "Anomaly"),
 }
 #: The group of entry points in which each is a model under its own name.
 WAVEFORMS = "spinmbh.waveforms"
@@ -51,7 +56,7 @@ MLDC = "mldc"
 #: M·f of the dominant harmonic, where a source that states no reference frequency is given.
 DEFAULT_REFERENCE = 0.008
 #: The order of the parameters once the two bodies are exchanged.
-EXCHANGED = [1, 0, 2, 3, 4, 5, 7, 6, 10, 11, 8, 9, 12, 13, 14]
+_EXCHANGED = [1, 0, 2, 3, 4, 5, 7, 6, 10, 11, 8, 9, 12, 13, 14, 15, 16]
 
 #: Keys hold twelve digits, so a value on a limit may be written just beyond it.
 _ROUNDING = 1e-9
@@ -69,6 +74,7 @@ _LOWER, _UPPER = np.transpose(
         *(MASS_LIMITS, MASS_LIMITS, (-MAX_TIME, MAX_TIME), (1e-6, np.inf)),
         *((-np.pi / 2 - _ROUNDING, np.pi / 2 + _ROUNDING), _ANY, _SPIN, _SPIN),
         *(_POLAR, _ANY, _POLAR, _ANY, _POLAR, _ANY, _ANY),
+        *((0.0, np.nextafter(1, 0)), _ANY),
     ]
 )
 
@@ -107,6 +113,9 @@ class Source:
     correction
         What a search has added to the model's signal, to make up for the waveform's error. It is
         part of the signal that `simulate` and `subtract` make.
+    eccentricity, anomaly
+        The e and the ζ of r = p/(1 + e cos ζ) at the reference frequency, which is then the orbit's
+        average. They need a waveform such as "EccentricTHM". A circular binary has no anomaly.
     """
 
     mass1: float
@@ -127,17 +136,21 @@ class Source:
     waveform: str = MLDC
     reference_frequency: float | None = None
     correction: Correction | None = None
+    eccentricity: float = 0.0
+    anomaly: float = 0.0
     #: `dataclasses.replace` hands on the former masses' default here.
     _default_reference: InitVar[float | None] = None
 
     def __post_init__(self, former_default: float | None) -> None:
-        for field, name in zip(fields(self), MLDC_NAMES, strict=False):
-            value = getattr(self, field.name)
+        for field, name in zip(_PARAMETER_FIELDS, PARAMETER_NAMES, strict=True):
+            value = getattr(self, field)
             try:
-                object.__setattr__(self, field.name, float(value))
+                object.__setattr__(self, field, float(value))
             except (TypeError, ValueError, OverflowError):
                 raise InputError(f"{name} must be a number, not {value!r:.40}") from None
         as_parameters(self)
+        if not self.eccentricity:
+            object.__setattr__(self, "anomaly", 0.0)
         if not isinstance(self.waveform, str) or not self.waveform.strip().isidentifier():
             raise InputError(f"Waveform must be the name of a model, not {self.waveform!r:.40}")
         object.__setattr__(self, "waveform", spelled(self.waveform.strip(), installed(WAVEFORMS)))
@@ -171,33 +184,42 @@ class Source:
     def from_mldc(cls, entry: Mapping[str, Any]) -> Source:
         """Build a source from a mapping with the lisaXML names.
 
-        `Waveform`, `ReferenceFrequency` and `Correction` are kept where it has them. Letter case
-        does not matter. Other names are ignored, unless one looks like a slip for these.
+        `Waveform`, `ReferenceFrequency`, `Correction`, `Eccentricity` and `Anomaly` are kept where
+        it has them. Letter case does not matter. Other names are ignored, unless one looks like a
+        slip for these.
         """
         if not isinstance(entry, Mapping) and not hasattr(entry, "keys"):
             raise InputError(f"a source's entry must map names to numbers, not {entry!r:.40}")
         entry = checked_names(dict(entry))
         values = [entry[name] for name in MLDC_NAMES]
         values += [entry.get("Waveform") or MLDC, entry.get("ReferenceFrequency")]
-        if isinstance(correction := entry.get("Correction"), Mapping):
-            values.append(Correction.from_entry(correction))
+        correction = entry.get("Correction")
+        values.append(
+            Correction.from_entry(correction) if isinstance(correction, Mapping) else None
+        )
+        values += [0.0 if entry.get(name) is None else entry[name] for name in ECCENTRIC_NAMES]
         return cls(*values)
 
     @classmethod
     def from_array(cls, values: ArrayLike, waveform: str = MLDC) -> Source:
-        """Build a source from fifteen numbers in the order of the fields, given at M·f = 0.008."""
-        if np.shape(values) != (len(MLDC_NAMES),):
-            raise InputError(f"a source's parameters must have shape (15,), not {np.shape(values)}")
-        arguments: list[Any] = [*np.asarray(values), waveform]
-        return cls(*arguments)
+        """Build a source from fifteen numbers in the order of the fields, given at M·f = 0.008.
+
+        The eccentricity and the anomaly may follow them.
+        """
+        if np.ndim(values) != 1 or np.size(values) not in _WIDTHS:
+            raise InputError(
+                f"a source's parameters must have shape (15,), not {np.shape(values)}; {_OR_17}"
+            )
+        arguments: dict[str, Any] = dict(zip(_PARAMETER_FIELDS, np.asarray(values), strict=False))
+        return cls(**arguments, waveform=waveform)
 
     def to_mldc(self) -> dict[str, Any]:
         """Return the parameters under their lisaXML names.
 
-        Unless the waveform is "mldc", `Waveform` and `ReferenceFrequency` follow them, and then
-        any `Correction`.
+        An eccentric binary has `Eccentricity` and `Anomaly` too. Unless the waveform is "mldc",
+        `Waveform` and `ReferenceFrequency` follow, and then any `Correction`.
         """
-        entry: dict[str, Any] = dict(zip(MLDC_NAMES, self.as_stated().tolist(), strict=True))
+        entry: dict[str, Any] = dict(zip(PARAMETER_NAMES, self.as_stated().tolist(), strict=False))
         if self.waveform != MLDC:
             entry |= {"Waveform": self.waveform, "ReferenceFrequency": self.reference_frequency}
         if self.correction:
@@ -207,7 +229,8 @@ class Source:
     def to_array(self) -> Floats:
         """Return the 15 parameters in the order of the fields, as `from_array` takes them.
 
-        Directions and a phase that hold at another reference frequency are carried to M·f = 0.008.
+        An eccentric binary has 17. What holds at another reference frequency is carried to
+        M·f = 0.008.
         """
         if self.has_default_reference:
             return self.as_stated()
@@ -216,8 +239,9 @@ class Source:
         return model_named(self.waveform).at_default_reference(self).as_stated()
 
     def as_stated(self) -> Floats:
-        """Return the first 15 fields as they stand, at the source's own reference frequency."""
-        return np.array([getattr(self, field.name) for field in fields(self)[: len(MLDC_NAMES)]])
+        """Return the same parameters as they stand, at the source's own reference frequency."""
+        width = len(PARAMETER_NAMES if self.eccentricity else MLDC_NAMES)
+        return np.array([getattr(self, field) for field in _PARAMETER_FIELDS[:width]])
 
     @property
     def plain(self) -> Source:
@@ -235,13 +259,22 @@ class Source:
         return min(0.25, self.mass1 * self.mass2 / (self.mass1 + self.mass2) ** 2)
 
 
+_PARAMETER_FIELDS = (
+    *(field.name for field in fields(Source)[column.CIRCULAR]),
+    "eccentricity",
+    "anomaly",
+)
+_WIDTHS, _OR_17 = (len(MLDC_NAMES), len(PARAMETER_NAMES)), "an eccentric binary has 17"
+
+
 def checked_names(entry: Mapping[Any, Any]) -> dict[Any, Any]:
     """Return a source's entry with the names as we spell them, or say which one is amiss."""
     names = (*MLDC_NAMES, *OPTIONAL_NAMES)
     values = respelled(entry, [*names, *_OTHER_WORDS])
     for other in (name for name in values if name not in names):
         meant = _OTHER_WORDS.get(other) or nearest(other, names)
-        if meant and meant not in values:
+        is_needless = meant == "Anomaly" and not values.get("Eccentricity")
+        if meant and meant not in values and not is_needless:
             raise InputError(
                 f"the source has {other!r:.40} but no {meant}; if that is it, rename it"
             )
@@ -250,15 +283,19 @@ def checked_names(entry: Mapping[Any, Any]) -> dict[Any, Any]:
     return values
 
 
+def exchanged(parameters: Floats) -> Floats:
+    """Return parameters with the two bodies' masses and spins exchanged."""
+    return parameters[..., _EXCHANGED[: parameters.shape[-1]]]
+
+
 def heavier_first(source: Source) -> Source:
     """Return the same binary with body 1 the heavier, as the search reports it."""
     if source.mass1 >= source.mass2:
         return source
-    values = source.as_stated()[EXCHANGED]
+    values = exchanged(source.as_stated())
     if source.waveform != MLDC:  # the phase is counted from the heavier body
-        values[-1] = (values[-1] + np.pi) % (2 * np.pi)
-    exchanged = Source.from_array(values, source.waveform)
-    return with_signal_of(source, exchanged)
+        values[column.PHASE] = (values[column.PHASE] + np.pi) % (2 * np.pi)
+    return with_signal_of(source, Source.from_array(values, source.waveform))
 
 
 def with_signal_of(source: Source, copy: Source) -> Source:
@@ -289,20 +326,23 @@ def component_masses(chirp_mass: ArrayLike, eta: ArrayLike) -> tuple[Floats, Flo
 
 
 def as_parameters(sources: Source | ArrayLike) -> Floats:
-    """Return one source or many as a checked, contiguous array of shape (n, 15)."""
+    """Return one source or many as a checked, contiguous array of shape (n, 15 or 17)."""
     try:
         values = sources.as_stated() if isinstance(sources, Source) else np.asarray(sources, float)
     except (TypeError, ValueError):
         raise InputError(f"parameters must be numbers or a Source, not {sources!r:.60}") from None
-    if values.ndim not in (1, 2) or values.shape[-1] != len(MLDC_NAMES):
-        raise InputError(f"parameters must have shape (15,) or (n, 15), not {values.shape}")
-    rows = np.ascontiguousarray(np.atleast_2d(values))
-    possible = np.isfinite(rows) & (rows >= _LOWER) & (rows <= _UPPER)
+    if values.ndim not in (1, 2) or values.shape[-1] not in _WIDTHS:
+        raise InputError(
+            f"parameters must have shape (15,) or (n, 15), not {values.shape}; {_OR_17}"
+        )
+    rows, width = np.ascontiguousarray(np.atleast_2d(values)), values.shape[-1]
+    possible = np.isfinite(rows) & (rows >= _LOWER[:width]) & (rows <= _UPPER[:width])
     if not possible.all():
         row, which = np.argwhere(~possible)[0]
         limits = f" from {_LOWER[which]:.6g} to {_UPPER[which]:.6g}"
+        limits = " from 0 to below 1" if which == column.ECCENTRICITY else limits
         raise InputError(
-            f"{MLDC_NAMES[which]}{_in_row(row, values)} is {rows[row, which]:.12g}, "
+            f"{PARAMETER_NAMES[which]}{_in_row(row, values)} is {rows[row, which]:.12g}, "
             "but must be a finite number" + (limits if np.isfinite(_LOWER[which]) else "")
         )
     ratio = rows[:, column.MASS1] / rows[:, column.MASS2]

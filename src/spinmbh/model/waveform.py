@@ -51,6 +51,14 @@ class ExactModel(ABC):
     def copies_of(self, source: Source) -> list[Source]:
         """Return the source, and then those exact copies."""
 
+    def check_source(self, source: Source) -> None:
+        """Refuse a source whose signal the model cannot make."""
+        if source.eccentricity:
+            raise InputError(
+                f"Eccentricity is {source.eccentricity:.6g}, but the waveform {self.name} is "
+                "circular; EccentricTHM and EccentricTPHM are not"
+            )
+
     def at_default_reference(self, source: Source) -> Source:
         """Return the same binary with its directions and phase given where an array's are."""
         return source
@@ -116,6 +124,13 @@ def model_named(name: str) -> ExactModel:
     )
 
 
+def model_for(source: Source) -> ExactModel:
+    """Return a source's model, or say why that cannot make its signal."""
+    model = model_named(source.waveform)
+    model.check_source(source)
+    return model
+
+
 def _model_in(given: Any) -> Any:
     """A user's `Waveform` holds its model."""
     return getattr(given, "family", given)
@@ -173,4 +188,4 @@ def full_response(
     The signal is low-passed without phase shift, flat to 0.39/dt. The 2008 waveform is low-passed
     only at cadences above 15 s, or above `recorded` for data that were decimated from that.
     """
-    return model_named(source.waveform).response(source, instrument, t0, dt, n, channels, recorded)
+    return model_for(source).response(source, instrument, t0, dt, n, channels, recorded)

@@ -6,7 +6,7 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.model import column
-from spinmbh.model.prior import Prior
+from spinmbh.model.prior import MOST_ECCENTRIC, Prior
 
 #: Of the way from a limit to the posterior's far 5% point, the first tenth holds 9.5% of a flat
 #: posterior, and 15.5% of a Gaussian that peaks on the limit. From this share on it has piled up.
@@ -16,7 +16,7 @@ _NATURAL = {("mass_ratio", 0): 1.0, ("spin", 0): 0.0, ("spin", 1): 0.998}
 
 
 def at_limits(parameters: Floats, prior: Prior) -> list[str]:
-    """Return a warning for each limit of the prior at which rows of 15 parameters pile up."""
+    """Return a warning for each limit of the prior at which rows of parameters pile up."""
     heavier, lighter = np.sort(parameters[:, [column.MASS1, column.MASS2]])[:, ::-1].T
     #: For each range, what it bounds, and whether the prior is uniform in the logarithm of that.
     bounded: dict[str, tuple[Any, bool | None]] = {
@@ -41,6 +41,13 @@ def at_limits(parameters: Floats, prior: Prior) -> list[str]:
                     f"the posterior piles up at the prior's {('lowest', 'highest')[side]} {name}, "
                     f"{limit:.6g}, so that limit and not the data sets its interval; widen it"
                 )
+    if parameters.shape[1] > column.ECCENTRICITY and _is_piled(
+        MOST_ECCENTRIC - parameters[:, column.ECCENTRICITY]
+    ):
+        warnings.append(
+            f"the posterior piles up at the waveform's highest eccentricity, {MOST_ECCENTRIC:g}, so "
+            "that limit and not the data sets its interval"
+        )
     return warnings
 
 

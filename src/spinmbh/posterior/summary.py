@@ -6,7 +6,7 @@ from scipy.special import logsumexp
 from spinmbh.fitting.coordinates import GENE_ARRIVAL, GENE_CHIRP
 from spinmbh.mcmc.schedule import Schedule
 from spinmbh.mcmc.start import Start
-from spinmbh.model.source import MLDC_NAMES
+from spinmbh.model.source import PARAMETER_NAMES
 from spinmbh.parallel.journal import Record
 from spinmbh.posterior.limits import at_limits
 from spinmbh.search.result import Posterior
@@ -49,8 +49,9 @@ def posterior_of(start: Start, schedule: Schedule, finished: Record, waveform: s
             )
     notes += at_limits(finished["parameters"], start.density.coordinates.prior)
     total, order = float(logsumexp(of_modes)), np.argsort(-of_modes, kind="stable")
+    columns = np.ascontiguousarray(finished["parameters"].T)
     return Posterior(
-        samples=dict(zip(MLDC_NAMES, np.ascontiguousarray(finished["parameters"].T), strict=True)),
+        samples=dict(zip(PARAMETER_NAMES, columns, strict=False)),
         labels=np.argsort(order)[finished["labels"]],
         log_evidence=total,
         log_evidence_error=float(np.hypot(estimates.log_evidence_error, error)),

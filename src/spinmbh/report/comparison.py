@@ -23,7 +23,7 @@ from spinmbh.model.source import MLDC, Source, heavier_first
 from spinmbh.model.vectors import direction
 from spinmbh.model.waveform import model_named
 from spinmbh.search.replay import searched_part, without_glitches
-from spinmbh.search.result import ERROR_NAMES, Detection, SearchResult
+from spinmbh.search.result import Detection, SearchResult
 
 #: A found source with less overlap is not that true one. The paper's poorest mode has 0.73.
 LEAST_OVERLAP = 0.5
@@ -253,7 +253,7 @@ def _fisher_errors(whitener: Whitener, source: Source) -> Offsets:
     source = heavier_first(source)
     parameters = source.to_array()
     matrix = family_named(source.waveform).fisher(whitener, source)
-    sigma = dict(zip(ERROR_NAMES, fisher.errors(matrix, parameters).tolist(), strict=True))
+    sigma = fisher.by_name(fisher.errors(matrix, parameters))
 
     def arc(polar: str, azimuth: str, angle: float) -> float:
         return float(np.hypot(sigma[polar], np.sin(angle) * sigma[azimuth]))

@@ -20,6 +20,7 @@ _QUOTED = (
     *("mass_1_source", "mass_2_source", "total_mass_source", "chirp_mass_source"),
     *("mass_1", "mass_2", "total_mass", "chirp_mass", "mass_ratio", "a_1", "a_2", "chi_eff"),
     *("luminosity_distance", "redshift", "CoalescenceTime", "lisa_time", "theta_jn", "ra", "dec"),
+    "Eccentricity",
 )
 _POINTS = ("low", "median", "high")
 #: The intervals that LaTeX shows: each one's heading, its unit, and the size of that.
@@ -31,6 +32,7 @@ _SHOWN = {
     "luminosity_distance": ("$D_L$", "Gpc", 1e3),
     "redshift": ("$z$", "", 1.0),
     "CoalescenceTime": ("$t_c$", "days", DAY),
+    "Eccentricity": ("$e$", "", 1.0),
 }
 
 
@@ -68,8 +70,11 @@ def latex_table(
     The masses are in the source's frame, and the time is that at the barycentre.
     """
     rows = summaries(result, posteriors, cosmology)
-    headings = ["Source", "SNR", *(heading for heading, _, _ in _SHOWN.values())]
-    units = ["", "", *(unit for _, unit, _ in _SHOWN.values()), "deg$^2$", "yr$^{-1}$", ""]
+    shown = dict(_SHOWN)
+    if not any("Eccentricity_median" in row for row in rows):
+        del shown["Eccentricity"]
+    headings = ["Source", "SNR", *(heading for heading, _, _ in shown.values())]
+    units = ["", "", *(unit for _, unit, _ in shown.values()), "deg$^2$", "yr$^{-1}$", ""]
     lines = [
         "% Medians and 90% intervals. Masses are in the source's frame, by "
         + (rows[0]["cosmology"] if rows else DEFAULT_COSMOLOGY),
@@ -83,7 +88,7 @@ def latex_table(
     for name, detection, row in zip(result.names, result.detections, rows, strict=True):
         cells = [name.replace("_", r"\_") + r"$^\dagger$" * (not row["converged"])]
         cells.append(f"{detection.best.snr:.1f}")
-        cells += (_interval(row, quantity, size) for quantity, (_, _, size) in _SHOWN.items())
+        cells += (_interval(row, quantity, size) for quantity, (_, _, size) in shown.items())
         cells += _area(row.get("sky_area")), _rate(row["false_alarm_rate"])
         lines.append(_line([*cells, str(row["posterior_modes"])]))
     return "\n".join([*lines, r"\hline", r"\end{tabular}", ""])

@@ -38,6 +38,8 @@ PARAMETERS = {
     "InitialPolarAngleL": Parameter("L, polar angle", "θL", *_DEGREES),
     "InitialAzimuthalAngleL": Parameter("L, azimuth", "φL", *_DEGREES),
     "PhaseAtCoalescence": Parameter("Phase at coalescence", "Φc", *_DEGREES),
+    "Eccentricity": Parameter("Eccentricity", "e"),
+    "Anomaly": Parameter("Anomaly", "ζ", *_DEGREES),
 }
 
 
@@ -45,7 +47,7 @@ PARAMETERS = {
 _MASSES = {"mass_1": "m₁", "mass_2": "m₂", "total_mass": "M", "chirp_mass": "Mc"}
 _ANGLES = {
     **{"ra": "α", "dec": "δ", "psi": "ψ", "phase": "φ", "iota": "ι", "theta_jn": "θJN"},
-    **{"tilt_1": "tilt₁", "tilt_2": "tilt₂", "phi_12": "φ₁₂", "phi_jl": "φJL"},
+    **{"tilt_1": "tilt₁", "tilt_2": "tilt₂", "phi_12": "φ₁₂", "phi_jl": "φJL", "mean_per_ano": "l"},
 }
 _OTHERS = {
     **{name: (symbol, "M☉") for name, symbol in _MASSES.items()},
@@ -54,9 +56,13 @@ _OTHERS = {
     **{f"spin_{i}{axis}": (f"χ{'₁₂'[i - 1]}{axis}",) for i in (1, 2) for axis in "xyz"},
     **{"mass_ratio": ("q",), "a_1": ("χ₁",), "a_2": ("χ₂",), "chi_eff": ("χeff",)},
     **{"luminosity_distance": ("D", "Gpc", 1e-3), "redshift": ("z",), "lisa_time": ("tL", "s")},
-    **{"reference_frequency": ("fref", "mHz", 1e3), "log_likelihood": ("ln L",)},
+    **{
+        "reference_frequency": ("fref", "mHz", 1e3),
+        "log_likelihood": ("ln L",),
+        "eccentricity": ("e",),
+    },
 }
-_TURNS = ("EclipticLongitude", "ra", "phase", "phi_12", "phi_jl")
+_TURNS = ("EclipticLongitude", "ra", "phase", "phi_12", "phi_jl", "Anomaly", "mean_per_ano")
 
 
 def parameter_named(name: str) -> Parameter:

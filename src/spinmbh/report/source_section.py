@@ -30,7 +30,7 @@ _MAPS = {"sky": "Sky", "orbit": "L", "spin1": "Spin 1", "spin2": "Spin 2"}
 _MODE_COLUMNS = [name for name in PARAMETERS if name not in ("Mass1", "Mass2")]
 _LEADING = (
     *("Mass1", "Mass2", "ChirpMass", "SymmetricMassRatio", "CoalescenceTime", "Distance"),
-    *("EclipticLatitude", "EclipticLongitude", "Spin1", "Spin2"),
+    *("EclipticLatitude", "EclipticLongitude", "Spin1", "Spin2", "Eccentricity"),
 )
 _WIDENED = ("ChirpMass", "SymmetricMassRatio", "Distance", "EclipticLatitude")
 
@@ -87,7 +87,7 @@ def source_section(
 
 def _best_solution(detection: Detection) -> Html:
     values, pairs = with_masses(detection.best.source.to_mldc()), []
-    for name in _LEADING:
+    for name in (name for name in _LEADING if name in values):
         error, parameter = detection.best.errors.get(name, math.nan), PARAMETERS[name]
         spread = f" ± {rounded(name, error, error)}" if math.isfinite(error) else ""
         value = join(rounded(name, values[name], error), tag("span", spread))
@@ -181,15 +181,17 @@ def _maps(
 
 def _modes(detection: Detection) -> Html:
     best, rows = detection.best, []
+    held = with_masses(best.source.to_mldc())
+    columns = [name for name in _MODE_COLUMNS if name in held]
     for number, mode in enumerate(detection.modes, 1):
         values = with_masses(mode.source.to_mldc())
-        cells = (rounded(n, values[n], best.errors.get(n, math.nan)) for n in _MODE_COLUMNS)
+        cells = (rounded(n, values[n], best.errors.get(n, math.nan)) for n in columns)
         behind = f"{mode.quality - best.quality:.1f}".replace("-", "−")
         rows.append((str(number), behind, *cells))
-    errors = {name: best.errors.get(name, math.nan) for name in _MODE_COLUMNS}
+    errors = {name: best.errors.get(name, math.nan) for name in columns}
     rows.insert(1, ("±", "", *(rounded(name, error, error) for name, error in errors.items())))
-    headings = ("Mode", "Δ ln L", *map(_symbol, _MODE_COLUMNS))
-    units = ("", "", *(PARAMETERS[name].unit for name in _MODE_COLUMNS))
+    headings = ("Mode", "Δ ln L", *map(_symbol, columns))
+    units = ("", "", *(PARAMETERS[name].unit for name in columns))
     return tag(
         "details",
         tag("summary", f"All parameters of {counted(len(detection.modes), 'mode')}"),
@@ -209,9 +211,10 @@ def _posterior(canvas: Canvas, posterior: Posterior, truth: Source | None) -> Ht
         f"ln evidence {posterior.log_evidence:,.2f} ± {posterior.log_evidence_error:.2f}"
     )
     doubt = "The sampler has not converged. Do not rely on these samples or probabilities."
+    in_corner = [*DEFAULT_NAMES, *{"Eccentricity"} & posterior.samples.keys()]
     corner = figure(
         "Corner plot",
-        canvas.picture(_CORNER, plot_corner, posterior, truth=truth),
+        canvas.picture(_CORNER, plot_corner, posterior, in_corner, truth=truth),
         _CORNER,
         swatch("■", SHADES[1], "50%"),
         swatch("■", SHADES[0], "90%"),
@@ -221,6 +224,7 @@ def _posterior(canvas: Canvas, posterior: Posterior, truth: Source | None) -> Ht
     intervals = [
         (join(_symbol(name), " ", tag("small", parameter.unit)), *_quantiles(name, samples[name]))
         for name, parameter in PARAMETERS.items()
+        if name in samples
     ]
     table = markup.table(("All modes", "5%", "Median", "95%"), ("",) * 4, intervals)
     return join(

@@ -81,6 +81,17 @@ def catalog_table(result: SearchResult) -> Table:
                 f"{len(detection.modes)}{'' if detection.settled else '*'}",
             )
         )
+        if source.eccentricity:
+            error = detection.best.errors.get("Eccentricity", math.nan)
+            spread = f" ± {error:.2g}" if math.isfinite(error) else ""
+            where = (
+                "M·f = 0.008"
+                if source.has_default_reference
+                else f"{source.reference_frequency:.3g} Hz"
+            )
+            notes.append(
+                f"Eccentric: {entry.name} has e = {source.eccentricity:.3g}{spread} at {where}."
+            )
         if detection.time_left is not None:
             area = square_degrees(detection.history[-1]) if detection.history else ""
             place = f", within {area} square degrees" if area else ""

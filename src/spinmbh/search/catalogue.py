@@ -9,7 +9,7 @@ from spinmbh.model.source import penalty_of
 from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.fit.method import FinalModes
 from spinmbh.search.fit.sources import Sources
-from spinmbh.search.result import ERROR_NAMES, Detection, Mode
+from spinmbh.search.result import UNKNOWN_ERRORS, Detection, Mode
 from spinmbh.search.settings import Settings
 
 #: A source is within the prior's times if it is within this many Fisher errors of them. So one that
@@ -55,7 +55,7 @@ def _as_it_stands(residual: Residual, candidate: Candidate) -> tuple[Mode, ...]:
     assert candidate.source is not None
     snr = residual.signal(candidate.source).norm()
     log_l = residual.log_l_of(candidate.source) - penalty_of(candidate.source)
-    return (Mode(candidate.source, log_l, snr, dict.fromkeys(ERROR_NAMES, np.inf)),)
+    return (Mode(candidate.source, log_l, snr, dict(UNKNOWN_ERRORS)),)
 
 
 def is_wanted(detection: Detection, settings: Settings) -> bool:

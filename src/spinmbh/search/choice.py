@@ -11,7 +11,6 @@ from spinmbh.families.base import Family, family_named
 from spinmbh.search.fit import slow_model
 from spinmbh.search.loop import Job, Search
 from spinmbh.search.race import (
-    DECISIVE,
     has_loud_merger,
     is_convincing,
     loudest_of,
@@ -19,6 +18,7 @@ from spinmbh.search.race import (
     shows_harmonics,
 )
 from spinmbh.search.result import SearchResult
+from spinmbh.search.select import DECISIVE
 from spinmbh.search.settings import AUTO
 from spinmbh.search.update import Update, obstacle
 
@@ -41,7 +41,7 @@ def search_after_previous(job: Job) -> SearchResult:
         is_open = previous.handover.is_waveform_open and job.settings.waveform == AUTO
         if not (is_open and _loudest_merger(result) > _LOUDER * _loudest_merger(previous)):
             return _with_reason(result, previous.waveform_reason, is_open)
-        if family.simpler and shows_harmonics(search, family.simpler):
+        if family.simpler and shows_harmonics(search):
             return _with_reason(result, _HARMONICS)
         why = "a new source is loud enough to choose the waveform again"
     job.runner.say(f"Searching all the data, because {why}")
@@ -83,7 +83,7 @@ def _begun(job: Job, family: Family) -> list[Search]:
     full = Search(job, family)
     simpler = Search(job, family.simpler, like=full) if family.simpler else None
     _first_round(job, full)
-    if simpler is None or full.is_quiet or shows_harmonics(full, simpler.family):
+    if simpler is None or full.is_quiet or shows_harmonics(full):
         return [full]
     _first_round(job, simpler)
     return [full, simpler]

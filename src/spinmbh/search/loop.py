@@ -58,9 +58,9 @@ class Search:
 
     def __init__(self, job: Job, family: Family, like: Search | None = None) -> None:
         self._job, self._runner, self._instrument = job, job.runner, job.data.known_instrument()
-        # The catalogue is in the family that was asked for. If that is slow, its proxy searches.
+        # The catalogue is in the family that was asked for. Its base or its proxy may search.
         self.settings, self._reported = job.settings.following(family), family
-        self.family = family = family.finder
+        self.family = family = family.base or family.finder
         self.residual: Residual
         self._scanner: Scanner
         self._first: list[Trigger] = []
@@ -84,7 +84,14 @@ class Search:
             of_fits = replace(of_fits, waveform_error="auto")
         removed = like.rounds.glitches.times if like else self._known_glitches()
         self.rounds: Rounds = Rounds(
-            self.residual, family, self._scanner, of_fits, job.runner, method, removed
+            self.residual,
+            family,
+            self._scanner,
+            of_fits,
+            job.runner,
+            method,
+            removed,
+            job.settings.waveform,
         )
         if like is None and not self._noise_waits:
             self._first = self._first_triggers()
@@ -231,6 +238,8 @@ class Search:
         self._loop(self._faint_triggers)
         if any(c.is_pre_merger for c in rounds.found) and noise.has_held_signal(residual):
             self._measure_noise_and_refit()
+            self._loop(self._faint_triggers)
+        if rounds.review_extensions():
             self._loop(self._faint_triggers)
         if rounds.misfits.drop_needless():
             self._loop()

@@ -6,21 +6,18 @@ from itertools import permutations
 import numpy as np
 
 from spinmbh._types import Floats
-from spinmbh.families.base import Family
 from spinmbh.model.constants import DAY
 from spinmbh.model.source import penalty_of
 from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.loop import Search
+from spinmbh.search.select import DECISIVE
 
 #: A fit leaves no doubt of its family if it has this SNR, and leaves only noise.
 _LOUD_SNR = 60.0
 #: A fit with this share of its squared SNR in the higher harmonics has not invented them.
 #: Fits to signals that have none put less than a tenth of that there.
 _HARMONICS = 0.02
-#: The expected waveform is given up for one that is better by this much ln L. All of a fit's 15
-#: parameters take less than that from noise.
-DECISIVE = 8.0
-#: Fits to a few faint mergers differ by that much by chance. So they must lead by this much to show
+#: Fits to a few faint mergers differ by `DECISIVE` by chance. So they must lead by this much to show
 #: that the higher harmonics are absent.
 _DECISIVE_IF_FAINT = 24.0
 #: A lead of this share of the best ln L is more than later rounds would change, if no source is
@@ -99,12 +96,13 @@ def is_convincing(search: Search) -> bool:
     return bool(loudest and loudest.snr > _LOUD_SNR and not (may_hide or loudest.is_ill_fitted))
 
 
-def shows_harmonics(search: Search, simpler: Family) -> bool:
+def shows_harmonics(search: Search) -> bool:
     """Whether some loud fit owes much to its higher harmonics, and far more than it leaves."""
     residual = search.residual
     for candidate in (c for c in search.rounds.found if c.snr > _LOUD_SNR):
-        assert candidate.source is not None
-        dominant = residual.signal(replace(candidate.source.plain, waveform=simpler.name))
+        assert candidate.source is not None and candidate.family.simpler is not None
+        simpler = replace(candidate.source.plain, waveform=candidate.family.simpler.name)
+        dominant = residual.signal(simpler)
         higher_harmonics = residual.signal(candidate.source.plain) - dominant
         left = candidate.residual_power + 2 * penalty_of(candidate.source)
         if higher_harmonics.norm() ** 2 > _HARMONICS * candidate.snr**2 + 2 * left:

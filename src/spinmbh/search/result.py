@@ -12,16 +12,18 @@ from numpy.typing import NDArray
 from spinmbh._types import Floats
 from spinmbh.data.swing import Swing
 from spinmbh.data.tone import Tone
+from spinmbh.likelihood.fisher import ERROR_NAMES
 from spinmbh.model.instrument import Instrument
 from spinmbh.model.kick import Kick
 from spinmbh.model.prior import Prior
-from spinmbh.model.source import MLDC_NAMES, Source
+from spinmbh.model.source import ECCENTRIC_NAMES, PARAMETER_NAMES, Source
 from spinmbh.model.waveform import model_named
 from spinmbh.parallel.journal import checksum_of
 from spinmbh.search.settings import Settings
 from spinmbh.search.tail import Tail
 
-ERROR_NAMES = (*MLDC_NAMES, "ChirpMass", "SymmetricMassRatio")
+#: The errors of a source whose Fisher matrix is not at hand.
+UNKNOWN_ERRORS = {name: np.inf for name in ERROR_NAMES if name not in ECCENTRIC_NAMES}
 #: In a year. No false-alarm rate is stated below this, since no background could vouch for it.
 LEAST_RATE = 1e-10
 
@@ -40,7 +42,7 @@ class Mode:
     snr
         √⟨h,h⟩, against the noise's mean spectrum.
     errors
-        One standard deviation by the Fisher matrix, under the lisaXML names, `ChirpMass` and
+        One standard deviation by the Fisher matrix, under each parameter's name, `ChirpMass` and
         `SymmetricMassRatio`. They allow for the waveform's error.
     widening
         The factor by which that has raised each of them; empty if the source has no correction.
@@ -247,7 +249,8 @@ class Posterior:
     Attributes
     ----------
     samples
-        Equal-weight samples under the 15 lisaXML names.
+        Equal-weight samples under the 15 lisaXML names. An eccentric source also has `Eccentricity`
+        and `Anomaly`.
     labels
         Each sample's mode, as an index into the arrays below.
     log_evidence, log_evidence_error
@@ -302,5 +305,7 @@ class Posterior:
 
     @property
     def parameters(self) -> Floats:
-        """The samples as rows of the 15 parameters, as `Likelihood` takes them."""
-        return np.column_stack([self.samples[name] for name in MLDC_NAMES])
+        """The samples as rows of the 15 or 17 parameters, as `Likelihood` takes them."""
+        return np.column_stack(
+            [self.samples[name] for name in PARAMETER_NAMES if name in self.samples]
+        )

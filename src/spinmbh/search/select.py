@@ -38,6 +38,9 @@ _HARMONICS = (0.3, 3.5)
 _OPPOSITE_PHASE, _EARLIEST = 4.0, 0.05
 #: In ln L: a refit that gains less has only followed the noise.
 _BY_NOISE = 10.0
+#: The expected waveform is given up for one that is better by this much ln L. All of a fit's 15
+#: parameters take less than that from noise.
+DECISIVE = 8.0
 
 
 def gain(residual: Residual, old: Source | None, new: Source, signal: Whitened) -> float:

@@ -70,7 +70,8 @@ class Settings:
         ... and only those whose ln L is within this of the best.
     waveform
         "mldc", "IMRPhenomT", "IMRPhenomTHM", "IMRPhenomTP" or "IMRPhenomTPHM". "auto" chooses from
-        the data. An approximant of LALSimulation, or a `Waveform`, is fitted last to the sources
+        the data, and tries each source as an eccentric one. With "Eccentric" for "IMRPhenom", every
+        source is fitted as one. An approximant of LALSimulation, or a `Waveform`, is fitted last to the sources
         that those find.
     false_alarm_rate
         The most that a reported source may have, in a year. By default that is 0.03, or no limit if

@@ -22,7 +22,7 @@ from spinmbh.search.background import Background
 from spinmbh.search.fit.convergence import CLOSE
 from spinmbh.search.loop import Job, Search
 from spinmbh.search.replay import check_holds
-from spinmbh.search.result import ERROR_NAMES, Detection, Mode, SearchResult
+from spinmbh.search.result import UNKNOWN_ERRORS, Detection, Mode, SearchResult
 from spinmbh.search.scans.scanner import Scanner
 from spinmbh.search.scans.trigger import LOUD, Trigger
 from spinmbh.search.settings import AUTO, Settings
@@ -182,7 +182,7 @@ def known_sources(residual: Residual, previous: SearchResult) -> dict[str, Detec
     known = dict(zip(previous.names, previous.detections, strict=True))
     for source in previous.unlisted:
         snr = residual.signal(source).norm()
-        mode = Mode(source, snr**2 / 2, snr, dict.fromkeys(ERROR_NAMES, np.inf))
+        mode = Mode(source, snr**2 / 2, snr, dict(UNKNOWN_ERRORS))
         name = f"the source of day {source.coalescence_time / DAY:.3f}"
         known[name] = Detection((mode,), snr, True, ())
     return known

@@ -13,7 +13,7 @@ from spinmbh._core import states as state_kernel
 from spinmbh._types import Complexes, Floats
 from spinmbh.families.mldc.constants import PARSEC, SOLAR_MASS, START_TIME, WAVEFORM_STEP
 from spinmbh.model import column
-from spinmbh.model.source import EXCHANGED
+from spinmbh.model.source import exchanged
 from spinmbh.model.vectors import angles, cross, dot
 
 MASS, FRACTION, COALESCENCE, REFERENCE_TIME = range(4)
@@ -85,7 +85,7 @@ def to_parameters(states: Floats, amplitudes: Complexes | Floats) -> Floats:
             np.zeros(len(start)),
         ]
     )
-    swapped = parameters[:, EXCHANGED]
+    swapped = exchanged(parameters)
     parameters = np.where(fraction[:, None] < 0.5, swapped, parameters)
     # Where J is nearly along L̂ rounding decides the first frame, so ask these very parameters.
     first, frame = from_parameters(parameters)[0], start[:, FRAME]

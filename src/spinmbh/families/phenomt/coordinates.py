@@ -59,7 +59,8 @@ class PhenomCoordinates(Coordinates):
 
     @cached_property
     def _parts(self) -> list[int]:
-        return list(range(state.WIDTH)) if self.model.precessing else _ALIGNED_PARTS
+        circular = range(state.WIDTH) if self.model.precessing else _ALIGNED_PARTS
+        return [*circular, *range(state.WIDTH, self.model.width)]
 
     @cached_property
     def _largest_asymmetry(self) -> float:
@@ -71,14 +72,14 @@ class PhenomCoordinates(Coordinates):
 
     @cached_property
     def scales(self) -> Floats:
-        scales = np.ones(state.WIDTH)
+        scales = np.ones(self.model.width)
         scales[[state.MASS, state.ASYMMETRY, state.ARRIVAL]] = 0.2, 0.4, self._time_scale
-        scales[state.SPIN1.start :] = 0.7
+        scales[state.SPIN1.start : state.WIDTH] = 0.7
         return scales[self._parts]
 
     @cached_property
     def differences(self) -> Floats:
-        differences = np.full(state.WIDTH, 1e-6)
+        differences = np.full(self.model.width, 1e-6)
         differences[[state.MASS, state.ARRIVAL]] /= 10
         return differences[self._parts]
 
@@ -115,29 +116,30 @@ class PhenomCoordinates(Coordinates):
         return end.reshape(*steps.shape[:2], -1)
 
     def limits_reached(self, states: Floats) -> Floats:
-        limits, spins = np.zeros((len(states), 3, state.WIDTH)), state.spins(states)
+        limits, spins = np.zeros((len(states), 3, self.model.width)), state.spins(states)
         sizes = np.sqrt(dot(spins, spins))
         outward = spins * ((sizes > self.prior.spin[1] - 3 * _GIVE) / (sizes + 1e-30))[..., None]
         limits[:, 0, state.SPIN1], limits[:, 1, state.SPIN2] = outward[:, 0], outward[:, 1]
         limits[:, 2, state.ASYMMETRY] = states[:, state.ASYMMETRY] > self._largest_asymmetry - _GIVE
         return limits[..., self._parts]
 
-    def _on_track(self, genes: Floats) -> Floats:
-        return self.on_track(genes[:, ASYMMETRY], genes[:, ALONG])
+    def _shapes(self, genes: Floats) -> Floats:
+        """States with all else than the mass and the arrival that decides their chirp."""
+        states = np.zeros((len(genes), self.model.width))
+        states[:, state.ASYMMETRY] = genes[:, ASYMMETRY]
+        states[:, [state.ALONG1, state.ALONG2]] = genes[:, ALONG]
+        return states
 
-    def on_track(self, asymmetry: Floats, along: Floats) -> Floats:
-        """Return states with some δ and aligned spins, whose phase is the track's.
+    def on_track(self, states: Floats) -> Floats:
+        """Return states with the mass and the arrival that give them the track's phase.
 
-        The mass and the arrival come from least squares, weighted by the track's power.
+        Those come from least squares, weighted by the track's power.
         """
-        track, times = self.track, self.times - self.model.origin
-        states = np.zeros((len(asymmetry), state.WIDTH))
-        states[:, state.ASYMMETRY] = asymmetry
-        states[:, [state.ALONG1, state.ALONG2]] = along
+        track, times, states = self.track, self.times - self.model.origin, states.copy()
         states[:, state.MASS] = track.mass * (track.eta / state.symmetric_mass_ratio(states)) ** 0.4
         states[:, state.ARRIVAL] = track.arrival - self.model.origin
         for _ in range(_MATCHING_STEPS):
-            phase, rate, _ = np.moveaxis(kernel.chirps(states, times), -1, 0)
+            phase, rate, *_ = np.moveaxis(kernel.chirps(states, times), -1, 0)
             left = states[:, [state.ARRIVAL]] - times
             # The phase's derivatives by ln M and by the arrival, and how far it is off.
             rows = np.stack([rate * left, -rate * self._time_scale, self._phases - phase], 1)
@@ -154,15 +156,15 @@ class PhenomCoordinates(Coordinates):
     def _phases(self) -> Floats:
         return self.track.phase(self.times)
 
-    def _offsets(self, states: Floats, centres: Floats) -> Floats:
-        log_mass = np.log(states[:, state.MASS] / centres[:, state.MASS])
-        return np.column_stack([log_mass, states[:, state.ARRIVAL] - centres[:, state.ARRIVAL]])
+    def _set_offsets(self, genes: Floats, states: Floats, centres: Floats) -> None:
+        genes[:, GENE_CHIRP] = np.log(states[:, state.MASS] / centres[:, state.MASS])
+        genes[:, GENE_ARRIVAL] = states[:, state.ARRIVAL] - centres[:, state.ARRIVAL]
 
     def _room_across(self, along: Floats) -> Floats:
         return np.sqrt(np.maximum(self.prior.spin[1] ** 2 - along**2, 1e-12))
 
     def states(self, genes: Floats) -> Floats:
-        states = self._on_track(genes)
+        states = self.on_track(self._shapes(genes))
         states[:, state.MASS] *= np.exp(genes[:, GENE_CHIRP])
         states[:, state.ARRIVAL] += genes[:, GENE_ARRIVAL]
         states[:, state.LATITUDE] = np.arcsin(genes[:, SIN_LATITUDE])
@@ -185,9 +187,13 @@ class PhenomCoordinates(Coordinates):
         if self.model.precessing:
             genes[:, ACROSS] = np.abs(across) / self._room_across(genes[:, ALONG])
             genes[:, AZIMUTH] = (np.angle(across) + far_side[:, None]) % (2 * np.pi)
-        genes = np.clip(genes, *self.bounds.T)
-        genes[:, [GENE_CHIRP, GENE_ARRIVAL]] = self._offsets(states, self._on_track(genes))
+        genes = np.clip(self._with_further(genes, states), *self.bounds.T)
+        self._set_offsets(genes, states, self.on_track(self._shapes(genes)))
         return np.clip(genes, *self.bounds.T)
+
+    def _with_further(self, genes: Floats, states: Floats) -> Floats:
+        """The genes with those that another family adds to the `_shapes`."""
+        return genes
 
     def draw(self, rng: np.random.Generator, n: int, precessing: bool = False) -> Floats:
         low, high = self.bounds.T

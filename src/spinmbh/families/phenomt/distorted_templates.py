@@ -1,6 +1,6 @@
 """One binary's distortions in the terms of summary data.
 
-The kernel in _core/phenomt_heterodyned.c takes a different binary in each lane. Here one binary has
+The kernel in _core/phenomt_tones.h takes a different binary in each lane. Here one binary has
 a thousand strains, which share their transfer to the tones, so that is worked out once.
 """
 
@@ -13,14 +13,14 @@ import scipy.fft
 
 from spinmbh._types import Complexes, Floats
 from spinmbh.families.phenomt import state
-from spinmbh.families.phenomt.distortions import Anatomy, Way
 from spinmbh.model.vectors import sky_axes
 
 if TYPE_CHECKING:
     from spinmbh.families.phenomt.heterodyned import PhenomLikelihood
 
 #: Columns of `InspiralNode` and of `MergerGeometry` in _core/phenomt.h.
-_TIME, _CENTRE, _VELOCITY, _SPACECRAFT, _ORBIT = 0, slice(1, 4), slice(1, 4), slice(4, 13), 13
+_TIME, _CENTRE, _VELOCITY, _SPACECRAFT = 0, slice(1, 4), slice(1, 4), slice(4, 13)
+_FREQUENCIES = slice(13, 15)
 #: The kink at the peak, as the kernel's `set_jumps` and `less_aliases` have it: seven samples so
 #: many M apart give the jumps in three derivatives, and those give the aliases on five samples.
 _CLOSE_SAMPLES = 0.1
@@ -70,23 +70,21 @@ def distorted_templates(
         step = period / max(n, 1)
         times.append(arrival + rate * step * (np.arange(n) - int(lead / step + 0.5)))
     edges = np.cumsum([t.size for t in times])[:-1]
-    anatomy = Anatomy.of(likelihood.model, row, np.concatenate(times))
+    anatomy = likelihood.anatomy.of(likelihood.model, row, np.concatenate(times))
     if coefficients is None:
         ways, splines = list(anatomy.ways()), anatomy.splines()
     else:
-        ways = [Way("", slice(0, 5), anatomy.distorted(coefficients))]
+        ways = anatomy.distorted(coefficients)
         splines = np.ones((1, anatomy.ages.size))
     strains = np.split(amplitude * np.array([way.strain for way in ways]), edges, axis=1)
     splines_in = np.split(splines, edges, axis=1)
     templates = np.zeros((len(ways), len(splines), len(likelihood.tones), 2), np.complex64)
 
-    node, m = likelihood.tone_nodes, likelihood.tone_harmonics
-    terms = np.zeros((len(ways), 2, 5, len(nodes)), complex)
-    for own, way in zip(terms, ways, strict=True):
-        own[:, way.harmonics] = way.terms[..., : len(nodes)]
-    falling, rising = np.moveaxis(terms[:, :, m - 1, node, None].conj(), 1, 0)
+    node, carrier = likelihood.tone_nodes, likelihood.tone_carriers
+    falling, rising = np.stack([way.at_tones(node, carrier) for way in ways], 1)[..., None].conj()
+    frequencies = np.vecdot(likelihood.model.carriers[carrier], nodes[node, _FREQUENCIES])
     spacecraft, done = nodes[node, _SPACECRAFT].reshape(-1, 3, 3), node.size
-    up, down = _transfer(likelihood.tones[:done], spacecraft, axes, m * nodes[node, _ORBIT])
+    up, down = _transfer(likelihood.tones[:done], spacecraft, axes, frequencies)
     tones = (rising * (amplitude * up) + falling * (np.conj(amplitude) * down)).astype(np.complex64)
     np.multiply(tones[:, None], splines[:, node, None].astype("f4"), out=templates[:, :, :done])
 
@@ -118,4 +116,6 @@ def distorted_templates(
         for channel in range(2):
             seen = rising * up[:, channel] + falling.conj() * down[:, channel]
             templates[..., channel][:, used, part] = seen
+    if coefficients is not None:
+        templates = templates.sum(axis=0, keepdims=True)
     return templates.view(np.float32).reshape(*templates.shape[:2], -1)

@@ -6,14 +6,15 @@ sky. Catalogues store the functions' coefficients, so the ways and the knots are
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from math import comb
-from typing import NamedTuple
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.interpolate import BSpline
 
 from spinmbh._core import phenomt as kernel
-from spinmbh._types import Complexes, Floats
+from spinmbh._types import Complexes, Floats, Integers
 from spinmbh.errors import InputError
 from spinmbh.families.phenomt import state
 from spinmbh.families.phenomt.state import Model
@@ -36,9 +37,19 @@ _NORMS = np.sqrt(np.array([5, 5 / 4, 21 / 2, 63, 330]) / np.pi) * [1j, 1, 1j, -1
 _ORDERS = np.array(state.ALL_HARMONICS)
 #: A strain is distorted in blocks of this many samples, which stay in the cache.
 _BLOCK = 2048
+#: The kind of each way.
+KINDS = (
+    "orbital phase", "amplitude", "precession phase", "opening angle",
+    *np.repeat(
+        [*(f"harmonic {m}" for m in state.ALL_HARMONICS), "polarisation", *["sideband"] * 5,
+         "harmonic (3,2)", "harmonic (4,3)", *(f"other {m}" for m in (1, 1, 2, 2, 3, 3, 4, 4))],
+        2,
+    ).tolist(),
+)  # fmt: skip
 
 
-class Way(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Way:
     """One pattern at some times.
 
     Attributes
@@ -61,8 +72,15 @@ class Way(NamedTuple):
         """Its h₊ − i h×."""
         return (self.terms[0] + self.terms[1].conj()).sum(axis=0)
 
+    def at_tones(self, node: Integers, carrier: Integers) -> Complexes:
+        """Return both terms of some carriers, each at one of the times; shape (2, tones)."""
+        first, end, _ = self.harmonics.indices(_ORDERS.size)
+        is_own = (first <= carrier) & (carrier < end)
+        return is_own * self.terms[:, is_own * (carrier - first), node]
 
-class Anatomy(NamedTuple):
+
+@dataclass(frozen=True, eq=False)
+class Anatomy:
     """A binary's strain in parts, at some times; see `Anatomy` in _core/phenomt.h.
 
     `parts` has a row for each field, and `at_peak` is their column at the peak. `ages` are the
@@ -73,9 +91,10 @@ class Anatomy(NamedTuple):
     parts: Complexes
     at_peak: Complexes
     ages: Floats
+    kinds: ClassVar[tuple[str, ...]] = KINDS
 
     @classmethod
-    def of(cls, model: Model, row: Floats, t: Floats) -> "Anatomy":
+    def of(cls, model: Model, row: Floats, t: Floats) -> Self:
         """Return that of one state."""
         arrival = row[state.ARRIVAL]
         parts = kernel.dissect(model.for_kernel, np.ascontiguousarray(row), np.append(t, arrival))
@@ -87,9 +106,13 @@ class Anatomy(NamedTuple):
         clock = np.clip(np.arcsinh(self.ages / _CLOCK_UNIT), _KNOTS[0], _KNOTS[-1])
         return BSpline.design_matrix(clock, _KNOTS, 3).toarray().T[:SPLINES]
 
+    def whole(self) -> Way:
+        """Return the strain itself."""
+        return Way("amplitude", slice(0, 5), _angular(*self.parts[6:8]) * self.parts[:5])
+
     def ways(self) -> Iterator[Way]:
         """Yield every way, in the order of a correction's coefficients."""
-        harmonics, (_, a, b, along, across) = self.parts[:5], self.parts[5:]
+        harmonics, (_, a, b, along, across) = self.parts[:5], self.parts[5:10]
         angular, every = _angular(a, b), slice(0, 5)
         terms = angular * harmonics
         yield Way("orbital phase", every, 0.5j * _ORDERS[:, None] * terms)
@@ -123,13 +146,26 @@ class Anatomy(NamedTuple):
         waves = envelope * np.cumprod(np.broadcast_to(self.parts[5], (4, envelope.size)), axis=0)
         return waves * np.isin(_ORDERS[:4], self.model.harmonics)[:, None]
 
-    def distorted(self, coefficients: Floats) -> Complexes:
-        """Return the `terms` of all ways together, for all five harmonics."""
+    def distorted(self, coefficients: Floats) -> list[Way]:
+        """Return as few ways as add up to the distortion by some coefficients."""
         functions = coefficients @ self.splines()
         total = np.zeros((2, 5, self.ages.size), complex)
         for way, function in zip(self.ways(), functions, strict=True):
             total[:, way.harmonics] += function * way.terms
-        return total
+        return [Way("", slice(0, 5), total)]
+
+    def distortion(self, coefficients: Floats) -> Complexes:
+        """Return what some coefficients add to h₊ − i h×."""
+        if coefficients.shape != (len(self.kinds), SPLINES):
+            raise InputError(
+                f"Correction must have {len(self.kinds)} rows of {SPLINES} coefficients"
+            )
+        strain = np.empty(self.ages.size, complex)
+        for first in range(0, strain.size, _BLOCK):
+            part = slice(first, first + _BLOCK)
+            block = replace(self, parts=self.parts[:, part], ages=self.ages[part])
+            strain[part] = sum(way.strain for way in block.distorted(coefficients))
+        return strain
 
 
 def _angular(a: Complexes, b: Complexes) -> Complexes:
@@ -172,27 +208,3 @@ def _sidebands(a: Complexes, b: Complexes, along: Complexes, across: Complexes) 
         comb(4, k) * _NORMS[1] * (ups[4 - k] * downs[k] - near ** (4 - k) * far**k * whole)
         for k in range(5)
     ]
-
-
-#: The kind of each way.
-KINDS = (
-    "orbital phase", "amplitude", "precession phase", "opening angle",
-    *np.repeat(
-        [*(f"harmonic {m}" for m in state.ALL_HARMONICS), "polarisation", *["sideband"] * 5,
-         "harmonic (3,2)", "harmonic (4,3)", *(f"other {m}" for m in (1, 1, 2, 2, 3, 3, 4, 4))],
-        2,
-    ).tolist(),
-)  # fmt: skip
-
-
-def distortion(model: Model, row: Floats, coefficients: Floats, t: Floats) -> Complexes:
-    """Return what some coefficients add to one state's h₊ − i h×."""
-    if coefficients.shape != (len(KINDS), SPLINES):
-        raise InputError(f"Correction must have {len(KINDS)} rows of {SPLINES} coefficients")
-    whole, strain = Anatomy.of(model, row, t), np.empty(t.size, complex)
-    for first in range(0, t.size, _BLOCK):
-        part = slice(first, first + _BLOCK)
-        block = whole._replace(parts=whole.parts[:, part], ages=whole.ages[part])
-        falling, rising = block.distorted(coefficients).sum(axis=1)
-        strain[part] = falling + rising.conj()
-    return strain

@@ -4,7 +4,7 @@ Each way's function of time is a Gaussian process. tools/calibrate_waveform_erro
 table to what lies between IMRPhenomTPHM and four other published families.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -92,10 +92,12 @@ def mimicry(row: Floats, size: float) -> tuple[float, float]:
     return float(np.linalg.norm([_MIMICRY, by_spin, beyond])), beyond
 
 
-def roots(eta: float, processes: Mapping[str, Process] = PROCESSES) -> Floats:
+def roots(
+    eta: float, processes: Mapping[str, Process] = PROCESSES, kinds: Sequence[str] = KINDS
+) -> Floats:
     """Return the Cholesky factor of each way's covariance, shape (ways, splines, splines)."""
     of_kind = {
         kind: np.linalg.cholesky(process.covariance(eta) + 1e-16 * np.eye(SPLINES))
         for kind, process in processes.items()
     }
-    return np.array([of_kind[kind] for kind in KINDS])
+    return np.array([of_kind[kind] for kind in kinds])

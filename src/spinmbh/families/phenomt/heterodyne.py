@@ -62,6 +62,8 @@ def track_of(whitener: Whitener, source: Source) -> PhenomTrack:
 class PhenomHeterodyne(Heterodyne):
     """The heterodyne about an IMRPhenomT track. A `guess` is no finer than its stages."""
 
+    kind_of_prior_coordinates = PhenomPriorCoordinates
+
     def __init__(
         self, whitener: Whitener, model: Model, prior: Prior, track: PhenomTrack, snr: float,
         guess: bool = False, reduction: Reduction = PhenomReduction,
@@ -112,7 +114,7 @@ class PhenomHeterodyne(Heterodyne):
     def prior_coordinates(
         self, prior: Prior, peaks: Floats, snr: float, references: References
     ) -> PhenomPriorCoordinates:
-        coordinates = PhenomPriorCoordinates.about(self.coordinates, prior, peaks)
+        coordinates = self.kind_of_prior_coordinates.about(self.coordinates, prior, peaks)
         if snr > UNCONSTRAINED:
             linear = replace(coordinates, core=0.0)
             covariance = linear.scale_at(references, peaks[0], 1.0)

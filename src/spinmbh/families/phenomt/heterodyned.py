@@ -16,8 +16,9 @@ from spinmbh._core import phenomt as kernel
 from spinmbh._types import Booleans, Complexes, Floats, Integers
 from spinmbh.families.phenomt import error_prior, state
 from spinmbh.families.phenomt.distorted_templates import distorted_templates
+from spinmbh.families.phenomt.distortions import Anatomy
 from spinmbh.families.phenomt.state import Model
-from spinmbh.families.phenomt.strain import model_of
+from spinmbh.families.phenomt.strain import reference_of
 from spinmbh.likelihood.fast import FastLikelihood
 from spinmbh.model.source import DEFAULT_REFERENCE, Source
 
@@ -37,8 +38,8 @@ class PhenomLikelihood(FastLikelihood):
         Says how states are read: their epoch, and where their arrival is taken.
     nodes, tones, merger, segments, windows
         The arrays of `Heterodyned` in _core/phenomt.h.
-    tone_nodes, tone_harmonics
-        The node and the m of each of the inspiral's tones.
+    tone_nodes, tone_carriers
+        The node of each of the inspiral's tones, and its place among the model's `carriers`.
     hidden
         Orthonormal rows over the merger's part of the summary, which gaps hide.
     fading
@@ -52,12 +53,12 @@ class PhenomLikelihood(FastLikelihood):
     segments: Floats
     windows: Floats
     tone_nodes: Integers
-    tone_harmonics: Integers
+    tone_carriers: Integers
     summary: Floats
     hidden: Floats
     fading: Floats
 
-    has_distortions = True
+    has_distortions, anatomy = True, Anatomy
 
     @property
     def has_merger(self) -> bool:
@@ -105,12 +106,12 @@ class PhenomLikelihood(FastLikelihood):
         )  # fmt: skip
 
     def states_of(self, parameters: Floats) -> tuple[Floats, Complexes]:
-        standard, amplitudes = state.from_parameters(parameters)
+        standard, amplitudes = self.model.from_parameters(parameters)
         states, factors = self.model.adopt(standard)
         return states, amplitudes * factors
 
     def with_reference_of(self, source: Source | None) -> PhenomLikelihood:
-        reference = DEFAULT_REFERENCE if source is None else model_of(source).reference
+        reference = DEFAULT_REFERENCE if source is None else reference_of(source)
         return replace(self, model=replace(self.model, reference=reference))
 
     def parameters_of(
@@ -118,7 +119,7 @@ class PhenomLikelihood(FastLikelihood):
     ) -> Floats:
         """Undo `states_of`; see `state.to_parameters`."""
         standard, factors = self.model.standard(states)
-        return state.to_parameters(standard, amplitudes * factors, turned)
+        return self.model.to_parameters(standard, amplitudes * factors, turned)
 
     def source_of(self, row: Floats) -> Source:
         return self.source_at(row, self.fit(row[None]).amplitude[0])
@@ -154,6 +155,6 @@ class PhenomLikelihood(FastLikelihood):
             nodes=self.nodes[first:],
             tones=self.tones[tone:],
             tone_nodes=self.tone_nodes[tone:] - first,
-            tone_harmonics=self.tone_harmonics[tone:],
+            tone_carriers=self.tone_carriers[tone:],
             summary=self.summary[4 * tone :],
         )

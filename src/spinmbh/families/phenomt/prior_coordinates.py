@@ -19,7 +19,7 @@ sheared to x − B(χ − p), which is linear in p again and keeps the volume.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -79,7 +79,7 @@ class PhenomPriorCoordinates(PriorCoordinates):
     axes: Floats
     first_phase: float
     core: float = priors.WIDEST_CORE
-    shear: Floats = field(default_factory=lambda: np.zeros((6, DIMENSIONS)))
+    shear: Floats | None = None
 
     dimensions = DIMENSIONS
 
@@ -99,7 +99,7 @@ class PhenomPriorCoordinates(PriorCoordinates):
         spins. All others follow the spin that is fewer errors from zero, and all but that one
         follow the second spin. So the shear is triangular.
         """
-        columns = np.arange(DIMENSIONS)[SPINS].reshape(2, 3)
+        columns = np.arange(self.dimensions)[SPINS].reshape(2, 3)
         inverses = [np.linalg.inv(covariance[np.ix_(own, own)]) for own in columns]
         from_zero = [peak[own] @ inverses[i] @ peak[own] for i, own in enumerate(columns)]
         first = int(np.argmin(from_zero))
@@ -108,10 +108,12 @@ class PhenomPriorCoordinates(PriorCoordinates):
         shear[..., SPINS] = 0
         shear[first] = inverses[first] @ covariance[columns[first]]
         shear[..., columns[first]] = 0
-        return replace(self, shear=shear.reshape(6, DIMENSIONS))
+        return replace(self, shear=shear.reshape(6, -1))
 
     def _shift(self, points: Floats) -> Floats:
         """B(χ − p), of points that are not sheared."""
+        if self.shear is None:
+            return np.zeros_like(points)
         spins = priors.spins_at(points[:, SPINS], self.core).reshape(-1, 6)
         return (spins - points[:, SPINS]) @ self.shear
 
@@ -143,28 +145,37 @@ class PhenomPriorCoordinates(PriorCoordinates):
     def states(self, points: Floats) -> Floats:
         return self._states(self._unsheared(points))
 
+    def _shapes(self, points: Floats) -> Floats:
+        """States with all else than the mass and the arrival that decides their chirp."""
+        states = np.zeros((len(points), self.of_search.model.width))
+        states[:, state.ASYMMETRY] = points[:, ASYMMETRY]
+        state.spins(states)[:] = priors.spins_at(points[:, SPINS], self.core)
+        return states
+
     def _states(self, points: Floats) -> Floats:
-        spins = priors.spins_at(points[:, SPINS], self.core)
-        states = self.of_search.on_track(points[:, ASYMMETRY], spins[..., 2])
+        states = self.of_search.on_track(self._shapes(points))
         mass, left = np.exp(self._logarithms(states) + _UNITS * points[:, OFFSETS]).T
         states[:, state.MASS], states[:, state.ARRIVAL] = mass, self._first_time + left
         colatitude, longitude = angles(sphere.frames(points[:, SKY])[:, 2] @ self.axes)
         states[:, state.LATITUDE], states[:, state.LONGITUDE] = np.pi / 2 - colatitude, longitude
         states[:, state.INCLINATION] = np.arccos(np.clip(points[:, COS_IOTA], -1, 1))
         states[:, state.PHASE] = self.first_phase + points[:, PHASE]
-        state.spins(states)[:] = spins
         return states
 
     def points(self, states: Floats) -> Floats:
-        states, points = _upright(states), np.empty((len(states), DIMENSIONS))
-        centres = self.of_search.on_track(states[:, state.ASYMMETRY], state.spins(states)[..., 2])
+        states = _upright(states)
+        return self._sheared(self._points(states, self.of_search.on_track(states)))
+
+    def _points(self, states: Floats, centres: Floats) -> Floats:
+        """Those of upright states, before the shear. The `centres` are the same on the track."""
+        points = np.empty((len(states), self.dimensions))
         points[:, OFFSETS] = (self._logarithms(states) - self._logarithms(centres)) / _UNITS
         points[:, ASYMMETRY] = states[:, state.ASYMMETRY]
         points[:, SKY] = sphere.points(state.line_of_sight(states) @ self.axes.T)
         points[:, COS_IOTA] = np.cos(states[:, state.INCLINATION])
         points[:, PHASE] = states[:, state.PHASE] - self.first_phase
         points[:, SPINS] = priors.spin_points(state.spins(states), self.core)
-        return self._sheared(points)
+        return points
 
     def mirrored(self, points: Floats, rng: np.random.Generator) -> Floats:
         """Turns of the orbit count among the images."""
@@ -190,7 +201,7 @@ class PhenomPriorCoordinates(PriorCoordinates):
         points[~is_on_circle, PHASE] = np.inf  # the shear has wrapped it
         valid, sizes = self._in_box(points)
         if not valid.size:
-            return valid, np.zeros((0, state.WIDTH)), np.zeros(0)
+            return valid, np.zeros((0, self.of_search.model.width)), np.zeros(0)
         states = self._states(points[valid])
         values = self.bounded_values(states)
         mass1, asymmetry = values["mass1"][:, 0], points[valid, ASYMMETRY]

@@ -49,6 +49,8 @@ class Detail(NamedTuple):
         The inspiral is followed for at most this range of s, ...
     negligible
         ... and no harmonic is followed while it holds less than this share of the squared SNR.
+    faint
+        The same for an eccentric orbit's sidebands, which are many.
     """
 
     fade: tuple[float, float]
@@ -58,6 +60,7 @@ class Detail(NamedTuple):
     growth: float
     reach: float
     negligible: float
+    faint: float
 
 
 def s_at(track: PhenomTrack, t: Floats | float) -> Floats:
@@ -70,26 +73,19 @@ def time_at(track: PhenomTrack, s: Floats | float) -> Floats:
     return track.arrival - 5 * track.mass / track.eta * np.power(s, 8 / 3)
 
 
-def _harmonic_sizes(track: PhenomTrack, frequency: Floats) -> Floats:
-    """Each harmonic's amplitude over the dominant one's, at leading order, for m from 1 to 5.
-
-    The floors allow for spins, and for templates whose masses are less equal than the track's.
-    """
-    v, odd = (np.pi * track.mass * frequency) ** (1 / 3), max(track.asymmetry, 0.3)
-    even = max(1 - 3 * track.eta, 0.35)
-    return np.array([odd * v / 2, np.ones_like(v), 0.8 * odd * v, even * v**2, odd * v**3]).T
-
-
 class PhenomReduction:
     """A map from whitened data to the summary data of a `PhenomLikelihood`.
 
     The model's `place` must be LISA's centre at the track's end, or at the data's.
     """
 
+    kind_of_likelihood = PhenomLikelihood
+
     def __init__(
         self, whitener: Whitener, model: Model, track: PhenomTrack, detail: Detail
     ) -> None:
         self._whitener, self.track, self._detail = whitener, track, detail
+        self._carriers = model.carriers
         self._fade = track.arrival - track.mass * np.array(detail.fade)
         self._end = whitener.end_for(track)
         self._has_merger = bool(self._fade[0] < self._end)
@@ -104,13 +100,13 @@ class PhenomReduction:
                 whitener, track, self._merger_share, lead, ringdown, detail.top, ringing
             )
         tones = np.vstack([inspiral_tones, *(segment.tones for segment in self._segments)])
-        node, harmonic = self._tones
+        node, carrier = self._tones
         #: The tones, with summary data of zeros.
-        self.likelihood = PhenomLikelihood(
+        self.likelihood = self.kind_of_likelihood(
             model, nodes, tones, merger_geometry(whitener, track, model.origin),
             np.reshape([segment.row for segment in self._segments], (-1, 5)),
             np.hstack([[], *(segment.window for segment in self._segments)]),
-            node, harmonic, np.zeros(4 * len(tones)),
+            node, carrier, np.zeros(4 * len(tones)),
             hidden_in(self._segments),
             self._segments[0].fading if self._segments else np.zeros((0, 0)),
         )  # fmt: skip
@@ -152,23 +148,23 @@ class PhenomReduction:
 
     def _lay_inspiral(self, model: Model) -> tuple[Floats, Floats]:
         w, track, times = self._whitener, self.track, self._node_times()
-        _, angular_frequency, amplitude = track.chirp(times)
-        f = angular_frequency[:, None] / (4 * np.pi) * np.arange(1, 6)
-        strain = w.wide_gain(f) * amplitude[:, None] * _harmonic_sizes(track, f[:, 1])
+        (phases, rates), (m, j) = track.motion(times), model.carriers.T
+        f = (model.carriers @ rates).T / (2 * np.pi)
+        strain = w.wide_gain(f) * track.amplitude(times)[:, None] * track.strengths(times)
         power = strain**2 * np.gradient(times)[:, None]
-        wanted = np.cumsum(power, axis=0) > self._detail.negligible * self._total_power()
-        wanted &= (power > 0) & np.isin(np.arange(1, 6), model.harmonics)
+        negligible = np.where(j, self._detail.faint, self._detail.negligible)
+        wanted = np.cumsum(power, axis=0) > negligible * self._total_power()
+        wanted &= (power > 0) & np.isin(m, model.harmonics)
         wanted[-2 * STENCIL :, 1] = True
         first = int(wanted.any(axis=1).argmax())
         times, wanted, f = times[first:], wanted[first:], f[first:]
 
         self._nodes = Nodes(times)
         self._inspiral_share = 1 - self._merger_share(self._nodes.knots) ** 2
-        self._carrier = track.chirp(self._nodes.knots)[:2] / 2
+        self._waves = model.carriers @ track.motion(self._nodes.knots)
         seconds = w.dt * self._nodes.samples_held(w, self._inspiral_share)
-        node, column = np.nonzero(wanted)
-        self._tones = node, column + 1
-        turns = (column + 1) * track.phase(times)[node] / 2
+        self._tones = node, column = np.nonzero(wanted)
+        turns = (model.carriers @ phases[:, first:])[column, node]
         # A node stands for the frequencies that the chirp sweeps, and blurs, about it.
         sweep = np.gradient(f, axis=0)
         spread = np.hypot(sweep, np.sqrt(np.abs(sweep) / np.gradient(times)[:, None]))[node, column]
@@ -176,9 +172,9 @@ class PhenomReduction:
         self._turns = np.exp(1j * turns) * np.sqrt(2 / seconds[node]) / rough
 
         centre, spacecraft = spacecraft_at(w.instrument.orbit, times)
-        bits = wanted @ (1 << np.arange(5))
+        bits = wanted @ (1 << np.arange(m.size))
         rows = [times - model.origin, centre - model.place, spacecraft.reshape(-1, 9)]
-        rows += [2 * np.pi * f[:, 0], bits]
+        rows += [rates.T[first:], bits]
         weights = rough * np.sqrt(seconds[node] / 2)
         tones = tone_rows(w, times[node], f[node, column], spacecraft[node], weights)
         return np.column_stack(rows), tones
@@ -194,12 +190,12 @@ class PhenomReduction:
 
     def __call__(self, data: Whitened) -> Floats:
         """Return the summary of whitened data."""
-        inspiral = np.zeros((self._nodes.times.size, 5, 2), complex)
+        inspiral = np.zeros((self._nodes.times.size, len(self._carriers), 2), complex)
         merger = [np.zeros((len(segment.tones), 2), complex) for segment in self._segments]
         end = max((s.origin + s.period for s in self._segments), default=self._nodes.times[-1])
         for index, band in enumerate(self._whitener.bands):
-            # A higher band is only read from where the highest harmonic nears it.
-            highest = self._tones[1].max() * self._carrier[1] / (2 * np.pi)
+            # A higher band is only read from where the highest carrier nears it.
+            highest = self._waves[1, np.unique(self._tones[1])].max(axis=0) / (2 * np.pi)
             begin = self._nodes.knots[
                 min(np.searchsorted(highest, 0.8 * band.bottom), highest.size - 1)
             ]
@@ -212,23 +208,23 @@ class PhenomReduction:
             inspiral += self._heterodyned(band, series, t0, window)
             for bins, segment in zip(merger, self._segments, strict=True):
                 bins += segment(band, series, t0)
-        node, harmonic = self._tones
-        tones = inspiral[node, harmonic - 1] * self._turns[:, None]
+        tones = inspiral[self._tones] * self._turns[:, None]
         return self.likelihood.visible(np.vstack([tones, *merger]).view(float).ravel())
 
     def _heterodyned(self, band: Band, series: Floats, t0: float, window: Floats) -> Complexes:
-        """One band's sums for each node and harmonic."""
-        (node, harmonic), window = self._tones, window.astype(float)
-        sums = np.zeros((self._nodes.times.size, 5, 2), complex)
-        places, (phase, rate) = (self._nodes.knots - t0) / band.dt, self._carrier
-        for m in np.unique(harmonic):
+        """One band's sums for each node and carrier."""
+        (node, carrier), window = self._tones, window.astype(float)
+        sums = np.zeros((self._nodes.times.size, len(self._carriers), 2), complex)
+        places = (self._nodes.knots - t0) / band.dt
+        for index in np.unique(carrier):
+            phase, rate = self._waves[:, index]
             # A carrier far above the band would meet only its aliases.
-            begin = self._nodes.times[max(node[harmonic == m][0] - STENCIL, 0)]
-            used = (self._nodes.knots >= begin) & (m * rate < np.pi / band.dt)
+            begin = self._nodes.times[max(node[carrier == index][0] - STENCIL, 0)]
+            used = (self._nodes.knots >= begin) & (rate < np.pi / band.dt)
             if used.sum() > 1:
                 at_knots = np.zeros((used.size, 4))
                 at_knots[used] = kernels.heterodyne(
-                    series, window, places[used], m * phase[used], self._inspiral_share[used]
+                    series, window, places[used], phase[used], self._inspiral_share[used]
                 )
-                sums[:, m - 1] = self._nodes.gathered(at_knots)
+                sums[:, index] = self._nodes.gathered(at_knots)
         return sums

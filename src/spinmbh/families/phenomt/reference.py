@@ -41,7 +41,11 @@ _TURNS, _FITTED = np.pi / 3 * np.arange(6), 2
 @lru_cache(maxsize=64)
 def at_default_reference(model: StrainModel, proxy: str, source: Source) -> Source:
     """Return a source of a model, which has the effects of the IMRPhenomT model `proxy`."""
-    carried = _carried(replace(source.plain, waveform=proxy))
+    return closest_to(model, source, _carried(replace(source.plain, waveform=proxy)))
+
+
+def closest_to(model: StrainModel, source: Source, carried: Floats) -> Source:
+    """Return the binary at the default reference, near some parameters, that is most like a source."""
     t, weights = _heard(carried)
     t = t + (model.strain_of(source.plain).coalescence_time - source.coalescence_time)
     free = [column.PHASE]

@@ -1,7 +1,7 @@
 """A binary as the rows that the kernels take (`Binary` in _core/phenomt.h).
 
 A state holds what decides the shape of a signal. Distance and polarisation only scale and turn it,
-and are kept apart as a complex amplitude (M/D) exp(−2iψ).
+and are kept apart as a complex amplitude (M/D) exp(−2iψ). Another family may add columns.
 
 The inclination, the orbital phase and the spins are given at an *epoch*, in a frame whose z axis is
 L̂ and whose x axis leans towards the observer. A `Source` has them at its reference frequency. A fit
@@ -10,14 +10,15 @@ The spins' parts along L̂ stay those of the reference, as the model defines its
 """
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
 from spinmbh._core import phenomt as kernel
-from spinmbh._types import Booleans, Complexes, Floats
+from spinmbh._types import Booleans, Complexes, Floats, Integers
 from spinmbh.model import column
 from spinmbh.model.constants import PARSEC, SOLAR_MASS
-from spinmbh.model.source import DEFAULT_REFERENCE, EXCHANGED
+from spinmbh.model.source import DEFAULT_REFERENCE, exchanged
 from spinmbh.model.vectors import angles, cross, direction, dot, sky_axes
 
 #: The total mass in seconds, δ = (m₁ − m₂)/M, and the time at which the peak passes a given place.
@@ -51,6 +52,11 @@ class Model:
     place, origin
         An arrival is the time at which the peak passes this place, counted from this time. Counting
         from nearby keeps the digits that finite differences need.
+    width
+        Of its states.
+    carriers, sidebands
+        The multiples of the orbital phase and of the mean anomaly in each wave that the inspiral's
+        tones follow, and those waves as the kernels' `Sideband`. A circular model has none of the last.
     """
 
     name: str
@@ -61,22 +67,38 @@ class Model:
     step: float = EXACT_STEP
     place: tuple[float, ...] = (0.0, 0.0, 0.0)
     origin: float = 0.0
+    width: ClassVar[int] = WIDTH
+    carriers: ClassVar[Integers] = np.array([(m, 0) for m in ALL_HARMONICS])
+    sidebands: ClassVar[Floats] = np.zeros((0, 0))
 
     @property
-    def for_kernel(self) -> tuple[int, bool, float, float, float]:
+    def for_kernel(self) -> tuple[int, bool, float, float, float, Floats]:
         """The fields of the kernels' `Model`."""
         bits = sum(1 << (m - 1) for m in self.harmonics)
-        return bits, self.precessing, self.reference, self.epoch, self.step
+        return bits, self.precessing, self.reference, self.epoch, self.step, self.sidebands
+
+    def from_parameters(self, parameters: Floats) -> tuple[Floats, Complexes]:
+        """Return the states at the reference and at the barycentre, and their amplitudes."""
+        return from_parameters(parameters)
+
+    def to_parameters(
+        self, states: Floats, amplitudes: Complexes, turned: Booleans | bool = False
+    ) -> Floats:
+        """Undo `from_parameters`; see the function of this name."""
+        return to_parameters(states, amplitudes, turned)
 
     def carried(self, states: Floats, epoch: float) -> tuple[Floats, Complexes]:
         """Return the same binaries given at another epoch, and the factor on their amplitudes."""
         carried = kernel.carry(self.for_kernel, np.ascontiguousarray(states), epoch)
-        observer, spin_turns, phase = np.hsplit(carried, [4, 6])  # `Carried` in phenomt.h
+        observer, spin_turns, phase, further = np.hsplit(
+            carried, [4, 6, 7]
+        )  # `Carried` in phenomt.h
         a, b = np.hsplit(observer.copy().view(complex), 2)
         azimuth, twist = np.angle(a) + np.angle(b), np.angle(a) - np.angle(b)
         moved = states.copy()
         moved[:, [INCLINATION]] = 2 * np.arctan2(np.abs(b), np.abs(a))
         moved[:, [PHASE]] = (phase - azimuth) % (2 * np.pi)
+        moved[:, WIDTH:] = further
         turn_spins(moved, spin_turns - azimuth)
         return moved, np.exp(2j * twist.ravel())
 
@@ -110,7 +132,7 @@ MODELS = {
 
 def spins(states: Floats) -> Floats:
     """A view of both dimensionless spins, shape (n, 2, 3)."""
-    return states[:, SPIN1.start :].reshape(-1, 2, 3)
+    return states[:, SPIN1.start : WIDTH].reshape(-1, 2, 3)
 
 
 def turn_spins(states: Floats, by: Floats | float) -> None:
@@ -150,7 +172,7 @@ def _frame(orbit: Floats, node: Floats) -> Floats:
 def from_parameters(parameters: Floats) -> tuple[Floats, Complexes]:
     """Return the states at the reference and at the barycentre, and their amplitudes."""
     exchange = parameters[:, column.MASS1] < parameters[:, column.MASS2]
-    rows = np.where(exchange[:, None], parameters[:, EXCHANGED], parameters)
+    rows = np.where(exchange[:, None], exchanged(parameters), parameters)
     mass1, mass2, time, distance, latitude, longitude = rows[:, :6].T
     u, v, n = np.moveaxis(sky_axes(latitude, longitude), 1, 0)
     vectors = direction(rows[:, column.POLAR_ANGLES], rows[:, column.AZIMUTHS])

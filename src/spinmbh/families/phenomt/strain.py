@@ -8,7 +8,7 @@ from spinmbh._core import phenomt as kernel
 from spinmbh._types import Complexes, Floats
 from spinmbh.errors import InputError
 from spinmbh.families.phenomt import state
-from spinmbh.families.phenomt.distortions import distortion
+from spinmbh.families.phenomt.distortions import Anatomy
 from spinmbh.model.constants import SOLAR_MASS
 from spinmbh.model.correction import Correction
 from spinmbh.model.source import Source, as_parameters
@@ -19,8 +19,8 @@ from spinmbh.model.vectors import sky_axes
 _REFERENCE_LIMITS = (3e-5, 0.03)
 
 
-def model_of(source: Source) -> state.Model:
-    """Return a source's model, with the source's own reference."""
+def reference_of(source: Source) -> float:
+    """Return the M·f at which a source is given."""
     assert source.reference_frequency is not None
     reference = source.reference_frequency * SOLAR_MASS * (source.mass1 + source.mass2)
     low, high = _REFERENCE_LIMITS
@@ -29,15 +29,22 @@ def model_of(source: Source) -> state.Model:
             f"ReferenceFrequency is {source.reference_frequency:.6g} Hz, so M·f is "
             f"{reference:.3g}; {source.waveform} needs it from {low:g} to {high:g}"
         )
-    return replace(state.MODELS[source.waveform], reference=reference)
+    return reference
+
+
+def model_of(source: Source) -> state.Model:
+    """Return a source's model, with the source's own reference."""
+    return replace(state.MODELS[source.waveform], reference=reference_of(source))
 
 
 class PhenomStrain:
     """A source as the `Strain` of model/response.py."""
 
-    def __init__(self, source: Source) -> None:
-        self._model = model_of(source)
-        self._states, (self._amplitude,) = state.from_parameters(as_parameters(source))
+    anatomy = Anatomy
+
+    def __init__(self, source: Source, model: state.Model | None = None) -> None:
+        self._model = model = model or model_of(source)
+        self._states, (self._amplitude,) = model.from_parameters(as_parameters(source))
         self.axes = sky_axes(np.array(source.latitude), np.array(source.longitude))
         self.coalescence_time = source.coalescence_time
         self.mass = float(self._states[0, state.MASS])
@@ -53,9 +60,11 @@ class PhenomStrain:
         """Return what a correction adds to h₊ − i h×."""
         if not (correction and correction.coefficients):
             return 0.0
-        return self._amplitude * distortion(self._model, self._states[0], correction.table, t)
+        anatomy = self.anatomy.of(self._model, self._states[0], t)
+        return self._amplitude * anatomy.distortion(correction.table)
 
     def highest_frequency(self, t: Floats) -> Floats:
-        """Return the frequency in Hz of one harmonic more, which holds precession's sidebands."""
+        """Return the frequency in Hz of one harmonic more than any carrier, for precession's sidebands."""
         orbital = kernel.chirps(self._states, t)[0, :, 1] / (4 * np.pi)
-        return (max(self._model.harmonics) + 1) * orbital
+        carriers = self._model.carriers[np.isin(self._model.carriers[:, 0], self._model.harmonics)]
+        return (carriers.sum(axis=1).max() + 1) * orbital

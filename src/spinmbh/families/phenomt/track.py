@@ -81,7 +81,20 @@ class PhenomTrack:
     def chirp(self, t: ArrayLike) -> Floats:
         """Return the phase, the angular frequency and the amplitude, shape (3, *t.shape)."""
         times = np.array(t, dtype=float)
-        return kernel.chirps(self.states, times.ravel())[0].T.reshape(3, *times.shape)
+        return kernel.chirps(self.states, times.ravel())[0, :, :3].T.reshape(3, *times.shape)
+
+    def motion(self, t: Floats) -> Floats:
+        """Return the orbital phase and the mean anomaly, and then their rates; shape (2, 2, times)."""
+        return self.chirp(t)[:2, None] * np.array([[0.5], [0.0]])
+
+    def strengths(self, t: Floats) -> Floats:
+        """Return each carrier's amplitude over the dominant one's, at leading order: (times, 5).
+
+        The floors allow for spins, and for templates whose masses are less equal than the track's.
+        """
+        v, odd = np.cbrt(np.pi * self.mass * self.frequency(t)), max(self.asymmetry, 0.3)
+        even = max(1 - 3 * self.eta, 0.35)
+        return np.array([odd * v / 2, np.ones_like(v), 0.8 * odd * v, even * v**2, odd * v**3]).T
 
     def phase(self, t: Floats) -> Floats:
         """Return the wave's phase, which is zero at the peak."""

@@ -11,7 +11,7 @@ from spinmbh.io.exports.conventional import Conventional, Range
 from spinmbh.io.files import PathLike
 from spinmbh.search.result import Posterior, SearchResult
 
-_PERIODIC = ("ra", "psi", "phase", "phi_12", "phi_jl")
+_PERIODIC = ("ra", "psi", "phase", "phi_12", "phi_jl", "mean_per_ano")
 
 
 def write_bilby(

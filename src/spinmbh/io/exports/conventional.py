@@ -11,7 +11,7 @@ from spinmbh.model.chirp import Chirp
 from spinmbh.model.constants import SOLAR_MASS
 from spinmbh.model.cosmology import DEFAULT_COSMOLOGY
 from spinmbh.model.orbit import Orbit
-from spinmbh.model.prior import Prior
+from spinmbh.model.prior import MOST_ECCENTRIC, Prior
 from spinmbh.model.source import MLDC
 from spinmbh.search.result import Posterior
 
@@ -84,6 +84,9 @@ class Conventional(NamedTuple):
         columns["geocent_time"] = posterior.samples["CoalescenceTime"]
         columns |= {"chi_1": columns["spin_1z"], "chi_2": columns["spin_2z"]}
         ranges = ranges_of(prior, is_aligned=not np.any([columns["spin_1x"], columns["spin_2x"]]))
+        if "eccentricity" in columns:
+            ranges["eccentricity"] = Range("Uniform", 0.0, MOST_ECCENTRIC)
+            ranges["mean_per_ano"] = ranges["phase"]
         with np.errstate(divide="ignore"):  # a widened sample may lie on a limit
             log_prior = sum(own.log_density(columns[name]) for name, own in ranges.items())
         columns["log_prior"] = log_prior - np.log(prior.share_of_masses())

@@ -30,8 +30,8 @@ STEM = "search_spinmbh_v0_MBHB"
 METADATA, RESIDUALS, INPUT = "global_metadata.json", "residuals.h5", "input_data.h5"
 #: The zero of the data's clock, in TCB.
 _EPOCH = datetime(2035, 1, 1)
-#: The layout's columns, each with bilby's name for it and its unit. The last five are ours, since
-#: its own binaries do not precess.
+#: The layout's columns, each with bilby's name for it and its unit. The last seven are ours, since
+#: its own binaries are circular and do not precess. Only an eccentric source has the last two.
 _COLUMNS = {
     "primary_mass_det_frame": ("mass_1", "solMass"),
     "secondary_mass_det_frame": ("mass_2", "solMass"),
@@ -49,6 +49,8 @@ _COLUMNS = {
     "spin2_x": ("spin_2x", "dimensionless"),
     "spin2_y": ("spin_2y", "dimensionless"),
     "reference_frequency": ("reference_frequency", "Hz"),
+    "eccentricity": ("eccentricity", "dimensionless"),
+    "mean_anomaly": ("mean_per_ano", "rad"),
 }
 _TEXT = h5py.string_dtype()
 _DETECTION = np.dtype(
@@ -99,7 +101,7 @@ def _comment(name: str, detection: Detection) -> str:
 
 
 def _table(columns: Mapping[str, Floats]) -> np.ndarray:
-    values = {name: columns[ours] for name, (ours, _) in _COLUMNS.items()}
+    values = {name: columns[ours] for name, (ours, _) in _COLUMNS.items() if ours in columns}
     values["luminosity_distance"] = values["luminosity_distance"] / 1e3
     values |= {"logprior": columns["log_prior"], "loglikelihood": columns["log_likelihood"]}
     return np.rec.fromarrays(list(values.values()), np.dtype([(name, "f8") for name in values]))
@@ -123,7 +125,7 @@ def _write_catalogue(stem: Path, detections: np.ndarray, result: SearchResult) -
         "prior_model_config_file": "",
         "prior_model_config": asdict(settings.prior),
         "posterior_files": detections["posterior_id"].tolist(),
-        "comment": "The spins, the inclination and the phase hold at each sample's "
+        "comment": "The spins, the inclination, the phase and any eccentricity hold at each sample's "
         "reference_frequency. The statistic is spinmbh's significance.",
     }
     with atomic_write(f"{stem}.h5") as stream, h5py.File(stream, "w") as file:

@@ -17,12 +17,13 @@ from spinmbh.io.atomic import atomic_write
 from spinmbh.io.files import PathLike, as_path, kind_of, naming
 from spinmbh.io.json_text import check_version, parse_json
 from spinmbh.io.store.settings import settings_from_dict
-from spinmbh.model.source import MLDC, MLDC_NAMES
+from spinmbh.model.source import MLDC, MLDC_NAMES, PARAMETER_NAMES
 from spinmbh.search.result import Posterior
 
 #: Version 2 names the waveform, and adds the derived parameters and the area on the sky. Version 3
-#: names each group as the catalogue does, and adds its prior and each sample's ln L.
-FORMAT_VERSION = 3
+#: names each group as the catalogue does, and adds its prior and each sample's ln L. In version 4
+#: a source may be eccentric.
+FORMAT_VERSION = 4
 CONTENT = "spinmbh posteriors"
 #: The datasets of each sample's mode and ln L. All else is in attributes, so a group is a table.
 _LABELS, _LOG_L = "Mode", "log_likelihood"
@@ -46,7 +47,7 @@ def write_posteriors(
         file.attrs["names"] = json.dumps(names)
         for name, posterior in zip(names, posteriors, strict=True):
             group = file.create_group(name, track_order=True)
-            group.update({name: posterior.samples[name] for name in MLDC_NAMES})
+            group.update(dict(zip(PARAMETER_NAMES, posterior.parameters.T, strict=False)))
             group[_LABELS] = posterior.labels
             group.update(posterior.derived)
             if posterior.log_likelihood is not None:
@@ -96,7 +97,8 @@ def _read_one(file: h5py.File, name: str) -> Posterior:
         raise InputError(f"lacks the group {name}")
     if missing := {*_NUMBERS, *_OF_MODES, "converged", "warnings"} - set(group.attrs):
         raise InputError(f"{name} lacks the attribute {min(missing)}")
-    samples = {key: hdf5.read_series(hdf5.dataset(group, key)) for key in MLDC_NAMES}
+    names = PARAMETER_NAMES if "Eccentricity" in group else MLDC_NAMES
+    samples = {key: hdf5.read_series(hdf5.dataset(group, key)) for key in names}
     labels = hdf5.read_series(hdf5.dataset(group, _LABELS))
     modes = {key: np.asarray(group.attrs[key], float).ravel() for key in _OF_MODES}
     others = map(str, parse_json(hdf5.attribute(group, "derived") or "[]"))

@@ -232,13 +232,19 @@ class Candidate:
         self.closed_as_settled = bool(fit["is_settled"])
         self.idle_rounds = self.convergence.most_rounds if self.closed_as_settled else 0
 
+    def change_family(self, family: Family, modes: Floats) -> None:
+        """Go on with a new budget, from some modes of another family."""
+        self.family, self.modes, self.guesses = family, modes, []
+        self.reopen()
+
     def prefer_lower_mode(self, shortfall: float) -> None:
         """Keep its significance, although its best solution lies some ln L below its highest."""
         self.occam_penalty -= 2 * shortfall
 
     def suggest(self, other: Candidate) -> None:
         """Start the next round from another candidate's best mode as well."""
-        if self.modes is not None and other.modes is not None:
+        is_alike = type(self.family) is type(other.family)
+        if is_alike and self.modes is not None and other.modes is not None:
             self.modes = np.insert(self.modes, 1, other.modes[0], axis=0)
 
     def significance(self, residual: Residual) -> float:

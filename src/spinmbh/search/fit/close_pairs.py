@@ -73,7 +73,7 @@ class ClosePairs:
         sources, residual = self._sources, self._sources.residual
         old = [c for c in sources.found if abs(c.track.end - known.track.end) < CLOSEST]
         has_room = len(sources.found) - len(old) + 2 <= self._settings.max_sources
-        if not has_room or any(candidate.family is not self._family for candidate in old):
+        if not has_room or any(candidate.family.proxy for candidate in old):
             return
         if not (pair := self._scanner.pair_for(known.track, _sources_of(old))):
             return

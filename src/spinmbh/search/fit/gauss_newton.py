@@ -20,6 +20,7 @@ from spinmbh.search.fit.method import FinalModes, Limits, Method
 from spinmbh.search.fit.mode_list import listed_modes, with_errors
 from spinmbh.search.fit.records import recorded, signal_in, source_in
 from spinmbh.search.fit.sources import Sources
+from spinmbh.search.fit.swap import swapped
 from spinmbh.search.fit.work import FollowUp, colony_of
 from spinmbh.search.glitches.removal import GlitchRemover
 
@@ -91,6 +92,15 @@ class GaussNewtonMethod(Method):
                 sources.subtract(candidate, source, signal)
                 gains[candidate] = gain
         return gains
+
+    def swaps(self, leads: dict[Candidate, float]) -> dict[Candidate, Record]:
+        def add(tasks: list[Task], candidate: Candidate) -> list[int]:
+            work = candidate.follow_up(self._residual, self._settings)
+            arguments = work, leads[candidate], [self._seed, candidate.number, candidate.rounds]
+            tasks.append(Task("swap", swapped, arguments, work.is_portable))
+            return [len(tasks) - 1]
+
+        return {candidate: record for candidate, (record,) in self._results(leads, add).items()}
 
     def share_error_sizes(self, sources: Sources) -> None:
         fitted = [candidate for candidate in sources.found if not candidate.carried]

@@ -69,6 +69,10 @@ class Method(ABC):
         """Move some sources to their nearest peaks, if it can, and return what each has gained."""
         return {}
 
+    def swaps(self, leads: dict[Candidate, float]) -> dict[Candidate, Record]:
+        """Return the record of `swap.swapped` for some sources, each with its lead, if it can."""
+        return {}
+
     def fit_jointly(self, sources: Sources, glitches: GlitchRemover) -> None:  # noqa: B027
         """Move all sources and kicks to the peak of the likelihood of their sum, if it can."""
 

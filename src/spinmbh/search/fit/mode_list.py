@@ -12,7 +12,7 @@ from spinmbh.parallel.journal import Record
 from spinmbh.search.fit.method import FinalModes
 from spinmbh.search.fit.records import recorded, source_in
 from spinmbh.search.fit.work import FollowUp
-from spinmbh.search.result import ERROR_NAMES, Mode
+from spinmbh.search.result import Mode
 
 #: Below this SNR the mode of highest ln L may have an improbable chirp mass. Above it, a broad
 #: peak's volume no longer makes up for what it lacks in ln L.
@@ -38,8 +38,8 @@ def listed_modes(work: FollowUp, *records: Record) -> FinalModes:
             source_in(record, family.name),
             quality=float(record["scores"][0]),
             snr=float(record["scores"][1]),
-            errors=dict(zip(ERROR_NAMES, record["errors"].tolist(), strict=True)),
-            widening=dict(zip(ERROR_NAMES, record["widening"].tolist(), strict=False)),
+            errors=fisher.by_name(record["errors"]),
+            widening=fisher.by_name(record["widening"]),
         )
         for record in records
         if record

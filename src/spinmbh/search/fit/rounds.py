@@ -20,6 +20,7 @@ from spinmbh.search import select
 from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.fit.close_pairs import ClosePairs
 from spinmbh.search.fit.convergence import CLOSE, TOLERANCE
+from spinmbh.search.fit.extensions import Extensions
 from spinmbh.search.fit.failures import blaming, described
 from spinmbh.search.fit.method import Limits, Method
 from spinmbh.search.fit.misfits import Misfits
@@ -44,6 +45,8 @@ _GROWING = 0.2
 class Rounds:
     """Takes up triggers, and keeps those that prove to be sources subtracted from the residual.
 
+    `asked` is the waveform that the user has named, or "auto".
+
     Attributes
     ----------
     method
@@ -58,7 +61,7 @@ class Rounds:
 
     def __init__(
         self, residual: Residual, family: Family, scanner: Scanner, settings: Settings,
-        runner: Runner, method: Method, glitch_times: Sequence[float] = (),
+        runner: Runner, method: Method, glitch_times: Sequence[float] = (), asked: str | None = None,
     ) -> None:  # fmt: skip
         self._residual, self._family, self._scanner = residual, family, scanner
         self._settings, self._runner, self.method = settings, runner, method
@@ -67,6 +70,9 @@ class Rounds:
         self.sources = sources = Sources(residual)
         self.misfits = Misfits(sources, method, scanner, settings)
         self._pairs = ClosePairs(sources, family, method, scanner, settings, self._candidate)
+        self._extensions = None
+        if family.extension and asked in (AUTO, family.extension.name):
+            self._extensions = Extensions(sources, method, are_required=asked != AUTO)
         self.glitches = GlitchRemover(residual, runner, glitch_times)
         self.taken_up: list[Candidate] = []
         self.vetoed: list[Candidate] = []
@@ -138,7 +144,8 @@ class Rounds:
 
     def take_up_again(self, earlier: Detection) -> None:
         """Fit an earlier search's source afresh in the next round, unless it has been found."""
-        candidate = self._candidate_like(earlier, self._family)
+        own = family_named(earlier.best.source.waveform)
+        candidate = self._candidate_like(earlier, own if own.base else self._family)
         if not select.relative_of(self._residual, self.found, candidate.trigger, select.RELATED):
             candidate.add_guesses([candidate.track])
             self._fresh.append(candidate)
@@ -235,9 +242,23 @@ class Rounds:
                 self.sources.subtract(rival, rival.source, None)  # its better fit was no source
             if progress:
                 self.say(progress)
-        self._attend_to_glitches([candidate for candidate in active if candidate in self.found])
+        fitted = [candidate for candidate in active if candidate in self.found]
+        if self._extensions:
+            self._tell_of_swaps(self._extensions.try_on(fitted))
+        self._attend_to_glitches(fitted)
         self._pairs.refit(active)
         self.measure_residuals()
+
+    def review_extensions(self) -> bool:
+        """Test again which sources need further parameters. Return whether any has changed."""
+        swapped = self._extensions.review() if self._extensions else []
+        self._tell_of_swaps(swapped)
+        return bool(swapped)
+
+    def _tell_of_swaps(self, swapped: list[Candidate]) -> None:
+        for candidate in swapped:
+            candidate.note_residual(self._residual)
+            self.say(f"Fitted {_described(candidate)} with {candidate.family.name}")
 
     def measure_residuals(self) -> None:
         """Note what each source leaves about its merger."""
@@ -298,8 +319,7 @@ class Rounds:
             self.sources.subtract(candidate, source, signal)
         if candidate.source is None or self._drop_if_false(candidate, gain) or gain <= TOLERANCE:
             return None
-        day = source.coalescence_time / DAY
-        what = f"a source of SNR {candidate.snr:.1f} that merges on day {day:.2f}"
+        what = _described(candidate)
         return f"Fitted {what}" if is_new else f"Improved {what}: ln L up by {gain:.1f}"
 
     def _drop_if_false(self, candidate: Candidate, gain: float) -> bool:
@@ -327,3 +347,9 @@ class Rounds:
         for other in self.found:
             if abs(other.track.end - time) < max(span + other.track.merger_span, DAY / 2):
                 other.reopen()
+
+
+def _described(candidate: Candidate) -> str:
+    assert candidate.source is not None
+    day = candidate.source.coalescence_time / DAY
+    return f"a source of SNR {candidate.snr:.1f} that merges on day {day:.2f}"

@@ -1,0 +1,1 @@
+"""Eccentric binaries: the IMRPhenomT models with a post-Newtonian eccentricity."""

@@ -1,0 +1,68 @@
+"""A cheap look for eccentricity in what a circular fit leaves.
+
+The first upper sidebands are linear in e exp(il), and follow the fit's own phase but for the
+periastron's advance. So one matched filter on the inspiral's tones gives both. An eccentric signal
+has biased the fit, and leaves its phase early on. The filter therefore tries every time to begin,
+and several rates of advance.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from spinmbh.data.excerpt import Excerpt
+from spinmbh.families.eccentric.coordinates import EccentricCoordinates
+from spinmbh.families.eccentric.heterodyne import EccentricReduction
+from spinmbh.families.eccentric.sidebands import SIDEBANDS
+from spinmbh.families.eccentric.state import ECCENTRICITY, EccentricModel
+from spinmbh.families.eccentric.track import EccentricTrack
+from spinmbh.families.phenomt.detail import rough_detail
+from spinmbh.fitting.heterodyne import Heterodyne
+from spinmbh.model.prior import MOST_ECCENTRIC
+from spinmbh.model.source import Source
+
+#: The eccentricity of the filter, which is far too small to change the orbit's phase.
+_PROBE = 1e-7
+#: A sideband is followed from where it would hold this share of the squared SNR, at e = 0.005.
+_FAINT = 1e-8
+#: The advance is tried at so many rates, which differ by this share at most. They are close enough
+#: that neighbours differ by the last number of radians, RMS.
+_RATES, _MOST_OFF, _APART = 41, 0.15, 0.5
+#: Noise gives this squared SNR for about one source in a hundred.
+_EVIDENT = 18.0
+
+
+def first_guess(excerpt: Excerpt, fitted: Heterodyne, snr: float) -> tuple[Source, bool]:
+    """Return `Family.extended`."""
+    assert excerpt.restored is not None
+    (circular,), amplitudes = fitted.states_of(excerpt.restored)
+    model, row = EccentricModel.like(fitted.nodes.model), np.append(circular, [_PROBE, 0.0])
+    track = EccentricTrack.through(row, model.epoch, model.origin)
+    detail = rough_detail(model, track, snr, np.inf, False)._replace(negligible=1.0, faint=_FAINT)
+    reduction = EccentricReduction(excerpt.whitener, model, track, detail)
+    nodes = reduction.likelihood
+
+    # The upper sidebands' tones, the latest first.
+    tones = np.flatnonzero(SIDEBANDS[nodes.tone_carriers, 1] == 1)[::-1]
+    data, template = (
+        summary.view(complex).reshape(-1, 2)[tones]
+        for summary in (reduction(excerpt.series), nodes.templates(row[None], amplitudes)[0])
+    )
+    matches, powers = np.vecdot(template, data), np.vecdot(template, template).real
+    if not powers.any():
+        return nodes.source_at(row, amplitudes[0]), False
+    t = nodes.times[nodes.tone_nodes[tones]]
+    advance = np.subtract(*track.motion(t)[0])
+    spread = np.sqrt(np.cov(advance, aweights=powers, ddof=0)) + 1e-9
+    offsets = np.linspace(-1, 1, _RATES) * min(_MOST_OFF, _APART * (_RATES // 2) / spread)
+    sums = np.cumsum(matches * np.exp(-1j * np.outer(offsets, advance)), axis=1)
+    held = np.cumsum(powers) + 1e-300
+    scores = np.abs(sums) ** 2 / held
+    rate, last = np.unravel_index(scores.argmax(), scores.shape)
+
+    middle = int(np.searchsorted(held, held[last] / 2))
+    turn = np.angle(sums[rate, last]) + offsets[rate] * advance[middle]
+    row[ECCENTRICITY] = min(_PROBE * abs(sums[rate, last]) / held[last], MOST_ECCENTRIC / 2)
+    track = replace(track, anomaly=track.anomaly + turn)
+    (row,) = EccentricCoordinates.like(fitted.coordinates, track, t[middle]).on_track(row[None])
+    return nodes.source_at(row, amplitudes[0]), bool(scores.max() > _EVIDENT)

@@ -1,0 +1,50 @@
+"""One eccentric source's fast likelihoods. They are the circular ones, with a carrier for each sideband."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spinmbh._types import Floats
+from spinmbh.data.whitening import Whitener
+from spinmbh.families.eccentric.coordinates import EccentricCoordinates, EccentricPriorCoordinates
+from spinmbh.families.eccentric.distortions import PROCESSES, EccentricAnatomy
+from spinmbh.families.eccentric.track import EccentricTrack
+from spinmbh.families.phenomt import error_prior, state
+from spinmbh.families.phenomt.heterodyne import PhenomHeterodyne
+from spinmbh.families.phenomt.heterodyned import PhenomLikelihood
+from spinmbh.families.phenomt.reduction import PhenomReduction
+from spinmbh.families.phenomt.state import Model
+from spinmbh.model.prior import Prior
+
+
+@dataclass(frozen=True, eq=False)
+class EccentricLikelihood(PhenomLikelihood):
+    """Its templates' square leaves out the beats between two carriers, which average to nothing."""
+
+    anatomy = EccentricAnatomy
+
+    def error_roots(self, row: Floats) -> Floats:
+        eta = float(state.symmetric_mass_ratio(row))
+        return error_prior.roots(eta, PROCESSES, self.anatomy.kinds)
+
+
+class EccentricReduction(PhenomReduction):
+    """A map from whitened data to its summary data."""
+
+    kind_of_likelihood = EccentricLikelihood
+
+
+class EccentricHeterodyne(PhenomHeterodyne):
+    """The heterodyne about an eccentric track."""
+
+    kind_of_prior_coordinates = EccentricPriorCoordinates
+
+    def __init__(
+        self, whitener: Whitener, model: Model, prior: Prior, track: EccentricTrack, snr: float,
+        guess: bool = False,
+    ) -> None:  # fmt: skip
+        super().__init__(whitener, model, prior, track, snr, guess, EccentricReduction)
+        t, power = whitener.power_along(track)
+        in_sidebands = np.cumsum((power + 1e-12) * (track.eccentricities(t) ** 2 + 1e-30))
+        median = float(np.interp(in_sidebands[-1] / 2, in_sidebands, t))
+        self.coordinates = EccentricCoordinates.like(self.coordinates, track, median)

@@ -1,0 +1,59 @@
+"""Whether a source needs its family's extension: further parameters, such as an eccentricity.
+
+The one test decides, as a swap. Each side may have an error of any size, so the further parameters
+must explain what no error of the waveform can.
+"""
+
+from collections import Counter
+
+import numpy as np
+
+from spinmbh.model.source import Source
+from spinmbh.search.fit.candidate import Candidate
+from spinmbh.search.fit.method import Method
+from spinmbh.search.fit.records import signal_in, source_in
+from spinmbh.search.fit.sources import Sources
+from spinmbh.search.select import DECISIVE
+
+#: While its rounds go on, a source may lose so many swaps. An ill fit shows signs of anything.
+_MOST_LOST = 2
+
+
+class Extensions:
+    """Swaps sources for their extensions, and back. If those `are_required`, all end as one."""
+
+    def __init__(self, sources: Sources, method: Method, are_required: bool) -> None:
+        self._sources, self._method, self._are_required = sources, method, are_required
+        self._tried: dict[Candidate, Source | None] = {}
+        self._lost = Counter[Candidate]()
+
+    def try_on(self, fitted: list[Candidate]) -> list[Candidate]:
+        """Try the extension on some sources' new solutions. Return those that are swapped."""
+        due = [c for c in self._untried(fitted) if c.family.extension]
+        return self._swap({c: DECISIVE for c in due if self._lost[c] < _MOST_LOST})
+
+    def review(self) -> list[Candidate]:
+        """Test every settled source, extended or not. Return those that are swapped."""
+        fitted = [c for c in self._sources.found if not (c.carried or c.failure)]
+        if self._are_required:
+            return self._swap({c: -np.inf for c in fitted if c.family.extension})
+        leads = {c: DECISIVE for c in self._untried(fitted) if c.family.extension}
+        return self._swap(leads | {c: -DECISIVE for c in fitted if c.family.base})
+
+    def _untried(self, candidates: list[Candidate]) -> list[Candidate]:
+        return [c for c in candidates if self._tried.get(c) != c.source and not c.failure]
+
+    def _swap(self, leads: dict[Candidate, float]) -> list[Candidate]:
+        self._tried |= {candidate: candidate.source for candidate in leads}
+        residual, swapped = self._sources.residual, []
+        for candidate, record in self._method.swaps(leads).items():
+            if "parameters" not in record:
+                self._lost[candidate] += "gain" in record
+                continue
+            other = candidate.family.extension or candidate.family.base
+            assert other is not None
+            source = source_in(record, other.name)
+            candidate.change_family(other, record["modes"])
+            self._sources.subtract(candidate, source, signal_in(record, residual, source))
+            swapped.append(candidate)
+        return swapped
