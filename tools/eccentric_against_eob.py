@@ -21,7 +21,6 @@ from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.preparation import whitener_for
 from spinmbh.families.base import family_named
 from spinmbh.families.conventions import aligned_source, derived
-from spinmbh.families.eccentric.state import model_of
 from spinmbh.families.phenomt import state
 from spinmbh.fitting.levenberg_marquardt import STEPS, Optimiser
 from spinmbh.fitting.refinement import refined

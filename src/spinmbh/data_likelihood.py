@@ -217,8 +217,8 @@ class Likelihood:
     def fisher(self, source: Sources) -> Floats:
         """Return the Fisher matrix over the 15 parameters, or an eccentric source's 17.
 
-        It is good to a few percent, but singular where an angle means nothing, as for aligned or zero spins. `forecast` gives
-        the errors for any source.
+        It is good to a few percent, but singular where an angle means nothing, as for aligned or
+        zero spins. `forecast` gives the errors for any source.
         """
         with _thread_pools().limit(limits=self._workers):
             if isinstance(self._whole, WideBandLikelihood):

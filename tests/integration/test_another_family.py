@@ -53,6 +53,7 @@ def errors_off(posterior, truth):
 
 def test_it_leaves_only_noise_and_no_false_source_or_glitch(result, truth):
     assert (len(result.detections), result.glitches) == (1, ())
+    assert result.sources[0].waveform == "IMRPhenomTPHM"  # its misfit is no eccentricity
     assert left_by(result, truth) < 8 + 0.005 * SNR
     assert result.detections[0].best.widening["ChirpMass"] > 2
 

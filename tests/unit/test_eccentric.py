@@ -164,7 +164,9 @@ def test_fast_templates_and_corrections_are_the_full_responses(name, effects):
     plain = w.whole_signal(source.plain)
     for other in source, replace(source.plain, anomaly=source.anomaly + 0.2):
         exact = w.whole_signal(other) - plain
-        fast = np.subtract(*(heterodyne.template(heterodyne.nodes, s) for s in (other, source.plain)))
+        fast = np.subtract(
+            *(heterodyne.template(heterodyne.nodes, s) for s in (other, source.plain))
+        )
         assert exact.norm() > 3
         assert fast @ heterodyne.whole(exact, None).summary == pytest.approx(
             exact.norm() ** 2, rel=0.03
@@ -190,7 +192,8 @@ def test_genes_and_points_undo_states():
     search, rng = heterodyne.coordinates, np.random.default_rng(2)
     genes = search.draw(rng, 6)
     genes[:, -2:] = rng.uniform([0.01, -3], [0.1, 3], (6, 2))
-    assert search.genes(states := search.states(genes)) == pytest.approx(genes, abs=1e-7)
+    states = search.states(genes)
+    assert search.genes(states) == pytest.approx(genes, abs=1e-7)
     no_references = References(heterodyne.bearings, np.zeros(0), (), np.zeros(0))
     chains = heterodyne.prior_coordinates(FAMILY.prior, states, 20, no_references)
     points = chains.points(states)
@@ -205,12 +208,12 @@ def test_the_first_guess_measures_faint_sidebands_and_sees_none_in_noise(name):
     circular, signal = FAMILY.as_base(source), w.whole_signal(source)
     fitted = FAMILY.base.about_source(w, FAMILY.prior, circular, 1000)
     own = w.whole_signal(circular)
-    guess, has_sign = FAMILY.extended(Excerpt(w, signal - own, circular, own), fitted, 1000)
+    guess, has_sign, _ = FAMILY.extended(Excerpt(w, signal - own, circular, own), fitted, 1000)
     assert has_sign and guess.eccentricity == pytest.approx(e, rel=0.3)
     anomalies = (fitted_at(w, each, fitted) for each in (guess, source))
     assert abs(wrapped(np.subtract(*anomalies))) < 0.3
     noise = Likelihood(simulated([]), waveform=circular.waveform, noise="fixed")._whole.whitened()
-    assert not FAMILY.extended(Excerpt(w, noise, circular, own), fitted, 1000)[1]
+    assert not FAMILY.extended(Excerpt(w, noise, circular, own), fitted, 1000).is_seen
 
 
 def fitted_at(w, source, heterodyne):
@@ -227,9 +230,13 @@ def test_the_likelihood_takes_15_or_17_numbers():
     assert like.log_likelihood(source.to_array()) == pytest.approx(300**2 / 2, rel=0.02)
     assert like.log_likelihood(circular.to_array()) < 0.99 * like.log_likelihood(source)
     rows = source.to_array() + np.outer([0, 1e-4, -1e-4], np.eye(17)[15])
-    assert like.near(source).log_likelihood(rows) == pytest.approx(like.log_likelihood(rows), abs=0.1)
+    assert like.near(source).log_likelihood(rows) == pytest.approx(
+        like.log_likelihood(rows), abs=0.1
+    )
     information = like.fisher(source)[15, 15]
-    assert np.diff(like.log_likelihood(rows[[1, 0, 2]]), 2) == pytest.approx(-1e-8 * information, 0.05)
+    assert np.diff(like.log_likelihood(rows[[1, 0, 2]]), 2) == pytest.approx(
+        -1e-8 * information, 0.05
+    )
     assert information**-0.5 < like.forecast(source).errors["Eccentricity"] < 0.002
     other = Likelihood(data, waveform="IMRPhenomTPHM", noise="fixed")
     for given in source, rows:

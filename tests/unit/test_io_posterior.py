@@ -39,7 +39,7 @@ def shorten(file):
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        (lambda file: file.attrs.modify("format_version", 4), "format version 4"),
+        (lambda file: file.attrs.modify("format_version", 5), "format version 5"),
         (lambda file: file.attrs.modify("sources", 10**9), "more than the limit"),
         (lambda file: file.pop("source_3"), "lacks the group source_3"),
         (lambda file: file.pop("source_0/Distance"), "lacks the dataset /source_0/Distance"),

@@ -111,7 +111,7 @@ INLINE Lane haste(const Bodies *b, Lane e2, Lane v)
 }
 
 /* κ, from the series of its square, which is exact for a test mass about a hole without spin. The
- * last term in η is damped, as SEOBNRv5EHM's signals ask. In the plunge κ levels off at a quarter. */
+ * last term in η is damped, as SEOBNRv5EHM's signals ask. In the plunge κ levels off at 1/4. */
 INLINE Lane radial_share(const Bodies *b, Lane e2, Lane v)
 {
     const Lane y = smaller(v, all(0.5)) / root(1 - e2), eta = b->eta, spin = b->spin;
@@ -119,7 +119,8 @@ INLINE Lane radial_share(const Bodies *b, Lane e2, Lane v)
         all(1), all(0), all(-6), 8 * spin - 4 * eta * b->mean_spin,
         14 * eta - 3 * spin * spin + e2 * (10.5 + eta),
         -4 * spin - eta * ((45 + 20.0 / 3 * eta) * b->mean_spin + 17 * b->uneven_spin),
-        eta * (397.0 / 2 - 123 * PI * PI / 16 - 14 * eta) / (1 + 30 * eta * y * y) + 8 * spin * spin,
+        eta * (397.0 / 2 - 123 * PI * PI / 16 - 14 * eta) / (1 + 30 * eta * y * y)
+            + 8 * spin * spin,
     };
     const Lane above = polynomial(orders, 7, y) - 1.0 / 16, corner = all(0.03);
     return root(1.0 / 16 + corner * logarithm(1 + exponential(above / corner)));
@@ -139,8 +140,9 @@ static inline Lane decayed(const Bodies *b, Lane e, Lane from, Lane to, int step
     return e;
 }
 
-/* What has gathered since the peak: τ − t; λ less the circular phase at τ; the growth of ln e; λ − l;
- * and the like of τ − t for the precession, which is (1 − e²)^(−3/2) times as fast as a circle's. */
+/* What has gathered since the peak: τ − t; λ less the circular phase at τ; the growth of ln e;
+ * λ − l; and the like of τ − t for the precession, which is (1 − e²)^(−3/2) times as fast as a
+ * circle's. */
 enum { LAG, LEAD, GROWTH, ADVANCE, FRAME_LAG, DRIFTS };
 typedef struct { Lane of[DRIFTS]; } Drift;
 typedef struct { Drift drift, slope; } Station;
@@ -169,14 +171,14 @@ INLINE Lane before_merger(Lane age)
 INLINE Lane time_on_clock(Lane clock) { return CLOCK_UNIT * (1 - exponential(clock)); }
 
 /* The drift's derivative by the clock. */
-static inline Drift slope_at(const Orbit *o, Lane t, const Drift *d)
+static inline Drift slope_at(const Orbit *o, Lane t, Drift d)
 {
-    const Lane age = smaller(t + d->of[LAG], all(0)), rate = dominant_frequency(o->circular, age);
-    const Lane v = orbital_speed(rate), e = eccentricity_of(o, d);
+    const Lane age = smaller(t + d.of[LAG], all(0)), rate = dominant_frequency(o->circular, age);
+    const Lane v = orbital_speed(rate), e = eccentricity_of(o, &d);
     const Lane e2 = squared(e * before_merger(age)), faster = haste(&o->bodies, e2, v);
     /* A circle precesses nearly as the power −5/8 of the time until this one. */
     const Lane pole = 5 / o->bodies.eta;
-    const Lane behind = power((pole - t - d->of[FRAME_LAG]) / (pole - age), 0.625);
+    const Lane behind = power((pole - t - d.of[FRAME_LAG]) / (pole - age), 0.625);
     const Lane by_time[DRIFTS] = {
         [LAG] = faster - 1,
         [LEAD] = rate / 2 * (1 - faster),
@@ -212,15 +214,15 @@ static inline int set_orbit(Orbit *o, const Dominant *circular, Bodies bodies, L
         if (!o->stations) return -1;
     }
     const double h = CLOCK_STEP;
-    Drift d = {0}, trial;
+    Drift d = {0};
     for (int i = 0;; i++) {
-        const Drift k1 = slope_at(o, time_on_clock(all(i * h)), &d);
+        const Drift k1 = slope_at(o, time_on_clock(all(i * h)), d);
         o->stations[i] = (Station){d, k1};
         if (i == o->steps) return 0;
-        const Lane middle = time_on_clock(all((i + 0.5) * h)), end = time_on_clock(all((i + 1) * h));
-        const Drift k2 = slope_at(o, middle, (trial = drifted(d, h / 2, &k1), &trial));
-        const Drift k3 = slope_at(o, middle, (trial = drifted(d, h / 2, &k2), &trial));
-        const Drift k4 = slope_at(o, end, (trial = drifted(d, h, &k3), &trial));
+        const Lane middle = time_on_clock(all((i + 0.5) * h));
+        const Drift k2 = slope_at(o, middle, drifted(d, h / 2, &k1));
+        const Drift k3 = slope_at(o, middle, drifted(d, h / 2, &k2));
+        const Drift k4 = slope_at(o, time_on_clock(all((i + 1) * h)), drifted(d, h, &k3));
         d = drifted(drifted(drifted(drifted(d, h / 6, &k1), h / 3, &k2), h / 3, &k3), h / 6, &k4);
     }
 }
@@ -248,7 +250,7 @@ INLINE Drift drift_at(const Orbit *o, Lane t)
     return d;
 }
 
-/* When the circular binary's time is `age`, by Newton's method from the last station before that. */
+/* When the circular binary's time is `age`, by Newton's method from the nearest later station. */
 static inline Lane time_of_age(const Orbit *o, Lane age)
 {
     Lane t = all(0);
@@ -258,7 +260,7 @@ static inline Lane time_of_age(const Orbit *o, Lane age)
     }
     for (int i = 0; i < 5; i++) {
         const Drift d = drift_at(o, t);
-        t -= (t + d.of[LAG] - age) / (1 + slope_at(o, t, &d).of[LAG] / (t - CLOCK_UNIT));
+        t -= (t + d.of[LAG] - age) / (1 + slope_at(o, t, d).of[LAG] / (t - CLOCK_UNIT));
     }
     return t;
 }

@@ -62,8 +62,10 @@ int KERNEL(eccentric_chirps)(const void *binaries, size_t n, const double *times
             const Chirping circular = chirp_at(&w.circular, at.age);
             const Lane rate = at.frequency / b->mass, e2 = squared(at.eccentricity);
             const Lane kappa = radial_share(&w.orbit.bodies, e2, orbital_speed(at.frequency));
-            const Lane chirp[] = {circular.phase + 2 * at.lead, rate, circular.amplitude * heard(&at),
-                                  at.anomaly, kappa * rate / 2, root(e2)};
+            const Lane chirp[] = {
+                circular.phase + 2 * at.lead, rate, circular.amplitude * heard(&at),
+                at.anomaly, kappa * rate / 2, root(e2),
+            };
             write_rows(chirp, width, out + (i * k + j) * width, k * width, n - i);
         }
     }

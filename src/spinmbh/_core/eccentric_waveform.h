@@ -1,4 +1,4 @@
-/* One eccentric binary in each lane: the circular harmonics at the time τ, each split into sidebands.
+/* One eccentric binary in each lane: the circular harmonics at the time τ, split into sidebands.
  *
  *   h_ℓm(t) = h°_ℓm(τ) exp(−im lead) Σ_j a_mj exp(−ijl)
  *   a_mj    = X_mj(e, w) (1 + jκ/m)^ℓ exp(πjκv³)
@@ -78,7 +78,8 @@ static inline int set_eccentric(Eccentric *w, const Model *model, const Eccentri
     /* An eccentric orbit takes less time from its reference, unless that lies in the plunge. */
     const Lane reference_age = reference_time(&c->dominant, model->reference);
     w->reference = 1.1 * reference_age;
-    const Lane first = smaller(smaller(earliest, w->reference), eccentric_epoch(w, b, model->epoch));
+    Lane first = smaller(earliest, w->reference);
+    first = smaller(first, eccentric_epoch(w, b, model->epoch));
     if (set_orbit(&w->orbit, &c->dominant, bodies_in(b), binaries->eccentricity, first)) return -1;
     w->reference = time_of_age(&w->orbit, reference_age);
 
@@ -87,7 +88,8 @@ static inline int set_eccentric(Eccentric *w, const Model *model, const Eccentri
     const Lane first_frame = moment_at(&w->orbit, earliest).frame_age;
     if (complete_waveform(c, model, b, &aligned, epoch.frame_age, first_frame)) return -1;
     Lane frequency;
-    c->phase_offset = b->phase - dominant_phase(&c->dominant, epoch.age, &frequency) / 2 - epoch.lead;
+    const Lane circular_phase = dominant_phase(&c->dominant, epoch.age, &frequency) / 2;
+    c->phase_offset = b->phase - circular_phase - epoch.lead;
     w->anomaly_at_peak = binaries->anomaly - epoch.anomaly;
     return 0;
 }

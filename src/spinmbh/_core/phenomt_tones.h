@@ -1,6 +1,5 @@
-/* How a strain becomes a template in the terms of summary data;
- * see families/phenomt/heterodyned.py. Those are the vectors g of equation (6)
- * in docs/likelihood.md.
+/* How a strain becomes a template in the terms of summary data, the vector g of equation (6) in
+ * docs/likelihood.md; see families/phenomt/heterodyned.py.
  *
  * A tone is one carrier at one node of the inspiral, or one frequency bin of a merger segment.
  * At a tone's frequency, light that goes from spacecraft s to r along the unit vector l carries
@@ -347,13 +346,13 @@ INLINE Lane earliest_heard(const Heterodyned *data, const Binaries *b, const Sky
     return data->n_nodes ? smaller(earliest, emitted(data->nodes, b, sky)) : earliest;
 }
 
-/* Adds the merger to the inspiral's tones, and fits the batch that begins at the ith of n binaries. */
+/* Adds the merger to the inspiral's tones, and fits the batch from the ith of n binaries on. */
 static void finish_batch(const Heterodyned *data, Wave wave, const Binaries *b, const Sky *sky,
                          const Room *room, size_t i, size_t n, Quadratic *out, double *quadratures,
                          double *residuals)
 {
-    if (data->n_segments)
-        add_merger(data, wave, b, sky, &room->transform, templates_in(room, data->n_inspiral_tones));
+    const Templates of_merger = templates_in(room, data->n_inspiral_tones);
+    if (data->n_segments) add_merger(data, wave, b, sky, &room->transform, of_merger);
     write_results(data->summary, room->size, templates_in(room, 0),
                   n - i < LANES ? (int)(n - i) : LANES, out + i,
                   quadratures ? quadratures + 2 * i * room->size : NULL,

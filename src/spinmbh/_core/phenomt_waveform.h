@@ -16,7 +16,7 @@ typedef struct {
     Vector spin[2];
 } Binaries;
 
-/* Fills some fields from the first of n rows, each of `width` numbers. Spare lanes repeat the last. */
+/* Fills some fields from the first of n rows of `width` numbers. Spare lanes repeat the last. */
 INLINE void read_rows(Lane *fields, size_t count, const void *rows, size_t width, size_t n)
 {
     EACH_LANE(l) {

@@ -11,7 +11,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -46,6 +46,22 @@ _EXTENSIONS = {
 }
 #: A Fisher matrix with no heterodyne at hand takes the nodes of a source of this SNR.
 _FISHER_SNR = 300.0
+
+
+class FirstGuess(NamedTuple):
+    """Where the fit of a source by its family's extension can begin.
+
+    Attributes
+    ----------
+    is_seen
+        Whether the residual shows a sign of the further parameters.
+    may_hide
+        Whether they could have changed the fit, and left no such sign.
+    """
+
+    source: Source
+    is_seen: bool
+    may_hide: bool
 
 
 class Family(ExactModel):
@@ -96,12 +112,8 @@ class Family(ExactModel):
         """The family whose `base` it is."""
         return family_named(_EXTENSIONS[self.name]) if self.name in _EXTENSIONS else None
 
-    def extended(self, excerpt: Excerpt, fitted: Heterodyne, snr: float) -> tuple[Source, bool]:
-        """Return a first guess for an excerpt's source, which is of the `base`.
-
-        `fitted` is the heterodyne about that. The second result is whether the residual shows any
-        sign of the further parameters.
-        """
+    def extended(self, excerpt: Excerpt, fitted: Heterodyne, snr: float) -> FirstGuess:
+        """Return a guess for an excerpt's source of the `base`, whose heterodyne is `fitted`."""
         raise NotImplementedError
 
     def as_base(self, source: Source) -> Source:

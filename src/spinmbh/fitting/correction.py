@@ -83,11 +83,11 @@ class Reference:
         none, *others = self.space.log_gains(self.plain.summary - self._templates[0])
         return np.array(others) - none
 
-    def best_log_l(self, summary: Floats) -> float:
-        """Return ln L in some summary data, at the best parameters nearby and any size."""
+    def best_log_l(self, summary: Floats, largest: float = np.inf) -> float:
+        """Return ln L in some summary data, at the best parameters nearby and sizes up to one."""
         own = self._templates[0]
         gains = self.space.log_gains(summary - own) + np.append(0, LOG_PRIOR - _EVIDENT)
-        return float(own @ (summary - own / 2) + logsumexp(gains))
+        return float(own @ (summary - own / 2) + logsumexp(gains[np.append(0, SIZES) <= largest]))
 
     def preferred_size(self) -> float:
         """Return the most probable size, or zero if no error is evident."""

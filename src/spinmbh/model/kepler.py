@@ -1,7 +1,7 @@
 """The two anomalies of an eccentric orbit, which both are zero at the periastron.
 
-The *relativistic* one is the ζ of r = p/(1 + e cos ζ). The *mean* one grows evenly in time. They are
-related as in Kepler's problem, and each counts whole turns as the other does.
+The *relativistic* one is the ζ of r = p/(1 + e cos ζ). The *mean* one grows evenly in time. They
+are related as in Kepler's problem, and each counts whole turns as the other does.
 """
 
 import numpy as np

@@ -30,7 +30,7 @@ _LOOK_AHEAD = 112 * DAY
 _MOST_DRAWS = 10_000
 #: It lies within a `Source`'s limit, since fits take their derivatives beyond the prior's.
 _MOST_UNEQUAL = 100.0
-#: An eccentric source's eccentricity at M·f = 0.008 is uniform up to this, and so is its mean anomaly.
+#: An eccentric source's eccentricity at M·f = 0.008 is uniform up to this.
 MOST_ECCENTRIC = 0.2
 
 

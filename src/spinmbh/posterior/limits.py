@@ -45,8 +45,8 @@ def at_limits(parameters: Floats, prior: Prior) -> list[str]:
         MOST_ECCENTRIC - parameters[:, column.ECCENTRICITY]
     ):
         warnings.append(
-            f"the posterior piles up at the waveform's highest eccentricity, {MOST_ECCENTRIC:g}, so "
-            "that limit and not the data sets its interval"
+            f"the posterior piles up at the waveform's highest eccentricity, {MOST_ECCENTRIC:g}, "
+            "so that limit and not the data sets its interval"
         )
     return warnings
 

@@ -17,8 +17,8 @@ _LOUD_SNR = 60.0
 #: A fit with this share of its squared SNR in the higher harmonics has not invented them.
 #: Fits to signals that have none put less than a tenth of that there.
 _HARMONICS = 0.02
-#: Fits to a few faint mergers differ by `DECISIVE` by chance. So they must lead by this much to show
-#: that the higher harmonics are absent.
+#: Fits to a few faint mergers differ by `DECISIVE` by chance. So they must lead by this much to
+#: show that the higher harmonics are absent.
 _DECISIVE_IF_FAINT = 24.0
 #: A lead of this share of the best ln L is more than later rounds would change, if no source is
 #: fitted better by another waveform. It is the least that the wrong family leaves; see above.

@@ -71,8 +71,8 @@ class Settings:
     waveform
         "mldc", "IMRPhenomT", "IMRPhenomTHM", "IMRPhenomTP" or "IMRPhenomTPHM". "auto" chooses from
         the data, and tries each source as an eccentric one. With "Eccentric" for "IMRPhenom", every
-        source is fitted as one. An approximant of LALSimulation, or a `Waveform`, is fitted last to the sources
-        that those find.
+        source is fitted as one. An approximant of LALSimulation, or a `Waveform`, is fitted last to
+        the sources that those find.
     false_alarm_rate
         The most that a reported source may have, in a year. By default that is 0.03, or no limit if
         `threshold` is given.

@@ -29,7 +29,7 @@ _FROM_PEAK = 3
 
 @dataclass(frozen=True, eq=False)
 class EccentricCoordinates(PhenomCoordinates):
-    """The last two genes, and the last two parts of a step, are the eccentricity and the anomaly."""
+    """The genes and a step's parts end with the eccentricity and the anomaly."""
 
     track: EccentricTrack
     radial_time: float
@@ -97,15 +97,17 @@ class EccentricCoordinates(PhenomCoordinates):
         return states
 
     def draw(self, rng: np.random.Generator, n: int, precessing: bool = False) -> Floats:
-        """They keep the track's sidebands, which tell little of anything else."""
+        """They keep the track's anomaly, and half of them its eccentricity."""
         genes = super().draw(rng, n, precessing)
-        genes[:, [ECCENTRICITY, ANOMALY]] = min(self.track.eccentricity, MOST_ECCENTRIC), 0
+        factors = np.where(rng.random(n) < 0.5, 1, rng.uniform(0, 2, n))
+        genes[:, ECCENTRICITY] = np.minimum(factors * self.track.eccentricity, MOST_ECCENTRIC)
+        genes[:, ANOMALY] = 0
         return genes
 
 
 @dataclass(frozen=True, eq=False)
 class EccentricPriorCoordinates(PhenomPriorCoordinates):
-    """The last two run from −1 to 1 over the prior's eccentricities, and over a turn of the anomaly."""
+    """The last two run from −1 to 1, over the prior's eccentricities and a turn of the anomaly."""
 
     dimensions = PhenomPriorCoordinates.dimensions + 2
 

@@ -33,8 +33,8 @@ _FACTORS = [
     ),
 ]
 _FURTHER = np.array([factors for _, factors in _FACTORS])
-#: Their sizes are round numbers, from what SEOBNRv5EHM's sidebands differ by. The first way is a share
-#: of all the phase that the eccentricity has added.
+#: Their sizes are round numbers, from what SEOBNRv5EHM's sidebands differ by. The first way is a
+#: share of all the phase that the eccentricity has added.
 PROCESSES = error_prior.PROCESSES | {
     "eccentric phase": Process((0.005, 0.02, 0.1, 0.1, 0.1), 6.0, 0.002, 0.0),
     "radial phase": Process((0.3, 0.06, 0.1, 1.0, 1.0), 2.5, 0.05, 0.0),

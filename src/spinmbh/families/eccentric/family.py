@@ -6,6 +6,7 @@ from spinmbh._types import Floats
 from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.whitening import Whitener
 from spinmbh.errors import InputError
+from spinmbh.families.base import FirstGuess
 from spinmbh.families.eccentric.distortions import EccentricAnatomy
 from spinmbh.families.eccentric.first_guess import first_guess
 from spinmbh.families.eccentric.heterodyne import EccentricHeterodyne
@@ -75,7 +76,7 @@ class EccentricFamily(PhenomFamily):
             return closest_to(self, source, carried)
         return replace(Source.from_array(carried, self.name), correction=source.correction)
 
-    def extended(self, excerpt: Excerpt, fitted: Heterodyne, snr: float) -> tuple[Source, bool]:
+    def extended(self, excerpt: Excerpt, fitted: Heterodyne, snr: float) -> FirstGuess:
         return first_guess(excerpt, fitted, snr)
 
     def as_base(self, source: Source) -> Source:

@@ -4,6 +4,9 @@ The first upper sidebands are linear in e exp(il), and follow the fit's own phas
 periastron's advance. So one matched filter on the inspiral's tones gives both. An eccentric signal
 has biased the fit, and leaves its phase early on. The filter therefore tries every time to begin,
 and several rates of advance.
+
+Over many cycles, an eccentricity with inaudible sidebands can still change the phase. The circular
+fit takes most of that up, so only an eccentric fit can tell.
 """
 
 from dataclasses import replace
@@ -11,6 +14,8 @@ from dataclasses import replace
 import numpy as np
 
 from spinmbh.data.excerpt import Excerpt
+from spinmbh.data.whitening import Whitener
+from spinmbh.families.base import FirstGuess
 from spinmbh.families.eccentric.coordinates import EccentricCoordinates
 from spinmbh.families.eccentric.heterodyne import EccentricReduction
 from spinmbh.families.eccentric.sidebands import SIDEBANDS
@@ -19,7 +24,6 @@ from spinmbh.families.eccentric.track import EccentricTrack
 from spinmbh.families.phenomt.detail import rough_detail
 from spinmbh.fitting.heterodyne import Heterodyne
 from spinmbh.model.prior import MOST_ECCENTRIC
-from spinmbh.model.source import Source
 
 #: The eccentricity of the filter, which is far too small to change the orbit's phase.
 _PROBE = 1e-7
@@ -30,9 +34,11 @@ _FAINT = 1e-8
 _RATES, _MOST_OFF, _APART = 41, 0.15, 0.5
 #: Noise gives this squared SNR for about one source in a hundred.
 _EVIDENT = 18.0
+#: In radians, RMS: twice what the phases of two circular models differ by.
+_NOTABLE_PHASE = 0.3
 
 
-def first_guess(excerpt: Excerpt, fitted: Heterodyne, snr: float) -> tuple[Source, bool]:
+def first_guess(excerpt: Excerpt, fitted: Heterodyne, snr: float) -> FirstGuess:
     """Return `Family.extended`."""
     assert excerpt.restored is not None
     (circular,), amplitudes = fitted.states_of(excerpt.restored)
@@ -50,10 +56,10 @@ def first_guess(excerpt: Excerpt, fitted: Heterodyne, snr: float) -> tuple[Sourc
     )
     matches, powers = np.vecdot(template, data), np.vecdot(template, template).real
     if not powers.any():
-        return nodes.source_at(row, amplitudes[0]), False
+        return FirstGuess(nodes.source_at(row, amplitudes[0]), is_seen=False, may_hide=False)
     t = nodes.times[nodes.tone_nodes[tones]]
     advance = np.subtract(*track.motion(t)[0])
-    spread = np.sqrt(np.cov(advance, aweights=powers, ddof=0)) + 1e-9
+    spread = float(np.cov(advance, aweights=powers, ddof=0)) ** 0.5 + 1e-9
     offsets = np.linspace(-1, 1, _RATES) * min(_MOST_OFF, _APART * (_RATES // 2) / spread)
     sums = np.cumsum(matches * np.exp(-1j * np.outer(offsets, advance)), axis=1)
     held = np.cumsum(powers) + 1e-300
@@ -62,7 +68,21 @@ def first_guess(excerpt: Excerpt, fitted: Heterodyne, snr: float) -> tuple[Sourc
 
     middle = int(np.searchsorted(held, held[last] / 2))
     turn = np.angle(sums[rate, last]) + offsets[rate] * advance[middle]
-    row[ECCENTRICITY] = min(_PROBE * abs(sums[rate, last]) / held[last], MOST_ECCENTRIC / 2)
+    e, is_seen = _PROBE * abs(sums[rate, last]) / held[last], bool(scores.max() > _EVIDENT)
+    unheard = min(_PROBE * np.sqrt(_EVIDENT / held[-1]), MOST_ECCENTRIC / 2)
+    dephasing = _dephasing(excerpt.whitener, track, unheard)
+    if not is_seen:  # the dephasing goes as e², and the guess has a radian of it at most
+        e = min(e, unheard / np.sqrt(max(dephasing, 1)))
+    row[ECCENTRICITY] = min(e, MOST_ECCENTRIC / 2)
     track = replace(track, anomaly=track.anomaly + turn)
     (row,) = EccentricCoordinates.like(fitted.coordinates, track, t[middle]).on_track(row[None])
-    return nodes.source_at(row, amplitudes[0]), bool(scores.max() > _EVIDENT)
+    return FirstGuess(nodes.source_at(row, amplitudes[0]), is_seen, dephasing > _NOTABLE_PHASE)
+
+
+def _dephasing(whitener: Whitener, track: EccentricTrack, eccentricity: float) -> float:
+    """The RMS phase that an eccentricity adds, less what the mass, time and phase can take up."""
+    t, power = whitener.power_along(track)
+    (phase, rate, _), weights = track.chirp(t), np.sqrt(power)
+    added = weights * (replace(track, eccentricity=eccentricity).phase(t) - phase)
+    free = np.column_stack([weights, weights * rate * track.mass, weights * phase])
+    return float(np.linalg.norm(added - free @ np.linalg.lstsq(free, added)[0]))

@@ -1,4 +1,4 @@
-"""One eccentric source's fast likelihoods. They are the circular ones, with a carrier for each sideband."""
+"""One eccentric source's fast likelihoods: the circular ones, with a carrier for each sideband."""
 
 from dataclasses import dataclass
 
@@ -38,6 +38,8 @@ class EccentricHeterodyne(PhenomHeterodyne):
     """The heterodyne about an eccentric track."""
 
     kind_of_prior_coordinates = EccentricPriorCoordinates
+    #: The early inspiral's phase is less certain than a circular one's, so the stages go further.
+    left_to_the_whole = 0.015
 
     def __init__(
         self, whitener: Whitener, model: Model, prior: Prior, track: EccentricTrack, snr: float,

@@ -12,7 +12,7 @@ from spinmbh._types import Floats
 from spinmbh.model.kepler import relativistic_anomaly
 
 #: Each sideband's m and j. It has the frequency (m + jκ)Ω, with κΩ the radial frequency. The first
-#: five are the circular harmonics. Those left out hold 2% of the strain at e = 0.4.
+#: five are the circular harmonics.
 SIDEBANDS = np.array(
     [
         *((m, 0) for m in range(1, 6)),
@@ -25,7 +25,8 @@ HEARD_ECCENTRICITY = 0.6
 #: The polynomials' degrees in w − 1 and in e², and the values at which they are fitted.
 _DEGREES = (2, 3)
 _SWINGS, _ECCENTRICITIES = np.linspace(0, 0.8, 9), np.linspace(0.03, 0.7, 24)
-#: A large w comes only near the merger, where e is small. So the fit's weight is exp(−this·e(w − 1)).
+#: A large w comes only near the merger, where e is small. So the fit's weight falls as the
+#: exponential of this times e(w − 1).
 _NEVER_TOGETHER = 25.0
 
 
@@ -55,7 +56,7 @@ TABLE = np.array([[m, j, *_fitted(m, j)] for m, j in SIDEBANDS.tolist()])
 
 
 def newtonian_strengths(e: Floats) -> Floats:
-    """Return each sideband's amplitude over its circular harmonic's; shape (eccentricities, sidebands)."""
+    """Return each sideband's amplitude over its circular harmonic's, in a row for each e."""
     (m, j), coefficients = SIDEBANDS.T, TABLE[:, 2 : 3 + _DEGREES[1]]
     moments = polynomial.polyval(e**2, coefficients.T).T * e[:, None] ** np.abs(j)
     return np.abs(moments) * (1 + j / m) ** np.maximum(m, 2)

@@ -33,7 +33,7 @@ class EccentricModel(Model):
     @classmethod
     def like(cls, circular: Model) -> "EccentricModel":
         """Return the one that extends a circular model, and reads its states alike."""
-        return cls(**vars(circular) | {"name": circular.name.replace("IMRPhenom", "Eccentric")})
+        return replace(cls(**vars(circular)), name=circular.name.replace("IMRPhenom", "Eccentric"))
 
     def from_parameters(self, parameters: Floats) -> tuple[Floats, Complexes]:
         """Rows of 15 parameters are circular binaries."""

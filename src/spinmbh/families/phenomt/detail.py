@@ -35,7 +35,7 @@ _GROWTH, _CAUTIOUS_GROWTH = 0.14, 0.06
 #: The squared SNR that the fine likelihood may leave out of each harmonic's early inspiral. Noise
 #: times what is left out enters ln L, and the estimate of a harmonic's size is rough.
 _NEGLIGIBLE = 3e-5
-#: Each sideband of an eccentric orbit may lose this much. The residual has it exactly at the reference.
+#: Each sideband of an eccentric orbit may lose this much, since they are many.
 _FAINT_SIDEBAND = 0.1
 #: The rough one may leave out the first of these, or the second as a share of the whole.
 _UNHEARD, _UNHEARD_SHARE = 2.0, 3e-4

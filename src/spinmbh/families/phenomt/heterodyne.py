@@ -62,7 +62,7 @@ def track_of(whitener: Whitener, source: Source) -> PhenomTrack:
 class PhenomHeterodyne(Heterodyne):
     """The heterodyne about an IMRPhenomT track. A `guess` is no finer than its stages."""
 
-    kind_of_prior_coordinates = PhenomPriorCoordinates
+    kind_of_prior_coordinates, left_to_the_whole = PhenomPriorCoordinates, _LEFT_TO_THE_WHOLE
 
     def __init__(
         self, whitener: Whitener, model: Model, prior: Prior, track: PhenomTrack, snr: float,
@@ -86,7 +86,7 @@ class PhenomHeterodyne(Heterodyne):
         merges = last_s < _STAGES[0]
         in_doubt = merges and (guess or snr < _FAINT)
         stages = [*(_CAUTIOUS_STAGES if in_doubt else _STAGES), _LAST_STAGE]
-        while power[t < time_at(track, last_s + stages[-1])].sum() > _LEFT_TO_THE_WHOLE:
+        while power[t < time_at(track, last_s + stages[-1])].sum() > self.left_to_the_whole:
             stages.append(_GROWTH * stages[-1])
         reach = stages.pop()
         rough = rough_detail(model, track, snr, reach if merges else np.inf, in_doubt)

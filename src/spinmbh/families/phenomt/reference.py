@@ -45,7 +45,7 @@ def at_default_reference(model: StrainModel, proxy: str, source: Source) -> Sour
 
 
 def closest_to(model: StrainModel, source: Source, carried: Floats) -> Source:
-    """Return the binary at the default reference, near some parameters, that is most like a source."""
+    """Return the binary at the default reference, near `carried`, that is most like a source."""
     t, weights = _heard(carried)
     t = t + (model.strain_of(source.plain).coalescence_time - source.coalescence_time)
     free = [column.PHASE]

@@ -56,7 +56,7 @@ class Model:
         Of its states.
     carriers, sidebands
         The multiples of the orbital phase and of the mean anomaly in each wave that the inspiral's
-        tones follow, and those waves as the kernels' `Sideband`. A circular model has none of the last.
+        tones follow, and those waves as rows of `Sideband`. A circular model has no such rows.
     """
 
     name: str

@@ -64,7 +64,7 @@ class PhenomStrain:
         return self._amplitude * anatomy.distortion(correction.table)
 
     def highest_frequency(self, t: Floats) -> Floats:
-        """Return the frequency in Hz of one harmonic more than any carrier, for precession's sidebands."""
+        """Return the frequency in Hz of one harmonic above every carrier, for precession's sake."""
         orbital = kernel.chirps(self._states, t)[0, :, 1] / (4 * np.pi)
         carriers = self._model.carriers[np.isin(self._model.carriers[:, 0], self._model.harmonics)]
         return (carriers.sum(axis=1).max() + 1) * orbital

@@ -84,7 +84,7 @@ class PhenomTrack:
         return kernel.chirps(self.states, times.ravel())[0, :, :3].T.reshape(3, *times.shape)
 
     def motion(self, t: Floats) -> Floats:
-        """Return the orbital phase and the mean anomaly, and then their rates; shape (2, 2, times)."""
+        """Return the orbital phase and the mean anomaly, and their rates; shape (2, 2, times)."""
         return self.chirp(t)[:2, None] * np.array([[0.5], [0.0]])
 
     def strengths(self, t: Floats) -> Floats:

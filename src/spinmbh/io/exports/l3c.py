@@ -125,8 +125,8 @@ def _write_catalogue(stem: Path, detections: np.ndarray, result: SearchResult) -
         "prior_model_config_file": "",
         "prior_model_config": asdict(settings.prior),
         "posterior_files": detections["posterior_id"].tolist(),
-        "comment": "The spins, the inclination, the phase and any eccentricity hold at each sample's "
-        "reference_frequency. The statistic is spinmbh's significance.",
+        "comment": "The spins, the inclination, the phase and any eccentricity hold at each "
+        "sample's reference_frequency. The statistic is spinmbh's significance.",
     }
     with atomic_write(f"{stem}.h5") as stream, h5py.File(stream, "w") as file:
         file["sources/detection"] = detections

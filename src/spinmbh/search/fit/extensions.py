@@ -1,7 +1,7 @@
 """Whether a source needs its family's extension: further parameters, such as an eccentricity.
 
-The one test decides, as a swap. Each side may have an error of any size, so the further parameters
-must explain what no error of the waveform can.
+The one test decides: a source is swapped for its extension if that gains enough penalised ln L. See
+swap.py for the fits.
 """
 
 from collections import Counter
@@ -10,6 +10,7 @@ import numpy as np
 
 from spinmbh.model.source import Source
 from spinmbh.search.fit.candidate import Candidate
+from spinmbh.search.fit.convergence import equal_within
 from spinmbh.search.fit.method import Method
 from spinmbh.search.fit.records import signal_in, source_in
 from spinmbh.search.fit.sources import Sources
@@ -17,6 +18,11 @@ from spinmbh.search.select import DECISIVE
 
 #: While its rounds go on, a source may lose so many swaps. An ill fit shows signs of anything.
 _MOST_LOST = 2
+
+
+def _lead(candidate: Candidate) -> float:
+    """The penalised ln L by which an extension must be better, with the scatter of two fits."""
+    return DECISIVE + equal_within(candidate.source)
 
 
 class Extensions:
@@ -29,24 +35,24 @@ class Extensions:
 
     def try_on(self, fitted: list[Candidate]) -> list[Candidate]:
         """Try the extension on some sources' new solutions. Return those that are swapped."""
-        due = [c for c in self._untried(fitted) if c.family.extension]
-        return self._swap({c: DECISIVE for c in due if self._lost[c] < _MOST_LOST})
+        due = [c for c in fitted if c.family.extension and self._tried.get(c) != c.source]
+        leads = {c: _lead(c) for c in due if self._lost[c] < _MOST_LOST and not c.failure}
+        return self._swap(leads, is_last=False)
 
     def review(self) -> list[Candidate]:
         """Test every settled source, extended or not. Return those that are swapped."""
         fitted = [c for c in self._sources.found if not (c.carried or c.failure)]
+        plain = [candidate for candidate in fitted if candidate.family.extension]
+        extended = [candidate for candidate in fitted if candidate.family.base]
         if self._are_required:
-            return self._swap({c: -np.inf for c in fitted if c.family.extension})
-        leads = {c: DECISIVE for c in self._untried(fitted) if c.family.extension}
-        return self._swap(leads | {c: -DECISIVE for c in fitted if c.family.base})
+            return self._swap(dict.fromkeys(plain, -np.inf), is_last=True)
+        leads = {c: _lead(c) for c in plain} | {c: -_lead(c) for c in extended}
+        return self._swap(leads, is_last=True)
 
-    def _untried(self, candidates: list[Candidate]) -> list[Candidate]:
-        return [c for c in candidates if self._tried.get(c) != c.source and not c.failure]
-
-    def _swap(self, leads: dict[Candidate, float]) -> list[Candidate]:
+    def _swap(self, leads: dict[Candidate, float], is_last: bool) -> list[Candidate]:
         self._tried |= {candidate: candidate.source for candidate in leads}
         residual, swapped = self._sources.residual, []
-        for candidate, record in self._method.swaps(leads).items():
+        for candidate, record in self._method.swaps(leads, is_last).items():
             if "parameters" not in record:
                 self._lost[candidate] += "gain" in record
                 continue

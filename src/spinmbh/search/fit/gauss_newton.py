@@ -39,6 +39,8 @@ _NEGLIGIBLE = 0.1
 #: A source that an update has carried over keeps the size of its error, unless that would change by
 #: this share. Sizes scatter by a factor of two among one family's sources.
 _SAME_SIZE = 0.25
+#: A fainter source may be noise, and could hardly show an extension that leaves no sign.
+_WORTH_A_LOOK = 12.0
 
 
 class GaussNewtonMethod(Method):
@@ -93,10 +95,11 @@ class GaussNewtonMethod(Method):
                 gains[candidate] = gain
         return gains
 
-    def swaps(self, leads: dict[Candidate, float]) -> dict[Candidate, Record]:
+    def swaps(self, leads: dict[Candidate, float], is_last: bool) -> dict[Candidate, Record]:
         def add(tasks: list[Task], candidate: Candidate) -> list[int]:
             work = candidate.follow_up(self._residual, self._settings)
-            arguments = work, leads[candidate], [self._seed, candidate.number, candidate.rounds]
+            seed = [self._seed, candidate.number, candidate.rounds]
+            arguments = work, leads[candidate], is_last and candidate.snr > _WORTH_A_LOOK, seed
             tasks.append(Task("swap", swapped, arguments, work.is_portable))
             return [len(tasks) - 1]
 

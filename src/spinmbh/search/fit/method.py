@@ -69,7 +69,7 @@ class Method(ABC):
         """Move some sources to their nearest peaks, if it can, and return what each has gained."""
         return {}
 
-    def swaps(self, leads: dict[Candidate, float]) -> dict[Candidate, Record]:
+    def swaps(self, leads: dict[Candidate, float], is_last: bool) -> dict[Candidate, Record]:
         """Return the record of `swap.swapped` for some sources, each with its lead, if it can."""
         return {}
 

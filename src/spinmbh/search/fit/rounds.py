@@ -61,7 +61,7 @@ class Rounds:
 
     def __init__(
         self, residual: Residual, family: Family, scanner: Scanner, settings: Settings,
-        runner: Runner, method: Method, glitch_times: Sequence[float] = (), asked: str | None = None,
+        runner: Runner, method: Method, glitch_times: Sequence[float] = (), asked: str = "",
     ) -> None:  # fmt: skip
         self._residual, self._family, self._scanner = residual, family, scanner
         self._settings, self._runner, self.method = settings, runner, method

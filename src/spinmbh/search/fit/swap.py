@@ -1,39 +1,51 @@
-"""One source's fit by its family's extension, or by its base, against the fit that it has."""
+"""One source's fit by its family's extension, or by its base, against the fit that it has.
+
+Further parameters fit a part of any misfit. So the base may have an error of any size. But the
+extension gains nothing by one that is beyond the credible, and still pays for it: it must explain
+what the base lacks, and not just lessen it.
+"""
 
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 
 from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.whitened import Whitened
-from spinmbh.model.source import Source, penalty_of
+from spinmbh.fitting.correction import CREDIBLE
+from spinmbh.fitting.levenberg_marquardt import STEPS, Optimiser
+from spinmbh.model.source import Source
 from spinmbh.parallel.journal import Record
 from spinmbh.search.fit.records import recorded
 from spinmbh.search.fit.work import FollowUp, colony_of
-from spinmbh.search.select import gain_by_error
+
+#: So many colonies start from a first guess, and again from their best peak while that gains so
+#: much ln L. Each pass heterodynes the data along a better track.
+_COLONIES, _MOST_PASSES, _WORTH_A_PASS = 3, 3, 20.0
 
 
-def swapped(work: FollowUp, lead: float, seed: list[int]) -> Record:
+def swapped(work: FollowUp, lead: float, is_last: bool, seed: list[int]) -> Record:
     """Return the other family's "gain" in penalised ln L, and its solution if that exceeds a lead.
 
-    The record is empty if the residual shows no sign of an extension, unless any gain will do.
+    The record is empty if an extension is not worth a fit. One that shows no sign of itself gets
+    that only in the source's last test.
     """
     if extension := work.family.extension:
-        start, has_sign = extension.extended(work.excerpt, work.heterodyne, work.snr)
-        if not (has_sign or lead == -np.inf):
+        start, is_seen, may_hide = extension.extended(work.excerpt, work.heterodyne, work.snr)
+        if not (is_seen or (is_last and may_hide) or lead == -np.inf):
             return {}
     else:
         start = work.family.as_base(work.best)
-    held, first = _penalised_log_l(work), _about(work, start)
-    other = _at_peak(first)
-    gain = _penalised_log_l(other) - held
-    if gain <= lead and extension:  # the guess may hold only for the last cycles
-        other = _at_peak(_about(work, _through_stages(first, seed)))
-        gain = max(gain, _penalised_log_l(other) - held)
-    if gain <= lead:
-        return {"gain": np.array(gain)}
-    solution = recorded(other.best, other.excerpt.restored_signal)
-    return {"gain": np.array(gain), "modes": other.modes, **solution}
+    held, (promised, other) = _penalised_log_l(work), _explored(work, start, seed)
+    if (gain := promised - held) > lead:
+        solution = other.refined(other.best)
+        other = _about(other, solution.source, solution.signal)
+        if extension:  # its colonies may only have found a better mode, which the base has too
+            held = max(held, _explored(work, extension.as_base(other.best), seed)[0])
+        if (gain := _penalised_log_l(other) - held) > lead:
+            record = recorded(solution.source, solution.signal)
+            return {"gain": np.array(gain), "modes": other.modes, **record}
+    return {"gain": np.array(gain)}
 
 
 def _about(work: FollowUp, source: Source, signal: Whitened | None = None) -> FollowUp:
@@ -45,18 +57,36 @@ def _about(work: FollowUp, source: Source, signal: Whitened | None = None) -> Fo
     return replace(other, modes=heterodyne.nodes.exported(heterodyne.states_of(source)[0]))
 
 
-def _at_peak(work: FollowUp) -> FollowUp:
-    solution = work.refined(work.best)
-    return _about(work, solution.source, solution.signal)
-
-
-def _through_stages(work: FollowUp, seed: list[int]) -> Source:
-    staged = work.staged(None, -np.inf)
-    colony = colony_of(work.waveform, 0, work.modes, seed, staged)
-    return staged.whole.source_of(colony["states"][colony["log_l"].argmax()])
+def _explored(work: FollowUp, start: Source, seed: list[int]) -> tuple[float, FollowUp]:
+    """The better of a guess and of the plain peak near it, after its penalised ln L."""
+    guess = peak = _about(work, start)
+    log_l = -np.inf
+    for count in range(_MOST_PASSES):
+        staged = peak.staged(None, -np.inf)
+        colonies = [
+            colony_of(peak.waveform, i, None if i else peak.modes, [*seed, count, i], staged)
+            for i in range(_COLONIES)
+        ]
+        best = max(colonies, key=lambda colony: colony["log_l"].max())
+        peak = _about(work, staged.whole.source_of(best["states"][best["log_l"].argmax()]))
+        before, log_l = log_l, best["log_l"].max()
+        if log_l < before + _WORTH_A_PASS:
+            break
+    return max(((_penalised_log_l(each), each) for each in (guess, peak)), key=itemgetter(0))
 
 
 def _penalised_log_l(work: FollowUp) -> float:
-    """That of the best solution, with an error of any size if it may have one."""
-    log_l = work.excerpt.data().log_likelihood(work.excerpt.signal(work.best))
-    return log_l - penalty_of(work.best) + (gain_by_error(work) if work.allowance.size else 0.0)
+    """That of the best parameters near a solution, with the error that its family may have."""
+    heterodyne, source = work.heterodyne, work.best
+    plain = heterodyne.whole(work.excerpt.series, source)
+    own = heterodyne.template(plain, source)
+    exact = work.excerpt.data().log_likelihood(work.excerpt.signal(source))
+    offset = exact - float(own @ (plain.summary - own / 2))
+    if not work.allowance.size:
+        optimiser, row = Optimiser(heterodyne.coordinates), heterodyne.states_of(source)[0][0]
+        return offset + heterodyne.best_peak(optimiser, plain, row, STEPS)[1]
+    reference = heterodyne.reference(plain, source)
+    if work.family.base and (size := reference.preferred_size()) > CREDIBLE:
+        cost = float(reference.space.occam_cost(size))
+        return offset + reference.best_log_l(plain.summary, CREDIBLE) - cost
+    return offset + reference.best_log_l(plain.summary)
