@@ -31,7 +31,7 @@ from spinmbh.model.waveform import StrainModel, name_of
 FAMILY, MASS, LENGTH = family_named("EccentricTHM"), 2e6, 2e5
 #: Mass ratios and spins, and the eccentricities with which each binary begins.
 BINARIES = [(1.2, 0.0, 0.0), (2.0, 0.8, 0.6), (3.0, -0.7, -0.3), (8.0, 0.3, -0.5)]
-ECCENTRICITIES = (0.0, 0.1, 0.3, 0.45, 0.58)
+ECCENTRICITIES = (0.0, 0.1, 0.3, 0.5)
 
 
 class Strain:
@@ -97,10 +97,11 @@ def best_fit(true):
     states[..., state.PHASE] = np.linspace(0, 2 * np.pi, 12, endpoint=False)[:, None]
     states[..., -1] = np.linspace(0, 2 * np.pi, 4, endpoint=False)
     states = np.concatenate(states)
-    for likelihood, kept in zip([*staged.stages, staged.whole], [8, *[3] * 20], strict=False):
+    # The last cycles alone would let the masses wander off, so the first stage is left out.
+    for likelihood in *staged.stages[1:], staged.whole:
+        states = states[np.argsort(-optimiser.log_l(likelihood, states))[:8]]
         states, log_l = optimiser.climb(likelihood, states, STEPS)
-        states = states[np.argsort(-log_l)[:kept]]
-    source, excerpt = staged.whole.source_of(states[0]), Excerpt(w, signal, None, None)
+    source, excerpt = staged.whole.source_of(states[log_l.argmax()]), Excerpt(w, signal, None, None)
     heterodyne = FAMILY.about_source(w, FAMILY.prior, source, signal.norm())
     fit = refined(excerpt, heterodyne, Optimiser(heterodyne.coordinates), source, STEPS)
     return (signal - fit.signal).norm() / signal.norm(), fit.source, start
@@ -128,9 +129,10 @@ def main():
         frequency = (ratio / (1 + ratio) ** 2 * LENGTH / 5) ** -0.375 / (8 * np.pi)
         for e in ECCENTRICITIES:
             left, fit, true = best_fit(binary(ratio, spin1, spin2, e, frequency))
+            bias = fit.chirp_mass / true.chirp_mass - 1
             print(
                 f"{ratio:5.1f} {spin1:5.1f}{spin2:5.1f}{e:10.2f}{true.eccentricity:12.4f}"
-                f"{fit.eccentricity:10.4f}{left:10.1%}{fit.chirp_mass / true.chirp_mass - 1:+12.2%}",
+                f"{fit.eccentricity:10.4f}{left:10.1%}{bias:+12.2%}",
                 flush=True,
             )
 

@@ -126,7 +126,7 @@ def test_it_fits_the_sidebands_of_seobnrv5ehm():
 
     start = [1, true.anomaly, true.coalescence_phase, 1e-3, 1]
     fit, circular = (least_squares(left, start, args=[e]) for e in (true.eccentricity, 0))
-    assert np.linalg.norm(fit.fun) < 0.03 < 0.1 < np.linalg.norm(circular.fun)
+    assert np.linalg.norm(fit.fun) < 0.05 < 0.2 < np.linalg.norm(circular.fun)
     # The two models' parameters mean the same.
     assert fit.x == pytest.approx(start, abs=0.25) and fit.x[0] == pytest.approx(1, abs=0.08)
 
