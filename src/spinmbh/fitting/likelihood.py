@@ -45,11 +45,16 @@ def as_waveform(source: Source, waveform: str) -> Source:
             f"the source's waveform is {source.waveform}, but the likelihood's is {waveform}; "
             "give both the same waveform"
         )
-    source = (
-        source.plain if source.waveform == waveform else replace(source.plain, waveform=waveform)
-    )
-    model_for(source)
-    return source
+    model_for(plain := replace(source.plain, waveform=waveform))
+    return plain
+
+
+def _as_modelled(parameters: Floats, waveform: str) -> Floats:
+    """Rows that the waveform can make. They have 17 columns only if one of them is eccentric."""
+    if not parameters[:, column.ECCENTRICITY : column.ANOMALY].any():
+        return np.ascontiguousarray(parameters[:, column.CIRCULAR])
+    model_for(Source.from_array(parameters[parameters[:, column.ECCENTRICITY].argmax()], waveform))
+    return parameters
 
 
 def evaluated(
@@ -63,15 +68,5 @@ def evaluated(
     if isinstance(sources, list | tuple) and any(isinstance(s, Source | Mapping) for s in sources):
         # Each may have a reference frequency of its own, so they cannot be rows of one array.
         return np.array([evaluated(function, source, waveform) for source in sources])
-    parameters = as_parameters(rows := cast(ArrayLike, sources))
-    if parameters.shape[1] > column.ECCENTRICITY and len(parameters):
-        model_for(
-            Source.from_array(parameters[parameters[:, column.ECCENTRICITY].argmax()], waveform)
-        )
-        parameters = (
-            parameters
-            if parameters[:, column.ECCENTRICITY].any()
-            else parameters[:, column.CIRCULAR].copy()
-        )
-    values = function(parameters)
+    values = function(_as_modelled(as_parameters(rows := cast(ArrayLike, sources)), waveform))
     return float(values[0]) if np.ndim(rows) == 1 else values

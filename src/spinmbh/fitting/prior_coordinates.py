@@ -88,7 +88,6 @@ class PriorCoordinates(ABC):
             & (np.abs(points[:, [PHI, ANGLE]]) <= np.pi).all(axis=1)
             & (points[:, ASYMMETRY] >= 0)
             & (points[:, ASYMMETRY] <= (ratio - 1) / (ratio + 1))
-            & (np.abs(points[:, SPINS.stop :]) <= 1).all(axis=1)
             & (sizes <= self.prior.spin[1]).all(axis=1)
         )
         return inside, sizes[inside]

@@ -127,6 +127,11 @@ class EccentricPriorCoordinates(PhenomPriorCoordinates):
         points[:, ANOMALY] = wrapped(states[:, ANOMALY] - centres[:, ANOMALY]) / np.pi
         return points
 
+    def _in_box(self, points: Floats) -> tuple[Integers, Floats]:
+        inside, sizes = super()._in_box(points)
+        is_kept = (np.abs(points[inside, ECCENTRICITY:]) <= 1).all(axis=1)
+        return inside[is_kept], sizes[is_kept]
+
     def placed(self, points: Floats) -> tuple[Integers, Floats, Floats]:
         allowed, states, log_density = super().placed(points)
         return allowed, states, log_density - np.log(4)
