@@ -8,6 +8,7 @@ from collections import Counter
 
 import numpy as np
 
+from spinmbh.fitting.correction import Allowance
 from spinmbh.model.source import Source
 from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.fit.convergence import equal_within
@@ -16,7 +17,8 @@ from spinmbh.search.fit.records import signal_in, source_in
 from spinmbh.search.fit.sources import Sources
 from spinmbh.search.select import DECISIVE
 
-#: While its rounds go on, a source may lose so many swaps. An ill fit shows signs of anything.
+#: While its rounds go on, a source may lose so many swaps with each allowance for its error. An ill
+#: fit shows signs of anything.
 _MOST_LOST = 2
 
 
@@ -31,12 +33,14 @@ class Extensions:
     def __init__(self, sources: Sources, method: Method, are_required: bool) -> None:
         self._sources, self._method, self._are_required = sources, method, are_required
         self._tried: dict[Candidate, Source | None] = {}
-        self._lost = Counter[Candidate]()
+        self._lost = Counter[tuple[Candidate, Allowance]]()
 
     def try_on(self, fitted: list[Candidate]) -> list[Candidate]:
         """Try the extension on some sources' new solutions. Return those that are swapped."""
         due = [c for c in fitted if c.family.extension and self._tried.get(c) != c.source]
-        leads = {c: _lead(c) for c in due if self._lost[c] < _MOST_LOST and not c.failure}
+        leads = {
+            c: _lead(c) for c in due if self._lost[c, c.allowance] < _MOST_LOST and not c.failure
+        }
         return self._swap(leads, is_last=False)
 
     def review(self) -> list[Candidate]:
@@ -54,7 +58,7 @@ class Extensions:
         residual, swapped = self._sources.residual, []
         for candidate, record in self._method.swaps(leads, is_last).items():
             if "parameters" not in record:
-                self._lost[candidate] += "gain" in record
+                self._lost[candidate, candidate.allowance] += "gain" in record
                 continue
             other = candidate.family.extension or candidate.family.base
             assert other is not None

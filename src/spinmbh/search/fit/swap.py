@@ -2,7 +2,8 @@
 
 Further parameters fit a part of any misfit. So the base may have an error of any size. But the
 extension gains nothing by one that is beyond the credible, and still pays for it: it must explain
-what the base lacks, and not just lessen it.
+what the base lacks, and not just lessen it. Only a sign of it that has outlasted a larger
+correction earns it as large an error.
 """
 
 from dataclasses import replace
@@ -14,7 +15,7 @@ from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.whitened import Whitened
 from spinmbh.fitting.correction import CREDIBLE
 from spinmbh.fitting.levenberg_marquardt import STEPS, Optimiser
-from spinmbh.model.source import Source
+from spinmbh.model.source import Source, size_of
 from spinmbh.parallel.journal import Record
 from spinmbh.search.fit.records import recorded
 from spinmbh.search.fit.work import FollowUp, colony_of
@@ -22,6 +23,10 @@ from spinmbh.search.fit.work import FollowUp, colony_of
 #: So many colonies start from a first guess, and again from their best peak while that gains so
 #: much ln L. Each pass heterodynes the data along a better track.
 _COLONIES, _MOST_PASSES, _WORTH_A_PASS = 3, 3, 20.0
+#: In ln L: a linear estimate falls short of the refined fit's by about this much at most.
+_BY_REFINING = 10.0
+#: Two fits' sizes of one error differ by this factor at most.
+_SAME_ERROR = 2.0
 
 
 def swapped(work: FollowUp, lead: float, is_last: bool, seed: list[int]) -> Record:
@@ -35,14 +40,16 @@ def swapped(work: FollowUp, lead: float, is_last: bool, seed: list[int]) -> Reco
         if not (is_seen or (is_last and may_hide) or lead == -np.inf):
             return {}
     else:
-        start = work.family.as_base(work.best)
-    held, (promised, other) = _penalised_log_l(work), _explored(work, start, seed)
-    if (gain := promised - held) > lead:
+        start, is_seen = work.family.as_base(work.best), True
+    is_earned = is_seen and size_of(work.source) > CREDIBLE
+    largest = _SAME_ERROR * size_of(work.source) if is_earned else CREDIBLE
+    held, (promised, other) = _penalised_log_l(work, largest), _explored(work, start, largest, seed)
+    if (gain := promised - held) > lead - _BY_REFINING:
         solution = other.refined(other.best)
         other = _about(other, solution.source, solution.signal)
         if extension:  # its colonies may only have found a better mode, which the base has too
-            held = max(held, _explored(work, extension.as_base(other.best), seed)[0])
-        if (gain := _penalised_log_l(other) - held) > lead:
+            held = max(held, _explored(work, extension.as_base(other.best), largest, seed)[0])
+        if (gain := _penalised_log_l(other, largest) - held) > lead:
             record = recorded(solution.source, solution.signal)
             return {"gain": np.array(gain), "modes": other.modes, **record}
     return {"gain": np.array(gain)}
@@ -57,7 +64,9 @@ def _about(work: FollowUp, source: Source, signal: Whitened | None = None) -> Fo
     return replace(other, modes=heterodyne.nodes.exported(heterodyne.states_of(source)[0]))
 
 
-def _explored(work: FollowUp, start: Source, seed: list[int]) -> tuple[float, FollowUp]:
+def _explored(
+    work: FollowUp, start: Source, largest: float, seed: list[int]
+) -> tuple[float, FollowUp]:
     """The better of a guess and of the plain peak near it, after its penalised ln L."""
     guess = peak = _about(work, start)
     log_l = -np.inf
@@ -72,11 +81,12 @@ def _explored(work: FollowUp, start: Source, seed: list[int]) -> tuple[float, Fo
         before, log_l = log_l, best["log_l"].max()
         if log_l < before + _WORTH_A_PASS:
             break
-    return max(((_penalised_log_l(each), each) for each in (guess, peak)), key=itemgetter(0))
+    scored = ((_penalised_log_l(each, largest), each) for each in (guess, peak))
+    return max(scored, key=itemgetter(0))
 
 
-def _penalised_log_l(work: FollowUp) -> float:
-    """That of the best parameters near a solution, with the error that its family may have."""
+def _penalised_log_l(work: FollowUp, largest: float) -> float:
+    """That of the best parameters near a solution. An extension's error has a `largest` size."""
     heterodyne, source = work.heterodyne, work.best
     plain = heterodyne.whole(work.excerpt.series, source)
     own = heterodyne.template(plain, source)
@@ -86,7 +96,7 @@ def _penalised_log_l(work: FollowUp) -> float:
         optimiser, row = Optimiser(heterodyne.coordinates), heterodyne.states_of(source)[0][0]
         return offset + heterodyne.best_peak(optimiser, plain, row, STEPS)[1]
     reference = heterodyne.reference(plain, source)
-    if work.family.base and (size := reference.preferred_size()) > CREDIBLE:
+    if work.family.base and (size := reference.preferred_size()) > largest:
         cost = float(reference.space.occam_cost(size))
-        return offset + reference.best_log_l(plain.summary, CREDIBLE) - cost
+        return offset + reference.best_log_l(plain.summary, largest) - cost
     return offset + reference.best_log_l(plain.summary)
