@@ -50,11 +50,12 @@ class EccentricCoordinates(PhenomCoordinates):
         least = _LEAST_STEP * min(frequency / DEFAULT_REFERENCE, 1) ** (19 / 18)
         return max(self.track.eccentricity, least)
 
-    @cached_property
+    # Not cached: `super()` caches the circular value under this name, where a thread could meet it.
+    @property
     def scales(self) -> Floats:
         return np.append(super().scales[:-2], [self._useful_step, 1])
 
-    @cached_property
+    @property
     def bounds(self) -> Floats:
         most = min(_MOST_STEPS * self._useful_step, MOST_ECCENTRIC)
         return np.vstack([super().bounds, (0, most), (-np.pi, np.pi)])

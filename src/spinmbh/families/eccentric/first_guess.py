@@ -32,7 +32,7 @@ _FAINT = 1e-8
 #: The advance is tried at so many rates, which differ by this share at most. They are close enough
 #: that neighbours differ by the last number of radians, RMS.
 _RATES, _MOST_OFF, _APART = 41, 0.15, 0.5
-#: Noise gives this squared SNR for about one source in a hundred.
+#: Noise gives this squared SNR once in 8,000 trials, and the filter makes some tens that differ.
 _EVIDENT = 18.0
 #: In radians, RMS: twice what the phases of two circular models differ by.
 _NOTABLE_PHASE = 0.3

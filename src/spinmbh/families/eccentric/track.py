@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import astuple, dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -38,7 +37,8 @@ class EccentricTrack(PhenomTrack):
         """Return the same track with some mean anomaly at a time."""
         return replace(self, anomaly=self.anomaly + float(anomaly) - self.anomaly_at(time))
 
-    @cached_property
+    # Not cached: `super()` caches the circular value under this name, where a thread could meet it.
+    @property
     def states(self) -> Floats:
         return np.append(super().states, [[self.eccentricity, 0.0]], axis=1)
 
