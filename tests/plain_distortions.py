@@ -3,6 +3,7 @@
 from math import comb, factorial
 
 import numpy as np
+from scipy.linalg import expm
 
 from spinmbh.families.phenomt.distortions import Anatomy
 
@@ -36,3 +37,24 @@ def strain(anatomy: Anatomy, factors=(1, 1, 1, 1, 1), turn=(1, 0)):
         total = total + own * spin_weighted(degree, order, a, b)
         total = total + (-1) ** degree * own.conj() * spin_weighted(degree, -order, a, b)
     return total
+
+
+def as_matrix(a, b):
+    return np.array([[a, b], [-np.conj(b), np.conj(a)]])
+
+
+def slipped_strain(anatomy: Anatomy, slips):
+    """h₊ − i h× after some slips, by the exponentials of the turns' generators."""
+    phases, precessions, openings = slips @ anatomy.splines()
+    turns = []
+    for precession, opening, total in zip(
+        precessions, openings, anatomy.parts[8:10].T, strict=True
+    ):
+        sine = abs(total[1])
+        angle = 2 * np.arctan(opening * sine / 2)
+        away = expm(angle / 2 * as_matrix(0, 1j * total[1] / max(sine, 1e-300)))
+        axis = away @ as_matrix(*total) @ np.linalg.inv(away)
+        untwist = expm(-precession / 2 * as_matrix(axis[0, 0], 0))
+        turns.append((untwist @ expm(precession / 2 * axis) @ away)[0])
+    factors = np.exp(0.5j * np.outer(np.arange(1, 6), phases))
+    return strain(anatomy, factors, np.transpose(turns))

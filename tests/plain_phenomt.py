@@ -71,7 +71,7 @@ def template(likelihood, row, amplitude):
 
     def strain(t, harmonics=model.harmonics, turn=0.0):
         turned = row + turn * (np.arange(row.size) == state.PHASE)
-        fields = replace(model, harmonics=harmonics).for_kernel
+        fields = replace(model, harmonics=harmonics).for_kernel()
         return amplitude * kernel.polarizations(fields, turned, np.atleast_1d(t))
 
     for index, m in zip(

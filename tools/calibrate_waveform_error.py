@@ -18,8 +18,9 @@ from scipy.optimize import minimize
 from scipy.special import expit, logit
 from threadpoolctl import threadpool_limits
 
-from spinmbh.families.phenomt.distortions import KINDS, SPLINES
+from spinmbh.families.phenomt.distortions import KINDS
 from spinmbh.families.phenomt.error_prior import PROCESSES, Process
+from spinmbh.families.phenomt.splines import SPLINES
 from spinmbh.model.source import size_of
 
 #: The true parameters' offsets follow Student's t with so many degrees of freedom, and count so

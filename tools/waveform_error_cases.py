@@ -29,7 +29,7 @@ from spinmbh.model.constants import DAY, SOLAR_MASS
 from spinmbh.model.source import penalty_of, size_of
 from spinmbh.model.vectors import angles, sky_axes
 from spinmbh.search.fit.records import source_in
-from spinmbh.search.fit.work import FollowUp, colony_of
+from spinmbh.search.fit.work import FollowUp
 
 FAMILY = family_named("IMRPhenomTPHM")
 SETTINGS = spinmbh.Settings().following(FAMILY)
@@ -115,7 +115,7 @@ def fitted(data, truth):
     for count in range(ROUNDS):
         staged = work.staged(None if count else FAMILY.track_of(whitener(), truth), -np.inf)
         colonies = [
-            colony_of(FAMILY.name, i, None if i else work.modes, [count, i], staged)
+            work.colony(not count)(i, None if i else work.modes, [count, i], staged)
             for i in range(COLONIES)
         ]
         merged = work.merged(0.0, [0] * COLONIES, staged, *colonies)
@@ -151,10 +151,13 @@ def case(truth, data):
     plain = heterodyne.whole(work.excerpt.series, source)
     reference = heterodyne.reference(plain, source)
     row, amplitude = reference.row, reference.amplitude
-    distortions = plain.distortions(row, amplitude).reshape(-1, plain.summary.size)
-    variances = (plain.error_roots(row) ** 2).sum(axis=2).ravel() * max(size_of(source), 1) ** 2
+    ways = reference.plain.distortions(row, amplitude)
+    distortions = np.vstack([ways.of(way) for way in range(len(ways.patterns))])
+    variances = (plain.error_prior(row).roots ** 2).sum(axis=2).ravel() * max(
+        size_of(source), 1
+    ) ** 2
     heard = np.flatnonzero(np.vecdot(distortions, distortions) * variances > 0.003)
-    left = plain.summary - heterodyne.template(plain, source.plain)
+    left = reference.left
     rows = np.vstack([distortions[heard], reference.space.slopes, left])
 
     axes = sky_axes(row[state.LATITUDE], row[state.LONGITUDE])

@@ -22,7 +22,7 @@ from spinmbh.families.eccentric import sidebands
 from spinmbh.families.eccentric.distortions import PROCESSES, EccentricAnatomy
 from spinmbh.families.eccentric.state import model_of
 from spinmbh.families.phenomt import error_prior
-from spinmbh.families.phenomt.distortions import SPLINES
+from spinmbh.families.phenomt.splines import SPLINES
 from spinmbh.fitting.density import References
 from spinmbh.fitting.prior_coordinates import wrapped
 from spinmbh.io import read_key, write_key
@@ -56,7 +56,9 @@ def apart(one, other):
 
 def corrected(source, size=0.3):
     """A source with a correction that is drawn from the prior."""
-    roots = error_prior.roots(source.symmetric_mass_ratio, PROCESSES, EccentricAnatomy.kinds)
+    roots = error_prior.calibrated(
+        source.symmetric_mass_ratio, PROCESSES, EccentricAnatomy.kinds
+    ).roots
     table = size * (roots @ np.random.default_rng(0).standard_normal((len(roots), SPLINES, 1)))
     rows = tuple(map(tuple, table[..., 0].tolist()))
     return replace(source, correction=Correction(size, 1.0, 2.0, rows))
@@ -67,7 +69,7 @@ def test_the_strain_follows_its_plain_twin(effects):
     source = eccentric(PRECESSING, effects=effects)
     model, t = model_of(source), times_of(source)
     (row,), _ = model.from_parameters(source.to_array()[None])
-    fast = kernel.polarizations(model.for_kernel, row, t)
+    fast = kernel.polarizations(model.for_kernel(), row, t)
     assert apart(fast, plain_eccentric.polarizations(model, row, t)) < 2e-3
 
 

@@ -26,7 +26,7 @@ def phenomt_in_time(t, *, mass1, mass2, spin1, spin2, distance, inclination, pha
     row[:2] = mass, (mass1 - mass2) / (mass1 + mass2)
     row[[state.INCLINATION, state.PHASE]] = inclination, phase - np.pi / 2
     row[[state.ALONG1, state.ALONG2]] = spin1[2], spin2[2]
-    h = kernel.polarizations(state.MODELS["IMRPhenomTHM"].for_kernel, row, t)
+    h = kernel.polarizations(state.MODELS["IMRPhenomTHM"].for_kernel(), row, t)
     return np.array([h.real, -h.imag]) * mass / (distance * PARSEC)
 
 

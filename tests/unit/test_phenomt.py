@@ -102,7 +102,7 @@ def test_states_carried_to_another_epoch_give_the_same_strain(waveform):
     states, amplitudes = state.from_parameters(source.to_array()[None])
     later = replace(model, epoch=source.coalescence_time - 300)
     moved, factors = later.adopt(states)
-    h = spinmbh._core.phenomt.polarizations(later.for_kernel, moved[0], times_of(source))
+    h = spinmbh._core.phenomt.polarizations(later.for_kernel(), moved[0], times_of(source))
     assert relative_rms(amplitudes * factors * h, strain(source)) < 1e-4
     back, undone = later.standard(moved)
     assert_allclose(

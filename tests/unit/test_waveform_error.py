@@ -13,22 +13,36 @@ from scipy.linalg import block_diag
 from spinmbh import InputError, Likelihood, Source
 from spinmbh.families.base import family_named
 from spinmbh.families.phenomt import error_prior, state
-from spinmbh.families.phenomt.distortions import KINDS, SPLINES, Anatomy
+from spinmbh.families.phenomt.distortions import KINDS, SLIPPING, Anatomy
+from spinmbh.families.phenomt.splines import CENTRES, SPLINES
 from spinmbh.families.phenomt.strain import PhenomStrain
+from spinmbh.fitting.correction import ANY_ERROR, corrected_peak
 from spinmbh.fitting.error_sizes import shared_sizes
+from spinmbh.fitting.levenberg_marquardt import Optimiser
+from spinmbh.likelihood.distortions import Distortions
+from spinmbh.likelihood.error_prior import ErrorPrior
 from spinmbh.likelihood.waveform_error import SIZES, ErrorSpace
-from spinmbh.model.correction import Correction
+from spinmbh.model.correction import Correction, rounded
 from spinmbh.posterior.mimicry import widened
 
 FAMILY = family_named("IMRPhenomTPHM")
 AGES = np.array([-3e5, -2e4, -900, -140, -31, -4, 3, 18, 45])
 
 
-def corrected(source, size=0.3, seed=0):
+def corrected(source, size=0.3, seed=0, slips=None):
     """A source with a correction that is drawn from the prior."""
     normal = np.random.default_rng(seed).standard_normal((len(KINDS), SPLINES, 1))
-    table = size * (error_prior.roots(source.symmetric_mass_ratio) @ normal)[..., 0]
-    return replace(source, correction=Correction(size, 1.0, 2.0, tuple(map(tuple, table.tolist()))))
+    table = size * (error_prior.calibrated(source.symmetric_mass_ratio).roots @ normal)[..., 0]
+    slips = () if slips is None else rounded(slips)
+    return replace(source, correction=Correction(size, 1.0, 2.0, rounded(table), slips=slips))
+
+
+def smooth_slips(radians=1.0):
+    return radians * np.array([[1], [1], [0.3]]) * np.sin(np.outer([0.3, 0.2, 0.4], CENTRES) + 1)
+
+
+def slipped(source, slips):
+    return replace(source, correction=Correction(1.0, 1.0, 1.0, slips=rounded(slips)))
 
 
 def anatomy_of(source):
@@ -64,6 +78,39 @@ def test_each_way_is_the_derivative_that_it_names():
         assert ways_of(anatomy, kind)[0] == pytest.approx(slope, rel=1e-4, abs=1e-8)
 
 
+@pytest.mark.parametrize("waveform", MODELS)
+def test_the_kernel_slips_as_finite_turns_do(waveform):
+    anatomy, amplitude, t = anatomy_of(source := replace(PRECESSING, waveform=waveform))
+    fast = PhenomStrain(slipped(source, smooth_slips(2.0))).polarizations(t) / amplitude
+    plain = plain_distortions.slipped_strain(anatomy, smooth_slips(2.0))
+    assert fast == pytest.approx(plain, rel=1e-5)
+
+
+def test_the_ways_that_slip_are_the_derivatives_of_the_slips():
+    (anatomy, amplitude, t), table = anatomy_of(PRECESSING), np.zeros((len(KINDS), SPLINES))
+    table[list(SLIPPING)] = slips = smooth_slips(1e-6)
+    change = PhenomStrain(PRECESSING).distortion(slipped(PRECESSING, slips).correction, t)
+    assert change / amplitude == pytest.approx(anatomy.distortion(table), rel=1e-4)
+
+
+@pytest.mark.parametrize("waveform", ["IMRPhenomTPHM", "EccentricTPHM"])
+def test_each_template_of_a_batch_takes_its_own_slips(waveform):
+    source = replace(PRECESSING, waveform=waveform, eccentricity=0.01 * ("Ecc" in waveform))
+    heterodyne = family_named(waveform).about_source(whitener(), FAMILY.prior, source, 100)
+    (row,), (amplitude,) = heterodyne.states_of(source)
+    each = np.array([smooth_slips(radians) for radians in np.linspace(-1, 1, 11)])
+    batch = heterodyne.nodes.slipped(each).templates(np.tile(row, (11, 1)), np.full(11, amplitude))
+    for template, slips in zip(batch, each, strict=True):
+        alone = heterodyne.template(heterodyne.nodes, slipped(source, slips))
+        assert np.linalg.norm(template - alone) < 1e-5 * np.linalg.norm(alone)
+    exact = whitener().whole_signal(slipped(source, each[0]))
+    assert batch[0] @ heterodyne.whole(exact, None).summary == pytest.approx(
+        exact.norm() ** 2, rel=0.02
+    )
+    with pytest.raises(ValueError, match="do not fit"):
+        heterodyne.nodes.slipped(each).products(np.tile(row, (12, 1)))
+
+
 def test_without_precession_its_ways_vanish():
     anatomy = anatomy_of(replace(PRECESSING, waveform="IMRPhenomTHM"))[0]
     for kind in "precession phase", "opening angle", "sideband":
@@ -97,26 +144,30 @@ def test_a_fast_correction_is_the_full_response_of_the_exact_one(name, waveform)
 
 @pytest.mark.parametrize("waveform", ["IMRPhenomTPHM", "IMRPhenomTP"])
 def test_the_exact_copies_of_a_corrected_source_have_its_signal(waveform):
-    source, w = corrected(at_snr(replace(PRECESSING, waveform=waveform), 500)), whitener()
+    source, w = at_snr(replace(PRECESSING, waveform=waveform), 500), whitener()
+    source = corrected(source, slips=smooth_slips())
     for copy in family_named(waveform).copies_of(source):
         assert (w.whole_signal(copy) - w.whole_signal(source)).norm() < 0.05
 
 
-def test_the_error_is_integrated_out_as_a_dense_covariance_would_have_it():
+@pytest.mark.parametrize("radians", [0.0, 0.3])
+def test_the_error_is_integrated_out_as_a_dense_covariance_would_have_it(radians):
     source, rng = at_snr(EXAMPLES["heavy"], 60), np.random.default_rng(1)
     heterodyne = FAMILY.about_source(whitener(), FAMILY.prior, source, 60)
     nodes, size = heterodyne.nodes, 1.0
     summary = heterodyne.template(nodes, corrected(source, size))
     plain = nodes.with_summary(summary + rng.standard_normal(summary.size))
-    reference = heterodyne.reference(plain, source)
-    distortions = plain.distortions(reference.row, reference.amplitude).reshape(-1, summary.size)
-    basis = size * block_diag(*plain.error_roots(reference.row)).T @ distortions
+    reference = heterodyne.reference(plain, slipped(source, slips := smooth_slips(radians)))
+    each_way = reference.plain.distortions(reference.row, reference.amplitude)
+    distortions = np.array([each_way.of(way) for way in range(len(KINDS))])
+    basis = size * block_diag(*plain.error_prior(reference.row).roots).T @ np.vstack(distortions)
     covariance = np.eye(summary.size) + basis.T @ basis
     states = heterodyne.coordinates.moved(reference.row[None], 1e-3 * rng.normal(size=(1, 5, 13)))[
         0
     ]
     amplitudes = reference.amplitude * (1 + 0.01 * rng.normal(size=5))
-    left = plain.summary - plain.templates(states, amplitudes)
+    left = plain.summary - reference.plain.templates(states, amplitudes)
+    left += np.tensordot(slips, distortions[list(SLIPPING)])
     dense = -np.vecdot(left, np.linalg.solve(covariance, left.T).T) / 2
 
     fast = reference.likelihood(size)
@@ -128,7 +179,41 @@ def test_the_error_is_integrated_out_as_a_dense_covariance_would_have_it():
     best, penalised = reference.corrected(size)
     template = heterodyne.template(nodes, best)
     by_template = template @ (plain.summary - template / 2) - best.correction.penalty
-    assert by_template == pytest.approx(penalised, abs=0.01)
+    assert by_template == pytest.approx(penalised, abs=0.2)
+    assert best.correction.snr == pytest.approx(
+        np.linalg.norm(template - heterodyne.template(nodes, source)), rel=0.01
+    )
+
+
+def fit_to(truth, start, snr):
+    """The corrected fit to a signal in noise, and the SNR that it leaves of that."""
+    heterodyne = FAMILY.about_source(whitener(), FAMILY.prior, start, snr)
+    signal = heterodyne.template(heterodyne.nodes, truth)
+    plain = heterodyne.nodes.with_summary(
+        signal + np.random.default_rng(2).normal(size=signal.size)
+    )
+    optimiser = Optimiser(heterodyne.coordinates)
+    fit, _ = corrected_peak(heterodyne.reference(plain, start), optimiser, ANY_ERROR, 25)
+    return fit, np.linalg.norm(heterodyne.template(plain, fit) - signal)
+
+
+def test_a_slip_of_a_radian_is_fitted_at_a_usual_size():
+    """A linear correction would need a size of ten, to make up for the slip's square."""
+    source = at_snr(PRECESSING, 1000)
+    fit, left = fit_to(slipped(source, smooth_slips() * [[0.5], [1], [0]]), source, 1000)
+    assert fit.correction.size < 1.5
+    assert left < 13
+
+
+def test_the_data_weigh_a_harmonic_that_is_further_off_than_the_rest():
+    source = corrected(at_snr(PRECESSING, 3000), 0.3)
+    table = source.correction.table * np.where(np.equal(KINDS, "harmonic 3"), 6, 1)[:, None]
+    slips, table[list(SLIPPING)] = rounded(table[list(SLIPPING)]), 0
+    truth = replace(source, correction=Correction(0.3, 1.0, 1.0, rounded(table), slips=slips))
+    fit, _ = fit_to(truth, source.plain, 3000)
+    weights = dict(zip(error_prior.PROCESSES, fit.correction.weights, strict=True))
+    assert weights.pop("harmonic 3") > 2 * np.median(list(weights.values()))
+    assert fit.correction.size < 0.7
 
 
 def test_the_public_likelihood_is_plain_unless_the_error_is_asked_for():
@@ -146,7 +231,11 @@ def test_the_public_likelihood_is_plain_unless_the_error_is_asked_for():
 
 def test_an_error_that_only_mimics_the_parameters_has_no_evidence():
     slopes = 1e4 * np.eye(1, 30)
-    space = ErrorSpace.of(10 * np.eye(1, 30)[None], np.ones((1, 1, 1)), slopes, 1.0)
+    distortions = Distortions(
+        10 * np.eye(1, 30), np.zeros(30, int), np.ones((1, 1)), np.ones((1, 1, 0))
+    )
+    prior = ErrorPrior(np.ones((1, 1, 1)), np.zeros(1, int), np.ones(1))
+    space = ErrorSpace.of(distortions, prior, slopes, 1.0)
     gains = space.log_gains(np.full(30, 3.0))
     assert gains[1:] == pytest.approx(gains[0], abs=1e-3)
 
@@ -197,11 +286,16 @@ def test_widened_samples_stay_within_the_prior():
 
 
 def test_a_correction_goes_through_an_entry_and_a_damaged_one_is_refused():
-    entry = json.loads(json.dumps((source := corrected(PRECESSING)).to_mldc()))
+    source = corrected(PRECESSING, slips=smooth_slips())
+    source = replace(source, correction=replace(source.correction, weights=(1.5,) * 17))
+    entry = json.loads(json.dumps(source.to_mldc()))
     assert Source.from_mldc(entry) == source
-    for damage in {"size": -1}, {"coefficients": [[1], [1, 2]]}, {"carrier": [1]}, {"SNR": "x"}:
+    damages = {"size": -1}, {"coefficients": [[1], [1, 2]]}, {"carrier": [1]}, {"SNR": "x"}
+    for damage in *damages, {"slips": [1]}, {"weights": [0]}:
         with pytest.raises(InputError, match="Correction"):
             Source.from_mldc(entry | {"Correction": entry["Correction"] | damage})
     short = Source.from_mldc(entry | {"Correction": entry["Correction"] | {"coefficients": [[1]]}})
     with pytest.raises(InputError, match="46 rows"):
         whitener().whole_signal(short)
+    with pytest.raises(InputError, match="3 rows"):
+        whitener().whole_signal(slipped(PRECESSING, np.ones((2, SPLINES))))

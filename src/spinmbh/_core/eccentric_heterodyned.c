@@ -9,11 +9,13 @@ static void add_inspiral(const Heterodyned *data, const Eccentric *w, const Bina
     const int harmonics = w->model->harmonics;
     for (const InspiralNode *node = data->nodes; node < data->nodes + data->n_nodes; node++) {
         const int tones = (int)node->carriers;
-        const Moment at = moment_at(&w->orbit, emitted(node, b, sky));
-        Complex h[HARMONICS], falling[HARMONICS] = {0}, rising[HARMONICS] = {0};
+        const Lane t = emitted(node, b, sky);
+        const Moment at = moment_at(&w->orbit, t);
+        Complex falling[HARMONICS] = {0}, rising[HARMONICS] = {0};
         Complex sidebands[MOST_SIDEBANDS], pattern[3], e[3];
-        harmonics_at(&w->circular, at.age, harmonics, h);
-        terms_seen(h, observer_at(&w->circular, at.frame_age), harmonics, falling, rising);
+        Parts parts;
+        set_parts(&parts, &w->circular, (Ages){t, at.age, at.frame_age}, harmonics, 0);
+        terms_seen(parts.harmonics, parts.observer, harmonics, falling, rising);
         sidebands_at(w, &at, tones, sidebands);
         View view;
         set_view(&view, sky, node->spacecraft);
@@ -41,6 +43,7 @@ int KERNEL(eccentric_fit)(const Model *model, const Heterodyned *data, const voi
         const EccentricBinaries eccentric = eccentric_from(binaries, i, n);
         const Binaries *b = &eccentric.circular;
         const Sky sky = sky_of(b);
+        set_slips(&w.circular, model, i);
         if ((status = set_eccentric(&w, model, &eccentric, earliest_heard(data, b, &sky)))) break;
         add_inspiral(data, &w, b, &sky, templates_in(&room, 0));
         finish_batch(data, wave, b, &sky, &room, i, n, out, quadratures, residuals);

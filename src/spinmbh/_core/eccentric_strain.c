@@ -10,6 +10,7 @@ int KERNEL(eccentric_polarizations)(const Model *model, const void *binary, cons
 {
     const EccentricBinaries b = eccentric_from(binary, 0, 1);
     Eccentric w = {0};
+    set_slips(&w.circular, model, 0);
     const int status = set_eccentric(&w, model, &b, earliest_of(binary, times, n));
     for (size_t i = 0; i < n && !status; i += LANES) {
         const Complex h = eccentric_strain(&w, ages_at(binary, times + i, n - i), model->harmonics);
@@ -25,12 +26,13 @@ int KERNEL(eccentric_dissect)(const Model *model, const void *binary, const doub
     const EccentricBinaries b = eccentric_from(binary, 0, 1);
     const size_t width = WIDTH_OF(Anatomy) + 2 * (size_t)(model->n_sidebands + 1);
     Eccentric w = {0};
+    set_slips(&w.circular, model, 0);
     const int status = set_eccentric(&w, model, &b, earliest_of(binary, times, n));
     for (size_t i = 0; i < n && !status; i += LANES) {
         const Lane t = ages_at(binary, times + i, n - i);
         const Moment at = moment_at(&w.orbit, t);
         struct { Parts circular; Complex further[MOST_SIDEBANDS + 1]; } parts = {
-            parts_at(&w.circular, model->harmonics, at.age, at.frame_age),
+            parts_at(&w.circular, model->harmonics, (Ages){t, at.age, at.frame_age}),
         };
         sidebands_at(&w, &at, sidebands_of(model, ALL_HARMONICS), parts.further);
         Lane frequency;

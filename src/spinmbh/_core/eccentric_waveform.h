@@ -139,15 +139,16 @@ static inline Complex eccentric_strain(const void *waveform, Lane t, int harmoni
     if (!any((Mask)(t < 0))) return strain_of_model(&w->circular, t, harmonics);
     const Moment at = moment_at(&w->orbit, t);
     const int wanted = sidebands_of(w->model, harmonics);
-    Complex sidebands[MOST_SIDEBANDS], sums[HARMONICS] = {0}, h[HARMONICS];
+    Complex sidebands[MOST_SIDEBANDS], sums[HARMONICS] = {0};
     sidebands_at(w, &at, wanted, sidebands);
     for (int i = 0; i < w->model->n_sidebands; i++) {
         Complex *sum = sums + (int)w->model->sidebands[i].m - 1;
         if (wanted >> i & 1) *sum = plus(*sum, sidebands[i]);
     }
-    harmonics_at(&w->circular, at.age, harmonics, h);
-    for (int k = 0; k < HARMONICS; k++) h[k] = times(h[k], sums[k]);
-    return strain_seen(h, observer_at(&w->circular, at.frame_age), harmonics);
+    Parts parts;
+    set_parts(&parts, &w->circular, (Ages){t, at.age, at.frame_age}, harmonics, 0);
+    for (int k = 0; k < HARMONICS; k++) sums[k] = times(parts.harmonics[k], sums[k]);
+    return strain_seen(sums, parts.observer, harmonics);
 }
 
 #endif

@@ -31,6 +31,11 @@ typedef struct {
 enum { MOST_SIDEBANDS = 30, FARTHEST_SIDEBAND = 6, SWING_TERMS = 3, ECCENTRICITY_TERMS = 4 };
 typedef struct { double m, j, hansen[SWING_TERMS][ECCENTRICITY_TERMS]; } Sideband;
 
+/* How far a true orbit's phase, its phase of precession and its opening angle have slipped from the
+ * model's. Each is a cubic on every piece of a clock; see families/phenomt/splines.py. */
+enum { EARLY_PIECES = 32, LATE_PIECES = 6, SLIPS = 3 };
+typedef struct { double cubics[EARLY_PIECES + LATE_PIECES][SLIPS][4]; } Slips;
+
 typedef struct {
     int harmonics;  /* a bit for each that the model has */
     int precessing;
@@ -39,6 +44,8 @@ typedef struct {
     double step;      /* of the precession equations, over η */
     const Sideband *sidebands; /* a circular model has none */
     int n_sidebands;
+    const Slips *slips; /* none, or one for all binaries, or one for each */
+    size_t n_slips;
 } Model;
 
 /* Each kernel is there twice. An eccentric one takes rows of `EccentricBinary` for `Binary`, and

@@ -1,6 +1,6 @@
 from spinmbh._types import Complexes, Floats
 
-_Model = tuple[int, bool, float, float, float, Floats]
+_Model = tuple[int, bool, float, float, float, Floats, Floats]
 
 def polarizations(model: _Model, state: Floats, times: Floats) -> Complexes: ...
 def dissect(model: _Model, state: Floats, times: Floats) -> Complexes: ...

@@ -20,6 +20,8 @@ cdef extern from "phenomt.h" nogil:
         pass
     ctypedef struct Sideband:
         double m, j
+    ctypedef struct Slips:
+        pass
     ctypedef struct Anatomy:
         pass
     ctypedef struct Chirp:
@@ -45,6 +47,8 @@ cdef extern from "phenomt.h" nogil:
         int harmonics, precessing, n_sidebands
         double reference, epoch, step
         const Sideband *sidebands
+        const Slips *slips
+        size_t n_slips
 
     ctypedef struct Heterodyned:
         const InspiralNode *nodes
@@ -90,9 +94,12 @@ cdef int check(int status) except -1:
 cdef Model as_model(fields) except *:
     """It points into the fields, which must outlive it."""
     cdef Model model
-    cdef const double[:, ::1] rows
+    cdef const double[:, ::1] rows, slips
     cdef int i
-    model.harmonics, model.precessing, model.reference, model.epoch, model.step, rows = fields
+    model.harmonics, model.precessing, model.reference, model.epoch, model.step = fields[:5]
+    rows, slips = fields[5:]
+    require(slips.shape[0] == 0 or slips.shape[1] * sizeof(double) == sizeof(Slips))
+    model.slips, model.n_slips = <const Slips *> &slips[0, 0], slips.shape[0]
     require(model.step > 0 and model.reference > 0 and rows.shape[0] <= MOST_SIDEBANDS)
     model.sidebands, model.n_sidebands = <const Sideband *> &rows[0, 0], rows.shape[0]
     for i in range(model.n_sidebands):
@@ -196,6 +203,7 @@ def fit(model, const double[:, ::1] nodes, const double[:, ::1] tones, const dou
     cdef Heterodyned data
     cdef Py_ssize_t i, n = states.shape[0], size = summary.shape[0]
     cdef int k, status, carriers = m.n_sidebands if m.n_sidebands else HARMONICS
+    require(m.n_slips <= 1 or m.n_slips == <size_t> n)
     require(nodes.shape[1] * sizeof(double) == sizeof(InspiralNode))
     require(tones.shape[1] * sizeof(double) == sizeof(Tone) and size == 4 * tones.shape[0])
     require(merger.shape[0] * sizeof(double) == sizeof(MergerGeometry))

@@ -8,9 +8,10 @@ static void add_inspiral(const Heterodyned *data, const Waveform *w, int harmoni
     for (const InspiralNode *node = data->nodes; node < data->nodes + data->n_nodes; node++) {
         const int tones = (int)node->carriers;
         const Lane t = emitted(node, b, sky);
-        Complex h[HARMONICS], falling[HARMONICS] = {0}, rising[HARMONICS] = {0};
-        harmonics_at(w, t, tones & harmonics, h);
-        terms_seen(h, observer_at(w, t), tones & harmonics, falling, rising);
+        Complex falling[HARMONICS] = {0}, rising[HARMONICS] = {0};
+        Parts parts;
+        set_parts(&parts, w, (Ages){t, t, t}, tones & harmonics, 0);
+        terms_seen(parts.harmonics, parts.observer, tones & harmonics, falling, rising);
         View view;
         set_view(&view, sky, node->spacecraft);
         Complex pattern[3], orbital[3], e[3];
@@ -41,6 +42,7 @@ int KERNEL(fit_heterodyned)(const Model *model, const Heterodyned *data, const v
     for (size_t i = 0; i < n && !status; i += LANES) {
         const Binaries b = binaries_from((const Binary *)binaries + i, n - i);
         const Sky sky = sky_of(&b);
+        set_slips(&w, model, i);
         if ((status = set_waveform(&w, model, &b, earliest_heard(data, &b, &sky)))) break;
         add_inspiral(data, &w, model->harmonics, &b, &sky, templates_in(&room, 0));
         finish_batch(data, wave, &b, &sky, &room, i, n, out, quadratures, residuals);

@@ -7,23 +7,16 @@
 
 #include "phenomt_waveform.h"
 
-/* The fields of an `Anatomy`, of a `Chirp` and of a `Carried`. */
-typedef struct { Complex harmonics[HARMONICS], orbit; Spinor observer, total; } Parts;
+/* The fields of a `Chirp` and of a `Carried`. */
 typedef struct { Lane phase, angular_frequency, amplitude; } Chirping;
 typedef struct { Spinor observer; Lane turns[2], phase; } Angles;
 
-static inline Parts parts_at(const Waveform *w, int harmonics, Lane t, Lane frame_time)
+static inline Parts parts_at(const Waveform *w, int harmonics, Ages t)
 {
-    Parts parts = {.observer = w->observer, .total = {{all(0), all(1)}, {all(0), all(0)}}};
     Lane frequency;
-    harmonics_at(w, t, harmonics, parts.harmonics);
-    parts.orbit = phasor(-(dominant_phase(&w->dominant, t, &frequency) / 2 + w->phase_offset));
-    if (w->precessing) {
-        const Spinor frame = coprecessing_frame(w, frame_time);
-        const Spinor half_turn = rotation(w->total_direction, all(PI));
-        parts.observer = composed(frame, w->observer);
-        parts.total = composed(composed(frame, half_turn), inverted(frame));
-    }
+    const Lane phase = dominant_phase(&w->dominant, t.harmonics, &frequency) / 2 + w->phase_offset;
+    Parts parts = {.orbit = phasor(-phase)};
+    set_parts(&parts, w, t, harmonics, 1);
     return parts;
 }
 

@@ -6,6 +6,7 @@ static int set_one_waveform(Waveform *w, const Model *model, const Binary *binar
                             const double *times, size_t n)
 {
     const Binaries b = binaries_from(binary, 1);
+    set_slips(w, model, 0);
     return set_waveform(w, model, &b, earliest_of(binary, times, n));
 }
 
@@ -29,7 +30,7 @@ int KERNEL(dissect)(const Model *model, const void *binary, const double *times,
     if (set_one_waveform(&w, model, binary, times, n)) return -1;
     for (size_t i = 0; i < n; i += LANES) {
         const Lane t = ages_at(binary, times + i, n - i);
-        const Parts parts = parts_at(&w, model->harmonics, t, t);
+        const Parts parts = parts_at(&w, model->harmonics, (Ages){t, t, t});
         write_rows(FIELDS_OF(parts), out + i * WIDTH_OF(Anatomy), WIDTH_OF(Anatomy), n - i);
     }
     free(w.precession.knots);

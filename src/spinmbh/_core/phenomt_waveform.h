@@ -9,6 +9,7 @@
 
 #include "phenomt_amplitude.h"
 #include "phenomt_precession.h"
+#include "phenomt_slips.h"
 
 /* The fields of a `Binary`, one binary in each lane. */
 typedef struct {
@@ -92,7 +93,15 @@ typedef struct {
     Spinor frame_at_peak;
     Vector total_direction;
     Lane ringdown_rate, ringdown_cosine;
+    const Slips *slips[LANES];
 } Waveform;
+
+/* Gives a batch its slips, if the model has any. The batch begins with the ith binary. */
+INLINE void set_slips(Waveform *w, const Model *model, size_t i)
+{
+    for (size_t l = 0; l < LANES && model->n_slips; l++)
+        w->slips[l] = model->slips + (i + l < model->n_slips ? i + l : model->n_slips - 1);
+}
 
 /* |L| at the reference, to 3PN order, which decides the direction of J. */
 static inline Lane orbital_momentum(const Binaries *b, Lane eta, Lane v)
@@ -265,6 +274,37 @@ INLINE void harmonics_at(const Waveform *w, Lane t, int wanted, Complex h[HARMON
     }
 }
 
+/* What the strain is made of: the fields of an `Anatomy`. */
+typedef struct { Complex harmonics[HARMONICS], orbit; Spinor observer, total; } Parts;
+
+/* The times at which a waveform's slips, its harmonics and its frame are read. They differ only on
+ * an eccentric orbit. */
+typedef struct { Lane slips, harmonics, frame; } Ages;
+
+/* Only parts that `are_all_wanted` get their `total`, and have their `orbit` slipped. */
+INLINE void set_parts(Parts *p, const Waveform *w, Ages t, int harmonics, int are_all_wanted)
+{
+    harmonics_at(w, t.harmonics, harmonics, p->harmonics);
+    p->observer = w->observer, p->total = (Spinor){{all(0), all(1)}, {all(0), all(0)}};
+    if (w->precessing) {
+        const Spinor frame = coprecessing_frame(w, t.frame);
+        const Vector j = w->total_direction;
+        p->observer = composed(frame, w->observer);
+        if (are_all_wanted || w->slips[0])
+            p->total = seen_after(frame, (Spinor){{all(0), j.z}, {j.y, -j.x}});
+    }
+    if (!w->slips[0]) return;
+    const Slip slip = slip_at(w->slips, t.slips);
+    const Complex half = phasor(slip.phase / 2);
+    Complex factor = half;
+    for (int k = 0; k < HARMONICS; k++, factor = times(factor, half))
+        p->harmonics[k] = times(p->harmonics[k], factor);
+    if (are_all_wanted) p->orbit = times(p->orbit, half);
+    if (!w->precessing) return;
+    const Spinor turn = slipped_frame(&slip, p->total);
+    p->observer = composed(turn, p->observer), p->total = seen_after(turn, p->total);
+}
+
 /* Each wanted harmonic's two terms of h₊ − i h×: of m > 0, whose phase falls, and of m < 0. */
 INLINE void terms_seen(const Complex h[HARMONICS], Spinor q, int wanted,
                        Complex falling[HARMONICS], Complex rising[HARMONICS])
@@ -299,9 +339,9 @@ INLINE Complex strain_seen(const Complex h[HARMONICS], Spinor q, int wanted)
 
 INLINE Complex strain_at(const Waveform *w, Lane t, int wanted)
 {
-    Complex h[HARMONICS];
-    harmonics_at(w, t, wanted, h);
-    return strain_seen(h, observer_at(w, t), wanted);
+    Parts parts;
+    set_parts(&parts, w, (Ages){t, t, t}, wanted, 0);
+    return strain_seen(parts.harmonics, parts.observer, wanted);
 }
 
 /* The models have all harmonics or one, and code for a known set runs without branches. */

@@ -8,6 +8,7 @@ import numpy as np
 
 from spinmbh._types import Complexes, Floats
 from spinmbh.data.excerpt import Excerpt
+from spinmbh.data.whitened import Whitened
 from spinmbh.errors import InputError
 from spinmbh.fitting.correction import Reference
 from spinmbh.fitting.density import Density, References
@@ -16,10 +17,11 @@ from spinmbh.fitting.levenberg_marquardt import Optimiser
 from spinmbh.fitting.modes import distinct_but_for_copies
 from spinmbh.fitting.prior_coordinates import OFFSETS
 from spinmbh.fitting.priors import UNCONSTRAINED, widened
+from spinmbh.fitting.rivals import corrected_modes
 from spinmbh.mcmc.mixture import Mixture
 from spinmbh.mcmc.start import Start, first_inverse_temperature, first_walkers
 from spinmbh.model.prior import Prior
-from spinmbh.model.source import Source, size_of
+from spinmbh.model.source import Source
 
 #: Peaks this far below the best in ln L are left out, and so are any beyond this number.
 _MARGIN, _MOST_PEAKS = 12.0, 24
@@ -28,8 +30,6 @@ _MIRRORED, _ITERATIONS = 3, 15
 #: Where the fast templates' error is more than negligible, a peak whose bearing is this far from
 #: every reference's gets its own.
 _NEGLIGIBLE, _FAR, _MOST_REFERENCES = 0.1, 0.4, 12
-#: What another mode loses in ln L to the best one's distortions, for each unit of SNR and size.
-_FOREIGN = 0.2
 #: In ln L: more than noise can add to a fit by going beyond the prior.
 _NOTABLE_SHORTFALL = 10.0
 #: Chains take long to fill the prior from the peaks of a faint pre-merger source. So this share of
@@ -37,6 +37,9 @@ _NOTABLE_SHORTFALL = 10.0
 _SPREAD_SHARE, _DRAWS = 0.75, 16
 #: Those are chosen by the posterior to this power, so that they are spread too widely if anything.
 _SPREAD_POWER = 0.3
+
+#: The peaks' states, the highest ln L among them, and their references.
+_Surveyed = tuple[Floats, float, list[dict[str, Floats]]]
 
 
 def fills_prior(snr: float, time_left: float) -> bool:
@@ -70,6 +73,10 @@ class OneSource:
         offset = data.log_likelihood(signal) - template @ (summary - template / 2)
         states, amplitudes = heterodyne.states_of(source)
         arrays = {"states": states, "amplitudes": amplitudes, "summaries": summary[None]}
+        if self.error_size and (correction := source.correction):
+            none = 0 * correction.table[list(heterodyne.nodes.slipping)]
+            arrays["slips"] = np.array([correction.slips or none])
+            arrays["weights"] = np.array([correction.weights])
         return {**arrays, "offsets": np.array([offset])}
 
     def references(self, made: Mapping[str, Floats]) -> References:
@@ -77,15 +84,16 @@ class OneSource:
         heterodyne = self.heterodyne
         likelihoods = list(map(heterodyne.nodes.with_summary, made["summaries"]))
         if self.error_size:
-            templates = zip(likelihoods, made["states"], made["amplitudes"], strict=True)
+            fields = (made[name] for name in ("states", "amplitudes", "slips", "weights"))
             likelihoods = [
-                self._about(*each).likelihood_to_climb(self.error_size) for each in templates
-            ]
+                Reference(
+                    plain.slipped(slips), heterodyne.coordinates, row, amplitude, self.error_size,
+                    tuple(weights),
+                ).likelihood_to_climb(self.error_size)
+                for plain, row, amplitude, slips, weights in zip(likelihoods, *fields, strict=True)
+            ]  # fmt: skip
         places = heterodyne.bearings(made["states"])
         return References(heterodyne.bearings, places, tuple(likelihoods), made["offsets"])
-
-    def _about(self, plain: Any, row: Floats, amplitude: complex) -> Reference:
-        return Reference(plain, self.heterodyne.coordinates, row, amplitude, self.error_size)
 
     def excess(
         self, references: References, states: Floats, amplitudes: Complexes, sources: list[Source]
@@ -94,44 +102,48 @@ class OneSource:
 
         Under the waveform's error, each has its best correction, which distorts its reference.
         """
-        data, nodes, excess = self.excerpt.data(), self.heterodyne.nodes, []
-        rows = zip(references.nearest(states), nodes.templates(states, amplitudes), strict=True)
-        for (index, template), source in zip(rows, sources, strict=True):
-            signal, likelihood = self.excerpt.signal(source), references.likelihoods[index]
+        data, excess = self.excerpt.data(), []
+        rows = zip(references.nearest(states), states, amplitudes, sources, strict=True)
+        for index, row, amplitude, source in rows:
+            likelihood, state = references.likelihoods[index], (row[None], np.array([amplitude]))
             if self.error_size:
-                carrier, correction = likelihood.corrected_reference(template)
-                signal += self.excerpt.signal(carrier) - self.excerpt.signal(carrier.plain)
-                likelihood, template = likelihood.plain, template + correction
+                signal, template = self._corrected(likelihood, source, state)
+                likelihood = likelihood.plain
+            else:
+                signal, (template,) = self.excerpt.signal(source), likelihood.templates(*state)
             fast = template @ (likelihood.summary - template / 2) + references.offsets[index]
             excess.append(data.log_likelihood(signal) - fast)
         return np.array(excess)
+
+    def _corrected(self, likelihood: Any, source: Source, state: Any) -> tuple[Whitened, Floats]:
+        """A sample's signal and its fast template, with its reference's slips and distortions."""
+        (template,) = likelihood.plain.templates(*state)
+        correction, added = likelihood.best_correction(template)
+        slips, reference = replace(correction, coefficients=()), likelihood.reference
+        own, distorted, bare = (
+            self.excerpt.signal(replace(binary, correction=each))
+            for binary, each in ((source, slips), (reference, correction), (reference, slips))
+        )
+        return own + distorted - bare, template + added
 
     def survey(self, modes: Sequence[Source], steps: int = _ITERATIONS) -> dict[str, Floats]:
         """Return the "peaks" near some modes and their mirror images, and their references.
 
         The "shortfall" is the ln L that the prior's limits on spins and mass ratio cost the best.
         """
-        heterodyne, coordinates = self.heterodyne, self.heterodyne.coordinates
-        optimiser, margin = Optimiser(coordinates), _MARGIN + self.fast_error
-        made = [self.reference(modes[0])]
-        (whole,) = self.references(made[0]).likelihoods
-        # The best solution's distortions suit its mirror images and other modes less well.
-        margin += _FOREIGN * size_of(modes[0]) * self.snr
+        heterodyne, optimiser = self.heterodyne, Optimiser(self.heterodyne.coordinates)
+        best = self.reference(modes[0])
+        (whole,) = self.references(best).likelihoods
         held = np.vstack([heterodyne.states_of(source)[0] for source in modes])
         states = heterodyne.released(whole, held)
-        unbounded = whole.fit(states).log_l.max()
-        states = coordinates.within_prior(states)
-        states = np.vstack([states, *coordinates.images(states[:_MIRRORED])])
-        states, log_l = optimiser.climb(whole, states, steps, 0.1, reach=margin)
-        shortfall = np.array(unbounded - log_l.max())
-        states = states[
-            distinct_but_for_copies(coordinates, whole, states, log_l, _MOST_PEAKS, margin)
-        ]
-        for row in states if self.fast_error > _NEGLIGIBLE or self.error_size else ():
-            places = heterodyne.bearings(np.vstack([each["states"] for each in made]))
-            apart = np.linalg.norm(heterodyne.bearings(row[None]) - places, axis=1).min()
-            if apart > _FAR and len(made) < _MOST_REFERENCES:
-                made.append(self.reference(self._source_near(optimiser, whole, row, steps)))
+        unbounded, states = (
+            whole.fit(states).log_l.max(),
+            optimiser.coordinates.within_prior(states),
+        )
+        if self.error_size:
+            states, highest, made = self._corrected_peaks(optimiser, whole, modes[0], states)
+        else:
+            states, highest, made = self._plain_peaks(optimiser, whole, best, states, steps)
         arrays = {name: np.concatenate([each[name] for each in made]) for name in made[0]}
         states = heterodyne.first_peaks(whole, states, self.snr)
         references = self.references(arrays)
@@ -139,13 +151,38 @@ class OneSource:
         if self.error_size:  # each reference is dear to keep
             used = np.unique(references.nearest(peaks))
             arrays = {name: values[used] for name, values in arrays.items()}
-        return {"peaks": peaks, "shortfall": shortfall, **arrays}
+        return {"peaks": peaks, "shortfall": np.array(unbounded - highest), **arrays}
 
-    def _source_near(self, optimiser: Optimiser, whole: Any, row: Floats, steps: int) -> Source:
-        if not self.error_size:
-            return whole.source_of(self.heterodyne.held(optimiser, whole, row, steps))
-        reference = self._about(whole.plain, row, whole.fit(row[None]).amplitude[0])
-        return reference.corrected(self.error_size)[0]
+    def _plain_peaks(
+        self, optimiser: Optimiser, whole: Any, best: dict[str, Floats], states: Floats, steps: int
+    ) -> _Surveyed:
+        coordinates, margin, made = optimiser.coordinates, _MARGIN + self.fast_error, [best]
+        states = np.vstack([states, *coordinates.images(states[:_MIRRORED])])
+        states, log_l = optimiser.climb(whole, states, steps, 0.1, reach=margin)
+        kept = distinct_but_for_copies(coordinates, whole, states, log_l, _MOST_PEAKS, margin)
+        for row in states[kept] if self.fast_error > _NEGLIGIBLE else ():
+            if self._needs_reference(row, made):
+                held = self.heterodyne.held(optimiser, whole, row, steps)
+                made.append(self.reference(whole.source_of(held)))
+        return states[kept], log_l.max(), made
+
+    def _corrected_peaks(
+        self, optimiser: Optimiser, whole: Any, best: Source, states: Floats
+    ) -> _Surveyed:
+        own = replace(self.heterodyne.reference(whole.plain, best), row=states[0])
+        found = corrected_modes(own, states[1:], optimiser, _MARGIN + self.fast_error, _MOST_PEAKS)
+        sources, log_l = zip(*sorted(found, key=lambda pair: -pair[1]), strict=True)
+        states = np.vstack([self.heterodyne.states_of(source)[0] for source in sources])
+        made = [self.reference(sources[0])]
+        for row, source in zip(states, sources, strict=True):
+            if self._needs_reference(row, made):
+                made.append(self.reference(source))
+        return states, log_l[0], made
+
+    def _needs_reference(self, row: Floats, made: list[dict[str, Floats]]) -> bool:
+        places = self.heterodyne.bearings(np.vstack([each["states"] for each in made]))
+        apart = np.linalg.norm(self.heterodyne.bearings(row[None]) - places, axis=1).min()
+        return bool(apart > _FAR) and len(made) < _MOST_REFERENCES
 
     def start(
         self, survey: Mapping[str, Floats], prior: Prior, walkers: int, rng: np.random.Generator

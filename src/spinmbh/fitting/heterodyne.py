@@ -12,6 +12,7 @@ from spinmbh.fitting.correction import Reference
 from spinmbh.fitting.density import References
 from spinmbh.fitting.levenberg_marquardt import Optimiser
 from spinmbh.fitting.prior_coordinates import PriorCoordinates
+from spinmbh.model.correction import NO_SLIPS
 from spinmbh.model.prior import Prior
 from spinmbh.model.source import Source, as_parameters, size_of
 
@@ -26,11 +27,14 @@ class StagedLikelihood:
         Growing parts of the signal, counted back from its end.
     whole
         All of it.
+    solution
+        A corrected source's `Reference` in that, and its penalised ln L; otherwise None.
     """
 
     coordinates: Any
     stages: tuple[Any, ...]
     whole: Any
+    solution: Any = None
 
 
 class Reducer(Protocol):
@@ -42,6 +46,12 @@ class Reducer(Protocol):
 
     def __call__(self, data: Whitened) -> Floats:
         """Return the summary of whitened data."""
+
+
+def _slipped_like(likelihood: Any, source: Source) -> Any:
+    if not likelihood.has_distortions:
+        return likelihood
+    return likelihood.slipped(source.correction.slip_table if source.correction else NO_SLIPS)
 
 
 class Heterodyne:
@@ -81,15 +91,18 @@ class Heterodyne:
     def template(self, likelihood: Any, source: Source) -> Floats:
         """Return a source's fast template in a plain likelihood, with any correction."""
         (states, amplitudes), correction = self.states_of(source), source.correction
+        likelihood = _slipped_like(likelihood, source)
         template = likelihood.templates(states, amplitudes)[0]
         if correction and correction.coefficients and likelihood.has_distortions:
-            template += likelihood.distortions(states[0], amplitudes[0], correction.table).ravel()
+            template += likelihood.distortion(states[0], amplitudes[0], correction.table)
         return template
 
     def reference(self, likelihood: Any, source: Source) -> Reference:
         """Return a source in a plain likelihood, with the ways in which it may be wrong."""
         (row,), (amplitude,) = self.states_of(source)
-        return Reference(likelihood, self.coordinates, row, amplitude, size_of(source))
+        plain = _slipped_like(likelihood, source)
+        weights = source.correction.weights if source.correction else ()
+        return Reference(plain, self.coordinates, row, amplitude, size_of(source), weights)
 
     def with_error(self, likelihood: Any, source: Source) -> Any:
         """Return a plain likelihood with the error of a source's waveform integrated out."""

@@ -14,7 +14,7 @@ from spinmbh.likelihood.fast import FastLikelihood
 _MODE_WIDTH = 4.0
 #: The chord between two places on the sky that are 30° apart, a third of the way from one mirror
 #: image to the next.
-_ELSEWHERE = 2 * np.sin(np.radians(15))
+ELSEWHERE = 2 * np.sin(np.radians(15))
 #: So many of a mode's mirror images are climbed: two for each of the eight places on the sky.
 #: Rough templates, whose derivatives are dear, get the second number.
 _IMAGES = (16, 4)
@@ -87,7 +87,7 @@ def distinct_but_for_copies(
     def is_new(rows: Floats, mode: Floats) -> Booleans:
         others, own = rows[:, 0].astype(int), int(mode[0])
         is_apart = np.all([apart(copy, genes[0, own]) for copy in genes[:, others]], axis=0)
-        is_elsewhere = np.linalg.norm(sights[others] - sights[own], axis=1) > _ELSEWHERE
+        is_elsewhere = np.linalg.norm(sights[others] - sights[own], axis=1) > ELSEWHERE
         return is_apart | (by_sky & is_elsewhere)
 
     indices = np.arange(len(states), dtype=float)[:, None]

@@ -41,7 +41,7 @@ logger = logging.getLogger(__name__)
 #: catalogue's glitches may have been subtracted, and it has the noise's swing. In version 4 a
 #: source may have a correction. Version 5 adds to a catalogue what an update needs. In version 6 a
 #: source may be eccentric.
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 
 _UNITS = dict.fromkeys(PARAMETER_NAMES, units.ANGLE) | {
     "Mass1": units.MASS,

@@ -16,6 +16,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from spinmbh._types import Complexes, Floats
+from spinmbh.likelihood.distortions import Distortions
+from spinmbh.likelihood.error_prior import ErrorPrior
 from spinmbh.model.source import Source
 
 #: Columns of a likelihood's products: those of the normal equations, and a 2008 signal's end.
@@ -55,11 +57,14 @@ class FastLikelihood(ABC):
         What ln L has beyond y·h − h·h/2.
     has_distortions
         Whether it can allow for the waveform's error; see waveform_error.py.
+    slipping
+        The ways of distortion that its templates can take exactly, as slips.
     """
 
     summary: Floats
     offset: float = 0.0
     has_distortions = False
+    slipping: tuple[int, ...] = ()
 
     @abstractmethod
     def products(self, states: Floats, **outputs: Floats) -> Floats:
@@ -124,17 +129,20 @@ class FastLikelihood(ABC):
     def has_merger(self) -> bool:
         """Whether the signal's last cycles lie in the data."""
 
-    def distortions(
-        self, row: Floats, amplitude: complex, coefficients: Floats | None = None
-    ) -> Floats:
-        """Return one template's distortions, shape (ways, splines, summary data).
-
-        With `coefficients` the result is their one sum, with the same axes.
-        """
+    def distortions(self, row: Floats, amplitude: complex) -> Distortions:
+        """Return all of one template's."""
         raise NotImplementedError
 
-    def error_roots(self, row: Floats) -> Floats:
-        """Return the Cholesky factor of each way's prior, shape (ways, splines, splines)."""
+    def distortion(self, row: Floats, amplitude: complex, coefficients: Floats) -> Floats:
+        """Return their sum with some coefficients, which have the shape (ways, splines)."""
+        raise NotImplementedError
+
+    def slipped(self, slips: Floats) -> Self:
+        """Return it with slips of shape (slipping, splines), or with such for each template."""
+        raise NotImplementedError
+
+    def error_prior(self, row: Floats) -> ErrorPrior:
+        """Return the calibrated prior of one template's distortions."""
         raise NotImplementedError
 
     def fit(self, states: Floats) -> Fit:

@@ -11,6 +11,8 @@ import numpy as np
 from spinmbh._types import Floats
 from spinmbh.errors import InputError
 
+NO_SLIPS: Floats = np.zeros(0)
+
 
 @dataclass(frozen=True)
 class Correction:
@@ -29,6 +31,11 @@ class Correction:
         if only the size is kept, as for a mode that is not the best.
     carrier
         The 15 parameters of the IMRPhenomT binary that is distorted, if that is not the source.
+    slips
+        The splines of the orbital phase, of the phase of precession and of the opening angle. They
+        can be radians, and are applied exactly. The `coefficients` distort the binary after that.
+    weights
+        The factor on the size for each kind of way. Without them, all are 1.
     """
 
     size: float
@@ -36,6 +43,8 @@ class Correction:
     penalty: float
     coefficients: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
     carrier: tuple[float, ...] = field(default=(), repr=False)
+    slips: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
+    weights: tuple[float, ...] = field(default=(), repr=False)
 
     @classmethod
     def from_entry(cls, entry: Mapping[str, Any]) -> Correction:
@@ -43,14 +52,26 @@ class Correction:
         try:
             scalars = np.array([entry["size"], entry["SNR"], entry["penalty"]], float)
             rows, carrier = (np.array(entry[name], float) for name in ("coefficients", "carrier"))
-            is_sound = (rows.ndim == 2 or rows.shape == (0,)) and carrier.shape in ((0,), (15,))
-            is_sound &= all(np.isfinite(each).all() for each in (scalars, rows, carrier))
+            slips, weights = (np.array(entry.get(name, []), float) for name in ("slips", "weights"))
+            is_sound = all(each.ndim == 2 or each.shape == (0,) for each in (rows, slips))
+            is_sound &= carrier.shape in ((0,), (15,)) and weights.ndim == 1 and all(weights > 0)
+            is_sound &= all(
+                np.isfinite(each).all() for each in (scalars, rows, carrier, slips, weights)
+            )
             size, snr, penalty = map(float, scalars)
         except (KeyError, IndexError, TypeError, ValueError, OverflowError):
             is_sound = False
         if not (is_sound and size > 0):
             raise InputError("Correction must be as a search has written it, or be left out")
-        return cls(size, snr, penalty, tuple(map(tuple, rows.tolist())), tuple(carrier.tolist()))
+        return cls(
+            size,
+            snr,
+            penalty,
+            _as_tuples(rows),
+            tuple(carrier.tolist()),
+            _as_tuples(slips),
+            tuple(weights.tolist()),
+        )
 
     def to_entry(self) -> dict[str, Any]:
         """Return it as plain numbers and lists."""
@@ -60,9 +81,25 @@ class Correction:
             "penalty": self.penalty,
             "coefficients": [list(row) for row in self.coefficients],
             "carrier": list(self.carrier),
+            "slips": [list(row) for row in self.slips],
+            "weights": list(self.weights),
         }
 
     @property
     def table(self) -> Floats:
         """The coefficients, shape (ways, splines)."""
         return np.array(self.coefficients)
+
+    @property
+    def slip_table(self) -> Floats:
+        """The slips, shape (3, splines); empty if there are none."""
+        return np.array(self.slips)
+
+
+def _as_tuples(table: Floats) -> tuple[tuple[float, ...], ...]:
+    return tuple(map(tuple, table.tolist()))
+
+
+def rounded(table: Floats) -> tuple[tuple[float, ...], ...]:
+    """Return a table to seven digits, which hold an SNR of 1000 to 0.001 and keep a file short."""
+    return tuple(tuple(float(f"{x:.7g}") for x in row) for row in table.tolist())

@@ -59,7 +59,7 @@ class Mode:
         """The same without its correction's coefficients, which only the best mode keeps."""
         if not (correction := self.source.correction):
             return self
-        bare = replace(correction, coefficients=(), carrier=())
+        bare = replace(correction, coefficients=(), carrier=(), slips=())
         return replace(self, source=replace(self.source, correction=bare))
 
     def copies(self) -> list[Source]:

@@ -14,6 +14,7 @@ from spinmbh.families.phenomt.heterodyne import PhenomHeterodyne
 from spinmbh.families.phenomt.heterodyned import PhenomLikelihood
 from spinmbh.families.phenomt.reduction import PhenomReduction
 from spinmbh.families.phenomt.state import Model
+from spinmbh.likelihood.error_prior import ErrorPrior
 from spinmbh.model.prior import Prior
 
 
@@ -23,9 +24,9 @@ class EccentricLikelihood(PhenomLikelihood):
 
     anatomy = EccentricAnatomy
 
-    def error_roots(self, row: Floats) -> Floats:
+    def error_prior(self, row: Floats) -> ErrorPrior:
         eta = float(state.symmetric_mass_ratio(row))
-        return error_prior.roots(eta, PROCESSES, self.anatomy.kinds)
+        return error_prior.calibrated(eta, PROCESSES, self.anatomy.kinds)
 
 
 class EccentricReduction(PhenomReduction):

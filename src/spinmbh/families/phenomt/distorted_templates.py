@@ -13,6 +13,7 @@ import scipy.fft
 
 from spinmbh._types import Complexes, Floats
 from spinmbh.families.phenomt import state
+from spinmbh.likelihood.distortions import Distortions
 from spinmbh.model.vectors import sky_axes
 
 if TYPE_CHECKING:
@@ -55,10 +56,10 @@ def _transfer(
 
 def distorted_templates(
     likelihood: PhenomLikelihood, row: Floats, amplitude: complex, coefficients: Floats | None
-) -> Floats:
-    """Return each way's template for each spline, shape (ways, splines, summary data).
+) -> Distortions:
+    """Return each way's template for each spline, or with `coefficients` the parts of their sum.
 
-    With `coefficients`, there is only their sum. LISA is taken not to turn during the merger.
+    LISA is taken not to turn during the merger.
     """
     nodes, merger = likelihood.nodes, likelihood.merger
     mass, arrival = row[[state.MASS, state.ARRIVAL]]
@@ -70,24 +71,24 @@ def distorted_templates(
         step = period / max(n, 1)
         times.append(arrival + rate * step * (np.arange(n) - int(lead / step + 0.5)))
     edges = np.cumsum([t.size for t in times])[:-1]
-    anatomy = likelihood.anatomy.of(likelihood.model, row, np.concatenate(times))
+    anatomy = likelihood.anatomy.of(likelihood.model, row, np.concatenate(times), likelihood.slips)
     if coefficients is None:
         ways, splines = list(anatomy.ways()), anatomy.splines()
     else:
         ways = anatomy.distorted(coefficients)
         splines = np.ones((1, anatomy.ages.size))
-    strains = np.split(amplitude * np.array([way.strain for way in ways]), edges, axis=1)
+    strains = np.split(np.array([way.strain for way in ways]), edges, axis=1)
     splines_in = np.split(splines, edges, axis=1)
-    templates = np.zeros((len(ways), len(splines), len(likelihood.tones), 2), np.complex64)
 
     node, carrier = likelihood.tone_nodes, likelihood.tone_carriers
     falling, rising = np.stack([way.at_tones(node, carrier) for way in ways], 1)[..., None].conj()
     frequencies = np.vecdot(likelihood.model.carriers[carrier], nodes[node, _FREQUENCIES])
     spacecraft, done = nodes[node, _SPACECRAFT].reshape(-1, 3, 3), node.size
     up, down = _transfer(likelihood.tones[:done], spacecraft, axes, frequencies)
-    tones = (rising * (amplitude * up) + falling * (np.conj(amplitude) * down)).astype(np.complex64)
-    np.multiply(tones[:, None], splines[:, node, None].astype("f4"), out=templates[:, :, :done])
+    patterns = rising * (amplitude * up) + falling * (np.conj(amplitude) * down)
 
+    tones, done = likelihood.tones[done:], 0
+    templates = np.zeros((len(ways), len(splines), len(tones), 2), np.complex64)
     jumps = strains[1][:, None] * splines_in[1] @ _JUMPS.T
     jumps *= (rate / (mass * _CLOSE_SAMPLES)) ** _DERIVATIVES
     windows = np.split(likelihood.windows, likelihood.segments[:, 2].cumsum().astype(int))
@@ -99,23 +100,28 @@ def distorted_templates(
         frequency, part = 2 * np.pi / period * bins, slice(done, done := done + bins.size)
         if n:
             step, samples, used = period / n, np.arange(n), np.flatnonzero(own.any(axis=1))
-            series = strain[:, None] * own[used]
+            series = strain.astype(np.complex64)[:, None] * own[used].astype(np.float32)
             near = np.flatnonzero(np.abs(offsets := samples - int(lead / step + 0.5)) <= 2)
             aliases = _ALIASES[:, offsets[near].astype(int) + 2]
             series[..., near] += jumps[:, used] * step**_DERIVATIVES @ aliases
-            series *= step * np.interp(samples + lag / step, samples, window)
+            series *= (step * np.interp(samples + lag / step, samples, window)).astype(np.float32)
             spectra = scipy.fft.fft(series, overwrite_x=True)
             rising, falling = spectra[..., bins], spectra[..., -bins]
         else:  # the kink's tail
             used, powers = np.flatnonzero(splines_in[1].any(axis=1)), -1 - _DERIVATIVES[:, None]
             rising, falling = (jumps[:, used] @ (i * frequency) ** powers for i in (1j, -1j))
         up, down = _transfer(
-            likelihood.tones[part], merger[_SPACECRAFT].reshape(1, 3, 3), axes, frequency,
+            tones[part], merger[_SPACECRAFT].reshape(1, 3, 3), axes, frequency,
             lag + (0 if n else lead),
         )  # fmt: skip
+        # The amplitude comes last, since single precision cannot hold a strain's square.
+        up, down = (amplitude * up).astype("c8"), (np.conj(amplitude) * down).astype("c8")
+        falling = falling.conj()
         for channel in range(2):
-            seen = rising * up[:, channel] + falling.conj() * down[:, channel]
+            seen = rising * up[:, channel] + falling * down[:, channel]
             templates[..., channel][:, used, part] = seen
-    if coefficients is not None:
-        templates = templates.sum(axis=0, keepdims=True)
-    return templates.view(np.float32).reshape(*templates.shape[:2], -1)
+    in_merger = templates.view(np.float32).reshape(*templates.shape[:2], -1)
+    return Distortions(
+        np.ascontiguousarray(patterns).view(float).reshape(len(ways), -1), np.repeat(node, 4),
+        splines_in[0], likelihood.faded_and_visible(in_merger),
+    )  # fmt: skip

@@ -2,7 +2,10 @@
 
 A *way* is a pattern, such as one harmonic or what a tilt of the orbit does to all, times a smooth
 function of time. All act on the strain at the barycentre, so the exact response still fixes the
-sky. Catalogues store the functions' coefficients, so the ways and the knots are part of a format.
+sky. Catalogues store the functions' coefficients, so the ways are part of a format.
+
+Three ways can be radians. The kernels apply them exactly, as *slips*. Every way is then a pattern
+of the slipped binary.
 """
 
 from collections.abc import Iterator
@@ -11,26 +14,14 @@ from math import comb
 from typing import ClassVar, Self
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from spinmbh._core import phenomt as kernel
 from spinmbh._types import Complexes, Floats, Integers
 from spinmbh.errors import InputError
 from spinmbh.families.phenomt import state
+from spinmbh.families.phenomt.splines import SPLINES, splines_at
 from spinmbh.families.phenomt.state import Model
-
-#: The splines' clock is asinh(t/20M), with t from the peak. It runs evenly through the merger, and
-#: as the logarithm of the time that is left through the inspiral.
-_CLOCK_UNIT = 20.0
-#: The threefold knot at the peak allows a kink, which can undo that of the precessing models.
-_KNOTS = np.concatenate(
-    [[-17.6] * 4, -1.1 * np.arange(15, 11, -1), -0.55 * np.arange(22, 0, -1), [0.0] * 3,
-     0.4 * np.arange(1, 6), [2.4] * 4]
-)  # fmt: skip
-#: The last three splines are left out, so that every distortion has died away by 110 M.
-SPLINES = _KNOTS.size - 4 - 3
-#: The clock's time at which each spline is centred.
-CENTRES = np.convolve(_KNOTS[1:], np.ones(3) / 3, "valid")[:SPLINES]
+from spinmbh.model.correction import NO_SLIPS
 
 #: The norm of each ₋₂Y_ℓm times its harmonic's constant phase, as in _core/phenomt_waveform.h.
 _NORMS = np.sqrt(np.array([5, 5 / 4, 21 / 2, 63, 330]) / np.pi) * [1j, 1, 1j, -1, -1j]
@@ -46,6 +37,8 @@ KINDS = (
         2,
     ).tolist(),
 )  # fmt: skip
+#: The ways that slip.
+SLIPPING = (0, 2, 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,17 +87,26 @@ class Anatomy:
     kinds: ClassVar[tuple[str, ...]] = KINDS
 
     @classmethod
-    def of(cls, model: Model, row: Floats, t: Floats) -> Self:
+    def of(cls, model: Model, row: Floats, t: Floats, slips: Floats = NO_SLIPS) -> Self:
         """Return that of one state."""
-        arrival = row[state.ARRIVAL]
-        parts = kernel.dissect(model.for_kernel, np.ascontiguousarray(row), np.append(t, arrival))
+        arrival, fields = row[state.ARRIVAL], model.for_kernel(slips)
+        parts = kernel.dissect(fields, np.ascontiguousarray(row), np.append(t, arrival))
         ages = (t - arrival) / row[state.MASS]
         return cls(model, np.ascontiguousarray(parts[:-1].T), parts[-1], ages)
 
+    @classmethod
+    def check(cls, coefficients: Floats, slips: Floats) -> None:
+        """Refuse a correction's tables if they are not of this family."""
+        if coefficients.size and coefficients.shape != (len(cls.kinds), SPLINES):
+            raise InputError(
+                f"Correction must have {len(cls.kinds)} rows of {SPLINES} coefficients"
+            )
+        if slips.size and slips.shape != (len(SLIPPING), SPLINES):
+            raise InputError(f"Correction must have {len(SLIPPING)} rows of {SPLINES} slips")
+
     def splines(self) -> Floats:
         """Return each spline at each time, shape (splines, times)."""
-        clock = np.clip(np.arcsinh(self.ages / _CLOCK_UNIT), _KNOTS[0], _KNOTS[-1])
-        return BSpline.design_matrix(clock, _KNOTS, 3).toarray().T[:SPLINES]
+        return splines_at(self.ages)
 
     def whole(self) -> Way:
         """Return the strain itself."""
@@ -156,10 +158,6 @@ class Anatomy:
 
     def distortion(self, coefficients: Floats) -> Complexes:
         """Return what some coefficients add to h₊ − i h×."""
-        if coefficients.shape != (len(self.kinds), SPLINES):
-            raise InputError(
-                f"Correction must have {len(self.kinds)} rows of {SPLINES} coefficients"
-            )
         strain = np.empty(self.ages.size, complex)
         for first in range(0, strain.size, _BLOCK):
             part = slice(first, first + _BLOCK)

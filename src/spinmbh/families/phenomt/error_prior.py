@@ -11,8 +11,10 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.families.phenomt import state
-from spinmbh.families.phenomt.distortions import CENTRES, KINDS, SPLINES
+from spinmbh.families.phenomt.distortions import KINDS
+from spinmbh.families.phenomt.splines import CENTRES, SPLINES
 from spinmbh.fitting.correction import CREDIBLE
+from spinmbh.likelihood.error_prior import ErrorPrior
 
 #: The times on the splines' clock at which sizes are given: 1e7, 3e4 and 200 M before the peak, the
 #: peak, and 50 M after it.
@@ -92,12 +94,11 @@ def mimicry(row: Floats, size: float) -> tuple[float, float]:
     return float(np.linalg.norm([_MIMICRY, by_spin, beyond])), beyond
 
 
-def roots(
+def calibrated(
     eta: float, processes: Mapping[str, Process] = PROCESSES, kinds: Sequence[str] = KINDS
-) -> Floats:
-    """Return the Cholesky factor of each way's covariance, shape (ways, splines, splines)."""
-    of_kind = {
-        kind: np.linalg.cholesky(process.covariance(eta) + 1e-16 * np.eye(SPLINES))
-        for kind, process in processes.items()
-    }
-    return np.array([of_kind[kind] for kind in kinds])
+) -> ErrorPrior:
+    """Return the prior of some ways. Its weights are in the order of the `processes`."""
+    covariances = np.array([process.covariance(eta) for process in processes.values()])
+    roots = np.linalg.cholesky(covariances + 1e-16 * np.eye(SPLINES))
+    places = np.array([list(processes).index(kind) for kind in kinds])
+    return ErrorPrior(roots[places], places, np.ones(len(processes)))

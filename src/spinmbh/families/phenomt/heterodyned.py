@@ -8,7 +8,7 @@ that, so its tones are the bins of a Fourier transform; see merger_segments.py.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,10 +16,13 @@ from spinmbh._core import phenomt as kernel
 from spinmbh._types import Booleans, Complexes, Floats, Integers
 from spinmbh.families.phenomt import error_prior, state
 from spinmbh.families.phenomt.distorted_templates import distorted_templates
-from spinmbh.families.phenomt.distortions import Anatomy
+from spinmbh.families.phenomt.distortions import SLIPPING, Anatomy
 from spinmbh.families.phenomt.state import Model
 from spinmbh.families.phenomt.strain import reference_of
+from spinmbh.likelihood.distortions import Distortions
+from spinmbh.likelihood.error_prior import ErrorPrior
 from spinmbh.likelihood.fast import FastLikelihood
+from spinmbh.model.correction import NO_SLIPS
 from spinmbh.model.source import DEFAULT_REFERENCE, Source
 
 #: A column of a node (`InspiralNode` in _core/phenomt.h).
@@ -44,6 +47,8 @@ class PhenomLikelihood(FastLikelihood):
         Orthonormal rows over the merger's part of the summary, which gaps hide.
     fading
         A matrix on the first segment's part of a template, or an empty one; see data_ends.py.
+    slips
+        Those of all templates, or of each; see distortions.py.
     """
 
     model: Model
@@ -57,8 +62,9 @@ class PhenomLikelihood(FastLikelihood):
     summary: Floats
     hidden: Floats
     fading: Floats
+    slips: Floats = field(default_factory=NO_SLIPS.copy)
 
-    has_distortions, anatomy = True, Anatomy
+    has_distortions, slipping, anatomy = True, SLIPPING, Anatomy
 
     @property
     def has_merger(self) -> bool:
@@ -73,7 +79,7 @@ class PhenomLikelihood(FastLikelihood):
         """Take the hidden directions out of summary data or templates, in place."""
         if len(self.hidden):
             merger = vectors[..., -self.hidden.shape[1] :]
-            merger -= merger @ self.hidden.T @ self.hidden
+            merger -= np.tensordot(np.tensordot(merger, self.hidden.T, 1), self.hidden, 1)
         return vectors
 
     def products(self, states: Floats, **outputs: Floats) -> Floats:
@@ -82,26 +88,31 @@ class PhenomLikelihood(FastLikelihood):
         if (both := outputs.get("quadratures")) is None:
             both = np.empty((len(states), 2, self.summary.size))
         self._unhidden_products(states, quadratures=both)
-        return self._products_of(self._faded_and_visible(both), outputs.get("residuals"))
+        self.faded_and_visible(both[..., 4 * len(self.tone_nodes) :])
+        return self._products_of(both, outputs.get("residuals"))
 
-    def _faded_and_visible(self, templates: Floats) -> Floats:
-        rows, first = templates.reshape(-1, self.summary.size), 4 * len(self.tone_nodes)
-        segment = rows[:, first : first + len(self.fading)]
-        segment[:] = segment @ self.fading
-        self.visible(rows)
-        return templates
+    def faded_and_visible(self, merger: Floats) -> Floats:
+        """Let the data's ends and gaps act on the merger's part of some templates, in place."""
+        segment = merger[..., : len(self.fading)]
+        segment[:] = np.tensordot(segment, self.fading, 1)
+        return self.visible(merger)
 
-    def distortions(
-        self, row: Floats, amplitude: complex, coefficients: Floats | None = None
-    ) -> Floats:
-        return self._faded_and_visible(distorted_templates(self, row, amplitude, coefficients))
+    def distortions(self, row: Floats, amplitude: complex) -> Distortions:
+        return distorted_templates(self, row, amplitude, None)
 
-    def error_roots(self, row: Floats) -> Floats:
-        return error_prior.roots(float(state.symmetric_mass_ratio(row)))
+    def distortion(self, row: Floats, amplitude: complex, coefficients: Floats) -> Floats:
+        parts = distorted_templates(self, row, amplitude, coefficients)
+        return np.sum([parts.of(way)[0] for way in range(len(parts.patterns))], axis=0)
+
+    def slipped(self, slips: Floats) -> PhenomLikelihood:
+        return replace(self, slips=slips)
+
+    def error_prior(self, row: Floats) -> ErrorPrior:
+        return error_prior.calibrated(float(state.symmetric_mass_ratio(row)))
 
     def _unhidden_products(self, states: Floats, **outputs: Floats) -> Floats:
         return kernel.fit(
-            self.model.for_kernel, self.nodes, self.tones, self.merger, self.segments,
+            self.model.for_kernel(self.slips), self.nodes, self.tones, self.merger, self.segments,
             self.windows, self.summary, np.ascontiguousarray(states), **outputs,
         )  # fmt: skip
 

@@ -16,8 +16,10 @@ import numpy as np
 
 from spinmbh._core import phenomt as kernel
 from spinmbh._types import Booleans, Complexes, Floats, Integers
+from spinmbh.families.phenomt.splines import as_cubics
 from spinmbh.model import column
 from spinmbh.model.constants import PARSEC, SOLAR_MASS
+from spinmbh.model.correction import NO_SLIPS
 from spinmbh.model.source import DEFAULT_REFERENCE, exchanged
 from spinmbh.model.vectors import angles, cross, direction, dot, sky_axes
 
@@ -71,11 +73,13 @@ class Model:
     carriers: ClassVar[Integers] = np.array([(m, 0) for m in ALL_HARMONICS])
     sidebands: ClassVar[Floats] = np.zeros((0, 0))
 
-    @property
-    def for_kernel(self) -> tuple[int, bool, float, float, float, Floats]:
-        """The fields of the kernels' `Model`."""
+    def for_kernel(
+        self, slips: Floats = NO_SLIPS
+    ) -> tuple[int, bool, float, float, float, Floats, Floats]:
+        """Return the fields of the kernels' `Model`, with the slips of all binaries or of each."""
         bits = sum(1 << (m - 1) for m in self.harmonics)
-        return bits, self.precessing, self.reference, self.epoch, self.step, self.sidebands
+        cubics = as_cubics(slips) if slips.size else slips.reshape(0, 0)
+        return bits, self.precessing, self.reference, self.epoch, self.step, self.sidebands, cubics
 
     def from_parameters(self, parameters: Floats) -> tuple[Floats, Complexes]:
         """Return the states at the reference and at the barycentre, and their amplitudes."""
@@ -89,7 +93,7 @@ class Model:
 
     def carried(self, states: Floats, epoch: float) -> tuple[Floats, Complexes]:
         """Return the same binaries given at another epoch, and the factor on their amplitudes."""
-        carried = kernel.carry(self.for_kernel, np.ascontiguousarray(states), epoch)
+        carried = kernel.carry(self.for_kernel(), np.ascontiguousarray(states), epoch)
         observer, spin_turns, phase, further = np.hsplit(
             carried, [4, 6, 7]
         )  # `Carried` in phenomt.h

@@ -10,7 +10,7 @@ from spinmbh.errors import InputError
 from spinmbh.families.phenomt import state
 from spinmbh.families.phenomt.distortions import Anatomy
 from spinmbh.model.constants import SOLAR_MASS
-from spinmbh.model.correction import Correction
+from spinmbh.model.correction import NO_SLIPS, Correction
 from spinmbh.model.source import Source, as_parameters
 from spinmbh.model.vectors import sky_axes
 
@@ -52,16 +52,20 @@ class PhenomStrain:
 
     def polarizations(self, t: Floats) -> Complexes:
         """Return h₊ − i h× at any times."""
-        times = np.ascontiguousarray(t, dtype=float)
-        plain = kernel.polarizations(self._model.for_kernel, self._states[0], times)
-        return self._amplitude * plain + self.distortion(self._correction, times)
+        return self._with(self._correction, t)
 
     def distortion(self, correction: Correction | None, t: Floats) -> Complexes | float:
         """Return what a correction adds to h₊ − i h×."""
-        if not (correction and correction.coefficients):
-            return 0.0
-        anatomy = self.anatomy.of(self._model, self._states[0], t)
-        return self._amplitude * anatomy.distortion(correction.table)
+        return self._with(correction, t) - self._with(None, t) if correction else 0.0
+
+    def _with(self, correction: Correction | None, t: Floats) -> Complexes:
+        model, row, times = self._model, self._states[0], np.ascontiguousarray(t, dtype=float)
+        table, slips = (correction.table, correction.slip_table) if correction else 2 * [NO_SLIPS]
+        self.anatomy.check(table, slips)
+        strain = kernel.polarizations(model.for_kernel(slips), row, times)
+        if table.size:
+            strain += self.anatomy.of(model, row, times, slips).distortion(table)
+        return self._amplitude * strain
 
     def highest_frequency(self, t: Floats) -> Floats:
         """Return the frequency in Hz of one harmonic above every carrier, for precession's sake."""

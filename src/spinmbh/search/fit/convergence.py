@@ -39,14 +39,16 @@ def is_idle(gain: float, has_new_close_mode: bool, source: Source | None) -> boo
     return gain <= TOLERANCE and not has_new_close_mode
 
 
-def patience(confirmations: int, is_inexact: bool) -> int:
+def patience(confirmations: int, source: Source | None, leaves_residual: bool) -> int:
     """Return how many idle rounds in a row show that a source has converged.
 
     A *confirmation* is a colony that has reached a solution as good as the best from a random
     start, since the best last changed.
     """
-    if is_inexact:
-        # It may be on a wrong mode. But a signal of another model is inexact at every mode,
+    if leaves_residual:
+        # It may be on a wrong mode. But a signal of another model leaves one at every mode,
         # and then most of the six colonies agree that start at random in two rounds.
         return 2 if confirmations >= 4 else 4
+    if size_of(source):  # a round's three views of the data must agree to settle it at once
+        return min(max(4 - confirmations, 1), 3)
     return 1 if confirmations >= 2 else 2

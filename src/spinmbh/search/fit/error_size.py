@@ -12,7 +12,7 @@ from spinmbh.data.excerpt import Excerpt
 from spinmbh.fitting.correction import ANY_ERROR, Allowance
 from spinmbh.parallel.journal import Record
 from spinmbh.search.fit.records import recorded, source_in
-from spinmbh.search.fit.work import FollowUp, colony_of
+from spinmbh.search.fit.work import FollowUp
 
 #: The proxy searches the modes again under the error, in one round of this many colonies.
 _COLONIES = 4
@@ -45,7 +45,7 @@ def fitted_at(work: FollowUp, size: float, seed: list[int]) -> Record:
     excerpt = Excerpt(w, fast.excerpt.data() - signal, source, signal)
     again = replace(fast, excerpt=excerpt, source=source, allowance=ANY_ERROR)
     staged = again.staged(None, -np.inf)
-    colonies = [colony_of(fast.waveform, i, None, [*seed, i], staged) for i in range(_COLONIES)]
+    colonies = [again.colony()(i, None, [*seed, i], staged) for i in range(_COLONIES)]
     best = source_in(again.merged(0.0, [0] * _COLONIES, staged, *colonies), fast.waveform)
     best = max(fast.refined(best), solution, key=lambda each: each.log_l).source
     return recorded(

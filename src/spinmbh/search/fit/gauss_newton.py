@@ -4,24 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from spinmbh._types import Floats
 from spinmbh.fitting.correction import ANY_ERROR
 from spinmbh.fitting.error_sizes import shared_sizes
-from spinmbh.fitting.levenberg_marquardt import STEPS, Optimiser
-from spinmbh.fitting.modes import best_images, distinct_but_for_copies
 from spinmbh.model.constants import DAY
-from spinmbh.model.source import Source, penalty_of, size_of
+from spinmbh.model.source import size_of
 from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Task
 from spinmbh.search import select
 from spinmbh.search.fit import convergence, error_size
 from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.fit.method import FinalModes, Limits, Method
-from spinmbh.search.fit.mode_list import listed_modes, with_errors
-from spinmbh.search.fit.records import recorded, signal_in, source_in
+from spinmbh.search.fit.mode_list import final_mode, listed_modes, other_peaks
+from spinmbh.search.fit.records import recorded, signal_in, source_in, sources_in
 from spinmbh.search.fit.sources import Sources
 from spinmbh.search.fit.swap import swapped
-from spinmbh.search.fit.work import FollowUp, colony_of
+from spinmbh.search.fit.work import FollowUp
 from spinmbh.search.glitches.removal import GlitchRemover
 
 #: Colonies on a source at unit effort, in its first round and in each later one. A first round,
@@ -33,9 +30,6 @@ _MOST_SWEEPS = 20
 #: Sources that end within this time of each other may pull at each other. Further apart, their loud
 #: parts share neither times nor frequencies.
 _NEAR = 2 * DAY
-#: Where the fast templates are this close in ln L, the best mode's full response serves for all.
-#: That changes a mode's weight by a tenth.
-_NEGLIGIBLE = 0.1
 #: A source that an update has carried over keeps the size of its error, unless that would change by
 #: this share. Sizes scatter by a factor of two among one family's sources.
 _SAME_SIZE = 0.25
@@ -50,7 +44,9 @@ class GaussNewtonMethod(Method):
 
     def patience(self, candidate: Candidate) -> int:
         tactics = candidate.family.tactics(has_merger=not candidate.is_pre_merger)
-        rounds = convergence.patience(candidate.confirmations, candidate.is_inexact)
+        rounds = convergence.patience(
+            candidate.confirmations, candidate.source, candidate.leaves_residual
+        )
         return max(rounds, tactics.patience)
 
     def round(self, limits: dict[Candidate, Limits]) -> dict[Candidate, list[Record]]:
@@ -76,11 +72,19 @@ class GaussNewtonMethod(Method):
                 # The first colony goes on from the known modes; the others know nothing of them.
                 known = candidate.modes if group == index == 0 else None
                 seed = [self._seed, candidate.number, candidate.rounds, len(colonies)]
-                arguments = (work.waveform, index, known, seed)
+                arguments = (index + candidate.rounds * count * bool(index), known, seed)
                 colonies.append(len(tasks))
                 members.append(group)
                 is_portable = candidate.family.is_portable
-                tasks.append(Task("colony", colony_of, arguments, is_portable, stages[-1:]))
+                tasks.append(
+                    Task(
+                        "colony",
+                        work.colony(guess is not None),
+                        arguments,
+                        is_portable,
+                        stages[-1:],
+                    )
+                )
         needs = stages + colonies
         tasks.append(Task("merge", work.merged, (limits.least, members), portable, needs))
         return [*colonies, len(tasks) - 1]
@@ -129,14 +133,16 @@ class GaussNewtonMethod(Method):
             sources.subtract(candidate, source, signal_in(record, self._residual, source))
 
     def final_modes(self, found: list[Candidate]) -> dict[Candidate, FinalModes]:
-        works, peaks = self._on_each("peaks", _other_peaks, found)
+        works, peaks = self._on_each("peaks", other_peaks, found)
         portable = all(work.is_portable for work in works.values())
 
         def add(tasks: list[Task], candidate: Candidate) -> list[int]:
             work, record, first = works[candidate], peaks[candidate], len(tasks)
-            least = float(record["scores"][0, 0]) - self._settings.within
-            for mode in zip(record["parameters"], record["scores"], strict=True):
-                tasks.append(Task("mode", _mode, (work, *mode, least), portable))
+            best = float(record["scores"][0, 0])
+            for source, scores in zip(
+                sources_in(record, work.waveform), record["scores"], strict=True
+            ):
+                tasks.append(Task("mode", final_mode, (work, source, scores, best), portable))
             own = range(first, len(tasks))
             tasks.append(Task("mode", listed_modes, (work,), portable, needs=own, kept=False))
             return [len(tasks) - 1]
@@ -182,43 +188,3 @@ def _refit(work: FollowUp) -> Record:
     is_plain = not size_of(work.source) and work.allowance != ANY_ERROR
     solution = (work.at_own_size if is_plain else work).refined(work.best)
     return recorded(solution.source, None if solution.source == work.source else solution.signal)
-
-
-def _other_peaks(work: FollowUp) -> Record:
-    """A source's modes, the best first, by the fast templates on the full one's residual."""
-    heterodyne, margin, best = work.heterodyne, work.margin, work.best
-    whole, optimiser = work.whole, Optimiser(heterodyne.coordinates)
-    own = heterodyne.released(whole, heterodyne.states_of(best)[0])
-    images = best_images(optimiser, whole, own[0])
-    states = np.vstack([own, whole.adopt(work.modes), images])
-    states, log_l = optimiser.climb(whole, states, STEPS, 0.01, reach=margin)
-    log_l[0] = log_l.max()
-    modes = distinct_but_for_copies(
-        heterodyne.coordinates, whole, states, log_l, work.settings.max_modes, margin, by_sky=True
-    )
-    others = (
-        whole.source_of(heterodyne.held(optimiser, whole, row, STEPS)) for row in states[modes[1:]]
-    )
-    sources = [best, *others]
-    fast = np.vstack([whole.templates(*heterodyne.states_of(source)) for source in sources])
-    power = np.einsum("ij,ij->i", fast, fast)
-    scores = np.column_stack([fast @ whole.summary - power / 2, np.sqrt(power)])
-    signal = work.excerpt.signal(best)
-    scores += [
-        work.excerpt.data().log_likelihood(signal) - penalty_of(best),
-        signal.norm(),
-    ] - scores[0]
-    return {"parameters": np.array([source.to_array() for source in sources]), "scores": scores}
-
-
-def _mode(work: FollowUp, parameters: Floats, scores: Floats, least: float) -> Record:
-    """One mode at its peak on the full response; nothing if its ln L stays below the `least`."""
-    source = Source.from_array(parameters, work.waveform)
-    if source == work.best.plain:
-        source = work.best
-    elif work.fast_error > _NEGLIGIBLE or size_of(work.source):
-        solution = work.at_own_size.refined(source, least)
-        if solution.log_l < least:
-            return {}
-        source, scores = solution.source, np.array([solution.log_l, solution.snr])
-    return with_errors(work, source, scores)

@@ -1,22 +1,76 @@
 """A source's modes as the catalogue lists them: distinct, with errors, and the best first."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from spinmbh._types import Floats
-from spinmbh.fitting.modes import distinct_but_for_copies, most_probable
+from spinmbh.fitting.correction import SCATTER
+from spinmbh.fitting.levenberg_marquardt import STEPS, Optimiser
+from spinmbh.fitting.modes import best_images, distinct_but_for_copies, most_probable
+from spinmbh.fitting.rivals import corrected_modes
 from spinmbh.likelihood import fisher
-from spinmbh.model.source import Source, size_of
+from spinmbh.model.source import Source, penalty_of, size_of
 from spinmbh.parallel.journal import Record
 from spinmbh.search.fit.method import FinalModes
-from spinmbh.search.fit.records import recorded, source_in
+from spinmbh.search.fit.records import all_recorded, recorded, source_in
 from spinmbh.search.fit.work import FollowUp
 from spinmbh.search.result import Mode
 
 #: Below this SNR the mode of highest ln L may have an improbable chirp mass. Above it, a broad
 #: peak's volume no longer makes up for what it lacks in ln L.
 _FAINT = 20.0
+#: Where the fast templates are this close in ln L, the best mode's full response serves for all.
+#: That changes a mode's weight by a tenth.
+_NEGLIGIBLE = 0.1
+
+
+def other_peaks(work: FollowUp) -> Record:
+    """Return a source's modes and their "scores", by the fast templates; its solution is first."""
+    heterodyne, best = work.heterodyne, work.best
+    plain = heterodyne.whole(work.excerpt.series, best)
+    sources = _corrected_peaks(work, plain) if work.has_distortions else _plain_peaks(work)
+    fast = np.array([heterodyne.template(plain, source) for source in sources])
+    power, penalties = np.vecdot(fast, fast), [penalty_of(source) for source in sources]
+    scores = np.column_stack([fast @ plain.summary - power / 2 - penalties, np.sqrt(power)])
+    signal = work.excerpt.signal(best)
+    exact = work.excerpt.data().log_likelihood(signal) - penalty_of(best), signal.norm()
+    return {**all_recorded(sources), "scores": scores + (exact - scores[0])}
+
+
+def _corrected_peaks(work: FollowUp, plain: Any) -> list[Source]:
+    own, most = work.heterodyne.reference(plain, work.best), work.settings.max_modes
+    optimiser = Optimiser(own.coordinates)
+    _, *others = corrected_modes(own, plain.adopt(work.modes), optimiser, work.margin, most)
+    return [work.best, *(source for source, _ in others)]
+
+
+def _plain_peaks(work: FollowUp) -> list[Source]:
+    heterodyne, margin, whole = work.heterodyne, work.margin, work.whole
+    optimiser = Optimiser(heterodyne.coordinates)
+    own = heterodyne.released(whole, heterodyne.states_of(work.best)[0])
+    states = np.vstack([own, whole.adopt(work.modes), best_images(optimiser, whole, own[0])])
+    states, log_l = optimiser.climb(whole, states, STEPS, 0.01, reach=margin)
+    log_l[0] = log_l.max()
+    modes = distinct_but_for_copies(
+        heterodyne.coordinates, whole, states, log_l, work.settings.max_modes, margin, by_sky=True
+    )
+    held = (heterodyne.held(optimiser, whole, row, STEPS) for row in states[modes[1:]])
+    return [work.best, *map(whole.source_of, held)]
+
+
+def final_mode(work: FollowUp, source: Source, scores: Floats, best: float) -> Record:
+    """Return one mode `with_errors`; nothing if its ln L stays too far below the `best`."""
+    least, negligible = best - work.settings.within, _NEGLIGIBLE
+    if work.has_distortions:
+        negligible = SCATTER if scores[0] < best else 0.0
+    if source != work.best and (
+        work.fast_error > negligible or size_of(source) != size_of(work.best)
+    ):
+        solution = work.at_own_size.refined(source, least)
+        source, scores = solution.source, np.array([solution.log_l, solution.snr])
+    return with_errors(work, source, scores) if scores[0] >= least else {}
 
 
 def with_errors(work: FollowUp, source: Source, scores: Floats) -> Record:

@@ -1,7 +1,8 @@
 """A solution in a task's record, which holds only arrays."""
 
 import json
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -29,6 +30,22 @@ def source_in(record: Mapping[str, Any], waveform: str) -> Source:
     return replace(
         source, correction=Correction.from_entry(json.loads(record["correction"].item()))
     )
+
+
+def all_recorded(sources: Sequence[Source]) -> dict[str, Any]:
+    """Return several sources' part of a record."""
+    records = enumerate(map(recorded, sources))
+    return {f"{name} {i}": value for i, record in records for name, value in record.items()}
+
+
+def sources_in(record: Mapping[str, Any], waveform: str) -> list[Source]:
+    """Return the sources that were `all_recorded`."""
+    records = defaultdict[int, dict[str, Any]](dict)
+    for key, value in record.items():
+        if " " in key:
+            name, index = key.split()
+            records[int(index)][name] = value
+    return [source_in(records[index], waveform) for index in sorted(records)]
 
 
 def signal_in(record: Mapping[str, Any], residual: Residual, source: Source) -> Whitened:

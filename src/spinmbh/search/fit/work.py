@@ -1,7 +1,8 @@
 """One candidate's work in one round, as functions that change nothing and can run anywhere."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,18 +13,23 @@ from spinmbh.data.whitening import Whitener
 from spinmbh.families.base import Family, family_named
 from spinmbh.fitting.colony import run_colony
 from spinmbh.fitting.coordinates import Coordinates
-from spinmbh.fitting.correction import CREDIBLE, NO_ERROR, Allowance
+from spinmbh.fitting.correction import NO_ERROR, Allowance
 from spinmbh.fitting.heterodyne import Heterodyne, StagedLikelihood
 from spinmbh.fitting.levenberg_marquardt import STEPS, Optimiser
-from spinmbh.fitting.modes import any_unknown, distinct_modes, log_evidences, occam_penalty
+from spinmbh.fitting.modes import (
+    any_unknown,
+    distinct_modes,
+    log_evidences,
+    occam_penalty,
+)
 from spinmbh.fitting.refinement import Solution, refined
-from spinmbh.fitting.rivals import rival_from_inspiral, rivals_among, winner
+from spinmbh.fitting.rivals import contender, near, rival_colony
 from spinmbh.model.constants import DAY
 from spinmbh.model.prior import Prior
 from spinmbh.model.source import Source, size_of
 from spinmbh.parallel.journal import Record
 from spinmbh.search.fit.convergence import CLOSE, TOLERANCE, equal_within
-from spinmbh.search.fit.records import recorded
+from spinmbh.search.fit.records import recorded, source_in
 from spinmbh.search.settings import Settings
 
 #: A solution is refined again if its own peak has moved by this much ln L, as happens when a
@@ -43,16 +49,26 @@ def _peaks_of(colonies: list[Record]) -> tuple[Floats, Floats]:
     return states, np.concatenate([colony["log_l"] for colony in colonies])
 
 
-def _top_of(colony: Record) -> Floats:
-    return colony["states"][colony["log_l"].argmax()]
-
-
 def colony_of(
     waveform: str, index: int, modes: Floats | None, seed: list[int], staged: StagedLikelihood
 ) -> Record:
     """Run one of a round's colonies, by its family's tactics."""
     tactics = family_named(waveform).tactics(staged.whole.has_merger)
     return run_colony(tactics, index, modes, seed, staged)
+
+
+def corrected_colony(
+    source: Source, allowance: Allowance, index: int, modes: Floats | None, seed: list[int],
+    staged: StagedLikelihood,
+) -> Record:  # fmt: skip
+    """Run one on a corrected source. The record has a rival, and the ln L that it has "reached"."""
+    tactics = family_named(source.waveform).tactics(staged.whole.has_merger)
+    own, to_beat = staged.solution
+    colony, rival = rival_colony(tactics, index, modes, seed, staged, own)
+    best, log_l, optimiser = source, to_beat, Optimiser(staged.coordinates)
+    if rival:
+        best, log_l = contender(rival, optimiser, allowance, to_beat - equal_within(source))
+    return {**colony, **recorded(best), "reached": np.array(log_l)}
 
 
 class _Climb(NamedTuple):
@@ -135,6 +151,11 @@ class FollowUp:
         return _heterodyne(self.family, w, prior, self.best, self.snr, self.loose)
 
     @property
+    def has_distortions(self) -> bool:
+        """Whether the best solution has a correction that its own templates can take."""
+        return bool(size_of(self.source)) and not self.family.proxy
+
+    @property
     def at_own_size(self) -> "FollowUp":
         """The same, with the waveform's error held at the best solution's size."""
         return replace(self, allowance=Allowance(size_of(self.source)))
@@ -148,10 +169,20 @@ class FollowUp:
     def staged(self, guess: Any, begin: float) -> StagedLikelihood:
         """Return the colonies' problem about a guess at the track, or else the best solution."""
         if guess is None:
-            return self.heterodyne.staged(self.excerpt.series, self.source, begin)
+            staged = self.heterodyne.staged(self.excerpt.series, self.source, begin)
+            if not self.has_distortions:
+                return staged
+            own = self.heterodyne.reference(staged.whole, self.best)
+            return replace(staged, solution=(own, own.corrected(own.size)[1]))
         w, prior = self.excerpt.whitener, self.settings.prior
         heterodyne = self.family.about_track(w, prior, guess, self.snr)
         return heterodyne.staged(self.excerpt.data(), None, begin)
+
+    def colony(self, is_on_guess: bool = False) -> Callable[..., Record]:
+        """Return the function that runs a colony, given its index, modes, seed and problem."""
+        if self.has_distortions and not is_on_guess:
+            return partial(corrected_colony, self.best, self.allowance)
+        return partial(colony_of, self.waveform)
 
     def refined(self, start: Source, to_beat: float = -np.inf) -> Solution:
         """Return the full response's peak near `start`, in the place of the best solution."""
@@ -176,7 +207,10 @@ class FollowUp:
         if self.source is not None and by_group[leader] < by_group[0] + CLOSE:
             leader = 0
         own = [colony for colony, group in zip(colonies, groups, strict=True) if group == leader]
-        record = self._merged_peaks(least, stageds[leader], own, is_guess=leader > 0)
+        if self.has_distortions and not leader:
+            record = self._merged_rivals(stageds[0], own)
+        else:
+            record = self._merged_peaks(least, stageds[leader], own, is_guess=leader > 0)
         record.setdefault("log_l", by_group[leader])
         return {**record, "by_group": by_group, "leader": np.array(leader)}
 
@@ -199,17 +233,14 @@ class FollowUp:
         coordinates, optimiser = heterodyne.coordinates, Optimiser(heterodyne.coordinates)
         is_first = len(known) == 0
         steps = tactics.first_steps if is_first else STEPS
-        reached, rival = np.array([colony["log_l"].max() for colony in colonies]), None
-        if not is_first and size_of(self.source):
-            whole, peaks, reached, rival = self._with_error(optimiser, staged, colonies, peaks)
         climb = self._climb(heterodyne, optimiser, whole, known, peaks, steps)
         best, best_log_l = climb.states[0], climb.log_l[0]
 
         penalty = self.occam_penalty(coordinates, whole, climb.states, climb.log_l)
         squared_significance = 2 * best_log_l - penalty
         source, signal = self.source, None
-        if squared_significance > least**2 and (rival or is_first or climb.beats_solution):
-            start = rival or whole.source_of(heterodyne.held(optimiser, whole, best, steps))
+        if squared_significance > least**2 and (is_first or climb.beats_solution):
+            start = whole.source_of(heterodyne.held(optimiser, whole, best, steps))
             source, _, _, signal = refined(
                 self.excerpt, heterodyne, optimiser, start, steps, self.allowance
             )
@@ -219,7 +250,8 @@ class FollowUp:
             close = climb.states[climb.is_newcomer & (climb.log_l > best_log_l - CLOSE)]
             has_new_mode = len(close) > 0 and any_unknown(coordinates, whole, close, known)
             # Every colony but the first has started at random.
-            confirmations = int(np.sum(reached[1:] > best_log_l - equal_within(self.source)))
+            reached = np.array([colony["log_l"].max() for colony in colonies[1:]])
+            confirmations = int(np.sum(reached > best_log_l - CLOSE))
         return {
             "modes": whole.exported(climb.states),
             **({"parameters": nothing} if source is None else recorded(source, signal)),
@@ -231,24 +263,34 @@ class FollowUp:
             "confirmations": np.array(confirmations),
         }
 
-    def _with_error(
-        self, optimiser: Optimiser, staged: StagedLikelihood, colonies: list[Record], peaks: Floats
-    ) -> tuple[Any, Floats, Floats, Source | None]:
-        """Take a corrected source's round on from the plain likelihood.
+    def _merged_rivals(self, staged: StagedLikelihood, colonies: list[Record]) -> dict[str, Any]:
+        """The same for a corrected source, whose colonies have each brought a rival."""
+        (own, held), heterodyne = staged.solution, self.heterodyne
+        optimiser, equal = Optimiser(own.coordinates), equal_within(self.source)
+        found = [(source_in(each, self.waveform), float(each["reached"])) for each in colonies]
+        found += [contender(each, optimiser, self.allowance, held) for each in near(own, optimiser)]
+        sources, reached = zip((self.best, held), *found, strict=True)
+        source, signal, highest = self.best, None, max(reached)
+        if highest > held + equal:
+            source, _, _, signal = self.refined(sources[reached.index(highest)])
 
-        Returns the likelihood with the error, the peaks in that, the ln L that each colony reaches
-        there, and any other mode that wins with a correction of its own.
-        """
-        own, size = self.heterodyne.reference(staged.whole, self.best), size_of(self.source)
-        whole, tops = own.likelihood_to_climb(size), [_top_of(colony) for colony in colonies]
-        starts = np.vstack([tops, peaks, *staged.coordinates.images(own.row[None])])
-        peaks, log_l = optimiser.climb(whole, starts, STEPS // 2, 0.5, reach=self.margin)
-        rivals = rivals_among(own, whole, peaks, log_l)
-        if size > CREDIBLE:
-            seed = [int(colony["progress"][-1, 0]) for colony in colonies]
-            rivals += rival_from_inspiral(own, staged, self.family.tactics(False), seed)
-        to_beat = own.corrected(size)[1] + equal_within(self.source)
-        return whole, peaks, log_l[: len(tops)], winner(rivals, optimiser, self.allowance, to_beat)
+        # The known modes stay behind these, and are scored again for the catalogue.
+        known, whole = staged.whole.adopt(self.modes), own.likelihood_to_climb(own.size)
+        rows = np.vstack([*(heterodyne.states_of(each)[0] for each in sources), known])
+        log_l = np.append(reached, np.full(len(known), highest - self.margin / 2))
+        most = self.settings.max_modes
+        kept = distinct_modes(own.coordinates, whole, rows, log_l, most, self.margin)
+        penalty = self.occam_penalty(own.coordinates, whole, rows[kept], log_l[kept])
+        return {
+            "modes": whole.exported(rows[kept]),
+            **recorded(source, signal),
+            "templates": np.array(optimiser.templates),
+            "new_mode": np.array(False),
+            "log_l": np.array(highest),
+            "occam_penalty": np.array(penalty),
+            # Every colony but the first has started at random.
+            "confirmations": np.sum(log_l[2 : 1 + len(colonies)] > highest - equal),
+        }
 
     def _climb(
         self, heterodyne: Heterodyne, optimiser: Optimiser, whole: Any, known: Floats,
