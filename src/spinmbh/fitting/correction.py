@@ -14,6 +14,7 @@ from spinmbh._types import Floats
 from spinmbh.fitting.coordinates import Coordinates
 from spinmbh.fitting.levenberg_marquardt import Optimiser
 from spinmbh.fitting.sliding import Sliding
+from spinmbh.likelihood.distortions import Distortions
 from spinmbh.likelihood.waveform_error import SIZES, ErrorSpace, MarginalLikelihood
 from spinmbh.model.correction import NO_SLIPS
 from spinmbh.model.source import Source
@@ -76,7 +77,7 @@ class Reference:
         return self.plain.templates(np.vstack([self.row, self.row, moved]), amplitudes)
 
     @cached_property
-    def _distorted(self) -> tuple[ErrorSpace, Floats]:
+    def _distorted(self) -> tuple[ErrorSpace, Distortions]:
         """Its space, and the distortions that can slip."""
         linear, moved = np.vsplit(self._templates, [2])
         slopes = np.vstack([linear, (moved - linear[0]) / self.coordinates.differences[:, None]])
@@ -85,7 +86,7 @@ class Reference:
         if len(self.weights) == prior.weights.size:
             prior = replace(prior, weights=np.array(self.weights))
         space = ErrorSpace.of(distortions, prior, slopes, max(self.size, 1.0))
-        return space, np.vstack([distortions.of(way) for way in self.plain.slipping])
+        return space, distortions.only(self.plain.slipping)
 
     @property
     def space(self) -> ErrorSpace:
@@ -94,12 +95,12 @@ class Reference:
 
     @cached_property
     def _slips(self) -> Floats:
-        slips = self.plain.slips
-        return slips.ravel() if slips.size else np.zeros(len(self._distorted[1]))
+        slips, shape = self.plain.slips, self._distorted[1].merger.shape[:2]
+        return slips if slips.size else np.zeros(shape)
 
     @cached_property
     def _shift(self) -> Floats:
-        return self._slips @ self._distorted[1]
+        return self._distorted[1].summed(self._slips[None])[0]
 
     @property
     def _own(self) -> Floats:

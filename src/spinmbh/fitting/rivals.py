@@ -74,7 +74,7 @@ def near(own: Reference, optimiser: Optimiser) -> list[Reference]:
 
 
 def _reach(own: Reference) -> float:
-    return _FOREIGN * own.size * float(np.linalg.norm(own.space.slopes[0]))
+    return _FOREIGN * own.size * own.space.snr
 
 
 def _is_apart(own: Reference, other: Reference) -> bool:

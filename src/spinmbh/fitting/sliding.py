@@ -15,6 +15,7 @@ import numpy as np
 
 from spinmbh._types import Booleans, Complexes, Floats
 from spinmbh.fitting.coordinates import Coordinates
+from spinmbh.likelihood.distortions import Distortions
 from spinmbh.likelihood.fast import best_amplitudes
 from spinmbh.likelihood.waveform_error import ErrorSpace
 
@@ -35,14 +36,14 @@ class Sliding:
     space, size
         Of the error.
     of_slips
-        The distortion of each slip's coefficient, as rows.
+        The distortions that can slip.
     """
 
     plain: Any
     coordinates: Coordinates
     space: ErrorSpace
     size: float
-    of_slips: Floats
+    of_slips: Distortions
     roughness = 0.0
 
     @property
@@ -67,20 +68,18 @@ class Sliding:
 
     def split(self, states: Floats) -> tuple[Floats, Floats]:
         """Return the family's states, and their slips: shape (states, slipping, splines)."""
-        rows, slips = np.hsplit(states, [-len(self.of_slips)])
-        return rows, slips.reshape(len(states), len(self.plain.slipping), -1)
-
-    def _slips_in(self, tables: Floats) -> Floats:
-        return tables[:, list(self.plain.slipping)].reshape(len(tables), -1)
+        ways, splines, _ = self.of_slips.merger.shape
+        return states[:, : -ways * splines], states[:, -ways * splines :].reshape(-1, ways, splines)
 
     @cached_property
     def _following(self) -> Floats:
-        return self._slips_in(self.space.following(self.size)) / self.scales[:, None]
+        tables = self.space.following(self.size)[:, list(self.plain.slipping)]
+        return tables.reshape(len(tables), -1) / self.scales[:, None]
 
     def moved(self, states: Floats, steps: Floats) -> Floats:
         """See `Coordinates`."""
-        rows, slips = np.hsplit(states, [-len(self.of_slips)])
-        followed = slips[:, None] + np.nan_to_num(steps) @ self._following
+        rows, slips = self.split(states)
+        followed = slips.reshape(len(rows), 1, -1) + np.nan_to_num(steps) @ self._following
         return np.concatenate([self.coordinates.moved(rows, steps), followed], axis=2)
 
     def limits_reached(self, states: Floats) -> Floats:
@@ -92,45 +91,47 @@ class Sliding:
         return np.zeros(len(states), bool)
 
     @cached_property
-    def _data(self) -> tuple[Floats, Floats]:
-        """The data and what each slip adds to them, and the parts of those along each direction."""
-        rows = np.vstack([self.summary, self.of_slips])
-        return rows, rows @ self.space.directions.T
+    def _along(self) -> tuple[Floats, Floats]:
+        """The parts along each direction of the data, and of what each slip adds to them."""
+        of_slips = np.vstack([self.of_slips.of(way) for way in range(len(self.plain.slipping))])
+        return self.space.directions @ self.summary, of_slips @ self.space.directions.T
 
     def _fit(self, states: Floats) -> tuple[Complexes, Floats, Floats]:
         """The best amplitudes, what they leave of the data, and its part along each direction."""
-        (rows, slips), directions = self.split(states), self.space.directions
-        both = np.empty((len(states), 2, self.summary.size))
-        self.plain.slipped(slips).products(rows, quadratures=both)
-        weights = np.column_stack([np.ones(len(states)), slips.reshape(len(states), -1)])
-        data, data_along = (weights @ each for each in self._data)
-        vectors = np.concatenate([both, data[:, None]], axis=1)
-        along = (both.reshape(-1, self.summary.size) @ directions.T).reshape(len(states), 2, -1)
-        along = np.concatenate([along, data_along[:, None]], axis=1)
-        products = vectors @ vectors.mT - along * self.space.absorbed(self.size) @ along.mT
-        amplitudes = best_amplitudes(products[:, [0, 1, 0, 0, 1], [2, 2, 0, 1, 1]]).amplitude
-        weights = np.column_stack([-amplitudes.real, -amplitudes.imag, np.ones(len(states))])
-        return amplitudes, (weights[:, None] @ vectors)[:, 0], (weights[:, None] @ along)[:, 0]
+        (rows, slips), n, (of_data, of_slips) = self.split(states), len(states), self._along
+        both = np.empty((n, 2, self.summary.size))
+        plain = self.plain.slipped(slips).products(rows, quadratures=both)
+        data = self.summary + self.of_slips.summed(slips)
+        along = (both.reshape(2 * n, -1) @ self.space.directions.T).reshape(n, 2, -1)
+        data_along, taken = of_data + slips.reshape(n, -1) @ of_slips, along * self._absorbed
+        matches = np.vecdot(both, data[:, None]) - np.vecdot(taken, data_along[:, None])
+        powers = plain[:, 2:5] - (taken @ along.mT).reshape(n, 4)[:, [0, 1, 3]]
+        amplitudes = best_amplitudes(np.hstack([matches, powers])).amplitude
+        pairs = amplitudes.view(float).reshape(n, 1, 2)
+        return amplitudes, data - (pairs @ both)[:, 0], data_along - (pairs @ along)[:, 0]
+
+    @cached_property
+    def _absorbed(self) -> Floats:
+        return self.space.absorbed(self.size)
 
     def residuals(self, states: Floats) -> Floats:
         """Return the data less each fitted template, whitened by C^(−1/2)."""
         _, left, along = self._fit(states)
-        taken = along * (1 - np.sqrt(1 - self.space.absorbed(self.size)))
-        return left - taken @ self.space.directions
+        return left - along * (1 - np.sqrt(1 - self._absorbed)) @ self.space.directions
 
     def centred(self, states: Floats) -> tuple[Floats, Complexes]:
         """Return the states with the slips of their best corrections, and their amplitudes."""
-        amplitudes, _, along = self._fit(states)
-        tables = np.tensordot(along * self.space.absorbed(self.size), self.space.coefficients, 1)
-        rows, slips = np.hsplit(states, [-len(self.of_slips)])
-        steps, snr = self._slips_in(tables) - slips, np.linalg.norm(self.space.slopes[0])
-        radians = np.linalg.norm(steps @ self.of_slips, axis=1, keepdims=True) / snr
-        return np.hstack([rows, slips + steps / np.maximum(radians / _LONGEST_SLIP, 1)]), amplitudes
+        (amplitudes, _, along), (rows, slips) = self._fit(states), self.split(states)
+        coefficients = self.space.coefficients[:, list(self.plain.slipping)]
+        steps = np.tensordot(along * self._absorbed, coefficients, 1) - slips
+        radians = np.linalg.norm(self.of_slips.summed(steps), axis=1) / self.space.snr
+        slips = slips + steps / np.maximum(radians / _LONGEST_SLIP, 1)[:, None, None]
+        return np.hstack([rows, slips.reshape(len(rows), -1)]), amplitudes
 
     def starts(self, rows: Floats, slips: Floats) -> Floats:
         """Return the family's states with slips that suit them, near some given or near none."""
-        both = [np.hstack([rows, np.tile(each, (len(rows), 1))]) for each in (slips, 0 * slips)]
-        states = np.vstack(both)
+        given = np.tile(slips.ravel(), (len(rows), 1))
+        states = np.block([[rows, given], [rows, 0 * given]])
         for _ in range(_CENTRINGS):
             states = self.centred(states)[0]
         left = np.linalg.norm(self.residuals(states), axis=1).reshape(2, -1)

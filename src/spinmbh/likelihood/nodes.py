@@ -7,6 +7,7 @@ equations (3) and (4) of docs/likelihood.md.
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
+from scipy.sparse import csc_array
 
 from spinmbh._types import Complexes, Floats
 from spinmbh.data.whitening import Whitener
@@ -26,7 +27,9 @@ class Nodes:
         first = np.clip(self._place.astype(int) - (STENCIL // 2 - 1), 0, n - STENCIL)
         self._stencils = first[:, None] + np.arange(STENCIL)
         powers = np.vander(self._place - first, STENCIL)
-        self._lagrange = powers @ np.linalg.inv(np.vander(np.arange(STENCIL)))
+        lagrange = powers @ np.linalg.inv(np.vander(np.arange(STENCIL)))
+        columns = STENCIL * np.arange(len(lagrange) + 1)
+        self._lagrange = csc_array((lagrange.ravel(), self._stencils.ravel(), columns))
 
     def samples_held(self, whitener: Whitener, share: Floats) -> Floats:
         """Return the usable samples that each node stands for, if each knot's count by a share."""
@@ -44,6 +47,4 @@ class Nodes:
 
     def gathered(self, sums: Floats) -> Complexes:
         """Return b_j of A and E, shape (nodes, 2), from the sums on the knots."""
-        nodes = np.zeros((self.times.size, 4))
-        np.add.at(nodes, self._stencils, self._lagrange[:, :, None] * sums[:, None, :])
-        return nodes.view(complex)
+        return (self._lagrange @ sums).view(complex)

@@ -81,6 +81,11 @@ class ErrorSpace:
         coefficients = [part @ each for part, each in zip(parts, shapes, strict=True)]
         return cls(directions, powers, np.stack(coefficients, axis=1), slopes, prior)
 
+    @property
+    def snr(self) -> float:
+        """The reference's."""
+        return float(np.linalg.norm(self.slopes[0]))
+
     def absorbed(self, size: float | Floats) -> Floats:
         """Return the share of the data in each direction that a correction takes."""
         variances = np.multiply.outer(np.square(size), self.powers)

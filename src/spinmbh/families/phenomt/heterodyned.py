@@ -102,7 +102,7 @@ class PhenomLikelihood(FastLikelihood):
 
     def distortion(self, row: Floats, amplitude: complex, coefficients: Floats) -> Floats:
         parts = distorted_templates(self, row, amplitude, coefficients)
-        return np.sum([parts.of(way)[0] for way in range(len(parts.patterns))], axis=0)
+        return parts.summed(np.ones((1, len(parts.patterns), 1)))[0]
 
     def slipped(self, slips: Floats) -> PhenomLikelihood:
         return replace(self, slips=slips)

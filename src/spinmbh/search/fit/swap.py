@@ -21,7 +21,8 @@ from spinmbh.search.fit.records import recorded
 from spinmbh.search.fit.work import FollowUp, colony_of
 
 #: So many colonies start from a first guess, and again from their best peak while that gains so
-#: much ln L. Each pass heterodynes the data along a better track.
+#: much ln L. Each pass heterodynes the data along a better track. A guess with no sign of
+#: the extension is on the base's track, and gets one pass.
 _COLONIES, _MOST_PASSES, _WORTH_A_PASS = 3, 3, 20.0
 #: In ln L: a linear estimate falls short of the refined fit's by about this much at most.
 _BY_REFINING = 10.0
@@ -43,7 +44,8 @@ def swapped(work: FollowUp, lead: float, is_last: bool, seed: list[int]) -> Reco
         start, is_seen = work.family.as_base(work.best), True
     is_earned = is_seen and size_of(work.source) > CREDIBLE
     largest = _SAME_ERROR * size_of(work.source) if is_earned else CREDIBLE
-    held, (promised, other) = _penalised_log_l(work, largest), _explored(work, start, largest, seed)
+    held = _penalised_log_l(work, largest)
+    promised, other = _explored(work, start, largest, seed, _MOST_PASSES if is_seen else 1)
     if (gain := promised - held) > lead - _BY_REFINING:
         solution = other.refined(other.best)
         other = _about(other, solution.source, solution.signal)
@@ -65,12 +67,12 @@ def _about(work: FollowUp, source: Source, signal: Whitened | None = None) -> Fo
 
 
 def _explored(
-    work: FollowUp, start: Source, largest: float, seed: list[int]
+    work: FollowUp, start: Source, largest: float, seed: list[int], passes: int = _MOST_PASSES
 ) -> tuple[float, FollowUp]:
     """The better of a guess and of the plain peak near it, after its penalised ln L."""
     guess = peak = _about(work, start)
     log_l = -np.inf
-    for count in range(_MOST_PASSES):
+    for count in range(passes):
         staged = peak.staged(None, -np.inf)
         colonies = [
             colony_of(peak.waveform, i, None if i else peak.modes, [*seed, count, i], staged)
