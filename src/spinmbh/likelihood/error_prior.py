@@ -52,7 +52,7 @@ class ErrorPrior:
     def learnt(self, used: Floats, measured: Floats) -> Floats:
         """Return better weights, from each way's χ² and its count of numbers that the data measure.
 
-        This is the step of MacKay, Neural Computation 4, 415 (1992).
+        This is MacKay's step towards the highest evidence.
         """
         used, measured = (np.bincount(self.kinds, each) for each in (used, measured))
         variances = (used * self.weights**2 + _FIRMNESS) / (np.maximum(measured, 0) + _FIRMNESS)
