@@ -54,6 +54,6 @@ class ErrorPrior:
 
         This is MacKay's step towards the highest evidence.
         """
-        used, measured = (np.bincount(self.kinds, each) for each in (used, measured))
-        variances = (used * self.weights**2 + _FIRMNESS) / (np.maximum(measured, 0) + _FIRMNESS)
+        squares, counts = (np.bincount(self.kinds, each) for each in (used, measured))
+        variances = (squares * self.weights**2 + _FIRMNESS) / (np.maximum(counts, 0) + _FIRMNESS)
         return np.minimum(np.sqrt(variances), _HEAVIEST).round(3)

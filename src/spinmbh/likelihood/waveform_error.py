@@ -67,8 +67,8 @@ class ErrorSpace:
         # Most of what any one way can do is inaudible, and is dropped before they are mixed.
         powers, shapes = np.linalg.eigh(roots.mT @ distortions.products() @ roots)
         shapes, is_heard = (roots @ shapes).mT, powers > least
-        shapes = [each[heard] for each, heard in zip(shapes, is_heard, strict=True)]
-        rows = np.vstack([distortions.of(way, each) for way, each in enumerate(shapes)])
+        audible = [each[heard] for each, heard in zip(shapes, is_heard, strict=True)]
+        rows = np.vstack([distortions.of(way, each) for way, each in enumerate(audible)])
         # Many ways do much the same, so a third of the rows span all that is audible.
         factor, order, rank, _ = dpstrf(rows @ rows.T, tol=least / 10, lower=True)
         factor, order = np.tril(factor[:, :rank]), order - 1
@@ -78,7 +78,7 @@ class ErrorSpace:
         directions = np.linalg.solve(factor[:rank].T, axes).T @ rows[order[:rank]]
         mixing = (factor @ axes / powers).T[:, np.argsort(order)]
         parts = np.split(mixing, np.cumsum(is_heard.sum(axis=1))[:-1], axis=1)
-        coefficients = [part @ each for part, each in zip(parts, shapes, strict=True)]
+        coefficients = [part @ each for part, each in zip(parts, audible, strict=True)]
         return cls(directions, powers, np.stack(coefficients, axis=1), slopes, prior)
 
     @property

@@ -100,7 +100,7 @@ class _Proxy:
         row[:, state.PHASE], row[:, state.SPIN1.start :] = phase - np.pi / 2, spins
         state.turn_spins(row, row[:, [state.PHASE]])
         own = state.MODELS[model.proxy]
-        self._model = state.Model(own.name, own.harmonics, own.precessing, reference).for_kernel
+        self._model = state.Model(own.name, own.harmonics, own.precessing, reference).for_kernel()
 
     def __call__(self, t: Floats, turn: float) -> Complexes:
         row = self._row[0].copy()

@@ -1,0 +1,61 @@
+"""A corrected solution on a wrong mode loses to the right one."""
+
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+import pytest
+from mergers import PRECESSING, at_snr, whitener
+
+from spinmbh.families.base import family_named
+from spinmbh.families.phenomt import state
+from spinmbh.families.phenomt.splines import CENTRES
+from spinmbh.fitting.correction import ANY_ERROR, corrected_peak
+from spinmbh.fitting.levenberg_marquardt import Optimiser
+from spinmbh.fitting.rivals import contender, corrected_modes, rival_colony
+from spinmbh.model.correction import Correction, rounded
+
+FAMILY, SNR = family_named("IMRPhenomTPHM"), 1000
+
+
+@pytest.fixture(scope="module")
+def problem():
+    """A signal whose merger has slipped, its stages, and the fit that starts at the truth."""
+    slips = np.outer([0.8, 1.0, 0.3], np.exp(-(CENTRES**2) / 4))
+    truth = replace(at_snr(PRECESSING, SNR), correction=Correction(1, 1, 1, slips=rounded(slips)))
+    heterodyne = FAMILY.about_source(whitener(), FAMILY.prior, truth, SNR)
+    staged = heterodyne.staged(whitener().whole_signal(truth) * 0.0, truth)
+    optimiser = Optimiser(heterodyne.coordinates)
+    right = corrected_peak(heterodyne.reference(staged.whole, truth), optimiser, ANY_ERROR, 25)
+    return heterodyne, staged, optimiser, right
+
+
+def fitted_from(problem, row):
+    heterodyne, staged, optimiser, _ = problem
+    start = heterodyne.reference(staged.whole, staged.whole.source_of(row))
+    source, log_l = corrected_peak(start, optimiser, ANY_ERROR, 25)
+    return heterodyne.reference(staged.whole, source), log_l
+
+
+def test_the_colonies_leave_a_mode_whose_correction_hides_wrong_spins(problem):
+    heterodyne, staged, optimiser, (right, highest) = problem
+    rows = heterodyne.states_of(right)[0]
+    state.turn_spins(rows, np.pi)
+    own, held = fitted_from(problem, optimiser.climb(staged.whole, rows, 3)[0][0])
+    assert held < highest - 20
+    rivals = [rival_colony(FAMILY.tactics(True), i, None, [i], staged, own)[1] for i in range(6)]
+    found = [contender(rival, optimiser, ANY_ERROR, held) for rival in rivals if rival]
+    best, log_l = max(found, key=lambda pair: pair[1])
+    assert log_l > highest - 4
+    assert best.chirp_mass == pytest.approx(PRECESSING.chirp_mass, rel=2e-3)
+
+
+def test_a_solution_at_a_mirror_image_lists_the_true_place_with_its_own_likelihood(problem):
+    heterodyne, _, optimiser, (right, highest) = problem
+    rows = heterodyne.states_of(right)[0]
+    own, _ = fitted_from(problem, heterodyne.coordinates.images(rows)[0, 3])
+    assert state.line_of_sight(own.row) @ state.line_of_sight(rows[0]) < 0.9
+    modes = corrected_modes(own, rows[:0], optimiser, 12.0, 20)
+    sights = [state.line_of_sight(heterodyne.states_of(source)[0][0]) for source, _ in modes]
+    is_there = np.array(sights) @ state.line_of_sight(rows[0]) > np.cos(0.05)
+    assert max(compress((log_l for _, log_l in modes), is_there)) == pytest.approx(highest, abs=4)
