@@ -15,6 +15,8 @@ from spinmbh.families.eccentric.state import ECCENTRICITY, EccentricModel, model
 from spinmbh.families.eccentric.track import EccentricTrack
 from spinmbh.families.phenomt import family as circular
 from spinmbh.families.phenomt import state
+from spinmbh.families.phenomt.distortions import KINDS
+from spinmbh.families.phenomt.error_prior import PROCESSES
 from spinmbh.families.phenomt.family import PhenomFamily
 from spinmbh.families.phenomt.heterodyne import track_of
 from spinmbh.families.phenomt.reference import closest_to
@@ -80,12 +82,16 @@ class EccentricFamily(PhenomFamily):
         return first_guess(excerpt, fitted, snr)
 
     def as_base(self, source: Source) -> Source:
-        """It has the same angles at the peak."""
+        """It has the same angles at the peak, and the circular part of any correction."""
         (row, amplitude), model = _at_peak(source), self.base.model
         states, factors = replace(model, epoch=source.coalescence_time).standard(
             row[None, : state.WIDTH]
         )
-        return Source.from_array(model.to_parameters(states, amplitude * factors)[0], model.name)
+        base = Source.from_array(model.to_parameters(states, amplitude * factors)[0], model.name)
+        if not (own := source.correction):
+            return base
+        coefficients, weights = own.coefficients[: len(KINDS)], own.weights[: len(PROCESSES)]
+        return replace(base, correction=replace(own, coefficients=coefficients, weights=weights))
 
     def track_of(self, whitener: Whitener, source: Source) -> EccentricTrack:
         delay = track_of(whitener, source).arrival - source.coalescence_time

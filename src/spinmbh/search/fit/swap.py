@@ -15,7 +15,7 @@ from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.whitened import Whitened
 from spinmbh.fitting.correction import CREDIBLE
 from spinmbh.fitting.levenberg_marquardt import STEPS, Optimiser
-from spinmbh.model.source import Source, size_of
+from spinmbh.model.source import Source, penalty_of, size_of
 from spinmbh.parallel.journal import Record
 from spinmbh.search.fit.records import recorded
 from spinmbh.search.fit.work import FollowUp, colony_of
@@ -24,8 +24,9 @@ from spinmbh.search.fit.work import FollowUp, colony_of
 #: much ln L. Each pass heterodynes the data along a better track. A guess with no sign of
 #: the extension is on the base's track, and gets one pass.
 _COLONIES, _MOST_PASSES, _WORTH_A_PASS = 3, 3, 20.0
-#: In ln L: a linear estimate falls short of the refined fit's by about this much at most.
-_BY_REFINING = 10.0
+#: In ln L: a linear estimate falls short of the refined fit's by about this much at most, and by
+#: this share of a correction's penalty, which slips and weights save.
+_BY_REFINING, _SAVED = 10.0, 0.2
 #: Two fits' sizes of one error differ by this factor at most.
 _SAME_ERROR = 2.0
 
@@ -46,12 +47,15 @@ def swapped(work: FollowUp, lead: float, is_last: bool, seed: list[int]) -> Reco
     largest = _SAME_ERROR * size_of(work.source) if is_earned else CREDIBLE
     held = _penalised_log_l(work, largest)
     promised, other = _explored(work, start, largest, seed, _MOST_PASSES if is_seen else 1)
-    if (gain := promised - held) > lead - _BY_REFINING:
+    short = _BY_REFINING + is_seen * _SAVED * penalty_of(work.source)
+    if (gain := promised - held) > lead - short:
         solution = other.refined(other.best)
         other = _about(other, solution.source, solution.signal)
         if extension:  # its colonies may only have found a better mode, which the base has too
             held = max(held, _explored(work, extension.as_base(other.best), largest, seed)[0])
-        if (gain := _penalised_log_l(other, largest) - held) > lead:
+        reached = _penalised_log_l(other, largest)
+        # Corrected fits scatter, and the doubt goes to the simpler one.
+        if (gain := (reached if extension else max(reached, promised)) - held) > lead:
             record = recorded(solution.source, solution.signal)
             return {"gain": np.array(gain), "modes": other.modes, **record}
     return {"gain": np.array(gain)}
