@@ -7,6 +7,9 @@ export PATH := $(abspath $(BIN)):$(PATH)
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 PACKAGE := pyproject.toml meson.build $(shell find src -type f -not -path '*/__pycache__/*')
+# Prints what the package and one of its extras depend on.
+needs = $(PYTHON) -c 'import tomllib; p = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
+	print(*p["dependencies"], *p["optional-dependencies"]["$(1)"], sep="\n")'
 
 .PHONY: install demo test test-long lint docs wheel clean
 
@@ -56,11 +59,13 @@ $(VENV)/installed: $(PACKAGE) $(VENV)/build-tools
 # mypy's verdict would depend on what had been installed first.
 $(LINT)/installed: pyproject.toml
 	$(PYTHON) -m venv $(LINT)
-	$(LINT)/bin/python -c 'import tomllib; p = tomllib.load(open("$<", "rb"))["project"]; \
-	print(*p["dependencies"], *p["optional-dependencies"]["lint"], sep="\n")' >$(LINT)/needs.txt
+	$(call needs,lint) >$(LINT)/needs.txt
 	$(LINT)/bin/pip --quiet --disable-pip-version-check install --upgrade -r $(LINT)/needs.txt
 	touch $@
 
-$(VENV)/extra-%: $(VENV)/build-tools
-	$(INSTALL) '.[$*]'
+# An extra's packages are installed apart from ours, since those that have no wheel need pip to
+# fetch their own build tools.
+$(VENV)/extra-%: pyproject.toml | $(VENV)/installed
+	$(call needs,$*) >$@.txt
+	$(PIP) install -r $@.txt
 	touch $@
