@@ -109,10 +109,10 @@ def _with_reason(result: SearchResult, reason: str, is_open: bool = False) -> Se
 
 def _reason(leader: Search, lead: float, searches: list[Search]) -> str:
     others = " or ".join(s.family.name for s in searches if s is not leader)
-    if (loudest := loudest_of(leader)) is None:
+    if loudest_of(leader) is None:
         return _NOTHING_LOUD
     if not others:
-        return f"it fits the loudest source, of SNR {loudest.snr:.0f}, with no merger left over"
+        return "it fits a loud source well, with no merger left over"
     if lead >= DECISIVE:
         return f"it fits the loudest sources better than {others}, by {lead:,.0f} in ln L"
     if any(search.family.simpler is leader.family for search in searches):

@@ -5,7 +5,7 @@ from itertools import permutations
 
 import numpy as np
 
-from spinmbh._types import Floats
+from spinmbh._types import Booleans, Floats
 from spinmbh.model.constants import DAY
 from spinmbh.model.source import penalty_of
 from spinmbh.search.fit.candidate import Candidate
@@ -47,6 +47,8 @@ def race(searches: list[Search], is_last: bool) -> tuple[Search, float]:
             has_rival = any(search is leader for search, _ in pairs)
             if (rounds > 1 or not has_rival) and _leads_clearly(searches, lead, by_source, best):
                 break
+            if has_rival and leader.family.simpler and shows_harmonics(leader):
+                break
         elif rounds >= _PATIENCE and not is_last:
             break
         for search, other in pairs:
@@ -77,11 +79,15 @@ def _leads_clearly(searches: list[Search], lead: float, by_source: Floats, best:
     return _is_simpler(searches[best], searches) or lead > _CLEAR_LEAD * own.sum()
 
 
+def _telling(search: Search) -> list[Candidate]:
+    """The sources that merge in the data, or else all."""
+    end, found = search.residual.whitener.end, search.rounds.found
+    return [candidate for candidate in found if candidate.track.end < end] or found
+
+
 def loudest_of(search: Search) -> Candidate | None:
     """Return the loudest source that merges in the data, or else the loudest of all."""
-    end, found = search.residual.whitener.end, search.rounds.found
-    merging = [candidate for candidate in found if candidate.track.end < end]
-    return max(merging or found, key=lambda candidate: candidate.snr, default=None)
+    return max(_telling(search), key=lambda candidate: candidate.snr, default=None)
 
 
 def has_loud_merger(search: Search) -> bool:
@@ -90,10 +96,18 @@ def has_loud_merger(search: Search) -> bool:
 
 
 def is_convincing(search: Search) -> bool:
-    """Whether a search is so good a fit to the loudest source that no other family could win."""
-    loudest = loudest_of(search)
-    may_hide = search.family.may_hide_source(search.residual)
-    return bool(loudest and loudest.snr > _LOUD_SNR and not (may_hide or loudest.is_ill_fitted))
+    """Whether a search is so good a fit to a loud source that no other family could win."""
+    fits_well = any(c.snr > _LOUD_SNR and not c.is_ill_fitted for c in _telling(search))
+    return fits_well and not search.family.may_hide_source(search.residual)
+
+
+def _misfit(candidate: Candidate) -> float:
+    """The squared SNR that a fit leaves, or has paid for in its correction."""
+    return candidate.residual_power + 2 * penalty_of(candidate.source)
+
+
+def _may_hide_harmonics(candidate: Candidate) -> bool:
+    return _misfit(candidate) > _HARMONICS * candidate.snr**2
 
 
 def shows_harmonics(search: Search) -> bool:
@@ -104,8 +118,7 @@ def shows_harmonics(search: Search) -> bool:
         simpler = replace(candidate.source.plain, waveform=candidate.family.simpler.name)
         dominant = residual.signal(simpler)
         higher_harmonics = residual.signal(candidate.source.plain) - dominant
-        left = candidate.residual_power + 2 * penalty_of(candidate.source)
-        if higher_harmonics.norm() ** 2 > _HARMONICS * candidate.snr**2 + 2 * left:
+        if higher_harmonics.norm() ** 2 > _HARMONICS * candidate.snr**2 + 2 * _misfit(candidate):
             return True
     return False
 
@@ -125,7 +138,8 @@ def _scores(searches: list[Search]) -> Floats:
             if is_new and (is_shared or candidate is loudest_of(search)):
                 ends.append(end)
     scores = np.zeros((len(searches), len(ends)))
-    for row, search in zip(scores, searches, strict=True):
+    is_ill = np.zeros(scores.shape, bool)
+    for row, ill, search in zip(scores, is_ill, searches, strict=True):
         left, w = search.residual.series, search.residual.whitener
         is_one_family = all(_are_kin(search, other) for other in searches)
         # Sources that overlap are put back in turn, so that their ln L add up to the joint one.
@@ -138,6 +152,19 @@ def _scores(searches: list[Search]) -> Floats:
             signal = signal if is_one_family else w.without_upper(signal)
             left = left + signal
             row[apart.argmin()] += left.log_likelihood(signal) - penalty_of(candidate.source)
+            ill[apart.argmin()] |= _may_hide_harmonics(candidate)
+    return _without_luck(searches, scores, is_ill)
+
+
+def _without_luck(searches: list[Search], scores: Floats, is_ill: Booleans) -> Floats:
+    """The scores, in which only a good fit can show that the higher harmonics are absent.
+
+    Where no model fits a source, either may come out ahead by thousands.
+    """
+    scores = scores.copy()
+    for (full, search), (simple, other) in permutations(enumerate(searches), 2):
+        if search.family.simpler is other.family:
+            np.minimum(scores[simple], scores[full], out=scores[simple], where=is_ill[simple])
     return scores
 
 
@@ -145,9 +172,10 @@ def _required_leads(searches: list[Search]) -> Floats:
     """The ln L by which each search must beat the expected one.
 
     The first search's family is expected. Within a family, a loud source would show its higher
-    harmonics unless it were seen face on, while a faint one may well hide them.
+    harmonics unless it were seen face on, while a faint or ill-fitted one may well hide them.
     """
-    is_loud = any(c.snr > _LOUD_SNR for search in searches for c in search.rounds.found)
+    simpler = [c for s in searches if _is_simpler(s, searches) for c in s.rounds.found]
+    is_loud = any(c.snr > _LOUD_SNR and not _may_hide_harmonics(c) for c in simpler)
     is_other = np.array([not _are_kin(search, searches[0]) for search in searches])
     if is_loud:
         doubts = [DECISIVE * (search.family.simpler is not None) for search in searches]
