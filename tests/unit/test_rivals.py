@@ -7,10 +7,13 @@ import numpy as np
 import pytest
 from mergers import PRECESSING, at_snr, whitener
 
+from spinmbh.data.excerpt import Excerpt
 from spinmbh.families.base import family_named
 from spinmbh.families.phenomt import state
-from spinmbh.families.phenomt.splines import CENTRES
+from spinmbh.families.phenomt.distortions import KINDS
+from spinmbh.families.phenomt.splines import CENTRES, SPLINES
 from spinmbh.fitting.correction import ANY_ERROR, corrected_peak
+from spinmbh.fitting.first_chains import doubt
 from spinmbh.fitting.levenberg_marquardt import Optimiser
 from spinmbh.fitting.rivals import contender, corrected_modes, rival_colony
 from spinmbh.model.correction import Correction, rounded
@@ -59,3 +62,19 @@ def test_a_solution_at_a_mirror_image_lists_the_true_place_with_its_own_likeliho
     sights = [state.line_of_sight(heterodyne.states_of(source)[0][0]) for source, _ in modes]
     is_there = np.array(sights) @ state.line_of_sight(rows[0]) > np.cos(0.05)
     assert max(compress((log_l for _, log_l in modes), is_there)) == pytest.approx(highest, abs=4)
+
+
+def test_a_dear_correction_leaves_the_odds_between_mirror_images_in_doubt():
+    correction = Correction(1, 1, 400, coefficients=rounded(np.zeros((len(KINDS), SPLINES))))
+    source = replace(at_snr(PRECESSING, 500), correction=correction)
+    signal = whitener().whole_signal(source)
+    excerpt = Excerpt(whitener(), signal * 0.0, source, signal)
+    one = FAMILY.one_source(excerpt, FAMILY.prior, source, 500)
+    survey, prior = one.survey([source]), replace(FAMILY.prior, coalescence_time=(0, 1e9))
+    density = one.start(survey, prior, 8, np.random.default_rng(1)).density
+    plain = replace(density, references=replace(density.references, credits=None))
+    peaks = survey["peaks"][np.unique(density.references.nearest(survey["peaks"]), True)[1]]
+    stated, fitted = (np.ptp(each.log_likelihood(peaks)) for each in (density, plain))
+    assert doubt(None) == 1
+    assert fitted > 12
+    assert stated == pytest.approx(fitted / doubt(source), abs=1.5)

@@ -23,12 +23,15 @@ class References:
         The same nodes, each with the summary that is built on its solution's residual.
     offsets
         The full response's ln L less the fast templates', at each solution.
+    credits
+        What the posterior adds to each one's ln L, if their differences are in doubt.
     """
 
     bearings_of: Callable[[Floats], Floats]
     bearings: Floats
     likelihoods: tuple[Any, ...]
     offsets: Floats
+    credits: Floats | None = None
 
     def nearest(self, states: Floats) -> Integers:
         """Return the reference that serves each state."""
@@ -68,6 +71,8 @@ class Density:
     def log_likelihood(self, states: Floats) -> Floats:
         """Return ln of the likelihood ratio, averaged over distance and phase."""
         products, offsets = self.references.products(states)
+        if (credits := self.references.credits) is not None:
+            offsets = offsets + credits[self.references.nearest(states)]
         amplitudes = self._amplitudes(products, states)
         return np.nan_to_num(amplitudes.log_marginal() + offsets, nan=-np.inf, neginf=-np.inf)
 

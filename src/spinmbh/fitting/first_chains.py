@@ -21,10 +21,15 @@ from spinmbh.fitting.rivals import corrected_modes
 from spinmbh.mcmc.mixture import Mixture
 from spinmbh.mcmc.start import Start, first_inverse_temperature, first_walkers
 from spinmbh.model.prior import Prior
-from spinmbh.model.source import Source
+from spinmbh.model.source import Source, penalty_of
 
 #: Peaks this far below the best in ln L are left out, and so are any beyond this number.
 _MARGIN, _MOST_PEAKS = 12.0, 24
+#: Two corrected fits differ in ln L by chance, since each stops short of its best correction and
+#: the error's prior is rough. The variance of that is about this share of the correction's penalty.
+_BY_CHANCE = 0.25
+#: A peak is kept while the `doubt` leaves it this far below the best in ln of its odds.
+_LEAST_ODDS = 5.0
 #: The mirror images of this many modes are climbed as well, for this many steps.
 _MIRRORED, _ITERATIONS = 3, 15
 #: Where the fast templates' error is more than negligible, a peak whose bearing is this far from
@@ -51,6 +56,15 @@ def fills_prior(snr: float, time_left: float) -> bool:
     return time_left > 0 and snr < UNCONSTRAINED
 
 
+def doubt(source: Source | None) -> float:
+    """Return the factor by which ln of the odds between two places on a source's sky is too large.
+
+    The mean of a logistic function over a Gaussian error of variance σ² is that function of its
+    argument over √(1 + πσ²/8).
+    """
+    return float(np.sqrt(1 + np.pi / 8 * _BY_CHANCE * max(penalty_of(source), 0)))
+
+
 @dataclass(frozen=True, eq=False)
 class OneSource:
     """An excerpt with its source put back, and the heterodyne about that source.
@@ -64,6 +78,14 @@ class OneSource:
     snr: float
     fast_error: float
     error_size: float = 0.0
+
+    @property
+    def _doubt(self) -> float:
+        return doubt(self.excerpt.restored) if self.error_size else 1.0
+
+    @property
+    def _margin(self) -> float:
+        return max(_MARGIN, _LEAST_ODDS * self._doubt)
 
     def reference(self, source: Source) -> dict[str, Floats]:
         """Return what makes the fast templates exact near a source."""
@@ -93,7 +115,9 @@ class OneSource:
                 for plain, row, amplitude, slips, weights in zip(likelihoods, *fields, strict=True)
             ]  # fmt: skip
         places = heterodyne.bearings(made["states"])
-        return References(heterodyne.bearings, places, tuple(likelihoods), made["offsets"])
+        return References(
+            heterodyne.bearings, places, tuple(likelihoods), made["offsets"], made.get("credits")
+        )
 
     def excess(
         self, references: References, states: Floats, amplitudes: Complexes, sources: list[Source]
@@ -147,10 +171,11 @@ class OneSource:
         arrays = {name: np.concatenate([each[name] for each in made]) for name in made[0]}
         states = heterodyne.first_peaks(whole, states, self.snr)
         references = self.references(arrays)
-        peaks = _best_peaks(references, optimiser, states, steps)
+        peaks, log_l = _best_peaks(references, optimiser, states, steps, self._margin)
         if self.error_size:  # each reference is dear to keep
-            used = np.unique(references.nearest(peaks))
+            used, highest_of_each = np.unique(references.nearest(peaks), return_index=True)
             arrays = {name: values[used] for name, values in arrays.items()}
+            arrays["credits"] = (log_l[0] - log_l[highest_of_each]) * (1 - 1 / self._doubt)
         return {"peaks": peaks, "shortfall": np.array(unbounded - highest), **arrays}
 
     def _plain_peaks(
@@ -170,7 +195,8 @@ class OneSource:
         self, optimiser: Optimiser, whole: Any, best: Source, states: Floats
     ) -> _Surveyed:
         own = replace(self.heterodyne.reference(whole.plain, best), row=states[0])
-        found = corrected_modes(own, states[1:], optimiser, _MARGIN + self.fast_error, _MOST_PEAKS)
+        margin = self._margin + self.fast_error
+        found = corrected_modes(own, states[1:], optimiser, margin, _MOST_PEAKS)
         sources, log_l = zip(*sorted(found, key=lambda pair: -pair[1]), strict=True)
         states = np.vstack([self.heterodyne.states_of(source)[0] for source in sources])
         made = [self.reference(sources[0])]
@@ -206,15 +232,18 @@ class OneSource:
         raise InputError(f"the prior leaves no room for the source of SNR {self.snr:.1f}")
 
 
-def _best_peaks(references: References, optimiser: Optimiser, states: Floats, steps: int) -> Floats:
-    """The peaks that are close to the best, each climbed on its own reference; the best first."""
+def _best_peaks(
+    references: References, optimiser: Optimiser, states: Floats, steps: int, margin: float
+) -> tuple[Floats, Floats]:
+    """The peaks that are close to the best, each climbed on its own reference, in falling ln L."""
     nearest, log_l = references.nearest(states), np.empty(len(states))
     for index in np.unique(nearest):
         own, likelihood = nearest == index, references.likelihoods[index]
-        states[own], log_l[own] = optimiser.climb(likelihood, states[own], steps, reach=_MARGIN)
+        states[own], log_l[own] = optimiser.climb(likelihood, states[own], steps, reach=margin)
     log_l += references.offsets[nearest]
     best = np.argsort(-log_l, kind="stable")[:_MOST_PEAKS]
-    return states[best[log_l[best] > log_l.max() - _MARGIN]]
+    best = best[log_l[best] > log_l.max() - margin]
+    return states[best], log_l[best]
 
 
 def _spread(start: Start, rng: np.random.Generator) -> Start:
