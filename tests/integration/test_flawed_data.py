@@ -97,3 +97,14 @@ def test_a_merger_inside_a_gap_is_found_by_its_inspiral(mass1, mass2, hours):
     lost = np.abs(data.times - (MERGER + (3.5 - hours) * HOUR)) < 3.5 * HOUR
     data = replace(data, channels={k: np.where(lost, np.nan, v) for k, v in data.channels.items()})
     search_finds(data, [source], prior=replace(SETTINGS.prior, total_mass=(total / 2, total * 2.5)))
+
+
+def test_a_loud_glitch_that_is_no_kick_is_left_out_beside_a_merger():
+    data = simulated(source := at_snr(SOURCE, 100))
+    t = data.times - (MERGER - 1.5 * HOUR)
+    burst = 1e-19 * np.exp(-np.abs(t) / 100) * (t > 0) * t / 100
+    data = replace(data, channels={**data.channels, "X": data.channels["X"] + burst})
+    result = spinmbh.search(data, settings=SETTINGS, rng=1, workers=2)
+    ((start, end),), (found,) = result.gates, result.sources
+    assert start < MERGER - 1.5 * HOUR < end
+    assert found.chirp_mass == pytest.approx(source.chirp_mass, rel=0.05)

@@ -126,8 +126,11 @@ def shows_harmonics(search: Search) -> bool:
 def _scores(searches: list[Search]) -> Floats:
     """ln L of each search (rows) for each source (columns), in the band that all have.
 
-    A source counts if it is one search's loudest, or if every search has looked at it.
+    A source counts if it is one search's loudest, or if every search has looked at it. The expected
+    family counts all of its own band until another is convincing, since a first fit may hold only
+    the merger.
     """
+    is_unrivalled = not any(is_convincing(s) for s in searches if not _are_kin(s, searches[0]))
     seen = [np.array([c.track.end for c in s.rounds.found]) for s in searches if s.rounds.found]
     ends: list[float] = []
     for search in searches:
@@ -141,7 +144,7 @@ def _scores(searches: list[Search]) -> Floats:
     is_ill = np.zeros(scores.shape, bool)
     for row, ill, search in zip(scores, is_ill, searches, strict=True):
         left, w = search.residual.series, search.residual.whitener
-        is_one_family = all(_are_kin(search, other) for other in searches)
+        is_whole = is_unrivalled and _are_kin(search, searches[0])
         # Sources that overlap are put back in turn, so that their ln L add up to the joint one.
         for candidate in search.rounds.found:
             assert candidate.source is not None
@@ -149,7 +152,7 @@ def _scores(searches: list[Search]) -> Floats:
             if apart.min() > DAY:
                 continue
             signal = search.residual.signal(candidate.source)
-            signal = signal if is_one_family else w.without_upper(signal)
+            signal = signal if is_whole else w.without_upper(signal)
             left = left + signal
             row[apart.argmin()] += left.log_likelihood(signal) - penalty_of(candidate.source)
             ill[apart.argmin()] |= _may_hide_harmonics(candidate)

@@ -331,8 +331,11 @@ class Rounds:
         if candidate.significance(residual) < self._least(candidate):
             pass
         elif is_due and (glitch := glitch_behind(residual, candidate.track, candidate.source)):
-            self._fitted_glitches.append(glitch)
-            if select.outlasts(residual, candidate.source, glitch):
+            outlasts = select.outlasts(residual, candidate.source, glitch)
+            # A gate would hide whatever a wrong mode leaves, and cannot be taken back.
+            if glitch.kick or not outlasts:
+                self._fitted_glitches.append(glitch)
+            if outlasts:
                 return False
         elif not is_growing and not select.stands_out(residual, candidate, self._least(candidate)):
             self.vetoed.append(candidate)
