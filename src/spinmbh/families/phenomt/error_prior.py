@@ -78,7 +78,7 @@ PROCESSES = {
 
 #: The model's phase lacks the square of the spins across L̂, and makes up for that with a larger
 #: effective spin. Its mimicry is the first of these, and the second times S⊥²/4η, in quadrature.
-_MIMICRY, _BY_SPIN_ACROSS = 1.0, 15.0
+_MIMICRY, _BY_SPIN_ACROSS = 1.7, 15.0
 #: A fit that needs more than a credible size lies this many of its errors off, for
 #: each multiple of that size.
 _BEYOND_LINEAR = 7.0
