@@ -30,9 +30,6 @@ _TIME_SCALE = 30.0
 _GIVE = 1e-5
 #: Gauss-Newton steps that bring a binary's mass and time onto the track.
 _MATCHING_STEPS = 3
-#: Accretion leaves both spins near their limit and along L̂, where the merger changes fastest with
-#: them. Isotropic draws never come near, so this share of the draws lies within the second of it.
-_SPUN_UP, _NEAR_LIMIT = 0.15, 0.1
 #: ln of the Occam factor that costs no penalty. It only sets the zero of the significance, so
 #: that a heavy merger's is about its SNR. The background is measured on the same scale.
 _OCCAM_ZERO = 28.0
@@ -208,10 +205,6 @@ class PhenomCoordinates(Coordinates):
             genes[:, ASYMMETRY] = rng.uniform(0.4, 1, n) * self._largest_asymmetry
             sizes[:, 0] = rng.uniform(0.4, 1, n) * self.prior.spin[1]
             cosines[:, 0] = rng.uniform(-0.9, 0.7, n)
-        else:
-            spun_up = slice(int(_SPUN_UP * n))
-            sizes[spun_up] = self.prior.spin[1] * (1 - _NEAR_LIMIT * rng.random((n, 2))[spun_up])
-            cosines[spun_up] = 1 - _NEAR_LIMIT * rng.random((n, 2))[spun_up]
         genes[:, ALONG] = sizes * cosines
         genes[:, ACROSS] = sizes * np.sqrt(1 - cosines**2) / self._room_across(genes[:, ALONG])
         genes[:, [GENE_CHIRP, GENE_ARRIVAL]] = 0
