@@ -57,7 +57,7 @@ def test_a_passing_lack_of_memory_is_not_kept_as_a_steps_result(data, monkeypatc
 
     journal = {}
     with monkeypatch.context() as patch:
-        patch.setattr(gauss_newton, "_other_peaks", failing)
+        patch.setattr(gauss_newton, "other_peaks", failing)
         with pytest.raises(MemoryError):
             spinmbh.search(data, settings=SETTINGS, rng=1, journal=journal)
     resumed = spinmbh.search(data, settings=SETTINGS, rng=1, journal=journal)
@@ -65,14 +65,14 @@ def test_a_passing_lack_of_memory_is_not_kept_as_a_steps_result(data, monkeypatc
 
 
 def test_a_source_whose_modes_fail_is_stored_and_reported(data, monkeypatch, tmp_path, capsys):
-    other_peaks = gauss_newton._other_peaks
+    other_peaks = gauss_newton.other_peaks
 
     def failing(work):
         if work.source.coalescence_time > 3 * DAY:
             raise ZeroDivisionError
         return other_peaks(work)
 
-    monkeypatch.setattr(gauss_newton, "_other_peaks", failing)
+    monkeypatch.setattr(gauss_newton, "other_peaks", failing)
     write_data(path := tmp_path / "data.h5", data)
     flags = "--waveform mldc --coalescence-time 0 4.8e5 --effort 0.25 --seed 1 --workers 1"
     assert main(["search", str(path), "-o", str(tmp_path), *flags.split()]) == 0

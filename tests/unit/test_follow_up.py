@@ -52,8 +52,10 @@ def test_a_source_converges_after_two_idle_rounds_or_one_that_is_confirmed(round
 def test_an_inexact_fit_needs_more_rounds_and_a_corrected_one_ignores_its_scatter():
     corrected = replace(ALIGNED, correction=Correction(1.0, 50.0, 80.0))
     assert not after_rounds(*[(0.0, False, 0)] * 3, residual_power=5e3).settled
-    assert not after_rounds(*[(0.0, False, 0)] * 3, source=corrected).settled
-    assert after_rounds(*[(3.0, True, 0)] * 4, source=corrected).settled
+    assert not after_rounds(*[(0.0, False, 0)] * 2, source=corrected).settled
+    assert after_rounds(*[(3.0, True, 0)] * 3, source=corrected).settled
+    assert not after_rounds((0.0, False, 2), source=corrected).settled
+    assert after_rounds((0.0, False, 3), source=corrected).settled
 
 
 def test_a_source_is_followed_until_its_budget_is_spent_and_again_if_the_data_change():
