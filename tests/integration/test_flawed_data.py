@@ -108,3 +108,16 @@ def test_a_loud_glitch_that_is_no_kick_is_left_out_beside_a_merger():
     ((start, end),), (found,) = result.gates, result.sources
     assert start < MERGER - 1.5 * HOUR < end
     assert found.chirp_mass == pytest.approx(source.chirp_mass, rel=0.05)
+
+
+@pytest.mark.parametrize(("size", "duration", "period"), [(1e-20, 150, 157), (2e-20, 900, 400)])
+def test_a_glitch_that_rings_is_no_merger(size, duration, period):
+    data = simulated(source := at_snr(SOURCE, 100))
+    t = data.times - (moment := MERGER - DAY)
+    burst = size * np.exp(-((t / duration) ** 2)) * np.sin(2 * np.pi * t / period)
+    data = replace(data, channels={**data.channels, "X": data.channels["X"] + burst})
+    result = spinmbh.search(data, rng=1, workers=2)
+    (found,) = result.sources
+    assert found.chirp_mass == pytest.approx(source.chirp_mass, rel=0.05)
+    assert min(result.gates)[0] < moment - 2 * duration < moment + 2 * duration < max(result.gates)[1]
+    assert result.warnings == ()

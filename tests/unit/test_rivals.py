@@ -15,7 +15,7 @@ from spinmbh.families.phenomt.splines import CENTRES, SPLINES
 from spinmbh.fitting.correction import ANY_ERROR, corrected_peak
 from spinmbh.fitting.first_chains import doubt
 from spinmbh.fitting.levenberg_marquardt import Optimiser
-from spinmbh.fitting.rivals import contender, corrected_modes, rival_colony
+from spinmbh.fitting.rivals import Rival, contest, corrected_modes, rival_colony, rival_in
 from spinmbh.model.correction import Correction, rounded
 
 FAMILY, SNR = family_named("IMRPhenomTPHM"), 1000
@@ -46,11 +46,23 @@ def test_the_colonies_leave_a_mode_whose_correction_hides_wrong_spins(problem):
     state.turn_spins(rows, np.pi)
     own, held = fitted_from(problem, optimiser.climb(staged.whole, rows, 3)[0][0])
     assert held < highest - 20
-    rivals = [rival_colony(FAMILY.tactics(True), i, None, [i], staged, own)[1] for i in range(6)]
-    found = [contender(rival, optimiser, ANY_ERROR, held) for rival in rivals if rival]
-    best, log_l = max(found, key=lambda pair: pair[1])
+    colonies = [rival_colony(FAMILY.tactics(True), i, None, [i], staged, own) for i in range(6)]
+    outcomes = contest(own, held, [rival_in(each, own) for each in colonies], optimiser, ANY_ERROR)
+    best, log_l = max((pair for pair in outcomes if pair[0]), key=lambda pair: pair[1])
     assert log_l > highest - 4
     assert best.chirp_mass == pytest.approx(PRECESSING.chirp_mass, rel=2e-3)
+
+
+def test_rivals_on_one_mode_share_one_fit_and_a_hopeless_one_gets_none(problem):
+    heterodyne, staged, optimiser, (right, highest) = problem
+    peak, rows = heterodyne.reference(staged.whole, right), heterodyne.states_of(right)[0]
+    state.turn_spins(rows, np.pi)
+    own, held = fitted_from(problem, optimiser.climb(staged.whole, rows, 3)[0][0])
+    far = replace(peak, row=heterodyne.coordinates.images(rows)[0, 3])
+    rivals = [Rival(peak, 9.0), Rival(far, -1e5), Rival(peak, 10.0), Rival(own, 0.0)]
+    sources, reached = zip(*contest(own, held, rivals, optimiser, ANY_ERROR), strict=True)
+    assert [source is not None for source in sources] == [False, False, True, False]
+    assert reached == pytest.approx([highest, held - 1e5, highest, held], abs=4)
 
 
 def test_a_solution_at_a_mirror_image_lists_the_true_place_with_its_own_likelihood(problem):

@@ -28,6 +28,16 @@ def test_loudest_finds_the_largest_power(first, last):
     np.testing.assert_array_equal(places, first + plain.argmax(axis=1))
 
 
+@pytest.mark.parametrize(("first", "size"), [(0, 50), (13, 18), (49, 1)])
+def test_weighted_power_sums_the_channels(first, size):
+    series, weights, out = noise(4, 3, 50), np.abs(noise(3, size)), np.abs(noise(4, size))
+    scan.weighted_power(series.view("f4"), first, weights, out)
+    plain = (weights * np.abs(series[..., first : first + size]) ** 2).sum(axis=1)
+    np.testing.assert_allclose(out, plain, 1e-5)
+    with pytest.raises(ValueError, match="do not fit"):
+        scan.weighted_power(series.view("f4"), 51 - size, weights, out)
+
+
 def test_ranges_beyond_the_arrays_are_refused():
     spectra = noise(1, 2, 8).view("f4")
     with pytest.raises(ValueError, match="does not fit"):

@@ -2,33 +2,39 @@
 #include "eccentric_waveform.h"
 #include "phenomt_tones.h"
 
+/* Writes the tones of a run's ith node, and returns the next. */
+INLINE const Tone *add_node(const InspiralNode *node, const Tone *tone, const Eccentric *w,
+                            const EccentricRun *run, int i, const Sky *sky, Templates *out)
+{
+    const int tones = (int)node->carriers;
+    Complex falling[HARMONICS], rising[HARMONICS], sidebands[MOST_SIDEBANDS], pattern[3], e[3];
+    terms_seen(run->parts[i].harmonics, run->parts[i].observer, ALL_HARMONICS, falling, rising);
+    sidebands_at(w, &run->at[i], &run->epicycles[i], tones, sidebands);
+    View view;
+    set_view(&view, sky, node->spacecraft);
+    for (int a = 0; a < 3; a++) pattern[a] = times(view.across[a], view.across[a]);
+    for (int c = 0; tones >> c; c++) {
+        if (!(tones >> c & 1)) continue;
+        const Sideband *s = w->model->sidebands + c;
+        const double rate = s->m * node->angular_frequency + s->j * node->radial_frequency;
+        const int k = (int)s->m - 1;
+        for (int a = 0; a < 3; a++) e[a] = phasor(rate * view.depth[a]);
+        respond_at_node(tone++, &view, pattern, e, times(rising[k], conjugate(sidebands[c])),
+                        times(falling[k], sidebands[c]), out);
+    }
+    return tone;
+}
+
 static void add_inspiral(const Heterodyned *data, const Eccentric *w, const Binaries *b,
                          const Sky *sky, Templates out)
 {
     const Tone *tone = data->tones;
-    const int harmonics = w->model->harmonics;
-    for (const InspiralNode *node = data->nodes; node < data->nodes + data->n_nodes; node++) {
-        const int tones = (int)node->carriers;
-        const Lane t = emitted(node, b, sky);
-        const Moment at = moment_at(&w->orbit, t);
-        Complex falling[HARMONICS] = {0}, rising[HARMONICS] = {0};
-        Complex sidebands[MOST_SIDEBANDS], pattern[3], e[3];
-        Parts parts;
-        set_parts(&parts, &w->circular, (Ages){t, at.age, at.frame_age}, harmonics, 0);
-        terms_seen(parts.harmonics, parts.observer, harmonics, falling, rising);
-        sidebands_at(w, &at, tones, sidebands);
-        View view;
-        set_view(&view, sky, node->spacecraft);
-        for (int a = 0; a < 3; a++) pattern[a] = times(view.across[a], view.across[a]);
-        for (int i = 0; tones >> i; i++) {
-            if (!(tones >> i & 1)) continue;
-            const Sideband *s = w->model->sidebands + i;
-            const double rate = s->m * node->angular_frequency + s->j * node->radial_frequency;
-            const int k = (int)s->m - 1;
-            for (int a = 0; a < 3; a++) e[a] = phasor(rate * view.depth[a]);
-            respond_at_node(tone++, &view, pattern, e, times(rising[k], conjugate(sidebands[i])),
-                            times(falling[k], sidebands[i]), &out);
-        }
+    for (int first = 0; first < data->n_nodes; first += RUN) {
+        Lane t[RUN];
+        EccentricRun run;
+        const int n = emitted_from(data, first, b, sky, t);
+        set_run(&run, w, t, n, w->model->harmonics, 0);
+        EACH_TIME(i, n) tone = add_node(data->nodes + first + i, tone, w, &run, i, sky, &out);
     }
 }
 
@@ -36,7 +42,7 @@ int KERNEL(eccentric_fit)(const Model *model, const Heterodyned *data, const voi
                           size_t n, Quadratic *out, double *quadratures, double *residuals)
 {
     Eccentric w = {0};
-    const Wave wave = {eccentric_strain, &w, model->harmonics, model->precessing};
+    const Wave wave = {eccentric_strains, &w, model->harmonics, model->precessing};
     Room room;
     int status = open_room(&room, data);
     for (size_t i = 0; i < n && !status; i += LANES) {

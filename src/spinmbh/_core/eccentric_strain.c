@@ -12,10 +12,7 @@ int KERNEL(eccentric_polarizations)(const Model *model, const void *binary, cons
     Eccentric w = {0};
     set_slips(&w.circular, model, 0);
     const int status = set_eccentric(&w, model, &b, earliest_of(binary, times, n));
-    for (size_t i = 0; i < n && !status; i += LANES) {
-        const Complex h = eccentric_strain(&w, ages_at(binary, times + i, n - i), model->harmonics);
-        write_rows(FIELDS_OF(h), strain + 2 * i, 2, n - i);
-    }
+    if (!status) write_strain(eccentric_strains, &w, model->harmonics, binary, times, n, strain);
     release(&w);
     return status;
 }
@@ -30,11 +27,11 @@ int KERNEL(eccentric_dissect)(const Model *model, const void *binary, const doub
     const int status = set_eccentric(&w, model, &b, earliest_of(binary, times, n));
     for (size_t i = 0; i < n && !status; i += LANES) {
         const Lane t = ages_at(binary, times + i, n - i);
-        const Moment at = moment_at(&w.orbit, t);
-        struct { Parts circular; Complex further[MOST_SIDEBANDS + 1]; } parts = {
-            parts_at(&w.circular, model->harmonics, (Ages){t, at.age, at.frame_age}),
-        };
-        sidebands_at(&w, &at, sidebands_of(model, ALL_HARMONICS), parts.further);
+        EccentricRun run;
+        set_run(&run, &w, &t, 1, model->harmonics, 1);
+        const Moment at = run.at[0];
+        struct { Parts circular; Complex further[MOST_SIDEBANDS + 1]; } parts = {run.parts[0]};
+        sidebands_at(&w, &at, run.epicycles, sidebands_of(model, ALL_HARMONICS), parts.further);
         Lane frequency;
         const Lane gained = dominant_phase(w.orbit.circular, at.age, &frequency)
                             - dominant_phase(w.orbit.circular, t, &frequency);
@@ -61,7 +58,8 @@ int KERNEL(eccentric_chirps)(const void *binaries, size_t n, const double *times
                            (first - b->arrival) / b->mass);
         for (size_t j = 0; j < k && !status; j++) {
             const Moment at = moment_at(&w.orbit, (times[j] - b->arrival) / b->mass);
-            const Chirping circular = chirp_at(&w.circular, at.age);
+            Chirping circular;
+            chirps_at(&w.circular, &at.age, 1, &circular);
             const Lane rate = at.frequency / b->mass, e2 = squared(at.eccentricity);
             const Lane kappa = radial_share(&w.orbit.bodies, e2, orbital_speed(at.frequency));
             const Lane chirp[] = {

@@ -43,14 +43,24 @@ static inline void release(Eccentric *w)
 /* The orbit at one time. Its anomaly counts from the peak. */
 typedef struct { Lane age, frame_age, lead, anomaly, eccentricity, frequency; } Moment;
 
+OUT_OF_LINE void moments_at(const Orbit *o, const Lane t[], int n, Moment at[])
+{
+    Drift d[RUN];
+    Lane age[RUN], phase[RUN], frequency[RUN];
+    EACH_TIME(i, n) d[i] = drift_at(o, t[i]), age[i] = t[i] + d[i].of[LAG];
+    dominant_phases(o->circular, age, n, phase, frequency);
+    EACH_TIME(i, n) {
+        const Lane circular = (phase[i] - o->circular->late.phase_at_peak) / 2, *of = d[i].of;
+        at[i] = (Moment){age[i], t[i] + of[FRAME_LAG], of[LEAD], circular + of[LEAD] - of[ADVANCE],
+                         eccentricity_of(o, &d[i]) * before_merger(age[i]), frequency[i]};
+    }
+}
+
 INLINE Moment moment_at(const Orbit *o, Lane t)
 {
-    const Drift d = drift_at(o, t);
-    Moment m = {t + d.of[LAG], t + d.of[FRAME_LAG], d.of[LEAD]};
-    const Lane phase = dominant_phase(o->circular, m.age, &m.frequency);
-    m.anomaly = (phase - o->circular->late.phase_at_peak) / 2 + d.of[LEAD] - d.of[ADVANCE];
-    m.eccentricity = eccentricity_of(o, &d) * before_merger(m.age);
-    return m;
+    Moment at;
+    moments_at(o, &t, 1, &at);
+    return at;
 }
 
 /* The share of the signal that the model holds at a moment. */
@@ -94,16 +104,30 @@ static inline int set_eccentric(Eccentric *w, const Model *model, const Eccentri
     return 0;
 }
 
+/* What all sidebands share at a moment: κ, w − 1, the tails' factor, exp(−il) and exp(−i lead). */
+typedef struct { Lane kappa, swing, tail; Complex radial, lead; } Epicycle;
+
+OUT_OF_LINE void epicycles_at(const Eccentric *w, const Moment at[], int n, Epicycle c[])
+{
+    Lane speed[RUN], v[RUN];
+    EACH_TIME(i, n) speed[i] = orbital_speed(at[i].frequency);
+    EACH_TIME(i, n) v[i] = levelled(speed[i], HIGHEST_SPEED);
+    EACH_TIME(i, n) c[i].kappa = radial_share(&w->orbit.bodies, squared(at[i].eccentricity), speed[i]);
+    /* A geodesic's phase swings w times as far as Kepler's. That would diverge in the plunge. */
+    EACH_TIME(i, n)
+        c[i].swing = (1 - 3 * v[i] * v[i]) / (1 - 2 * v[i] * v[i]) * levelled(1 / c[i].kappa, 2) - 1;
+    EACH_TIME(i, n) c[i].tail = exponential(PI * c[i].kappa * v[i] * v[i] * v[i]);
+    EACH_TIME(i, n) c[i].radial = phasor(-(at[i].anomaly + w->anomaly_at_peak));
+    EACH_TIME(i, n) c[i].lead = phasor(-at[i].lead);
+}
+
 /* The factor on its circular harmonic of each sideband that has a bit in `wanted`. */
-INLINE void sidebands_at(const Eccentric *w, const Moment *at, int wanted, Complex out[])
+INLINE void sidebands_at(const Eccentric *w, const Moment *at, const Epicycle *epicycle, int wanted,
+                         Complex out[])
 {
     const Lane e = clamp(at->eccentricity, -UNHEARD_ECCENTRICITY, UNHEARD_ECCENTRICITY), e2 = e * e;
-    const Lane speed = orbital_speed(at->frequency), v = levelled(speed, HIGHEST_SPEED);
-    const Lane kappa = radial_share(&w->orbit.bodies, e2, speed);
-    /* A geodesic's phase swings w times as far as Kepler's. That would diverge in the plunge. */
-    const Lane swing = (1 - 3 * v * v) / (1 - 2 * v * v) * levelled(1 / kappa, 2) - 1;
-    const Lane tail = exponential(PI * kappa * v * v * v);
-    const Complex radial = phasor(-(at->anomaly + w->anomaly_at_peak)), lead = phasor(-at->lead);
+    const Lane kappa = epicycle->kappa, swing = epicycle->swing, tail = epicycle->tail;
+    const Complex radial = epicycle->radial, lead = epicycle->lead;
     Complex upper[FARTHEST_SIDEBAND + 1] = {{all(1), all(0)}, scaled(e * tail, radial)};
     Complex carriers[HARMONICS] = {scaled(heard(at), lead)};
     const Complex lower = scaled(e / tail, conjugate(radial));
@@ -133,22 +157,41 @@ INLINE int sidebands_of(const Model *model, int harmonics)
     return bits;
 }
 
-static inline Complex eccentric_strain(const void *waveform, Lane t, int harmonics)
+/* An eccentric waveform at a run of times. The parts are the circular model's. */
+typedef struct { Moment at[RUN]; Epicycle epicycles[RUN]; Parts parts[RUN]; } EccentricRun;
+
+static inline void set_run(EccentricRun *run, const Eccentric *w, const Lane t[], int n,
+                           int harmonics, int are_all_wanted)
+{
+    Lane age[RUN], frame_age[RUN];
+    moments_at(&w->orbit, t, n, run->at);
+    epicycles_at(w, run->at, n, run->epicycles);
+    EACH_TIME(i, n) age[i] = run->at[i].age, frame_age[i] = run->at[i].frame_age;
+    set_parts(run->parts, &w->circular, (Ages){t, age, frame_age}, n, harmonics, are_all_wanted);
+}
+
+static inline void eccentric_strains(const void *waveform, const Lane t[], int n, int harmonics,
+                                     Complex h[])
 {
     const Eccentric *w = waveform;
-    if (!any((Mask)(t < 0))) return strain_of_model(&w->circular, t, harmonics);
-    const Moment at = moment_at(&w->orbit, t);
-    const int wanted = sidebands_of(w->model, harmonics);
-    Complex sidebands[MOST_SIDEBANDS], sums[HARMONICS] = {0};
-    sidebands_at(w, &at, wanted, sidebands);
-    for (int i = 0; i < w->model->n_sidebands; i++) {
-        Complex *sum = sums + (int)w->model->sidebands[i].m - 1;
-        if (wanted >> i & 1) *sum = plus(*sum, sidebands[i]);
+    const Span inspiral = before(t, n, all(0));
+    if (inspiral.begin == inspiral.end) {
+        circular_strains(&w->circular, t, n, harmonics, h);
+        return;
     }
-    Parts parts;
-    set_parts(&parts, &w->circular, (Ages){t, at.age, at.frame_age}, harmonics, 0);
-    for (int k = 0; k < HARMONICS; k++) sums[k] = times(parts.harmonics[k], sums[k]);
-    return strain_seen(sums, parts.observer, harmonics);
+    const int wanted = sidebands_of(w->model, harmonics);
+    EccentricRun run;
+    set_run(&run, w, t, n, harmonics, 0);
+    EACH_IN(i, inspiral) {
+        Complex sidebands[MOST_SIDEBANDS], sums[HARMONICS] = {0}, *waves = run.parts[i].harmonics;
+        sidebands_at(w, &run.at[i], &run.epicycles[i], wanted, sidebands);
+        for (int s = 0; s < w->model->n_sidebands; s++) {
+            Complex *sum = sums + (int)w->model->sidebands[s].m - 1;
+            if (wanted >> s & 1) *sum = plus(*sum, sidebands[s]);
+        }
+        for (int k = 0; k < HARMONICS; k++) waves[k] = times(waves[k], sums[k]);
+    }
+    strains_seen(run.parts, n, harmonics, h);
 }
 
 #endif

@@ -22,7 +22,15 @@
 #define JOIN(a, b) JOIN_(a, b)
 #define KERNEL(name) JOIN(name, ISA)
 #define INLINE static inline __attribute__((always_inline))
+#define OUT_OF_LINE static __attribute__((noinline, unused))
 #define EACH_LANE(l) for (int l = 0; l < LANES; l++)
+
+/* A waveform at one time is a long chain of dependent arithmetic, on which the processor mostly
+ * waits. So the kernels take a *run* of up to so many times through one short step after another,
+ * and the processor overlaps the times. */
+enum { RUN = 16 };
+#define EACH_TIME(i, n) _Pragma("GCC unroll 1") for (int i = 0; i < (n); i++)
+#define EACH_IN(i, span) _Pragma("GCC unroll 1") for (int i = (span).begin; i < (span).end; i++)
 
 /* Aligned as a double, so that malloc and any array element may hold one. */
 typedef double Lane __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
@@ -117,6 +125,14 @@ INLINE Lane refine_inverse_cube_root(Lane x, Lane y)
     return y + (y * r) * ((1.0 / 3 + 2.0 / 9 * r) + r2 * (14.0 / 81 + 35.0 / 243 * r));
 }
 
+/* x^(−1/3) to rounding. A third of the bits is a third of the logarithm, for a guess within 4%. */
+INLINE Lane inverse_cube_root(Lane x)
+{
+    const Bits a_third = ((Bits)x >> 32) * UINT64_C(0x55555555);
+    const Lane guess = (Lane)(UINT64_C(0x553ef0ff289dd796) - a_third);
+    return refine_inverse_cube_root(x, refine_inverse_cube_root(x, guess));
+}
+
 /* x^(−1/8) to rounding. Shifting the bits divides the logarithm, for a guess within 4%. */
 INLINE Lane inverse_eighth_root(Lane x)
 {
@@ -151,6 +167,29 @@ INLINE int any(Mask m)
     return set != 0;
 #endif
 }
+
+/* Some successive times of a run. */
+typedef struct { int begin, end; } Span;
+
+/* The least span outside which no lane's time is before a limit. */
+INLINE Span before(const Lane t[], int n, Lane limit)
+{
+    Span s = {0, n};
+    while (s.begin < s.end && !any((Mask)(t[s.end - 1] < limit))) s.end--;
+    while (s.begin < s.end && !any((Mask)(t[s.begin] < limit))) s.begin++;
+    return s;
+}
+
+/* The same for the times from that limit on. */
+INLINE Span since(const Lane t[], int n, Lane limit)
+{
+    Span s = {0, n};
+    while (s.begin < s.end && !any((Mask)(t[s.end - 1] >= limit))) s.end--;
+    while (s.begin < s.end && !any((Mask)(t[s.begin] >= limit))) s.begin++;
+    return s;
+}
+
+INLINE int run_of(size_t left) { return left < RUN ? (int)left : RUN; }
 
 /* c[0] + c[1] x + ... with n coefficients. Taken in pairs, they make a chain of half the length. */
 INLINE Lane polynomial(const Lane *c, int n, Lane x)

@@ -58,44 +58,35 @@ INLINE Complex inspiral_amplitude(const Amplitude *a, int k, Lane v)
     return scaled(a->newtonian * v * v, sum);
 }
 
-/* sech(αs) and sech(2αs)^(1/7). */
-INLINE void merger_shapes(Lane alpha_s, Lane *first, Lane *second)
+/* sech(αs) and sech(2αs)^(1/7), for a span of times s from the peak. */
+INLINE void merger_shapes(Lane alpha, const Lane s[], Span span, Lane first[], Lane second[])
 {
-    const Lane e = exponential(alpha_s);
-    *first = 2 * e / (1 + e * e);
-    *second = power(*first * *first / (2 - *first * *first), 1.0 / 7);
+    EACH_IN(i, span) first[i] = exponential(alpha * s[i]);
+    EACH_IN(i, span) {
+        const Lane square = first[i] * first[i];
+        first[i] *= 2 / (1 + square), second[i] = 2 * square / (1 + square * square);
+    }
+    EACH_IN(i, span) second[i] = logarithm(second[i]);
+    EACH_IN(i, span) second[i] = exponential(second[i] * (1.0 / 7));
 }
 
 INLINE Lane hyperbolic_tangent(Lane x) { return 1 - 2 / (1 + exponential(2 * x)); }
 
-/* The amplitude from t = −150 to the harmonic's peak. */
-INLINE Lane merger_amplitude(const Amplitude *a, Lane t)
+/* A harmonic's amplitude at a run of times from t = −150 on. */
+OUT_OF_LINE void late_amplitudes(const Amplitude *a, const Lane t[], int n, Lane size[])
 {
-    const Lane s = smaller(t - a->peak_time, all(0));
-    Lane first, second;
-    merger_shapes(a->alpha * s, &first, &second);
-    return a->merger[0] + a->merger[1] * first + a->merger[2] * second + a->merger[3] * s * s;
-}
-
-INLINE Lane ringdown_amplitude(const Amplitude *a, Lane t)
-{
-    const Lane s = t - a->peak_time;
-    return exponential(-a->damping * s) * (a->c1 * hyperbolic_tangent(a->c2 * s + a->c3) + a->c4);
-}
-
-/* The wanted harmonics' amplitudes from t = −150 on. No branch parts one harmonic from the next,
- * so that the processor can work on all at once. */
-INLINE void late_amplitudes(const Amplitude a[HARMONICS], Lane t, int wanted, Lane size[HARMONICS])
-{
-    Mask merges = {0}, rings = {0};
-    EACH_HARMONIC(k, wanted) {
-        merges |= (Mask)(t < a[k].peak_time), rings |= (Mask)(t >= a[k].peak_time);
-        size[k] = all(0);
-    }
-    if (any(merges)) { EACH_HARMONIC(k, wanted) size[k] = merger_amplitude(&a[k], t); }
-    if (any(rings)) {
-        EACH_HARMONIC(k, wanted)
-            size[k] = where((Mask)(t < a[k].peak_time), size[k], ringdown_amplitude(&a[k], t));
+    const Span merger = before(t, n, a->peak_time), ringdown = since(t, n, a->peak_time);
+    Lane s[RUN], first[RUN], second[RUN], rise[RUN];
+    EACH_TIME(i, n) s[i] = smaller(t[i] - a->peak_time, all(0)), size[i] = all(0);
+    merger_shapes(a->alpha, s, merger, first, second);
+    EACH_IN(i, merger)
+        size[i] = a->merger[0] + a->merger[1] * first[i] + a->merger[2] * second[i]
+                  + a->merger[3] * s[i] * s[i];
+    EACH_IN(i, ringdown)
+        rise[i] = a->c1 * hyperbolic_tangent(a->c2 * (t[i] - a->peak_time) + a->c3) + a->c4;
+    EACH_IN(i, ringdown) {
+        const Lane fall = exponential(-a->damping * (t[i] - a->peak_time));
+        size[i] = where((Mask)(t[i] < a->peak_time), size[i], rise[i] * fall);
     }
 }
 
@@ -103,13 +94,12 @@ static inline void set_merger_amplitude(Amplitude *a, Lane start, Lane rate, Lan
 {
     /* Less the peak, three values are linear in b₁, b₂ and b₃: solve by Cramer's rule. */
     const Lane s = END_OF_INSPIRAL - a->peak_time, later = MERGER_TIME - a->peak_time;
-    Lane first, second, later_first, later_second;
-    merger_shapes(a->alpha * s, &first, &second);
-    merger_shapes(a->alpha * later, &later_first, &later_second);
-    const Vector b1 = {first - 1, later_first - 1,
-                       -a->alpha * first * hyperbolic_tangent(a->alpha * s)};
-    const Vector b2 = {second - 1, later_second - 1,
-                       -2.0 / 7 * a->alpha * second * hyperbolic_tangent(2 * a->alpha * s)};
+    Lane first[2], second[2];
+    merger_shapes(a->alpha, (Lane[]){s, later}, (Span){0, 2}, first, second);
+    const Vector b1 = {first[0] - 1, first[1] - 1,
+                       -a->alpha * first[0] * hyperbolic_tangent(a->alpha * s)};
+    const Vector b2 = {second[0] - 1, second[1] - 1,
+                       -2.0 / 7 * a->alpha * second[0] * hyperbolic_tangent(2 * a->alpha * s)};
     const Vector b3 = {s * s, later * later, 2 * s}, wanted = {start - peak, middle - peak, rate};
     const Lane determinant = dot(b1, cross(b2, b3));
     a->merger[1] = dot(wanted, cross(b2, b3)) / determinant;

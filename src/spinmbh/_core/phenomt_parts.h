@@ -11,16 +11,7 @@
 typedef struct { Lane phase, angular_frequency, amplitude; } Chirping;
 typedef struct { Spinor observer; Lane turns[2], phase; } Angles;
 
-static inline Parts parts_at(const Waveform *w, int harmonics, Ages t)
-{
-    Lane frequency;
-    const Lane phase = dominant_phase(&w->dominant, t.harmonics, &frequency) / 2 + w->phase_offset;
-    Parts parts = {.orbit = phasor(-phase)};
-    set_parts(&parts, w, t, harmonics, 1);
-    return parts;
-}
-
-/* Sets as much of a waveform as `chirp_at` needs. */
+/* Sets as much of a waveform as `chirps_at` needs. */
 static inline void set_chirp(Waveform *w, const Binaries *b)
 {
     Aligned aligned;
@@ -29,20 +20,19 @@ static inline void set_chirp(Waveform *w, const Binaries *b)
     set_harmonics(w, 1 << DOMINANT, &aligned, &aligned.final_spin);
 }
 
-/* Its frequency is in units of the inverse mass. */
-INLINE Chirping chirp_at(const Waveform *w, Lane t)
+/* At a run of times. The frequency is in units of the inverse mass. */
+static inline void chirps_at(const Waveform *w, const Lane t[], int n, Chirping chirp[])
 {
-    const Mask early = (Mask)(t < END_OF_INSPIRAL);
-    Lane frequency, size = all(0);
-    const Lane phase = dominant_phase(&w->dominant, t, &frequency) - w->dominant.late.phase_at_peak;
-    if (any(early))
-        size = inspiral_amplitude(&w->amplitudes[DOMINANT], DOMINANT, orbital_speed(frequency)).re;
-    if (any(~early)) {
-        Lane late[HARMONICS];
-        late_amplitudes(w->amplitudes, larger(t, all(END_OF_INSPIRAL)), 1 << DOMINANT, late);
-        size = where(early, size, late[DOMINANT]);
-    }
-    return (Chirping){phase, frequency, size};
+    const Amplitude *a = &w->amplitudes[DOMINANT];
+    const Lane end = all(END_OF_INSPIRAL), peak = w->dominant.late.phase_at_peak;
+    const Span inspiral = before(t, n, end), late = since(t, n, end);
+    Lane phase[RUN], frequency[RUN], v[RUN], size[RUN] = {0};
+    dominant_phases(&w->dominant, t, n, phase, frequency);
+    late_amplitudes(a, t + late.begin, late.end - late.begin, size + late.begin);
+    EACH_IN(i, inspiral) v[i] = orbital_speed(frequency[i]);
+    EACH_IN(i, inspiral)
+        size[i] = where((Mask)(t[i] < end), inspiral_amplitude(a, DOMINANT, v[i]).re, size[i]);
+    EACH_TIME(i, n) chirp[i] = (Chirping){phase[i] - peak, frequency[i], size[i]};
 }
 
 static inline Angles angles_at(const Waveform *w, const Binaries *b, Lane t, Lane frame_time)

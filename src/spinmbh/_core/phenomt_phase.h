@@ -93,59 +93,51 @@ INLINE Lane ringdown_phase(const LatePhase *p, Lane t, Lane decayed)
     return p->phase_at_peak + p->ringing * t + p->c1 * logarithm((1 + decayed) / (1 + p->c3));
 }
 
-/* The phase through merger and ringdown, and its rate. */
-INLINE Lane late_phase(const LatePhase *p, Lane t, Lane *frequency)
+/* The phase through merger and ringdown at a run of times, and its rate unless that is NULL. */
+INLINE void late_phases(const LatePhase *p, const Lane t[], int n, Lane phase[], Lane rate[])
 {
-    const Mask rings = (Mask)(t >= 0);
-    Lane phase = all(0), rate = all(0);
-    if (any(~rings)) {
-        Lane cosh_x;
-        const Lane before = smaller(t, all(0)), x = merger_variable(p, before, &cosh_x);
-        phase = merger_phase(p, before, x, cosh_x);
-        rate = polynomial(p->frequency, 5, x);
+    const Span merger = before(t, n, all(0)), ringdown = since(t, n, all(0));
+    Lane x[RUN], cosh_x[RUN], decayed[RUN];
+    EACH_TIME(i, n) phase[i] = all(0);
+    if (rate) EACH_TIME(i, n) rate[i] = all(0);
+    EACH_IN(i, merger) x[i] = merger_variable(p, smaller(t[i], all(0)), &cosh_x[i]);
+    EACH_IN(i, merger) {
+        phase[i] = merger_phase(p, t[i], x[i], cosh_x[i]);
+        if (rate) rate[i] = polynomial(p->frequency, 5, x[i]);
     }
-    if (any(rings)) {
-        const Lane decayed = decayed_at(p, larger(t, all(0)));
-        phase = where(rings, ringdown_phase(p, t, decayed), phase);
-        rate = where(rings, p->ringing - p->c1 * p->c2 * decayed / (1 + decayed), rate);
-    }
-    *frequency = rate;
-    return phase;
-}
-
-/* The same phases of several harmonics, with no branch between one and the next. */
-INLINE void late_phases(const LatePhase p[HARMONICS], Lane t, int wanted, Lane phase[HARMONICS])
-{
-    const Mask rings = (Mask)(t >= 0);
-    const Lane before = smaller(t, all(0)), after = larger(t, all(0));
-    EACH_HARMONIC(k, wanted) phase[k] = all(0);
-    if (any(~rings)) {
-        EACH_HARMONIC(k, wanted) {
-            Lane cosh_x;
-            const Lane x = merger_variable(&p[k], before, &cosh_x);
-            phase[k] = merger_phase(&p[k], before, x, cosh_x);
-        }
-    }
-    if (any(rings)) {
-        EACH_HARMONIC(k, wanted)
-            phase[k] = where(rings, ringdown_phase(&p[k], t, decayed_at(&p[k], after)), phase[k]);
+    EACH_IN(i, ringdown) decayed[i] = decayed_at(p, larger(t[i], all(0)));
+    EACH_IN(i, ringdown) {
+        const Mask rings = (Mask)(t[i] >= 0);
+        phase[i] = where(rings, ringdown_phase(p, t[i], decayed[i]), phase[i]);
+        if (!rate) continue;
+        rate[i] = where(rings, p->ringing - p->c1 * p->c2 * decayed[i] / (1 + decayed[i]), rate[i]);
     }
 }
 
-/* The (2,2) harmonic's phase and angular frequency at any time. */
+/* The (2,2) harmonic's phase and angular frequency at a run of any times. */
+INLINE void dominant_phases(const Dominant *d, const Lane t[], int n, Lane phase[],
+                            Lane frequency[])
+{
+    const Lane end = d->end_of_inspiral;
+    const Span inspiral = before(t, n, end), late = since(t, n, end);
+    const int first = late.begin;
+    Lane theta[RUN], log_theta[RUN];
+    EACH_TIME(i, n) phase[i] = frequency[i] = all(0);
+    late_phases(&d->late, t + first, late.end - first, phase + first, frequency + first);
+    EACH_IN(i, inspiral) theta[i] = inverse_eighth_root(-0.2 * d->eta * smaller(t[i], end));
+    EACH_IN(i, inspiral) log_theta[i] = log_theta_at(d->eta, smaller(t[i], end));
+    EACH_IN(i, inspiral) {
+        const Mask early = (Mask)(t[i] < end);
+        const Lane rate = inspiral_frequency(d->frequency, INSPIRAL_TERMS, theta[i], log_theta[i]);
+        phase[i] = where(early, inspiral_phase(d, theta[i], log_theta[i]), phase[i]);
+        frequency[i] = where(early, rate, frequency[i]);
+    }
+}
+
 INLINE Lane dominant_phase(const Dominant *d, Lane t, Lane *frequency)
 {
-    const Mask early = (Mask)(t < d->end_of_inspiral);
-    Lane phase = all(0);
-    *frequency = all(0);
-    if (any(~early)) phase = late_phase(&d->late, larger(t, d->end_of_inspiral), frequency);
-    if (any(early)) {
-        const Lane log_theta = log_theta_at(d->eta, smaller(t, d->end_of_inspiral));
-        const Lane theta = exponential(log_theta);
-        const Lane rate = inspiral_frequency(d->frequency, INSPIRAL_TERMS, theta, log_theta);
-        phase = where(early, inspiral_phase(d, theta, log_theta), phase);
-        *frequency = where(early, rate, *frequency);
-    }
+    Lane phase;
+    dominant_phases(d, &t, 1, &phase, frequency);
     return phase;
 }
 
@@ -159,7 +151,8 @@ INLINE Lane dominant_frequency(const Dominant *d, Lane t)
 /* v = (ω/2)^(1/3). The floor only matters far outside the model's calibration. */
 INLINE Lane orbital_speed(Lane frequency)
 {
-    return power(larger(frequency, all(1e-30)) / 2, 1.0 / 3);
+    const Lane cube = larger(frequency, all(1e-30)) / 2, inverse = inverse_cube_root(cube);
+    return cube * inverse * inverse;
 }
 
 static inline Lane inspiral_chirp_rate(const Dominant *d, Lane t)

@@ -50,20 +50,26 @@ INLINE Spinor rotation(Vector axis, Lane angle)
 
 INLINE Lane y_at(Lane eta, Lane t)
 {
-    const Lane hypotenuse = power(1 - 0.2 * eta * smaller(t, all(0)), 0.375) + (ROOT_17 - 1);
+    const Lane x = 1 - 0.2 * eta * smaller(t, all(0)), r = inverse_eighth_root(x);
+    const Lane hypotenuse = (x * r) * (r * r) * (r * r) + (ROOT_17 - 1);
     return root(hypotenuse * hypotenuse - 16) - 1;
 }
 
 /* v and dt/dy at some y. */
 typedef struct { Lane v, pace; } Instant;
 
-INLINE Instant instant_at(const Dominant *d, Lane y)
+OUT_OF_LINE void instants_at(const Dominant *d, const Lane y[], int n, Instant at[])
 {
-    const Lane hypotenuse = root((y + 1) * (y + 1) + 16), s = hypotenuse - (ROOT_17 - 1);
-    const Lane five_thirds = power(s, 5.0 / 3), unit = 5 / d->eta;
-    const Lane t = smaller(unit * (1 - five_thirds * s), all(-1e-300));
-    return (Instant){orbital_speed(dominant_frequency(d, t)),
-                     -8.0 / 3 * unit * five_thirds * (y + 1) / hypotenuse};
+    const Lane unit = 5 / d->eta;
+    Lane t[RUN], phase[RUN], frequency[RUN];
+    EACH_TIME(i, n) {
+        const Lane hypotenuse = root((y[i] + 1) * (y[i] + 1) + 16), s = hypotenuse - (ROOT_17 - 1);
+        const Lane five_thirds = s * s * inverse_cube_root(s);
+        t[i] = smaller(unit * (1 - five_thirds * s), all(-1e-300));
+        at[i].pace = -8.0 / 3 * unit * five_thirds * (y[i] + 1) / hypotenuse;
+    }
+    dominant_phases(d, t, n, phase, frequency);
+    EACH_TIME(i, n) at[i].v = orbital_speed(frequency[i]);
 }
 
 /* The post-Newtonian coefficients a_i, b_i and c_i, and those of |L| = (η/v) Σ l_k v^(2k). */
@@ -141,16 +147,25 @@ typedef struct {
 static inline Motion integrate(const Precession *p, const Dominant *d, const Couplings *c, Motion m,
                                int direction, int count)
 {
-    Lane y = p->y_reference;
-    Rates now = rates_at(c, instant_at(d, y));
+    enum { STEPS = RUN / 2 };
+    Lane y = p->y_reference, ahead[RUN]; /* the middles and the ends of the next steps */
+    Instant instants[RUN];
+    instants_at(d, &y, 1, instants);
+    Rates now = rates_at(c, instants[0]);
     for (int i = 0;; i++) {
         const Motion k1 = derivative(&now, &m);
         p->knots[p->later + direction * i] = (Knot){y, m.frame, k1.frame};
         if (i == count) return m;
-        const Lane next = larger(p->y_reference + (double)(direction * (i + 1)) * p->step, all(0));
-        const Lane h = next - y;
-        const Rates middle = rates_at(c, instant_at(d, y + h / 2));
-        now = rates_at(c, instant_at(d, y = next));
+        const int place = 2 * (i % STEPS), n = run_of(2 * (size_t)(count - i));
+        for (int j = 0; !place && j < n; j += 2) {
+            const double steps = direction * (i + j / 2 + 1);
+            ahead[j + 1] = larger(p->y_reference + steps * p->step, all(0));
+            ahead[j] = ((j ? ahead[j - 1] : y) + ahead[j + 1]) / 2;
+        }
+        if (!place) instants_at(d, ahead, n, instants);
+        const Lane h = ahead[place + 1] - y;
+        const Rates middle = rates_at(c, instants[place]);
+        now = rates_at(c, instants[place + 1]), y = ahead[place + 1];
         Motion trial = advanced(&m, h / 2, &k1), sum = advanced(&m, h / 6, &k1);
         const Motion k2 = derivative(&middle, &trial);
         trial = advanced(&m, h / 2, &k2), sum = advanced(&sum, h / 3, &k2);
@@ -191,10 +206,9 @@ static inline int precess(Precession *p, const Dominant *d, const Couplings *c, 
     return 0;
 }
 
-/* The rotation from the reference's frame to that at a time t ≤ 0. */
-INLINE Spinor frame_at(const Precession *p, Lane eta, Lane t)
+/* The rotation from the reference's frame to that at some y. */
+INLINE Spinor frame_at(const Precession *p, Lane y)
 {
-    const Lane y = y_at(eta, t);
     const Lane place = (y - p->y_reference) / p->step;
     const Lane cell = clamp(nearest_integer(place - 0.5), -p->later, p->earlier - 1);
     const Knot *pair = p->knots + p->later + (int)cell[0];
@@ -223,9 +237,13 @@ static inline void spin_turns(const Dominant *d, const Couplings *c, const Lane 
     static const double places[3] = {0.1127016653792583, 0.5, 0.8872983346207417};
     static const double weights[3] = {5.0 / 18, 8.0 / 18, 5.0 / 18};
     const Lane first = y_at(d->eta, reference), span = y_at(d->eta, t) - first;
+    Lane y[3];
+    Instant instants[3];
+    for (int point = 0; point < 3; point++) y[point] = first + places[point] * span;
+    instants_at(d, y, 3, instants);
     turns[0] = turns[1] = all(0);
     for (int point = 0; point < 3; point++) {
-        const Rates r = rates_at(c, instant_at(d, first + places[point] * span));
+        const Rates r = rates_at(c, instants[point]);
         for (int i = 0; i < 2; i++)
             turns[i] += weights[point] * span * (r.spin_orbit[i] - 2 * r.spin_spin * along[1 - i])
                         * (1 + along[i] * r.inverse_orbit);

@@ -10,13 +10,18 @@
 /* The phase is the dominant harmonic's. The opening angle's slip is in units of its sine. */
 typedef struct { Lane phase, precession, opening; } Slip;
 
-/* At a time in units of the mass, from each lane's own cubics. */
-INLINE Slip slip_at(const Slips *const slips[LANES], Lane t)
+/* Where a time in units of the mass lies, counted in the cubics' pieces. */
+INLINE Lane place_among_pieces(Lane t)
 {
     const Lane x = magnitude(t) / 20, clock = logarithm(x + root(1 + x * x));
-    Lane place = EARLY_PIECES + where((Mask)(t < 0), -clock / 0.55, clock / 0.4);
+    const Lane place = EARLY_PIECES + clock * where((Mask)(t < 0), all(-1 / 0.55), all(1 / 0.4));
     const Lane last = all(EARLY_PIECES + LATE_PIECES - 1e-6);
-    place = where((Mask)(place > 0), smaller(place, last), all(0)); /* a NaN must index nothing */
+    return where((Mask)(place > 0), smaller(place, last), all(0)); /* a NaN must index nothing */
+}
+
+/* At such a place, from each lane's own cubics. */
+INLINE Slip slip_at(const Slips *const slips[LANES], Lane place)
+{
     const Lane pieces = nearest_integer(place - 0.4999999999), within = place - pieces;
     Lane c[SLIPS][4];
     if (slips[0] == slips[LANES - 1] && !any((Mask)(pieces != pieces[0]))) {
@@ -36,18 +41,22 @@ INLINE Spinor seen_after(Spinor turn, Spinor q)
     return composed(composed(turn, q), inverted(turn));
 }
 
-/* The turn of the co-precessing frame that takes L̂ away from Ĵ, and then round it. `total` is half
- * a turn about Ĵ, in that frame. The frame does not turn about L̂ itself. */
-INLINE Spinor slipped_frame(const Slip *slip, Spinor total)
+/* The turn of the co-precessing frame that takes L̂ away from Ĵ. `total` is half a turn about Ĵ, in
+ * that frame. */
+INLINE Spinor opened(const Slip *slip, Spinor total)
 {
     const Complex tilt = scaled(slip->opening / 2, (Complex){-total.b.im, total.b.re});
     const Lane norm = 1 / root(1 + tilt.re * tilt.re + tilt.im * tilt.im);
-    const Spinor away = {{norm, all(0)}, scaled(norm, tilt)}, axis = seen_after(away, total);
+    return (Spinor){{norm, all(0)}, scaled(norm, tilt)};
+}
+
+/* The one that then takes it round Ĵ. The frame does not turn about L̂ itself. */
+INLINE Spinor precessed(const Slip *slip, Spinor total)
+{
     const Complex half = phasor(slip->precession / 2);
-    const Complex untwist = phasor(-slip->precession / 2 * axis.a.im);
-    const Spinor around = {times(untwist, (Complex){half.re, half.im * axis.a.im}),
-                           times(untwist, scaled(half.im, axis.b))};
-    return composed(around, away);
+    const Complex untwist = phasor(-slip->precession / 2 * total.a.im);
+    return (Spinor){times(untwist, (Complex){half.re, half.im * total.a.im}),
+                    times(untwist, scaled(half.im, total.b))};
 }
 
 #endif

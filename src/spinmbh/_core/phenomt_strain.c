@@ -15,10 +15,7 @@ int KERNEL(polarizations)(const Model *model, const void *binary, const double *
 {
     Waveform w = {0};
     if (set_one_waveform(&w, model, binary, times, n)) return -1;
-    for (size_t i = 0; i < n; i += LANES) {
-        const Complex h = strain_of_model(&w, ages_at(binary, times + i, n - i), model->harmonics);
-        write_rows(FIELDS_OF(h), strain + 2 * i, 2, n - i);
-    }
+    write_strain(circular_strains, &w, model->harmonics, binary, times, n, strain);
     free(w.precession.knots);
     return 0;
 }
@@ -30,7 +27,8 @@ int KERNEL(dissect)(const Model *model, const void *binary, const double *times,
     if (set_one_waveform(&w, model, binary, times, n)) return -1;
     for (size_t i = 0; i < n; i += LANES) {
         const Lane t = ages_at(binary, times + i, n - i);
-        const Parts parts = parts_at(&w, model->harmonics, (Ages){t, t, t});
+        Parts parts;
+        set_parts(&parts, &w, (Ages){&t, &t, &t}, 1, model->harmonics, 1);
         write_rows(FIELDS_OF(parts), out + i * WIDTH_OF(Anatomy), WIDTH_OF(Anatomy), n - i);
     }
     free(w.precession.knots);
@@ -44,10 +42,16 @@ int KERNEL(chirps)(const void *binaries, size_t n, const double *times, size_t k
         const Binaries b = binaries_from((const Binary *)binaries + i, n - i);
         Waveform w = {0};
         set_chirp(&w, &b);
-        for (size_t j = 0; j < k; j++) {
-            Chirping chirp = chirp_at(&w, (times[j] - b.arrival) / b.mass);
-            chirp.angular_frequency /= b.mass;
-            write_rows(FIELDS_OF(chirp), out + (i * k + j) * width, k * width, n - i);
+        for (size_t first = 0; first < k; first += RUN) {
+            const int count = run_of(k - first);
+            Lane t[RUN];
+            Chirping chirp[RUN];
+            EACH_TIME(j, count) t[j] = (times[first + j] - b.arrival) / b.mass;
+            chirps_at(&w, t, count, chirp);
+            EACH_TIME(j, count) {
+                chirp[j].angular_frequency /= b.mass;
+                write_rows(FIELDS_OF(chirp[j]), out + (i * k + first + j) * width, k * width, n - i);
+            }
         }
     }
     return 0;

@@ -103,6 +103,15 @@ INLINE Lane emitted(const InspiralNode *node, const Binaries *b, const Sky *sky)
     return (node->time - b->arrival + project(sky->n, node->centre)) / b->mass;
 }
 
+/* Those times for the run of nodes that begins with one. Returns their count. */
+INLINE int emitted_from(const Heterodyned *data, int first, const Binaries *b, const Sky *sky,
+                        Lane t[])
+{
+    const int n = run_of(data->n_nodes - first);
+    EACH_TIME(i, n) t[i] = emitted(data->nodes + first + i, b, sky);
+    return n;
+}
+
 /* The three arms' z at one sample, or in one bin. */
 typedef struct { Complex arm[3]; } Arms;
 
@@ -171,7 +180,7 @@ INLINE Lane window_at(const double *window, int n, Lane place)
 
 /* A batch's h₊ − i h× at any times about the merger, in units of the mass. */
 typedef struct {
-    Complex (*at)(const void *waveform, Lane t, int harmonics);
+    Strains *at;
     const void *waveform;
     int harmonics, precessing;
 } Wave;
@@ -187,12 +196,14 @@ static void set_jumps(Complex jumps[JUMPS], const Wave *w, Lane rate)
         {1, -3, 3, -2, 3, -3, 1},
     };
     for (int d = 0; d < JUMPS; d++) jumps[d] = (Complex){all(0), all(0)};
-    for (int i = 0; i < 7 && w->precessing; i++) {
-        Complex h = w->at(w->waveform, all(spacing * (i - 3)), w->harmonics);
-        for (int d = 0; d < JUMPS; d++) {
-            h = scaled(rate / spacing, h);
-            jumps[d] = plus(jumps[d], scaled(all(weights[d][i]), h));
-        }
+    if (!w->precessing) return;
+    Lane t[7];
+    Complex h[7];
+    EACH_TIME(i, 7) t[i] = all(spacing * (i - 3));
+    w->at(w->waveform, t, 7, w->harmonics, h);
+    EACH_TIME(i, 7) for (int d = 0; d < JUMPS; d++) {
+        h[i] = scaled(rate / spacing, h[i]);
+        jumps[d] = plus(jumps[d], scaled(all(weights[d][i]), h[i]));
     }
 }
 
@@ -234,16 +245,24 @@ static void sample_and_transform(const Merger *m, const Segment *s, const double
     const double step = s->period / s->n_samples;
     const int n = (int)s->n_samples, peak = (int)(s->lead / step + 0.5), stride = t->n / n;
     const Lane shift = m->lag / step;
-    for (int i = 0; i < n; i++) {
-        const double time = (i - peak) * step;
-        const Lane weight = step * window_at(window, n, shift + (double)i);
-        Complex h = {all(0), all(0)};
-        if (any((Mask)(weight != 0)))
-            h = m->wave.at(m->wave.waveform, time * m->rate, m->wave.harmonics);
-        if (abs(i - peak) <= 2) h = plus(h, less_aliases(m->jumps, i - peak, step));
-        for (int a = 0; a < 3; a++)
-            t->series[t->reversed[i * stride]].arm[a] =
-                times(scaled(weight, h), pattern_at(m, a, time));
+    for (int first = 0; first < n; first += RUN) {
+        const int count = run_of(n - first);
+        Lane ages[RUN], weights[RUN];
+        Complex h[RUN] = {0};
+        Mask is_heard = {0};
+        EACH_TIME(j, count) {
+            ages[j] = (first + j - peak) * step * m->rate;
+            weights[j] = step * window_at(window, n, shift + (double)(first + j));
+            is_heard |= (Mask)(weights[j] != 0);
+        }
+        if (any(is_heard)) m->wave.at(m->wave.waveform, ages, count, m->wave.harmonics, h);
+        EACH_TIME(j, count) {
+            const int i = first + j;
+            if (abs(i - peak) <= 2) h[j] = plus(h[j], less_aliases(m->jumps, i - peak, step));
+            for (int a = 0; a < 3; a++)
+                t->series[t->reversed[i * stride]].arm[a] =
+                    times(scaled(weights[j], h[j]), pattern_at(m, a, (i - peak) * step));
+        }
     }
     transform(t, n);
 }

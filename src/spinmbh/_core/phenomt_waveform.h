@@ -117,19 +117,28 @@ static inline Lane orbital_momentum(const Binaries *b, Lane eta, Lane v)
     return eta / v * polynomial(series, 7, v);
 }
 
-/* The rotation from the reference's frame to the co-precessing one at any time. */
-INLINE Spinor coprecessing_frame(const Waveform *w, Lane t)
+/* The rotation from the reference's frame to the co-precessing one, at a run of any times. */
+OUT_OF_LINE void coprecessing_frames(const Waveform *w, const Lane t[], int n, Spinor frame[])
 {
-    const Mask rings = (Mask)(t > 0);
-    Spinor frame = w->frame_at_peak;
-    if (any(~rings)) frame = frame_at(&w->precession, w->dominant.eta, t);
-    if (any(rings)) {
-        const Lane angle = w->ringdown_rate * t, chosen = where(rings, all(1), all(0));
+    const Span inspiral = before(t, n, all(0)), ringdown = since(t, n, all(0));
+    Lane y[RUN];
+    EACH_TIME(i, n) frame[i] = w->frame_at_peak;
+    EACH_IN(i, inspiral) y[i] = y_at(w->dominant.eta, t[i]);
+    EACH_IN(i, inspiral) frame[i] = frame_at(&w->precession, y[i]);
+    EACH_IN(i, ringdown) {
+        const Lane angle = w->ringdown_rate * t[i];
+        const Lane chosen = where((Mask)(t[i] >= 0), all(1), all(0));
         const Complex untwist = phasor(w->ringdown_cosine * angle / 2);
         const Spinor circled = composed(w->frame_at_peak, rotation(w->total_direction, -angle));
         const Spinor late = {times(untwist, circled.a), times(untwist, circled.b)};
-        frame = spinor_sum(1 - chosen, frame, chosen, late);
+        frame[i] = spinor_sum(1 - chosen, frame[i], chosen, late);
     }
+}
+
+INLINE Spinor coprecessing_frame(const Waveform *w, Lane t)
+{
+    Spinor frame;
+    coprecessing_frames(w, &t, 1, &frame);
     return frame;
 }
 
@@ -243,66 +252,99 @@ INLINE Spinor observer_at(const Waveform *w, Lane t)
     return w->precessing ? composed(coprecessing_frame(w, t), w->observer) : w->observer;
 }
 
-/* The wanted h_ℓm in the co-precessing frame, but for a constant quarter turn each. */
-INLINE void harmonics_at(const Waveform *w, Lane t, int wanted, Complex h[HARMONICS])
+/* What the strain is made of: the fields of an `Anatomy`. The harmonics are the h_ℓm in the
+ * co-precessing frame, but for a constant quarter turn each. */
+typedef struct { Complex harmonics[HARMONICS], orbit; Spinor observer, total; } Parts;
+
+/* Replaces the kth harmonic wherever a run's time is past the inspiral. */
+OUT_OF_LINE void set_late_harmonic(Parts p[], const Waveform *w, int k, const Lane t[], int n)
 {
-    const Mask early = (Mask)(t < END_OF_INSPIRAL);
-    Lane frequency;
-    const Complex orbit =
-        phasor(-(dominant_phase(&w->dominant, t, &frequency) / 2 + w->phase_offset));
-    for (int k = 0; k < HARMONICS; k++) h[k] = (Complex){all(0), all(0)};
-    if (any(early)) {
-        const Lane v = orbital_speed(frequency);
-        Complex turn = orbit;
-        for (int k = 0; k < HARMONICS; k++, turn = times(turn, orbit))
-            if (wanted >> k & 1) h[k] = times(inspiral_amplitude(&w->amplitudes[k], k, v), turn);
+    Lane late[RUN], size[RUN], phase[RUN];
+    Complex turn[RUN];
+    EACH_TIME(i, n) late[i] = larger(t[i], all(END_OF_INSPIRAL));
+    late_amplitudes(&w->amplitudes[k], late, n, size);
+    if (k == DOMINANT) {
+        EACH_TIME(i, n) size[i] = magnitude(size[i]), turn[i] = times(p[i].orbit, p[i].orbit);
+    } else {
+        late_phases(&w->late_phases[k], late, n, phase, NULL);
+        EACH_TIME(i, n)
+            turn[i] = times(w->late_factors[k], phasor(-(phase[i] + (k + 1.0) * w->phase_offset)));
     }
-    if (!any(~early)) return;
-    t = larger(t, all(END_OF_INSPIRAL));
-    Lane size[HARMONICS] = {0}, phase[HARMONICS] = {0};
-    late_amplitudes(w->amplitudes, t, wanted, size);
-    late_phases(w->late_phases, t, wanted & ~(1 << DOMINANT), phase);
-    EACH_HARMONIC(k, wanted) {
-        Complex late;
-        if (k == DOMINANT) {
-            late = scaled(magnitude(size[k]), times(orbit, orbit));
-        } else {
-            const Complex turn = phasor(-(phase[k] + (k + 1.0) * w->phase_offset));
-            late = scaled(size[k], times(w->late_factors[k], turn));
-        }
-        h[k] = (Complex){where(early, h[k].re, late.re), where(early, h[k].im, late.im)};
+    EACH_TIME(i, n) {
+        const Mask early = (Mask)(t[i] < END_OF_INSPIRAL);
+        Complex *h = &p[i].harmonics[k];
+        h->re = where(early, h->re, size[i] * turn[i].re);
+        h->im = where(early, h->im, size[i] * turn[i].im);
     }
 }
 
-/* What the strain is made of: the fields of an `Anatomy`. */
-typedef struct { Complex harmonics[HARMONICS], orbit; Spinor observer, total; } Parts;
-
-/* The times at which a waveform's slips, its harmonics and its frame are read. They differ only on
- * an eccentric orbit. */
-typedef struct { Lane slips, harmonics, frame; } Ages;
-
-/* Only parts that `are_all_wanted` get their `total`, and have their `orbit` slipped. */
-INLINE void set_parts(Parts *p, const Waveform *w, Ages t, int harmonics, int are_all_wanted)
+/* Sets the orbit and the wanted harmonics at a run of times. */
+OUT_OF_LINE void set_waves(Parts p[], const Waveform *w, const Lane t[], int n, int wanted)
 {
-    harmonics_at(w, t.harmonics, harmonics, p->harmonics);
-    p->observer = w->observer, p->total = (Spinor){{all(0), all(1)}, {all(0), all(0)}};
-    if (w->precessing) {
-        const Spinor frame = coprecessing_frame(w, t.frame);
-        const Vector j = w->total_direction;
-        p->observer = composed(frame, w->observer);
-        if (are_all_wanted || w->slips[0])
-            p->total = seen_after(frame, (Spinor){{all(0), j.z}, {j.y, -j.x}});
+    const Lane end = all(END_OF_INSPIRAL);
+    const Span inspiral = before(t, n, end), late = since(t, n, end);
+    Lane phase[RUN], frequency[RUN], v[RUN];
+    Complex turn[RUN];
+    dominant_phases(&w->dominant, t, n, phase, frequency);
+    EACH_TIME(i, n) turn[i] = p[i].orbit = phasor(-(phase[i] / 2 + w->phase_offset));
+    EACH_IN(i, inspiral) v[i] = orbital_speed(frequency[i]);
+    EACH_HARMONIC(k, ALL_HARMONICS) {
+        const int is_wanted = wanted >> k & 1, first = late.begin;
+        EACH_TIME(i, n) p[i].harmonics[k] = (Complex){all(0), all(0)};
+        if (is_wanted)
+            EACH_IN(i, inspiral)
+                p[i].harmonics[k] = times(inspiral_amplitude(&w->amplitudes[k], k, v[i]), turn[i]);
+        if (is_wanted && first < late.end)
+            set_late_harmonic(p + first, w, k, t + first, late.end - first);
+        if (wanted >> (k + 1)) EACH_IN(i, inspiral) turn[i] = times(turn[i], p[i].orbit);
     }
-    if (!w->slips[0]) return;
-    const Slip slip = slip_at(w->slips, t.slips);
-    const Complex half = phasor(slip.phase / 2);
-    Complex factor = half;
-    for (int k = 0; k < HARMONICS; k++, factor = times(factor, half))
-        p->harmonics[k] = times(p->harmonics[k], factor);
-    if (are_all_wanted) p->orbit = times(p->orbit, half);
+}
+
+/* The runs of times at which a waveform's slips, its harmonics and its frame are read. They differ
+ * only on an eccentric orbit. */
+typedef struct { const Lane *slips, *harmonics, *frame; } Ages;
+
+OUT_OF_LINE void slip_parts(Parts p[], const Waveform *w, const Lane t[], int n)
+{
+    Lane place[RUN];
+    Slip slip[RUN];
+    Spinor turn[RUN];
+    EACH_TIME(i, n) place[i] = place_among_pieces(t[i]);
+    EACH_TIME(i, n) slip[i] = slip_at(w->slips, place[i]);
+    EACH_TIME(i, n) {
+        const Complex half = phasor(slip[i].phase / 2);
+        Complex factor = half;
+        for (int k = 0; k < HARMONICS; k++, factor = times(factor, half))
+            p[i].harmonics[k] = times(p[i].harmonics[k], factor);
+        p[i].orbit = times(p[i].orbit, half);
+    }
     if (!w->precessing) return;
-    const Spinor turn = slipped_frame(&slip, p->total);
-    p->observer = composed(turn, p->observer), p->total = seen_after(turn, p->total);
+    EACH_TIME(i, n) turn[i] = opened(&slip[i], p[i].total);
+    EACH_TIME(i, n) p[i].total = seen_after(turn[i], p[i].total);
+    EACH_TIME(i, n) p[i].observer = composed(turn[i], p[i].observer);
+    EACH_TIME(i, n) turn[i] = precessed(&slip[i], p[i].total);
+    EACH_TIME(i, n) {
+        p[i].observer = composed(turn[i], p[i].observer);
+        p[i].total = seen_after(turn[i], p[i].total);
+    }
+}
+
+/* Sets the parts at a run of times. Only those that `are_all_wanted` surely get their `total`. */
+OUT_OF_LINE void set_parts(Parts p[], const Waveform *w, Ages t, int n, int harmonics,
+                           int are_all_wanted)
+{
+    const Spinor unturned = {{all(0), all(1)}, {all(0), all(0)}};
+    set_waves(p, w, t.harmonics, n, harmonics);
+    EACH_TIME(i, n) p[i].observer = w->observer, p[i].total = unturned;
+    if (w->precessing) {
+        const Vector j = w->total_direction;
+        Spinor frame[RUN];
+        coprecessing_frames(w, t.frame, n, frame);
+        EACH_TIME(i, n) p[i].observer = composed(frame[i], w->observer);
+        if (are_all_wanted || w->slips[0])
+            EACH_TIME(i, n) p[i].total = seen_after(frame[i], (Spinor){{all(0), j.z}, {j.y, -j.x}});
+    }
+    if (w->slips[0]) slip_parts(p, w, t.slips, n);
 }
 
 /* Each wanted harmonic's two terms of h₊ − i h×: of m > 0, whose phase falls, and of m < 0. */
@@ -328,28 +370,47 @@ INLINE void terms_seen(const Complex h[HARMONICS], Spinor q, int wanted,
     }
 }
 
-INLINE Complex strain_seen(const Complex h[HARMONICS], Spinor q, int wanted)
+INLINE Complex strain_seen(const Parts *p, int wanted)
 {
     Complex falling[HARMONICS], rising[HARMONICS], sum = {all(0), all(0)};
-    terms_seen(h, q, wanted, falling, rising);
-    for (int k = 0; k < HARMONICS; k++)
-        if (wanted >> k & 1) sum = plus(sum, plus(falling[k], rising[k]));
+    terms_seen(p->harmonics, p->observer, wanted, falling, rising);
+    EACH_HARMONIC(k, wanted) sum = plus(sum, plus(falling[k], rising[k]));
     return sum;
 }
 
-INLINE Complex strain_at(const Waveform *w, Lane t, int wanted)
+/* The models have all harmonics or one, and code for a known set runs without branches. */
+OUT_OF_LINE void strains_seen(const Parts p[], int n, int harmonics, Complex h[])
 {
-    Parts parts;
-    set_parts(&parts, w, (Ages){t, t, t}, wanted, 0);
-    return strain_seen(parts.harmonics, parts.observer, wanted);
+    if (harmonics == ALL_HARMONICS) EACH_TIME(i, n) h[i] = strain_seen(&p[i], ALL_HARMONICS);
+    else if (harmonics == 1 << DOMINANT) EACH_TIME(i, n) h[i] = strain_seen(&p[i], 1 << DOMINANT);
+    else EACH_TIME(i, n) h[i] = strain_seen(&p[i], harmonics);
 }
 
-/* The models have all harmonics or one, and code for a known set runs without branches. */
-static inline Complex strain_of_model(const Waveform *w, Lane t, int harmonics)
+/* A `Waveform`'s h₊ − i h× at a run of times. */
+static inline void circular_strains(const void *waveform, const Lane t[], int n, int harmonics,
+                                    Complex h[])
 {
-    if (harmonics == ALL_HARMONICS) return strain_at(w, t, ALL_HARMONICS);
-    if (harmonics == 1 << DOMINANT) return strain_at(w, t, 1 << DOMINANT);
-    return strain_at(w, t, harmonics);
+    Parts parts[RUN];
+    set_parts(parts, waveform, (Ages){t, t, t}, n, harmonics, 0);
+    strains_seen(parts, n, harmonics, h);
+}
+
+/* Either family's function for that. */
+typedef void Strains(const void *waveform, const Lane t[], int n, int harmonics, Complex h[]);
+
+/* Writes one binary's strain at n times. Every lane holds it, and takes a time of its own. */
+static inline void write_strain(Strains *strains, const void *waveform, int harmonics,
+                                const Binary *binary, const double *times, size_t n, double *out)
+{
+    for (size_t first = 0; first < n; first += RUN * LANES) {
+        const int count = run_of((n - first + LANES - 1) / LANES);
+        Lane t[RUN];
+        Complex h[RUN];
+        EACH_TIME(i, count) t[i] = ages_at(binary, times + first + i * LANES, n - first - i * LANES);
+        strains(waveform, t, count, harmonics, h);
+        EACH_TIME(i, count)
+            write_rows(FIELDS_OF(h[i]), out + 2 * (first + i * LANES), 2, n - first - i * LANES);
+    }
 }
 
 #endif

@@ -1,5 +1,5 @@
 # cython: language_level=3, boundscheck=False, wraparound=False
-"""The merger scan's work on either side of its Fourier transform.
+"""The scans' work on either side of their Fourier transforms.
 
 Complex arrays come as pairs of floats, and have the shape (spans, channels, 2 × bins).
 """
@@ -57,3 +57,25 @@ def loudest(const float[:, :, ::1] series, Py_ssize_t first, Py_ssize_t last):
                     best, place[i] = score, k
             top[i] = best
     return tops, places
+
+
+def weighted_power(const float[:, :, ::1] series, Py_ssize_t first, const float[:, ::1] weights,
+                   float[:, ::1] out):
+    """Write each row's sum over channels of the weights times |z|², from the index `first` on."""
+    cdef Py_ssize_t i, c, k, size = out.shape[1]
+    cdef const float *z
+    cdef const float *w
+    cdef float *total
+    if (
+        not 0 <= first <= series.shape[2] // 2 - size or out.shape[0] != series.shape[0]
+        or weights.shape[0] != series.shape[1] or weights.shape[1] != size
+    ):
+        raise ValueError("the series do not fit the weights or the output")
+    with nogil:
+        for i in range(out.shape[0]):
+            total = &out[i, 0]
+            memset(total, 0, size * sizeof(float))
+            for c in range(series.shape[1]):
+                z, w = &series[i, c, 2 * first], &weights[c, 0]
+                for k in range(size):
+                    total[k] += w[k] * (z[2 * k] * z[2 * k] + z[2 * k + 1] * z[2 * k + 1])

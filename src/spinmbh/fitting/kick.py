@@ -9,16 +9,12 @@ from scipy.optimize import least_squares
 
 from spinmbh._types import Complexes, Floats
 from spinmbh.data.gaps import FILL_REACH
+from spinmbh.data.stretch import Stretch
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
 from spinmbh.model import fft
-from spinmbh.model.constants import DAY
 from spinmbh.model.kick import DECAYS, TEST_MASSES, Kick, patterns, shape
 
-#: The data are taken for this long, which holds the ringing of the lines' filter.
-BLOCK = 4 * DAY
-#: In Hz. The briefest kick has all but a thousandth of its squared SNR below this.
-_HIGHEST = 2e-2
 #: A slower kick has nothing above this many cycles in its decay time.
 _CYCLES = 50.0
 #: Seconds. One of these decays matches any kick to 95%.
@@ -42,25 +38,11 @@ class KickLikelihood:
     def __init__(
         self, whitener: Whitener, whitened: Whitened, time: float, restored: Kick | None = None
     ) -> None:
-        w, slowdown = whitener, whitener.layout.slowdown
-        n = slowdown * fft.fast_length(BLOCK / (slowdown * w.dt))
-        first = slowdown * int((time - BLOCK / 2 - w.t0) / (slowdown * w.dt))
-        self._origin, self._period, self._main_top = w.t0 + first * w.dt, n * w.dt, w.top
-        self._f = f = (
-            np.arange(1, int(min(_HIGHEST, w.bands[-1].top) * self._period)) / self._period
-        )
-        spectrum = w.joined_spectrum(whitened, first, n, ["crossover"] * len(w.bands))
-        self._data: Complexes = spectrum[:, 1 : f.size + 1].astype(complex) * np.sqrt(2 / n)
-        whitening: Complexes = np.zeros(f.size + 1, complex)
-        for band in w.bands:
-            size = round(self._period / band.dt)
-            part = band.single_filter("filter", size) * band.single_filter("crossover", size)
-            whitening[: part.size] += part[: whitening.size] * np.sqrt(2 / (self._period * band.dt))
-        moment = min(max(time, w.t0), w.end)
-        self._patterns: Complexes = patterns(w.instrument, moment, f) * whitening[1:]
-        if w.swing is not None:
-            weights = w.swing.weights(np.array([time]), f)
-            self._patterns = np.einsum("fij,mjf->mif", weights, self._patterns)
+        w, stretch = whitener, Stretch.about(whitener, time)
+        self._origin, self._period, self._main_top = stretch.origin, stretch.period, w.top
+        self._f, self._data = f, _ = stretch.f, stretch.spectrum(whitened)
+        unwhitened = patterns(w.instrument, min(max(time, w.t0), w.end), f)
+        self._patterns: Complexes = stretch.whitened(unwhitened)
         if restored is not None:
             own = shape(f, restored.time - self._origin, restored.rise, restored.decay)
             self._data += restored.velocity * own * self._pattern(restored.test_mass)

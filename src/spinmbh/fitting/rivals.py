@@ -2,11 +2,11 @@
 
 Models differ most at the merger, which is loudest. So the plain likelihood's highest peaks can all
 lie far from the truth, and the colonies take turns at three views of the data. The distortions of
-one solution suit another mode less well, so each colony's best peak is given its own.
+one solution suit another mode less well, so the colonies' best peaks are given their own.
 """
 
 from dataclasses import replace
-from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,10 +20,14 @@ from spinmbh.fitting.tactics import Tactics
 from spinmbh.model.source import Source, size_of
 from spinmbh.parallel.journal import Record
 
-#: A peak under the error is sought from so many mirror images too.
-_IMAGES = 3
+#: A peak under the error is sought from so many mirror images too. One whose ln L is within the
+#: second number of a state's is an exact copy.
+_IMAGES, _COPY = 2, 0.01
 #: What another mode may lose in ln L to the best one's distortions, for each unit of SNR and size.
 _FOREIGN = 0.2
+#: A round gives so many modes distortions of their own, and none that has lost this many times what
+#: it may. Those cost as much as the round's colonies.
+_MOST_CONTENDERS, _HOPELESS = 3, 4.0
 
 
 def _plain(staged: StagedLikelihood, own: Reference) -> StagedLikelihood:
@@ -46,49 +50,87 @@ def _with_error(staged: StagedLikelihood, own: Reference) -> StagedLikelihood:
 _VIEWS = (_with_error, _plain, _inspiral)
 
 
+class Rival(NamedTuple):
+    """A peak, and how much higher it is than a solution under that one's error."""
+
+    peak: Reference
+    lead: float
+
+
 def rival_colony(
     tactics: Tactics, index: int, modes: Floats | None, seed: list[int], staged: StagedLikelihood,
     own: Reference,
-) -> tuple[Record, Reference | None]:  # fmt: skip
-    """Return a colony's record, with the plain ln L of its peaks, and the best under the error.
-
-    That is None if it is the solution's `own`.
-    """
+) -> Record:  # fmt: skip
+    """Return a colony's record, with the plain ln L of its peaks, and its best under the error."""
     colony = run_colony(tactics, index, modes, seed, _VIEWS[index % len(_VIEWS)](staged, own))
     optimiser, best = Optimiser(staged.coordinates), colony["states"][colony["log_l"].argmax()]
-    starts = np.vstack([best, best_images(optimiser, staged.whole, best)[-_IMAGES:]])
-    peaks, reached = own.peaks_from(starts, own.size, optimiser)
-    log_l = staged.whole.fit(colony["states"]).log_l
-    progress = np.array([[colony["progress"][-1, 0] + optimiser.templates, log_l.max()]])
-    rival = peaks[reached.argmax()]
-    is_own = reached.max() > own.log_l_to_climb - 2 * SCATTER and not _is_apart(own, rival)
-    return {**colony, "log_l": log_l, "progress": progress}, None if is_own else rival
+    peaks, reached = own.peaks_from(_with_images(optimiser, staged.whole, best), own.size, optimiser)
+    log_l, peak = staged.whole.fit(colony["states"]).log_l, peaks[reached.argmax()]
+    return {
+        "log_l": log_l,
+        "progress": np.array([[colony["progress"][-1, 0] + optimiser.templates, log_l.max()]]),
+        "row": peak.row,
+        "amplitude": np.array([peak.amplitude.real, peak.amplitude.imag]),
+        "slips": peak.plain.slips,
+        "lead": reached.max() - own.log_l_to_climb,
+    }
 
 
-def near(own: Reference, optimiser: Optimiser) -> list[Reference]:
-    """Return a solution's own peak, and the best other one that its mirror images lead to."""
-    images = best_images(optimiser, own.likelihood_to_climb(own.size), own.row)[-_IMAGES:]
-    peaks, log_l = own.peaks_from(np.vstack([own.row, images]), own.size, optimiser, _reach(own))
-    others = (peaks[i] for i in np.argsort(-log_l) if _is_apart(own, peaks[i]))
-    return [peaks[0], *islice(others, 1)]
+def rival_in(colony: Record, own: Reference) -> Rival:
+    """Return that of a `rival_colony`."""
+    plain, amplitude = own.plain.slipped(colony["slips"]), complex(*colony["amplitude"])
+    peak = replace(own, plain=plain, row=colony["row"], amplitude=amplitude)
+    return Rival(peak, float(colony["lead"]))
+
+
+def _with_images(optimiser: Optimiser, likelihood: Any, row: Floats) -> Floats:
+    """A state, and the likeliest of its mirror images that are no copies of it."""
+    rows = np.vstack([best_images(optimiser, likelihood, row), row])
+    log_l = optimiser.log_l(likelihood, rows)
+    return np.vstack([row, rows[np.abs(log_l - log_l[-1]) > _COPY][-_IMAGES:]])
+
+
+def near(own: Reference, optimiser: Optimiser) -> list[Rival]:
+    """Return a solution's own peak, and those that its mirror images lead to."""
+    starts = _with_images(optimiser, own.likelihood_to_climb(own.size), own.row)
+    peaks, log_l = own.peaks_from(starts, own.size, optimiser, _reach(own))
+    return list(map(Rival, peaks, log_l - own.log_l_to_climb))
+
+
+def contest(
+    own: Reference, held: float, rivals: list[Rival], optimiser: Optimiser, allowance: Allowance
+) -> list[tuple[Source | None, float]]:
+    """Return what each rival comes to with a correction of its own, and that one's penalised ln L.
+
+    The solution has the ln L `held`. Rivals on one mode share the fit of the highest. One that is
+    the solution itself, or not worth a fit, has no source.
+    """
+    fitted: list[tuple[Rival, tuple[Source | None, float]]] = []
+    outcomes, to_beat = {}, held - 2 * SCATTER
+    least = max(max(rival.lead for rival in rivals), 0) - _HOPELESS * (_reach(own) + SCATTER)
+    for index, rival in sorted(enumerate(rivals), key=lambda pair: -pair[1].lead):
+        outcome: tuple[Source | None, float] = None, min(held + rival.lead, held)
+        if alike := [done for first, done in fitted if not _is_apart(own, first.peak, rival.peak)]:
+            outcome = None, alike[0][1]
+        elif abs(rival.lead) < SCATTER and not _is_apart(own, own, rival.peak):
+            fitted.append((rival, outcome))
+        elif rival.lead > least and sum(bool(done[0]) for _, done in fitted) < _MOST_CONTENDERS:
+            source, log_l = corrected_peak(rival.peak, optimiser, allowance, STEPS, to_beat)
+            outcome = source, log_l if size_of(source) <= allowance.size else -np.inf
+            fitted.append((rival, outcome))
+            to_beat = max(to_beat, outcome[1] - 2 * SCATTER)
+        outcomes[index] = outcome
+    return [outcomes[index] for index in range(len(rivals))]
 
 
 def _reach(own: Reference) -> float:
     return _FOREIGN * own.size * own.space.snr
 
 
-def _is_apart(own: Reference, other: Reference) -> bool:
-    """Whether a peak is another mode than a solution, under that one's error."""
+def _is_apart(own: Reference, one: Reference, other: Reference) -> bool:
+    """Whether two peaks are different modes, under a solution's error."""
     whole = own.likelihood_to_climb(own.size)
-    return any_unknown(own.coordinates, whole, other.row[None], own.row[None])
-
-
-def contender(
-    rival: Reference, optimiser: Optimiser, allowance: Allowance, to_beat: float
-) -> tuple[Source, float]:
-    """Return a rival at its peak with its correction, and its penalised ln L if it is allowed."""
-    source, log_l = corrected_peak(rival, optimiser, allowance, STEPS, to_beat)
-    return source, log_l if size_of(source) <= allowance.size else -np.inf
+    return any_unknown(own.coordinates, whole, other.row[None], one.row[None])
 
 
 def corrected_modes(

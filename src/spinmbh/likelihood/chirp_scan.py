@@ -10,8 +10,8 @@ from dataclasses import astuple, dataclass
 from itertools import pairwise
 
 import numpy as np
-import scipy.fft
 
+from spinmbh._core import scan as kernel
 from spinmbh._types import Complexes, Floats
 from spinmbh.data.whitening import Whitener
 from spinmbh.model import fft
@@ -240,17 +240,24 @@ def _scores(
 
     Few of the n lags are wanted. So the middle template's correlation is cut down to those, with a
     margin for the `delay` of each shift, and the other templates are applied to that short piece.
+    The shifts must be evenly spaced.
     """
     middle, lags = shifts.mean(), weights.shape[1]
     margin = int(1.1 * delay * np.ptp(shifts) / 2) + 8
     short = min(fft.fast_length(lags + 2 * margin), n)
     margin = min(margin, (short - lags) // 2)
     whole = fft.ifft(series * _phasors(phase + middle * slope), n) * np.float32(n)
-    spectra = scipy.fft.fft(whole.take(np.arange(short) - margin, axis=1, mode="wrap"))
+    spectra = fft.fft(whole.take(np.arange(short) - margin, axis=1, mode="wrap"), short)
     slope = np.interp(np.arange(short) * n / short, np.arange(slope.size), slope)
-    scores = np.empty((shifts.size, lags), np.float32)
-    for first in range(0, shifts.size, _BATCH):
-        turns = _phasors(np.outer(shifts[first : first + _BATCH] - middle, slope))
-        z = scipy.fft.ifft(spectra * turns[:, None], overwrite_x=True)[..., margin : margin + lags]
-        scores[first : first + _BATCH] = np.einsum("skl,kl->sl", z.real**2 + z.imag**2, weights)
-    return scores
+    batch, step = min(_BATCH, shifts.size), np.ptp(shifts) / max(shifts.size - 1, 1)
+    turns = _phasors(np.outer(shifts[:batch] - middle, slope))[:, None]
+    to_next, weights = _phasors(batch * step * slope), weights / np.float32(short**2)
+    inverse = fft.plan("ifft", (batch, *spectra.shape), np.complex64, short)
+    scores = np.empty((shifts.size + batch, lags), np.float32)
+    for first in range(0, shifts.size, batch):
+        np.multiply(spectra, turns, out=inverse.input_array)
+        inverse.execute()
+        series = inverse.output_array.view(np.float32)
+        kernel.weighted_power(series, margin, weights, scores[first : first + batch])
+        turns *= to_next
+    return scores[: shifts.size]

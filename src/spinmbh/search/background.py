@@ -66,6 +66,11 @@ class Background:
         tails = [tail for tail in self.tails if tail.is_pre_merger == is_pre_merger] or self.tails
         return max(sum(tail.above(significance**2) for tail in tails), LEAST_RATE)
 
+    def significance_at(self, rate: float, is_pre_merger: bool) -> float:
+        """Undo `rate`, up to `BEYOND_DOUBT`."""
+        tried = np.linspace(0, BEYOND_DOUBT, 241)
+        return next((s for s in tried if self.rate(s, is_pre_merger) <= rate), BEYOND_DOUBT)
+
 
 def counted(scores: Floats, share: float, cut: float) -> tuple[float, float]:
     """Return the count above a cut, and the tail's scale, from falling scores in a share of all.

@@ -23,6 +23,7 @@ from spinmbh.search.fit.method import Method
 from spinmbh.search.fit.rounds import Rounds
 from spinmbh.search.glitches.finding import faint_kicks
 from spinmbh.search.result import LEAST_RATE, Detection, Handover, SearchResult
+from spinmbh.search.scans.mergers import AHEAD
 from spinmbh.search.scans.scanner import Scanner
 from spinmbh.search.scans.trigger import Trigger
 from spinmbh.search.settings import AUTO, Settings
@@ -95,7 +96,10 @@ class Search:
         )
         if like is None and not self._noise_waits:
             self._first = self._first_triggers()
-        self.rounds.take_up(self._first)
+        # A search that only races against another needs no more than the loudest to do that.
+        raced = _FIRST_TRIGGERS if like else len(self._first)
+        self.rounds.take_up(self._first[:raced])
+        self._after_race = self._first[raced:]
 
     def _known_glitches(self) -> list[float]:
         return []
@@ -219,6 +223,7 @@ class Search:
 
     def _find_loud_sources(self) -> None:
         """Subtract all that would bias the noise's estimate."""
+        self.rounds.take_up(self._after_race)
         if self._noise_waits:
             self._loop()
             self._measure_noise_and_refit()
@@ -235,9 +240,12 @@ class Search:
         """Subtract the other sources, and then the faint kicks if the data have any glitch."""
         residual, rounds = self.residual, self.rounds
         residual.carry_lines()
+        # The noise is now known, so no rounds need be spent on what it often gives.
+        rounds.listed_from = self._listed_from
         self._loop(self._faint_triggers)
         if any(c.is_pre_merger for c in rounds.found) and noise.has_held_signal(residual):
             self._measure_noise_and_refit()
+            self._background = None
             self._loop(self._faint_triggers)
         if rounds.review_extensions():
             self._loop(self._faint_triggers)
@@ -307,18 +315,33 @@ class Search:
         rounds.measure_residuals()
 
     def _measured_background(self) -> background.Background:
-        ill_fitted = (c.track for c in self.rounds.found if c.is_ill_fitted)
-        reach = self.family.bank.length  # a misfit is loud wherever the source's template is
-        blanked = [(t.end - t.merger_span - reach, t.end + t.merger_span) for t in ill_fitted]
-        return background.measured(
-            self.residual, self.family, self._scanner, self.settings, self._runner, self._job.seed,
-            self._job.method, blanked,
-        )  # fmt: skip
+        if self._background is None:
+            ill_fitted = (c.track for c in self.rounds.found if c.is_ill_fitted)
+            reach = self.family.bank.length  # a misfit is loud wherever the source's template is
+            blanked = [(t.end - t.merger_span - reach, t.end + t.merger_span) for t in ill_fitted]
+            self._background = background.measured(
+                self.residual, self.family, self._scanner, self.settings, self._runner,
+                self._job.seed, self._job.method, blanked,
+            )  # fmt: skip
+        return self._background
+
+    @property
+    def _highest_rate(self) -> float:
+        return max(self.settings.false_alarm_rate or np.inf, LEAST_RATE)
+
+    def _is_beyond_merger_scan(self, candidate: Candidate) -> bool:
+        """A source has the background of the scan that would find it."""
+        return bool(candidate.track.end > self.residual.whitener.end + AHEAD)
+
+    def _listed_from(self, candidate: Candidate) -> float:
+        if candidate.snr >= background.BEYOND_DOUBT:
+            return 0.0
+        is_beyond = self._is_beyond_merger_scan(candidate)
+        return self._measured_background().significance_at(self._highest_rate, is_beyond)
 
     def _rate(self, candidate: Candidate, significance: float) -> float | None:
         """A source's false-alarm rate at a significance, or None if noise gives that too often."""
         if significance >= background.BEYOND_DOUBT:
             return LEAST_RATE
-        self._background = self._background or self._measured_background()
-        rate = self._background.rate(significance, candidate.is_pre_merger)
-        return rate if rate <= max(self.settings.false_alarm_rate or np.inf, LEAST_RATE) else None
+        rate = self._measured_background().rate(significance, self._is_beyond_merger_scan(candidate))
+        return rate if rate <= self._highest_rate else None

@@ -30,10 +30,10 @@ _MOST_SWEEPS = 20
 #: Sources that end within this time of each other may pull at each other. Further apart, their loud
 #: parts share neither times nor frequencies.
 _NEAR = 2 * DAY
-#: A source that an update has carried over keeps the size of its error, unless that would change by
-#: this share. Sizes scatter by a factor of two among one family's sources.
+#: A source keeps the size of its error, unless that would change by this share, which is one step
+#: among the sizes that are tried. They scatter by a factor of two among one family's sources.
 _SAME_SIZE = 0.25
-#: A fainter source may be noise, and could hardly show an extension that leaves no sign.
+#: A fainter source may be noise, and could hardly show an extension.
 _WORTH_A_LOOK = 12.0
 
 
@@ -103,11 +103,12 @@ class GaussNewtonMethod(Method):
         def add(tasks: list[Task], candidate: Candidate) -> list[int]:
             work = candidate.follow_up(self._residual, self._settings)
             seed = [self._seed, candidate.number, candidate.rounds]
-            arguments = work, leads[candidate], is_last and candidate.snr > _WORTH_A_LOOK, seed
+            arguments = work, leads[candidate], is_last, seed
             tasks.append(Task("swap", swapped, arguments, work.is_portable))
             return [len(tasks) - 1]
 
-        return {candidate: record for candidate, (record,) in self._results(leads, add).items()}
+        tried = [c for c, lead in leads.items() if c.snr > _WORTH_A_LOOK or lead < 0]
+        return {candidate: record for candidate, (record,) in self._results(tried, add).items()}
 
     def share_error_sizes(self, sources: Sources) -> None:
         fitted = [candidate for candidate in sources.found if not candidate.carried]
@@ -123,11 +124,7 @@ class GaussNewtonMethod(Method):
             tasks.append(Task("error", error_size.fitted_at, arguments, work.is_portable))
             return [len(tasks) - 1]
 
-        changed = [
-            c
-            for c, size in sizes.items()
-            if abs(size - size_of(c.source)) > (_SAME_SIZE * size if c.carried else 0)
-        ]
+        changed = [c for c, size in sizes.items() if abs(size - size_of(c.source)) > _SAME_SIZE * size]
         for candidate, (record,) in self._results(changed, add).items():
             source = source_in(record, candidate.family.name)
             sources.subtract(candidate, source, signal_in(record, self._residual, source))
@@ -168,7 +165,7 @@ class GaussNewtonMethod(Method):
         """Maximise the likelihood of the sources' sum, by refitting each to what the others leave.
 
         The kicks take part too. Most sources hardly overlap, so all take their step at once. After
-        the second sweep, only those near one that has moved go on. Those that an update has carried
+        the first sweep, only those near one that has moved go on. Those that an update has carried
         over take part only then.
         """
         found = sources.found
@@ -176,11 +173,16 @@ class GaussNewtonMethod(Method):
         for sweep in range(_MOST_SWEEPS):
             gains = self.refit(sources, active)
             moved = [candidate.track.end for candidate in gains]
-            total = sum(gains.values()) + glitches.refit(moved if sweep else None)
-            if total < convergence.TOLERANCE:
+            by_kicks = glitches.refit(moved if sweep else None)
+            if sum(gains.values()) + by_kicks < convergence.TOLERANCE:
                 break
-            if sweep:
-                active = [c for c in found if any(abs(end - c.track.end) < _NEAR for end in moved)]
+            active = [c for c in found if any(_pulls(other, c) for other in gains)]
+            if by_kicks > convergence.TOLERANCE:
+                active += [candidate for candidate in gains if candidate not in active]
+
+
+def _pulls(moved: Candidate, other: Candidate) -> bool:
+    return moved is not other and abs(moved.track.end - other.track.end) < _NEAR
 
 
 def _refit(work: FollowUp) -> Record:

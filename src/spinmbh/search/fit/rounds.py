@@ -27,7 +27,7 @@ from spinmbh.search.fit.misfits import Misfits
 from spinmbh.search.fit.records import signal_in, source_in
 from spinmbh.search.fit.sources import Sources
 from spinmbh.search.glitches.finding import Glitch, kick_beside
-from spinmbh.search.glitches.or_merger import glitch_behind
+from spinmbh.search.glitches.or_merger import glitch_behind, ringing_behind
 from spinmbh.search.glitches.removal import GlitchRemover
 from spinmbh.search.result import Detection
 from spinmbh.search.scans.scanner import Proposal, Scanner
@@ -80,6 +80,8 @@ class Rounds:
         self._fitted_glitches: list[Glitch] = []
         #: Where a line of progress goes.
         self.say: Callable[[str], object] = runner.say
+        #: The least significance with which a source would be listed, if that is known.
+        self.listed_from: Callable[[Candidate], float] = lambda candidate: 0.0
 
     @property
     def found(self) -> list[Candidate]:
@@ -287,7 +289,10 @@ class Rounds:
 
     def _least(self, candidate: Candidate) -> float:
         """The significance that a candidate needs in this round."""
-        return _PROMISE[min(candidate.rounds, len(_PROMISE) - 1)] * self._settings.threshold
+        threshold = self._settings.threshold
+        if candidate.rounds and candidate.source:
+            threshold = max(threshold, self.listed_from(candidate))
+        return _PROMISE[min(candidate.rounds, len(_PROMISE) - 1)] * threshold
 
     def _judge(self, candidate: Candidate, merged: Record) -> str | None:
         """Subtract a candidate's new solution if that is better, and drop it if it is no source.
@@ -337,6 +342,8 @@ class Rounds:
                 self._fitted_glitches.append(glitch)
             if outlasts:
                 return False
+        elif ringing := self._ringing_behind(candidate):
+            self._fitted_glitches += ringing
         elif not is_growing and not select.stands_out(residual, candidate, self._least(candidate)):
             self.vetoed.append(candidate)
             scanner.avoid(candidate.trigger)
@@ -344,6 +351,13 @@ class Rounds:
             return False
         self.sources.drop(candidate)
         return True
+
+    def _ringing_behind(self, candidate: Candidate) -> list[Glitch]:
+        """It is sought once, in the second round, since a true merger's first fit may be poor."""
+        assert candidate.source is not None
+        if candidate.rounds != 1:
+            return []
+        return ringing_behind(self._residual, candidate.track, candidate.source)
 
     def _reopen_near(self, time: float, span: float = 0.0) -> None:
         """A source that was fitted with a merger or a glitch beside it may be on a wrong mode."""

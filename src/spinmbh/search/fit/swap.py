@@ -22,7 +22,7 @@ from spinmbh.search.fit.work import FollowUp, colony_of
 
 #: So many colonies start from a first guess, and again from their best peak while that gains so
 #: much ln L. Each pass heterodynes the data along a better track. A guess with no sign of
-#: the extension is on the base's track, and gets one pass.
+#: the extension is on the base's track, and gets one colony.
 _COLONIES, _MOST_PASSES, _WORTH_A_PASS = 3, 3, 20.0
 #: In ln L: a linear estimate falls short of the refined fit's by about this much at most, and by
 #: this share of a correction's penalty, which slips and weights save.
@@ -46,7 +46,7 @@ def swapped(work: FollowUp, lead: float, is_last: bool, seed: list[int]) -> Reco
     is_earned = is_seen and size_of(work.source) > CREDIBLE
     largest = _SAME_ERROR * size_of(work.source) if is_earned else CREDIBLE
     held = _penalised_log_l(work, largest)
-    promised, other = _explored(work, start, largest, seed, _MOST_PASSES if is_seen else 1)
+    promised, other = _explored(work, start, largest, seed, is_seen)
     short = _BY_REFINING + is_seen * _SAVED * penalty_of(work.source)
     if (gain := promised - held) > lead - short:
         solution = other.refined(other.best)
@@ -71,16 +71,16 @@ def _about(work: FollowUp, source: Source, signal: Whitened | None = None) -> Fo
 
 
 def _explored(
-    work: FollowUp, start: Source, largest: float, seed: list[int], passes: int = _MOST_PASSES
+    work: FollowUp, start: Source, largest: float, seed: list[int], is_seen: bool = True
 ) -> tuple[float, FollowUp]:
     """The better of a guess and of the plain peak near it, after its penalised ln L."""
     guess = peak = _about(work, start)
     log_l = -np.inf
-    for count in range(passes):
+    for count in range(_MOST_PASSES if is_seen else 1):
         staged = peak.staged(None, -np.inf)
         colonies = [
             colony_of(peak.waveform, i, None if i else peak.modes, [*seed, count, i], staged)
-            for i in range(_COLONIES)
+            for i in range(_COLONIES if is_seen else 1)
         ]
         best = max(colonies, key=lambda colony: colony["log_l"].max())
         peak = _about(work, staged.whole.source_of(best["states"][best["log_l"].argmax()]))

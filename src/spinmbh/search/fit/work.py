@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,13 +24,13 @@ from spinmbh.fitting.modes import (
     occam_penalty,
 )
 from spinmbh.fitting.refinement import Solution, refined
-from spinmbh.fitting.rivals import contender, near, rival_colony
+from spinmbh.fitting.rivals import contest, near, rival_colony, rival_in
 from spinmbh.model.constants import DAY
 from spinmbh.model.prior import Prior
 from spinmbh.model.source import Source, size_of
 from spinmbh.parallel.journal import Record
 from spinmbh.search.fit.convergence import CLOSE, TOLERANCE, equal_within
-from spinmbh.search.fit.records import recorded, source_in
+from spinmbh.search.fit.records import recorded
 from spinmbh.search.settings import Settings
 
 #: A solution is refined again if its own peak has moved by this much ln L, as happens when a
@@ -58,17 +59,11 @@ def colony_of(
 
 
 def corrected_colony(
-    source: Source, allowance: Allowance, index: int, modes: Floats | None, seed: list[int],
-    staged: StagedLikelihood,
-) -> Record:  # fmt: skip
-    """Run one on a corrected source. The record has a rival, and the ln L that it has "reached"."""
-    tactics = family_named(source.waveform).tactics(staged.whole.has_merger)
-    own, to_beat = staged.solution
-    colony, rival = rival_colony(tactics, index, modes, seed, staged, own)
-    best, log_l, optimiser = source, to_beat, Optimiser(staged.coordinates)
-    if rival:
-        best, log_l = contender(rival, optimiser, allowance, to_beat - equal_within(source))
-    return {**colony, **recorded(best), "reached": np.array(log_l)}
+    waveform: str, index: int, modes: Floats | None, seed: list[int], staged: StagedLikelihood
+) -> Record:
+    """Run one on a corrected source."""
+    tactics = family_named(waveform).tactics(staged.whole.has_merger)
+    return rival_colony(tactics, index, modes, seed, staged, staged.solution[0])
 
 
 class _Climb(NamedTuple):
@@ -180,9 +175,8 @@ class FollowUp:
 
     def colony(self, is_on_guess: bool = False) -> Callable[..., Record]:
         """Return the function that runs a colony, given its index, modes, seed and problem."""
-        if self.has_distortions and not is_on_guess:
-            return partial(corrected_colony, self.best, self.allowance)
-        return partial(colony_of, self.waveform)
+        is_corrected = self.has_distortions and not is_on_guess
+        return partial(corrected_colony if is_corrected else colony_of, self.waveform)
 
     def refined(self, start: Source, to_beat: float = -np.inf) -> Solution:
         """Return the full response's peak near `start`, in the place of the best solution."""
@@ -267,17 +261,20 @@ class FollowUp:
         """The same for a corrected source, whose colonies have each brought a rival."""
         (own, held), heterodyne = staged.solution, self.heterodyne
         optimiser, equal = Optimiser(own.coordinates), equal_within(self.source)
-        found = [(source_in(each, self.waveform), float(each["reached"])) for each in colonies]
-        found += [contender(each, optimiser, self.allowance, held) for each in near(own, optimiser)]
-        sources, reached = zip((self.best, held), *found, strict=True)
-        source, signal, highest = self.best, None, max(reached)
+        rivals = [*(rival_in(colony, own) for colony in colonies), *near(own, optimiser)]
+        outcomes = contest(own, held, rivals, optimiser, self.allowance)
+        reached = np.array([log_l for _, log_l in outcomes])
+        fitted = [(self.best, held), *((each, log_l) for each, log_l in outcomes if each)]
+        (winner, highest), source, signal = max(fitted, key=itemgetter(1)), self.best, None
         if highest > held + equal:
-            source, _, _, signal = self.refined(sources[reached.index(highest)])
+            source, _, _, signal = self.refined(winner)
 
         # The known modes stay behind these, and are scored again for the catalogue.
         known, whole = staged.whole.adopt(self.modes), own.likelihood_to_climb(own.size)
-        rows = np.vstack([*(heterodyne.states_of(each)[0] for each in sources), known])
-        log_l = np.append(reached, np.full(len(known), highest - self.margin / 2))
+        unfitted = [(r.peak.row, log_l) for r, (each, log_l) in zip(rivals, outcomes, strict=True) if not each]
+        peaks = [(heterodyne.states_of(each)[0][0], log_l) for each, log_l in fitted] + unfitted
+        rows = np.vstack([*(row for row, _ in peaks), known])
+        log_l = np.append([at for _, at in peaks], np.full(len(known), highest - self.margin / 2))
         most = self.settings.max_modes
         kept = distinct_modes(own.coordinates, whole, rows, log_l, most, self.margin)
         penalty = self.occam_penalty(own.coordinates, whole, rows[kept], log_l[kept])
@@ -289,7 +286,7 @@ class FollowUp:
             "log_l": np.array(highest),
             "occam_penalty": np.array(penalty),
             # Every colony but the first has started at random.
-            "confirmations": np.sum(log_l[2 : 1 + len(colonies)] > highest - equal),
+            "confirmations": np.sum(reached[1 : len(colonies)] > highest - equal),
         }
 
     def _climb(

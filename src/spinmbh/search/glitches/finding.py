@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from spinmbh.data.residual import Residual
+from spinmbh.data.stretch import BLOCK
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
-from spinmbh.fitting.kick import BLOCK, KickLikelihood, is_near_gap, peak_beside_gap
+from spinmbh.fitting.kick import KickLikelihood, is_near_gap, peak_beside_gap
 from spinmbh.model.kick import Kick
 from spinmbh.model.track import AnyTrack
 from spinmbh.parallel.runner import Runner

@@ -3,8 +3,14 @@
 A merger can be as brief as a glitch, so the two models are fitted side by side.
 """
 
-from spinmbh.data.residual import Residual
+from itertools import islice
+
+import numpy as np
+
+from spinmbh.data.residual import Residual, excess
+from spinmbh.data.stretch import Stretch
 from spinmbh.data.whitened import Whitened
+from spinmbh.fitting.wavelets import WaveletLikelihood
 from spinmbh.model.source import Source, penalty_of
 from spinmbh.model.track import AnyTrack
 from spinmbh.search.glitches.finding import Glitch, glitch_near, is_alone, may_remove
@@ -17,6 +23,11 @@ from spinmbh.search.scans.trigger import LOUD, Trigger
 _PLAIN_GLITCH, _LIKELY_GLITCH = 2.0, 1.05
 #: A merger has ten parameters more than a glitch. Akaike's rule takes this off its squared SNR.
 _MORE_FREEDOM = 2.0 * 10
+#: A glitch that rings is so many wavelets at most. More could also describe a heavy merger that no
+#: model fits. Each costs this squared SNR, which is what the best one takes from noise.
+_MOST_WAVELETS, _WAVELET_COST = 3, 30.0
+#: They are fitted only if the best of a grid has this share of the merger's squared SNR.
+_WORTH_WAVELETS = 0.8
 
 
 def plain_glitch(residual: Residual, series: Whitened, trigger: Trigger) -> Glitch | None:
@@ -31,6 +42,29 @@ def glitch_behind(residual: Residual, track: AnyTrack, source: Source) -> Glitch
     left, own = map(residual.whitener.without_upper, (residual.series, residual.signal(source)))
     explained = 2 * left.dot(own) + own.dot(own) - 2 * penalty_of(source) - _MORE_FREEDOM
     return _glitch_at(residual, residual.with_restored(source), track, explained)
+
+
+def ringing_behind(residual: Residual, track: AnyTrack, source: Source) -> list[Glitch]:
+    """Return the gates for a glitch that rings, if a subtracted source merely fits one.
+
+    A heavy merger rings too. So the wavelets must beat its fit, and leave nothing but noise.
+    """
+    w, series = residual.whitener, residual.with_restored(source)
+    if track.end > w.end + track.merger_span:
+        return []
+    stretch = Stretch.about(w, min(track.end, w.end))
+    data, left = stretch.spectrum(series), stretch.spectrum(residual.series)
+    explained = np.vdot(data, data).real - np.vdot(left, left).real - 2 * penalty_of(source)
+    likelihood = WaveletLikelihood(stretch, data, max(track.merger_span, HALF_WIDTH))
+    if likelihood.loudest(data, least := _WORTH_WAVELETS * explained)[0] <= max(least, 0):
+        return []
+    for count, (score, (begin, end)) in enumerate(islice(likelihood.fits(), _MOST_WAVELETS), 1):
+        middle, reach = (begin + end) / 2, max((end - begin) / 2, track.merger_span)
+        if score - count * _WAVELET_COST > explained and score > excess(w, series, middle, reach):
+            gates = np.arange(np.ceil((end - begin) / (2 * HALF_WIDTH)))
+            moments = middle + 2 * HALF_WIDTH * (gates - gates.mean())
+            return [Glitch(score, moment) for moment in moments if may_remove(residual, moment)]
+    return []
 
 
 def _glitch_at(

@@ -5,9 +5,9 @@ from functools import lru_cache
 import numpy as np
 
 from spinmbh._types import Complexes
+from spinmbh.data.stretch import BLOCK
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
-from spinmbh.fitting.kick import BLOCK
 from spinmbh.model import fft
 
 #: A glitch is left out with this many seconds to each side. That holds its ringing in the whitened

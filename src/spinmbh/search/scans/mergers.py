@@ -19,6 +19,8 @@ from spinmbh.search.scans.trigger import CLOSEST, LOUD, Trigger
 
 #: A merger gathers nearly all its SNR within this time, so only that long can it set off triggers.
 INSPIRAL = 60 * DAY
+#: The scan reaches so far beyond the data's end, where most of a template is still in the data.
+AHEAD = DAY / 4
 #: The least score of a binary that merges inside a gap. No background is measured there, so it lies
 #: well above the 38 that noise reaches.
 _PLAIN_IN_GAP = 50.0
@@ -49,7 +51,7 @@ class MergerScan:
         self._bank, self._prior, self._runner = family.bank, prior, runner
         w, length = whitener, family.bank.length
         first, last = prior.times(w.t0, w.end)
-        ends = np.clip([first - DAY, last + DAY, last + INSPIRAL], w.t0, w.end + DAY / 4)
+        ends = np.clip([first - DAY, last + DAY, last + INSPIRAL], w.t0, w.end + AHEAD)
         self.spans = bank_scan.spans_of(w, length, *ends[:2])
         # A loud merger after the prior's times is fitted too, or its inspiral passes for others.
         later = bank_scan.spans_of(w, length, *ends[1:])

@@ -6,6 +6,7 @@ Two chirps with the matches z₁ and z₂ and the overlap ρ explain, in each ch
 """
 
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from spinmbh._types import Complexes, Floats
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
-from spinmbh.likelihood.bank import Template, block_sizes
+from spinmbh.likelihood.bank import BLOCK_LENGTHS, Template, block_sizes
 from spinmbh.model import fft
 from spinmbh.search.scans.bank_scan import Blocks
 from spinmbh.search.scans.trigger import Trigger
@@ -51,7 +52,7 @@ def best_pair(
         row[template.first :][: template.spectrum.size] = template.spectrum
     squares = np.sum(np.abs(spectra) ** 2, axis=1)
 
-    n = fft.fast_length(1.5 * bins)
+    n = BLOCK_LENGTHS * fft.fast_length(1.5 * bins / BLOCK_LENGTHS)
     ends = origin + block * whitener.dt / n * np.arange(n)
     lags = np.flatnonzero((span[0] < ends) & (ends < span[1]))
     z = n * fft.ifft(spectrum[:, None, :bins] * spectra, n)[..., lags]
@@ -59,10 +60,19 @@ def best_pair(
     is_peak = (alone > np.roll(alone, 1, axis=1)) & (alone >= np.roll(alone, -1, axis=1))
     firsts = np.argsort(-alone * is_peak, axis=None, kind="stable")[:_FIRSTS]
 
+    # A block is several templates long, so a share of its bins gives their overlaps.
+    sparse = np.ascontiguousarray(spectra[:, ::BLOCK_LENGTHS])
+    sparse /= np.linalg.norm(sparse, axis=1, keepdims=True) + 1e-30
+
+    @cache
+    def overlaps(i: int) -> Complexes:
+        """Those of each template with one, at each difference of two lags."""
+        short, apart = n // BLOCK_LENGTHS, np.arange(1 - lags.size, lags.size)
+        return short * fft.ifft(sparse * sparse[i].conj(), short).take(apart, axis=1, mode="wrap")
+
     def with_best_second(i: int, lag: int) -> tuple[float, list[tuple[int, int, Complexes]]]:
         """The pair's squared SNR, and each chirp's template, lag and amplitudes."""
-        rho = n * fft.ifft(spectra * spectra[i].conj(), n)[:, lags - lags[lag]]
-        rho /= np.sqrt(squares * squares[i])[:, None]
+        rho = overlaps(i)[:, lags.size - 1 - lag :][:, : lags.size]
         unshared = np.where(np.abs(rho) < _ALIKE, 1 - np.abs(rho) ** 2, np.inf)
         left = z - rho * z[:, i, lag, None, None]
         added = _power(left) / unshared

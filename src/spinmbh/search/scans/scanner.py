@@ -43,7 +43,7 @@ _LOUD_CHIRPS = 3
 _BELOW_CUT = 2.0
 #: The background is sampled in this many spans at most, and in one of so many pre-merger parts.
 #: That is over a third of a year, and so a fraction of the scans' own cost.
-_SAMPLED_SPANS, _SAMPLED_PARTS = 45, 2
+_SAMPLED_SPANS, _SAMPLED_PARTS = 45, 4
 #: What sets off one template sets off its neighbours: with up to this many times the score, and
 #: for as long as an inspiral is loud.
 _LIKE, _AVOIDED = 4.0, 3 * DAY
