@@ -21,7 +21,8 @@ import spinmbh
 from spinmbh import Prior, Settings, Source
 from spinmbh.data.residual import Residual
 from spinmbh.families.base import family_named
-from spinmbh.fitting.colony import evolve_colony
+from spinmbh.fitting.colony import run_colony
+from spinmbh.fitting.coordinates import Brood
 from spinmbh.model.constants import DAY
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.fit.work import FollowUp, signal_in
@@ -34,7 +35,7 @@ CHANGES = {
     "Two generations": {"generations": 2},
     "Four generations": {"generations": 4},
     "No mirror brothers": {"brothers": False},
-    "No precessing colonies": {"precessing": False},
+    "No special broods": {"broods": (Brood.ANY,)},
     "No climbing": {"iterations": 0},
     "No stages": {"stages": False},
     "No correlation": {"correlation": False},
@@ -103,8 +104,7 @@ class Trial:
         """Return those spent until the first success, or the budget."""
         spent, own = 0, self.family.tactics(self.staged.whole.has_merger)
         for index in count():
-            tactics = replace(own, **{"precessing": index % 2 == 1} | changes)
-            colony = evolve_colony(self.staged, tactics, np.zeros((0, 0)), [seed, index])
+            colony = run_colony(replace(own, **changes), index, None, [seed, index], self.staged)
             merged = self.work.merged(0.0, [0], self.staged, colony)
             spent += int(colony["progress"][-1, 0] + merged["templates"])
             if spent >= BUDGET:

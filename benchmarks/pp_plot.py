@@ -22,7 +22,7 @@ from spinmbh.data.residual import Residual
 from spinmbh.families.mldc import state
 from spinmbh.families.mldc.heterodyne import InspiralHeterodyne
 from spinmbh.families.mldc.last_sample import on_grid
-from spinmbh.fitting.colony import evolve_colony
+from spinmbh.fitting.colony import run_colony
 from spinmbh.fitting.levenberg_marquardt import STEPS, Optimiser
 from spinmbh.fitting.modes import distinct_modes
 from spinmbh.fitting.tactics import Tactics
@@ -61,7 +61,7 @@ def hunted(data: spinmbh.TDIData, true: spinmbh.Source, snr: float, seed: int) -
         residual.series, None
     )
     none, optimiser = np.zeros((0, state.WIDTH)), Optimiser(staged.coordinates)
-    colonies = [evolve_colony(staged, Tactics(), none, [seed, i]) for i in range(COLONIES)]
+    colonies = [run_colony(Tactics(), i, None, [seed, i], staged) for i in range(COLONIES)]
     states, quality = (np.concatenate([c[name] for c in colonies]) for name in ("states", "log_l"))
     modes = []
     for i in distinct_modes(

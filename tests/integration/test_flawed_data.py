@@ -119,5 +119,7 @@ def test_a_glitch_that_rings_is_no_merger(size, duration, period):
     result = spinmbh.search(data, rng=1, workers=2)
     (found,) = result.sources
     assert found.chirp_mass == pytest.approx(source.chirp_mass, rel=0.05)
-    assert min(result.gates)[0] < moment - 2 * duration < moment + 2 * duration < max(result.gates)[1]
+    assert (
+        min(result.gates)[0] < moment - 2 * duration < moment + 2 * duration < max(result.gates)[1]
+    )
     assert result.warnings == ()

@@ -4,8 +4,6 @@ The algorithm is Lamarckian. Of the many children in a generation, the most prom
 through the stages to a peak, and only those breed. The mirror images of the best join them.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from spinmbh._types import Floats
@@ -83,18 +81,8 @@ def run_colony(
     tactics: Tactics, index: int, modes: Floats | None, seed: list[int],
     staged: StagedLikelihood,
 ) -> Record:  # fmt: skip
-    """Run one of a round's colonies, which may start from a candidate's exported modes.
-
-    Every second one starts out precessing.
-    """
+    """Run one of a round's colonies, from random genes and from a candidate's exported modes."""
     known = np.zeros((0, 0)) if modes is None else staged.whole.adopt(modes[:_KNOWN])
-    return evolve_colony(staged, replace(tactics, precessing=index % 2 == 1), known, seed)
-
-
-def evolve_colony(
-    staged: StagedLikelihood, tactics: Tactics, known: Floats, seed: list[int]
-) -> Record:
-    """Evolve one colony, which starts from random genes and from `known` states."""
     coordinates, growth = staged.coordinates, _Growth(staged, tactics)
     rng = np.random.default_rng(seed)
 
@@ -113,7 +101,7 @@ def evolve_colony(
         brothers=brothers if tactics.brothers else None,
         distinct=mode_rule(coordinates, staged.stages[-1] if tactics.polished else staged.whole),
     )  # fmt: skip
-    first = coordinates.draw(rng, tactics.children, tactics.precessing)
+    first = coordinates.draw(rng, tactics.children, tactics.broods[index % len(tactics.broods)])
     if len(known):
         genes = coordinates.genes(known)
         first = np.vstack([genes, *([brothers(genes)] if tactics.brothers else []), first])

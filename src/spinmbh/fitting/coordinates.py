@@ -4,6 +4,7 @@ A family describes a binary by a *state*, a row of numbers from which its kernel
 """
 
 from abc import ABC, abstractmethod
+from enum import Enum
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,18 @@ from spinmbh.model.prior import Prior
 #: Every family's first two genes, and they alone, place a binary's mass and time. They are offsets
 #: from the values that keep it on the reference's track, so zero is the best first guess.
 GENE_CHIRP, GENE_ARRIVAL = range(2)
+
+
+class Brood(Enum):
+    """The kind of binary that a colony's first children are.
+
+    The peaks of the last two are narrow. In a mixed brood they lose to a broad, wrong peak before
+    they can climb.
+    """
+
+    ANY = "anywhere in the prior"
+    PRECESSING = "unequal masses, with a large spin of the heavier well away from L̂"
+    SPUN_UP = "both spins near their limit and along L̂, as accretion leaves them"
 
 
 class Coordinates(ABC):
@@ -72,11 +85,8 @@ class Coordinates(ABC):
         """Return the genes of states, heavier body first."""
 
     @abstractmethod
-    def draw(self, rng: np.random.Generator, n: int, precessing: bool = False) -> Floats:
-        """Return genes on the track, random in everything else.
-
-        `precessing` asks for unequal masses, with a large spin of the heavier well away from L̂.
-        """
+    def draw(self, rng: np.random.Generator, n: int, brood: Brood = Brood.ANY) -> Floats:
+        """Return genes on the track, random in everything else."""
 
     def best_chirp_mass_and_time(self, likelihood: Any, genes: Floats) -> Floats:
         """Return the genes at the mass and time that match the data best, if the family can."""

@@ -62,9 +62,12 @@ def rival_colony(
     own: Reference,
 ) -> Record:  # fmt: skip
     """Return a colony's record, with the plain ln L of its peaks, and its best under the error."""
-    colony = run_colony(tactics, index, modes, seed, _VIEWS[index % len(_VIEWS)](staged, own))
+    view = _VIEWS[(index + index // 4) % len(_VIEWS)]  # each round pairs it with another brood
+    colony = run_colony(tactics, index, modes, seed, view(staged, own))
     optimiser, best = Optimiser(staged.coordinates), colony["states"][colony["log_l"].argmax()]
-    peaks, reached = own.peaks_from(_with_images(optimiser, staged.whole, best), own.size, optimiser)
+    peaks, reached = own.peaks_from(
+        _with_images(optimiser, staged.whole, best), own.size, optimiser
+    )
     log_l, peak = staged.whole.fit(colony["states"]).log_l, peaks[reached.argmax()]
     return {
         "log_l": log_l,

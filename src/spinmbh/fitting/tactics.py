@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from spinmbh.fitting.coordinates import Brood
 from spinmbh.fitting.levenberg_marquardt import STEPS
 
 
@@ -23,9 +24,8 @@ class Tactics:
     stages, correlation, brothers
         Whether to grow the signal back from its end, to maximise over chirp mass and time by
         correlation, and to try the mirror images.
-    precessing
-        Whether the first children all precess strongly. Their peaks are narrow, and in a mixed
-        brood they lose to the broad peak of a single sideband before they can climb.
+    broods
+        Those from which a round's colonies start, in turn.
     polished
         How many of the colony's peaks go on to the whole likelihood at its end. By default every
         generation's finishers do, before they breed.
@@ -47,7 +47,7 @@ class Tactics:
     stages: bool = True
     correlation: bool = False
     brothers: bool = True
-    precessing: bool = False
+    broods: tuple[Brood, ...] = (Brood.ANY, Brood.PRECESSING)
     polished: int | None = None
     first_peaks: int = 12
     first_steps: int = STEPS

@@ -343,5 +343,7 @@ class Search:
         """A source's false-alarm rate at a significance, or None if noise gives that too often."""
         if significance >= background.BEYOND_DOUBT:
             return LEAST_RATE
-        rate = self._measured_background().rate(significance, self._is_beyond_merger_scan(candidate))
+        rate = self._measured_background().rate(
+            significance, self._is_beyond_merger_scan(candidate)
+        )
         return rate if rate <= self._highest_rate else None

@@ -15,6 +15,7 @@ from spinmbh.families.eccentric.state import ANOMALY, ECCENTRICITY, EccentricMod
 from spinmbh.families.eccentric.track import EccentricTrack
 from spinmbh.families.phenomt.coordinates import PhenomCoordinates
 from spinmbh.families.phenomt.prior_coordinates import PhenomPriorCoordinates
+from spinmbh.fitting.coordinates import Brood
 from spinmbh.fitting.prior_coordinates import wrapped
 from spinmbh.model.prior import MOST_ECCENTRIC
 from spinmbh.model.source import DEFAULT_REFERENCE
@@ -97,9 +98,9 @@ class EccentricCoordinates(PhenomCoordinates):
         states[:, ANOMALY] += genes[:, ANOMALY]
         return states
 
-    def draw(self, rng: np.random.Generator, n: int, precessing: bool = False) -> Floats:
+    def draw(self, rng: np.random.Generator, n: int, brood: Brood = Brood.ANY) -> Floats:
         """They keep the track's anomaly, and half of them its eccentricity."""
-        genes = super().draw(rng, n, precessing)
+        genes = super().draw(rng, n, brood)
         factors = np.where(rng.random(n) < 0.5, 1, rng.uniform(0, 2, n))
         genes[:, ECCENTRICITY] = np.minimum(factors * self.track.eccentricity, MOST_ECCENTRIC)
         genes[:, ANOMALY] = 0

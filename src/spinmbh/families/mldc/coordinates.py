@@ -20,7 +20,7 @@ from spinmbh.families.mldc.constants import SOLAR_MASS, WAVEFORM_STEP
 from spinmbh.families.mldc.heterodyned import InspiralLikelihood
 from spinmbh.families.mldc.reduction import Reduction
 from spinmbh.families.mldc.track import spin_orbit_from
-from spinmbh.fitting.coordinates import GENE_ARRIVAL, GENE_CHIRP, Coordinates
+from spinmbh.fitting.coordinates import GENE_ARRIVAL, GENE_CHIRP, Brood, Coordinates
 from spinmbh.model.chirp import Chirp
 from spinmbh.model.prior import Prior
 from spinmbh.model.vectors import angles, cross, direction, dot
@@ -257,9 +257,9 @@ class InspiralCoordinates(Coordinates):
         genes[:, STOP] = np.where(np.isnan(states[:, state.STOP]), stop, 0)
         return np.clip(genes, *self.bounds.T)
 
-    def draw(self, rng: np.random.Generator, n: int, precessing: bool = False) -> Floats:
+    def draw(self, rng: np.random.Generator, n: int, brood: Brood = Brood.ANY) -> Floats:
         low, high = self.bounds.T.copy()
-        if precessing:
+        if brood is Brood.PRECESSING:
             size, cosine = GENE_SPIN1.start, GENE_SPIN1.start + 1
             low[GENE_RATIO], low[size] = np.sqrt(high[GENE_RATIO]), high[size] / 2
             low[cosine], high[cosine] = -0.8, 0.6

@@ -10,7 +10,7 @@ from spinmbh._types import Floats
 from spinmbh.families.phenomt import state
 from spinmbh.families.phenomt.state import Model
 from spinmbh.families.phenomt.track import PhenomTrack
-from spinmbh.fitting.coordinates import GENE_ARRIVAL, GENE_CHIRP, Coordinates
+from spinmbh.fitting.coordinates import GENE_ARRIVAL, GENE_CHIRP, Brood, Coordinates
 from spinmbh.model.constants import SOLAR_MASS
 from spinmbh.model.prior import Prior
 from spinmbh.model.vectors import angles, dot
@@ -30,6 +30,8 @@ _TIME_SCALE = 30.0
 _GIVE = 1e-5
 #: Gauss-Newton steps that bring a binary's mass and time onto the track.
 _MATCHING_STEPS = 3
+#: A spun-up binary's spins, and their cosines with L̂, are within this share of their limits.
+_NEAR_LIMIT = 0.1
 #: ln of the Occam factor that costs no penalty. It only sets the zero of the significance, so
 #: that a heavy merger's is about its SNR. The background is measured on the same scale.
 _OCCAM_ZERO = 28.0
@@ -195,13 +197,16 @@ class PhenomCoordinates(Coordinates):
         """The genes with those that another family adds to the `_shapes`."""
         return genes
 
-    def draw(self, rng: np.random.Generator, n: int, precessing: bool = False) -> Floats:
+    def draw(self, rng: np.random.Generator, n: int, brood: Brood = Brood.ANY) -> Floats:
         low, high = self.bounds.T
         genes = rng.uniform(low, high, (n, low.size))
         sizes, cosines = rng.uniform(0, self.prior.spin[1], (n, 2)), rng.uniform(-1, 1, (n, 2))
+        if brood is Brood.SPUN_UP:
+            sizes, cosines = 1 - _NEAR_LIMIT * rng.random((2, n, 2))
+            sizes *= self.prior.spin[1]
         if not self.model.precessing:
             cosines = np.sign(cosines)
-        elif precessing:
+        elif brood is Brood.PRECESSING:
             genes[:, ASYMMETRY] = rng.uniform(0.4, 1, n) * self._largest_asymmetry
             sizes[:, 0] = rng.uniform(0.4, 1, n) * self.prior.spin[1]
             cosines[:, 0] = rng.uniform(-0.9, 0.7, n)

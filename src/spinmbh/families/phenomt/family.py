@@ -14,6 +14,7 @@ from spinmbh.families.phenomt.reference import at_default_reference
 from spinmbh.families.phenomt.state import MODELS, Model, from_parameters
 from spinmbh.families.phenomt.strain import PhenomStrain, model_of
 from spinmbh.families.phenomt.track import PhenomTrack
+from spinmbh.fitting.coordinates import Brood
 from spinmbh.fitting.heterodyne import Heterodyne, StagedLikelihood
 from spinmbh.fitting.tactics import Tactics
 from spinmbh.model.constants import SOLAR_MASS
@@ -29,7 +30,7 @@ from spinmbh.model.waveform import StrainModel, turned
 #: first fit that needs many steps is on a wrong mode.
 _TACTICS = Tactics(
     children=192, climbers=8, finishers=4, iterations=6, polished=2, first_peaks=3, first_steps=10,
-    by_polishing=4.0,
+    by_polishing=4.0, broods=tuple(Brood),
 )  # fmt: skip
 #: A trigger that follows the (3,3), or the (4,4) or (5,5) harmonic is lighter than its source by
 #: about these factors. Such a source has about this δ, and the harmonic peaks this many M late.

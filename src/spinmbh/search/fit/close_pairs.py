@@ -88,7 +88,7 @@ class ClosePairs:
             sources.drop(candidate)
         new, has_won = [self._candidate_of(trigger) for trigger in pair.triggers], False
         with blaming(new[0]):
-            is_better = self._fitted(new, pair.fainter_chirp) > to_beat
+            is_better = self._fitted(new, pair.fainter_chirp, to_beat) > to_beat
             has_won = is_better and not any(candidate.is_ill_fitted for candidate in new)
         if has_won:
             return
@@ -97,7 +97,7 @@ class ClosePairs:
         for candidate, source in zip(old, _sources_of(old), strict=True):
             sources.subtract(candidate, source, None)
 
-    def _fitted(self, new: list[Candidate], second_chirp: Whitened) -> float:
+    def _fitted(self, new: list[Candidate], second_chirp: Whitened, to_beat: float) -> float:
         """Fit a pair, the first without the second's chirp, and return their penalised ln L.
 
         They get corrections only at the last, or each would take up what the other leaves.
@@ -109,24 +109,25 @@ class ClosePairs:
             is_fitted = self._round(first)
         if not (is_fitted and self._round(second)):
             return -np.inf
-        self._converge(new)
+        self._converge(new, to_beat)
         if second.snr < _OWN_SHARE * second_chirp.norm():
             return -np.inf
         for candidate in new:
             candidate.allow(allowance)
         if allowance.size:
-            self._converge(new)
+            self._converge(new, to_beat)
         return self._penalised_log_l(new)
 
-    def _converge(self, pair: list[Candidate]) -> None:
-        """Give a pair rounds until it leaves no residual, or gains no more."""
+    def _converge(self, pair: list[Candidate], to_beat: float) -> None:
+        """Give a pair rounds until it leaves no residual, or gains too little to reach a ln L."""
         log_l = -np.inf
         for _ in range(_ROUNDS_FOR_TWO):
             self._alternate(pair)
             for candidate in pair:
                 candidate.note_residual(self._sources.residual)
             before, log_l = log_l, self._penalised_log_l(pair)
-            if log_l < before + TOLERANCE or not any(c.leaves_residual for c in pair):
+            is_slow = log_l - before < max(TOLERANCE, (to_beat - log_l) / _ROUNDS_FOR_TWO)
+            if is_slow or not any(c.leaves_residual for c in pair):
                 return
             for candidate in pair:
                 self._round(candidate)

@@ -20,10 +20,12 @@ from spinmbh.search.fit.sources import Sources
 from spinmbh.search.fit.swap import swapped
 from spinmbh.search.fit.work import FollowUp
 from spinmbh.search.glitches.removal import GlitchRemover
+from spinmbh.search.scans.trigger import LOUD
 
 #: Colonies on a source at unit effort, in its first round and in each later one. A first round,
-#: which most triggers of noise fail, has one plain and one precessing colony. A later one needs
-#: three from random starts, so that two can confirm the best.
+#: which most triggers of noise fail, has one plain and one precessing colony; a loud trigger
+#: gets one of each brood. A later round needs three from random starts, so that two can confirm
+#: the best.
 _FIRST_COLONIES, _LATER_COLONIES = 2, 4
 #: The joint fit's sweeps over the sources. Mergers hours apart pull at each other, and need many.
 _MOST_SWEEPS = 20
@@ -62,6 +64,9 @@ class GaussNewtonMethod(Method):
         # After the first round, most colonies go to the best solution and few to the other guesses.
         groups = [] if is_first else [(None, count)]
         groups += [(guess, count if is_first else -(-count // 4)) for guess in candidate.guesses]
+        if is_first and groups and candidate.snr**2 > LOUD:
+            broods = len(candidate.family.tactics(has_merger=True).broods)
+            groups[0] = groups[0][0], max(1, round(broods * self._settings.effort))
         stages: list[int] = []
         colonies: list[int] = []
         members: list[int] = []
@@ -124,7 +129,9 @@ class GaussNewtonMethod(Method):
             tasks.append(Task("error", error_size.fitted_at, arguments, work.is_portable))
             return [len(tasks) - 1]
 
-        changed = [c for c, size in sizes.items() if abs(size - size_of(c.source)) > _SAME_SIZE * size]
+        changed = [
+            c for c, size in sizes.items() if abs(size - size_of(c.source)) > _SAME_SIZE * size
+        ]
         for candidate, (record,) in self._results(changed, add).items():
             source = source_in(record, candidate.family.name)
             sources.subtract(candidate, source, signal_in(record, self._residual, source))

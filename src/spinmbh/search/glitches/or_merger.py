@@ -3,8 +3,6 @@
 A merger can be as brief as a glitch, so the two models are fitted side by side.
 """
 
-from itertools import islice
-
 import numpy as np
 
 from spinmbh.data.residual import Residual, excess
@@ -23,9 +21,10 @@ from spinmbh.search.scans.trigger import LOUD, Trigger
 _PLAIN_GLITCH, _LIKELY_GLITCH = 2.0, 1.05
 #: A merger has ten parameters more than a glitch. Akaike's rule takes this off its squared SNR.
 _MORE_FREEDOM = 2.0 * 10
-#: A glitch that rings is so many wavelets at most. More could also describe a heavy merger that no
-#: model fits. Each costs this squared SNR, which is what the best one takes from noise.
-_MOST_WAVELETS, _WAVELET_COST = 3, 30.0
+#: A glitch that rings is three wavelets at most. More could also describe a heavy merger that no
+#: model fits. They must beat the merger by these squared SNRs: the first by a margin, since both
+#: models are free to follow the noise, and each further one by what it can take from that.
+_WAVELET_LEADS = (10.0, 40.0, 70.0)
 #: They are fitted only if the best of a grid has this share of the merger's squared SNR.
 _WORTH_WAVELETS = 0.8
 
@@ -58,9 +57,9 @@ def ringing_behind(residual: Residual, track: AnyTrack, source: Source) -> list[
     likelihood = WaveletLikelihood(stretch, data, max(track.merger_span, HALF_WIDTH))
     if likelihood.loudest(data, least := _WORTH_WAVELETS * explained)[0] <= max(least, 0):
         return []
-    for count, (score, (begin, end)) in enumerate(islice(likelihood.fits(), _MOST_WAVELETS), 1):
+    for lead, (score, (begin, end)) in zip(_WAVELET_LEADS, likelihood.fits(), strict=False):
         middle, reach = (begin + end) / 2, max((end - begin) / 2, track.merger_span)
-        if score - count * _WAVELET_COST > explained and score > excess(w, series, middle, reach):
+        if score > explained + lead and score > excess(w, series, middle, reach):
             gates = np.arange(np.ceil((end - begin) / (2 * HALF_WIDTH)))
             moments = middle + 2 * HALF_WIDTH * (gates - gates.mean())
             return [Glitch(score, moment) for moment in moments if may_remove(residual, moment)]
