@@ -27,11 +27,11 @@ def likelihood_of_noise(days):
     return spinmbh.Likelihood(simulated([], days), waveform=WAVEFORM, noise="fixed")
 
 
-def drawn(count, days, seed=1, snrs=(15, 3600)):
+def drawn(count, days, seed=1, snrs=(15, 3600), masses=RANGES.total_mass):
     """Sources over `RANGES`, even in the logarithms of mass, mass ratio and SNR."""
     rng, prior = np.random.default_rng(seed), RANGES
     rows = prior.draw(rng, count, (0.08 * days * DAY, 0.98 * days * DAY))
-    low, high = np.log([prior.total_mass, prior.mass_ratio, snrs]).T
+    low, high = np.log([masses, prior.mass_ratio, snrs]).T
     # One from each of so many equal ranges, so that few sources give a steady median.
     shares = (rng.permuted(np.tile(np.arange(count), (3, 1)), axis=1).T + 0.5) / count
     total, ratio, wanted = np.exp(low + shares * (high - low)).T

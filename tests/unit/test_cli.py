@@ -192,7 +192,7 @@ def test_a_run_of_the_first_release_is_still_finished(command, searches, tmp_pat
         "prior": {"mass1": [1e6, 5e6], "mass_ratio": [1.0, 4.0], "spin": [0.0, 0.5],
                   "coalescence_time": None, "distance": [1e8, 1e13]},
         "band": [1e-5, 6e-3], "threshold": 9.25, "effort": 1.0, "preset": "default",
-        "separation": "subtract", "noise": "model", "max_sources": 100, "max_modes": 20,
+        "separation": "subtract", "noise": "model", "max_sources": 1000, "max_modes": 20,
         "within": 12.0,
     }  # fmt: skip
     path.write_text(json.dumps(job))

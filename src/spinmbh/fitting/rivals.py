@@ -114,7 +114,7 @@ def contest(
     for index, rival in sorted(enumerate(rivals), key=lambda pair: -pair[1].lead):
         outcome: tuple[Source | None, float] = None, min(held + rival.lead, held)
         if alike := [done for first, done in fitted if not _is_apart(own, first.peak, rival.peak)]:
-            outcome = None, alike[0][1]
+            outcome = None, alike[0][1] - _COPY  # the fitted one stays ahead
         elif abs(rival.lead) < SCATTER and not _is_apart(own, own, rival.peak):
             fitted.append((rival, outcome))
         elif rival.lead > least and sum(bool(done[0]) for _, done in fitted) < _MOST_CONTENDERS:

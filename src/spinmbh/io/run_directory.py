@@ -305,6 +305,10 @@ def _stored_job(path: Path) -> dict[str, Any] | None:
     return None
 
 
+#: The default `max_sources` up to version 0.13, and since.
+_DEFAULT_LIMITS = (100, 1000)
+
+
 def _change(stored: Mapping[str, Any], wanted: Mapping[str, Any], seed: int | None) -> str | None:
     """Name what a stored job does not share with a wanted one, apart from the release."""
     old = {**stored["inputs"], "spinmbh": None, "seed": stored["seed"]}
@@ -315,6 +319,13 @@ def _change(stored: Mapping[str, Any], wanted: Mapping[str, Any], seed: int | No
         new["settings"] = {
             k: v for k, v in new.get("settings", {}).items() if k != "waveform_error"
         }
+    limits = (
+        each.get("max_sources")
+        for each in (settings, new.get("settings"))
+        if isinstance(each, dict)
+    )
+    if stored["inputs"].get("spinmbh") != wanted["spinmbh"] and tuple(limits) == _DEFAULT_LIMITS:
+        new["settings"] = {**new["settings"], "max_sources": _DEFAULT_LIMITS[0]}
     if isinstance(settings, dict) and "false_alarm_rate" not in settings:
         new["settings"] = without_false_alarm_rate(new.get("settings", {}))
         if "waveform" not in settings:

@@ -88,7 +88,7 @@ class Settings:
     preset: Literal["default", "paper"] = "default"
     separation: Literal["subtract", "split"] = "subtract"
     noise: Literal["model", "estimate"] = "model"
-    max_sources: int = 100
+    max_sources: int = 1000
     max_modes: int = 20
     within: float = 12.0
     waveform: str = AUTO

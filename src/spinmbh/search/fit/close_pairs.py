@@ -13,7 +13,7 @@ import numpy as np
 from spinmbh.data.whitened import Whitened
 from spinmbh.families.base import Family
 from spinmbh.fitting.correction import NO_ERROR
-from spinmbh.model.source import Source, penalty_of, size_of
+from spinmbh.model.source import Source, penalty_of
 from spinmbh.search import select
 from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.fit.convergence import TOLERANCE
@@ -29,8 +29,8 @@ from spinmbh.search.settings import Settings
 _SWEEPS = 10
 #: A single source is often inexact after its first round, and seldom after its second.
 _ROUNDS_FOR_ONE = 2
-#: An error up to this size is what any signal of another family needs, and is no sign of a pair.
-_USUAL_SIZE = 1.1
+#: A fit is poor if its correction costs this share of its ln L. One for another family costs less.
+_DEAR = 0.03
 #: A pair gets so many rounds to fit well. The loudest and closest have needed four.
 _ROUNDS_FOR_TWO = 6
 #: A second source keeps about all of its chirp's SNR. With less than this share, the first has
@@ -63,9 +63,8 @@ class ClosePairs:
         """Try two sources in the place of each poor fit, once."""
         for known in sorted(self._sources.found, key=lambda candidate: -candidate.snr):
             time = known.track.end
-            is_due = known.rounds >= _ROUNDS_FOR_ONE and (
-                known.leaves_residual or size_of(known.source) > _USUAL_SIZE
-            )
+            is_poor = known.leaves_residual or 2 * penalty_of(known.source) > _DEAR * known.snr**2
+            is_due = is_poor and known.rounds >= _ROUNDS_FOR_ONE
             is_new = all(abs(time - scanned) > CLOSEST for scanned in self._scanned)
             if is_due and is_new and not known.is_pre_merger and self._method.has_cheap_fits:
                 self._scanned.append(time)

@@ -27,6 +27,8 @@ from spinmbh.search.scans.trigger import LOUD
 #: gets one of each brood. A later round needs three from random starts, so that two can confirm
 #: the best.
 _FIRST_COLONIES, _LATER_COLONIES = 2, 4
+#: A fit that leaves a residual rests after so many idle rounds, if a larger error is still to come.
+_BEFORE_ANY_ERROR = 2
 #: The joint fit's sweeps over the sources. Mergers hours apart pull at each other, and need many.
 _MOST_SWEEPS = 20
 #: Sources that end within this time of each other may pull at each other. Further apart, their loud
@@ -49,6 +51,8 @@ class GaussNewtonMethod(Method):
         rounds = convergence.patience(
             candidate.confirmations, candidate.source, candidate.leaves_residual
         )
+        if candidate.leaves_residual and candidate.is_restrained:
+            rounds = min(rounds, _BEFORE_ANY_ERROR)
         return max(rounds, tactics.patience)
 
     def round(self, limits: dict[Candidate, Limits]) -> dict[Candidate, list[Record]]:

@@ -271,14 +271,12 @@ class FollowUp:
 
         # The known modes stay behind these, and are scored again for the catalogue.
         known, whole = staged.whole.adopt(self.modes), own.likelihood_to_climb(own.size)
-        unfitted = [
-            (r.peak.row, log_l)
-            for r, (each, log_l) in zip(rivals, outcomes, strict=True)
-            if not each
+        peaks = [
+            heterodyne.states_of(each)[0] if each else rival.peak.row
+            for rival, (each, _) in zip(rivals, outcomes, strict=True)
         ]
-        peaks = [(heterodyne.states_of(each)[0][0], log_l) for each, log_l in fitted] + unfitted
-        rows = np.vstack([*(row for row, _ in peaks), known])
-        log_l = np.append([at for _, at in peaks], np.full(len(known), highest - self.margin / 2))
+        rows = np.vstack([own.row, *peaks, known])
+        log_l = np.hstack([held, reached, np.full(len(known), highest - self.margin / 2)])
         most = self.settings.max_modes
         kept = distinct_modes(own.coordinates, whole, rows, log_l, most, self.margin)
         penalty = self.occam_penalty(own.coordinates, whole, rows[kept], log_l[kept])
