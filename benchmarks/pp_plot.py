@@ -19,7 +19,6 @@ from suite.mldc_sources import optimal_snr
 
 import spinmbh
 from spinmbh.data.residual import Residual
-from spinmbh.families.mldc import state
 from spinmbh.families.mldc.heterodyne import InspiralHeterodyne
 from spinmbh.families.mldc.last_sample import on_grid
 from spinmbh.fitting.colony import run_colony
@@ -60,7 +59,7 @@ def hunted(data: spinmbh.TDIData, true: spinmbh.Source, snr: float, seed: int) -
     staged = InspiralHeterodyne.about(residual.whitener, PRIOR, true, snr).staged(
         residual.series, None
     )
-    none, optimiser = np.zeros((0, state.WIDTH)), Optimiser(staged.coordinates)
+    optimiser = Optimiser(staged.coordinates)
     colonies = [run_colony(Tactics(), i, None, [seed, i], staged) for i in range(COLONIES)]
     states, quality = (np.concatenate([c[name] for c in colonies]) for name in ("states", "log_l"))
     modes = []

@@ -8,46 +8,33 @@ draw. `--sizes` adds faster cadences, and five against twenty sources. See suite
 
 import argparse
 import os
-import subprocess
-import sys
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+from suite.commands import cost_of_search
 from suite.mldc_sources import scaled_to_snr
 from suite.peer import peer_seconds
 from suite.ratios import measure_ratios
 from suite.workloads import CADENCE, SAMPLES, challenge, least_seconds, population
 
 import spinmbh
-from spinmbh.io import read_catalog, write_data
+from spinmbh.io import write_data
 from spinmbh.model.constants import DAY
-
-#: Runs a command from a small process, since a child's peak memory starts at its parent's.
-LAUNCHER = """import resource, subprocess, sys
-subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
-usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)"""
 
 
 def timed_search(label, path, workers, direct):
-    """Search a file by the command, and return the seconds until the catalogue was written."""
-    with tempfile.TemporaryDirectory() as run:
-        command = ["-m", "spinmbh", "search", path, "-o", run, "--seed=1", "--quiet"]
-        launch = [sys.executable, "-c", LAUNCHER, sys.executable, *command, f"--workers={workers}"]
-        start = time.time()
-        busy, kilobytes = map(float, subprocess.check_output(launch).split())
-        whole, catalog = time.time() - start, Path(run, "catalog.json")
-        seconds, count = catalog.stat().st_mtime - start, len(read_catalog(catalog).result.sources)
+    """Search a file by the command, and return the seconds that this takes with its report."""
+    cost = cost_of_search(path, f"--workers={workers}")
     print(
-        f"{label}, {workers} workers: {count} sources in {seconds:.1f} s = {seconds / direct:.0f} "
-        f"direct; the report {whole - seconds:.1f} s more; {busy / whole:.2f} cores; "
-        f"{kilobytes / 1e6:.2f} GB for a file of {os.path.getsize(path) / 1e9:.2f} GB",
+        f"{label}, {workers} workers: {cost.sources} sources in {cost.seconds:.1f} s = "
+        f"{cost.seconds / direct:.0f} direct; the report {cost.report:.1f} s of that; "
+        f"{cost.cores:.2f} cores; {cost.gigabytes:.2f} GB for a file of "
+        f"{os.path.getsize(path) / 1e9:.2f} GB",
         flush=True,
     )
-    return seconds
+    return cost.seconds
 
 
 def likelihood_gain(data):

@@ -16,9 +16,9 @@ INSTRUMENT = replace(spinmbh.Instrument.preset("scird"), generation=2)
 RANGES = spinmbh.Prior((5e4, 3e7), (1, 20), (0, 0.99), total_mass=(1e5, 3e7))
 
 
-def simulated(sources, days, seed=1):
+def simulated(sources, days, seed=1, instrument=INSTRUMENT):
     return spinmbh.simulate(
-        sources, instrument=INSTRUMENT, n=int(days * DAY / CADENCE), dt=CADENCE, rng=seed
+        sources, instrument=instrument, n=int(days * DAY / CADENCE), dt=CADENCE, rng=seed
     )
 
 
@@ -41,11 +41,13 @@ def drawn(count, days, seed=1, snrs=(15, 3600), masses=RANGES.total_mass):
 
 
 def likelihood_seconds(count=15, days=731):
-    """Each source's seconds for a template: near it in batches, and by the exact likelihood."""
+    """Each source's seconds for a template: near it in batches, so with an error, and exact."""
     likelihood, seconds = likelihood_of_noise(days), []
     scatter = 1 + 1e-7 * np.random.default_rng(0).normal(size=(BATCH, 15))
     for source in drawn(count, days):
         near = partial(likelihood.near(source).log_likelihood, source.to_array() * scatter)
+        with_error = partial(likelihood.near(source, waveform_error=1.0).log_likelihood, *near.args)
         exact = partial(likelihood.log_likelihood, source)
-        seconds.append([least_seconds(near, 3) / BATCH, least_seconds(exact, 3)])
+        batches = [least_seconds(each, 3) / BATCH for each in (near, with_error)]
+        seconds.append([*batches, least_seconds(exact, 3)])
     return np.transpose(seconds)

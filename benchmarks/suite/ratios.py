@@ -15,10 +15,13 @@ def measure_ratios(peer, data):
     with threadpool_limits(1):
         likelihood = spinmbh.Likelihood(data, noise="fixed")
         batch = batch_seconds(likelihood)
-        near, exact = likelihood_seconds()
+        near, with_error, exact = likelihood_seconds()
         return {
             "near over heterodyned harmonics": np.median(near) / peer["heterodyned harmonics"],
             "slowest near over heterodyned harmonics": near.max() / peer["heterodyned harmonics"],
+            "with error over heterodyned harmonics": (
+                np.median(with_error) / peer["heterodyned harmonics"]
+            ),
             "exact over direct harmonics": np.median(exact) / peer["direct harmonics"],
             "slowest exact over direct harmonics": exact.max() / peer["direct harmonics"],
             "batch over direct": batch / peer["direct"],
@@ -31,6 +34,7 @@ def measure_ratios(peer, data):
 class AgainstBBHx:
     params = (
         "near over heterodyned harmonics",
+        "with error over heterodyned harmonics",
         "exact over direct harmonics",
         "batch over direct",
         "batch over heterodyned",
