@@ -26,7 +26,7 @@ SETTINGS = Settings(
 
 
 def search_finds(data, sources, **settings):
-    result = spinmbh.search(data, settings=replace(SETTINGS, **settings), rng=1, workers=2)
+    result = spinmbh.search(data, settings=replace(SETTINGS, **settings), rng=1)
     comparison = compare(result, [KeyEntry(s, "", None) for s in sources], data, modes=1)
     assert (comparison.missed, comparison.false) == ((), ())
     assert all(match.modes[0].quality > match.quality - 5 for match in comparison.matches)
@@ -56,7 +56,7 @@ def test_a_glitch_half_an_hour_before_a_merger_is_fitted_with_it(snr, glitch_snr
 def test_two_glitches_twenty_minutes_apart_are_no_merger():
     kicks = [Kick(MERGER, 190, 190, 12, 1.0), Kick(MERGER + 1290, 9, 9, 23, 1.0)]
     data = with_kicks(simulated([]), [kick_of(kick, 260) for kick in kicks])
-    result = spinmbh.search(data, settings=SETTINGS, rng=1, workers=2)
+    result = spinmbh.search(data, settings=SETTINGS, rng=1)
     assert result.sources == []
     assert [k.time for k in result.kicks] == pytest.approx([k.time for k in kicks], abs=30)
 
@@ -104,7 +104,7 @@ def test_a_loud_glitch_that_is_no_kick_is_left_out_beside_a_merger():
     t = data.times - (MERGER - 1.5 * HOUR)
     burst = 1e-19 * np.exp(-np.abs(t) / 100) * (t > 0) * t / 100
     data = replace(data, channels={**data.channels, "X": data.channels["X"] + burst})
-    result = spinmbh.search(data, settings=SETTINGS, rng=1, workers=2)
+    result = spinmbh.search(data, settings=SETTINGS, rng=1)
     ((start, end),), (found,) = result.gates, result.sources
     assert start < MERGER - 1.5 * HOUR < end
     assert found.chirp_mass == pytest.approx(source.chirp_mass, rel=0.05)
@@ -116,7 +116,7 @@ def test_a_glitch_that_rings_is_no_merger(size, duration, period):
     t = data.times - (moment := MERGER - DAY)
     burst = size * np.exp(-((t / duration) ** 2)) * np.sin(2 * np.pi * t / period)
     data = replace(data, channels={**data.channels, "X": data.channels["X"] + burst})
-    result = spinmbh.search(data, rng=1, workers=2)
+    result = spinmbh.search(data, rng=1)
     (found,) = result.sources
     assert found.chirp_mass == pytest.approx(source.chirp_mass, rel=0.05)
     assert (

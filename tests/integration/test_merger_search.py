@@ -38,7 +38,7 @@ def test_the_waveform_is_chosen_by_the_data_and_not_by_the_instrument(true, inst
     source = replace(TAPERED, coalescence_time=3 * DAY, waveform=true)
     data = simulated(source := at_snr(source, 300, instrument), instrument)
     lines, settings = [], Settings(QUICK, max_sources=1, effort=0.5)
-    result = spinmbh.search(data, settings=settings, rng=1, workers=2, progress=lines.append)
+    result = spinmbh.search(data, settings=settings, rng=1, progress=lines.append)
     assert (result.settings.waveform, result.sources[0].waveform) == (chosen, chosen)
     assert f"Waveform: {chosen}, because {result.waveform_reason}" in lines
     assert at_noise_limit(result, [source], data)
@@ -47,7 +47,7 @@ def test_the_waveform_is_chosen_by_the_data_and_not_by_the_instrument(true, inst
 def test_a_faint_merger_is_not_taken_for_a_2008_inspiral():
     source = at_snr(replace(PRECESSING, mass1=4e6, mass2=3e6, reference_frequency=None), 13)
     settings = Settings(QUICK, max_sources=1, effort=0.5)
-    result = spinmbh.search(data := simulated(source), settings=settings, rng=1, workers=2)
+    result = spinmbh.search(data := simulated(source), settings=settings, rng=1)
     assert result.settings.waveform == "IMRPhenomTPHM"
     assert at_noise_limit(result, [source], data)
 
@@ -58,7 +58,7 @@ def test_a_faint_merger_leaves_the_wrong_chirp_mass_of_its_trigger():
         replace(PRECESSING, mass1=1.93e6, mass2=2.7e5, spin1=0.3, reference_frequency=None), 23
     )
     settings = Settings(QUICK, max_sources=1, waveform=source.waveform)
-    result = spinmbh.search(data := simulated(source), settings=settings, rng=1, workers=2)
+    result = spinmbh.search(data := simulated(source), settings=settings, rng=1)
     assert at_noise_limit(result, [source], data)
 
 

@@ -33,7 +33,7 @@ def changed(data, change):
     return replace(data, channels={name: change(name, x) for name, x in data.channels.items()})
 
 
-def search_finds(data, sources, waveform="mldc", workers=2, **settings):
+def search_finds(data, sources, waveform="mldc", workers=1, **settings):
     """Search, and require every source at the noise limit and no other."""
     result = spinmbh.search(
         data, settings=Settings(waveform=waveform, **settings), rng=1, workers=workers

@@ -92,7 +92,7 @@ def test_a_model_in_time_gives_its_own_signal():
 @pytest.mark.parametrize("name", ["IMRPhenomD", "IMRPhenomXPHM", "InTime"])
 def test_the_fast_likelihood_follows_the_exact_one(name):
     source = at_snr(replace(PRECESSING, waveform=name), 200)
-    likelihood = Likelihood(simulated(source), waveform=name)
+    likelihood = Likelihood(simulated(source), waveform=name, noise="fixed")
     near = (
         pickle.loads(pickle.dumps(likelihood.near(source)))
         if name != "InTime"

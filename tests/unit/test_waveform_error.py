@@ -218,10 +218,10 @@ def test_the_data_weigh_a_harmonic_that_is_further_off_than_the_rest():
 
 def test_the_public_likelihood_is_plain_unless_the_error_is_asked_for():
     source = corrected(at_snr(PRECESSING, 500), 1.0)
-    likelihood = Likelihood(simulated(source), waveform=source.waveform)
+    likelihood = Likelihood(simulated(source), waveform=source.waveform, noise="fixed")
     plain = likelihood.log_likelihood(source)
     assert plain == likelihood.log_likelihood(source.plain)
-    exact = Likelihood(simulated(source.plain), waveform=source.waveform)
+    exact = Likelihood(simulated(source.plain), waveform=source.waveform, noise="fixed")
     assert likelihood.near(source, waveform_error=1.0).log_likelihood(source) > plain + 1000
     with_error = exact.near(source, waveform_error=1.0).log_likelihood(source)
     assert -300 < with_error - exact.log_likelihood(source) < 0

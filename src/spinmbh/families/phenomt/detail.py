@@ -17,9 +17,8 @@ _FINE_FADE, _FINE_RINGDOWN = (900.0, 250.0), 130.0
 #: Seconds for which the whitening rings at LISA's best frequencies.
 _WHITENING_RINGS = 240.0
 #: Precession shifts a tone off its carrier, most of all near the merger. Below this mass in seconds
-#: those cycles are the loudest, so the fine segment grows, and above it that shrinks, within these
-#: factors.
-_LIGHT, _LONGER = 4.5, (0.45, 2.2)
+#: those cycles are the loudest, so the fine segment grows by up to this factor.
+_LIGHT, _MOST_LONGER = 4.5, 2.2
 #: In M·f: the rough tones reach the first of these, or the second if that is below so many Hz. LISA
 #: then hears the (4,4) and (5,5) harmonics' ringdown much better than the dominant one's.
 _USUAL_TOP, _HIGH_TOP, _BEST_FREQUENCIES = 0.16, 0.35, 1.8e-2
@@ -62,7 +61,7 @@ def rough_detail(
 
 def fine_detail(track: PhenomTrack, snr: float) -> Detail:
     """Return the detail of the whole signal's likelihood."""
-    longer = float(np.clip(_LIGHT / track.mass, *_LONGER))
+    longer = float(np.clip(_LIGHT / track.mass, 1, _MOST_LONGER))
     has_tail = track.mass > _HEAVY and snr * track.mass > _FAINT_TAIL
     return Detail(
         fade=(longer * _FINE_FADE[0], longer * _FINE_FADE[1]),

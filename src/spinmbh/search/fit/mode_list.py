@@ -24,6 +24,9 @@ _FAINT = 20.0
 #: Where the fast templates are this close in ln L, the best mode's full response serves for all.
 #: That changes a mode's weight by a tenth.
 _NEGLIGIBLE = 0.1
+#: The most steps towards a mode, and the least gain in ln L for which they go on. A slow model's
+#: climb may stop short, since its modes are refined on the full response.
+_CLIMB, _SLOW_CLIMB = (STEPS, 0.01), (STEPS // 2, 0.2)
 
 
 def other_peaks(work: FollowUp) -> Record:
@@ -51,7 +54,8 @@ def _plain_peaks(work: FollowUp) -> list[Source]:
     optimiser = Optimiser(heterodyne.coordinates)
     own = heterodyne.released(whole, heterodyne.states_of(work.best)[0])
     states = np.vstack([own, whole.adopt(work.modes), best_images(optimiser, whole, own[0])])
-    states, log_l = optimiser.climb(whole, states, STEPS, 0.01, reach=margin)
+    steps, gain = _SLOW_CLIMB if work.family.proxy else _CLIMB
+    states, log_l = optimiser.climb(whole, states, steps, gain, reach=margin)
     log_l[0] = log_l.max()
     modes = distinct_but_for_copies(
         heterodyne.coordinates, whole, states, log_l, work.settings.max_modes, margin, by_sky=True
