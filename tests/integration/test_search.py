@@ -33,11 +33,9 @@ def changed(data, change):
     return replace(data, channels={name: change(name, x) for name, x in data.channels.items()})
 
 
-def search_finds(data, sources, waveform="mldc", workers=1, **settings):
+def search_finds(data, sources, waveform="mldc", **settings):
     """Search, and require every source at the noise limit and no other."""
-    result = spinmbh.search(
-        data, settings=Settings(waveform=waveform, **settings), rng=1, workers=workers
-    )
+    result = spinmbh.search(data, settings=Settings(waveform=waveform, **settings), rng=1)
     assert result.settings.waveform == "mldc"
     comparison = compare(result, [KeyEntry(s, "", None) for s in sources], data, modes=1)
     assert (comparison.missed, comparison.false) == ((), ())
@@ -79,7 +77,7 @@ def test_each_modes_quality_is_that_of_the_full_response(three, catalogue):
 
 def test_a_seed_gives_one_catalogue_for_any_workers_and_across_a_resume(three, catalogue):
     journal = {}
-    assert spinmbh.search(three[0], rng=1, workers=1, journal=journal) == catalogue
+    assert spinmbh.search(three[0], rng=1, workers=2, journal=journal) == catalogue
     half = dict(list(journal.items())[: len(journal) // 2])
     with ThreadPoolExecutor(3) as executor:
         assert spinmbh.search(three[0], rng=1, workers=executor, journal=half) == catalogue
@@ -95,7 +93,7 @@ def test_only_split_data_hide_a_mergers_inspiral_before_the_last_merger(separati
         return result
 
     monkeypatch.setattr(FollowUp, "staged", watched)
-    search_finds(simulated(sources), sources, workers=1, separation=separation)
+    search_finds(simulated(sources), sources, separation=separation)
     assert starts[5] < 0.1
     assert starts[9] > 4 if separation == "split" else starts[9] < 0.1
 

@@ -21,6 +21,15 @@ from spinmbh.search.scans.trigger import Trigger
 USUAL = TriggerStatistics(38.0, 0.5, gain=-12.0, spread=7.0, later=2.0)
 
 
+@pytest.mark.parametrize("is_pre_merger", [False, True])
+def test_the_significance_at_a_rate_undoes_the_rate(is_pre_merger):
+    background = Background((Tail(40, 30, 7, 3), Tail(5, 25, 6, 2.4, is_pre_merger=True)))
+    least = background.significance_at(0.03, is_pre_merger)
+    assert background.rate(least, is_pre_merger) <= 0.03
+    assert background.rate(least - 0.06, is_pre_merger) > 0.03
+    assert background.significance_at(np.inf, is_pre_merger) == 0
+
+
 def test_the_tail_is_that_of_an_exponential_plus_a_gaussian():
     rng = np.random.default_rng(0)
     drawn = rng.exponential(3, 10**6) + rng.normal(25, 6, 10**6)

@@ -72,6 +72,15 @@ def test_a_finished_job_from_before_false_alarm_rates_is_still_finished(run):
         run.job("search", {"settings": settings_to_dict(Settings(false_alarm_rate=1))})
 
 
+def test_a_finished_job_with_the_earlier_default_limit_is_still_finished(run):
+    today = settings_to_dict(Settings())
+    run.job("search", {"spinmbh": "0.13.0", "settings": today | {"max_sources": 100}})
+    run.catalog.write_text("finished")
+    assert run.job("search", {"settings": today}).finished
+    with pytest.raises(InputError, match="max_sources 100, not 5"):
+        run.job("search", {"settings": today | {"max_sources": 5}})
+
+
 def test_an_earlier_releases_unfinished_job_begins_again_and_is_kept(tmp_path, caplog):
     with open_run(shutil.copytree(VERSION_1, tmp_path / "run")) as run:
         run.catalog.unlink()

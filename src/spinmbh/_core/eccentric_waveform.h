@@ -112,10 +112,13 @@ OUT_OF_LINE void epicycles_at(const Eccentric *w, const Moment at[], int n, Epic
     Lane speed[RUN], v[RUN];
     EACH_TIME(i, n) speed[i] = orbital_speed(at[i].frequency);
     EACH_TIME(i, n) v[i] = levelled(speed[i], HIGHEST_SPEED);
-    EACH_TIME(i, n) c[i].kappa = radial_share(&w->orbit.bodies, squared(at[i].eccentricity), speed[i]);
-    /* A geodesic's phase swings w times as far as Kepler's. That would diverge in the plunge. */
     EACH_TIME(i, n)
-        c[i].swing = (1 - 3 * v[i] * v[i]) / (1 - 2 * v[i] * v[i]) * levelled(1 / c[i].kappa, 2) - 1;
+        c[i].kappa = radial_share(&w->orbit.bodies, squared(at[i].eccentricity), speed[i]);
+    /* A geodesic's phase swings w times as far as Kepler's. That would diverge in the plunge. */
+    EACH_TIME(i, n) {
+        const Lane v2 = v[i] * v[i];
+        c[i].swing = (1 - 3 * v2) / (1 - 2 * v2) * levelled(1 / c[i].kappa, 2) - 1;
+    }
     EACH_TIME(i, n) c[i].tail = exponential(PI * c[i].kappa * v[i] * v[i] * v[i]);
     EACH_TIME(i, n) c[i].radial = phasor(-(at[i].anomaly + w->anomaly_at_peak));
     EACH_TIME(i, n) c[i].lead = phasor(-at[i].lead);

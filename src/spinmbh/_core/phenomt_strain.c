@@ -50,7 +50,8 @@ int KERNEL(chirps)(const void *binaries, size_t n, const double *times, size_t k
             chirps_at(&w, t, count, chirp);
             EACH_TIME(j, count) {
                 chirp[j].angular_frequency /= b.mass;
-                write_rows(FIELDS_OF(chirp[j]), out + (i * k + first + j) * width, k * width, n - i);
+                double *row = out + (i * k + first + j) * width;
+                write_rows(FIELDS_OF(chirp[j]), row, k * width, n - i);
             }
         }
     }

@@ -406,7 +406,8 @@ static inline void write_strain(Strains *strains, const void *waveform, int harm
         const int count = run_of((n - first + LANES - 1) / LANES);
         Lane t[RUN];
         Complex h[RUN];
-        EACH_TIME(i, count) t[i] = ages_at(binary, times + first + i * LANES, n - first - i * LANES);
+        EACH_TIME(i, count)
+            t[i] = ages_at(binary, times + first + i * LANES, n - first - i * LANES);
         strains(waveform, t, count, harmonics, h);
         EACH_TIME(i, count)
             write_rows(FIELDS_OF(h[i]), out + 2 * (first + i * LANES), 2, n - first - i * LANES);

@@ -85,7 +85,8 @@ class WaveletLikelihood:
 
     def fits(self) -> Iterator[WaveletFit]:
         """Yield the fits of one wavelet, of two, and so on."""
-        shapes, left, origin = np.zeros((0, 3)), self._data, self._stretch.origin
+        shapes: Floats = np.zeros((0, 3))
+        left, origin = self._data, self._stretch.origin
         while True:
             shapes = self._climbed(np.vstack([shapes, self.loudest(left)[1]]))
             left, reach = self._left(shapes), 3.5 * np.exp(shapes[:, 2])
