@@ -10,10 +10,11 @@ from spinmbh.data.whitening import Whitener
 from spinmbh.families.base import Family, family_named
 from spinmbh.fitting.correction import CREDIBLE
 from spinmbh.model.constants import DAY
+from spinmbh.model.prior import Prior
 from spinmbh.model.source import Source, size_of
 from spinmbh.model.track import at_merger
 from spinmbh.search.noise import disagreement
-from spinmbh.search.result import Detection, names_of
+from spinmbh.search.result import Detection, Mode, names_of
 from spinmbh.search.scans.trigger import Trigger
 from spinmbh.search.settings import Settings
 
@@ -49,6 +50,13 @@ def of_vetoed(vetoed: list[Trigger], detections: list[Detection]) -> list[str]:
     ]
 
 
+def _reaches_largest_ratio(mode: Mode, prior: Prior) -> bool:
+    """Whether a mass ratio is within its error of the limit, and within a factor of two."""
+    source, errors = mode.source, mode.errors
+    share = np.hypot(errors["Mass1"] / source.mass1, errors["Mass2"] / source.mass2)
+    return bool(source.mass1 / source.mass2 * (1 + min(share, 1)) > prior.mass_ratio[1])
+
+
 def _beyond_reach(whitener: Whitener, settings: Settings, detection: Detection) -> Iterator[str]:
     """Why a source's parameters say less than usual."""
     source, (lightest, heaviest) = detection.best.source, settings.prior.total_masses()
@@ -59,6 +67,11 @@ def _beyond_reach(whitener: Whitener, settings: Settings, detection: Detection) 
         yield (
             f"differs from {source.waveform} by {size_of(source):.0f} times what is usual between "
             "models, so its errors are widened; it may lie outside the prior, or be two mergers"
+        )
+    elif size_of(source) and _reaches_largest_ratio(detection.best, settings.prior):
+        yield (
+            "needs a correction, and its mass ratio is at the prior's limit; "
+            "it may lie outside the prior"
         )
     end = family_named(source.waveform).track_of(whitener, source).end
     if whitener.gaps_between(end, end):
