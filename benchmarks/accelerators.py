@@ -25,7 +25,8 @@ from spinmbh.fitting.colony import run_colony
 from spinmbh.fitting.coordinates import Brood
 from spinmbh.model.constants import DAY
 from spinmbh.parallel.runner import Runner
-from spinmbh.search.fit.work import FollowUp, signal_in
+from spinmbh.search.fit.records import signal_in
+from spinmbh.search.fit.work import FollowUp
 from spinmbh.search.scans.scanner import Scanner
 
 NOISE_LIMIT = 3.0  # in ln L, below that of the true parameters
