@@ -10,7 +10,7 @@
 #define SPINMBH_ECCENTRIC_WAVEFORM_H
 
 #include "eccentric_orbit.h"
-#include "phenomt_waveform.h"
+#include "phenomt_sum.h"
 
 /* The fields of an `EccentricBinary`. */
 typedef struct { Binaries circular; Lane eccentricity, anomaly; } EccentricBinaries;

@@ -5,7 +5,7 @@
 #ifndef SPINMBH_PHENOMT_PARTS_H
 #define SPINMBH_PHENOMT_PARTS_H
 
-#include "phenomt_waveform.h"
+#include "phenomt_sum.h"
 
 /* The fields of a `Chirp` and of a `Carried`. */
 typedef struct { Lane phase, angular_frequency, amplitude; } Chirping;

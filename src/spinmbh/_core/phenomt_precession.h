@@ -156,13 +156,16 @@ static inline Motion integrate(const Precession *p, const Dominant *d, const Cou
         const Motion k1 = derivative(&now, &m);
         p->knots[p->later + direction * i] = (Knot){y, m.frame, k1.frame};
         if (i == count) return m;
-        const int place = 2 * (i % STEPS), n = run_of(2 * (size_t)(count - i));
-        for (int j = 0; !place && j < n; j += 2) {
-            const double steps = direction * (i + j / 2 + 1);
-            ahead[j + 1] = larger(p->y_reference + steps * p->step, all(0));
-            ahead[j] = ((j ? ahead[j - 1] : y) + ahead[j + 1]) / 2;
+        const int place = 2 * (i % STEPS);
+        if (place == 0) {
+            const int n = run_of(2 * (size_t)(count - i));
+            for (int j = 0; j < n; j += 2) {
+                const double steps = direction * (i + j / 2 + 1);
+                ahead[j + 1] = larger(p->y_reference + steps * p->step, all(0));
+                ahead[j] = ((j ? ahead[j - 1] : y) + ahead[j + 1]) / 2;
+            }
+            instants_at(d, ahead, n, instants);
         }
-        if (!place) instants_at(d, ahead, n, instants);
         const Lane h = ahead[place + 1] - y;
         const Rates middle = rates_at(c, instants[place]);
         now = rates_at(c, instants[place + 1]), y = ahead[place + 1];

@@ -1,4 +1,4 @@
-/* The IMRPhenomT family at the barycentre: the sum over harmonics of phenomt_waveform.h. */
+/* The IMRPhenomT family at the barycentre: the sum over harmonics of phenomt_sum.h. */
 #include "phenomt_parts.h"
 
 /* Every lane holds the same binary, and takes a time of its own. */

@@ -13,7 +13,7 @@
 #define SPINMBH_PHENOMT_TONES_H
 
 #include "amplitudes.h"
-#include "phenomt_waveform.h"
+#include "phenomt_sum.h"
 
 /* The axes u, v and n of the sky. */
 typedef struct { Vector u, v, n; } Sky;

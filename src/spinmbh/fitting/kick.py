@@ -40,7 +40,8 @@ class KickLikelihood:
     ) -> None:
         w, stretch = whitener, Stretch.about(whitener, time)
         self._origin, self._period, self._main_top = stretch.origin, stretch.period, w.top
-        self._f, self._data = f, _ = stretch.f, stretch.spectrum(whitened)
+        self._f = f = stretch.f
+        self._data = stretch.spectrum(whitened)
         unwhitened = patterns(w.instrument, min(max(time, w.t0), w.end), f)
         self._patterns: Complexes = stretch.whitened(unwhitened)
         if restored is not None:

@@ -23,7 +23,7 @@ from spinmbh.families.phenomt.splines import SPLINES, splines_at
 from spinmbh.families.phenomt.state import Model
 from spinmbh.model.correction import NO_SLIPS
 
-#: The norm of each ₋₂Y_ℓm times its harmonic's constant phase, as in _core/phenomt_waveform.h.
+#: The norm of each ₋₂Y_ℓm times its harmonic's constant phase, as in _core/phenomt_sum.h.
 _NORMS = np.sqrt(np.array([5, 5 / 4, 21 / 2, 63, 330]) / np.pi) * [1j, 1, 1j, -1, -1j]
 _ORDERS = np.array(state.ALL_HARMONICS)
 #: A strain is distorted in blocks of this many samples, which stay in the cache.
