@@ -102,6 +102,14 @@ def test_the_quadrupoles_sidebands_are_those_of_peters_and_mathews():
         assert strengths[:, index] == pytest.approx(n * abs(plus + cross) / 4, rel=0.003, abs=1e-5)
 
 
+@pytest.mark.parametrize("m", [2, 3, 4, 5])
+def test_the_sidebands_hold_an_eccentric_orbits_wave(m):
+    e, own = np.array([0.3]), sidebands.SIDEBANDS[:, 0] == m
+    every = [sidebands.hansen(m, j, e, np.ones(1)) * (1 + j / m) ** m for j in range(1 - m, 30)]
+    held = np.sum(sidebands.newtonian_strengths(e)[0, own] ** 2) / np.sum(np.square(every))
+    assert held == pytest.approx(1, abs=0.01)
+
+
 def test_a_slow_orbit_loses_its_eccentricity_by_peterss_law():
     def invariant(e):
         return e ** (18 / 19) * (1 - e * e) ** -1.5 * (1 + 121 / 304 * e * e) ** (1305 / 2299)
@@ -185,8 +193,12 @@ def test_the_ways_add_up_to_a_stored_correction():
     one_by_one = np.sum((table @ anatomy.splines()) * [way.strain for way in anatomy.ways()], 0)
     assert tuple(way.kind for way in anatomy.ways()) == anatomy.kinds
     assert anatomy.distortion(table) == pytest.approx(one_by_one, rel=1e-9)
+    # The stored one is that of the nearest sidebands alone.
+    m, j = sidebands.SIDEBANDS.T
+    is_far = (j > np.array([2, 6, 3, 2, 1])[m - 1]) | ((m == 5) & (j < 0))
+    anatomy.parts[-1 - m.size : -1][is_far] = 0
     stored = json.loads((FIXTURES / "eccentric-correction.json").read_text())
-    assert one_by_one.view(float) == pytest.approx(stored, rel=1e-6)
+    assert anatomy.distortion(table).view(float) == pytest.approx(stored, rel=1e-6)
 
 
 def test_genes_and_points_undo_states():

@@ -94,6 +94,14 @@ def test_effective_size_of_an_autoregression(correlation):
     assert estimates.effective_size(values) == pytest.approx(expected, rel=0.12)
 
 
+def test_one_walker_on_a_far_mode_does_not_rule_the_effective_size():
+    values = np.random.default_rng(1).standard_normal((18, 256, 1))
+    values[:, 0] += 100
+    assert estimates.effective_size(values) > values.size / 2
+    values[:, :50] += 100
+    assert estimates.effective_size(values) < 2 * values.shape[1]
+
+
 def test_the_mixtures_density_is_that_of_its_draws():
     mixture, rng = mixture_at([0 * FIRST, FIRST], 0.4), np.random.default_rng(2)
     points = mixture.draw(rng, 5)

@@ -6,7 +6,7 @@
 INLINE const Tone *add_node(const InspiralNode *node, const Tone *tone, const Eccentric *w,
                             const EccentricRun *run, int i, const Sky *sky, Templates *out)
 {
-    const int tones = (int)node->carriers;
+    const uint64_t tones = (uint64_t)node->carriers;
     Complex falling[HARMONICS], rising[HARMONICS], sidebands[MOST_SIDEBANDS], pattern[3], e[3];
     terms_seen(run->parts[i].harmonics, run->parts[i].observer, ALL_HARMONICS, falling, rising);
     sidebands_at(w, &run->at[i], &run->epicycles[i], tones, sidebands);

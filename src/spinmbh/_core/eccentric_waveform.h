@@ -125,8 +125,8 @@ OUT_OF_LINE void epicycles_at(const Eccentric *w, const Moment at[], int n, Epic
 }
 
 /* The factor on its circular harmonic of each sideband that has a bit in `wanted`. */
-INLINE void sidebands_at(const Eccentric *w, const Moment *at, const Epicycle *epicycle, int wanted,
-                         Complex out[])
+INLINE void sidebands_at(const Eccentric *w, const Moment *at, const Epicycle *epicycle,
+                         uint64_t wanted, Complex out[])
 {
     const Lane e = clamp(at->eccentricity, -UNHEARD_ECCENTRICITY, UNHEARD_ECCENTRICITY), e2 = e * e;
     const Lane kappa = epicycle->kappa, swing = epicycle->swing, tail = epicycle->tail;
@@ -152,11 +152,11 @@ INLINE void sidebands_at(const Eccentric *w, const Moment *at, const Epicycle *e
 }
 
 /* The bits of the sidebands of some harmonics. */
-INLINE int sidebands_of(const Model *model, int harmonics)
+INLINE uint64_t sidebands_of(const Model *model, int harmonics)
 {
-    int bits = 0;
+    uint64_t bits = 0;
     for (int i = 0; i < model->n_sidebands; i++)
-        bits |= (harmonics >> ((int)model->sidebands[i].m - 1) & 1) << i;
+        bits |= (uint64_t)(harmonics >> ((int)model->sidebands[i].m - 1) & 1) << i;
     return bits;
 }
 
@@ -182,7 +182,7 @@ static inline void eccentric_strains(const void *waveform, const Lane t[], int n
         circular_strains(&w->circular, t, n, harmonics, h);
         return;
     }
-    const int wanted = sidebands_of(w->model, harmonics);
+    const uint64_t wanted = sidebands_of(w->model, harmonics);
     EccentricRun run;
     set_run(&run, w, t, n, harmonics, 0);
     EACH_IN(i, inspiral) {

@@ -6,6 +6,7 @@
 #define SPINMBH_PHENOMT_H
 
 #include <stddef.h>
+#include <stdint.h>
 
 /* The harmonics (2,1), (2,2), (3,3), (4,4) and (5,5). The one at index k has m = k + 1. */
 enum { HARMONICS = 5, DOMINANT = 1, ALL_HARMONICS = 31 };
@@ -28,7 +29,7 @@ typedef struct {
 /* The part of the harmonic m that turns with j times the mean anomaly, and its Hansen coefficient
  * over e^|j| as a polynomial in w − 1 and e²; see families/eccentric/sidebands.py. j runs
  * from −1 up. */
-enum { MOST_SIDEBANDS = 30, FARTHEST_SIDEBAND = 6, SWING_TERMS = 3, ECCENTRICITY_TERMS = 4 };
+enum { MOST_SIDEBANDS = 52, FARTHEST_SIDEBAND = 10, SWING_TERMS = 3, ECCENTRICITY_TERMS = 4 };
 typedef struct { double m, j, hansen[SWING_TERMS][ECCENTRICITY_TERMS]; } Sideband;
 
 /* How far a true orbit's phase, its phase of precession and its opening angle have slipped from the

@@ -7,6 +7,8 @@ are its states.
 
 import numpy as np
 
+from libc.stdint cimport uint64_t
+
 from spinmbh._core.kernels import instruction_set
 
 
@@ -210,9 +212,9 @@ def fit(model, const double[:, ::1] nodes, const double[:, ::1] tones, const dou
     data.nodes, data.n_nodes = <const InspiralNode *> &nodes[0, 0], nodes.shape[0]
     data.n_inspiral_tones = 0
     for i in range(data.n_nodes):
-        require(0 <= data.nodes[i].carriers < 1 << carriers)
+        require(0 <= data.nodes[i].carriers < <uint64_t> 1 << carriers)
         for k in range(carriers):
-            data.n_inspiral_tones += <int> data.nodes[i].carriers >> k & 1
+            data.n_inspiral_tones += <uint64_t> data.nodes[i].carriers >> k & 1
     data.tones, data.merger = <const Tone *> &tones[0, 0], <const MergerGeometry *> &merger[0]
     data.n_tones, data.summary = tones.shape[0], &summary[0]
     set_segments(&data, segments, windows)

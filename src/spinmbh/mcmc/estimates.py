@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 from scipy.sparse.csgraph import connected_components
-from scipy.special import expit
+from scipy.special import expit, ndtri
+from scipy.stats import rankdata
 
 from spinmbh._types import Floats, Integers
 from spinmbh.mcmc.mixture import Mixture, Turn
@@ -35,9 +36,14 @@ def effective_size(values: Floats) -> float:
 
     `values` has shape (snapshots, walkers, quantities). A walker's mean varies as that of so many
     independent samples. The first of those is not counted, so walkers that stand still give zero.
+
+    Each quantity is replaced by the normal score of its rank (Vehtari et al., arXiv 1903.08008).
+    Intervals depend on ranks alone, and one walker on a far mode would rule a plain variance.
     """
+    ranks = rankdata(np.concatenate(values), axis=0)
+    values = ndtri((ranks - 0.5) / len(ranks)).reshape(values.shape)
     between, total = values.mean(axis=0).var(axis=0, ddof=1), values.var(axis=(0, 1))
-    varying = total > 0
+    varying = np.ptp(ranks, axis=0) > 0
     return values.shape[1] * max(float((total[varying] / between[varying]).min()) - 1, 0.0)
 
 

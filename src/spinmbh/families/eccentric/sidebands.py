@@ -11,13 +11,16 @@ from numpy.polynomial import polynomial
 from spinmbh._types import Floats
 from spinmbh.model.kepler import relativistic_anomaly
 
+#: The sidebands reach m + j = 12. LISA's noise falls so steeply that the far ones of an early,
+#: eccentric orbit are its loudest. The harmonic m = 1 is faint, and has only three.
+_HIGHEST, _OF_FIRST = 12, 3
 #: Each sideband's m and j. It has the frequency (m + jκ)Ω, with κΩ the radial frequency. The first
 #: five are the circular harmonics.
 SIDEBANDS = np.array(
     [
         *((m, 0) for m in range(1, 6)),
-        *((2, j) for j in (1, -1, 2, 3, 4, 5, 6)),
-        *((3, 1), (3, -1), (3, 2), (3, 3), (4, 1), (4, -1), (4, 2), (1, 1), (1, 2), (5, 1)),
+        *((1, j) for j in range(1, _OF_FIRST + 1)),
+        *((m, j) for m in range(2, 6) for j in range(-1, _HIGHEST - m + 1) if j),
     ]
 )
 #: The signal fades in while the eccentricity falls to this, as in _core/eccentric_orbit.h.

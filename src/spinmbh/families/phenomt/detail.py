@@ -35,8 +35,8 @@ _GROWTH, _CAUTIOUS_GROWTH = 0.14, 0.06
 #: The squared SNR that the fine likelihood may leave out of each harmonic's early inspiral. Noise
 #: times what is left out enters ln L, and the estimate of a harmonic's size is rough.
 _NEGLIGIBLE = 3e-5
-#: Each sideband of an eccentric orbit may lose this much, since they are many.
-_FAINT_SIDEBAND = 0.1
+#: An eccentric orbit's sidebands may lose this much in all, since they are many.
+_FAINT_SIDEBANDS = 2.0
 #: The rough one may leave out the first of these, or the second as a share of the whole.
 _UNHEARD, _UNHEARD_SHARE = 2.0, 3e-4
 
@@ -55,7 +55,7 @@ def rough_detail(
     growth = _CAUTIOUS_GROWTH if in_doubt else _GROWTH
     negligible = max(_UNHEARD / max(snr, 10) ** 2, _UNHEARD_SHARE)
     return Detail(
-        _ROUGH_FADE, _ROUGH_RINGDOWN, top, _step(track), growth, reach, negligible, negligible
+        _ROUGH_FADE, _ROUGH_RINGDOWN, top, _step(track), growth, reach, negligible, 4 * negligible
     )
 
 
@@ -71,5 +71,5 @@ def fine_detail(track: PhenomTrack, snr: float) -> Detail:
         growth=_GROWTH,
         reach=np.inf,
         negligible=_NEGLIGIBLE / max(snr, 10) ** 2,
-        faint=_FAINT_SIDEBAND / max(snr, 10) ** 2,
+        faint=_FAINT_SIDEBANDS / max(snr, 10) ** 2,
     )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spinmbh._core import kernels
-from spinmbh._types import Complexes, Floats
+from spinmbh._types import Booleans, Complexes, Floats
 from spinmbh.data.bands import Band
 from spinmbh.data.whitened import Whitened
 from spinmbh.data.whitening import Whitener
@@ -50,7 +50,7 @@ class Detail(NamedTuple):
     negligible
         ... and no harmonic is followed while it holds less than this share of the squared SNR.
     faint
-        The same for an eccentric orbit's sidebands, which are many.
+        The share that all of an eccentric orbit's sidebands may lose together.
     """
 
     fade: tuple[float, float]
@@ -71,6 +71,12 @@ def s_at(track: PhenomTrack, t: Floats | float) -> Floats:
 def time_at(track: PhenomTrack, s: Floats | float) -> Floats:
     """Undo `s_at`."""
     return track.arrival - 5 * track.mass / track.eta * np.power(s, 8 / 3)
+
+
+def _all_but_faintest(shares: Floats, spared: float) -> Booleans:
+    """Whether each is kept, if the smallest are left out until they add up to `spared`."""
+    rising = np.sort(shares, axis=None)
+    return shares > rising[np.cumsum(rising) <= spared].max(initial=0)
 
 
 class PhenomReduction:
@@ -152,9 +158,9 @@ class PhenomReduction:
         f = (model.carriers @ rates).T / (2 * np.pi)
         strain = w.wide_gain(f) * track.amplitude(times)[:, None] * track.strengths(times)
         power = strain**2 * np.gradient(times)[:, None]
-        negligible = np.where(j, self._detail.faint, self._detail.negligible)
-        wanted = np.cumsum(power, axis=0) > negligible * self._total_power()
-        wanted &= (power > 0) & np.isin(m, model.harmonics)
+        shares = power * np.isin(m, model.harmonics) / (self._total_power() + 1e-300)
+        wanted = (np.cumsum(shares, axis=0) > self._detail.negligible) & (shares > 0)
+        wanted[:, j != 0] = _all_but_faintest(shares[:, j != 0], self._detail.faint)
         wanted[-2 * STENCIL :, 1] = True
         first = int(wanted.any(axis=1).argmax())
         times, wanted, f = times[first:], wanted[first:], f[first:]
