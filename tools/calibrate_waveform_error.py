@@ -20,8 +20,9 @@ from threadpoolctl import threadpool_limits
 
 from spinmbh.families.phenomt.distortions import KINDS
 from spinmbh.families.phenomt.error_prior import PROCESSES, Process
-from spinmbh.families.phenomt.splines import SPLINES
+from spinmbh.families.phenomt.state import from_parameters
 from spinmbh.model.source import size_of
+from spinmbh.model.splines import SPLINES
 
 #: The true parameters' offsets follow Student's t with so many degrees of freedom, and count so
 #: many times, since six of them stand against a hundred distortions.
@@ -38,15 +39,20 @@ def numbers_of(process):
     )
 
 
-def process_of(x):
-    return Process(tuple(np.exp(x[:5])), np.exp(x[5]), expit(x[6]), x[7])
+def process_of(kind, x):
+    """The fitted numbers replace the kind's first four fields, and the others stay."""
+    return Process(tuple(np.exp(x[:5])), np.exp(x[5]), expit(x[6]), x[7], *PROCESSES[kind][4:])
+
+
+def processes_of(table):
+    return {kind: process_of(kind, x) for kind, x in zip(PROCESSES, table, strict=True)}
 
 
 class Case:
     """One case, in an orthonormal basis of what is audible of each way."""
 
     def __init__(self, stored):
-        self.stored, self.eta = stored, stored["fit"].symmetric_mass_ratio
+        self.stored, (self.row,) = stored, from_parameters(stored["fit"].as_stated()[None])[0]
         self.log_size = np.log(max(size_of(stored["fit"]), 0.05))
         ways, splines = np.divmod(stored["heard"], SPLINES)
         bases, self.blocks, self.n = [], [], 0
@@ -56,7 +62,7 @@ class Case:
             powers, axes = powers[kept := powers > 1e-12 * powers[-1]], axes[:, kept]
             templates = np.zeros((powers.size, SPLINES))
             templates[:, splines[own]] = (axes * np.sqrt(powers)).T
-            prior = templates @ PROCESSES[KINDS[way]].covariance(self.eta) @ templates.T
+            prior = templates @ PROCESSES[KINDS[way]].covariance(self.row) @ templates.T
             variances, shapes = np.linalg.eigh(prior * np.exp(2 * self.log_size))
             shapes = shapes[:, variances > 0.01].T
             bases.append(shapes @ (axes / np.sqrt(powers)).T)
@@ -69,7 +75,7 @@ class Case:
     def loss(self, processes, log_size):
         """Return −2 ln of the objective, its derivative by each kind's covariance, and the z's."""
         n, gram, blocks = self.n, self.gram, self.blocks
-        priors = {k: p.covariance(self.eta) * np.exp(2 * log_size) for k, p in processes.items()}
+        priors = {k: p.covariance(self.row) * np.exp(2 * log_size) for k, p in processes.items()}
         roots = [
             np.linalg.cholesky(t @ priors[k] @ t.T + 1e-10 * np.eye(len(t))) for k, _, t in blocks
         ]
@@ -107,11 +113,12 @@ def calibrated(cases, steps):
     first = np.array([numbers_of(process) for process in PROCESSES.values()])
 
     def of_case(case, table, log_size):
-        processes = dict(zip(PROCESSES, map(process_of, table), strict=True))
-        loss, derivatives, _ = case.loss(processes, log_size)
+        loss, derivatives, _ = case.loss(processes_of(table), log_size)
         gradient = np.zeros_like(table)
         for row, x, kind in zip(gradient, table, PROCESSES, strict=True):
-            moved = np.array([process_of(y).covariance(case.eta) for y in x + 1e-5 * np.eye(9, 8)])
+            moved = np.array(
+                [process_of(kind, y).covariance(case.row) for y in x + 1e-5 * np.eye(9, 8)]
+            )
             row[:] = np.tensordot(moved[:-1] - moved[-1], derivatives[kind]) / 1e-5
         return loss, gradient
 
@@ -130,14 +137,14 @@ def calibrated(cases, steps):
         x = minimize(objective, start, jac=True, bounds=bounds, options={"maxfun": steps}).x
     for case, log_size in zip(cases, x[first.size :], strict=True):
         case.log_size = log_size
-    return dict(zip(PROCESSES, map(process_of, x[: first.size].reshape(first.shape)), strict=True))
+    return processes_of(x[: first.size].reshape(first.shape))
 
 
 def table_of(processes):
     lines = []
     for kind, (sizes, *others) in processes.items():
         rounded = ", ".join(str(float(f"{x:.2g}")) for x in sizes)
-        memory, rough, growth = others
+        memory, rough, growth, *_ = others
         lines.append(
             f'    "{kind}": Process(({rounded}), {memory:.1f}, {rough:.2g}, {growth:.1f}),'
         )

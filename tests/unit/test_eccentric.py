@@ -22,14 +22,15 @@ from spinmbh.families.eccentric import sidebands
 from spinmbh.families.eccentric.distortions import PROCESSES, EccentricAnatomy
 from spinmbh.families.eccentric.state import model_of
 from spinmbh.families.phenomt import error_prior
-from spinmbh.families.phenomt.splines import SPLINES
+from spinmbh.families.phenomt.distortions import KINDS
 from spinmbh.fitting.density import References
 from spinmbh.fitting.prior_coordinates import wrapped
 from spinmbh.io import read_key, write_key
 from spinmbh.model.constants import SOLAR_MASS
-from spinmbh.model.correction import Correction
+from spinmbh.model.correction import Correction, rounded
 from spinmbh.model.kepler import mean_anomaly, relativistic_anomaly
 from spinmbh.model.source import heavier_first
+from spinmbh.model.splines import SPLINES, upgraded
 
 FAMILY, FIXTURES = family_named("EccentricTPHM"), Path(__file__).parents[1] / "fixtures"
 AGES = -np.geomspace(9e4, 2, 40)
@@ -56,9 +57,8 @@ def apart(one, other):
 
 def corrected(source, size=0.3):
     """A source with a correction that is drawn from the prior."""
-    roots = error_prior.calibrated(
-        source.symmetric_mass_ratio, PROCESSES, EccentricAnatomy.kinds
-    ).roots
+    (row,), _ = model_of(source).from_parameters(source.as_stated()[None])
+    roots = error_prior.calibrated(row, PROCESSES, EccentricAnatomy.kinds).roots
     table = size * (roots @ np.random.default_rng(0).standard_normal((len(roots), SPLINES, 1)))
     rows = tuple(map(tuple, table[..., 0].tolist()))
     return replace(source, correction=Correction(size, 1.0, 2.0, rows))
@@ -189,7 +189,7 @@ def test_the_ways_add_up_to_a_stored_correction():
     model = model_of(ECCENTRIC)
     (row,), _ = model.from_parameters(ECCENTRIC.to_array()[None])
     anatomy = EccentricAnatomy.of(model, row, times_of(ECCENTRIC, AGES[::5]))
-    table = np.cos(np.arange(len(anatomy.kinds) * SPLINES)).reshape(-1, SPLINES) / 10
+    table = upgraded(np.cos(np.arange(len(anatomy.kinds) * 35)).reshape(-1, 35) / 10)
     one_by_one = np.sum((table @ anatomy.splines()) * [way.strain for way in anatomy.ways()], 0)
     assert tuple(way.kind for way in anatomy.ways()) == anatomy.kinds
     assert anatomy.distortion(table) == pytest.approx(one_by_one, rel=1e-9)
@@ -228,6 +228,19 @@ def test_the_first_guess_measures_faint_sidebands_and_sees_none_in_noise(name):
     assert abs(wrapped(np.subtract(*anomalies))) < 0.3
     noise = Likelihood(simulated([]), waveform=circular.waveform, noise="fixed")._whole.whitened()
     assert not FAMILY.extended(Excerpt(w, noise, circular, own), fitted, 1000).is_seen
+
+
+def test_the_first_guess_keeps_a_circular_fits_slips():
+    w, slips = whitener(), rounded(np.ones((3, SPLINES)))
+    own = Correction(1, 1, 1, rounded(np.zeros((len(KINDS), SPLINES))), slips=slips)
+    circular = replace(at_snr(PRECESSING, 1000), correction=own)
+    fitted, signal = (
+        FAMILY.base.about_source(w, FAMILY.prior, circular, 1000),
+        w.whole_signal(circular),
+    )
+    guess = FAMILY.extended(Excerpt(w, signal * 0.0, circular, signal), fitted, 1000).source
+    assert (w.whole_signal(guess) - signal).norm() < 1
+    assert FAMILY.as_base(guess).correction.coefficients == own.coefficients
 
 
 def fitted_at(w, source, heterodyne):

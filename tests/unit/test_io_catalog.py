@@ -121,7 +121,7 @@ def test_a_key_is_a_catalogue_of_no_data(tmp_path, suffix):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"format_version": 7', '"format_version": 8', "upgrade spinmbh"),
+        ('"format_version": 8', '"format_version": 9', "upgrade spinmbh"),
         ('"seed"', '"sead"', "lacks 'seed'"),
         ('"Spin1": 0.6', '"Spin1": 6', "Spin1 is 6"),
         ('"n": 10080', '"n": 1e30', "limit of"),

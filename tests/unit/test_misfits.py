@@ -10,8 +10,8 @@ from mergers import PRECESSING, at_snr, simulated
 from spinmbh import Settings
 from spinmbh.data.residual import Residual
 from spinmbh.families.base import family_named
-from spinmbh.families.phenomt.splines import CENTRES
 from spinmbh.model.correction import Correction, rounded
+from spinmbh.model.splines import CENTRES
 from spinmbh.parallel.runner import Runner
 from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.fit.gauss_newton import GaussNewtonMethod

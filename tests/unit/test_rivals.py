@@ -11,12 +11,12 @@ from spinmbh.data.excerpt import Excerpt
 from spinmbh.families.base import family_named
 from spinmbh.families.phenomt import state
 from spinmbh.families.phenomt.distortions import KINDS
-from spinmbh.families.phenomt.splines import CENTRES, SPLINES
 from spinmbh.fitting.correction import ANY_ERROR, corrected_peak
 from spinmbh.fitting.first_chains import doubt
 from spinmbh.fitting.levenberg_marquardt import Optimiser
 from spinmbh.fitting.rivals import Rival, contest, corrected_modes, rival_colony, rival_in
 from spinmbh.model.correction import Correction, rounded
+from spinmbh.model.splines import CENTRES, SPLINES
 
 FAMILY, SNR = family_named("IMRPhenomTPHM"), 1000
 

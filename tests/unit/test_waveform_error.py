@@ -14,7 +14,7 @@ from spinmbh import InputError, Likelihood, Source
 from spinmbh.families.base import family_named
 from spinmbh.families.phenomt import error_prior, state
 from spinmbh.families.phenomt.distortions import KINDS, SLIPPING, Anatomy
-from spinmbh.families.phenomt.splines import CENTRES, SPLINES
+from spinmbh.families.phenomt.state import from_parameters
 from spinmbh.families.phenomt.strain import PhenomStrain
 from spinmbh.fitting.correction import ANY_ERROR, corrected_peak
 from spinmbh.fitting.error_sizes import shared_sizes
@@ -23,6 +23,7 @@ from spinmbh.likelihood.distortions import Distortions
 from spinmbh.likelihood.error_prior import ErrorPrior
 from spinmbh.likelihood.waveform_error import SIZES, ErrorSpace
 from spinmbh.model.correction import Correction, rounded
+from spinmbh.model.splines import CENTRES, SPLINES
 from spinmbh.posterior.mimicry import widened
 
 FAMILY = family_named("IMRPhenomTPHM")
@@ -32,7 +33,8 @@ AGES = np.array([-3e5, -2e4, -900, -140, -31, -4, 3, 18, 45])
 def corrected(source, size=0.3, seed=0, slips=None):
     """A source with a correction that is drawn from the prior."""
     normal = np.random.default_rng(seed).standard_normal((len(KINDS), SPLINES, 1))
-    table = size * (error_prior.calibrated(source.symmetric_mass_ratio).roots @ normal)[..., 0]
+    (row,), _ = from_parameters(source.as_stated()[None])
+    table = size * (error_prior.calibrated(row).roots @ normal)[..., 0]
     slips = () if slips is None else rounded(slips)
     return replace(source, correction=Correction(size, 1.0, 2.0, rounded(table), slips=slips))
 
@@ -111,6 +113,22 @@ def test_each_template_of_a_batch_takes_its_own_slips(waveform):
         heterodyne.nodes.slipped(each).products(np.tile(row, (12, 1)))
 
 
+def test_a_harmonic_can_be_taken_out_of_a_fast_remnants_whole_ringdown():
+    along = dict.fromkeys(["spin1_polar", "spin2_polar"], PRECESSING.orbit_polar)
+    along |= dict.fromkeys(["spin1_azimuth", "spin2_azimuth"], PRECESSING.orbit_azimuth)
+    source = replace(
+        PRECESSING, mass1=4.3e6, mass2=7e5, spin1=0.95, reference_frequency=None, **along
+    )
+    source, w, table = at_snr(source, 3000), whitener(), np.zeros((len(KINDS), SPLINES))
+    table[KINDS.index("harmonic 4"), np.arcsinh(65 / 20) < CENTRES] = -1
+    late = replace(source, correction=Correction(1, 1, 1, rounded(table)))
+    heterodyne = FAMILY.about_source(w, FAMILY.prior, source, 3000)
+    exact = w.whole_signal(late) - w.whole_signal(source)
+    fast = np.subtract(*(heterodyne.template(heterodyne.nodes, each) for each in (late, source)))
+    assert exact.norm() > 20
+    assert np.linalg.norm(fast - heterodyne.whole(exact, None).summary) < 0.1 * exact.norm()
+
+
 def test_without_precession_its_ways_vanish():
     anatomy = anatomy_of(replace(PRECESSING, waveform="IMRPhenomTHM"))[0]
     for kind in "precession phase", "opening angle", "sideband":
@@ -120,8 +138,9 @@ def test_without_precession_its_ways_vanish():
 def test_a_stored_correction_keeps_its_meaning():
     """The ways, their order and the knots are part of the catalogue's format."""
     stored = json.loads((Path(__file__).parents[1] / "fixtures" / "correction.json").read_text())
-    table = np.cos(np.arange(len(KINDS) * SPLINES)).reshape(-1, SPLINES) / 10
-    correction = Correction(1.0, 1.0, 1.0, tuple(map(tuple, table.tolist())))
+    table = np.cos(np.arange(len(KINDS) * 35)).reshape(-1, 35) / 10
+    entry = {"size": 1, "SNR": 1, "penalty": 1, "coefficients": table.tolist(), "carrier": []}
+    correction = Correction.from_entry(entry)
     _, amplitude, t = anatomy_of(PRECESSING)
     strain = PhenomStrain(replace(PRECESSING, correction=correction)).polarizations(t) / amplitude
     assert strain.view(float) == pytest.approx(stored, rel=1e-7)

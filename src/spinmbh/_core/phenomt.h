@@ -33,8 +33,8 @@ enum { MOST_SIDEBANDS = 52, FARTHEST_SIDEBAND = 10, SWING_TERMS = 3, ECCENTRICIT
 typedef struct { double m, j, hansen[SWING_TERMS][ECCENTRICITY_TERMS]; } Sideband;
 
 /* How far a true orbit's phase, its phase of precession and its opening angle have slipped from the
- * model's. Each is a cubic on every piece of a clock; see families/phenomt/splines.py. */
-enum { EARLY_PIECES = 32, LATE_PIECES = 6, SLIPS = 3 };
+ * model's. Each is a cubic on every piece of a clock; see model/splines.py. */
+enum { EARLY_PIECES = 32, LATE_PIECES = 16, SLIPS = 3 };
 typedef struct { double cubics[EARLY_PIECES + LATE_PIECES][SLIPS][4]; } Slips;
 
 typedef struct {

@@ -14,7 +14,7 @@ typedef struct { Lane phase, precession, opening; } Slip;
 INLINE Lane place_among_pieces(Lane t)
 {
     const Lane x = magnitude(t) / 20, clock = logarithm(x + root(1 + x * x));
-    const Lane place = EARLY_PIECES + clock * where((Mask)(t < 0), all(-1 / 0.55), all(1 / 0.4));
+    const Lane place = EARLY_PIECES + clock * where((Mask)(t < 0), all(-1 / 0.55), all(1 / 0.2));
     const Lane last = all(EARLY_PIECES + LATE_PIECES - 1e-6);
     return where((Mask)(place > 0), smaller(place, last), all(0)); /* a NaN must index nothing */
 }

@@ -70,7 +70,7 @@ class ErrorSpace:
         audible = [each[heard] for each, heard in zip(shapes, is_heard, strict=True)]
         rows = np.vstack([distortions.of(way, each) for way, each in enumerate(audible)])
         # Many ways do much the same, so a third of the rows span all that is audible.
-        factor, order, rank, _ = dpstrf(rows @ rows.T, tol=least / 10, lower=True)
+        factor, order, rank, _ = dpstrf(rows @ rows.T, tol=least / 50, lower=True)
         factor, order = np.tril(factor[:, :rank]), order - 1
         powers, axes = np.linalg.eigh(factor.T @ factor)
         kept = powers > max(least, 1e-13 * powers.max(initial=0))

@@ -10,6 +10,7 @@ import numpy as np
 
 from spinmbh._types import Floats
 from spinmbh.errors import InputError
+from spinmbh.model.splines import upgraded
 
 NO_SLIPS: Floats = np.zeros(0)
 
@@ -67,9 +68,9 @@ class Correction:
             size,
             snr,
             penalty,
-            _as_tuples(rows),
+            _as_tuples(upgraded(rows)),
             tuple(carrier.tolist()),
-            _as_tuples(slips),
+            _as_tuples(upgraded(slips)),
             tuple(weights.tolist()),
         )
 

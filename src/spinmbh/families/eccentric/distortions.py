@@ -14,6 +14,7 @@ from spinmbh.families.eccentric.sidebands import SIDEBANDS
 from spinmbh.families.phenomt import error_prior
 from spinmbh.families.phenomt.distortions import KINDS, Anatomy, Way
 from spinmbh.families.phenomt.error_prior import Process
+from spinmbh.model.correction import Correction, rounded
 
 _M, _J = SIDEBANDS.T
 #: Sums sidebands to their harmonics.
@@ -101,3 +102,16 @@ class EccentricAnatomy(Anatomy):
             SplitWay.of(alike, self._sidebands),
             SplitWay.of(circular.whole(), apart * self._sidebands),
         ]
+
+
+def with_further_ways(circular: Correction) -> Correction:
+    """Return a circular source's correction as an eccentric one's."""
+    table = np.pad(circular.table, ((0, len(EccentricAnatomy.kinds) - len(KINDS)), (0, 0)))
+    weights = circular.weights + (1.0,) * (len(PROCESSES) - len(circular.weights))
+    return replace(circular, coefficients=rounded(table), weights=weights)
+
+
+def circular_part(eccentric: Correction) -> Correction:
+    """Undo `with_further_ways`."""
+    weights = eccentric.weights[: len(error_prior.PROCESSES)]
+    return replace(eccentric, coefficients=eccentric.coefficients[: len(KINDS)], weights=weights)

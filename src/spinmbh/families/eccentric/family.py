@@ -7,7 +7,11 @@ from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.whitening import Whitener
 from spinmbh.errors import InputError
 from spinmbh.families.base import FirstGuess
-from spinmbh.families.eccentric.distortions import EccentricAnatomy
+from spinmbh.families.eccentric.distortions import (
+    EccentricAnatomy,
+    circular_part,
+    with_further_ways,
+)
 from spinmbh.families.eccentric.first_guess import first_guess
 from spinmbh.families.eccentric.heterodyne import EccentricHeterodyne
 from spinmbh.families.eccentric.sidebands import HEARD_ECCENTRICITY
@@ -15,8 +19,6 @@ from spinmbh.families.eccentric.state import ECCENTRICITY, EccentricModel, model
 from spinmbh.families.eccentric.track import EccentricTrack
 from spinmbh.families.phenomt import family as circular
 from spinmbh.families.phenomt import state
-from spinmbh.families.phenomt.distortions import KINDS
-from spinmbh.families.phenomt.error_prior import PROCESSES
 from spinmbh.families.phenomt.family import PhenomFamily
 from spinmbh.families.phenomt.heterodyne import track_of
 from spinmbh.families.phenomt.reference import closest_to
@@ -79,7 +81,11 @@ class EccentricFamily(PhenomFamily):
         return replace(Source.from_array(carried, self.name), correction=source.correction)
 
     def extended(self, excerpt: Excerpt, fitted: Heterodyne, snr: float) -> FirstGuess:
-        return first_guess(excerpt, fitted, snr)
+        """The guess keeps any correction. Without its slips it would lie far from the data."""
+        guess = first_guess(excerpt, fitted, snr)
+        if not (own := excerpt.restored and excerpt.restored.correction):
+            return guess
+        return guess._replace(source=replace(guess.source, correction=with_further_ways(own)))
 
     def as_base(self, source: Source) -> Source:
         """It has the same angles at the peak, and the circular part of any correction."""
@@ -88,10 +94,7 @@ class EccentricFamily(PhenomFamily):
             row[None, : state.WIDTH]
         )
         base = Source.from_array(model.to_parameters(states, amplitude * factors)[0], model.name)
-        if not (own := source.correction):
-            return base
-        coefficients, weights = own.coefficients[: len(KINDS)], own.weights[: len(PROCESSES)]
-        return replace(base, correction=replace(own, coefficients=coefficients, weights=weights))
+        return replace(base, correction=source.correction and circular_part(source.correction))
 
     def track_of(self, whitener: Whitener, source: Source) -> EccentricTrack:
         delay = track_of(whitener, source).arrival - source.coalescence_time

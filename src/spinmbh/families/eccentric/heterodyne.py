@@ -9,7 +9,7 @@ from spinmbh.data.whitening import Whitener
 from spinmbh.families.eccentric.coordinates import EccentricCoordinates, EccentricPriorCoordinates
 from spinmbh.families.eccentric.distortions import PROCESSES, EccentricAnatomy
 from spinmbh.families.eccentric.track import EccentricTrack
-from spinmbh.families.phenomt import error_prior, state
+from spinmbh.families.phenomt import error_prior
 from spinmbh.families.phenomt.heterodyne import PhenomHeterodyne
 from spinmbh.families.phenomt.heterodyned import PhenomLikelihood
 from spinmbh.families.phenomt.reduction import PhenomReduction
@@ -25,8 +25,7 @@ class EccentricLikelihood(PhenomLikelihood):
     anatomy = EccentricAnatomy
 
     def error_prior(self, row: Floats) -> ErrorPrior:
-        eta = float(state.symmetric_mass_ratio(row))
-        return error_prior.calibrated(eta, PROCESSES, self.anatomy.kinds)
+        return error_prior.calibrated(row, PROCESSES, self.anatomy.kinds)
 
 
 class EccentricReduction(PhenomReduction):

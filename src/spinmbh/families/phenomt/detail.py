@@ -6,6 +6,7 @@ one is `Likelihood.near`, and is good to about a percent of the fall in ln L fro
 
 import numpy as np
 
+from spinmbh.families.phenomt.merger_segments import LAST_SHARE
 from spinmbh.families.phenomt.reduction import Detail
 from spinmbh.families.phenomt.state import Model
 from spinmbh.families.phenomt.track import PhenomTrack
@@ -14,6 +15,9 @@ from spinmbh.families.phenomt.track import PhenomTrack
 #: samples and 512.
 _ROUGH_FADE, _ROUGH_RINGDOWN = (215.0, 85.0), 62.0
 _FINE_FADE, _FINE_RINGDOWN = (900.0, 250.0), 130.0
+#: A remnant that spins fast rings for longer. That decays from the first time after the peak, and
+#: is followed down to this SNR, but no further than the full response follows it.
+_RINGS_FROM, _UNHEARD_RINGING, _LONGEST_RINGDOWN = 15.0, 3.0, 280.0
 #: Seconds for which the whitening rings at LISA's best frequencies.
 _WHITENING_RINGS = 240.0
 #: Precession shifts a tone off its carrier, most of all near the merger. Below this mass in seconds
@@ -63,9 +67,11 @@ def fine_detail(track: PhenomTrack, snr: float) -> Detail:
     """Return the detail of the whole signal's likelihood."""
     longer = float(np.clip(_LIGHT / track.mass, 1, _MOST_LONGER))
     has_tail = track.mass > _HEAVY and snr * track.mass > _FAINT_TAIL
+    audible = _RINGS_FROM + track.damping_time * np.log(snr / _UNHEARD_RINGING)
+    ringdown = float(np.clip(audible / (1 - LAST_SHARE), _FINE_RINGDOWN, _LONGEST_RINGDOWN))
     return Detail(
         fade=(longer * _FINE_FADE[0], longer * _FINE_FADE[1]),
-        ringdown=max(_FINE_RINGDOWN, _WHITENING_RINGS / track.mass),
+        ringdown=max(ringdown, _WHITENING_RINGS / track.mass),
         top=np.inf if has_tail else _HIGH_TOP / track.mass,
         step=_step(track) * min((300 / snr) ** 0.15, 1),
         growth=_GROWTH,

@@ -19,9 +19,9 @@ from spinmbh._core import phenomt as kernel
 from spinmbh._types import Complexes, Floats, Integers
 from spinmbh.errors import InputError
 from spinmbh.families.phenomt import state
-from spinmbh.families.phenomt.splines import SPLINES, splines_at
 from spinmbh.families.phenomt.state import Model
 from spinmbh.model.correction import NO_SLIPS
+from spinmbh.model.splines import SPLINES, splines_at
 
 #: The norm of each ₋₂Y_ℓm times its harmonic's constant phase, as in _core/phenomt_sum.h.
 _NORMS = np.sqrt(np.array([5, 5 / 4, 21 / 2, 63, 330]) / np.pi) * [1j, 1, 1j, -1, -1j]

@@ -1,7 +1,8 @@
 """How far a true signal may lie from an IMRPhenomT one, in each way of distortions.py.
 
 Each way's function of time is a Gaussian process. tools/calibrate_waveform_error.py has fitted the
-table to what lies between IMRPhenomTPHM and four other published families.
+table to what lies between IMRPhenomTPHM and four other published families. What a high spin
+adds is in round numbers, from the aligned harmonics of effective-one-body models.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,9 +13,9 @@ import numpy as np
 from spinmbh._types import Floats
 from spinmbh.families.phenomt import state
 from spinmbh.families.phenomt.distortions import KINDS
-from spinmbh.families.phenomt.splines import CENTRES, SPLINES
 from spinmbh.fitting.correction import CREDIBLE
 from spinmbh.likelihood.error_prior import ErrorPrior
+from spinmbh.model.splines import AGES, CENTRES, SPLINES
 
 #: The times on the splines' clock at which sizes are given: 1e7, 3e4 and 200 M before the peak, the
 #: peak, and 50 M after it.
@@ -23,6 +24,11 @@ _TIMES = (-14.0, -8.0, -3.0, 0.0, 1.6)
 _ROUGH_MEMORY = 1.5
 #: The table is fitted up to a mass ratio of 8, and its powers are not carried beyond that.
 _LEAST_ETA = 0.1
+#: Numerical relativity has calibrated no model where the heavier body's spin along L̂ is as high as
+#: this. The harmonics' errors grow towards there as this power of that spin.
+_HIGH_SPIN, _BY_SPIN = 0.9, 4
+#: In units of the mass: the last of the times above, and the damping time of a fast remnant.
+_RINGING_FROM, _DAMPING_TIME = 50.0, 16.0
 
 
 class Process(NamedTuple):
@@ -38,24 +44,34 @@ class Process(NamedTuple):
         The share of its variance in an Ornstein-Uhlenbeck process.
     growth
         The sizes grow as 1/4η to this power.
+    spun_up
+        What a high spin adds to the last three sizes, in quadrature.
+    is_undamped
+        Whether the way's pattern keeps its size after the peak, so that its prior must ring down.
     """
 
     sizes: tuple[float, ...]
     memory: float
     rough: float
     growth: float
+    spun_up: tuple[float, ...] = (0.0, 0.0, 0.0)
+    is_undamped: bool = False
 
-    def covariance(self, eta: float) -> Floats:
-        """Return that of the splines' coefficients."""
-        sizes = np.exp(np.interp(CENTRES, _TIMES, np.log(self.sizes)))
-        sizes *= (4 * max(eta, _LEAST_ETA)) ** -self.growth
+    def covariance(self, row: Floats) -> Floats:
+        """Return that of the splines' coefficients, for a state."""
+        eta, spin = float(state.symmetric_mass_ratio(row)), float(row[state.ALONG1])
+        usual = np.multiply(self.sizes, (4 * max(eta, _LEAST_ETA)) ** -self.growth)
+        by_spin = np.multiply((0, 0, *self.spun_up), (max(spin, 0) / _HIGH_SPIN) ** _BY_SPIN)
+        sizes = np.exp(np.interp(CENTRES, _TIMES, np.log(np.hypot(usual, by_spin))))
+        if self.is_undamped:
+            sizes *= np.exp(-np.maximum(AGES - _RINGING_FROM, 0) / _DAMPING_TIME)
         apart = np.abs(CENTRES[:, None] - CENTRES)
         x = np.sqrt(5) * apart / self.memory
         smooth, rough = (1 + x + x**2 / 3) * np.exp(-x), np.exp(-apart / _ROUGH_MEMORY)
         return np.outer(sizes, sizes) * (smooth + self.rough * (rough - smooth))
 
 
-PROCESSES = {
+_FITTED = {
     "orbital phase": Process((0.071, 0.16, 0.2, 0.25, 0.15), 3.2, 0.015, 0.5),
     "amplitude": Process((0.019, 0.0072, 0.01, 0.031, 0.036), 8.3, 0.077, 0.2),
     "precession phase": Process((0.76, 0.66, 0.38, 0.58, 0.96), 2.8, 0.046, -0.1),
@@ -74,7 +90,18 @@ PROCESSES = {
     "other 3": Process((0.0001, 0.00015, 0.00021, 0.0018, 0.00044), 0.4, 0.32, 0.0),
     "other 4": Process((0.00014, 0.00036, 3.4e-05, 0.0012, 0.00026), 0.4, 0.19, 0.6),
 }
-
+_SPUN_UP = {
+    "harmonic 1": (0.3, 0.4, 0.4),
+    "harmonic 3": (0.2, 0.7, 0.7),
+    "harmonic 4": (0.1, 0.9, 0.9),
+    "harmonic (3,2)": (0.06, 0.2, 0.15),
+    "harmonic (4,3)": (0.01, 0.03, 0.03),
+}
+_UNDAMPED = ("harmonic (3,2)", "harmonic (4,3)", "other 1", "other 2", "other 3", "other 4")
+PROCESSES = {
+    kind: fitted._replace(spun_up=_SPUN_UP.get(kind, fitted.spun_up), is_undamped=kind in _UNDAMPED)
+    for kind, fitted in _FITTED.items()
+}
 
 #: The model's phase lacks the square of the spins across L̂, and makes up for that with a larger
 #: effective spin. Its mimicry is the first of these, and the second times S⊥²/4η, in quadrature.
@@ -95,10 +122,10 @@ def mimicry(row: Floats, size: float) -> tuple[float, float]:
 
 
 def calibrated(
-    eta: float, processes: Mapping[str, Process] = PROCESSES, kinds: Sequence[str] = KINDS
+    row: Floats, processes: Mapping[str, Process] = PROCESSES, kinds: Sequence[str] = KINDS
 ) -> ErrorPrior:
-    """Return the prior of some ways. Its weights are in the order of the `processes`."""
-    covariances = np.array([process.covariance(eta) for process in processes.values()])
+    """Return a state's prior of some ways. Its weights are in the order of the `processes`."""
+    covariances = np.array([process.covariance(row) for process in processes.values()])
     roots = np.linalg.cholesky(covariances + 1e-16 * np.eye(SPLINES))
     places = np.array([list(processes).index(kind) for kind in kinds])
     return ErrorPrior(roots[places], places, np.ones(len(processes)))

@@ -14,7 +14,7 @@ import numpy as np
 
 from spinmbh._core import phenomt as kernel
 from spinmbh._types import Booleans, Complexes, Floats, Integers
-from spinmbh.families.phenomt import error_prior, state
+from spinmbh.families.phenomt import error_prior
 from spinmbh.families.phenomt.distorted_templates import distorted_templates
 from spinmbh.families.phenomt.distortions import SLIPPING, Anatomy
 from spinmbh.families.phenomt.state import Model
@@ -108,7 +108,7 @@ class PhenomLikelihood(FastLikelihood):
         return replace(self, slips=slips)
 
     def error_prior(self, row: Floats) -> ErrorPrior:
-        return error_prior.calibrated(float(state.symmetric_mass_ratio(row)))
+        return error_prior.calibrated(row)
 
     def _unhidden_products(self, states: Floats, **outputs: Floats) -> Floats:
         return kernel.fit(

@@ -43,7 +43,7 @@ _TAIL_FLAT, _TAIL_WIDTH = (16.0, 200.0), (2.5, 20.0)
 #: In units of the mass: the times about the peak at which a fade would spoil the short segment.
 _LOUD_PEAK = (-100.0, 20.0)
 #: A template fades out over this share of its ringdown, since a step would be heard.
-_LAST_SHARE = 0.35
+LAST_SHARE = 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +145,7 @@ def _segment(
         fades_tdi = is_long and is_abrupt(w, track, t)
         window = widened_fade(w, t) if fades_tdi else w.fade_at(t)
         window *= share(t) * window_with_gaps(w, t, period / n)
-        window *= smooth_step((t[-1] - t) / (_LAST_SHARE * ringdown))
+        window *= smooth_step((t[-1] - t) / (LAST_SHARE * ringdown))
         usable = 1.0
     first, top = int(frequencies.rise[0] * period) + 1, min(frequencies.fall[1], w.bands[-1].top)
     bins = slice(first, max(int(top * period) + 1, first))

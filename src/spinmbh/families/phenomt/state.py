@@ -16,11 +16,11 @@ import numpy as np
 
 from spinmbh._core import phenomt as kernel
 from spinmbh._types import Booleans, Complexes, Floats, Integers
-from spinmbh.families.phenomt.splines import as_cubics
 from spinmbh.model import column
 from spinmbh.model.constants import PARSEC, SOLAR_MASS
 from spinmbh.model.correction import NO_SLIPS
 from spinmbh.model.source import DEFAULT_REFERENCE, exchanged
+from spinmbh.model.splines import as_cubics
 from spinmbh.model.vectors import angles, cross, direction, dot, sky_axes
 
 #: The total mass in seconds, δ = (m₁ − m₂)/M, and the time at which the peak passes a given place.

@@ -72,6 +72,12 @@ class PhenomTrack:
         """The seconds to either side of the end that the last cycles disturb."""
         return max(_MERGER_SPAN * self.mass, 600.0)
 
+    @cached_property
+    def damping_time(self) -> float:
+        """In units of the mass: that in which the ringdown's amplitude falls by a factor of e."""
+        early, late = self.amplitude(self.arrival + self.mass * _RINGDOWN * np.array([1, 2]))
+        return _RINGDOWN / float(np.log(early / late))
+
     def times_between(self, first: float, last: float, n: int) -> Floats:
         """Return n rising times that follow the signal within a range, closer where it is quick."""
         over = self.arrival + _RINGDOWN * self.mass
