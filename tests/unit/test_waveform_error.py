@@ -306,11 +306,13 @@ def test_widened_samples_stay_within_the_prior():
 
 def test_a_correction_goes_through_an_entry_and_a_damaged_one_is_refused():
     source = corrected(PRECESSING, slips=smooth_slips())
-    source = replace(source, correction=replace(source.correction, weights=(1.5,) * 17))
+    source = replace(
+        source, correction=replace(source.correction, weights=(1.5,) * 17, onset=(9.0, 8.0))
+    )
     entry = json.loads(json.dumps(source.to_mldc()))
     assert Source.from_mldc(entry) == source
     damages = {"size": -1}, {"coefficients": [[1], [1, 2]]}, {"carrier": [1]}, {"SNR": "x"}
-    for damage in *damages, {"slips": [1]}, {"weights": [0]}:
+    for damage in *damages, {"slips": [1]}, {"weights": [0]}, {"onset": [1, 2]}:
         with pytest.raises(InputError, match="Correction"):
             Source.from_mldc(entry | {"Correction": entry["Correction"] | damage})
     short = Source.from_mldc(entry | {"Correction": entry["Correction"] | {"coefficients": [[1]]}})

@@ -40,8 +40,8 @@ logger = logging.getLogger(__name__)
 #: Of JSON keys, and so of catalogues. Version 2 names each source's waveform. In version 3 a
 #: catalogue's glitches may have been subtracted, and it has the noise's swing. In version 4 a
 #: source may have a correction. Version 5 adds to a catalogue what an update needs. In version 6 a
-#: source may be eccentric. A correction has slips and weights from version 7, and follows a longer
-#: ringdown from version 8.
+#: source may be eccentric. A correction has slips and weights from version 7, and a longer ringdown
+#: and an onset from version 8.
 FORMAT_VERSION = 8
 
 _UNITS = dict.fromkeys(PARAMETER_NAMES, units.ANGLE) | {

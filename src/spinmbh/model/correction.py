@@ -37,6 +37,9 @@ class Correction:
         can be radians, and are applied exactly. The `coefficients` distort the binary after that.
     weights
         The factor on the size for each kind of way. Without them, all are 1.
+    onset
+        If the data lack the early inspiral: the seconds before the merger at which the signal
+        begins to rise, and at which it is whole.
     """
 
     size: float
@@ -46,6 +49,7 @@ class Correction:
     carrier: tuple[float, ...] = field(default=(), repr=False)
     slips: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
     weights: tuple[float, ...] = field(default=(), repr=False)
+    onset: tuple[float, ...] = field(default=(), repr=False)
 
     @classmethod
     def from_entry(cls, entry: Mapping[str, Any]) -> Correction:
@@ -53,11 +57,14 @@ class Correction:
         try:
             scalars = np.array([entry["size"], entry["SNR"], entry["penalty"]], float)
             rows, carrier = (np.array(entry[name], float) for name in ("coefficients", "carrier"))
-            slips, weights = (np.array(entry.get(name, []), float) for name in ("slips", "weights"))
+            slips, weights, onset = (
+                np.array(entry.get(name, []), float) for name in ("slips", "weights", "onset")
+            )
             is_sound = all(each.ndim == 2 or each.shape == (0,) for each in (rows, slips))
             is_sound &= carrier.shape in ((0,), (15,)) and weights.ndim == 1 and all(weights > 0)
+            is_sound &= onset.shape == (0,) or (onset.shape == (2,) and onset[0] > onset[1] > 0)
             is_sound &= all(
-                np.isfinite(each).all() for each in (scalars, rows, carrier, slips, weights)
+                np.isfinite(each).all() for each in (scalars, rows, carrier, slips, weights, onset)
             )
             size, snr, penalty = map(float, scalars)
         except (KeyError, IndexError, TypeError, ValueError, OverflowError):
@@ -72,6 +79,7 @@ class Correction:
             tuple(carrier.tolist()),
             _as_tuples(upgraded(slips)),
             tuple(weights.tolist()),
+            tuple(onset.tolist()),
         )
 
     def to_entry(self) -> dict[str, Any]:
@@ -84,6 +92,7 @@ class Correction:
             "carrier": list(self.carrier),
             "slips": [list(row) for row in self.slips],
             "weights": list(self.weights),
+            "onset": list(self.onset),
         }
 
     @property
@@ -95,6 +104,12 @@ class Correction:
     def slip_table(self) -> Floats:
         """The slips, shape (3, splines); empty if there are none."""
         return np.array(self.slips)
+
+
+def risen(leads: Floats, onset: tuple[float, ...]) -> Floats:
+    """Return the share of a signal that an onset leaves, at some seconds before the merger."""
+    begin, whole = onset
+    return np.sin(np.pi / 2 * np.clip((begin - leads) / (begin - whole), 0, 1)) ** 2
 
 
 def _as_tuples(table: Floats) -> tuple[tuple[float, ...], ...]:

@@ -73,6 +73,11 @@ def _beyond_reach(whitener: Whitener, settings: Settings, detection: Detection) 
             "needs a correction, and its mass ratio is at the prior's limit; "
             "it may lie outside the prior"
         )
+    if source.correction and (onset := source.correction.onset):
+        yield (
+            f"is not in the data before day {(source.coalescence_time - onset[0]) / DAY:.1f}, and "
+            "is subtracted from then on; a simulated signal may begin there, or the fit is poor"
+        )
     end = family_named(source.waveform).track_of(whitener, source).end
     if whitener.gaps_between(end, end):
         yield "merges in a gap, so only its inspiral is fitted"

@@ -10,7 +10,7 @@ from spinmbh.errors import InputError
 from spinmbh.families.phenomt import state
 from spinmbh.families.phenomt.distortions import Anatomy
 from spinmbh.model.constants import SOLAR_MASS
-from spinmbh.model.correction import NO_SLIPS, Correction
+from spinmbh.model.correction import NO_SLIPS, Correction, risen
 from spinmbh.model.source import Source, as_parameters
 from spinmbh.model.vectors import sky_axes
 
@@ -65,6 +65,8 @@ class PhenomStrain:
         strain = kernel.polarizations(model.for_kernel(slips), row, times)
         if table.size:
             strain += self.anatomy.of(model, row, times, slips).distortion(table)
+        if correction and correction.onset:
+            strain *= risen(self.coalescence_time - times, correction.onset)
         return self._amplitude * strain
 
     def highest_frequency(self, t: Floats) -> Floats:
