@@ -222,7 +222,9 @@ def test_the_first_guess_measures_faint_sidebands_and_sees_none_in_noise(name):
     circular, signal = FAMILY.as_base(source), w.whole_signal(source)
     fitted = FAMILY.base.about_source(w, FAMILY.prior, circular, 1000)
     own = w.whole_signal(circular)
-    guess, has_sign, _ = FAMILY.extended(Excerpt(w, signal - own, circular, own), fitted, 1000)
+    (guess, *_), has_sign, _ = FAMILY.extended(
+        Excerpt(w, signal - own, circular, own), fitted, 1000
+    )
     assert has_sign and guess.eccentricity == pytest.approx(e, rel=0.3)
     anomalies = (fitted_at(w, each, fitted) for each in (guess, source))
     assert abs(wrapped(np.subtract(*anomalies))) < 0.3
@@ -238,7 +240,7 @@ def test_the_first_guess_keeps_a_circular_fits_slips():
         FAMILY.base.about_source(w, FAMILY.prior, circular, 1000),
         w.whole_signal(circular),
     )
-    guess = FAMILY.extended(Excerpt(w, signal * 0.0, circular, signal), fitted, 1000).source
+    guess = FAMILY.extended(Excerpt(w, signal * 0.0, circular, signal), fitted, 1000).sources[0]
     assert (w.whole_signal(guess) - signal).norm() < 1
     assert FAMILY.as_base(guess).correction.coefficients == own.coefficients
 

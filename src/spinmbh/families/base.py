@@ -53,13 +53,15 @@ class FirstGuess(NamedTuple):
 
     Attributes
     ----------
+    sources
+        One or a few, the likeliest first.
     is_seen
         Whether the residual shows a sign of the further parameters.
     may_hide
         Whether they could have changed the fit, and left no such sign.
     """
 
-    source: Source
+    sources: list[Source]
     is_seen: bool
     may_hide: bool
 

@@ -85,7 +85,8 @@ class EccentricFamily(PhenomFamily):
         guess = first_guess(excerpt, fitted, snr)
         if not (own := excerpt.restored and excerpt.restored.correction):
             return guess
-        return guess._replace(source=replace(guess.source, correction=with_further_ways(own)))
+        correction = with_further_ways(own)
+        return guess._replace(sources=[replace(s, correction=correction) for s in guess.sources])
 
     def as_base(self, source: Source) -> Source:
         """It has the same angles at the peak, and the circular part of any correction."""

@@ -34,6 +34,9 @@ _FAINT = 1e-8
 _RATES, _MOST_OFF, _APART = 41, 0.15, 0.5
 #: Noise gives this squared SNR once in 8,000 trials, and the filter makes some tens that differ.
 _EVIDENT = 18.0
+#: The filter's eccentricity can be off by half, and a fit's phase then by a cycle. So one that is
+#: seen is tried at these multiples.
+_MULTIPLES = np.array([1.0, 0.65, 1.5])
 #: In radians, RMS: twice what the phases of two circular models differ by.
 _NOTABLE_PHASE = 0.3
 
@@ -56,7 +59,7 @@ def first_guess(excerpt: Excerpt, fitted: Heterodyne, snr: float) -> FirstGuess:
     )
     matches, powers = np.vecdot(template, data), np.vecdot(template, template).real
     if not powers.any():
-        return FirstGuess(nodes.source_at(row, amplitudes[0]), is_seen=False, may_hide=False)
+        return FirstGuess([nodes.source_at(row, amplitudes[0])], is_seen=False, may_hide=False)
     t = nodes.times[nodes.tone_nodes[tones]]
     advance = np.subtract(*track.motion(t)[0])
     spread = float(np.cov(advance, aweights=powers, ddof=0)) ** 0.5 + 1e-9
@@ -73,10 +76,12 @@ def first_guess(excerpt: Excerpt, fitted: Heterodyne, snr: float) -> FirstGuess:
     dephasing = _dephasing(excerpt.whitener, track, unheard)
     if not is_seen:  # the dephasing goes as e², and the guess has a radian of it at most
         e = min(e, unheard / np.sqrt(max(dephasing, 1)))
-    row[ECCENTRICITY] = min(e, MOST_ECCENTRIC / 2)
+    rows = np.tile(row, (_MULTIPLES.size if is_seen else 1, 1))
+    rows[:, ECCENTRICITY] = np.minimum(e * _MULTIPLES[: len(rows)], MOST_ECCENTRIC / 2)
     track = replace(track, anomaly=track.anomaly + turn)
-    (row,) = EccentricCoordinates.like(fitted.coordinates, track, t[middle]).on_track(row[None])
-    return FirstGuess(nodes.source_at(row, amplitudes[0]), is_seen, dephasing > _NOTABLE_PHASE)
+    rows = EccentricCoordinates.like(fitted.coordinates, track, t[middle]).on_track(rows)
+    sources = [nodes.source_at(each, amplitudes[0]) for each in rows]
+    return FirstGuess(sources, is_seen, dephasing > _NOTABLE_PHASE)
 
 
 def _dephasing(whitener: Whitener, track: EccentricTrack, eccentricity: float) -> float:

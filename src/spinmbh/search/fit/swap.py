@@ -38,21 +38,21 @@ def swapped(work: FollowUp, lead: float, is_last: bool, seed: list[int]) -> Reco
     that only in the source's last test.
     """
     if extension := work.family.extension:
-        start, is_seen, may_hide = extension.extended(work.excerpt, work.heterodyne, work.snr)
+        starts, is_seen, may_hide = extension.extended(work.excerpt, work.heterodyne, work.snr)
         if not (is_seen or (is_last and may_hide) or lead == -np.inf):
             return {}
     else:
-        start, is_seen = work.family.as_base(work.best), True
+        starts, is_seen = [work.family.as_base(work.best)], True
     is_earned = is_seen and size_of(work.source) > CREDIBLE
     largest = _SAME_ERROR * size_of(work.source) if is_earned else CREDIBLE
     held = _penalised_log_l(work, largest)
-    promised, other = _explored(work, start, largest, seed, is_seen)
+    promised, other = _explored(work, starts, largest, seed, is_seen)
     short = _BY_REFINING + is_seen * _SAVED * penalty_of(work.source)
     if (gain := promised - held) > lead - short:
         solution = other.refined(other.best)
         other = _about(other, solution.source, solution.signal)
         if extension:  # its colonies may only have found a better mode, which the base has too
-            held = max(held, _explored(work, extension.as_base(other.best), largest, seed)[0])
+            held = max(held, _explored(work, [extension.as_base(other.best)], largest, seed)[0])
         reached = _penalised_log_l(other, largest)
         # Corrected fits scatter, and the doubt goes to the simpler one.
         if (gain := (reached if extension else max(reached, promised)) - held) > lead:
@@ -71,11 +71,11 @@ def _about(work: FollowUp, source: Source, signal: Whitened | None = None) -> Fo
 
 
 def _explored(
-    work: FollowUp, start: Source, largest: float, seed: list[int], is_seen: bool = True
+    work: FollowUp, starts: list[Source], largest: float, seed: list[int], is_seen: bool = True
 ) -> tuple[float, FollowUp]:
-    """The better of a guess and of the plain peak near it, after its penalised ln L."""
-    guess = peak = _about(work, start)
-    log_l = -np.inf
+    """The best of some guesses and of the plain peak near the first, after its penalised ln L."""
+    guesses = [_about(work, start) for start in starts]
+    peak, log_l = guesses[0], -np.inf
     for count in range(_MOST_PASSES if is_seen else 1):
         staged = peak.staged(None, -np.inf)
         colonies = [
@@ -87,7 +87,7 @@ def _explored(
         before, log_l = log_l, best["log_l"].max()
         if log_l < before + _WORTH_A_PASS:
             break
-    scored = ((_penalised_log_l(each, largest), each) for each in (guess, peak))
+    scored = ((_penalised_log_l(each, largest), each) for each in (*guesses, peak))
     return max(scored, key=itemgetter(0))
 
 
