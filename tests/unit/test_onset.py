@@ -9,7 +9,7 @@ from spinmbh.data.residual import Residual
 from spinmbh.families.base import family_named
 from spinmbh.model.constants import DAY
 from spinmbh.model.correction import Correction
-from spinmbh.search.onset import with_onset
+from spinmbh.search.fit.onset import with_onset
 
 WHOLE = replace(at_snr(LIGHT, 500), correction=Correction(1.0, 1.0, 1.0))
 

@@ -129,9 +129,10 @@ class Reference:
         return float(own @ (summary - own / 2) + logsumexp(gains[np.append(0, SIZES) <= largest]))
 
     def preferred_size(self) -> float:
-        """Return the most probable size, or zero if no error is evident."""
+        """Return the most probable size, or zero if no error is evident. An onset is one."""
         posterior = self.log_gains + LOG_PRIOR
-        return float(SIZES[posterior.argmax()]) if logsumexp(posterior) > _EVIDENT else 0.0
+        is_evident = self.plain.onset or logsumexp(posterior) > _EVIDENT
+        return float(SIZES[posterior.argmax()]) if is_evident else 0.0
 
     def likelihood(self, size: float) -> MarginalLikelihood:
         """Return the likelihood with an error of some size integrated out."""

@@ -59,12 +59,15 @@ class FastLikelihood(ABC):
         Whether it can allow for the waveform's error; see waveform_error.py.
     slipping
         The ways of distortion that its templates can take exactly, as slips.
+    onset
+        That of its templates, if they begin inside the data; see `Correction`.
     """
 
     summary: Floats
     offset: float = 0.0
     has_distortions = False
     slipping: tuple[int, ...] = ()
+    onset: tuple[float, ...] = ()
 
     @abstractmethod
     def products(self, states: Floats, **outputs: Floats) -> Floats:

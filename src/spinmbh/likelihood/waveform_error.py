@@ -186,7 +186,7 @@ class MarginalLikelihood(FastLikelihood):
             table[list(self.plain.slipping)] -= slips
         snr, weights = float(np.linalg.norm(taken)), tuple(space.prior.weights.tolist())
         correction = Correction(
-            size, snr, float(penalty), rounded(table), (), rounded(slips), weights
+            size, snr, float(penalty), rounded(table), (), rounded(slips), weights, self.plain.onset
         )
         return correction, taken @ self.directions - self.shift
 

@@ -108,6 +108,8 @@ class Correction:
 
 def risen(leads: Floats, onset: tuple[float, ...]) -> Floats:
     """Return the share of a signal that an onset leaves, at some seconds before the merger."""
+    if not onset:
+        return np.ones_like(leads)
     begin, whole = onset
     return np.sin(np.pi / 2 * np.clip((begin - leads) / (begin - whole), 0, 1)) ** 2
 

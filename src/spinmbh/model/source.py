@@ -315,6 +315,11 @@ def size_of(source: Source | None) -> float:
     return source.correction.size if source and source.correction else 0.0
 
 
+def onset_of(source: Source | None) -> tuple[float, ...]:
+    """Return a source's `Correction.onset`; nothing if its signal is whole."""
+    return source.correction.onset if source and source.correction else ()
+
+
 def component_masses(chirp_mass: ArrayLike, eta: ArrayLike) -> tuple[Floats, Floats]:
     """Return m₁ ≥ m₂. An η that rounding has pushed above 1/4 means equal masses."""
     eta = np.asarray(eta, dtype=float)

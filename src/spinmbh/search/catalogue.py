@@ -9,7 +9,6 @@ from spinmbh.model.source import penalty_of
 from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.fit.method import FinalModes
 from spinmbh.search.fit.sources import Sources
-from spinmbh.search.onset import with_onset
 from spinmbh.search.result import UNKNOWN_ERRORS, Detection, Mode
 from spinmbh.search.settings import Settings
 
@@ -29,9 +28,6 @@ def detections(
             continue
         modes, signal = all_modes.get(candidate) or (_as_it_stands(residual, candidate), None)
         sources.subtract(candidate, modes[0].source, signal)
-        if (cut := with_onset(residual, modes[0].source, candidate.track)) != modes[0].source:
-            sources.subtract(candidate, cut, None)
-            modes = (replace(modes[0], source=cut), *modes[1:])
         candidate.prefer_lower_mode(max(mode.quality for mode in modes) - modes[0].quality)
         significance = candidate.significance(residual)
         if significance < settings.threshold:

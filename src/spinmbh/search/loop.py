@@ -20,6 +20,7 @@ from spinmbh.search.early_warning import with_estimates
 from spinmbh.search.fit import failures, slow_model
 from spinmbh.search.fit.candidate import Candidate
 from spinmbh.search.fit.method import Method
+from spinmbh.search.fit.onset import fit_onsets
 from spinmbh.search.fit.rounds import Rounds
 from spinmbh.search.glitches.finding import faint_kicks
 from spinmbh.search.result import LEAST_RATE, Detection, Handover, SearchResult
@@ -248,6 +249,8 @@ class Search:
             self._background = None
             self._loop(self._faint_triggers)
         if rounds.review_extensions():
+            self._loop(self._faint_triggers)
+        if fit_onsets(rounds.sources, rounds.method):
             self._loop(self._faint_triggers)
         if rounds.misfits.drop_needless():
             self._loop()

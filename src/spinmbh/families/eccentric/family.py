@@ -27,7 +27,7 @@ from spinmbh.families.phenomt.track import PhenomTrack
 from spinmbh.fitting.heterodyne import Heterodyne, StagedLikelihood
 from spinmbh.model.prior import MOST_ECCENTRIC, Prior
 from spinmbh.model.response import Strain
-from spinmbh.model.source import Source, as_parameters
+from spinmbh.model.source import Source, as_parameters, onset_of
 
 
 class _EccentricStrain(PhenomStrain):
@@ -116,8 +116,8 @@ class EccentricFamily(PhenomFamily):
     def about_source(
         self, whitener: Whitener, prior: Prior, source: Source, snr: float, loose: bool = False
     ) -> Heterodyne:
-        track = self.track_of(whitener, source)
-        return EccentricHeterodyne(whitener, model_of(source), prior, track, snr)
+        model, track = model_of(source), self.track_of(whitener, source)
+        return EccentricHeterodyne(whitener, model, prior, track, snr, onset=onset_of(source))
 
 
 T, THM, TP = map(EccentricFamily, (circular.T, circular.THM, circular.TP))

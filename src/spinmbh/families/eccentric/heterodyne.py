@@ -43,9 +43,9 @@ class EccentricHeterodyne(PhenomHeterodyne):
 
     def __init__(
         self, whitener: Whitener, model: Model, prior: Prior, track: EccentricTrack, snr: float,
-        guess: bool = False,
+        guess: bool = False, onset: tuple[float, ...] = (),
     ) -> None:  # fmt: skip
-        super().__init__(whitener, model, prior, track, snr, guess, EccentricReduction)
+        super().__init__(whitener, model, prior, track, snr, guess, EccentricReduction, onset)
         t, power = whitener.power_along(track)
         in_sidebands = np.cumsum((power + 1e-12) * (track.eccentricities(t) ** 2 + 1e-30))
         median = float(np.interp(in_sidebands[-1] / 2, in_sidebands, t))

@@ -22,7 +22,7 @@ from spinmbh.model.instrument import Instrument
 from spinmbh.model.orbit import AnalyticOrbit
 from spinmbh.model.prior import Prior
 from spinmbh.model.response import Strain
-from spinmbh.model.source import Source, size_of
+from spinmbh.model.source import Source, onset_of, size_of
 from spinmbh.model.waveform import StrainModel, turned
 
 #: Small colonies find a peak for fewer templates, since more of them can run on a heterodyne that
@@ -147,7 +147,8 @@ class PhenomFamily(StrainModel, Family):
     def about_source(
         self, whitener: Whitener, prior: Prior, source: Source, snr: float, loose: bool = False
     ) -> Heterodyne:
-        return PhenomHeterodyne(whitener, model_of(source), prior, track_of(whitener, source), snr)
+        model, track = model_of(source), track_of(whitener, source)
+        return PhenomHeterodyne(whitener, model, prior, track, snr, onset=onset_of(source))
 
 
 T, THM, TP = (PhenomFamily(MODELS[f"IMRPhenom{suffix}"]) for suffix in ("T", "THM", "TP"))

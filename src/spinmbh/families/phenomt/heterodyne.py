@@ -60,13 +60,16 @@ def track_of(whitener: Whitener, source: Source) -> PhenomTrack:
 
 
 class PhenomHeterodyne(Heterodyne):
-    """The heterodyne about an IMRPhenomT track. A `guess` is no finer than its stages."""
+    """The heterodyne about an IMRPhenomT track.
+
+    A `guess` is no finer than its stages. With an `onset`, its templates begin inside the data.
+    """
 
     kind_of_prior_coordinates, left_to_the_whole = PhenomPriorCoordinates, _LEFT_TO_THE_WHOLE
 
     def __init__(
         self, whitener: Whitener, model: Model, prior: Prior, track: PhenomTrack, snr: float,
-        guess: bool = False, reduction: Reduction = PhenomReduction,
+        guess: bool = False, reduction: Reduction = PhenomReduction, onset: tuple[float, ...] = (),
     ) -> None:  # fmt: skip
         self.track = track
         t, power = whitener.power_along(track)
@@ -90,10 +93,11 @@ class PhenomHeterodyne(Heterodyne):
             stages.append(_GROWTH * stages[-1])
         reach = stages.pop()
         rough = rough_detail(model, track, snr, reach if merges else np.inf, in_doubt)
+        rough, fine = rough._replace(onset=onset), fine_detail(track, snr)._replace(onset=onset)
         self._rough = reduction(whitener, replace(model, step=ROUGH_STEP), track, rough)
         self._fine = self._rough
         if not guess:
-            self._fine = reduction(whitener, model, track, fine_detail(track, snr))
+            self._fine = reduction(whitener, model, track, fine)
 
         starts = time_at(track, last_s + np.array(stages))
         worthwhile = [

@@ -49,6 +49,8 @@ class PhenomLikelihood(FastLikelihood):
         A matrix on the first segment's part of a template, or an empty one; see data_ends.py.
     slips
         Those of all templates, or of each; see distortions.py.
+    onset
+        The one that the `tones` hold.
     """
 
     model: Model
@@ -63,6 +65,7 @@ class PhenomLikelihood(FastLikelihood):
     hidden: Floats
     fading: Floats
     slips: Floats = field(default_factory=NO_SLIPS.copy)
+    onset: tuple[float, ...] = ()
 
     has_distortions, slipping, anatomy = True, SLIPPING, Anatomy
 

@@ -22,6 +22,7 @@ from spinmbh.families.phenomt.tones import rough_about, spacecraft_at, tone_rows
 from spinmbh.families.phenomt.track import PhenomTrack
 from spinmbh.likelihood.nodes import STENCIL, Nodes
 from spinmbh.model.constants import DAY
+from spinmbh.model.correction import risen
 from spinmbh.model.filters import smooth_step
 
 #: Nodes follow the antenna patterns at this step at least.
@@ -51,6 +52,8 @@ class Detail(NamedTuple):
         ... and no harmonic is followed while it holds less than this share of the squared SNR.
     faint
         The share that all of an eccentric orbit's sidebands may lose together.
+    onset
+        That of a signal which begins inside the data, in seconds; see `Correction`.
     """
 
     fade: tuple[float, float]
@@ -61,6 +64,7 @@ class Detail(NamedTuple):
     reach: float
     negligible: float
     faint: float
+    onset: tuple[float, ...] = ()
 
 
 def s_at(track: PhenomTrack, t: Floats | float) -> Floats:
@@ -114,7 +118,7 @@ class PhenomReduction:
             np.hstack([[], *(segment.window for segment in self._segments)]),
             node, carrier, np.zeros(4 * len(tones)),
             hidden_in(self._segments),
-            self._segments[0].fading if self._segments else np.zeros((0, 0)),
+            self._segments[0].fading if self._segments else np.zeros((0, 0)), onset=detail.onset,
         )  # fmt: skip
         if self._has_merger and whitener.filtering.edge_leaks:
             hidden = span_of(np.vstack([self.likelihood.hidden, self._edge_leaks()]))
@@ -156,7 +160,9 @@ class PhenomReduction:
         w, track, times = self._whitener, self.track, self._node_times()
         (phases, rates), (m, j) = track.motion(times), model.carriers.T
         f = (model.carriers @ rates).T / (2 * np.pi)
-        strain = w.wide_gain(f) * track.amplitude(times)[:, None] * track.strengths(times)
+        present = risen(track.arrival - times, self._detail.onset)
+        amplitudes = present * track.amplitude(times)
+        strain = w.wide_gain(f) * amplitudes[:, None] * track.strengths(times)
         power = strain**2 * np.gradient(times)[:, None]
         shares = power * np.isin(m, model.harmonics) / (self._total_power() + 1e-300)
         wanted = (np.cumsum(shares, axis=0) > self._detail.negligible) & (shares > 0)
@@ -181,7 +187,7 @@ class PhenomReduction:
         bits = wanted @ (1 << np.arange(m.size))
         rows = [times - model.origin, centre - model.place, spacecraft.reshape(-1, 9)]
         rows += [rates.T[first:], bits]
-        weights = rough * np.sqrt(seconds[node] / 2)
+        weights = rough * np.sqrt(seconds[node] / 2) * present[first + node]
         tones = tone_rows(w, times[node], f[node, column], spacecraft[node], weights)
         return np.column_stack(rows), tones
 

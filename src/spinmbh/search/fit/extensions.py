@@ -11,7 +11,6 @@ import numpy as np
 from spinmbh.fitting.correction import Allowance
 from spinmbh.model.source import Source
 from spinmbh.search.fit.candidate import Candidate
-from spinmbh.search.fit.convergence import equal_within
 from spinmbh.search.fit.method import Method
 from spinmbh.search.fit.records import signal_in, source_in
 from spinmbh.search.fit.sources import Sources
@@ -20,11 +19,6 @@ from spinmbh.search.select import DECISIVE
 #: While its rounds go on, a source may lose so many swaps with each allowance for its error. An ill
 #: fit shows signs of anything.
 _MOST_LOST = 2
-
-
-def _lead(candidate: Candidate) -> float:
-    """The penalised ln L by which an extension must be better, with the scatter of two fits."""
-    return DECISIVE + equal_within(candidate.source)
 
 
 class Extensions:
@@ -39,7 +33,7 @@ class Extensions:
         """Try the extension on some sources' new solutions. Return those that are swapped."""
         due = [c for c in fitted if c.family.extension and self._tried.get(c) != c.source]
         leads = {
-            c: _lead(c) for c in due if self._lost[c, c.allowance] < _MOST_LOST and not c.failure
+            c: DECISIVE for c in due if self._lost[c, c.allowance] < _MOST_LOST and not c.failure
         }
         return self._swap(leads, is_last=False)
 
@@ -50,7 +44,7 @@ class Extensions:
         extended = [candidate for candidate in fitted if candidate.family.base]
         if self._are_required:
             return self._swap(dict.fromkeys(plain, -np.inf), is_last=True)
-        leads = {c: _lead(c) for c in plain} | {c: -_lead(c) for c in extended}
+        leads = dict.fromkeys(plain, DECISIVE) | dict.fromkeys(extended, -DECISIVE)
         return self._swap(leads, is_last=True)
 
     def _swap(self, leads: dict[Candidate, float], is_last: bool) -> list[Candidate]:

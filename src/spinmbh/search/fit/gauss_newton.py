@@ -7,7 +7,7 @@ import numpy as np
 from spinmbh.fitting.correction import ANY_ERROR
 from spinmbh.fitting.error_sizes import shared_sizes
 from spinmbh.model.constants import DAY
-from spinmbh.model.source import size_of
+from spinmbh.model.source import onset_of, size_of
 from spinmbh.parallel.journal import Record
 from spinmbh.parallel.runner import Task
 from spinmbh.search import select
@@ -133,6 +133,8 @@ class GaussNewtonMethod(Method):
             tasks.append(Task("error", error_size.fitted_at, arguments, work.is_portable))
             return [len(tasks) - 1]
 
+        # Only a correction can hold an onset.
+        sizes |= {c: size_of(c.source) for c in sizes if onset_of(c.source) and not sizes[c]}
         changed = [
             c for c, size in sizes.items() if abs(size - size_of(c.source)) > _SAME_SIZE * size
         ]
