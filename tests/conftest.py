@@ -4,8 +4,6 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from spinmbh.families.base import Family
-from spinmbh.mcmc import schedule
 from spinmbh.search.fit import failures
 
 # Compiling phenomxpy would take a minute, far longer than its few calls do.
@@ -25,14 +23,6 @@ def no_candidate_fails():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(failures, "warning_about", lambda *a: pytest.fail(warning_about(*a)))
         yield warning_about
-
-
-@pytest.fixture
-def short_chains(monkeypatch):
-    """Few walkers and steps, for a test of what comes before or after the chains."""
-    monkeypatch.setattr(Family, "walkers", 64)
-    monkeypatch.setattr(schedule, "_DRAWS", 512)
-    monkeypatch.setattr(schedule, "_BUDGET", (3, 0))
 
 
 @pytest.fixture(scope="session")

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from chains import few_walkers, hasty
 from mergers import PRECESSING, at_snr, simulated
 
 import spinmbh
@@ -12,6 +13,7 @@ from spinmbh.data.preparation import prepare
 from spinmbh.data.residual import Residual
 from spinmbh.io import read_catalog, write_catalog
 from spinmbh.model.constants import DAY
+from spinmbh.model.correction import Correction
 from spinmbh.report import write_report
 
 pytestmark = pytest.mark.long
@@ -72,11 +74,13 @@ def test_its_catalogue_and_its_report_hold_the_correction(result, truth, tmp_pat
     assert f"{result.sources[0].correction.snr:,.1f}" in page.read_text(encoding="utf-8")
 
 
+@few_walkers()
 def test_its_posterior_holds_the_truth(result, truth):
     (posterior,) = spinmbh.sample(simulated(truth), result, samples=50, rng=1)
     assert errors_off(posterior, truth).max() < 3
 
 
+@few_walkers()
 def test_a_named_model_that_is_not_the_true_one_is_corrected_too():
     pytest.importorskip("lalsimulation")
     truth = at_snr(binary(2.5e6, 2.5, waveform="IMRPhenomT"), SNR)
@@ -87,6 +91,19 @@ def test_a_named_model_that_is_not_the_true_one_is_corrected_too():
     assert left_by(result, truth) < 8 + 0.005 * SNR
     (posterior,) = spinmbh.sample(data, result, samples=50, rng=1)
     assert errors_off(posterior, truth).max() < 3
+
+
+@hasty()
+def test_a_signal_that_begins_inside_the_data_is_fitted_and_sampled_from_there():
+    whole = at_snr(binary(5e5, 2), 500)
+    truth = replace(whole, correction=Correction(1.0, 0.0, 0.0, onset=(0.5 * DAY, 0.4 * DAY)))
+    settings = Settings(NARROW, waveform=truth.waveform, effort=0.5)
+    result = spinmbh.search(data := simulated(truth), settings=settings, rng=1)
+    (source,) = result.sources
+    assert source.correction.onset == pytest.approx(truth.correction.onset, rel=0.1)
+    assert source.correction.size < 0.1 and left_by(result, truth) < 7
+    (posterior,) = spinmbh.sample(data, result, samples=50, rng=1)
+    assert errors_off(posterior, truth).max() < 3 and posterior.response_error < 0.5
 
 
 def test_loud_sources_of_the_very_model_get_no_correction():

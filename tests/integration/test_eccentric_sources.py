@@ -8,6 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from chains import few_walkers
 from mergers import PRECESSING, at_snr, simulated, whitener
 
 import spinmbh
@@ -40,6 +41,7 @@ def truths():
 
 
 @pytest.fixture(scope="module")
+@few_walkers()
 def folder(truths, tmp_path_factory):
     folder = tmp_path_factory.mktemp("eccentric")
     write_data(folder / "data.h5", simulated(truths))
@@ -101,6 +103,7 @@ def test_an_update_and_a_refit_keep_it(result, truths):
         assert left_by(later, *truths) < 9
 
 
+@few_walkers()
 def test_a_named_eccentric_waveform_gives_a_circular_source_an_upper_limit():
     data = simulated(true := at_snr(replace(CIRCULAR, waveform="IMRPhenomTHM"), 200))
     result = spinmbh.search(data, settings=Settings(NARROW, waveform="EccentricTHM"), rng=1)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from chains import few_walkers, hasty
 from mergers import EQUAL_ARMS, PRECESSING, at_snr, simulated
 
 import spinmbh
@@ -53,13 +54,16 @@ def test_a_catalogue_opens_where_its_model_is_not_installed(folder, tmp_path):
     assert read_catalog(tmp_path / "catalog.json").result.settings.waveform == "Elsewhere"
 
 
-def test_a_named_models_posterior_is_reweighted(folder, tmp_path, short_chains):
+@hasty()
+def test_a_named_model_is_sampled_itself(folder, tmp_path):
     shutil.copytree(folder / "run", tmp_path / "run")
     run(f"sample {tmp_path}/run --samples 50 --workers 1 --seed 1 --quiet")
     (posterior,) = read_posteriors(tmp_path / "run/posterior.h5")
     assert (posterior.waveform, posterior.cosmology) == ("IMRPhenomD", "Planck18")
     assert posterior.response_error < 0.5
     chirp_masses = posterior.derived["chirp_mass"]
+    assert np.unique(chirp_masses).size > 100
+    assert abs(chirp_masses.mean() - TRUE.chirp_mass) < 4 * chirp_masses.std()
     assert np.median(chirp_masses) == pytest.approx(TRUE.chirp_mass, rel=0.01)
 
 
@@ -72,7 +76,8 @@ def test_what_a_wrong_model_leaves_of_ldc_data_names_the_right_one():
     assert any("--waveform IMRPhenomD" in warning for warning in result.warnings)
 
 
-def test_an_early_warning_sees_nothing_after_its_time(tmp_path, capsys, short_chains):
+@few_walkers()
+def test_an_early_warning_sees_nothing_after_its_time(tmp_path, capsys):
     until = 2.5 * DAY
     source = at_snr(PRECESSING, 15, n=int(until / 5))
     data = simulated(source)

@@ -7,9 +7,11 @@ import sys
 import time
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
+from chains import hasty
 from distributed import Client, LocalCluster
 from mergers import PRECESSING, at_snr, simulated
 from results import EARLY
@@ -23,6 +25,14 @@ pytestmark = [
 ]
 
 SPINMBH = [sys.executable, "-m", "spinmbh"]
+#: The same command with `hasty` chains.
+HASTY = f"""
+import runpy, sys
+sys.path.append({str(Path(__file__).parents[1])!r})
+from chains import hasty
+with hasty():
+    runpy.run_module("spinmbh", run_name="__main__")
+"""
 EFFORT = 0.25
 
 
@@ -47,9 +57,9 @@ def launch():
     """Start a command. Whatever still runs at the end of the test is killed."""
     started = []
 
-    def launch(*arguments, **options):
+    def launch(*arguments, program=SPINMBH, **options):
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        started.append(subprocess.Popen([*SPINMBH, *arguments], **pipes, **options))
+        started.append(subprocess.Popen([*program, *arguments], **pipes, **options))
         return started[-1]
 
     yield launch
@@ -120,17 +130,19 @@ def test_a_search_stopped_in_every_way_ends_as_the_unbroken_one(start, tmp_path,
     assert not list(tmp_path.rglob("*.tmp"))
 
 
+@hasty()
 def test_a_sampling_stopped_by_signals_ends_as_the_unbroken_one(start, launch, tmp_path, data_file):
     assert ending(start("--seed", "1", "--max-modes", "2"))[0] == 0
-    command = "sample", tmp_path, "--samples", "50", "--seed", "1"
+    flags, program = ("--samples", "50", "--seed", "1"), [sys.executable, "-c", HASTY]
+    sample = partial(launch, "sample", tmp_path, *flags, program=program)
     for number, status in (signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL):
-        done, process = len(checkpoints(tmp_path, "sample")), launch(*command)
+        done, process = len(checkpoints(tmp_path, "sample")), sample()
         wait_until(lambda done=done: len(checkpoints(tmp_path, "sample")) > done + 1, process)
         process.send_signal(number)
         assert ending(process)[0] == status
         assert not (tmp_path / "posterior.h5").exists()
 
-    status, lines = ending(launch(*command))
+    status, lines = ending(sample())
     assert status == 0
     assert any("Resuming from" in line for line in lines)
     result = read_catalog(tmp_path / "catalog.json").result

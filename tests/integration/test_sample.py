@@ -4,23 +4,21 @@ import json
 import pickle
 import shutil
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import replace
 
 import h5py
 import numpy as np
 import pp_plot
 import pytest
+from chains import hasty
 from results import EARLY, LATE
 
 import spinmbh
 from spinmbh import InputError, Prior
 from spinmbh.cli import main
-from spinmbh.families.mldc.family import InspiralFamily
 from spinmbh.io import read_catalog, read_posteriors, write_catalog, write_data
 from spinmbh.io.run_directory import open_run
 from spinmbh.io.store.data_files import DataFiles, checksum
-from spinmbh.mcmc import schedule
 from spinmbh.model.source import MLDC_NAMES
 from spinmbh.posterior.pipeline import samplings_of
 from spinmbh.search.result import Detection, Mode, SearchResult
@@ -28,21 +26,6 @@ from spinmbh.search.result import Detection, Mode, SearchResult
 pytestmark = pytest.mark.long
 
 TRUE = (EARLY, replace(LATE, orbit_polar=2.0, distance=8e10))
-
-
-@contextmanager
-def hasty():
-    """Few walkers and short blocks, for what does not depend on convergence."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(InspiralFamily, "walkers", 64)
-        for name, value in {
-            "_SHORT_STEPS": 10,
-            "_STEPS": 24,
-            "_DRAWS": 256,
-            "_BUDGET": (3, 0),
-        }.items():
-            patch.setattr(schedule, name, value)
-        yield
 
 
 @pytest.fixture(scope="module")

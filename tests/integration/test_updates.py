@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from astropy.coordinates import BarycentricMeanEcliptic, SkyCoord
+from chains import few_walkers
 from ligo.skymap.io import read_sky_map
 from ligo.skymap.postprocess import crossmatch
 from mergers import PRECESSING, at_snr, kick_of, simulated, with_kicks
@@ -47,6 +48,7 @@ def data():
 
 
 @pytest.fixture(scope="module")
+@few_walkers()
 def runs(data, tmp_path_factory):
     """A run for each day. Two are sampled, and none is changed by the next."""
     folder = tmp_path_factory.mktemp("runs")

@@ -89,16 +89,11 @@ def sample(
     with Runner.open(workers, journal, progress, job) as runner:
         if kept := len(posteriors):
             runner.say(f"Keeping {kept} posterior{'s' * (kept > 1)} from an earlier update")
-        steps = {}
         if new := len(detections) - kept:
             runner.say(f"Sampling {new} source{'s' * (new > 1)}")
             every = samplings_of(data, result, prior or result.settings.prior)
             steps = {i: each for i, each in enumerate(every) if i not in posteriors}
             posteriors |= _sampled(runner, steps, result, int(samples), seed)
-        if slow := {i: each.without_proxy() for i, each in steps.items() if i not in posteriors}:
-            names = ", ".join(f"{result.names[i]} by {own.walked.name}" for i, own in slow.items())
-            runner.say(f"Sampling {names} itself, which is slow: its proxy differs too much")
-            posteriors |= _sampled(runner, slow, result, int(samples), seed)
         return [_with_derived(posteriors[i], result, i, cosmology) for i in range(len(detections))]
 
 
@@ -117,7 +112,7 @@ def completed(
 def _sampled(
     runner: Runner, steps: dict[int, Sampling], result: SearchResult, samples: int, seed: int
 ) -> dict[int, Posterior]:
-    """The posteriors of some sources by their index, but for any whose reweighting collapses."""
+    """The posteriors of some sources by their index."""
     surveys = runner.run([Task("peaks", each.survey, ()) for each in steps.values()])
     starts = runner.each(
         lambda own: steps[own[0]].start(own[1], np.random.default_rng([seed, _START, own[0]])),
@@ -128,17 +123,12 @@ def _sampled(
     _run(runner, begun, schedules, seed, all(each.walked.is_portable for each in steps.values()))
     runner.say("Checking the samples against the full response")
     tasks = [
-        Task(
-            "finish",
-            each.finish,
-            (begun[i].density, schedules[i].estimates, samples, [seed, _FINISH, i]),
-        )
+        Task("finish", each.finish, (begun[i].density, schedules[i].estimates, [seed, _FINISH, i]))
         for i, each in steps.items()
     ]
     return {
         i: posterior_of(begun[i], schedules[i], finished, result.sources[i].waveform)
         for i, finished in zip(steps, runner.run(tasks), strict=True)
-        if "collapsed" not in finished
     }
 
 

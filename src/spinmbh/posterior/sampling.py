@@ -1,18 +1,16 @@
 """The steps before and after one source's chains.
 
-A slow model's proxy is sampled in its place, on the slow model's residual plus the proxy's own fit
-to the slow signal. The samples are then shifted by the two fits' difference, and reweighted
-unless the waveform's error is allowed for. If too few survive that, the slow model itself is
-sampled.
+A slow model has no distortions of its own. So if its source has a correction, its proxy is sampled
+in its place, on the slow model's residual plus the proxy's own fit to the slow signal. The samples
+are then shifted by the two fits' difference.
 """
 
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import logsumexp
 
-from spinmbh._types import Complexes, Floats, Integers
+from spinmbh._types import Complexes, Floats
 from spinmbh.data.excerpt import Excerpt
 from spinmbh.data.residual import Residual
 from spinmbh.families.base import family_named
@@ -31,18 +29,13 @@ from spinmbh.search.result import Detection
 
 #: The samples' templates are made in this many batches, which bounds their memory.
 _BATCHES = 64
-#: Reweighted samples must be worth this share of those that are asked for.
-_FEWEST_SURVIVORS = 0.5
 _OF_MASSES = ("ChirpMass", "SymmetricMassRatio")
 
 
 class Sampling:
     """One source, in a residual that has every source subtracted."""
 
-    def __init__(
-        self, residual: Residual, prior: Prior, detection: Detection, by_proxy: bool = True
-    ) -> None:
-        self._detection = detection
+    def __init__(self, residual: Residual, prior: Prior, detection: Detection) -> None:
         self._residual, self.prior, self._best = residual, prior, detection.best
         self._family = family = family_named(self._best.source.waveform)
         self._modes = [family.at_default_reference(mode.source) for mode in detection.modes]
@@ -51,13 +44,9 @@ class Sampling:
         self._is_made_plain = bool(self._best.widening) and fills_prior(self._best.snr, time_left)
         if self._is_made_plain:
             self._modes = [source.plain for source in self._modes]
-        self._proxy = family.proxy if by_proxy else None
+        self._proxy = family.proxy if self._modes[0].correction else None
         #: The family whose templates the chains use.
-        self.walked = family.finder if by_proxy else family
-
-    def without_proxy(self) -> "Sampling":
-        """Return the same, with chains on the source's own model."""
-        return Sampling(self._residual, self.prior, self._detection, by_proxy=False)
+        self.walked = family.finder if self._proxy else family
 
     @cached_property
     def _excerpt(self) -> Excerpt:
@@ -72,12 +61,9 @@ class Sampling:
     def sampled(self) -> OneSource:
         """The source as the chains see it."""
         excerpt, source, w = self._excerpt, self._modes[0], self._excerpt.whitener
-        if (proxy := self._proxy) and source.correction:
+        if proxy := self._proxy:
             source = proxy.carrier_of(source)
             excerpt = Excerpt(w, excerpt.series, source, excerpt.signal(source))
-        elif proxy:
-            fit = proxy.fit_to(w, self.prior, source, excerpt.signal(source))
-            source, excerpt = fit.source, Excerpt(w, excerpt.series, fit.source, fit.signal)
         return self.walked.one_source(excerpt, self.prior, source, self._best.snr)
 
     @cached_property
@@ -100,26 +86,12 @@ class Sampling:
         """Return where the chains begin."""
         return self.sampled.start(survey, self.prior, self.walked.walkers, rng)
 
-    def finish(
-        self, density: Density, estimates: Estimates, wanted: int, seed: list[int]
-    ) -> Record:
-        """Return the record that `posterior_of` takes, or "collapsed" if the reweighting has."""
+    def finish(self, density: Density, estimates: Estimates, seed: list[int]) -> Record:
+        """Return the record that `posterior_of` takes."""
         rng, own, coordinates = np.random.default_rng(seed), self.sampled, density.coordinates
         points = np.concatenate(estimates.chain[estimates.kept])
         labels, record = estimates.labels[estimates.kept].ravel(), dict[str, Floats]()
-        chosen: Integers = rng.permutation(len(points))
-        waveform = self.walked.name
-        if self._proxy and not own.error_size:
-            own, waveform = self._reported, self._family.name
-            sampled, points = density(points), self._shifted(points, density)
-            density = replace(density, references=own.references(own.reference(self._modes[0])))
-            reported = np.concatenate([density(part) for part in np.array_split(points, _BATCHES)])
-            log_weights = reported - sampled
-            if _surviving(log_weights) * estimates.effective_size < _FEWEST_SURVIVORS * min(
-                wanted, estimates.effective_size
-            ):
-                return {"collapsed": np.array(True)}
-            chosen, record = _resampled(log_weights, labels, estimates.mode_errors.size, rng)
+        chosen = rng.permutation(len(points))
         points = coordinates.turn.at_random(points[chosen], rng)
         allowed, states, _ = coordinates.placed(points)
         batches = (part for part in np.array_split(states, _BATCHES) if len(part))
@@ -127,9 +99,9 @@ class Sampling:
         parameters, is_kept = coordinates.samples(own.heterodyne.nodes, states, amplitudes, rng)
         record["log_l"] = _log_l(density.references, states, amplitudes)[is_kept]
         checked = np.flatnonzero(is_kept)[:CHECKED]
-        sources = [Source.from_array(row, waveform) for row in parameters[checked]]
+        sources = [Source.from_array(row, self.walked.name) for row in parameters[checked]]
         excess = own.excess(density.references, states[checked], amplitudes[checked], sources)
-        if waveform != self._family.name:
+        if self._proxy:
             parameters = self._as_slow(points[allowed], amplitudes, density, rng)
         parameters, labels = parameters[is_kept], labels[chosen][allowed][is_kept]
         if own.error_size or self._is_made_plain:
@@ -141,7 +113,7 @@ class Sampling:
 
     def log_likelihood(self, parameters: Floats) -> Floats:
         """Return ln L at rows of parameters, for a stored posterior that lacks it."""
-        if self._proxy:
+        if self._family.proxy:
             own = replace(self._reported, error_size=0.0)
             references = own.references(own.reference(self._modes[0].plain))
         else:
@@ -189,24 +161,3 @@ class Sampling:
 def _log_l(references: References, states: Floats, amplitudes: Complexes) -> Floats:
     batches = (part for part in np.array_split(np.arange(len(states)), _BATCHES) if part.size)
     return np.concatenate([references.log_likelihood(states[i], amplitudes[i]) for i in batches])
-
-
-def _surviving(log_weights: Floats) -> float:
-    """The share of their number that weighted samples are worth."""
-    if not np.isfinite(log_weights).any():
-        return 0.0
-    return float(np.exp(2 * logsumexp(log_weights) - logsumexp(2 * log_weights)) / log_weights.size)
-
-
-def _resampled(
-    log_weights: Floats, labels: Integers, modes: int, rng: np.random.Generator
-) -> tuple[Integers, dict[str, Floats]]:
-    """Draws by weight, with each mode's gain in ln evidence and the share that they are worth."""
-    weights = np.exp(log_weights - logsumexp(log_weights))
-    counts = np.bincount(labels, minlength=modes)
-    shares = np.bincount(labels, weights * weights.size, modes) / np.maximum(counts, 1)
-    gains = (
-        np.log(np.where(counts, shares, 1) + 1e-300) + logsumexp(log_weights) - np.log(weights.size)
-    )
-    record = {"log_gains": gains, "surviving": np.array(_surviving(log_weights))}
-    return rng.choice(weights.size, weights.size, p=weights), record

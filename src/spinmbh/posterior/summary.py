@@ -23,8 +23,7 @@ def posterior_of(start: Start, schedule: Schedule, finished: Record, waveform: s
     """Return the result, with the evidences corrected to the full response's.
 
     `finished` has the samples' "parameters", "labels" and "log_l", and the full response's "excess"
-    ln L at some. If they were reweighted, it has each mode's "log_gains" and the "surviving" share.
-    If they were widened, an error in ln L matters less by their "spread".
+    ln L at some. If they were widened, an error in ln L matters less by their "spread".
     """
     estimates, excess = schedule.estimates, finished["excess"]
     assert estimates is not None
@@ -38,15 +37,7 @@ def posterior_of(start: Start, schedule: Schedule, finished: Record, waveform: s
     offsets = estimates.chain[..., [GENE_CHIRP, GENE_ARRIVAL]]
     if (np.abs(offsets) > _EDGE).any(axis=2).mean() > _AT_EDGE:
         faults.append("the posterior reaches too far from the best solution's chirp mass and time")
-    of_modes, size = estimates.mode_log_evidences + correction, estimates.effective_size
-    if "surviving" in finished:
-        of_modes, size = of_modes + finished["log_gains"], size * float(finished["surviving"])
-        error = np.hypot(error, np.sqrt((1 - finished["surviving"]) / max(size, 1)))
-        if size < schedule.samples:
-            notes.append(
-                f"fewer samples than asked for survive the reweighting to {waveform}: they are "
-                f"worth {size:,.0f}"
-            )
+    of_modes = estimates.mode_log_evidences + correction
     notes += at_limits(finished["parameters"], start.density.coordinates.prior)
     total, order = float(logsumexp(of_modes)), np.argsort(-of_modes, kind="stable")
     columns = np.ascontiguousarray(finished["parameters"].T)
@@ -58,7 +49,7 @@ def posterior_of(start: Start, schedule: Schedule, finished: Record, waveform: s
         mode_log_evidences=of_modes[order],
         mode_errors=np.hypot(estimates.mode_errors, error)[order],
         mode_probabilities=np.exp(of_modes - total)[order],
-        effective_size=size,
+        effective_size=estimates.effective_size,
         converged=not faults,
         warnings=(*(f"not converged: {fault}" for fault in faults), *notes),
         response_error=scatter,

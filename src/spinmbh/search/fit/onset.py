@@ -7,6 +7,7 @@ earlier inspiral would then bias the fit, and to subtract it would put a signal 
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import softmax
 
 from spinmbh.data.residual import Residual
 from spinmbh.model.correction import risen
@@ -64,5 +65,7 @@ def with_onset(residual: Residual, source: Source, track: AnyTrack) -> Source:
     least = TOLERANCE if own.onset else select.DECISIVE
     if gains.max() < least:
         return source
-    cut = replace(source, correction=replace(own, onset=onsets[gains.argmax()]))
+    # Noise can favour a sharp rise far off, so take the one nearest to the posterior's mean.
+    best = ((added - softmax(gains) @ added) ** 2 @ powers).argmin()
+    cut = replace(source, correction=replace(own, onset=onsets[best]))
     return cut if select.gain(residual, source, cut, residual.signal(cut)) > least else source
