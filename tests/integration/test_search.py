@@ -33,6 +33,11 @@ def changed(data, change):
     return replace(data, channels={name: change(name, x) for name, x in data.channels.items()})
 
 
+def during(data, **ranges):
+    """A prior that spares the search the sources which are still to merge."""
+    return Prior(coalescence_time=(data.t0, data.t0 + data.duration), **ranges)
+
+
 def search_finds(data, sources, waveform="mldc", **settings):
     """Search, and require every source at the noise limit and no other."""
     result = spinmbh.search(data, settings=Settings(waveform=waveform, **settings), rng=1)
@@ -93,7 +98,7 @@ def test_only_split_data_hide_a_mergers_inspiral_before_the_last_merger(separati
         return result
 
     monkeypatch.setattr(FollowUp, "staged", watched)
-    search_finds(simulated(sources), sources, separation=separation)
+    search_finds(data := simulated(sources), sources, separation=separation, prior=during(data))
     assert starts[5] < 0.1
     assert starts[9] > 4 if separation == "split" else starts[9] < 0.1
 
@@ -133,7 +138,8 @@ def test_odd_sampling_in_single_precision_with_a_drift(t0, n, dt):
     sources = [at_snr(source, 150, t0=t0, duration=n * dt)]
     data = simulated(sources, t0=t0, n=n, dt=dt)
     drift = 1e-18 * (1 + np.linspace(0, 2, n))
-    search_finds(changed(data, lambda name, x: np.float32(x + drift * (name == "X"))), sources)
+    data = changed(data, lambda name, x: np.float32(x + drift * (name == "X")))
+    search_finds(data, sources, prior=during(data))
 
 
 def test_neither_gaps_nor_glitches_become_sources():
@@ -161,14 +167,16 @@ def test_a_merger_at_an_edge_of_the_data(day):
 @pytest.mark.parametrize(("mass1", "mass2"), [(1.5e5, 1e5), (3e6, 3.3e5), (1e7, 6e6)])
 def test_a_wider_prior(mass1, mass2):
     sources = [at_snr(replace(TAPERED, mass1=mass1, mass2=mass2), 120)]
-    prior = Prior(mass1=(mass1 / 1.5, min(1.5 * mass1, 1e7)), mass_ratio=(1, 10))
-    search_finds(simulated(sources), sources, prior=prior)
+    data = simulated(sources)
+    prior = during(data, mass1=(mass1 / 1.5, min(1.5 * mass1, 1e7)), mass_ratio=(1, 10))
+    search_finds(data, sources, prior=prior)
 
 
 def test_second_generation_tdi_on_todays_arms():
     instrument = Instrument.preset("spritz")
     sources = [at_snr(ABRUPT, 800, instrument=instrument)]
-    search_finds(simulated(sources, instrument=instrument, n=4 * N, dt=DT / 4), sources)
+    data = simulated(sources, instrument=instrument, n=4 * N, dt=DT / 4)
+    search_finds(data, sources, prior=during(data))
 
 
 def test_data_louder_than_the_model_are_whitened_by_their_own_spectrum():
@@ -225,7 +233,8 @@ def test_impossible_arguments_are_refused_by_name(three, arguments, cause):
 def test_a_merger_whose_loudest_feature_misleads_a_simple_chirp(seed, index):
     """An abrupt end with half the power, a loud precession sideband, and an end that rings."""
     source = draw_challenge(seed)[index]
-    search_finds(simulated([source], t0=source.coalescence_time - 10 * DAY), [source])
+    data = simulated([source], t0=source.coalescence_time - 10 * DAY)
+    search_finds(data, [source], prior=during(data))
 
 
 def test_two_late_sources_of_nearly_one_frequency():

@@ -56,9 +56,11 @@ class InspiralFamily(InspiralModel, Family):
         """A trigger may be a sideband, which only a correlation leaves.
 
         Before its merger a binary may precess so strongly that one colony in ten reaches its narrow
-        peak, while the others agree on a sideband. That needs more patience.
+        peak, while the others agree on a sideband. That needs more patience, and larger colonies.
         """
-        return Tactics(correlation=True, patience=1 if has_merger else 3)
+        if has_merger:
+            return Tactics(correlation=True, children=192, climbers=12, finishers=4)
+        return Tactics(correlation=True, patience=3)
 
     def about_track(self, whitener: Whitener, prior: Prior, track: Chirp, snr: float) -> Heterodyne:
         return InspiralHeterodyne(whitener, prior, track, snr, None, loose=True)
