@@ -248,6 +248,12 @@ def test_the_public_likelihood_is_plain_unless_the_error_is_asked_for():
         likelihood.near(source, waveform_error=-1)
 
 
+def test_only_a_source_that_hardly_precesses_has_its_place_widened():
+    aligned = replace(PRECESSING, spin1=0.0, spin2=0.0)
+    of_place = [FAMILY.mimicry(corrected(source, 1.0))[1] for source in (aligned, PRECESSING)]
+    assert of_place[0] == pytest.approx(0.9) and of_place[1] < 0.3
+
+
 def test_an_error_that_only_mimics_the_parameters_has_no_evidence():
     slopes = 1e4 * np.eye(1, 30)
     distortions = Distortions(

@@ -109,6 +109,10 @@ _MIMICRY, _BY_SPIN_ACROSS = 1.7, 15.0
 #: A fit that needs more than a credible size lies this many of its errors off, for
 #: each multiple of that size.
 _BEYOND_LINEAR = 7.0
+#: Precession shows a binary from many sides. Without it the inclination, and with that the distance
+#: and the sky, rest on the harmonics' sizes. Their mimicry is the first of these, and half of that
+#: where S⊥ is the second.
+_WITHOUT_PRECESSION, _NOTABLE_SPIN_ACROSS = 0.9, 0.2
 
 
 def mimicry(row: Floats, size: float) -> tuple[float, float]:
@@ -118,7 +122,8 @@ def mimicry(row: Floats, size: float) -> tuple[float, float]:
     by_spin = _BY_SPIN_ACROSS * across / (4 * max(masses.prod(), _LEAST_ETA))
     excess = size / CREDIBLE
     beyond = _BEYOND_LINEAR * max(excess**2 - excess, 0) ** 0.5
-    return float(np.linalg.norm([_MIMICRY, by_spin, beyond])), beyond
+    by_harmonics = _WITHOUT_PRECESSION / (1 + across / _NOTABLE_SPIN_ACROSS**2)
+    return float(np.linalg.norm([_MIMICRY, by_spin, beyond])), float(np.hypot(by_harmonics, beyond))
 
 
 def calibrated(
