@@ -28,7 +28,7 @@ from spinmbh.model.light_paths import light_paths
 
 #: In units of the mass: the last piece takes over at the first of these times and ends at the
 #: second, when the ringdown has died away.
-_MERGER, _END = -500.0, 280.0
+_MERGER, RINGDOWN_END = -500.0, 280.0
 #: The last piece is sampled at this share of the mass, and at half the output's cadence within
 #: these limits in seconds.
 _MERGER_STEP, _LONGEST_MERGER_STEP = 0.15, (1.5, 4.0)
@@ -141,7 +141,9 @@ def _pieces(
         return _Piece(rise, fall, index, first, size, samples, top == np.inf)
 
     merger = edge(arrival + _MERGER * strain.mass)
-    last = _Edge(arrival + _END * strain.mass + getattr(strain, "lingers", 0.0), strain.mass)
+    last = _Edge(
+        arrival + RINGDOWN_END * strain.mass + getattr(strain, "lingers", 0.0), strain.mass
+    )
     step = min(_MERGER_STEP * strain.mass, float(np.clip(fastest.dt / 2, *_LONGEST_MERGER_STEP)))
     pieces = [piece(merger, last, step, np.inf)]
     edges, beyond = [merger], end + _RINGING * slowest.dt

@@ -10,6 +10,7 @@ from spinmbh.families.phenomt.merger_segments import LAST_SHARE
 from spinmbh.families.phenomt.reduction import Detail
 from spinmbh.families.phenomt.state import Model
 from spinmbh.families.phenomt.track import PhenomTrack
+from spinmbh.model.response import RINGDOWN_END
 
 #: In units of the mass: the merger segment's fade, and how much ringdown it holds. They fill 128
 #: samples and 512.
@@ -17,7 +18,7 @@ _ROUGH_FADE, _ROUGH_RINGDOWN = (215.0, 85.0), 62.0
 _FINE_FADE, _FINE_RINGDOWN = (900.0, 250.0), 130.0
 #: A remnant that spins fast rings for longer. That decays from the first time after the peak, and
 #: is followed down to this SNR, but no further than the full response follows it.
-_RINGS_FROM, _UNHEARD_RINGING, _LONGEST_RINGDOWN = 15.0, 3.0, 280.0
+_RINGS_FROM, _UNHEARD_RINGING = 15.0, 3.0
 #: Seconds for which the whitening rings at LISA's best frequencies.
 _WHITENING_RINGS = 240.0
 #: Precession shifts a tone off its carrier, most of all near the merger. Below this mass in seconds
@@ -41,8 +42,9 @@ _GROWTH, _CAUTIOUS_GROWTH = 0.14, 0.06
 _NEGLIGIBLE = 3e-5
 #: An eccentric orbit's sidebands may lose this much in all, since they are many.
 _FAINT_SIDEBANDS = 2.0
-#: The rough one may leave out the first of these, or the second as a share of the whole.
-_UNHEARD, _UNHEARD_SHARE = 2.0, 3e-4
+#: The rough one may leave out the first of these, or the second as a share of the whole. All
+#: sidebands together may lose the third number times that.
+_UNHEARD, _UNHEARD_SHARE, _OF_SIDEBANDS = 2.0, 3e-4, 4
 
 
 def _step(track: PhenomTrack) -> float:
@@ -58,9 +60,8 @@ def rough_detail(
         top = _USUAL_TOP / track.mass
     growth = _CAUTIOUS_GROWTH if in_doubt else _GROWTH
     negligible = max(_UNHEARD / max(snr, 10) ** 2, _UNHEARD_SHARE)
-    return Detail(
-        _ROUGH_FADE, _ROUGH_RINGDOWN, top, _step(track), growth, reach, negligible, 4 * negligible
-    )
+    faint = _OF_SIDEBANDS * negligible
+    return Detail(_ROUGH_FADE, _ROUGH_RINGDOWN, top, _step(track), growth, reach, negligible, faint)
 
 
 def fine_detail(track: PhenomTrack, snr: float) -> Detail:
@@ -68,7 +69,7 @@ def fine_detail(track: PhenomTrack, snr: float) -> Detail:
     longer = float(np.clip(_LIGHT / track.mass, 1, _MOST_LONGER))
     has_tail = track.mass > _HEAVY and snr * track.mass > _FAINT_TAIL
     audible = _RINGS_FROM + track.damping_time * np.log(snr / _UNHEARD_RINGING)
-    ringdown = float(np.clip(audible / (1 - LAST_SHARE), _FINE_RINGDOWN, _LONGEST_RINGDOWN))
+    ringdown = float(np.clip(audible / (1 - LAST_SHARE), _FINE_RINGDOWN, RINGDOWN_END))
     return Detail(
         fade=(longer * _FINE_FADE[0], longer * _FINE_FADE[1]),
         ringdown=max(ringdown, _WHITENING_RINGS / track.mass),

@@ -24,8 +24,8 @@ _TIMES = (-14.0, -8.0, -3.0, 0.0, 1.6)
 _ROUGH_MEMORY = 1.5
 #: The table is fitted up to a mass ratio of 8, and its powers are not carried beyond that.
 _LEAST_ETA = 0.1
-#: Numerical relativity has calibrated no model where the heavier body's spin along L̂ is as high as
-#: this. The harmonics' errors grow towards there as this power of that spin.
+#: The harmonics' errors grow with the heavier body's spin along L̂. They are given at this spin, and
+#: go as this power of it.
 _HIGH_SPIN, _BY_SPIN = 0.9, 4
 #: In units of the mass: the last of the times above, and the damping time of a fast remnant.
 _RINGING_FROM, _DAMPING_TIME = 50.0, 16.0
